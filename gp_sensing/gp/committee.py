@@ -1,0 +1,85 @@
+"""Products of GP experts: PoE, gPoE, BCM and rBCM (Tiwari et al., Eq. 3-5).
+
+The published rules assume one prior, and with equal priors they are what this computes. Experts
+may each have their own, though. The common prior is then a blend of theirs, led at each point by
+the expert whose samples are nearest. Two things keep an expert on a flat field from outvoting its
+neighbour on a rough one: its precision is taken relative to its own prior's, and it is discounted
+where its length scale is longer than the common one.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.exact import ExactGP
+from gp_sensing.gp.kernels import Stationary
+from gp_sensing.gp.model import JITTER, Prediction, as_points
+
+FUSION_RULES = ("rbcm", "bcm", "gpoe", "poe")
+
+
+class Vote(NamedTuple):
+    """What one expert says about some points. It holds until that expert changes."""
+
+    mean: Array
+    gain: Array  # prior over posterior variance
+    nearness: Array  # its share of the common prior, before normalising
+    prior_mean: float
+    signal: Array
+    noise: Array
+    log_lengthscale: float
+
+
+def vote(expert: ExactGP, X: Array) -> Vote:
+    kernel, (mean, variance, noise) = expert.prior.kernel, expert.predict(X)
+    signal = kernel.diagonal(X)
+    gain = signal / np.clip(variance, JITTER * signal, signal)
+    nearness = (KDTree(expert.X).query(X)[0] + 1e-30) ** -4.0
+    length = float(np.log(kernel.lengthscales).mean()) if isinstance(kernel, Stationary) else 0.0
+    return Vote(mean, gain, nearness, expert.prior.mean, signal, noise, length)
+
+
+def tally(votes: Sequence[Vote], rule: str) -> Prediction:
+    total = sum(v.nearness for v in votes)
+    prior_mean, signal, noise, length = (
+        sum(v.nearness * getattr(v, name) for v in votes) / total
+        for name in ("prior_mean", "signal", "noise", "log_lengthscale")
+    )
+    # The Bayesian committees divide each expert's prior out, and multiply the common one in.
+    bayesian = rule in ("rbcm", "bcm")
+    weights = np.zeros_like(signal)
+    precision, information = weights + bayesian, prior_mean * bayesian  # in units of 1 / signal
+    for v in votes:
+        # Near data a Matérn 3/2 variance falls with the cube of the length scale.
+        beta = np.exp(3 * np.minimum(length - v.log_lengthscale, 0))
+        if rule in ("rbcm", "gpoe"):
+            # The entropy removed. Its floor leaves gPoE a vote where no one knows anything.
+            beta *= 0.5 * np.log(v.gain) + 1e-12
+        weights += beta
+        precision += beta * (v.gain - bayesian)
+        information += beta * (v.gain * v.mean - bayesian * v.prior_mean)
+    variance = signal / precision * (weights if rule == "gpoe" else 1)  # gPoE's weights sum to 1
+    return Prediction(information / precision, variance, noise)
+
+
+class Committee:
+    """Experts, each conditioned on its own samples, that predict together."""
+
+    def __init__(self, experts: Sequence[ExactGP], rule: str = "rbcm") -> None:
+        if rule not in FUSION_RULES:
+            raise InputError(f"unknown fusion {rule!r}; choose from {', '.join(FUSION_RULES)}")
+        self.experts = [expert for expert in experts if len(expert.X)]
+        self.rule = rule
+        if not self.experts:
+            raise InputError("a committee needs an expert with at least one sample")
+
+    def predict(self, X: ArrayLike) -> Prediction:
+        X = as_points(X)
+        chunks = np.array_split(X, len(X) * len(self.experts) // 1_000_000 + 1)
+        parts = [tally([vote(e, chunk) for e in self.experts], self.rule) for chunk in chunks]
+        return Prediction(*(np.concatenate(column) for column in zip(*parts, strict=True)))

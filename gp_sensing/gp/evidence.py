@@ -1,0 +1,108 @@
+"""Hyperparameters by evidence maximisation."""
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import cho_solve
+from scipy.optimize import minimize
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.kernels import Stationary, kernel_type
+from gp_sensing.gp.linalg import cholesky
+from gp_sensing.gp.model import Prior, as_samples
+
+# A few samples cannot settle hyperparameters, so their logarithms get weak Gaussian priors, in
+# units of the inputs' extent and the values' spread. Tens of samples outweigh them.
+LENGTHSCALE_GUESS, LENGTHSCALE_SPREAD = 0.25, 1.0
+ANISOTROPY_SPREAD = 0.3
+SIGNAL_SPREAD = 1.0
+NOISE_GUESS, NOISE_SPREAD = 0.1, 1.5
+# The kernels that `auto` tries, and the log evidence by which each must lead. Too rough a kernel
+# costs a little accuracy, but too smooth a one makes the intervals wrong.
+AUTO_HANDICAPS = {"matern12": 0.0, "matern32": 1.5, "matern52": 3.0}
+
+
+def log_evidence(
+    theta: Array, kernel: type[Stationary], X: Array, y: Array
+) -> tuple[float, Array, float]:
+    """log p(y), its gradient, and the constant mean that maximises it.
+
+    theta holds the logarithms of d length scales, the signal's std and the noise's.
+    """
+    n = len(X)
+    signal, noise = np.exp(2 * theta[-2:])
+    Z = (X / np.exp(theta[:-2])).T
+    squares = (Z[:, :, None] - Z[:, None, :]) ** 2
+    r2 = squares.sum(axis=0)
+    K = signal * kernel.correlation(r2)
+    L = cholesky(K + noise * np.eye(n))
+    precision = cho_solve((L, True), np.eye(n), check_finite=False)
+    mean = precision.sum(axis=0) @ y / precision.sum()
+    alpha = precision @ (y - mean)
+    value = -0.5 * (y - mean) @ alpha - np.log(L.diagonal()).sum() - n / 2 * np.log(2 * np.pi)
+
+    # d log p = tr(W dK) / 2. The mean is at its optimum, so its change adds nothing.
+    W = np.outer(alpha, alpha) - precision
+    by_length = 0.5 * signal * squares.reshape(len(Z), -1) @ (W * kernel.decay(r2)).ravel()
+    return value, np.append(by_length, [np.vdot(W, K), noise * W.trace()]), mean
+
+
+def fit_prior(
+    X: ArrayLike,
+    y: ArrayLike,
+    *,
+    kernel: str = "auto",
+    extent: ArrayLike | None = None,
+    noise_std: float | None = None,
+) -> Prior:
+    """The prior that best explains the samples. One sample is enough; time is O(n^3).
+
+    `kernel` is a name, or `auto` to choose a Matérn kernel's roughness by the evidence too.
+    `extent` is the size of the region of interest, in all axes or in each; by default that of X.
+    `noise_std` fixes the noise, where it is known.
+    """
+    X, y = as_samples(X, y)
+    if not len(X):
+        raise InputError("fitting needs at least one sample")
+    names = AUTO_HANDICAPS if kernel == "auto" else {kernel: 0.0}
+    d = X.shape[1]
+    size = np.broadcast_to(np.ptp(X, axis=0) if extent is None else extent, d).astype(float)
+    size[size <= 0] = size.max() or 1.0
+    centre, spread = y.mean(), value_spread(y, noise_std or 0.0)
+    Z, z = (X - X.mean(axis=0)) / size, (y - centre) / spread
+
+    guess = np.log([*[LENGTHSCALE_GUESS] * d, 1, NOISE_GUESS])
+    bounds = np.log([*[(1e-4, 1e2)] * d, (1e-2, 1e2), (1e-3, 3)])
+    if noise_std is not None:
+        guess[-1] = bounds[-1] = np.log(max(noise_std / spread, 1e-3))
+    covariance = np.diag([*[ANISOTROPY_SPREAD**2] * d, SIGNAL_SPREAD**2, NOISE_SPREAD**2])
+    covariance[:d, :d] += LENGTHSCALE_SPREAD**2
+
+    def cost(theta: Array, family: type[Stationary]) -> tuple[float, Array]:
+        value, gradient, _ = log_evidence(theta, family, Z, z)
+        pull = np.linalg.solve(covariance, theta - guess)
+        return 0.5 * (theta - guess) @ pull - value, pull - gradient
+
+    # A long start alone can settle on "it is all noise" when the field is finer than the guess.
+    starts = guess, guess - np.log([*[5] * d, 1, 1])
+    fits = []
+    for name, start in product(names, starts):
+        family = kernel_type(name)
+        fit = minimize(cost, start, (family,), jac=True, bounds=bounds, options={"ftol": 1e-7})
+        fits.append((fit.fun + names[name], fit.x, family))
+    _, theta, family = min(fits, key=lambda fit: fit[0])
+    *lengthscales, signal, noise = np.exp(theta)
+    return Prior(
+        family(size * lengthscales, signal * spread),
+        float(noise * spread),
+        float(centre + spread * log_evidence(theta, family, Z, z)[2]),
+    )
+
+
+def value_spread(y: Array, floor: float = 0.0) -> float:
+    """A positive scale for the values. Where all are equal, only their size is known."""
+    size = float(np.abs(y).max())
+    spread = float(y.std())
+    return max(spread if spread > 1e-12 * size else size or 1.0, floor)

@@ -1,0 +1,143 @@
+"""Covariance functions."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+
+
+class Kernel(ABC):
+    """A covariance function."""
+
+    @abstractmethod
+    def __call__(self, A: Array, B: Array) -> Array:
+        """Covariances between (..., n, d) and (..., m, d) points, as (..., n, m)."""
+
+    @abstractmethod
+    def diagonal(self, X: Array) -> Array:
+        """Variances at (..., n, d) points, as (..., n)."""
+
+
+class Stationary(Kernel):
+    """std^2 times a correlation that falls with distance, measured in a length scale an axis."""
+
+    name: ClassVar[str]
+
+    def __init__(self, lengthscales: ArrayLike, std: float = 1.0) -> None:
+        self.lengthscales = np.atleast_1d(np.asarray(lengthscales, dtype=float))
+        self.std = float(std)
+        numbers = np.append(self.lengthscales, self.std)
+        if not (self.lengthscales.size and np.all((numbers > 1e-100) & (numbers < 1e100))):
+            raise InputError(f"length scales and std must be positive and finite: {self!r}")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.lengthscales.tolist()}, std={self.std})"
+
+    @staticmethod
+    @abstractmethod
+    def correlation(r2: Array) -> Array:
+        """The correlation at squared scaled distance r2."""
+
+    @staticmethod
+    @abstractmethod
+    def decay(r2: Array) -> Array:
+        """-2 times the derivative of the correlation with respect to r2."""
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        K = self.correlation(squared_distances(A / self.lengthscales, B / self.lengthscales))
+        K *= self.std**2
+        return K
+
+    def diagonal(self, X: Array) -> Array:
+        return np.full(X.shape[:-1], self.std**2)
+
+    def replace(self, *, lengthscales: ArrayLike | None = None, std: float | None = None) -> Self:
+        return type(self)(
+            self.lengthscales if lengthscales is None else lengthscales,
+            self.std if std is None else std,
+        )
+
+
+def squared_distances(A: Array, B: Array) -> Array:
+    # Differences, not |a|^2 + |b|^2 - 2ab, which cancels at UTM-sized offsets.
+    if B.ndim == 2:
+        return cdist(A.reshape(-1, A.shape[-1]), B, "sqeuclidean").reshape(*A.shape[:-1], len(B))
+    r2 = (A[..., :, None, 0] - B[..., None, :, 0]) ** 2
+    for axis in range(1, A.shape[-1]):
+        r2 += (A[..., :, None, axis] - B[..., None, :, axis]) ** 2
+    return r2
+
+
+class SquaredExponential(Stationary):
+    """For very smooth fields."""
+
+    name = "squared_exponential"
+
+    @staticmethod
+    def correlation(r2: Array) -> Array:
+        return np.exp(-0.5 * r2)
+
+    decay = correlation
+
+
+class Matern12(Stationary):
+    """The exponential kernel, for rough fields."""
+
+    name = "matern12"
+
+    @staticmethod
+    def correlation(r2: Array) -> Array:
+        return np.exp(-np.sqrt(r2))
+
+    @staticmethod
+    def decay(r2: Array) -> Array:
+        # The cusp at 0 has no derivative, but there it only ever multiplies a zero difference.
+        r = np.sqrt(r2)
+        return np.divide(np.exp(-r), r, out=np.zeros_like(r), where=r > 0)
+
+
+class Matern32(Stationary):
+    """For fields that are differentiable once."""
+
+    name = "matern32"
+
+    @staticmethod
+    def correlation(r2: Array) -> Array:
+        r = np.sqrt(3 * r2)
+        return (1 + r) * np.exp(-r)
+
+    @staticmethod
+    def decay(r2: Array) -> Array:
+        return 3 * np.exp(-np.sqrt(3 * r2))
+
+
+class Matern52(Stationary):
+    """For fields that are differentiable twice."""
+
+    name = "matern52"
+
+    @staticmethod
+    def correlation(r2: Array) -> Array:
+        r = np.sqrt(5 * r2)
+        return (1 + r + 5 / 3 * r2) * np.exp(-r)
+
+    @staticmethod
+    def decay(r2: Array) -> Array:
+        r = np.sqrt(5 * r2)
+        return 5 / 3 * (1 + r) * np.exp(-r)
+
+
+KERNELS: dict[str, type[Stationary]] = {
+    kernel.name: kernel for kernel in (SquaredExponential, Matern12, Matern32, Matern52)
+}
+
+
+def kernel_type(name: str) -> type[Stationary]:
+    if name not in KERNELS:
+        raise InputError(f"unknown kernel {name!r}; choose from {', '.join(KERNELS)}")
+    return KERNELS[name]

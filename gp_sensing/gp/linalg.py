@@ -1,0 +1,42 @@
+"""Cholesky factors and triangular solves, for one matrix or a stack of small ones."""
+
+import numpy as np
+import scipy.linalg
+
+from gp_sensing.arrays import Array
+
+
+def cholesky(K: Array) -> Array:
+    """The lower factor. Where round-off has made K indefinite, its diagonal is raised a little."""
+    for jitter in (0, 1e-12, 1e-10, 1e-8, 1e-6):
+        try:
+            if jitter:
+                return np.linalg.cholesky(K + jitter * np.abs(K).max() * np.eye(K.shape[-1]))
+            return np.linalg.cholesky(K)
+        except np.linalg.LinAlgError:
+            continue
+    raise np.linalg.LinAlgError("the covariance is not positive definite")
+
+
+def solve_lower(L: Array, B: Array, *, transposed: bool = False) -> Array:
+    """L^-1 B, or L^-T B."""
+    if not B.size:
+        return B.copy()
+    return scipy.linalg.solve_triangular(
+        L, B, lower=True, trans=int(transposed), check_finite=False
+    )
+
+
+def invert_lower(L: Array) -> Array:
+    """The inverses of a stack (..., n, n) of small lower triangles, a row of all at a time."""
+    inverse = np.zeros_like(L)
+    for i in range(L.shape[-1]):
+        inverse[..., i, :i] = -(L[..., i : i + 1, :i] @ inverse[..., :i, :i])[..., 0, :]
+        inverse[..., i, i] = 1
+        inverse[..., i, : i + 1] /= L[..., i, i, None]
+    return inverse
+
+
+def column_norms(V: Array) -> Array:
+    """The squared length of each column."""
+    return np.einsum("ij,ij->j", V, V)

@@ -1,0 +1,101 @@
+"""The interface that every Gaussian process has."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.kernels import Kernel
+
+# The least noise variance, as a share of the signal's. It keeps coincident points factorable.
+JITTER = 1e-9
+# Prediction goes in chunks, so that no matrix has more entries than this.
+CHUNK_ENTRIES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A constant mean, a kernel, and the sensor's Gaussian noise."""
+
+    kernel: Kernel
+    noise_std: float
+    mean: float = 0.0
+
+    def noise(self, X: Array) -> Array:
+        """The noise variance at (..., n, d) points."""
+        return np.maximum(self.noise_std**2, JITTER * self.kernel.diagonal(X))
+
+    def noisy_covariance(self, X: Array) -> Array:
+        """The covariance of measurements at (..., n, d) points."""
+        K = self.kernel(X, X)
+        np.einsum("...ii->...i", K)[...] += self.noise(X)
+        return K
+
+
+class Prediction(NamedTuple):
+    mean: Array
+    variance: Array  # of the field itself
+    noise: Array  # the variance that a sensor adds
+
+    @property
+    def std(self) -> Array:
+        """The standard deviation of a new measurement."""
+        return np.sqrt(self.variance + self.noise)
+
+
+class GaussianProcess(ABC):
+    """A prior, and the data that it has been conditioned on so far."""
+
+    def __init__(self, prior: Prior) -> None:
+        self.prior = prior
+
+    def condition(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Add measurements to those already held."""
+        X, y = as_samples(X, y)
+        if len(X):
+            self._condition(X, y - self.prior.mean)
+        return self
+
+    def predict(self, X: ArrayLike) -> Prediction:
+        """The posterior at each point, in bounded memory."""
+        X = as_points(X)
+        mean, variance = np.empty(len(X)), np.empty(len(X))
+        step = max(256, CHUNK_ENTRIES // max(self._width(), 1))
+        for start in range(0, len(X), step):
+            rows = slice(start, start + step)
+            mean[rows], variance[rows] = self._predict(X[rows])
+        return Prediction(mean + self.prior.mean, np.maximum(variance, 0), self.prior.noise(X))
+
+    @abstractmethod
+    def _condition(self, X: Array, residual: Array) -> None:
+        """Take in measurements less the prior mean."""
+
+    @abstractmethod
+    def _predict(self, X: Array) -> tuple[Array, Array]:
+        """The mean less the prior mean, and the field's variance."""
+
+    @abstractmethod
+    def _width(self) -> int:
+        """How many numbers the prediction of one point holds at a time."""
+
+
+def as_points(X: ArrayLike) -> Array:
+    X = np.asarray(X, dtype=float)
+    if X.ndim != 2:
+        raise InputError(f"points must have shape (n, d), not {X.shape}")
+    if not np.isfinite(X).all():
+        raise InputError("points must be finite")
+    return X
+
+
+def as_samples(X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    X, y = as_points(X), np.asarray(y, dtype=float)
+    if y.shape != (len(X),):
+        raise InputError(f"{len(X)} points need values of shape ({len(X)},), not {y.shape}")
+    if not np.isfinite(y).all():
+        raise InputError("values must be finite")
+    return X, y
