@@ -1,0 +1,46 @@
+"""The odometry motion model, with a heading bias that each particle learns."""
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.localization.settings import LocalizerSettings
+
+
+class MotionModel:
+    """Variances grow with the motion, not its square, so the update rate does not matter.
+
+    Wheels of unequal size turn the robot by a steady angle a metre. Given a particle's turns, that
+    bias has a Gaussian posterior. Each particle keeps its mean, and all share its variance. A bias
+    drawn once for each particle would run out of distinct values after a few resamplings.
+    """
+
+    def __init__(self, settings: LocalizerSettings, count: int, rng: np.random.Generator) -> None:
+        self._settings = settings
+        self._rng = rng
+        self.bias = np.zeros(count)
+        self.bias_variance = settings.heading_bias_std**2
+
+    def sample(self, step: Array) -> Array:
+        """For each particle, the true step that may have given this odometry step."""
+        s, distance, turn = self._settings, np.hypot(*step[:2]), abs(step[2])
+        turn_variance = s.alpha1 * turn + s.alpha2 * distance
+        total = turn_variance + self.bias_variance * distance**2
+        slip = s.alpha3 * distance + s.alpha4 * turn
+        noise = self._rng.standard_normal((len(self.bias), 3)) * np.sqrt([slip, slip, total])
+        steps = self.unbiased(step, self.bias) + noise
+        if total > 0:
+            gain = self.bias_variance * np.copysign(distance, step[0]) / total
+            self.bias = self.bias + gain * noise[:, 2]
+            self.bias_variance *= turn_variance / total
+        return steps
+
+    @staticmethod
+    def unbiased(step: Array, bias: Array) -> Array:
+        """The step with each bias taken out. Its chord swings by half of the extra turn."""
+        extra = bias * np.copysign(np.hypot(*step[:2]), step[0])
+        cos, sin = np.cos(extra / 2), np.sin(extra / 2)
+        forward, left = cos * step[0] - sin * step[1], sin * step[0] + cos * step[1]
+        return np.array([forward, left, step[2] + extra]).T
+
+    def resample(self, ancestors: Array) -> None:
+        self.bias = self.bias[ancestors]

@@ -1,0 +1,140 @@
+"""One map for each particle, as square tiles that each hold a GOSGP.
+
+A tile is a chain of immutable versions, each one slice longer than its parent, so particles share
+all that they have in common. A version costs a few bytes until its posterior is worked out and
+kept, which happens only where the robot has been several times. So neither time a step nor memory
+a metre depends on the area or on the time driven.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp import batched
+from gp_sensing.gp.support import SupportSet
+
+KEEP_FROM = 6  # a tile's posterior is kept once it has this many slices,
+LONGEST_CHAIN = 24  # and worked out at the latest when this many are waiting
+BLOCK_BITS = 3  # tiles are indexed in blocks of 8 x 8, and a change copies one block's index
+
+Key = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Tiling:
+    support: SupportSet  # about the origin; every tile has it about its own centre
+    size: float  # a tile predicts in a square of this side,
+    margin: float  # and learns from readings up to this far outside it
+
+    def keys(self, points: Array) -> Array:
+        return np.floor(points / self.size + 0.5).astype(np.int64)
+
+
+class Slice(NamedTuple):
+    points: Array  # (particles, tau, 2)
+    residuals: Array  # (tau, channels)
+
+
+class Version:
+    __slots__ = ("count", "parent", "posterior", "row", "slice", "waiting")
+
+    def __init__(self, parent: "Version | None", newest: Slice, row: int) -> None:
+        self.parent = parent
+        self.slice: Slice | None = newest
+        self.row = row  # of the slice's points
+        self.count: int = parent.count + 1 if parent else 1
+        self.waiting: int = parent.waiting + 1 if parent else 1  # at most; ancestors may settle
+        self.posterior: tuple[Array, Array] | None = None
+
+    def settle(self, mean: Array, covariance: Array) -> None:
+        self.posterior = mean.copy(), covariance.copy()
+        self.parent, self.slice, self.waiting = None, None, 0
+
+
+class TiledMaps:
+    def __init__(self, tiling: Tiling, particles: int, channels: int) -> None:
+        self.tiling = tiling
+        self._channels = channels
+        self._maps: list[dict[Key, dict[Key, Version]]] = [{} for _ in range(particles)]
+        # The tile that each particle is in, stacked for batched prediction.
+        self._loaded: list[Version | None] = [None] * particles
+        self._stack = batched.priors(tiling.support, particles, channels)
+
+    def add(self, newest: Slice) -> None:
+        """Add a slice to every tile that it passes, in each particle's map."""
+        tiling, overdue = self.tiling, []
+        corners = tiling.margin * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+        keys = tiling.keys(newest.points[:, :, None] + corners).reshape(len(self._maps), -1, 2)
+        codes = np.sort(keys[..., 0] + 1j * keys[..., 1])
+        rows, first = np.nonzero(np.diff(codes, prepend=np.inf))
+        i, j = (part[rows, first].astype(np.int64).tolist() for part in (codes.real, codes.imag))
+        for row, key in zip(rows.tolist(), zip(i, j, strict=True), strict=True):
+            index = key[0] >> BLOCK_BITS, key[1] >> BLOCK_BITS
+            block = self._maps[row][index] = self._maps[row].get(index, _NO_TILES).copy()
+            version = block[key] = Version(block.get(key), newest, row)
+            if version.waiting >= LONGEST_CHAIN:
+                overdue.append((version, key))
+        if overdue:
+            versions, overdue_keys = zip(*overdue, strict=True)
+            self._work_out(list(versions), np.array(overdue_keys))
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """Each particle's map at its own point: means (particles, channels), and variances."""
+        keys = self.tiling.keys(points)
+        wanted = [
+            blocks.get((i >> BLOCK_BITS, j >> BLOCK_BITS), _NO_TILES).get((i, j))
+            for blocks, (i, j) in zip(self._maps, keys.tolist(), strict=True)
+        ]
+        stale = [row for row, version in enumerate(wanted) if version is not self._loaded[row]]
+        if len(stale) == len(wanted):
+            self._stack = self._work_out(wanted, keys)
+        elif stale:
+            fresh = self._work_out([wanted[row] for row in stale], keys[stale])
+            self._stack.mean[stale], self._stack.covariance[stale] = fresh
+        self._loaded = wanted
+        return batched.predict(self.tiling.support, self._stack, points - keys * self.tiling.size)
+
+    def resample(self, ancestors: Array) -> None:
+        self._maps = [self._maps[row].copy() for row in ancestors.tolist()]
+        self._loaded = [self._loaded[row] for row in ancestors.tolist()]
+        self._stack = batched.Posteriors(*(part[ancestors] for part in self._stack))
+
+    def _work_out(self, versions: list[Version | None], keys: Array) -> batched.Posteriors:
+        """The posteriors of these tiles: the nearest kept ancestor's, and the slices since."""
+        chains, bases = zip(*map(_chain, versions), strict=True)
+        # Longest chain first, so that each round of assimilation works on a prefix, in place.
+        order = sorted(range(len(chains)), key=lambda k: -len(chains[k]))
+        prior = [part[0] for part in batched.priors(self.tiling.support, 1, self._channels)]
+        models = batched.Posteriors(
+            *(np.array([(bases[k] or prior)[part] for k in order]) for part in (0, 1))
+        )
+        centres = keys[order, None] * self.tiling.size
+        for depth in reversed(range(len(chains[order[0]]))):
+            due = [chains[k][depth] for k in order if len(chains[k]) > depth]
+            batched.assimilate(
+                self.tiling.support,
+                batched.Posteriors(*(part[: len(due)] for part in models)),
+                np.array([piece.points[row] for piece, row in due]) - centres[: len(due)],
+                np.array([piece.residuals for piece, _ in due]),
+            )
+        for place, k in enumerate(order):
+            version = versions[k]
+            if version and version.slice and version.count >= KEEP_FROM:
+                version.settle(models.mean[place], models.covariance[place])
+        if order == sorted(order):
+            return models
+        return batched.Posteriors(*(part[np.argsort(order)] for part in models))
+
+
+_NO_TILES: dict[Key, Version] = {}
+
+
+def _chain(version: Version | None) -> tuple[list[tuple[Slice, int]], tuple[Array, Array] | None]:
+    """The slices since the nearest kept posterior, newest first, and that posterior."""
+    slices = []
+    while version and version.slice:
+        slices.append((version.slice, version.row))
+        version = version.parent
+    return slices, version.posterior if version else None

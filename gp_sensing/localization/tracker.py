@@ -1,0 +1,45 @@
+"""The current pose, from occasional fixes and the odometry since."""
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.localization.history import OdometryHistory
+from gp_sensing.localization.poses import Estimate, between, compose
+
+
+class PoseTracker:
+    """Does what a tf lookup would, for any source of fixes: the localizer, AMCL, GPS."""
+
+    def __init__(self) -> None:
+        self.odometry = OdometryHistory()
+        self.fix: Estimate | None = None
+
+    @property
+    def ready(self) -> bool:
+        return self.fix is not None and bool(self.odometry)
+
+    def add_odometry(self, t: float, pose: Array) -> float:
+        """Returns the metres driven since the last odometry."""
+        fresh = not self.odometry or self.odometry.restarts(t)
+        last = pose if fresh else self.odometry.poses[-1]
+        if not self.odometry.add(t, pose):
+            return 0.0
+        if self.fix and (fresh or self.fix.t > self._anchored):
+            self._anchor()
+        return float(np.hypot(*(pose - last)[:2]))
+
+    def add_fix(self, fix: Estimate) -> None:
+        self.fix = fix
+        self._anchor()
+
+    def pose(self, t: float) -> Array:
+        assert self.fix
+        return compose(self.fix.pose, between(self._odometry_at_fix, self.odometry.at(t)))
+
+    def _anchor(self) -> None:
+        """Note the odometry at the fix, before the history forgets it."""
+        self._anchored = -np.inf
+        if self.fix and self.odometry:
+            self._odometry_at_fix = self.odometry.at(self.fix.t)
+            # A fix that is ahead of the odometry is anchored again as that catches up.
+            self._anchored = self.odometry.times[-1]

@@ -1,0 +1,126 @@
+"""A back-and-forth survey that spends its whole budget: the baseline to beat."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from gp_sensing.arrays import Array
+from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.planner import Planner, Situation
+from gp_sensing.planning.zones import Zone
+
+MOST_STOPS = 400
+END_INSETS = (0.15, 0.3, 0.45, 0.6, 0.9)  # of a lane's ends, in lane gaps
+
+
+class Lawnmower(Planner):
+    """Of the affordable lane patterns, drives the one that leaves the smallest gaps.
+
+    It tries both directions of the zone, several numbers of lanes and lengths of lane, and each
+    corner to start from. What the driving leaves of the budget goes into stops.
+    """
+
+    def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
+        super().__init__(zone, rng)
+        self._stops: Array | None = None
+
+    def plan(self, situation: Situation) -> Array:
+        stops = self._design(situation) if self._stops is None else self._stops[1:]
+        self._stops = stops
+        return _trim(self.zone, situation.budget, situation.position, stops)
+
+    def _design(self, situation: Situation) -> Array:
+        zone, budget, start = self.zone, situation.budget, situation.position
+        targets = zone.grid(np.sqrt(zone.area / 1500))
+        best, least = np.empty((0, 2)), np.inf
+        for lanes in self._patterns(budget):
+            stops = lanes.reshape(-1, 2)
+            if not situation.continuous:
+                spare = budget.left - budget.cost(zone, start, stops)
+                extra = min(max(spare, 0) / max(budget.sensing_cost, 1e-12), MOST_STOPS)
+                stops = _spread(lanes, len(stops) + int(extra))
+            elif budget.cost(zone, start, stops) > 1.3 * budget.left:
+                continue
+            stops = _trim(zone, budget, start, stops)
+            seen = np.vstack([start, stops])
+            if situation.continuous and len(stops):
+                line = shapely.segmentize(shapely.linestrings(seen), np.sqrt(zone.area / 3000))
+                seen = shapely.get_coordinates(line)
+            gaps = np.mean(KDTree(seen).query(targets)[0] ** 2)
+            if gaps < least:
+                best, least = stops, gaps
+        return best
+
+    def _patterns(self, budget: Budget) -> Iterator[Array]:
+        """Lanes as (k, 2 ends, 2), in driving order."""
+        rectangle = shapely.get_coordinates(self.zone.shape.convex_hull)
+        edges = np.diff(rectangle, axis=0)
+        edges /= np.linalg.norm(edges, axis=1, keepdims=True)
+        normals = edges @ [[0, 1], [-1, 0]]
+        tightest = (
+            np.ptp(rectangle @ edges.T, axis=0) * np.ptp(rectangle @ normals.T, axis=0)
+        ).argmin()
+        for along, across in (
+            (edges[tightest], normals[tightest]),
+            (normals[tightest], edges[tightest]),
+        ):
+            width = np.ptp(rectangle @ across)
+            guess = width / budget.spacing(self.zone)
+            most = width * budget.left / self.zone.area + 1
+            counts = np.unique(np.linspace(0.7 * guess, most, 7).clip(1, MOST_STOPS / 2).round())
+            for count, inset in product(counts, END_INSETS):
+                rows = self._lanes(along, across, int(count), inset)
+                for ordered, flip in product((rows, rows[::-1]) if rows else (), (0, 1)):
+                    yield np.concatenate(
+                        [
+                            row[::-1, ::-1] if (i + flip) % 2 else row
+                            for i, row in enumerate(ordered)
+                        ]
+                    )
+
+    def _lanes(self, along: Array, across: Array, count: int, inset: float) -> list[Array]:
+        """For each line across the zone, its pieces inside, as (pieces, 2 ends, 2)."""
+        u, v = self.zone.corners @ along, self.zone.corners @ across
+        gap, rows = np.ptp(v) / count, []
+        for offset in v.min() + gap * (np.arange(count) + 0.5):
+            line = shapely.LineString(np.outer([u.min() - 1, u.max() + 1], along) + offset * across)
+            pieces = []
+            for piece in shapely.get_parts(self.zone.shape.intersection(line)):
+                if piece.length > 0:
+                    ends = shapely.get_coordinates(piece) @ along
+                    cut = min(inset * gap, 0.4 * piece.length)
+                    pieces.append([ends.min() + cut, ends.max() - cut])
+            if pieces:
+                rows.append(np.array(sorted(pieces))[..., None] * along + offset * across)
+        return rows
+
+
+def _spread(lanes: Array, total: int) -> Array:
+    """That many stops, evenly along the lanes, ends included."""
+    lengths = np.linalg.norm(lanes[:, 1] - lanes[:, 0], axis=1)
+    inner = np.diff(
+        np.round((total - 2 * len(lanes)) * lengths.cumsum() / lengths.sum()), prepend=0
+    )
+    return np.vstack([np.linspace(*lane, int(n) + 2) for lane, n in zip(lanes, inner, strict=True)])
+
+
+def _trim(zone: Zone, budget: Budget, start: Array, stops: Array) -> Array:
+    """The stops that the budget reaches. The first beyond it is pulled back to where it ends."""
+    if budget.cost(zone, start, stops) <= budget.left:
+        return stops
+    fits, too_many = 0, len(stops)
+    while too_many - fits > 1:
+        middle = (fits + too_many) // 2
+        if budget.cost(zone, start, stops[:middle]) <= budget.left:
+            fits = middle
+        else:
+            too_many = middle
+    last = stops[fits - 1] if fits else start
+    for share in np.linspace(0.95, 0.1, 18):
+        shorter = np.vstack([stops[:fits], last + share * (stops[fits] - last)])
+        if zone.contains(shorter[-1]) and budget.cost(zone, start, shorter) <= budget.left:
+            return shorter
+    return stops[:fits]

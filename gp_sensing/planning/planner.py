@@ -1,0 +1,39 @@
+"""The interface that every planner has."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.model import GaussianProcess
+from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.zones import Zone
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What a robot knows when it decides."""
+
+    position: Array  # (2,)
+    budget: Budget
+    model: GaussianProcess  # conditioned on the samples
+    sampled: Array  # (n, 2): where the samples were taken
+    margin: float = 0.0  # stops must be this far inside the zone
+    continuous: bool = False  # readings on the way count too
+
+
+class Planner(ABC):
+    """Chooses one robot's stops. It is asked again after each."""
+
+    # The keyword arguments that a mission file may give, each with its least and greatest value.
+    options: ClassVar[dict[str, tuple[float, float]]] = {}
+
+    def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
+        self.zone = zone
+        self.rng = rng
+
+    @abstractmethod
+    def plan(self, situation: Situation) -> Array:
+        """The stops now intended, as (k, 2), all within the budget. None left ends the survey."""
