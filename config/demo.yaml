@@ -1,0 +1,1 @@
+../gp_sensing/cli/demo.yaml

@@ -1,0 +1,1 @@
+"""The `gp-sensing` command, a module for each subcommand."""

@@ -1,0 +1,54 @@
+"""`gp-sensing`."""
+
+import argparse
+import importlib
+import signal
+import sys
+from collections.abc import Sequence
+
+from gp_sensing.errors import InputError
+from gp_sensing.threads import use_one_blas_thread
+from gp_sensing.version import VERSION
+
+# A command's module is imported only when it is run, so that each starts quickly.
+COMMANDS = {
+    "demo": "four simulated robots map real terrain",
+    "simulate": "run a mission file in simulation",
+    "report": "write the report of a mission's results again",
+}
+EXAMPLES = """examples:
+  gp-sensing demo
+  gp-sensing simulate config/demo.yaml --no-ros --seed 3 --out results/try
+"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    use_one_blas_thread()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        arguments = _parser(argv[0] if argv else "").parse_args(argv)
+        return arguments.run(arguments)
+    except InputError as error:
+        print(f"gp-sensing: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("gp-sensing: interrupted", file=sys.stderr)
+        return 130
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    style = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(
+        "gp-sensing", description="Map fields with robots.", epilog=EXAMPLES, formatter_class=style
+    )
+    parser.add_argument("--version", action="version", version=VERSION)
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, formatter_class=style)
+        if name == chosen:
+            module = importlib.import_module(f"gp_sensing.cli.{name}")
+            command.description = module.__doc__
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,30 @@
+"""Write summary.json and report.html from a mission's saved results.
+
+Use it after a launch that was interrupted.
+
+example:
+  gp-sensing report results/demo-20270101-120000
+"""
+
+import argparse
+from pathlib import Path
+
+from gp_sensing.io.survey import Survey, load_survey
+from gp_sensing.report.survey import report_survey
+from gp_sensing.simulation.fields import true_field
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="holds map.npz and settings.yaml")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    write_and_print(arguments.folder, load_survey(arguments.folder))
+    return 0
+
+
+def write_and_print(folder: Path, survey: Survey) -> None:
+    truth = true_field(survey.mission) if survey.tracks else None
+    for label, value in report_survey(folder, survey, truth):
+        print(f"{label}: {value}")
+    print(f"Report: {folder / 'report.html'}")

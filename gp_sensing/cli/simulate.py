@@ -1,0 +1,105 @@
+"""Run a mission in simulation: as separate ROS processes, or in one process with --no-ros.
+
+example:
+  gp-sensing simulate config/demo.yaml --no-ros --seed 3 --out results/try
+"""
+
+import argparse
+import os
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tqdm import tqdm
+
+from gp_sensing.cli.options import add_out, add_seed, say
+from gp_sensing.cli.report import write_and_print
+from gp_sensing.deploy import supervisor
+from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
+from gp_sensing.errors import InputError
+from gp_sensing.io.survey import load_survey, save_survey
+from gp_sensing.mission import Mission
+from gp_sensing.simulation import simulate
+from gp_sensing.simulation.prepare import prepare_simulation
+
+Progress = Callable[[str, float], None]
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-ros",
+        action="store_true",
+        help="run in one process; the same seed gives the same result",
+    )
+    add_seed(parser, None)
+    add_out(parser)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("mission", type=Path, metavar="MISSION.yaml")
+    add_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if not arguments.no_ros:
+        supervisor.executable_folder()
+    mission, folder = prepare_simulation(arguments.mission, arguments.seed, arguments.out, say)
+    # A signal ends the survey early, and what it has gathered is still saved.
+    signals: list[int] = []
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda number, frame: signals.append(number))
+    with _progress_bar(mission) as progress:
+        if arguments.no_ros:
+            save_survey(folder, simulate(mission, progress=progress, stop=lambda: bool(signals)))
+        else:
+            _run_over_ros(mission, folder, progress, signals)
+    if signals:
+        say("Interrupted before the robots had finished.")
+    if (folder / "map.npz").exists():
+        write_and_print(folder, load_survey(folder))
+    elif not signals:
+        raise InputError("no robot took a sample, so there is no map")
+    return 128 + signals[0] if signals else 0
+
+
+@contextmanager
+def _progress_bar(mission: Mission) -> Iterator[Progress]:
+    total, spent = round(sum(robot.budget for robot in mission.robots)), {}
+    layout = "Surveying {percentage:3.0f}% |{bar}| {n}/{total} m of budget, {elapsed}"
+    with tqdm(total=total, bar_format=layout, mininterval=0.2 if os.isatty(2) else 5) as bar:
+
+        def progress(robot: str, metres: float) -> None:
+            spent[robot] = metres
+            bar.update(min(int(sum(spent.values())), total) - bar.n)
+
+        yield progress
+
+
+def _run_over_ros(mission: Mission, folder: Path, progress: Progress, signals: list[int]) -> None:
+    os.environ.update(STAY_LOCAL)
+    from gp_sensing.nodes.monitor import listening
+
+    processes, log_path = team_processes(mission, folder), folder / "nodes.log"
+    children = []
+    with supervisor.own_domain() as domain, log_path.open("wb") as log:
+        tqdm.write(f"Starting {len(processes)} ROS processes in ROS_DOMAIN_ID={domain}")
+        try:
+            for process in processes:
+                children.append(supervisor.start(process, {"ROS_DOMAIN_ID": str(domain)}, log))
+            with listening(domain, progress) as listen:
+                while not signals and all(child.poll() is None for child in children):
+                    listen()
+            over = bool(signals) or children[-1].poll() == 0
+            early = [
+                p for p, child in zip(processes, children, strict=True) if child.poll() is not None
+            ]
+        finally:
+            robots = len(mission.robots)
+            supervisor.stop(children[:robots])  # first, so that their last reports arrive
+            supervisor.stop(children[robots:])
+    failed = [p for p, child in zip(processes, children, strict=True) if child.returncode]
+    if not over or (failed and not signals):
+        process = (failed or early)[0]
+        name = f"{process.namespace or process.executable}"
+        raise InputError(f"{name} ended unexpectedly; see {log_path}. Results so far are beside it")

@@ -1,0 +1,55 @@
+"""map.npz: plain arrays, no pickle. docs/files.md describes the format."""
+
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.grid import GridMap
+from gp_sensing.io.output import replacing
+
+FORMAT, VERSION = "gp_sensing.map", 1
+
+
+def save_map(path: Path | str, grid: GridMap, extra: Mapping[str, Any] | None = None) -> None:
+    arrays: dict[str, Any] = {"format": FORMAT, "format_version": VERSION, **vars(grid)}
+    with replacing(Path(path)) as file:
+        np.savez_compressed(file, **arrays, **(extra or {}))
+
+
+def read_arrays(path: Path) -> dict[str, Array]:
+    try:
+        with path.open("rb") as file:
+            if not zipfile.is_zipfile(file):
+                raise InputError(f"{path} is not a saved map, or is cut short")
+            file.seek(0)
+            arrays = dict(np.load(file, allow_pickle=False))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except InputError:
+        raise
+    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged, or is not a saved map: {error}") from None
+    if str(arrays.get("format")) != FORMAT:
+        raise InputError(f"{path} is not a map saved by gp_sensing")
+    if (version := str(arrays.get("format_version"))) != str(VERSION):
+        raise InputError(f"{path} has format version {version}; this release reads {VERSION}")
+    return arrays
+
+
+def load_map(path: Path | str) -> GridMap:
+    arrays = read_arrays(Path(path))
+    try:
+        x, y, mean, std = (arrays[key].astype(float) for key in ("x", "y", "mean", "std"))
+        channels = tuple(str(name) for name in arrays["channels"])
+        whole = mean.shape == std.shape == (len(channels), *y.shape, *x.shape) and mean.ndim == 3
+    except (KeyError, TypeError, ValueError):
+        whole = False
+    if not whole:
+        raise InputError(f"{path} is damaged: its grid is missing or of the wrong shape")
+    return GridMap(x, y, channels, mean, std)

@@ -1,0 +1,89 @@
+"""Values out of ROS messages. They are read by attribute, so rclpy's and a bag's both serve."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.localization import Estimate
+
+FARTHEST = 1e9  # metres
+LARGEST_READING = 1e30
+PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw, in a 6 x 6 covariance
+
+
+def _magnetic(message: Any) -> dict[str, float]:
+    """The two components that do not change as the robot turns."""
+    field = message.magnetic_field
+    return {"b_horizontal": math.hypot(field.x, field.y), "b_vertical": field.z}
+
+
+def _range(message: Any) -> dict[str, float]:
+    limited = message.max_range > message.min_range
+    if limited and not message.min_range <= message.range <= message.max_range:
+        raise InputError(f"range {message.range} is outside the sensor's limits")
+    return {"range": message.range}
+
+
+def _named(message: Any) -> dict[str, float]:
+    names, values = list(message.names), list(message.values)
+    if len(names) != len(values) or len(set(names)) != len(names):
+        raise InputError(f"{len(values)} values need as many different names, not {names[:9]}")
+    return dict(zip(names, values, strict=True))
+
+
+SENSOR_TYPES: dict[str, Callable[[Any], dict[str, float]]] = {
+    "gp_sensing/msg/Readings": _named,
+    "sensor_msgs/msg/FluidPressure": lambda m: {"fluid_pressure": m.fluid_pressure},
+    "sensor_msgs/msg/Illuminance": lambda m: {"illuminance": m.illuminance},
+    "sensor_msgs/msg/MagneticField": _magnetic,
+    "sensor_msgs/msg/Range": _range,
+    "sensor_msgs/msg/RelativeHumidity": lambda m: {"relative_humidity": m.relative_humidity},
+    "sensor_msgs/msg/Temperature": lambda m: {"temperature": m.temperature},
+}
+POSE_TYPES = (
+    "geometry_msgs/msg/PoseStamped",
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "nav_msgs/msg/Odometry",
+)
+
+
+def read_channels(type_name: str, message: Any) -> dict[str, float]:
+    values = {name: float(value) for name, value in SENSOR_TYPES[type_name](message).items()}
+    for name, value in values.items():
+        if not abs(value) < LARGEST_READING:
+            raise InputError(f"{name!r:.60} is not finite")
+    return values
+
+
+def read_stamp(message: Any) -> float:
+    return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+
+
+def check_frame(message: Any, frame: str) -> None:
+    if message.header.frame_id not in ("", frame):
+        raise InputError(f"it is in frame {message.header.frame_id!r}, not {frame!r}")
+
+
+def read_pose(message: Any) -> Array:
+    """x, y and yaw, from any of POSE_TYPES."""
+    pose = getattr(message.pose, "pose", message.pose)
+    p, q = pose.position, pose.orientation
+    if not all(abs(value) < FARTHEST for value in (p.x, p.y, q.x, q.y, q.z, q.w)):
+        raise InputError("the pose is not finite")
+    if not (q.x or q.y or q.z or q.w):
+        raise InputError("the orientation is an all-zero quaternion")
+    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
+    return np.array([p.x, p.y, yaw])
+
+
+def read_estimate(message: Any) -> Estimate:
+    covariance = np.zeros((3, 3))
+    if hasattr(message.pose, "covariance"):
+        covariance = np.reshape(message.pose.covariance, (6, 6))[PLANAR]
+        if not np.all(np.abs(covariance) < FARTHEST**2) or covariance.diagonal().min() < 0:
+            raise InputError("the covariance is negative or not finite")
+    return Estimate(read_stamp(message), read_pose(message), covariance)

@@ -1,0 +1,45 @@
+"""Mission files."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gp_sensing.errors import InputError
+from gp_sensing.io.text import read_text
+from gp_sensing.mission import Mission, parse_mission
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads 1e-3 as a number, and refuses a key that is given twice."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise InputError(f"{key.value}: given twice (line {key.start_mark.line + 1})")
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+.0123456789"
+)
+
+
+def load_mission(path: Path | str, **overrides: Any) -> Mission:
+    """Read and check a mission. Keyword arguments replace its top-level keys."""
+    path = Path(path)
+    text = read_text(path)
+    try:
+        values = yaml.load(text, _Loader)
+        return parse_mission(
+            values | overrides if isinstance(values, dict) else values, path.parent
+        )
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise InputError(f"{path}, line {line}: {error.problem}") from None
+    except (ValueError, yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,77 @@
+"""Writing results so that none is lost or left half-written."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import IO, Any
+
+import yaml
+
+from gp_sensing.errors import InputError
+
+RESULT_FILES = (
+    "map.npz",
+    "predictions.csv",
+    "report.html",
+    "samples.csv",
+    "settings.yaml",
+    "summary.json",
+    "tracks.csv",
+    "nodes.log",
+)
+BEFORE_RESULTS = {"settings.yaml", "nodes.log"}  # a run that has only begun has these
+
+
+def prepare_folder(out: Path | str | None, name: str, say: Callable[[str], None]) -> Path:
+    """The folder for results: `out`, or a new one in ./results. Earlier results move aside."""
+    folder = Path(out or f"results/{name}-{datetime.now():%Y%m%d-%H%M%S}").expanduser().resolve()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            raise InputError(f"cannot write to {folder}: permission denied")
+        earlier = [folder / file for file in RESULT_FILES if (folder / file).exists()]
+        if {file.name for file in earlier} <= BEFORE_RESULTS:
+            return folder
+        aside = next(path for k in count(1) if not (path := folder / f"earlier-{k}").exists())
+        aside.mkdir()
+        for file in earlier:
+            file.rename(aside / file.name)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    say(f"Moved earlier results to {aside}")
+    return folder
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is whole."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    text = json.dumps({"format_version": 1} | summary, indent=2, allow_nan=False)
+    write_text(folder / "summary.json", text + "\n")
+
+
+def write_settings(folder: Path, settings: dict[str, Any]) -> None:
+    text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
+    write_text(folder / "settings.yaml", text)

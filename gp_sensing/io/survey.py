@@ -1,0 +1,75 @@
+"""The results of a mission, as a folder."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.grid import GridMap, grid_points
+from gp_sensing.io.maps import load_map, read_arrays, save_map
+from gp_sensing.io.mission_file import load_mission
+from gp_sensing.io.output import write_settings
+from gp_sensing.io.tables import read_table, write_table
+from gp_sensing.mission import Mission, Report
+from gp_sensing.mission.reports import COLUMNS, build_prior, describe_prior
+
+# Of a simulated robot at each step: metres really driven, where it was, where it believed that it
+# was, and where odometry alone put it.
+TRACK_COLUMNS = ("t", "distance", "true_x", "true_y", "x", "y", "odom_x", "odom_y")
+SCALARS = ("robot", "sequence", "finished", "spent", "distance")
+
+
+@dataclass(frozen=True)
+class Survey:
+    mission: Mission
+    reports: list[Report]
+    map: GridMap | None  # None if no robot took a sample
+    tracks: dict[str, Array] = field(default_factory=dict)  # in simulation only
+
+
+def save_survey(folder: Path, survey: Survey) -> None:
+    write_settings(folder, survey.mission.settings())
+    if survey.tracks:
+        save_tracks(folder, survey.tracks)
+    if survey.map is None:
+        return
+    grid, reports = survey.map, survey.reports
+    experts = [{key: getattr(r, key) for key in SCALARS} | describe_prior(r.prior) for r in reports]
+    extra = {f"samples_{k}": report.samples for k, report in enumerate(reports)}
+    save_map(folder / "map.npz", grid, {"experts": json.dumps(experts), **extra})
+    _write_by_robot(folder / "samples.csv", COLUMNS[:4], {r.robot: r.samples for r in reports})
+    mapped = np.isfinite(grid.mean.ravel())
+    x, y = grid_points(grid.x, grid.y)[mapped].round(9).T
+    mean, std = grid.mean.ravel()[mapped], grid.std.ravel()[mapped]
+    write_table(folder / "predictions.csv", {"x": x, "y": y, "value_mean": mean, "value_std": std})
+
+
+def save_tracks(folder: Path, tracks: dict[str, Array]) -> None:
+    rounded = {name: rows.round(6) for name, rows in tracks.items()}
+    _write_by_robot(folder / "tracks.csv", TRACK_COLUMNS, rounded)
+
+
+def _write_by_robot(path: Path, columns: tuple[str, ...], rows: dict[str, Array]) -> None:
+    names = [name for name, block in rows.items() for _ in block]
+    numbers = np.vstack(list(rows.values())).T
+    write_table(path, {"robot": names, **dict(zip(columns, numbers, strict=False))})
+
+
+def load_survey(folder: Path) -> Survey:
+    path = folder / "map.npz"
+    grid, arrays, reports, tracks = load_map(path), read_arrays(path), [], {}
+    try:
+        for k, expert in enumerate(json.loads(str(arrays["experts"]))):
+            scalars = {key: expert.pop(key) for key in SCALARS}
+            prior = build_prior(**expert)
+            reports.append(Report(**scalars, samples=arrays[f"samples_{k}"], prior=prior))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path} does not hold the robots' reports of a mission") from None
+    if (folder / "tracks.csv").exists():
+        table = read_table(folder / "tracks.csv")
+        rows, names = table.numbers(TRACK_COLUMNS), table.frame.iloc[:, 0].to_numpy()
+        tracks = {name: rows[names == name] for name in dict.fromkeys(names)}
+    return Survey(load_mission(folder / "settings.yaml"), reports, grid, tracks)

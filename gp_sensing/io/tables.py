@@ -1,0 +1,106 @@
+"""Tables of numbers, read and written."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.io.output import replacing
+from gp_sensing.io.text import read_text
+
+DELIMITERS = (",", ";", "\t")
+HEADER_WITHIN = 50  # lines
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    frame: pd.DataFrame
+    decimal_comma: bool
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def find(self, name: str) -> str | None:
+        """The column of that name, in any letter case."""
+        matches = [column for column in self.columns if column.lower() == name.lower()]
+        return name if name in matches else next(iter(matches), None)
+
+    def numbers(self, names: Sequence[str]) -> Array:
+        """Those columns as (rows, len(names)), with NaN for empty cells."""
+        return np.column_stack([self._numbers(name) for name in names])
+
+    def _numbers(self, name: str) -> Array:
+        column = self.find(name)
+        if column is None:
+            have = ", ".join(self.columns[:20])
+            raise InputError(f"{self.path} has no column {name!r}; it has {have}")
+        cells = self.frame[column]
+        if not pd.api.types.is_numeric_dtype(cells):
+            text = cells.fillna("").astype(str).str.strip().str.replace("\N{MINUS SIGN}", "-")
+            plain = text.str.replace(",", ".") if self.decimal_comma else text
+            cells = pd.to_numeric(plain, errors="coerce")
+            wrong = cells.isna() & ~text.str.lower().isin(["", "nan", "na", "n/a", "null"])
+            if wrong.any():
+                row = int(wrong.to_numpy().argmax())
+                where = f"{self.path}, column {column!r}, data row {row + 1}"
+                raise InputError(f"{where}: {text.iloc[row]!r:.40} is not a number")
+        return cells.to_numpy(dtype=float)
+
+
+def read_table(path: Path) -> Table:
+    """Comma, semicolon or tab separated. Comments, and a title above the header, are skipped."""
+    text = read_text(path)
+    if "#" in text:
+        text = "\n".join(line for line in text.split("\n") if not line.lstrip().startswith("#"))
+    lines = text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]
+    try:
+        delimiter, header = _layout(lines)
+        frame = pd.read_csv(
+            io.StringIO(text),
+            sep=delimiter,
+            skiprows=header,
+            skipinitialspace=True,
+            index_col=False,
+            low_memory=False,
+            float_precision="round_trip",
+        )
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path} is not a table: {str(error).strip()}") from None
+    frame.columns = [str(column).strip() for column in frame.columns]
+    return Table(path, frame.dropna(how="all"), delimiter != ",")
+
+
+def _layout(lines: list[str]) -> tuple[str, int]:
+    """The delimiter that gives the most cells a row, and the line that fills them first."""
+    best = 0.0, ",", 0
+    for delimiter in DELIMITERS:
+        rows = list(csv.reader(lines, delimiter=delimiter))
+        filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+        widths = [len(row) for row, count in zip(rows, filled, strict=True) if count]
+        if not widths:
+            continue
+        width = int(np.median(widths))
+        header = next((i for i, count in enumerate(filled) if count > max(1, width / 2)), None)
+        if header is not None and min(width, filled[header]) > best[0]:
+            best = min(width, filled[header]), delimiter, header
+    return best[1:]
+
+
+def write_table(path: Path, columns: Mapping[str, Any]) -> None:
+    frame = pd.DataFrame({_as_text(name): values for name, values in columns.items()})
+    with replacing(path) as file:
+        frame.to_csv(file, index=False, lineterminator="\n")
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -1,0 +1,225 @@
+"""One robot's survey: sample, plan, drive, and stop within the budget."""
+
+from collections import deque
+from enum import Enum, auto
+from itertools import pairwise
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.localization.poses import Estimate
+from gp_sensing.localization.tracker import PoseTracker
+from gp_sensing.mission.config import Mission
+from gp_sensing.mission.expert import Expert
+from gp_sensing.mission.reports import Report
+from gp_sensing.planning import Budget, Situation, make_planner
+
+MARGIN_SIGMAS = 3.0  # samples are this many standard deviations of position inside the zone
+MOST_STOPS = 1000
+MOST_ON_THE_WAY = 400  # continuous readings are thinned to this many a budget
+STILL_SPEED = 0.02  # m/s
+RESEND_AFTER = 5.0  # seconds without driving; a goal on a topic is never acknowledged
+SETTLING_TIME = 2.0  # seconds at a goal after which a robot counts as stopped, whatever its speed
+
+
+class Phase(Enum):
+    STARTING = auto()  # waits for a pose
+    SENSING = auto()  # waits for a reading taken at this stop
+    DRIVING = auto()
+    RETURNING = auto()
+    FINISHED = auto()
+
+
+class Robot:
+    """Give it odometry, poses and readings. Send `goal` whenever it is a new object."""
+
+    def __init__(self, mission: Mission, name: str) -> None:
+        self.mission, self.spec = mission, mission.robot(name)
+        self.phase = Phase.STARTING
+        self.goal: Array | None = None  # x, y, yaw
+        self.route = np.empty((0, 2))  # where it means to go, from where it planned
+        self.sequence = 0  # grows whenever there is something new to report
+        self.distance = 0.0
+        self._tracker = PoseTracker()
+        self._expert = Expert(self.spec.zone, mission.kernel)
+        seed = mission.seed_for(name, "planner")
+        self._planner = make_planner(
+            mission.planner, self.spec.zone, seed=seed, **mission.planner_options
+        )
+        self._waypoints: list[Array] = []
+        self._stops = self._plans = 0
+        self._readings: deque[tuple[float, float]] = deque(maxlen=100)
+        self._last_sample = self._stopped_at = self._resend_at = 0.0
+        self._near_since: float | None = None
+        # Odometry may count short, and stopping takes some distance. Plans leave this much unspent.
+        drift = 3 * mission.odometry.translation_std * np.sqrt(self.spec.budget)
+        self._reserve = 0.004 * self.spec.budget + drift + mission.drive.goal_tolerance
+
+    @property
+    def spent(self) -> float:
+        return self.distance + self._stops * self.mission.sensing_cost
+
+    @property
+    def finished(self) -> bool:
+        return self.phase is Phase.FINISHED
+
+    @property
+    def travelling(self) -> bool:
+        return self.phase in (Phase.DRIVING, Phase.RETURNING)
+
+    @property
+    def margin(self) -> float:
+        """How far inside its zone the robot must believe itself, to be sure of it."""
+        assert self._tracker.fix
+        widest = np.linalg.eigvalsh(self._tracker.fix.covariance[:2, :2])[-1]
+        return MARGIN_SIGMAS * float(np.sqrt(max(widest, 0)))
+
+    def add_pose(self, fix: Estimate) -> None:
+        self._tracker.add_fix(fix)
+
+    def add_odometry(self, t: float, pose: Array) -> None:
+        history = self._tracker.odometry
+        elapsed = t - history.times[-1] if history else 0.0
+        if history.restarts(t):
+            self._stopped_at, self._resend_at, self._near_since = t, t, None
+            self._readings.clear()
+        driven = self._tracker.add_odometry(t, pose)
+        if self.phase is Phase.STARTING:
+            if self._tracker.ready:
+                self.phase, self._stopped_at = Phase.SENSING, t
+        elif not self.finished:
+            self.distance += driven
+            if self.travelling:
+                self._follow(t, still=elapsed > 0 and driven <= STILL_SPEED * elapsed)
+        self._use_readings()
+
+    def add_reading(self, t: float, value: float) -> None:
+        if np.isfinite(value):
+            self._readings.append((t, value))
+            self._use_readings()
+
+    def report(self) -> Report:
+        expert, name = self._expert, self.spec.name
+        return Report(
+            name,
+            self.sequence,
+            self.finished,
+            self.spent,
+            self.distance,
+            expert.samples,
+            expert.prior,
+        )
+
+    def _use_readings(self) -> None:
+        """Each waits for the odometry of its time, which says where it was taken."""
+        history = self._tracker.odometry
+        while history and self._readings and self._readings[0][0] <= history.times[-1]:
+            t, value = self._readings.popleft()
+            if self.phase is Phase.SENSING and t >= self._stopped_at:
+                self._sample(t, value, stop=True)
+                self._plan(t)
+            elif self.travelling and self.mission.sampling == "continuous":
+                if self.distance >= self._last_sample + self.spec.budget / MOST_ON_THE_WAY:
+                    self._sample(t, value, stop=False)
+
+    def _position(self, t: float) -> Array:
+        return self._tracker.pose(t)[:2]
+
+    def _sample(self, t: float, value: float, *, stop: bool) -> None:
+        position = self._position(t)
+        # The start is known to be inside. Goals had their full margin, which has grown since.
+        margin = 0.0 if not self.distance else self.margin * (0.7 if stop else 1)
+        cost = self.mission.sensing_cost if stop else 0.0
+        if self.spec.zone.contains(position, margin) and self.spent + cost <= self.spec.budget:
+            self._stops += stop
+            self._expert.add(t, position, value, self.spent)
+            self._last_sample = self.distance
+            self.sequence += 1
+
+    def _budget(self, reserve: float) -> Budget:
+        left = self.spec.budget - self.spent - reserve
+        if not self.mission.return_home:
+            return Budget(left, self.mission.sensing_cost)
+        # A correction of the pose on the way can make the way home longer.
+        return Budget(left - self.margin, self.mission.sensing_cost, self.spec.start[:2])
+
+    def _plan(self, t: float) -> None:
+        self._expert.fit()
+        zone, position, budget = self.spec.zone, self._position(t), self._budget(self._reserve)
+        tolerance = self.mission.drive.goal_tolerance
+        margin = self.margin + tolerance
+        continuous = self.mission.sampling == "continuous"
+        situation = Situation(
+            position, budget, self._expert.model(), self._expert.points, margin, continuous
+        )
+        self._plans += 1
+        self._resend_at = t + RESEND_AFTER
+        stops = self._planner.plan(situation) if self._plans < MOST_STOPS else np.empty((0, 2))
+        stop = zone.pull_inside(stops[0], margin) if len(stops) else None
+        if (
+            stop is None
+            or budget.cost(zone, position, stop[None]) > budget.left + self._reserve / 4
+        ):
+            self._end_survey(t)
+        else:
+            self._set_out(Phase.DRIVING, position, np.vstack([stop, stops[1:]]))
+
+    def _end_survey(self, t: float) -> None:
+        if self.mission.return_home and self.distance:
+            self._set_out(Phase.RETURNING, self._position(t), self.spec.start[None, :2])
+        elif self.phase is Phase.DRIVING:
+            self._halt(t)
+        else:
+            self._finish()
+
+    def _set_out(self, phase: Phase, position: Array, stops: Array) -> None:
+        path = np.vstack([position, stops])
+        legs = [self.spec.zone.route(a, b) for a, b in pairwise(path)]
+        self.phase, self._waypoints = phase, legs[0]
+        self.route = np.vstack([position, *legs])
+        self._aim(position)
+
+    def _aim(self, position: Array) -> None:
+        dx, dy = self._waypoints[0] - position
+        self.goal, self._near_since = np.append(self._waypoints[0], np.arctan2(dy, dx)), None
+
+    def _follow(self, t: float, *, still: bool) -> None:
+        position = self._position(t)
+        # A detour or a correction has made this leg dearer than planned.
+        budget = self._budget(self._reserve / 2)
+        if self.phase is Phase.RETURNING:
+            if self.spent + self._reserve / 3 > self.spec.budget:
+                return self._halt(t)
+        elif budget.left < budget.way_home(self.spec.zone, position[None])[0]:
+            return self._end_survey(t)
+
+        if np.linalg.norm(position - self._waypoints[0]) > self.mission.drive.goal_tolerance:
+            if still and t >= self._resend_at:
+                self._aim(position)
+            if not still or t >= self._resend_at:
+                self._resend_at = t + RESEND_AFTER
+            self._near_since = None
+            return None
+        if self._near_since is None:
+            self._near_since = t
+        if still or t - self._near_since >= SETTLING_TIME:
+            del self._waypoints[0]
+            if self._waypoints:
+                self._aim(position)
+            elif self.phase is Phase.RETURNING:
+                self._finish()
+            elif self.spent + self.mission.sensing_cost + self._reserve / 2 > self.spec.budget:
+                self._end_survey(t)
+            else:
+                self.phase, self._stopped_at = Phase.SENSING, t
+        return None
+
+    def _halt(self, t: float) -> None:
+        """A goal is all that Nav2 takes on a topic, so the robot is sent to where it is."""
+        self.goal = self._tracker.pose(t)
+        self._finish()
+
+    def _finish(self) -> None:
+        self._expert.fit(final=True)
+        self.phase, self.route = Phase.FINISHED, np.empty((0, 2))
+        self.sequence += 1

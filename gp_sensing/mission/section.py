@@ -1,0 +1,98 @@
+"""Typed reading of a YAML mapping, with errors that name the key."""
+
+import difflib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.settings import Settings, checked_number
+
+REQUIRED: Any = object()
+LARGEST = 1e9
+S = TypeVar("S", bound=Settings)
+
+
+def suggestion(word: Any, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(str(word).lower(), known, 1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+
+
+class Section:
+    """A key with no value counts as absent."""
+
+    def __init__(self, values: Any, known: Collection[str], name: str = "") -> None:
+        self._prefix = f"{name}." if name else ""
+        if not isinstance(values, Mapping):
+            raise InputError(
+                f"{name or 'the mission'}: expected keys and values, got {values!r:.60}"
+            )
+        for key in values:
+            if key not in known:
+                raise self.error(key, f"unknown key; {suggestion(key, known)}")
+        self._values = {key: value for key, value in values.items() if value is not None}
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
+
+    def error(self, key: str, problem: str) -> InputError:
+        return InputError(f"{self._prefix}{key}: {problem}")
+
+    @contextmanager
+    def blaming(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.error(key, str(error)) from None
+
+    def get(self, key: str, default: Any = REQUIRED) -> Any:
+        if key not in self and default is REQUIRED:
+            raise self.error(key, "this key is required")
+        return self._values.get(key, default)
+
+    def number(
+        self, key: str, default: Any, low: float = 0, high: float = LARGEST, *, whole: bool = False
+    ) -> Any:
+        value = self.get(key, default)
+        if value is None:
+            return None
+        return checked_number(self._prefix + key, value, low, high, whole=whole)
+
+    def flag(self, key: str, default: bool) -> bool:
+        if not isinstance(value := self.get(key, default), bool):
+            raise self.error(key, f"expected true or false, got {value!r:.60}")
+        return value
+
+    def text(self, key: str, default: Any = REQUIRED) -> str:
+        if not isinstance(value := self.get(key, default), str):
+            raise self.error(key, f"expected text, got {value!r:.60}")
+        return value
+
+    def choice(self, key: str, options: Collection[str], default: Any = REQUIRED) -> str:
+        if (value := self.text(key, default)) not in options:
+            raise self.error(key, f"{value!r} is not known; {suggestion(value, options)}")
+        return value
+
+    def numbers(self, key: str) -> Array:
+        """A list of numbers, or of equally long lists of them."""
+        value = self.get(key)
+        nested = isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple)
+        rows = value if nested else [value]
+        if not all(isinstance(row, list | tuple) and len(row) == len(rows[0]) for row in rows):
+            raise self.error(key, "expected a list of numbers, or of [x, y] pairs")
+        for row in rows:
+            for item in row:
+                checked_number(self._prefix + key, item, -LARGEST, LARGEST)
+        return np.array(value, dtype=float)
+
+    def settings(self, key: str, defaults: S) -> S:
+        names = [item.name for item in fields(defaults)]
+        section = Section(self.get(key, {}), names, self._prefix + key)
+        try:
+            return replace(defaults, **section._values)
+        except InputError as error:
+            raise InputError(f"{section._prefix}{error}") from None

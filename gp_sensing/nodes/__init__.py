@@ -1,0 +1,1 @@
+"""The ROS nodes: thin adapters, and the only code that imports rclpy."""

@@ -1,0 +1,177 @@
+"""What all our nodes share: parameters, forgiving subscriptions and throttled warnings."""
+
+import importlib
+import time
+from collections.abc import Callable, Collection
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from gp_sensing.errors import InputError
+from gp_sensing.io.mission_file import load_mission
+from gp_sensing.mission import Mission
+from gp_sensing.settings import Settings, checked_number
+
+S = TypeVar("S", bound=Settings)
+WARNING_PERIOD = 5.0  # seconds
+
+
+def sensor_qos(depth: int = 5) -> QoSProfile:
+    """Best effort, which any publisher satisfies."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class BaseNode(Node):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.done = False  # ends the process
+        self._wall = Clock(clock_type=ClockType.STEADY_TIME)
+        self._warned: dict[str, float] = {}
+        self._silent: set[str] = set()
+        self._nag = self.every(WARNING_PERIOD, self._say_what_is_missing)
+
+    def close(self) -> None:
+        """Called once at the end, while publishing still works."""
+
+    def parameter(self, name: str, default: Any, description: str) -> Any:
+        """Declare a string, bool or list of strings, and return its value."""
+        descriptor = ParameterDescriptor(
+            description=description, read_only=True, dynamic_typing=True
+        )
+        value = self.declare_parameter(name, default, descriptor).value
+        if isinstance(default, list) and isinstance(value, str):
+            value = [value]
+        items = value if isinstance(value, list) and isinstance(default, list) else []
+        if type(value) is not type(default) or not all(isinstance(item, str) for item in items):
+            raise InputError(f"parameter {name}: expected a value like {default!r}, got {value!r}")
+        return value
+
+    def number(
+        self, name: str, default: float, description: str, low: float = 0, high: float = 1e9
+    ) -> Any:
+        """Declare a number, and return its value. 2 is as good as 2.0."""
+        whole = isinstance(default, int)
+        given = self._parameter_overrides.get(name)
+        value = default if given is None else given.value
+        value = checked_number(f"parameter {name}", value, low, high, whole=whole)
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        if whole:
+            descriptor.integer_range = [
+                IntegerRange(from_value=int(low), to_value=int(high), step=1)
+            ]
+        else:
+            span = FloatingPointRange(from_value=float(low), to_value=float(high))
+            descriptor.floating_point_range = [span]
+        return self.declare_parameter(name, value, descriptor, ignore_override=True).value
+
+    def settings(self, defaults: S) -> S:
+        """Declare a parameter for each field."""
+        values = {
+            item.name: self.number(item.name, getattr(defaults, item.name), **item.metadata)
+            for item in fields(defaults)
+        }
+        return replace(defaults, **values)
+
+    def optional_mission(self) -> Mission | None:
+        path = self.parameter("mission", "", "Path of the mission file.")
+        return load_mission(path) if path else None
+
+    def required_mission(self) -> Mission:
+        if (mission := self.optional_mission()) is None:
+            raise InputError("parameter mission is required: --ros-args -p mission:=FILE")
+        return mission
+
+    def robot_name(self) -> str:
+        namespace = self.get_namespace().rpartition("/")[2]
+        return self.parameter("robot", namespace, "Name in the mission; by default the namespace.")
+
+    def global_frame(self) -> str:
+        return self.parameter("global_frame_id", "map", "The frame of the mission's coordinates.")
+
+    def now(self) -> float:
+        return self.get_clock().now().nanoseconds * 1e-9
+
+    def flush(self, publisher: Any) -> None:
+        """Give a last message the time to arrive."""
+        publisher.wait_for_all_acked(Duration(seconds=0.5))
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """A timer on the wall clock, which ticks whatever simulated time does."""
+        return self.create_timer(seconds, callback, clock=self._wall)
+
+    def warn(self, about: str, text: str) -> None:
+        """At most once a WARNING_PERIOD for each `about`."""
+        now = time.monotonic()
+        if now - self._warned.get(about, -WARNING_PERIOD) >= WARNING_PERIOD:
+            self._warned[about] = now
+            self.get_logger().warning(text)
+
+    def subscribe(
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: Any,
+        *,
+        needed: bool = False,
+    ) -> None:
+        """A message that raises InputError is dropped. A `needed` topic is missed aloud."""
+        name = self.resolve_topic_name(topic)
+        if needed:
+            self._silent.add(name)
+
+        def guarded(message: Any) -> None:
+            self._silent.discard(name)
+            try:
+                callback(message)
+            except InputError as error:
+                self.warn(name, f"dropped a message on {name}: {error}")
+
+        self.create_subscription(kind, topic, guarded, qos)
+
+    def subscribe_any(
+        self, types: Collection[str], topic: str, callback: Callable[[str, Any], None]
+    ) -> None:
+        """Subscribe once there is a publisher, with its type, and latched if it latches."""
+        name = self.resolve_topic_name(topic)
+        self._silent.add(name)
+
+        def look() -> None:
+            for publisher in self.get_publishers_info_by_topic(name):
+                kind = publisher.topic_type
+                if kind not in types:
+                    self.warn(name, f"{name} has type {kind}; expected one of {', '.join(types)}")
+                    continue
+                offered = publisher.qos_profile
+                keeps = offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
+                reliable = offered.reliability == ReliabilityPolicy.RELIABLE
+                qos = latched() if keeps and reliable else sensor_qos()
+                self.subscribe(_message_class(kind), topic, partial(callback, kind), qos)
+                self.destroy_timer(timer)
+                return
+
+        timer = self.every(0.1, look)
+
+    def _say_what_is_missing(self) -> None:
+        missing = sorted(self._silent)
+        if self.get_parameter("use_sim_time").value and not self.get_clock().now().nanoseconds:
+            missing.append("/clock (use_sim_time is set)")
+        if missing:
+            self.get_logger().warning(f"waiting for {', '.join(missing)}")
+        else:
+            self.destroy_timer(self._nag)
+
+
+def _message_class(type_name: str) -> type:
+    module, _, name = type_name.replace("/", ".").rpartition(".")
+    return getattr(importlib.import_module(module), name)

@@ -1,0 +1,104 @@
+"""Our values as ROS messages, and our own messages as values."""
+
+import math
+from array import array
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformStamped, Vector3
+from nav_msgs.msg import OccupancyGrid
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.grid import GridMap
+from gp_sensing.mission.reports import COLUMNS, Report, build_prior, describe_prior
+from gp_sensing.msg import ExpertReport, FieldMap
+
+REPORTS_TOPIC = "/expert_reports"
+
+
+def time_message(t: float) -> Time:
+    seconds, nanoseconds = divmod(round(t * 1e9), 10**9)
+    return Time(sec=seconds, nanosec=nanoseconds)
+
+
+def header(t: float, frame: str) -> Header:
+    return Header(stamp=time_message(t), frame_id=frame)
+
+
+def quaternion(yaw: float) -> Quaternion:
+    return Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+
+
+def pose_message(pose: Array) -> Pose:
+    x, y, yaw = pose.tolist()
+    return Pose(position=Point(x=x, y=y), orientation=quaternion(yaw))
+
+
+def stamped_pose(head: Header, pose: Array) -> PoseStamped:
+    return PoseStamped(header=head, pose=pose_message(pose))
+
+
+def tf_message(head: Header, child: str, pose: Array) -> TFMessage:
+    x, y, yaw = pose.tolist()
+    message = TransformStamped(header=head, child_frame_id=child)
+    message.transform.translation, message.transform.rotation = Vector3(x=x, y=y), quaternion(yaw)
+    return TFMessage(transforms=[message])
+
+
+def packed(code: str, values: Array) -> array:
+    """rclpy checks a list item by item, but takes an array.array whole."""
+    return array(code, np.ascontiguousarray(values, dtype=code).tobytes())
+
+
+def report_message(head: Header, report: Report) -> ExpertReport:
+    columns = {name: packed("d", report.samples[:, k]) for k, name in enumerate(COLUMNS)}
+    return ExpertReport(
+        header=head,
+        robot=report.robot,
+        sequence=report.sequence,
+        finished=report.finished,
+        spent=float(report.spent),
+        distance=float(report.distance),
+        **columns,
+        **describe_prior(report.prior),
+    )
+
+
+def read_report(m: Any) -> Report:
+    columns = [getattr(m, name) for name in COLUMNS]
+    if len({len(column) for column in columns}) > 1:
+        raise InputError(f"{', '.join(COLUMNS)} differ in length")
+    prior = build_prior(m.kernel, list(m.lengthscales), m.signal_std, m.noise_std, m.mean)
+    return Report(m.robot, m.sequence, m.finished, m.spent, m.distance, np.array(columns).T, prior)
+
+
+def field_message(head: Header, grid: GridMap, resolution: float, *, finished: bool) -> FieldMap:
+    return FieldMap(
+        header=head,
+        origin_x=float(grid.x[0]),
+        origin_y=float(grid.y[0]),
+        resolution=resolution,
+        width=len(grid.x),
+        height=len(grid.y),
+        mean=packed("f", grid.mean[0]),
+        std=packed("f", grid.std[0]),
+        finished=finished,
+    )
+
+
+def occupancy_message(field: FieldMap, layer: Array) -> OccupancyGrid:
+    """One layer of a map for display, scaled from 0 at its least to 100 at its greatest."""
+    known = np.isfinite(layer)
+    cells = np.full(layer.shape, -1, dtype=np.int8)
+    if known.any():
+        values = layer[known]
+        cells[known] = np.round(100 * (values - values.min()) / (np.ptp(values) or 1))
+    message = OccupancyGrid(header=field.header, data=packed("b", cells))
+    info, half = message.info, field.resolution / 2
+    info.resolution, info.width, info.height = field.resolution, field.width, field.height
+    info.origin = pose_message(np.array([field.origin_x - half, field.origin_y - half, 0]))
+    return message

@@ -1,0 +1,87 @@
+"""`expert`: one robot's GP, planner and budget."""
+
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry, Path
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.io import messages
+from gp_sensing.mission import Robot
+from gp_sensing.msg import ExpertReport
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+
+
+class ExpertNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("expert")
+        self.mission = self.required_mission()
+        self._robot = Robot(self.mission, self.robot_name())
+        self._frame = self.global_frame()
+        self._time = 0.0
+        self._goal_sent: Array | None = None
+        self._route_sent = self._robot.route
+        self._sequence_sent = 0
+
+        self._goal = self.create_publisher(PoseStamped, "goal_pose", 10)
+        self._route = self.create_publisher(Path, "route", latched())
+        self._reports = self.create_publisher(ExpertReport, convert.REPORTS_TOPIC, latched())
+        self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(), needed=True)
+        self.subscribe_any(messages.POSE_TYPES, "pose", self._on_pose)
+        self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading)
+        period = self.number("report_period", 2.0, "Seconds between repeats of the report.", 0.01)
+        self.every(period, self._send_report)
+
+    def close(self) -> None:
+        self._send_report()
+        self.flush(self._reports)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        pose = messages.read_pose(message)
+        self._time = messages.read_stamp(message)
+        self._robot.add_odometry(self._time, pose)
+        self._publish_changes()
+
+    def _on_pose(self, type_name: str, message: Any) -> None:
+        self._robot.add_pose(messages.read_estimate(message))
+
+    def _on_reading(self, type_name: str, message: Any) -> None:
+        values, channel = messages.read_channels(type_name, message), self.mission.channel
+        if not channel and len(values) == 1:
+            (channel,) = values
+        if channel not in values:
+            raise InputError(
+                f"it has {', '.join(values):.200}; name one as the mission's `channel`"
+            )
+        self._robot.add_reading(messages.read_stamp(message) or self._time, values[channel])
+        self._publish_changes()
+
+    def _publish_changes(self) -> None:
+        robot = self._robot
+        if robot.goal is not None and robot.goal is not self._goal_sent:
+            self._goal_sent = robot.goal
+            self._goal.publish(convert.stamped_pose(self._header(), robot.goal))
+        if robot.route is not self._route_sent:
+            self._route_sent, head = robot.route, self._header()
+            poses = [convert.stamped_pose(head, np.append(point, 0)) for point in robot.route]
+            self._route.publish(Path(header=head, poses=poses))
+        if robot.sequence != self._sequence_sent:
+            self._send_report()
+            if robot.finished:
+                self.get_logger().info(
+                    f"finished: spent {robot.spent:.1f} of {robot.spec.budget:g} m"
+                )
+
+    def _header(self) -> Any:
+        return convert.header(self._time, self._frame)
+
+    def _send_report(self) -> None:
+        self._sequence_sent = self._robot.sequence
+        self._reports.publish(convert.report_message(self._header(), self._robot.report()))
+
+
+def create_nodes() -> list[BaseNode]:
+    return [ExpertNode()]

@@ -1,0 +1,29 @@
+"""`field_sensor`: reads the mission's simulated field at the robot's true pose."""
+
+from nav_msgs.msg import Odometry
+from std_msgs.msg import Header
+
+from gp_sensing.io import messages
+from gp_sensing.msg import Readings
+from gp_sensing.nodes.base import BaseNode, sensor_qos
+from gp_sensing.simulation.fields import Sensor, true_field
+
+
+class FieldSensorNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("field_sensor")
+        mission = self.required_mission()
+        self._sensor = Sensor(mission, self.robot_name(), true_field(mission))
+        self._names = [mission.channel or "value"]
+        self._frame = self.parameter("frame_id", "base_link", "The frame of the readings.")
+        self._readings = self.create_publisher(Readings, "readings", sensor_qos())
+        self.subscribe(Odometry, "ground_truth", self._on_pose, sensor_qos(1), needed=True)
+
+    def _on_pose(self, message: Odometry) -> None:
+        value = self._sensor.read(messages.read_pose(message)[:2])
+        head = Header(stamp=message.header.stamp, frame_id=self._frame)
+        self._readings.publish(Readings(header=head, names=self._names, values=[value]))
+
+
+def create_nodes() -> list[BaseNode]:
+    return [FieldSensorNode()]

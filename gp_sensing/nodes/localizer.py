@@ -1,0 +1,121 @@
+"""`localizer`: GP-Localize, by AMCL's conventions."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from std_srvs.srv import Empty
+from tf2_msgs.msg import TFMessage
+
+from gp_sensing.errors import InputError
+from gp_sensing.io import messages
+from gp_sensing.localization import Estimate, Localizer, LocalizerSettings
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+
+TF_PERIOD = 0.04  # seconds of odometry time
+LONGEST_SILENCE = 1.0  # seconds with no update, after which the pose goes out anyway
+PARTICLES_SHOWN = 200
+
+
+class LocalizerNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("localizer")
+        mission, robot = self.optional_mission(), self.robot_name()
+        start = mission.robot(robot).start.tolist() if mission else [0.0, 0.0, 0.0]
+        start = [
+            self.number(f"initial_pose.{axis}", value, f"The start's {axis}.", -1e9)
+            for axis, value in zip(("x", "y", "yaw"), start, strict=True)
+        ]
+        seed = mission.seed_for(robot, "localizer") if mission else 0
+        self._localizer = Localizer(
+            start,
+            self.settings(mission.localizer if mission else LocalizerSettings()),
+            seed=self.number("seed", seed, "Seed of the filter's random numbers.", high=2**53),
+        )
+        self._frame = self.global_frame()
+        self._odom_frame = self.parameter("odom_frame_id", "odom", "The odometry's frame.")
+        self._base_frame = self.parameter(
+            "base_frame_id", "", "If set, odometry of any other child frame is dropped."
+        )
+        self._tolerance = self.number(
+            "transform_tolerance", 1.0, "Seconds by which map -> odom is stamped ahead."
+        )
+        self._published_at = -np.inf
+        self._odometry_time: float | None = None
+        self._heard_at = self._tf_time = 0.0
+
+        self._pose = self.create_publisher(PoseWithCovarianceStamped, "pose", latched())
+        self._particles = self.create_publisher(PoseArray, "particles", sensor_qos())
+        self._tf = None
+        if self.parameter("tf_broadcast", True, "Whether to publish map -> odom."):
+            self._tf = self.create_publisher(TFMessage, "/tf", 100)
+            self.every(0.25, self._keep_tf_alive)
+        self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(), needed=True)
+        self.subscribe(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 10)
+        for topic in self.parameter("sensor_topics", ["readings"], "Topics of field readings."):
+            self.subscribe_any(messages.SENSOR_TYPES, topic, partial(self._on_reading, topic))
+        self.create_service(Empty, "request_nomotion_update", self._on_nomotion_update)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        if self._base_frame and message.child_frame_id not in ("", self._base_frame):
+            raise InputError(f"it is of {message.child_frame_id!r}, not of {self._base_frame!r}")
+        t = messages.read_stamp(message)
+        estimate = self._localizer.add_odometry(t, messages.read_pose(message))
+        self._odometry_time, self._heard_at = t, self.now()
+        if not estimate and abs(t - self._published_at) > LONGEST_SILENCE:
+            estimate = self._localizer.estimate()
+        self._publish(estimate)
+        if abs(t - self._tf_time) >= TF_PERIOD:
+            self._send_tf(t)
+
+    def _on_reading(self, topic: str, type_name: str, message: Any) -> None:
+        values = messages.read_channels(type_name, message)
+        t = messages.read_stamp(message) or self._odometry_time or 0.0
+        self._publish(self._localizer.add_reading(t, values, sensor=topic))
+
+    def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
+        """Applied now, whatever its stamp: tools send zero, or the wall clock's time."""
+        messages.check_frame(message, self._frame)
+        given = messages.read_estimate(message)
+        self._localizer.reset(given.pose, given.covariance)
+        self._publish(self._localizer.estimate())
+
+    def _on_nomotion_update(self, request: Any, response: Any) -> Any:
+        self._publish(self._localizer.estimate())
+        return response
+
+    def _publish(self, estimate: Estimate | None) -> None:
+        if estimate is None:
+            return
+        self._published_at = estimate.t
+        message = PoseWithCovarianceStamped(header=convert.header(estimate.t, self._frame))
+        covariance = np.zeros((6, 6))
+        covariance[messages.PLANAR] = estimate.covariance
+        message.pose.pose = convert.pose_message(estimate.pose)
+        message.pose.covariance = covariance.ravel()
+        self._pose.publish(message)
+        if self._particles.get_subscription_count():
+            particles = self._localizer.particles
+            shown = particles[:: -(-len(particles) // PARTICLES_SHOWN)]
+            poses = [convert.pose_message(pose) for pose in shown]
+            self._particles.publish(PoseArray(header=message.header, poses=poses))
+
+    def _keep_tf_alive(self) -> None:
+        """Some bases send no odometry while parked."""
+        if self._odometry_time is not None and (silence := self.now() - self._heard_at) > 0.25:
+            self._send_tf(self._odometry_time + silence)
+
+    def _send_tf(self, t: float) -> None:
+        self._tf_time = t
+        if self._tf and self._tf.get_subscription_count():
+            head = convert.header(t + self._tolerance, self._frame)
+            self._tf.publish(
+                convert.tf_message(head, self._odom_frame, self._localizer.map_to_odom)
+            )
+
+
+def create_nodes() -> list[BaseNode]:
+    return [LocalizerNode()]

@@ -1,0 +1,42 @@
+"""The entry point of every executable."""
+
+import importlib
+import signal
+import sys
+
+from gp_sensing.errors import InputError
+from gp_sensing.threads import use_one_blas_thread
+
+
+def main(executable: str) -> int:
+    # Signals only set a flag, so nodes can still publish and save as they close.
+    signals: list[int] = []
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda number, frame: signals.append(number))
+    use_one_blas_thread()
+
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        nodes = importlib.import_module(f"gp_sensing.nodes.{executable}").create_nodes()
+        executor = SingleThreadedExecutor()
+        for node in nodes:
+            executor.add_node(node)
+        try:
+            while not signals and not any(node.done for node in nodes):
+                executor.spin_once(timeout_sec=0.2)
+        finally:
+            for node in nodes:
+                node.close()
+        executor.shutdown()
+        for node in nodes:
+            node.destroy_node()
+    except InputError as error:
+        print(f"{executable}: error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        rclpy.try_shutdown()
+    return 0

@@ -1,0 +1,43 @@
+"""report.html: one file, with its pictures inside."""
+
+import base64
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+from matplotlib.figure import Figure
+
+from gp_sensing.io.output import write_text
+from gp_sensing.version import VERSION
+
+Headlines = list[tuple[str, str]]
+
+
+def write_page(
+    folder: Path,
+    title: str,
+    headlines: Headlines,
+    figures: Sequence[tuple[str, Figure]],
+    table: Sequence[dict[str, Any]],
+    settings: dict[str, Any],
+) -> None:
+    """`figures` are (caption, figure). The keys of the table's rows are its headings."""
+    source = Path(__file__).with_name("page.html").read_text()
+    page = jinja2.Template(source, autoescape=True).render(
+        title=title,
+        headlines=headlines,
+        figures=[(caption, _png(figure)) for caption, figure in figures],
+        table=table,
+        settings=yaml.safe_dump(settings, sort_keys=False, default_flow_style=None),
+        version=VERSION,
+    )
+    write_text(folder / "report.html", page)
+
+
+def _png(figure: Figure) -> str:
+    data = io.BytesIO()
+    figure.savefig(data, format="png", dpi=100)
+    return base64.b64encode(data.getvalue()).decode()

@@ -1,0 +1,133 @@
+"""The report of a mission."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gp_sensing.gp.grid import grid_points
+from gp_sensing.io.output import write_summary
+from gp_sensing.io.survey import Survey
+from gp_sensing.report.figures import panels, show_grid
+from gp_sensing.report.page import Headlines, write_page
+from gp_sensing.report.survey_scores import Truth, learning_curve, position_errors, summarise
+
+
+def report_survey(folder: Path, survey: Survey, truth: Truth | None) -> Headlines:
+    """Writes summary.json and report.html. `truth` is the field, where it is known."""
+    summary = summarise(survey, truth)
+    write_summary(folder, summary)
+    figures = [
+        ("Uncertainty is the standard deviation of a new measurement.", map_figure(survey, truth)),
+        (
+            "Dots are samples, where each robot believed that it was. Stars are the starts."
+            + " Lines are the true routes." * bool(survey.tracks),
+            _route_figure(survey, truth),
+        ),
+    ]
+    if "position_error" in summary:
+        caption = "Each robot's distance from where it believed that it was."
+        figures.append((caption, _localization_figure(survey)))
+    rows = [_robot_row(name, robot) for name, robot in summary["robots"].items()]
+    headlines = _headlines(summary)
+    write_page(folder, "Survey report", headlines, figures, rows, survey.mission.settings())
+    return headlines
+
+
+def _headlines(summary: dict[str, Any]) -> Headlines:
+    robots = summary["robots"].values()
+    spent, budget = (sum(robot[key] for robot in robots) for key in ("spent", "budget"))
+    lines = [
+        ("Method", f"{summary['planner']} planner, {summary['fusion']} fusion"),
+        ("Samples", f"{summary['samples']}, for {spent:.0f} of {budget:.0f} m of budget"),
+    ]
+    if summary["unfinished"]:
+        lines.append(("Did not finish", ", ".join(summary["unfinished"])))
+    if "rmse" in summary:
+        error = (
+            f"{summary['rmse']:.4g} (the field's standard deviation is {summary['field_std']:.4g})"
+        )
+        lines += [
+            ("Fused RMSE", error),
+            ("Truth within 95% intervals", f"{summary['coverage_95']:.1%}"),
+        ]
+    if "position_error" in summary:
+        ours, odometry = (summary[key]["mean"] for key in ("position_error", "odometry_error"))
+        lines.append(("Mean position error", f"{ours:.2f} m (odometry alone: {odometry:.2f} m)"))
+    return lines
+
+
+def _robot_row(name: str, robot: dict[str, Any]) -> dict[str, Any]:
+    prior = robot["prior"]
+    return {
+        "Robot": name,
+        "Samples": robot["samples"],
+        "Driven (m)": f"{robot['distance']:.1f}",
+        "Spent (m)": f"{robot['spent']:.1f}",
+        "Budget (m)": f"{robot['budget']:g}",
+        "Kernel": prior["kernel"],
+        "Length scales (m)": ", ".join(f"{length:.3g}" for length in prior["lengthscales"]),
+        "Signal std": f"{prior['signal_std']:.3g}",
+        "Noise std": f"{prior['noise_std']:.3g}",
+    }
+
+
+def map_figure(survey: Survey, truth: Truth | None) -> Figure:
+    grid = survey.map
+    assert grid
+    x, y, mean = grid.x, grid.y, grid.mean[0]
+    figure, axes = panels(2 if truth else 1, 2)
+    scale = {}
+    if truth:
+        true = np.where(np.isnan(mean), np.nan, truth(grid_points(x, y)).reshape(mean.shape))
+        scale = {"vmin": np.nanmin(true), "vmax": np.nanmax(true)}
+        worst = np.nanmax(np.abs(mean - true))
+        show_grid(axes[0], x, y, true, "True field", **scale)
+        show_grid(axes[3], x, y, mean - true, "Error", cmap="RdBu_r", vmin=-worst, vmax=worst)
+        axes = axes[1:]
+    show_grid(axes[0], x, y, mean, "Fused mean", **scale)
+    show_grid(axes[1], x, y, grid.std[0], "Uncertainty", cmap="magma")
+    return figure
+
+
+def draw_routes(axes: Any, survey: Survey) -> None:
+    axes.fill(*survey.mission.area.corners.T, color="0.95")
+    reports = {report.robot: report for report in survey.reports}
+    for k, robot in enumerate(survey.mission.robots):
+        colour = f"C{k % 10}"
+        axes.fill(*robot.zone.corners.T, fill=False, edgecolor="0.4", linewidth=0.8)
+        axes.plot(*robot.start[:2], "*", color=colour, markersize=13, label=robot.name)
+        if robot.name in reports:
+            points = reports[robot.name].points
+            route = survey.tracks[robot.name][:, 2:4] if survey.tracks else points
+            axes.plot(*route.T, color=colour, linewidth=0.9)
+            axes.plot(*points.T, "o", color=colour, markersize=3.5 if len(points) < 100 else 1.5)
+    axes.set(title="Zones and routes", xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    if len(survey.mission.robots) <= 10:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handletextpad=0)
+
+
+def _route_figure(survey: Survey, truth: Truth | None) -> Figure:
+    figure, axes = panels(1, 2 if truth else 1)
+    draw_routes(axes[0], survey)
+    if truth:
+        axes[1].plot(*learning_curve(survey, truth).T, color="0.2")
+        axes[1].set(
+            title="Error against distance", xlabel="budget spent a robot (m)", ylabel="RMSE"
+        )
+        axes[1].set_ylim(bottom=0)
+        axes[1].grid(alpha=0.3)
+    return figure
+
+
+def _localization_figure(survey: Survey) -> Figure:
+    figure, axes = panels(1, 2, 3.0)
+    axes[1].sharey(axes[0])
+    for k, track in enumerate(survey.tracks.values()):
+        for panel, errors in zip(axes, position_errors(track), strict=True):
+            panel.plot(track[:, 1], errors, color=f"C{k % 10}", linewidth=1)
+    for panel, title in zip(axes, ("GP-Localize", "Odometry alone"), strict=True):
+        panel.set(title=title, xlabel="distance driven (m)", ylabel="position error (m)")
+        panel.grid(alpha=0.3)
+    return figure

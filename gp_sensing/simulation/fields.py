@@ -1,0 +1,123 @@
+"""The true fields that simulated robots measure."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
+from scipy.ndimage import map_coordinates
+from scipy.spatial import QhullError
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.grid import grid_points
+from gp_sensing.io.tables import read_table
+from gp_sensing.mission.config import Mission
+from gp_sensing.mission.section import suggestion
+
+Field = Callable[[Array], Array]  # (n, 2) points to (n,) values
+
+OVERHANG = 0.1  # the share of its size by which an area may reach past a table's points
+
+
+def _matplotlib_grid(file: str, key: str) -> Array:
+    from matplotlib.cbook import get_sample_data  # slow to import, and only two fields need it
+
+    with np.load(str(get_sample_data(file, asfileobj=False))) as data:
+        return data[key].astype(float)
+
+
+def _unit_square() -> Array:
+    return grid_points(*[np.linspace(0, 1, 257)] * 2).reshape(257, 257, 2)
+
+
+def _smooth() -> Array:
+    rng = np.random.default_rng(1)
+    waves = np.cos(_unit_square() @ rng.normal(0, 8, (2, 100)) + rng.uniform(0, 2 * np.pi, 100))
+    return 20 + 0.5 * waves.sum(axis=-1)
+
+
+def _plumes() -> Array:
+    points = _unit_square()
+    values = 10 + 4 * points[..., 0] + 2 * np.sin(4 * points[..., 1])
+    for *centre, width, height in (
+        (0.2, 0.7, 0.05, 30),
+        (0.33, 0.6, 0.04, 20),
+        (0.75, 0.3, 0.06, 25),
+    ):
+        values += height * np.exp(-0.5 * ((points - centre) ** 2).sum(axis=-1) / width**2)
+    return values
+
+
+# Each is a grid with y growing by row, stretched over the mission's area.
+BUILT_IN: dict[str, Callable[[], Array]] = {
+    "topobathy": lambda: _matplotlib_grid("topobathy.npz", "topo"),
+    "jacksboro": lambda: _matplotlib_grid("jacksboro_fault_dem.npz", "elevation")[::-1],
+    "smooth": _smooth,
+    "plumes": _plumes,
+}
+
+
+def true_field(mission: Mission) -> Field:
+    name, bounds = mission.simulated.field, mission.area.bounds
+    try:
+        if Path(name).is_absolute():
+            return _from_table(Path(name), bounds)
+        if name not in BUILT_IN:
+            raise InputError(f"{name!r} is no file or built-in field; {suggestion(name, BUILT_IN)}")
+    except InputError as error:
+        raise InputError(f"simulation.field: {error}") from None
+    grid = BUILT_IN[name]()
+    x, y = (np.linspace(*bounds[k::2], grid.shape[1 - k]) for k in (0, 1))
+    return _bilinear(x, y, grid)
+
+
+def _bilinear(x: Array, y: Array, grid: Array) -> Field:
+    def field(points: Array) -> Array:
+        rows = np.interp(points[:, 1], y, np.arange(len(y)))
+        columns = np.interp(points[:, 0], x, np.arange(len(x)))
+        return map_coordinates(grid, [rows, columns], order=1, mode="nearest")
+
+    return field
+
+
+def _from_table(path: Path, bounds: Array) -> Field:
+    rows = read_table(path).numbers(["x", "y", "value"])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) < 3:
+        raise InputError(f"{path} has fewer than 3 rows with x, y and value")
+    points, values = rows[:, :2], rows[:, 2]
+    low, high, slack = points.min(axis=0), points.max(axis=0), OVERHANG * (bounds[2:] - bounds[:2])
+    if np.any(low > bounds[:2] + slack) or np.any(high < bounds[2:] - slack):
+        raise InputError(f"{path} covers {[*low.tolist(), *high.tolist()]}, not the whole area")
+    (x, columns), (y, lines) = (np.unique(axis, return_inverse=True) for axis in points.T)
+    if len(x) * len(y) == len(values) == len(np.unique(lines * len(x) + columns)):
+        grid = np.empty((len(y), len(x)))
+        grid[lines, columns] = values
+        return _bilinear(x, y, grid)
+    try:
+        linear = LinearNDInterpolator(points - low, values)
+    except QhullError:
+        raise InputError(f"the points of {path} lie on one line") from None
+    nearest = NearestNDInterpolator(points - low, values)
+
+    def field(at: Array) -> Array:
+        inside = linear(at - low)
+        return np.where(np.isnan(inside), nearest(at - low), inside)
+
+    return field
+
+
+class Sensor:
+    """Reads the field, with Gaussian noise."""
+
+    def __init__(self, mission: Mission, robot: str, field: Field) -> None:
+        self._field = field
+        self._rng = np.random.default_rng(mission.seed_for(robot, "sensor"))
+        noise_std = mission.simulated.noise_std
+        if noise_std is None:
+            noise_std = 0.02 * float(field(mission.area.grid(mission.area.extent / 50)).std())
+        self._noise_std = noise_std
+
+    def read(self, position: Array) -> float:
+        return float(self._field(position[None])[0] + self._noise_std * self._rng.standard_normal())

@@ -1,0 +1,33 @@
+"""One robot of a mission, in its namespace: the expert, the localizer if needed, and the driver."""
+
+from pathlib import Path
+
+from gp_sensing.deploy.actions import description, node
+from gp_sensing.deploy.processes import robot_processes
+from gp_sensing.io import load_mission
+from launch import LaunchDescription
+
+
+def setup(mission: str, robot: str, driver: bool, use_sim_time: bool, **topics: str) -> list:
+    checked = load_mission(mission)
+    parameters = {"mission": str(Path(mission).resolve()), "use_sim_time": use_sim_time}
+    remappings = {name.removesuffix("_topic"): topic for name, topic in topics.items()}
+    remappings["/tf"] = remappings.pop("tf")
+    name = robot or checked.robots[0].name
+    return [node(p) for p in robot_processes(checked, name, parameters, remappings, driver=driver)]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return description(
+        setup,
+        mission=(None, "The mission file."),
+        robot=("", "Its name in the mission, and its namespace; by default the first."),
+        driver=(True, "Whether to start our driver. Set false where Nav2 follows the goals."),
+        use_sim_time=(False, "Whether to follow /clock."),
+        readings_topic=("readings", "The field sensor."),
+        odom_topic=("odom", "Wheel odometry."),
+        pose_topic=("pose", "The localizer's output, or the external position."),
+        goal_pose_topic=("goal_pose", "Where goals go."),
+        cmd_vel_topic=("cmd_vel", "Where the driver's commands go."),
+        tf_topic=("tf", "Where map -> odom goes: tf in the namespace, as in Nav2, or /tf."),
+    )
