@@ -45,7 +45,7 @@ def vote(expert: ExactGP, X: Array) -> Vote:
 
 
 def tally(votes: Sequence[Vote], rule: str) -> Prediction:
-    total = sum(v.nearness for v in votes)
+    total: Array = np.sum([v.nearness for v in votes], axis=0)
     prior_mean, signal, noise, length = (
         sum(v.nearness * getattr(v, name) for v in votes) / total
         for name in ("prior_mean", "signal", "noise", "log_lengthscale")

@@ -37,6 +37,17 @@ def select_support(kernel: Kernel, candidates: ArrayLike, size: int) -> Array:
     return X[chosen]
 
 
+def spread_out(X: Array, size: int) -> tuple[Array, Array]:
+    """Up to `size` rows of X, each the farthest from those before it, and those distances."""
+    rows, gaps, nearest = [], [], np.full(len(X), np.inf)
+    for _ in range(min(size, len(X))):
+        rows.append(row := int(nearest.argmax()))
+        gaps.append(nearest[row])
+        nearest = np.minimum(nearest, np.linalg.norm(X - X[row], axis=1))
+        nearest[row] = -1
+    return np.array(rows), np.array(gaps)
+
+
 @dataclass(frozen=True)
 class Summary:
     """What some data say about w: the likelihood exp(b.w - w.A.w / 2). Summaries add."""

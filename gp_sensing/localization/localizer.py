@@ -119,7 +119,7 @@ class Localizer:
         return None if updated is None else self.estimate(updated)
 
     def _from_start(self, pose: Array) -> Array:
-        """What the start's uncertainty adds here: an error in its heading swings all that follows."""
+        """What the start's uncertainty adds here: its heading error swings all that follows."""
         jacobian = np.eye(3)
         jacobian[:2, 2] = self._start[1] - pose[1], pose[0] - self._start[0]
         return jacobian @ self._start_covariance @ jacobian.T

@@ -100,7 +100,7 @@ class Mission:
             }
             for robot in self.robots
         ]
-        values = vars(self) | {
+        values: dict[str, Any] = vars(self) | {
             "area": self.area.corners.tolist(),
             "robots": robots,
             "planner": {"name": self.planner, **self.planner_options},

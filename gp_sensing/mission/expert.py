@@ -5,19 +5,29 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.gp.evidence import fit_prior
 from gp_sensing.gp.exact import ExactGP
-from gp_sensing.gp.kernels import Matern32
+from gp_sensing.gp.kernels import Matern32, Stationary
 from gp_sensing.gp.model import Prior
+from gp_sensing.gp.support import spread_out
 from gp_sensing.mission.reports import COLUMNS
 from gp_sensing.planning.zones import Zone
 
 REFIT_GROWTH = 1.15  # hyperparameters are fitted again when the samples have grown by this factor
-MOST_FITTED = 200  # samples, spread evenly over the survey
+FEWEST_FITTED, MOST_FITTED = 15, 200
+THINNING = 0.3  # of the survey's spacing
+HYPERPARAMETERS = 5
 
 
 class Expert:
-    def __init__(self, zone: Zone, kernel: str) -> None:
+    """`spacing` is the distance across which the map will have to interpolate.
+
+    Hyperparameters are fitted on samples thinned to a share of it. Closer ones, as along a track,
+    would tune the kernel to detail that says nothing about the gaps between tracks.
+    """
+
+    def __init__(self, zone: Zone, kernel: str, spacing: float) -> None:
         self._kernel = kernel
         self._extent = np.sqrt(zone.area)
+        self._gap = THINNING * spacing
         self._fitted = 0
         self.samples = np.empty((0, len(COLUMNS)))
         self.prior = Prior(Matern32([self._extent / 4] * 2), 0.1)
@@ -32,10 +42,23 @@ class Expert:
     def fit(self, *, final: bool = False) -> None:
         count = len(self.samples)
         if count > self._fitted * (1 if final else REFIT_GROWTH):
-            rows = np.linspace(0, count - 1, min(count, MOST_FITTED)).round().astype(int)
+            rows, gaps = spread_out(self.points, MOST_FITTED)
+            rows = rows[: max(FEWEST_FITTED, np.sum(gaps >= self._gap))]
             X, y = self.points[rows], self.samples[rows, 3]
-            self.prior = fit_prior(X, y, kernel=self._kernel, extent=self._extent)
+            self.prior = _widened(fit_prior(X, y, kernel=self._kernel, extent=self._extent), len(X))
             self._fitted = count
 
     def model(self) -> ExactGP:
         return ExactGP(self.prior).condition(self.points, self.samples[:, 3])
+
+
+def _widened(prior: Prior, count: int) -> Prior:
+    """Variances times Akaike's (n + k) / (n - k). The mean that the GP predicts is unchanged.
+
+    Hyperparameters fitted to a few dozen samples explain those better than they will new ones.
+    """
+    assert isinstance(prior.kernel, Stationary)
+    count = max(count, 2 * HYPERPARAMETERS)
+    factor = float(np.sqrt((count + HYPERPARAMETERS) / (count - HYPERPARAMETERS)))
+    kernel = prior.kernel.replace(std=factor * prior.kernel.std)
+    return Prior(kernel, factor * prior.noise_std, prior.mean)

@@ -41,7 +41,8 @@ class Robot:
         self.sequence = 0  # grows whenever there is something new to report
         self.distance = 0.0
         self._tracker = PoseTracker()
-        self._expert = Expert(self.spec.zone, mission.kernel)
+        spacing = Budget(self.spec.budget, mission.sensing_cost).spacing(self.spec.zone)
+        self._expert = Expert(self.spec.zone, mission.kernel, spacing)
         seed = mission.seed_for(name, "planner")
         self._planner = make_planner(
             mission.planner, self.spec.zone, seed=seed, **mission.planner_options
@@ -115,12 +116,12 @@ class Robot:
         history = self._tracker.odometry
         while history and self._readings and self._readings[0][0] <= history.times[-1]:
             t, value = self._readings.popleft()
+            due = self.distance >= self._last_sample + self.spec.budget / MOST_ON_THE_WAY
             if self.phase is Phase.SENSING and t >= self._stopped_at:
                 self._sample(t, value, stop=True)
                 self._plan(t)
-            elif self.travelling and self.mission.sampling == "continuous":
-                if self.distance >= self._last_sample + self.spec.budget / MOST_ON_THE_WAY:
-                    self._sample(t, value, stop=False)
+            elif self.travelling and self.mission.sampling == "continuous" and due:
+                self._sample(t, value, stop=False)
 
     def _position(self, t: float) -> Array:
         return self._tracker.pose(t)[:2]

@@ -4,18 +4,20 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.kernels import Stationary
-from gp_sensing.gp.linalg import cholesky, solve_lower
 from gp_sensing.gp.model import Prior
 from gp_sensing.planning.greedy import CandidatePlanner, best
 from gp_sensing.planning.planner import Situation
+from gp_sensing.planning.variances import Variances
 from gp_sensing.planning.zones import Zone
 
 ALPHAS = np.linspace(0.4, 0.95, 12)
-LOOKAHEAD = 80  # stops
+LOOKAHEAD = 80  # stops; a longer survey is played out half this far, on that share of the budget
+RIM = 0.25  # of the spacing. A stop on the rim sees half as much, which entropy does not notice.
 
 
 def utility(alpha: float | Array, variance: Array, travel: Array) -> Array:
@@ -58,53 +60,39 @@ class RCDAS(CandidatePlanner):
             return prior
         lengthscales = prior.kernel.lengthscales
         size = np.exp(np.log(lengthscales).mean())
-        factor = np.clip(size, LO * self.spacing, HI * self.spacing) / size
+        factor = np.clip(size, self.spacing, 2 * self.spacing) / size
         kernel = prior.kernel.replace(lengthscales=factor * lengthscales)
         return Prior(kernel, min(prior.noise_std, 0.3 * kernel.std))
 
     def _best_rollout(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
-        budget, points = situation.budget, self.candidates
-        prior = self._planning_prior(situation.model.prior)
-        covariance, noise = prior.kernel(points, points), prior.noise(points)
-        if len(situation.sampled):
-            factor = cholesky(prior.noisy_covariance(situation.sampled))
-            V = solve_lower(factor, prior.kernel(situation.sampled, points))
-            covariance -= V.T @ V
+        budget, points, rows = situation.budget, self.candidates, np.arange(len(ALPHAS))
+        inner = allowed & self.zone.contains(points, RIM * self.spacing)
         overhead = budget.sensing_cost + budget.way_home(self.zone, points)
-        # Stops on the rim see half as much of the zone, which entropy alone does not notice.
-        inner = self.zone.contains(points, RIM * self.spacing)
-        if (allowed & inner).any():
-            allowed = allowed & inner
+        left = np.full(len(rows), budget.left)
+        horizon = LOOKAHEAD / 2 * (self.spacing + budget.sensing_cost)
+        if budget.left > horizon + overhead.max():
+            left[:], overhead[:] = horizon, budget.sensing_cost
 
         # One row an alpha, all played out together.
-        rows = np.arange(len(ALPHAS))
-        variance, allowed, travel = (
-            np.tile(row, (len(rows), 1)) for row in (covariance.diagonal(), allowed, travel)
-        )
-        left = np.full(len(rows), budget.left)
-        if self.spacing + budget.sensing_cost < budget.left / LOOKAHEAD * 2:
-            left[:] = LOOKAHEAD / 2 * (self.spacing + budget.sensing_cost)
-            overhead = np.full(len(points), budget.sensing_cost)
-        updates = np.zeros((len(rows), LOOKAHEAD, len(points)))
+        allowed = np.tile(inner if inner.any() else allowed, (len(rows), 1))
+        travel = np.tile(travel, (len(rows), 1))
+        prior = self._planning_prior(situation.model.prior)
+        variances = Variances(prior, situation.sampled, points, len(rows), 2 * LOOKAHEAD)
+        here, nearest = situation.position, KDTree(points)
         routes = np.full((len(rows), LOOKAHEAD), -1)
         for step in range(LOOKAHEAD):
-            if step:
-                allowed &= travel + overhead <= left[:, None]
             going = allowed.any(axis=1)
             if not going.any():
                 break
-            score = utility(ALPHAS[:, None], np.maximum(variance, 0) + noise, travel)
+            score = utility(ALPHAS[:, None], variances.field + variances.noise, travel)
             stop = np.where(allowed, score, -np.inf).argmax(axis=1)
             routes[going, step] = stop[going]
-            earlier = updates[rows, :step, stop][:, None] @ updates[:, :step]
-            scale = going / np.sqrt(np.maximum(variance[rows, stop], 0) + noise[stop])
-            updates[:, step] = (covariance[stop] - earlier[:, 0]) * scale[:, None]
-            variance -= updates[:, step] ** 2
+            variances.sample(stop, going)
+            if situation.continuous:  # the middle of the leg stands for the readings on the way
+                variances.sample(nearest.query((here + points[stop]) / 2)[1], going)
             left -= travel[rows, stop] + budget.sensing_cost
+            here, travel = points[stop], self._between[stop]
             allowed[rows, stop] = False
-            travel = self._between[stop]
-        route = routes[variance.sum(axis=1).argmin()]
+            allowed &= travel + overhead <= left[:, None]
+        route = routes[variances.field.sum(axis=1).argmin()]
         return route[route >= 0].tolist()
-
-
-LO, HI, RIM = 1.0, 2.0, 0.25

@@ -68,7 +68,7 @@ def true_field(mission: Mission) -> Field:
     except InputError as error:
         raise InputError(f"simulation.field: {error}") from None
     grid = BUILT_IN[name]()
-    x, y = (np.linspace(*bounds[k::2], grid.shape[1 - k]) for k in (0, 1))
+    x, y = (np.linspace(bounds[k], bounds[k + 2], grid.shape[1 - k]) for k in (0, 1))
     return _bilinear(x, y, grid)
 
 
