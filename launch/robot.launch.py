@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+from launch import LaunchDescription
+
 from gp_sensing.deploy.actions import description, node
 from gp_sensing.deploy.processes import robot_processes
 from gp_sensing.io import load_mission
-from launch import LaunchDescription
 
 
 def setup(mission: str, robot: str, driver: bool, use_sim_time: bool, **topics: str) -> list:

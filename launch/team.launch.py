@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from launch import LaunchDescription
 from launch.actions import ExecuteProcess, SetEnvironmentVariable, Shutdown
 
 from gp_sensing.deploy.actions import description, node
 from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
 from gp_sensing.deploy.supervisor import executable_folder
 from gp_sensing.simulation.prepare import prepare_simulation
-from launch import LaunchDescription
 
 
 def setup(mission: str, seed: str, out: str) -> list:

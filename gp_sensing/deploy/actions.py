@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from gp_sensing.deploy.processes import PACKAGE, Process
-from launch import LaunchDescription
 
 
 def node(process: Process, **options: Any) -> Node:

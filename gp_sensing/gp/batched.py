@@ -16,6 +16,7 @@ from gp_sensing.gp.support import SupportSet
 # Memory traffic sets the speed. Whitened values are of order 1, so single precision serves for
 # noise down to about 1% of the signal.
 DTYPE = np.float32
+GROUP = 128  # models are updated this many at a time, which keeps them in the cache
 
 
 class Posteriors(NamedTuple):
@@ -31,7 +32,8 @@ def priors(support: SupportSet, count: int, channels: int) -> Posteriors:
 
 
 def _project(support: SupportSet, X: Array) -> Array:
-    return support.project(X.reshape(-1, X.shape[-1])).T.reshape(*X.shape[:-1], -1)
+    K = support.prior.kernel(X.reshape(-1, X.shape[-1]), support.points)
+    return (K @ support.whitener).reshape(*X.shape[:-1], -1)
 
 
 def assimilate(support: SupportSet, models: Posteriors, X: Array, residuals: Array) -> None:
@@ -39,6 +41,12 @@ def assimilate(support: SupportSet, models: Posteriors, X: Array, residuals: Arr
 
     A NaN value counts as agreeing with the model.
     """
+    for start in range(0, len(X), GROUP):
+        rows = slice(start, start + GROUP)
+        _assimilate(support, Posteriors(*(part[rows] for part in models)), X[rows], residuals[rows])
+
+
+def _assimilate(support: SupportSet, models: Posteriors, X: Array, residuals: Array) -> None:
     V = _project(support, X)
     unexplained = support.prior.noisy_covariance(X) - V @ V.swapaxes(1, 2)
     V = V.astype(DTYPE)

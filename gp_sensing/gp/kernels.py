@@ -108,8 +108,12 @@ class Matern32(Stationary):
 
     @staticmethod
     def correlation(r2: Array) -> Array:
-        r = np.sqrt(3 * r2)
-        return (1 + r) * np.exp(-r)
+        # (1 + r) exp(-r), with few temporaries: this is the particle filter's inner loop.
+        minus_r = np.sqrt(r2)
+        minus_r *= -np.sqrt(3)
+        K = np.exp(minus_r)
+        K *= np.subtract(1, minus_r, out=minus_r)
+        return K
 
     @staticmethod
     def decay(r2: Array) -> Array:

@@ -5,6 +5,7 @@ standard normal prior. The paper's summaries are L b and L A L^T for the b and A
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,6 +72,11 @@ class SupportSet:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @cached_property
+    def whitener(self) -> Array:
+        """L^-T. For a small set, multiplying by it is several times as fast as solving."""
+        return np.ascontiguousarray(solve_lower(self.factor, np.eye(len(self))).T)
 
     def project(self, X: Array) -> Array:
         """V = L^-1 K_SX, of shape (m, n). The field at X is V^T w, plus a residual."""

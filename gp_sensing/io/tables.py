@@ -71,7 +71,6 @@ def read_table(path: Path) -> Table:
             skipinitialspace=True,
             index_col=False,
             low_memory=False,
-            float_precision="round_trip",
         )
     except (ValueError, csv.Error) as error:
         raise InputError(f"{path} is not a table: {str(error).strip()}") from None

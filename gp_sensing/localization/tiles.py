@@ -17,9 +17,10 @@ from gp_sensing.gp.support import SupportSet
 
 KEEP_FROM = 6  # a tile's posterior is kept once it has this many slices,
 LONGEST_CHAIN = 24  # and worked out at the latest when this many are waiting
-BLOCK_BITS = 3  # tiles are indexed in blocks of 8 x 8, and a change copies one block's index
-
-Key = tuple[int, int]
+# A tile's column and row are packed into one int, which the garbage collector need not track.
+BITS = 31
+# Tiles are indexed in blocks of 8 x 8, and a change copies one block's index.
+BLOCK = ~(7 << BITS | 7)
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class TiledMaps:
     def __init__(self, tiling: Tiling, particles: int, channels: int) -> None:
         self.tiling = tiling
         self._channels = channels
-        self._maps: list[dict[Key, dict[Key, Version]]] = [{} for _ in range(particles)]
+        self._maps: list[dict[int, dict[int, Version]]] = [{} for _ in range(particles)]
         # The tile that each particle is in, stacked for batched prediction.
         self._loaded: list[Version | None] = [None] * particles
         self._stack = batched.priors(tiling.support, particles, channels)
@@ -67,25 +68,24 @@ class TiledMaps:
         tiling, overdue = self.tiling, []
         corners = tiling.margin * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
         keys = tiling.keys(newest.points[:, :, None] + corners).reshape(len(self._maps), -1, 2)
-        codes = np.sort(keys[..., 0] + 1j * keys[..., 1])
-        rows, first = np.nonzero(np.diff(codes, prepend=np.inf))
-        i, j = (part[rows, first].astype(np.int64).tolist() for part in (codes.real, codes.imag))
-        for row, key in zip(rows.tolist(), zip(i, j, strict=True), strict=True):
-            index = key[0] >> BLOCK_BITS, key[1] >> BLOCK_BITS
-            block = self._maps[row][index] = self._maps[row].get(index, _NO_TILES).copy()
-            version = block[key] = Version(block.get(key), newest, row)
+        codes = np.sort(_encode(keys))
+        rows, first = np.nonzero(np.diff(codes, prepend=-1))
+        for row, code in zip(rows.tolist(), codes[rows, first].tolist(), strict=True):
+            blocks = self._maps[row]
+            block = blocks[code & BLOCK] = blocks.get(code & BLOCK, _NO_TILES).copy()
+            version = block[code] = Version(block.get(code), newest, row)
             if version.waiting >= LONGEST_CHAIN:
-                overdue.append((version, key))
+                overdue.append((version, divmod(code, 1 << BITS)))
         if overdue:
-            versions, overdue_keys = zip(*overdue, strict=True)
-            self._work_out(list(versions), np.array(overdue_keys))
+            versions, shifted = zip(*overdue, strict=True)
+            self._work_out(list(versions), np.array(shifted) - (1 << BITS - 1))
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Each particle's map at its own point: means (particles, channels), and variances."""
         keys = self.tiling.keys(points)
         wanted = [
-            blocks.get((i >> BLOCK_BITS, j >> BLOCK_BITS), _NO_TILES).get((i, j))
-            for blocks, (i, j) in zip(self._maps, keys.tolist(), strict=True)
+            blocks.get(code & BLOCK, _NO_TILES).get(code)
+            for blocks, code in zip(self._maps, _encode(keys).tolist(), strict=True)
         ]
         stale = [row for row, version in enumerate(wanted) if version is not self._loaded[row]]
         if len(stale) == len(wanted):
@@ -128,7 +128,12 @@ class TiledMaps:
         return batched.Posteriors(*(part[np.argsort(order)] for part in models))
 
 
-_NO_TILES: dict[Key, Version] = {}
+_NO_TILES: dict[int, Version] = {}
+
+
+def _encode(keys: Array) -> Array:
+    shifted = (keys + (1 << BITS - 1)) % (1 << BITS)
+    return shifted[..., 0] << BITS | shifted[..., 1]
 
 
 def _chain(version: Version | None) -> tuple[list[tuple[Slice, int]], tuple[Array, Array] | None]:

@@ -104,7 +104,9 @@ def _spread(lanes: Array, total: int) -> Array:
     inner = np.diff(
         np.round((total - 2 * len(lanes)) * lengths.cumsum() / lengths.sum()), prepend=0
     )
-    return np.vstack([np.linspace(a, b, int(n) + 2) for (a, b), n in zip(lanes, inner, strict=True)])
+    return np.vstack(
+        [np.linspace(a, b, int(n) + 2) for (a, b), n in zip(lanes, inner, strict=True)]
+    )
 
 
 def _trim(zone: Zone, budget: Budget, start: Array, stops: Array) -> Array:

@@ -68,7 +68,7 @@ class RCDAS(CandidatePlanner):
         budget, points, rows = situation.budget, self.candidates, np.arange(len(ALPHAS))
         inner = allowed & self.zone.contains(points, RIM * self.spacing)
         overhead = budget.sensing_cost + budget.way_home(self.zone, points)
-        left = np.full(len(rows), budget.left)
+        left = np.full(len(rows), float(budget.left))
         horizon = LOOKAHEAD / 2 * (self.spacing + budget.sensing_cost)
         if budget.left > horizon + overhead.max():
             left[:], overhead[:] = horizon, budget.sensing_cost

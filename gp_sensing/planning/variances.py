@@ -28,6 +28,8 @@ class Variances:
         futures, earlier = np.arange(len(candidate)), self._rows[:, : self._count]
         explained = (earlier[futures, :, candidate][:, None] @ earlier)[:, 0]
         scale = taken / np.sqrt(self.field[futures, candidate] + self.noise[candidate])
-        row = self._rows[:, self._count] = (self._covariance[candidate] - explained) * scale[:, None]
+        row = self._rows[:, self._count] = (self._covariance[candidate] - explained) * scale[
+            :, None
+        ]
         self.field = np.maximum(self.field - row**2, 0)
         self._count += 1

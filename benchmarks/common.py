@@ -1,0 +1,31 @@
+"""What the benchmarks share. Import it first: it sets BLAS to one thread."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from multiprocessing import Pool
+from pathlib import Path
+from typing import Any
+
+from gp_sensing.threads import use_one_blas_thread
+
+use_one_blas_thread()
+
+
+def data_folder() -> Path | None:
+    if "GP_SENSING_DATA" in os.environ:
+        return Path(os.environ["GP_SENSING_DATA"])
+    print("GP_SENSING_DATA is not set: skipping the runs on recorded data.\n")
+    return None
+
+
+def in_parallel(function: Callable[..., Any], jobs: Iterable[tuple]) -> list[Any]:
+    with Pool() as pool:
+        return pool.starmap(function, jobs, chunksize=1)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """As Markdown."""
+    for row in [headings, ["---"] * len(headings), *rows]:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+    print()

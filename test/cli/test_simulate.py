@@ -1,0 +1,37 @@
+import json
+
+import pandas as pd
+import pytest
+from helpers import assert_refused, gp_sensing, mission_file
+
+
+def test_simulate_writes_its_results_and_its_settings_repeat_the_run(tmp_path):
+    mission = mission_file(tmp_path, channel="<b>$\\depth$</b>")
+    first = gp_sensing("simulate", mission, "--no-ros", "--seed", 4, "--out", tmp_path / "a")
+    assert first.returncode == 0, first.stderr
+    summary = json.loads((tmp_path / "a/summary.json").read_text())
+    assert f"Fused RMSE: {summary['rmse']:.4g}" in first.stdout
+    assert str(tmp_path / "a/report.html") in first.stdout
+    samples, grid = (pd.read_csv(tmp_path / f"a/{name}.csv") for name in ("samples", "predictions"))
+    assert list(samples) == ["robot", "t", "x", "y", "value"]
+    assert list(grid) == ["x", "y", "value_mean", "value_std"]
+    assert (len(samples), len(grid)) == (summary["samples"], 49 * 25)
+    page = (tmp_path / "a/report.html").read_text()
+    assert page.count("data:image/png") == 2
+    assert "<b>" not in page
+
+    gp_sensing("simulate", tmp_path / "a/settings.yaml", "--no-ros", "--out", tmp_path / "b")
+    assert (tmp_path / "b/samples.csv").read_text() == (tmp_path / "a/samples.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("changes", "word"),
+    [
+        ({"robot": 2}, "robot: unknown key"),
+        ({"simulation": {"field": "no.csv"}}, "simulation.field"),
+    ],
+)
+def test_a_bad_mission_is_refused_before_anything_is_made(tmp_path, changes, word):
+    mission = mission_file(tmp_path, **changes)
+    assert_refused(gp_sensing("simulate", mission, "--no-ros", "--out", tmp_path / "out"), word)
+    assert not (tmp_path / "out").exists()

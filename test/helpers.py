@@ -1,0 +1,44 @@
+"""Small missions, and the real command."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+from gp_sensing.mission import parse_mission
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "test" / "fixtures"
+COMMAND = [sys.executable, "-c", "import sys, gp_sensing.cli.main as m; sys.exit(m.main())"]
+SMALL = {
+    "area": [0, 0, 24, 12],
+    "robots": 2,
+    "budget": 45,
+    "sensing_cost": 0.5,
+    "positioning": "external",
+    "resolution": 0.5,
+    "simulation": {"field": "smooth", "real_time_factor": 100},
+}
+
+
+def small_mission(**changes):
+    return parse_mission(SMALL | changes)
+
+
+def mission_file(folder, **changes):
+    path = folder / "mission.yaml"
+    path.write_text(yaml.safe_dump(SMALL | changes))
+    return path
+
+
+def gp_sensing(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+
+
+def assert_refused(result, *words):
+    assert result.returncode == 2
+    assert len(result.stderr.strip().splitlines()) == 1, result.stderr
+    for word in words:
+        assert word in result.stderr

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from drives import along, drive, errors, follow, laps
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gp_sensing.errors import InputError
+from gp_sensing.localization import Localizer, LocalizerSettings
+from gp_sensing.localization.history import OdometryHistory
+from gp_sensing.localization.motion import MotionModel
+from gp_sensing.localization.particles import Particles
+from gp_sensing.localization.poses import between, compose
+
+SETTINGS = LocalizerSettings(max_particles=150)
+POSES = st.tuples(*[st.floats(-3, 3)] * 3).map(np.array)
+
+
+@given(start=POSES, end=POSES)
+def test_a_step_between_poses_leads_from_one_to_the_other(start, end):
+    assert compose(start, between(start, end)) == pytest.approx(end, abs=1e-9)
+
+
+def test_odometry_is_interpolated_across_the_angle_seam():
+    history = OdometryHistory()
+    history.add(1, np.array([0, 0, 3.0]))
+    history.add(2, np.array([2, 0, -3.0]))
+    x, _, yaw = history.at(1.5)
+    assert (x, abs(yaw)) == pytest.approx((1, np.pi))
+
+
+@pytest.mark.parametrize("steps", [2, 50])
+def test_heading_spread_does_not_depend_on_the_update_rate(steps):
+    motion = MotionModel(SETTINGS, 20_000, np.random.default_rng(0))
+    turn = sum(motion.sample(np.array([5 / steps, 0, 0]))[:, 2] for _ in range(steps))
+    expected = 5 * SETTINGS.alpha2 + (5 * SETTINGS.heading_bias_std) ** 2
+    assert turn.var() == pytest.approx(expected, rel=0.04)
+
+
+def test_the_estimate_is_the_heaviest_cluster_and_not_the_middle():
+    cloud = Particles(np.array([[0, 0, 3.1]] * 3 + [[0.2, 0, -3.1]] * 3 + [[9, 9, 0.0]] * 4))
+    assert np.abs(cloud.heaviest_cluster_mean()) == pytest.approx([0.1, 0, np.pi])
+
+
+def test_closing_loops_beats_odometry():
+    truth = laps(6)
+    times, odometry, readings = drive(truth)
+    ours = errors(follow(Localizer(truth[0], SETTINGS), times, odometry, readings), truth)
+    assert ours.mean() < 0.4 * errors(compose(truth[0], odometry), truth).mean()
+
+
+def test_on_new_ground_the_estimate_stays_with_the_odometry():
+    truth = along(np.column_stack([np.arange(0, 40, 0.1), np.zeros(400)]))
+    times, odometry, readings = drive(truth, bias=0)
+    ours = errors(follow(Localizer(truth[0], SETTINGS), times, odometry, readings), truth)
+    assert ours.mean() < 1.1 * errors(compose(truth[0], odometry), truth).mean()
+
+
+def test_wild_readings_do_not_lose_the_track():
+    truth = laps(5)
+    times, odometry, readings = drive(truth)
+    for k, value in (20, 1e3), (150, np.nan), (200, -1e3), (300, 1e25), (301, np.inf):
+        readings[k] = {"a": value, "b": value}
+    ours = errors(follow(Localizer(truth[0], SETTINGS), times, odometry, readings), truth)
+    assert ours[300:].mean() < 0.4 * errors(compose(truth[0], odometry), truth)[300:].mean()
+
+
+def test_standing_still_changes_nothing():
+    truth, rng = laps(2), np.random.default_rng(0)
+    times, odometry, readings = drive(truth)
+    localizer = Localizer(truth[0], SETTINGS)
+    follow(localizer, times, odometry, readings)
+    before, particles = localizer.estimate(), localizer.particles.copy()
+    jitter = odometry[-1] + rng.normal(0, 0.003, (600, 3))
+    follow(localizer, times[-1] + 0.1 * np.arange(1, 601), jitter, readings[-1:] * 600)
+    assert np.array_equal(localizer.particles, particles)
+    assert localizer.estimate().pose == pytest.approx(before.pose, abs=0.02)
+
+
+def test_a_constant_sensor_leaves_plain_odometry():
+    truth = laps(3)
+    times, odometry, _ = drive(truth)
+    poses = follow(Localizer(truth[0], SETTINGS), times, odometry, [{"a": 0.0}] * len(times))
+    assert errors(poses, compose(truth[0], odometry)).max() < 1e-6
+
+
+def test_a_reading_that_is_ahead_of_the_odometry_waits_for_it():
+    localizer = Localizer([0, 0, 0], SETTINGS)
+    localizer.add_odometry(1, [0, 0, 0])
+    assert localizer.add_reading(1.5, {"a": 1}) is None
+    estimate = localizer.add_odometry(2, [1, 0, 0])
+    assert (estimate.t, estimate.pose[0]) == pytest.approx((1.5, 0.5))
+
+
+def test_when_time_restarts_so_does_the_filter():
+    truth = laps(1)
+    log, localizer = drive(truth), Localizer(truth[0], SETTINGS)
+    follow(localizer, *log)
+    assert errors(follow(localizer, *log), truth).max() < 0.6
+
+
+def test_non_finite_odometry_is_refused():
+    with pytest.raises(InputError, match="odometry must be finite"):
+        Localizer([0, 0, 0]).add_odometry(0, [np.nan, 0, 0])

@@ -1,0 +1,86 @@
+"""Whole missions, as separate processes over DDS."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from gp_sensing.msg import ExpertReport, FieldMap
+from helpers import COMMAND, gp_sensing, mission_file
+from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import Path as Route
+
+from gp_sensing.io import load_mission
+from gp_sensing.nodes.base import latched
+from gp_sensing.simulation.fields import true_field
+
+
+def assert_good_survey(out):
+    mission, grid = load_mission(out / "settings.yaml"), pd.read_csv(out / "predictions.csv")
+    truth = true_field(mission)(grid[["x", "y"]].to_numpy())
+    assert np.sqrt(np.mean((grid.value_mean - truth) ** 2)) < 0.5 * truth.std()
+    assert np.mean(np.abs(grid.value_mean - truth) < 1.96 * grid.value_std) > 0.7
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["unfinished"] == []
+    for robot in summary["robots"].values():
+        assert 0.8 * robot["budget"] < robot["true_spent"] <= robot["budget"]
+        assert robot["samples_outside_zone"] == 0
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"return_home": True, "budget": 55},
+        {
+            "positioning": "gp_localize",
+            "sampling": "continuous",
+            "localizer": {"max_particles": 50},
+        },
+    ],
+)
+def test_a_team_maps_the_field_over_dds(tmp_path, changes):
+    result = gp_sensing("simulate", mission_file(tmp_path, **changes), "--out", tmp_path / "o: ut")
+    assert result.returncode == 0, result.stderr
+    assert "Traceback" not in (tmp_path / "o: ut/nodes.log").read_text()
+    assert_good_survey(tmp_path / "o: ut")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_saves_the_results_and_leaves_no_process(rig, tmp_path, number):
+    mission = mission_file(tmp_path, simulation={"field": "smooth", "real_time_factor": 3})
+    reports = rig.listen(ExpertReport, "/expert_reports")
+    live = [
+        rig.listen(kind, topic, latched())
+        for kind, topic in [
+            (FieldMap, "field_map"),
+            (OccupancyGrid, "field_std"),
+            (Route, "robot1/route"),
+        ]
+    ]
+    command = [*COMMAND, "simulate", mission, "--out", tmp_path / "out"]
+    environment = os.environ | {"ROS_DOMAIN_ID": str(rig.domain)}
+    parent = subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
+    rig.children.append(parent)
+    rig.until(lambda: all(live) and any(len(report.t) > 1 for report in reports))
+    children = Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text().split()
+    parent.send_signal(number)
+    said = parent.communicate(timeout=60)[1] + (tmp_path / "out/nodes.log").read_text()
+    assert (parent.returncode, len(children)) == (128 + number, 4)
+    assert "Traceback" not in said
+    assert not any(Path(f"/proc/{child}").exists() for child in children)
+    assert len(pd.read_csv(tmp_path / "out/samples.csv")) >= 2
+    assert json.loads((tmp_path / "out/summary.json").read_text())["unfinished"]
+
+
+@pytest.mark.skipif(not shutil.which("ros2"), reason="needs `ros2 launch`, which has no wheel")
+def test_the_team_launch_file_runs_a_mission(rig, tmp_path):
+    arguments = f"mission:={mission_file(tmp_path)}", f"out:={tmp_path / 'out'}"
+    command = ["ros2", "launch", "gp_sensing", "team.launch.py", *arguments]
+    environment = os.environ | {"ROS_DOMAIN_ID": str(rig.domain)}
+    subprocess.run(command, env=environment, check=True, timeout=200)
+    assert_good_survey(tmp_path / "out")

@@ -1,0 +1,87 @@
+import dense
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial import KDTree
+
+from gp_sensing.gp import GOSGP, ExactGP, Matern32, Prior
+from gp_sensing.planning import Budget, Situation, Zone, make_planner
+from gp_sensing.planning.registry import PLANNERS
+from gp_sensing.planning.variances import Variances
+
+BOX = Zone([0, 0, 30, 20])
+L = Zone([[0, 0], [30, 0], [30, 8], [10, 8], [10, 20], [0, 20]])
+PRIOR = Prior(Matern32(4), 0.1)
+START = np.array([2.0, 2.0])
+
+
+def survey(name, zone, budget, cost=1.0, home=None, **options):
+    """The start and the stops that a planner makes, and what they cost."""
+    planner, points, left = make_planner(name, zone, **options), START[None], budget
+    while True:
+        model = ExactGP(PRIOR).condition(points, np.zeros(len(points)))
+        stops = planner.plan(Situation(points[-1], Budget(left, cost, home), model, points))
+        if not len(stops):
+            return points, Budget(budget, cost, home).cost(zone, START, points[1:])
+        left -= zone.length(np.array([points[-1], stops[0]])) + cost
+        points = np.vstack([points, stops[0]])
+
+
+@pytest.mark.parametrize("name", PLANNERS)
+@settings(max_examples=6)
+@given(zone=st.sampled_from([BOX, L]), budget=st.floats(1, 90), home=st.booleans())
+def test_plans_keep_to_the_zone_and_the_budget(name, zone, budget, home):
+    points, spent = survey(name, zone, budget, home=START if home else None)
+    assert spent <= budget + 1e-9
+    assert zone.contains(points).all()
+
+
+@pytest.mark.parametrize("alpha", [0.3, 0.75])
+def test_a_fixed_alpha_maximises_equation_10(alpha):
+    X, y, _ = dense.sample_problem(0, 8, side=20)
+    planner = make_planner("rc_das", BOX, alpha=alpha)
+    (stop,) = planner.plan(Situation(X[0], Budget(100), ExactGP(PRIOR).condition(X, y), X))
+    points = planner.candidates[KDTree(X).query(planner.candidates)[0] > 1]
+    entropy = 0.5 * np.log(2 * np.pi * np.e * (dense.exact(PRIOR, X, y, points)[1] + 0.01))
+    score = alpha * entropy - (1 - alpha) * np.log(np.linalg.norm(points - X[0], axis=1))
+    assert stop == pytest.approx(points[score.argmax()])
+
+
+@pytest.mark.parametrize(("alpha", "other"), [(1, "das"), (0, "nearest")])
+def test_the_ends_of_alpha_are_das_and_nearest(alpha, other):
+    assert survey("rc_das", BOX, 60, alpha=alpha)[0] == pytest.approx(survey(other, BOX, 60)[0])
+
+
+def gaps(points):
+    return np.sqrt(np.mean(KDTree(points).query(BOX.grid(0.5))[0] ** 2))
+
+
+@pytest.mark.parametrize("budget", [60, 150])
+def test_an_adapted_alpha_covers_the_zone_about_as_well_as_a_lawnmower(budget):
+    adapted = gaps(survey("rc_das", BOX, budget)[0])
+    assert adapted < 1.2 * gaps(survey("lawnmower", BOX, budget)[0])
+    assert adapted < gaps(survey("rc_das", BOX, budget, alpha=0.75)[0])
+
+
+@pytest.mark.parametrize("budget", [40, 77, 200])
+def test_the_lawnmower_spends_its_budget(budget):
+    assert survey("lawnmower", BOX, budget)[1] > budget - 1.5
+
+
+@pytest.mark.parametrize("name", PLANNERS)
+def test_any_model_serves_any_planner(name):
+    model = GOSGP(PRIOR, BOX.grid(5)).condition([START], [1])
+    stops = make_planner(name, BOX).plan(Situation(START, Budget(50, 1), model, START[None]))
+    assert len(stops)
+    assert BOX.contains(stops).all()
+
+
+def test_imagined_samples_lower_the_variance_as_real_ones_would():
+    X, _, candidates = dense.sample_problem(0, 6)
+    variances = Variances(PRIOR, X, candidates, 2, 2)
+    variances.sample(np.array([3, 4]), np.array([True, True]))
+    variances.sample(np.array([7, 8]), np.array([True, False]))
+    for row, taken in zip(variances.field, ([3, 7], [4]), strict=True):
+        points = np.vstack([X, candidates[taken]])
+        assert row == pytest.approx(dense.exact(PRIOR, points, points[:, 0], candidates)[1])

@@ -1,0 +1,77 @@
+"""Our real executables, and a real node that talks to them over DDS."""
+
+import time
+
+import rclpy
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+
+from gp_sensing.deploy import supervisor
+from gp_sensing.deploy.processes import Process
+from gp_sensing.nodes import convert
+
+
+class Rig:
+    def __init__(self, domain, folder):
+        self.domain, self._log_path, self.children = domain, folder / "rig.log", []
+        self._log = self._log_path.open("wb")
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, domain_id=domain)
+        self.node = rclpy.create_node("rig", context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+
+    def close(self):
+        supervisor.stop(self.children)
+        self._log.close()
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+
+    @property
+    def log(self):
+        return self._log_path.read_text()
+
+    def start(self, executable, namespace="", **parameters):
+        process = Process(executable, parameters, namespace)
+        child = supervisor.start(process, {"ROS_DOMAIN_ID": str(self.domain)}, self._log)
+        self.children.append(child)
+        return child
+
+    def listen(self, kind, topic, qos=100):
+        """A list that fills as the rig spins."""
+        heard = []
+        self.node.create_subscription(kind, topic, heard.append, qos)
+        return heard
+
+    def publisher(self, kind, topic, qos=100, subscribers=1):
+        publisher = self.node.create_publisher(kind, topic, qos)
+        self.until(lambda: publisher.get_subscription_count() >= subscribers)
+        return publisher
+
+    def until(self, condition, repeat=lambda: None, timeout=60):
+        """Spin until the condition holds, calling `repeat` about 50 times a second."""
+        deadline, due = time.monotonic() + timeout, 0
+        while not condition():
+            assert time.monotonic() < deadline, f"timed out; the nodes said:\n{self.log}"
+            if time.monotonic() >= due:
+                repeat()
+                due = time.monotonic() + 0.02
+            self._executor.spin_once(timeout_sec=0.005)
+
+    def call(self, kind, service, **request):
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready)
+        futures = []
+        # A request can be lost just after discovery.
+        self.until(
+            lambda: any(future.done() for future in futures),
+            lambda: futures.append(client.call_async(kind.Request(**request))),
+        )
+        return next(future.result() for future in futures if future.done())
+
+
+def odometry(t, pose):
+    message = Odometry(header=convert.header(t, "odom"), child_frame_id="base_link")
+    message.pose.pose = convert.pose_message(pose)
+    return message
