@@ -1,4 +1,4 @@
-"""The papers' equations as they are written, with explicit inverses. Each returns (mean, variance)."""
+"""The papers' equations as written, with explicit inverses. Each returns (mean, variance)."""
 
 import numpy as np
 from numpy.linalg import inv

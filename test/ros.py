@@ -1,19 +1,28 @@
 """Our real executables, and a real node that talks to them over DDS."""
 
+import json
+import os
+import signal
+import subprocess
 import time
 
+import numpy as np
+import pandas as pd
 import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 
 from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.processes import Process
+from gp_sensing.io import load_mission
 from gp_sensing.nodes import convert
+from gp_sensing.simulation.fields import true_field
 
 
 class Rig:
     def __init__(self, domain, folder):
         self.domain, self._log_path, self.children = domain, folder / "rig.log", []
+        self._launches = []
         self._log = self._log_path.open("wb")
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, domain_id=domain)
@@ -22,6 +31,9 @@ class Rig:
         self._executor.add_node(self.node)
 
     def close(self):
+        for launch in self._launches:
+            launch.send_signal(signal.SIGINT)
+            launch.wait(60)
         supervisor.stop(self.children)
         self._log.close()
         self._executor.shutdown()
@@ -37,6 +49,14 @@ class Rig:
         child = supervisor.start(process, {"ROS_DOMAIN_ID": str(self.domain)}, self._log)
         self.children.append(child)
         return child
+
+    def launch(self, file, **arguments):
+        command = ["ros2", "launch", "-n", "gp_sensing", file]
+        command += [f"{name}:={value}" for name, value in arguments.items()]
+        environment = os.environ | {"ROS_DOMAIN_ID": str(self.domain)}
+        launch = subprocess.Popen(command, env=environment, stdout=self._log, stderr=self._log)
+        self._launches.append(launch)
+        return launch
 
     def listen(self, kind, topic, qos=100):
         """A list that fills as the rig spins."""
@@ -75,3 +95,15 @@ def odometry(t, pose):
     message = Odometry(header=convert.header(t, "odom"), child_frame_id="base_link")
     message.pose.pose = convert.pose_message(pose)
     return message
+
+
+def assert_good_survey(out):
+    mission, grid = load_mission(out / "settings.yaml"), pd.read_csv(out / "predictions.csv")
+    truth = true_field(mission)(grid[["x", "y"]].to_numpy())
+    assert np.sqrt(np.mean((grid.value_mean - truth) ** 2)) < 0.5 * truth.std()
+    assert np.mean(np.abs(grid.value_mean - truth) < 1.96 * grid.value_std) > 0.7
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["unfinished"] == []
+    for robot in summary["robots"].values():
+        assert 0.8 * robot["budget"] < robot["true_spent"] <= robot["budget"]
+        assert robot["samples_outside_zone"] == 0

@@ -3,8 +3,8 @@
 
 area: [0, 0, 120, 90]     # metres: xmin, ymin, xmax, ymax
 robots: 4                 # robot1 to robot4, each starting in the middle of an equal zone
-budget: 250               # metres a robot
-sensing_cost: 2           # metres of budget that one stop uses
+budget: 300               # metres a robot
+sensing_cost: 0.5         # metres of budget that one stop uses
 sampling: continuous      # readings on the way count too; with `stop`, only those at stops
 positioning: gp_localize  # no GPS: drifting odometry, corrected by the field itself
 planner: rc_das

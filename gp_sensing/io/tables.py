@@ -15,7 +15,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.output import replacing
 from gp_sensing.io.text import read_text
 
-DELIMITERS = (",", ";", "\t")
+DELIMITERS = ("\t", ";", ",")  # a comma last, since it may be a decimal mark
 HEADER_WITHIN = 50  # lines
 
 
@@ -79,19 +79,16 @@ def read_table(path: Path) -> Table:
 
 
 def _layout(lines: list[str]) -> tuple[str, int]:
-    """The delimiter that gives the most cells a row, and the line that fills them first."""
-    best = 0.0, ",", 0
+    """The first delimiter that splits most lines, and the first line that it mostly fills."""
     for delimiter in DELIMITERS:
         rows = list(csv.reader(lines, delimiter=delimiter))
         filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
         widths = [len(row) for row, count in zip(rows, filled, strict=True) if count]
-        if not widths:
-            continue
-        width = int(np.median(widths))
+        width = np.median(widths) if widths else 0
         header = next((i for i, count in enumerate(filled) if count > max(1, width / 2)), None)
-        if header is not None and min(width, filled[header]) > best[0]:
-            best = min(width, filled[header]), delimiter, header
-    return best[1:]
+        if width > 1 and header is not None:
+            return delimiter, header
+    return ",", 0
 
 
 def write_table(path: Path, columns: Mapping[str, Any]) -> None:

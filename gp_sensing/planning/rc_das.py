@@ -81,7 +81,7 @@ class RCDAS(CandidatePlanner):
         here, nearest = situation.position, KDTree(points)
         routes = np.full((len(rows), LOOKAHEAD), -1)
         for step in range(LOOKAHEAD):
-            going = allowed.any(axis=1)
+            going = np.asarray(allowed.any(axis=1))
             if not going.any():
                 break
             score = utility(ALPHAS[:, None], variances.field + variances.noise, travel)

@@ -42,7 +42,7 @@ def test_a_broken_mission_file_is_refused(tmp_path, text, message):
     "data",
     [
         b"x,y\n1.5,2\n3,\n",
-        b"My survey\n\nX;Y\n1,5;2\n;\n3;\n",
+        b"My survey\n\nX;Y\n1,5;2,0\n;\n3,0;\n",
         b'# note, with, commas\r\nx\ty\r\n"1.5"\t2\r\n3\tNaN\r\n',
         gzip.compress("x, y \n1.5, 2\n3, \n".encode("utf-16")),
     ],

@@ -2,34 +2,19 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from gp_sensing.msg import ExpertReport, FieldMap
 from helpers import COMMAND, gp_sensing, mission_file
 from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as Route
+from ros import assert_good_survey
 
-from gp_sensing.io import load_mission
 from gp_sensing.nodes.base import latched
-from gp_sensing.simulation.fields import true_field
-
-
-def assert_good_survey(out):
-    mission, grid = load_mission(out / "settings.yaml"), pd.read_csv(out / "predictions.csv")
-    truth = true_field(mission)(grid[["x", "y"]].to_numpy())
-    assert np.sqrt(np.mean((grid.value_mean - truth) ** 2)) < 0.5 * truth.std()
-    assert np.mean(np.abs(grid.value_mean - truth) < 1.96 * grid.value_std) > 0.7
-    summary = json.loads((out / "summary.json").read_text())
-    assert summary["unfinished"] == []
-    for robot in summary["robots"].values():
-        assert 0.8 * robot["budget"] < robot["true_spent"] <= robot["budget"]
-        assert robot["samples_outside_zone"] == 0
 
 
 @pytest.mark.parametrize(
@@ -75,12 +60,3 @@ def test_a_signal_saves_the_results_and_leaves_no_process(rig, tmp_path, number)
     assert not any(Path(f"/proc/{child}").exists() for child in children)
     assert len(pd.read_csv(tmp_path / "out/samples.csv")) >= 2
     assert json.loads((tmp_path / "out/summary.json").read_text())["unfinished"]
-
-
-@pytest.mark.skipif(not shutil.which("ros2"), reason="needs `ros2 launch`, which has no wheel")
-def test_the_team_launch_file_runs_a_mission(rig, tmp_path):
-    arguments = f"mission:={mission_file(tmp_path)}", f"out:={tmp_path / 'out'}"
-    command = ["ros2", "launch", "gp_sensing", "team.launch.py", *arguments]
-    environment = os.environ | {"ROS_DOMAIN_ID": str(rig.domain)}
-    subprocess.run(command, env=environment, check=True, timeout=200)
-    assert_good_survey(tmp_path / "out")

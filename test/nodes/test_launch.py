@@ -1,0 +1,31 @@
+import shutil
+
+import pytest
+from helpers import gp_sensing, mission_file
+from ros import assert_good_survey
+
+pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch` has no wheel")
+
+
+def test_the_team_launch_file_runs_a_mission(rig, tmp_path):
+    launch = rig.launch("team.launch.py", mission=mission_file(tmp_path), out=tmp_path / "out")
+    assert launch.wait(200) == 0
+    assert_good_survey(tmp_path / "out")
+
+
+def test_a_robot_and_a_base_station_launched_apart_run_a_mission(rig, tmp_path):
+    changes = {"positioning": "gp_localize", "localizer": {"max_particles": 30}}
+    mission, out = str(mission_file(tmp_path, robots=1, budget=110, **changes)), tmp_path / "out"
+    rig.launch("robot.launch.py", mission=mission, use_sim_time=True)
+    rig.launch("base_station.launch.py", mission=mission, out=out)
+    rig.start("field_sensor", "robot1", mission=mission)
+    simulator = rig.start("simulator", mission=mission, out=str(out), real_time_factor=10)
+    assert simulator.wait(200) == 0
+    assert gp_sensing("report", out).returncode == 0
+    assert_good_survey(out)
+
+
+def test_a_mistake_stops_a_launch_before_any_process(rig, tmp_path):
+    assert rig.launch("robot.launch.py", mission=mission_file(tmp_path, bugdet=1)).wait(60) != 0
+    assert "bugdet: unknown key" in rig.log
+    assert "process started" not in rig.log
