@@ -24,7 +24,8 @@ function(install_entry_point name module arguments)
 endfunction()
 
 install_entry_point(gp-sensing gp_sensing.cli.main "" bin)
-foreach(executable base_station driver expert field_sensor localizer robot simulator)
+foreach(executable
+    base_station driver expert field_sensor localizer player recorder robot simulator)
   install_entry_point(${executable} gp_sensing.nodes.main "\"${executable}\"")
 endforeach()
 

@@ -15,11 +15,12 @@ from gp_sensing.gp import GOSGP, Matern32, Prior, select_support
 from gp_sensing.gp.grid import grid_points
 from gp_sensing.gp.support import SupportSet
 from gp_sensing.localization import LocalizerSettings
+from gp_sensing.localization.maps import Slice
 from gp_sensing.localization.motion import MotionModel
 from gp_sensing.localization.observation import log_likelihood
 from gp_sensing.localization.particles import Particles
 from gp_sensing.localization.poses import compose
-from gp_sensing.localization.tiles import Slice, TiledMaps, Tiling
+from gp_sensing.localization.tiles import TiledMaps, Tiling
 
 PARTICLES, TAU, STEPS = 400, 10, 300
 PRIOR = Prior(Matern32(1.5), 0.1)
@@ -68,7 +69,7 @@ def constant_cost() -> None:
 class Batched:
     def __init__(self, rng: np.random.Generator) -> None:
         self.motion = MotionModel(LocalizerSettings(), PARTICLES, rng)
-        self.maps = TiledMaps(Tiling(SupportSet(PRIOR, SUPPORT), 1e3, 0), PARTICLES, 1)
+        self.maps = TiledMaps(Tiling(SupportSet(PRIOR, SUPPORT), 1e3, 0), PARTICLES)
 
     def step(self, poses: Array, value: float) -> tuple[Array, Array]:
         poses = compose(poses, self.motion.sample(STEP))
@@ -120,7 +121,7 @@ def run_filter(kind: type[Batched | Loop]) -> tuple[float, Array]:
         paths[:, k] = cloud.poses[:, :2]
         if k == TAU - 1:
             form.learn(paths.copy(), values.copy())
-        if cloud.effective_sample_size() < PARTICLES / 2:
+        if cloud.thin:
             ancestors = cloud.draw_ancestors(PARTICLES, rng)
             cloud, paths = Particles(cloud.poses[ancestors]), paths[ancestors]
             form.resample(ancestors)

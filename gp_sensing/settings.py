@@ -1,5 +1,7 @@
-"""Groups of numeric settings, each declared once with its default, meaning and range."""
+"""Groups of settings, each declared once with its default, meaning and range."""
 
+import difflib
+from collections.abc import Collection
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
@@ -12,14 +14,32 @@ def setting(default: float, description: str, low: float = 0, high: float = 1e9)
     return field(default=default, metadata={"description": description, "low": low, "high": high})
 
 
+def choice(options: tuple[str, ...], description: str) -> Any:
+    """A dataclass field whose default is the first option."""
+    return field(default=options[0], metadata={"description": description, "options": options})
+
+
 def checked_number(key: str, value: Any, low: float, high: float, *, whole: bool = False) -> Any:
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{key}: expected a number, got {value!r}")
+        raise InputError(f"{key}: expected a number, got {value!r:.60}")
     if not low <= value <= high:  # type: ignore[operator]
         raise InputError(f"{key}: must be between {low:g} and {high:g}, got {value!r}")
     if whole and not float(value).is_integer():
         raise InputError(f"{key}: expected a whole number, got {value!r}")
     return int(float(value)) if whole else float(value)
+
+
+def checked_choice(key: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{key}: expected text, got {value!r:.60}")
+    if value not in options:
+        raise InputError(f"{key}: {value!r} is not known; {suggestion(value, options)}")
+    return value
+
+
+def suggestion(word: Any, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(str(word).lower(), known, 1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +48,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         for item in fields(self):
-            low, high = item.metadata["low"], item.metadata["high"]
-            value, whole = getattr(self, item.name), isinstance(item.default, int)
-            checked = checked_number(item.name, value, low, high, whole=whole)
-            object.__setattr__(self, item.name, checked)
+            value, limits = getattr(self, item.name), item.metadata
+            if "options" in limits:
+                checked_choice(item.name, value, limits["options"])
+            else:
+                whole = isinstance(item.default, int)
+                value = checked_number(item.name, value, limits["low"], limits["high"], whole=whole)
+                object.__setattr__(self, item.name, value)

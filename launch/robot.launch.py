@@ -6,11 +6,12 @@ from launch import LaunchDescription
 
 from gp_sensing.deploy.actions import description, node
 from gp_sensing.deploy.processes import robot_processes
-from gp_sensing.io import load_mission
+from gp_sensing.io.mission_file import known_map, load_mission
 
 
 def setup(mission: str, robot: str, driver: bool, use_sim_time: bool, **topics: str) -> list:
     checked = load_mission(mission)
+    known_map(checked)
     parameters = {"mission": str(Path(mission).resolve()), "use_sim_time": use_sim_time}
     remappings = {name.removesuffix("_topic"): topic for name, topic in topics.items()}
     remappings["/tf"] = remappings.pop("tf")

@@ -9,7 +9,6 @@ import time
 import numpy as np
 import pandas as pd
 import rclpy
-from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 
 from gp_sensing.deploy import supervisor
@@ -92,9 +91,7 @@ class Rig:
 
 
 def odometry(t, pose):
-    message = Odometry(header=convert.header(t, "odom"), child_frame_id="base_link")
-    message.pose.pose = convert.pose_message(pose)
-    return message
+    return convert.odometry_message(t, "odom", pose)
 
 
 def assert_good_survey(out):

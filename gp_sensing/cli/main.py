@@ -14,11 +14,16 @@ from gp_sensing.version import VERSION
 COMMANDS = {
     "demo": "four simulated robots map real terrain",
     "simulate": "run a mission file in simulation",
+    "map": "map samples from tables or bags",
+    "localize": "localize a recorded drive, with or without a map",
+    "info": "say what a bag holds",
     "report": "write the report of a mission's results again",
 }
 EXAMPLES = """examples:
   gp-sensing demo
   gp-sensing simulate config/demo.yaml --no-ros --seed 3 --out results/try
+  gp-sensing map survey.csv --out results/map
+  gp-sensing localize my_bag --map results/map/map.npz
 """
 
 

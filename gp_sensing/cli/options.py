@@ -1,7 +1,13 @@
 """Options and output that several commands share."""
 
 import argparse
+import math
 import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from gp_sensing.io.bag_topics import Topics
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
@@ -24,3 +30,61 @@ def add_seed(parser: argparse.ArgumentParser, default: int | None) -> None:
 
 def say(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+def print_headlines(lines: list[tuple[str, str]], folder: Path) -> None:
+    for label, value in lines:
+        print(f"{label}: {value}")
+    print(f"Report: {folder / 'report.html'}")
+
+
+class Warnings:
+    """Says each once, and keeps it for the report."""
+
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+
+    def add(self, text: str) -> None:
+        if text not in self.texts:
+            self.texts.append(text)
+            say(f"gp-sensing: warning: {text}")
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def numbers(count: int) -> Callable[[str], tuple[float, ...]]:
+    def parse(text: str) -> tuple[float, ...]:
+        with suppress(ValueError):
+            values = tuple(map(float, text.split(",")))
+            if len(values) == count and all(map(math.isfinite, values)):
+                return values
+        raise argparse.ArgumentTypeError(f"expected {count} numbers with commas between")
+
+    return parse
+
+
+def add_sensor_offset(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--sensor-offset",
+        type=numbers(2),
+        default=(0.0, 0.0),
+        metavar="X,Y",
+        help="metres from the robot's centre to its sensor, forward and left",
+    )
+
+
+def add_topics(parser: argparse.ArgumentParser, *, odometry: bool) -> None:
+    group = parser.add_argument_group("bags", "One suitable topic is chosen by itself.")
+    parser.set_defaults(odom_topic=None)
+    if odometry:
+        group.add_argument("--odom-topic", metavar="TOPIC")
+    group.add_argument("--sensor-topic", action="append", metavar="TOPIC", help="may be repeated")
+    group.add_argument("--reference-topic", metavar="TOPIC", help="Odometry or a pose; or none")
+
+
+def topics(arguments: argparse.Namespace) -> Topics:
+    return Topics(
+        arguments.odom_topic, tuple(arguments.sensor_topic or ()), arguments.reference_topic
+    )

@@ -9,6 +9,7 @@ example:
 import argparse
 from pathlib import Path
 
+from gp_sensing.cli.options import print_headlines
 from gp_sensing.io.survey import Survey, load_survey
 from gp_sensing.report.survey import report_survey
 from gp_sensing.simulation.fields import true_field
@@ -25,6 +26,4 @@ def run(arguments: argparse.Namespace) -> int:
 
 def write_and_print(folder: Path, survey: Survey) -> None:
     truth = true_field(survey.mission) if survey.tracks else None
-    for label, value in report_survey(folder, survey, truth):
-        print(f"{label}: {value}")
-    print(f"Report: {folder / 'report.html'}")
+    print_headlines(report_survey(folder, survey, truth), folder)

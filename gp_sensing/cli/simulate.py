@@ -8,7 +8,7 @@ import argparse
 import os
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 
 from tqdm import tqdm
@@ -18,6 +18,8 @@ from gp_sensing.cli.report import write_and_print
 from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
 from gp_sensing.errors import InputError
+from gp_sensing.io.output import unused_name
+from gp_sensing.io.recording import BagWriter
 from gp_sensing.io.survey import load_survey, save_survey
 from gp_sensing.mission import Mission
 from gp_sensing.simulation import simulate
@@ -51,7 +53,13 @@ def run(arguments: argparse.Namespace) -> int:
         signal.signal(number, lambda number, frame: signals.append(number))
     with _progress_bar(mission) as progress:
         if arguments.no_ros:
-            save_survey(folder, simulate(mission, progress=progress, stop=lambda: bool(signals)))
+            with (
+                closing(BagWriter(unused_name(folder / "bag")))
+                if mission.record
+                else nullcontext() as bag
+            ):
+                survey = simulate(mission, progress=progress, stop=lambda: bool(signals), bag=bag)
+            save_survey(folder, survey)
         else:
             _run_over_ros(mission, folder, progress, signals)
     if signals:

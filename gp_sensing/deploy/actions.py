@@ -11,7 +11,10 @@ from gp_sensing.deploy.processes import PACKAGE, Process
 
 
 def node(process: Process, **options: Any) -> Node:
-    parameters = {k: ParameterValue(v, value_type=type(v)) for k, v in process.parameters.items()}
+    parameters = {
+        name: value if isinstance(value, list) else ParameterValue(value, value_type=type(value))
+        for name, value in process.parameters.items()
+    }
     return Node(
         package=PACKAGE,
         executable=process.executable,

@@ -60,7 +60,7 @@ def _assimilate(support: SupportSet, models: Posteriors, X: Array, residuals: Ar
 
 
 def predict(support: SupportSet, models: Posteriors, X: Array) -> tuple[Array, Array]:
-    """Each model at its own point (Eq. 3): means (models, channels), field variances (models,)."""
+    """Each model at its own point, or one at all (Eq. 3): means (n, channels), field variances."""
     V = _project(support, X)
     unexplained = support.prior.kernel.diagonal(X) - np.einsum("pm,pm->p", V, V)
     rows = V.astype(DTYPE)[:, None]

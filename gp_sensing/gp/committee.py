@@ -29,7 +29,7 @@ class Vote(NamedTuple):
     mean: Array
     gain: Array  # prior over posterior variance
     nearness: Array  # its share of the common prior, before normalising
-    prior_mean: float
+    prior_mean: Array | float
     signal: Array
     noise: Array
     log_lengthscale: float
@@ -41,7 +41,7 @@ def vote(expert: ExactGP, X: Array) -> Vote:
     gain = signal / np.clip(variance, JITTER * signal, signal)
     nearness = (KDTree(expert.X).query(X)[0] + 1e-30) ** -4.0
     length = float(np.log(kernel.lengthscales).mean()) if isinstance(kernel, Stationary) else 0.0
-    return Vote(mean, gain, nearness, expert.prior.mean, signal, noise, length)
+    return Vote(mean, gain, nearness, expert.prior.mean_at(X), signal, noise, length)
 
 
 def tally(votes: Sequence[Vote], rule: str) -> Prediction:

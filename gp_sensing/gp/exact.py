@@ -1,32 +1,23 @@
 """The exact Gaussian process."""
 
-import numpy as np
-
 from gp_sensing.arrays import Array
-from gp_sensing.gp.linalg import cholesky, column_norms, solve_lower
-from gp_sensing.gp.model import GaussianProcess, Prior
+from gp_sensing.gp.linalg import cholesky, column_norms, solve_lower, whitener
+from gp_sensing.gp.model import BatchGP, in_chunks
 
 
-class ExactGP(GaussianProcess):
+class ExactGP(BatchGP):
     """O(n^3) time and O(n^2) memory in the n samples."""
 
-    def __init__(self, prior: Prior) -> None:
-        super().__init__(prior)
-        self.X = np.empty((0, 0))
-        self._residual = np.empty(0)
-
-    def _condition(self, X: Array, residual: Array) -> None:
-        self.X = np.vstack([self.X, X]) if len(self.X) else X.copy()
-        self._residual = np.append(self._residual, residual)
+    def _fit(self) -> None:
         self._factor = cholesky(self.prior.noisy_covariance(self.X))
         self._whitened = solve_lower(self._factor, self._residual)
 
-    def _predict(self, X: Array) -> tuple[Array, Array]:
-        variance = self.prior.kernel.diagonal(X)
-        if not len(self.X):
-            return np.zeros(len(X)), variance
-        V = solve_lower(self._factor, self.prior.kernel(X, self.X).T)
-        return self._whitened @ V, variance - column_norms(V)
+    def _posterior(self, X: Array) -> Array:
+        inverse = whitener(self._factor) if len(X) > len(self.X) / 2 else None
 
-    def _width(self) -> int:
-        return len(self.X)
+        def chunk(points: Array) -> tuple[Array, Array]:
+            K = self.prior.kernel(points, self.X)
+            V = solve_lower(self._factor, K.T) if inverse is None else (K @ inverse).T
+            return self._whitened @ V, self.prior.kernel.diagonal(points) - column_norms(V)
+
+        return in_chunks(chunk, X, len(self.X))

@@ -6,12 +6,15 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 
+MOST_CELLS = 16_000_000
+
 
 @dataclass(frozen=True)
 class GridMap:
     """`mean` and `std` have shape (channels, len(y), len(x)), and are NaN where nothing is mapped.
 
-    `std` is that of a new measurement, noise included.
+    `std` is that of a new measurement, noise included. Where channels come and go, `heard` has the
+    same shape, and is the chance that a reading has the channel.
     """
 
     x: Array
@@ -19,8 +22,9 @@ class GridMap:
     channels: tuple[str, ...]
     mean: Array
     std: Array
+    heard: Array | None = None
 
 
-def grid_points(x: Array, y: Array) -> Array:
-    """All pairs, as (len(y) * len(x), 2), with x varying fastest."""
-    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+def grid_points(*axes: Array) -> Array:
+    """All combinations, as (cells, len(axes)), with the first axis varying fastest."""
+    return np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, len(axes))

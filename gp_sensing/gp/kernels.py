@@ -22,6 +22,17 @@ class Kernel(ABC):
     def diagonal(self, X: Array) -> Array:
         """Variances at (..., n, d) points, as (..., n)."""
 
+    def isotropic(self, X: Array) -> Array:
+        """The points, in coordinates where the nearest are the most correlated."""
+        return X
+
+    def scaled(self, factor: float) -> "Kernel":
+        """The kernel of the field times `factor`."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be scaled")
+
+    def describe(self) -> str:
+        return repr(self)
+
 
 class Stationary(Kernel):
     """std^2 times a correlation that falls with distance, measured in a length scale an axis."""
@@ -55,6 +66,16 @@ class Stationary(Kernel):
 
     def diagonal(self, X: Array) -> Array:
         return np.full(X.shape[:-1], self.std**2)
+
+    def isotropic(self, X: Array) -> Array:
+        return X / self.lengthscales
+
+    def scaled(self, factor: float) -> Self:
+        return self.replace(std=factor * self.std)
+
+    def describe(self) -> str:
+        lengths = dict.fromkeys(f"{length:.3g}" for length in self.lengthscales)
+        return f"{self.name} (std {self.std:.3g}, length {' x '.join(lengths)})"
 
     def replace(self, *, lengthscales: ArrayLike | None = None, std: float | None = None) -> Self:
         return type(self)(
@@ -92,7 +113,8 @@ class Matern12(Stationary):
 
     @staticmethod
     def correlation(r2: Array) -> Array:
-        return np.exp(-np.sqrt(r2))
+        r = np.sqrt(r2)
+        return np.exp(np.negative(r, out=r), out=r)
 
     @staticmethod
     def decay(r2: Array) -> Array:

@@ -27,6 +27,11 @@ def solve_lower(L: Array, B: Array, *, transposed: bool = False) -> Array:
     )
 
 
+def whitener(L: Array) -> Array:
+    """L^-T. Multiplying many rows by it is faster than solving, and lets other threads run."""
+    return scipy.linalg.lapack.dtrtri(L.T, lower=False)[0]
+
+
 def invert_lower(L: Array) -> Array:
     """The inverses of a stack (..., n, n) of small lower triangles, a row of all at a time."""
     inverse = np.zeros_like(L)

@@ -1,6 +1,7 @@
 """The interface that every Gaussian process has."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -14,16 +15,32 @@ from gp_sensing.gp.kernels import Kernel
 # The least noise variance, as a share of the signal's. It keeps coincident points factorable.
 JITTER = 1e-9
 # Prediction goes in chunks, so that no matrix has more entries than this.
-CHUNK_ENTRIES = 1 << 18
+CHUNK_ENTRIES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A slope through `origin`. It levels off outside the box where it was measured."""
+
+    slope: Array
+    origin: Array
+    low: Array
+    high: Array
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A constant mean, a kernel, and the sensor's Gaussian noise."""
+    """A mean, a kernel, and the sensor's Gaussian noise."""
 
     kernel: Kernel
     noise_std: float
     mean: float = 0.0
+    trend: Trend | None = None
+
+    def mean_at(self, X: Array) -> Array | float:
+        if (trend := self.trend) is None:
+            return self.mean
+        return self.mean + (X.clip(trend.low, trend.high) - trend.origin) @ trend.slope
 
     def noise(self, X: Array) -> Array:
         """The noise variance at (..., n, d) points."""
@@ -57,30 +74,59 @@ class GaussianProcess(ABC):
         """Add measurements to those already held."""
         X, y = as_samples(X, y)
         if len(X):
-            self._condition(X, y - self.prior.mean)
+            self._condition(X, y - self.prior.mean_at(X))
         return self
 
     def predict(self, X: ArrayLike) -> Prediction:
         """The posterior at each point, in bounded memory."""
         X = as_points(X)
-        mean, variance = np.empty(len(X)), np.empty(len(X))
-        step = max(256, CHUNK_ENTRIES // max(self._width(), 1))
-        for start in range(0, len(X), step):
-            rows = slice(start, start + step)
-            mean[rows], variance[rows] = self._predict(X[rows])
-        return Prediction(mean + self.prior.mean, np.maximum(variance, 0), self.prior.noise(X))
+        mean, variance = self._predict(X)
+        return Prediction(
+            mean + self.prior.mean_at(X), np.maximum(variance, 0), self.prior.noise(X)
+        )
 
     @abstractmethod
     def _condition(self, X: Array, residual: Array) -> None:
         """Take in measurements less the prior mean."""
 
     @abstractmethod
-    def _predict(self, X: Array) -> tuple[Array, Array]:
-        """The mean less the prior mean, and the field's variance."""
+    def _predict(self, X: Array) -> Array:
+        """Two rows: the mean less the prior mean, and the field's variance."""
+
+
+class BatchGP(GaussianProcess):
+    """A model that keeps its samples, and fits itself to them all whenever it gets more."""
+
+    def __init__(self, prior: Prior) -> None:
+        super().__init__(prior)
+        self.X = np.empty((0, 0))
+        self._residual = np.empty(0)
+
+    def _condition(self, X: Array, residual: Array) -> None:
+        self.X = np.vstack([self.X, X]) if len(self.X) else X.copy()
+        self._residual = np.append(self._residual, residual)
+        self._fit()
+
+    def _predict(self, X: Array) -> Array:
+        if len(self.X) and len(X):
+            return self._posterior(X)
+        return np.array([np.zeros(len(X)), self.prior.kernel.diagonal(X)])
 
     @abstractmethod
-    def _width(self) -> int:
-        """How many numbers the prediction of one point holds at a time."""
+    def _fit(self) -> None:
+        """Prepare to predict from `X` and `_residual`."""
+
+    @abstractmethod
+    def _posterior(self, X: Array) -> Array:
+        """As `_predict`, when there are samples and points."""
+
+
+def in_chunks(predict: Callable[[Array], tuple[Array, Array]], X: Array, width: int) -> Array:
+    """Both rows of `predict`, which holds `width` numbers a point, in bounded memory."""
+    result, step = np.empty((2, len(X))), max(256, CHUNK_ENTRIES // width)
+    for start in range(0, len(X), step):
+        result[:, start : start + step] = predict(X[start : start + step])
+    return result
 
 
 def as_points(X: ArrayLike) -> Array:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.linalg import cholesky, column_norms, solve_lower
-from gp_sensing.gp.model import GaussianProcess, Prior
+from gp_sensing.gp.model import GaussianProcess, Prior, in_chunks
 from gp_sensing.gp.support import Summary, SupportSet
 
 
@@ -50,7 +50,10 @@ class GOSGP(GaussianProcess):
         V = self._support.project(X)
         return V, solve_lower(self._factor, V)
 
-    def _predict(self, X: Array) -> tuple[Array, Array]:
+    def _predict(self, X: Array) -> Array:
+        return in_chunks(self._chunk, X, len(self._support) + self.tau)
+
+    def _chunk(self, X: Array) -> tuple[Array, Array]:
         V, U = self._project(X)
         mean = self._weights @ U  # Eq. 3
         variance = self.prior.kernel.diagonal(X) - column_norms(V) + column_norms(U)
@@ -59,6 +62,3 @@ class GOSGP(GaussianProcess):
         cross = self.prior.kernel(self._X, X) - self._V.T @ V + self._U.T @ U
         G = solve_lower(self._recent, cross)
         return mean + self._innovation @ G, variance - column_norms(G)  # Eq. 4
-
-    def _width(self) -> int:
-        return len(self._support) + self.tau

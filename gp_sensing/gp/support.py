@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.kernels import Kernel
-from gp_sensing.gp.linalg import cholesky, solve_lower
+from gp_sensing.gp.linalg import cholesky, solve_lower, whitener
 from gp_sensing.gp.model import JITTER, Prior, as_points
 
 
@@ -75,8 +75,7 @@ class SupportSet:
 
     @cached_property
     def whitener(self) -> Array:
-        """L^-T. For a small set, multiplying by it is several times as fast as solving."""
-        return np.ascontiguousarray(solve_lower(self.factor, np.eye(len(self))).T)
+        return whitener(self.factor)
 
     def project(self, X: Array) -> Array:
         """V = L^-1 K_SX, of shape (m, n). The field at X is V^T w, plus a residual."""

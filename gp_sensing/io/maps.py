@@ -17,9 +17,13 @@ FORMAT, VERSION = "gp_sensing.map", 1
 
 
 def save_map(path: Path | str, grid: GridMap, extra: Mapping[str, Any] | None = None) -> None:
-    arrays: dict[str, Any] = {"format": FORMAT, "format_version": VERSION, **vars(grid)}
-    with replacing(Path(path)) as file:
-        np.savez_compressed(file, **arrays, **(extra or {}))
+    layers = {key: value for key, value in vars(grid).items() if value is not None}
+    save_arrays(Path(path), **layers, **(extra or {}))
+
+
+def save_arrays(path: Path, **arrays: Any) -> None:
+    with replacing(path) as file:  # not compressed: that takes seconds, and saves a twentieth
+        np.savez(file, format=FORMAT, format_version=VERSION, **arrays)
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
@@ -44,12 +48,15 @@ def read_arrays(path: Path) -> dict[str, Array]:
 
 def load_map(path: Path | str) -> GridMap:
     arrays = read_arrays(Path(path))
+    if "points" in arrays:
+        raise InputError(f"{path} is not a planar map: it was not made from two inputs")
     try:
         x, y, mean, std = (arrays[key].astype(float) for key in ("x", "y", "mean", "std"))
         channels = tuple(str(name) for name in arrays["channels"])
         whole = mean.shape == std.shape == (len(channels), *y.shape, *x.shape) and mean.ndim == 3
+        heard = arrays["heard"].astype(float).reshape(mean.shape) if "heard" in arrays else None
     except (KeyError, TypeError, ValueError):
         whole = False
     if not whole:
         raise InputError(f"{path} is damaged: its grid is missing or of the wrong shape")
-    return GridMap(x, y, channels, mean, std)
+    return GridMap(x, y, channels, mean, std, heard)

@@ -7,6 +7,8 @@ from typing import Any
 import yaml
 
 from gp_sensing.errors import InputError
+from gp_sensing.gp.grid import GridMap
+from gp_sensing.io.maps import load_map
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, parse_mission
 
@@ -43,3 +45,11 @@ def load_mission(path: Path | str, **overrides: Any) -> Mission:
         raise InputError(f"{path}, line {line}: {error.problem}") from None
     except (ValueError, yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def known_map(mission: Mission) -> GridMap | None:
+    """The map that the mission's robots localize in, if it names one."""
+    try:
+        return load_map(mission.map) if mission.map else None
+    except InputError as error:
+        raise InputError(f"map: {error}") from None

@@ -21,18 +21,38 @@ RESULT_FILES = (
     "settings.yaml",
     "summary.json",
     "tracks.csv",
+    "trajectory.csv",
+    "trajectory.tum",
+    "reference.tum",
     "nodes.log",
 )
 BEFORE_RESULTS = {"settings.yaml", "nodes.log"}  # a run that has only begun has these
 
 
+def unused_name(path: Path) -> Path:
+    """`path`, or if that exists, the first of path-2, path-3, ... that does not."""
+    others = (path.with_stem(f"{path.stem}-{k}") for k in count(2))
+    return next(other for other in others if not other.exists()) if path.exists() else path
+
+
+def new_folder_name(name: str) -> Path:
+    return unused_name(Path(f"results/{name}-{datetime.now():%Y%m%d-%H%M%S}"))
+
+
+def check_folder(out: Path | str | None) -> None:
+    """Refuse, before any long work, a place where results could not go."""
+    path = Path(out or "results").expanduser().resolve()
+    existing = next(each for each in (path, *path.parents) if os.path.exists(each))
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise InputError(f"cannot write to {path}: {existing} is not a folder that we may write in")
+
+
 def prepare_folder(out: Path | str | None, name: str, say: Callable[[str], None]) -> Path:
     """The folder for results: `out`, or a new one in ./results. Earlier results move aside."""
-    folder = Path(out or f"results/{name}-{datetime.now():%Y%m%d-%H%M%S}").expanduser().resolve()
+    folder = (Path(out).expanduser() if out else new_folder_name(name)).resolve()
+    check_folder(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if not os.access(folder, os.W_OK):
-            raise InputError(f"cannot write to {folder}: permission denied")
         earlier = [folder / file for file in RESULT_FILES if (folder / file).exists()]
         if {file.name for file in earlier} <= BEFORE_RESULTS:
             return folder

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from gp_sensing.io.output import replacing
 from gp_sensing.io.text import read_text
 
 DELIMITERS = ("\t", ";", ",")  # a comma last, since it may be a decimal mark
+NUMBER = "\\s*[-+\N{MINUS SIGN}]?" + r"[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*"
 HEADER_WITHIN = 50  # lines
 
 
@@ -33,6 +34,13 @@ class Table:
         """The column of that name, in any letter case."""
         matches = [column for column in self.columns if column.lower() == name.lower()]
         return name if name in matches else next(iter(matches), None)
+
+    def has_numbers(self, column: str) -> bool:
+        """Whether most cells that are filled look like numbers."""
+        cells = self.frame[column].dropna()
+        if pd.api.types.is_numeric_dtype(cells):
+            return not pd.api.types.is_bool_dtype(cells)
+        return bool(cells.head(1000).astype(str).str.fullmatch(NUMBER).mean() > 0.5)
 
     def numbers(self, names: Sequence[str]) -> Array:
         """Those columns as (rows, len(names)), with NaN for empty cells."""
@@ -91,10 +99,26 @@ def _layout(lines: list[str]) -> tuple[str, int]:
     return ",", 0
 
 
-def write_table(path: Path, columns: Mapping[str, Any]) -> None:
-    frame = pd.DataFrame({_as_text(name): values for name, values in columns.items()})
+def write_table(path: Path, columns: Mapping[str, Any], rounded: Collection[str] = ()) -> None:
+    """Numbers, and robots' names. `rounded` columns keep a millionth of their spread.
+
+    Formatted here because pandas takes eight times as long.
+    """
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(map(_as_text, columns))
+    cells = [np.asarray(values) for values in columns.values()]
+    layout = ",".join(_format(c) if n in rounded else "%s" for n, c in zip(columns, cells, strict=True))
+    step = 200_000 // len(cells) + 1
     with replacing(path) as file:
-        frame.to_csv(file, index=False, lineterminator="\n")
+        file.write(header.getvalue().encode())
+        for start in range(0, len(cells[0]), step):
+            rows = zip(*(column[start : start + step].tolist() for column in cells), strict=True)
+            file.write(("\n".join(map(layout.__mod__, rows)) + "\n").encode())
+
+
+def _format(values: Array) -> str:
+    size, spread = np.abs(values).max(), values.std()
+    return f"%.{min(17, 7 + int(np.log10(size / spread)))}g" if spread > 0 else "%s"
 
 
 def _as_text(cell: str) -> str:

@@ -1,10 +1,12 @@
-"""Recent odometry, to look up where the robot was when something was measured."""
+"""Where the robot was when something was measured."""
 
 from bisect import bisect_left
 from collections import deque
 
+import numpy as np
+
 from gp_sensing.arrays import Array
-from gp_sensing.localization.poses import difference
+from gp_sensing.localization.poses import difference, wrap
 
 LENGTH = 2000  # 20 s at 100 Hz
 # A stamp this many seconds before the last one means that time has restarted, as in a looped bag.
@@ -42,3 +44,22 @@ class OdometryHistory:
             return self.poses[0]
         share = (self.times[after] - t) / (self.times[after] - self.times[after - 1])
         return self.poses[after] + share * difference(self.poses[after - 1], self.poses[after])
+
+
+def interpolate(track: Array, times: Array) -> Array:
+    """The poses of a (t, x, y, yaw) track at those times. NaN outside it, and in its gaps.
+
+    A gap is a step over five times as long as usual, both in time and in distance. A pause alone is
+    none, since a localizer is silent while the robot stands still.
+    """
+    if not len(track):
+        return np.full((len(times), 3), np.nan)
+    t, x, y, yaw = track.T
+    poses = [np.interp(times, t, column, np.nan, np.nan) for column in (x, y, np.unwrap(yaw))]
+    result = np.column_stack([*poses[:2], wrap(poses[2])])
+    waits, steps = np.diff(t), np.hypot(np.diff(x), np.diff(y))
+    if steps.any():
+        gaps = (waits > 5 * np.median(waits)) & (steps > 5 * np.median(steps[steps > 0]))
+        after = np.searchsorted(t, times).clip(1, len(t) - 1)
+        result[gaps[after - 1] & (times > t[after - 1]) & (times < t[after])] = np.nan
+    return result

@@ -8,55 +8,59 @@ loop closes. So the weights stay equal on new ground, and change where the robot
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import logsumexp
 
 from gp_sensing.arrays import Array
+from gp_sensing.localization.baselines import make_maps
 from gp_sensing.localization.calibration import Calibration, calibrate
-from gp_sensing.localization.observation import ObservationModel, log_likelihood
+from gp_sensing.localization.maps import ParticleMaps, Slice, widened
+from gp_sensing.localization.observation import log_likelihood
+from gp_sensing.localization.scaling import Scaling, without_spikes
 from gp_sensing.localization.settings import LocalizerSettings
-from gp_sensing.localization.tiles import Slice, TiledMaps
 
 FIRST_FIT, LAST_FIT = 32, 256  # readings; the calibration is renewed at each doubling between
+MOST_CHANNELS = 1024
 # In support spacings:
 STRIDE = 0.3  # the least distance between readings that are used
 LAG = 3.0  # how far behind the robot a slice must be to enter the map
 CORRELATED = 5.0  # errors along a path last about this far, so such a stretch counts as one reading
 SETTLED = 80  # a path this long is enough to calibrate on
-WILDEST = 8.0  # standard deviations; a value is clipped to this before it is learned
 
 
-class LearnedMaps(ObservationModel):
-    def __init__(self, settings: LocalizerSettings, particles: int) -> None:
-        self._settings = settings
+class LearnedMaps:
+    """The maps of one sensor. There are none until its first calibration."""
+
+    def __init__(
+        self, settings: LocalizerSettings, particles: int, rng: np.random.Generator
+    ) -> None:
+        self._settings, self._rng = settings, rng
         self.calibration: Calibration | None = None
-        self._columns: dict[str, int] = {}
+        self.maps: ParticleMaps | None = None
+        self.channels: dict[str, int] = {}
         self._settled = False
-        self._stride = 0.0
-        self.restart(particles)
-
-    def restart(self, particles: int) -> None:
-        self._particles = particles
+        self._next_fit = FIRST_FIT
+        self._stride = self._odometer = self._last_used = 0.0
         # The log holds every reading until the calibration has settled, then only those that
         # wait to enter the map.
         self._points = np.empty((particles, 0, 2))
-        self._values = np.empty((0, len(self._columns)))
+        self._values = np.empty((0, 0))
         self._travelled = np.empty(0)
         self._entered = 0
-        self._odometer = self._last_used = 0.0
-        self._next_fit = FIRST_FIT
-        self._maps: TiledMaps | None = None
-        if self._settled:
-            self._new_maps()
 
     def observe(self, points: Array, values: Mapping[str, float], moved: float) -> Array | None:
+        """Log weights for the sensor's (particles, 2) positions, if there is anything to go by."""
         self._odometer += moved
         moved = self._odometer - self._last_used
         if moved < self._stride or moved == 0:
             return None
         self._last_used = self._odometer
-        reading = self._as_row(values)
+        for name in values:
+            if len(self.channels) < MOST_CHANNELS:
+                self.channels.setdefault(name, len(self.channels))
+        reading = np.array([values.get(name, np.nan) for name in self.channels])
         weights = self._score(points, reading, moved)
         self._points = np.concatenate([self._points, points[:, None]], axis=1)
-        self._values = np.vstack([self._values, reading])
+        self._values = np.vstack([widened(self._values, len(reading), np.nan), reading])
         self._travelled = np.append(self._travelled, self._odometer)
         if not self._settled and len(self._values) >= self._next_fit:
             self._recalibrate()
@@ -65,48 +69,43 @@ class LearnedMaps(ObservationModel):
 
     def resample(self, ancestors: Array) -> None:
         self._points = self._points[ancestors]
-        if self._maps:
-            self._maps.resample(ancestors)
+        if self.maps:
+            self.maps.resample(ancestors)
 
-    def _as_row(self, values: Mapping[str, float]) -> Array:
-        if not self._settled:
-            for name in values:
-                self._columns.setdefault(name, len(self._columns))
-            added = len(self._columns) - self._values.shape[1]
-            self._values = np.pad(self._values, ((0, 0), (0, added)), constant_values=np.nan)
-        return np.array([values.get(name, np.nan) for name in self._columns])
-
-    def _standardise(self, values: Array) -> Array:
-        return (values[..., self._live] - self._centre) / self._scale
+    def waiting(self, particle: int) -> Slice:
+        """The readings that have yet to enter this particle's map."""
+        rows = slice(self._entered, None)
+        return Slice(
+            self._points[particle : particle + 1, rows], self.scaling.tamed(self._values[rows])
+        )
 
     def _score(self, points: Array, reading: Array, moved: float) -> Array | None:
-        if not (self._maps and self.calibration):
+        if not (self.maps and self.calibration):
             return None
-        z = self._standardise(reading).clip(-1e6, 1e6)
-        heard = np.isfinite(z)
-        # The field may be livelier here than where it was calibrated.
-        reach = WILDEST * np.sqrt(self._power[heard] / self._count[heard])
-        self._power[heard] += z[heard].clip(-reach, reach) ** 2
-        self._count[heard] += 1
-        mean, variance = self._maps.predict(points)
-        variance = np.outer(
-            variance + self.calibration.noise**2, (self._power / self._count)[heard]
-        )
+        z = self.scaling.note(reading)
+        heard = np.flatnonzero(np.isfinite(z))
+        mean, variance = self.maps.predict(points)
+        variance = (variance[..., None] + self.calibration.noise**2) * self.scaling.variance[heard]
+        score = log_likelihood(z[heard] - widened(mean, len(z))[..., heard], variance)
+        if score.ndim > 1:
+            score = logsumexp(score, axis=0)
+        # Channels err together, since they share an antenna or a mount.
         share = min(1.0, moved / (CORRELATED * self.calibration.spacing))
-        channels = max(heard.sum(), 1)
-        return share / np.sqrt(channels) * log_likelihood(z[heard] - mean[:, heard], variance)
+        return share / np.sqrt(max(len(heard), 1)) * score
 
     def _learn(self) -> None:
-        if not (self._maps and self.calibration):
+        if not (self.maps and self.calibration):
             return
         tau, clear = self._settings.tau, self._odometer - LAG * self.calibration.spacing
+        if self.maps.immediate:
+            tau, clear = 1, np.inf
         while (end := self._entered + tau) <= len(self._values) and self._travelled[
             end - 1
         ] < clear:
-            reach = WILDEST * np.sqrt(self._power / self._count)
-            z = self._standardise(self._values[self._entered : end]).clip(-reach, reach)
-            self._maps.add(Slice(self._points[:, self._entered : end].copy(), z))
-            self._entered = end
+            rows, self._entered = slice(self._entered, end), end
+            self.maps.add(
+                Slice(self._points[:, rows].copy(), self.scaling.tamed(self._values[rows]))
+            )
         if self._settled and self._entered:
             self._keep(slice(self._entered, None))
 
@@ -115,7 +114,7 @@ class LearnedMaps(ObservationModel):
         self._travelled, self._entered = self._travelled[rows], 0
 
     def _recalibrate(self) -> None:
-        values = _without_spikes(self._values)
+        values = without_spikes(self._values)
         self.calibration = calibration = calibrate(self._points[0], values, self._settings)
         length = np.ptp(self._travelled)
         if len(values) < LAST_FIT:
@@ -125,30 +124,12 @@ class LearnedMaps(ObservationModel):
         else:  # too short a path to show the field: look twice as far
             self._keep(slice(None, None, 2))
             self._stride = length / LAST_FIT
-        self._maps = None
+        self.maps, self._entered = None, 0
         if calibration:
-            least = STRIDE * calibration.spacing
-            self._stride = least if self._settled else max(self._stride, least)
-            known = np.ma.masked_invalid(values)
-            self._live = np.flatnonzero(known.std(axis=0).filled(0) > 0)
-            self._centre = known.mean(axis=0).filled(0)[self._live]
-            self._scale = known.std(axis=0).filled(0)[self._live]
-            self._count = known.count(axis=0)[self._live].astype(float)
-            self._power = self._count.copy()
-            self._new_maps()
-
-    def _new_maps(self) -> None:
-        assert self.calibration
-        self._maps = TiledMaps(self.calibration.tiling(), self._particles, len(self._live))
-        self._entered = 0
-
-
-def _without_spikes(values: Array) -> Array:
-    """NaN in place of values far outside the bulk of their column."""
-    cleaned = values.copy()
-    for column in cleaned.T:
-        if np.isfinite(column).sum() > 3:
-            low, high = np.nanquantile(column, [0.05, 0.95], method="nearest")
-            if high > low:
-                column[np.abs(column - (low + high) / 2) > 4 * (high - low)] = np.nan
-    return cleaned
+            # An early fit can overstate the length scale, so the stride follows only the last.
+            if self._settled:
+                self._stride = STRIDE * calibration.spacing
+            self.scaling = Scaling(values)
+            self.maps = make_maps(
+                self._settings.method, calibration.tiling(), len(self._points), self._rng
+            )

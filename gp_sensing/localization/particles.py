@@ -6,6 +6,7 @@ from scipy import ndimage
 from gp_sensing.arrays import Array
 from gp_sensing.localization.poses import difference
 
+PARTICLES_A_CELL = 30
 CLUSTER_CELL = 0.5  # metres, as in AMCL; wider for a wide cloud, which would fall apart
 
 
@@ -17,13 +18,23 @@ class Particles:
     def __len__(self) -> int:
         return len(self.poses)
 
-    def reweight(self, log_likelihood: Array) -> None:
+    def reweight(self, log_likelihood: Array) -> float:
+        """Returns the log evidence."""
         log_weights = np.log(np.maximum(self.weights, 1e-300)) + log_likelihood
         weights = np.exp(log_weights - log_weights.max())
         self.weights = weights / weights.sum()
+        return float(log_weights.max() + np.log(weights.sum()))
 
-    def effective_sample_size(self) -> float:
-        return float(1 / (self.weights @ self.weights))
+    @property
+    def thin(self) -> bool:
+        """Whether the effective sample size has halved."""
+        return bool(1 / (self.weights @ self.weights) < len(self) / 2)
+
+    def needed(self, cell: float) -> int:
+        """How many particles this belief needs, by the cells of pose that it fills, as in KLD."""
+        likely = self.poses[self.weights > 0.1 / len(self)]
+        cells = np.floor(likely / [cell, cell, np.pi / 18]) @ [1e8, 1e2, 1]
+        return PARTICLES_A_CELL * len(np.unique(cells))
 
     def draw_ancestors(self, count: int, rng: np.random.Generator) -> Array:
         """Systematic resampling."""

@@ -2,12 +2,23 @@
 
 from dataclasses import dataclass
 
-from gp_sensing.settings import Settings, setting
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.settings import Settings, choice, setting
+
+METHODS = ("gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path")
 
 
 @dataclass(frozen=True, kw_only=True)
 class LocalizerSettings(Settings):
-    max_particles: int = setting(800, "Number of particles.", 1, 100_000)
+    method: str = choice(METHODS, "How maps are learned. All but gosgp are the paper's baselines.")
+    max_particles: int = setting(0, "0 means 800, or with a known map 30,000.", 0, 200_000)
+    min_particles: int = setting(1000, "The fewest while tracking in a known map.", 1, 200_000)
+    sensor_x: float = setting(
+        0.0, "Metres from the robot's centre forward to its sensor.", -100, 100
+    )
+    sensor_y: float = setting(0.0, "Metres from the robot's centre left to its sensor.", -100, 100)
     update_min_d: float = setting(0.05, "Metres driven before the filter updates.")
     update_min_a: float = setting(0.2, "Radians turned before the filter updates.")
     alpha1: float = setting(1e-3, "Heading variance from turning, rad^2 a radian.")
@@ -19,3 +30,8 @@ class LocalizerSettings(Settings):
     noise_std: float = setting(0.0, "Sensor noise in the readings' units; 0 learns it.")
     support_spacing: float = setting(0.0, "Metres between support points; 0 derives it.")
     tau: int = setting(10, "Readings in one GOSGP slice.", 1, 200)
+
+    @property
+    def mount(self) -> Array:
+        """The sensor's pose on the robot."""
+        return np.array([self.sensor_x, self.sensor_y, 0.0])

@@ -6,14 +6,15 @@ kept, which happens only where the robot has been several times. So neither time
 a metre depends on the area or on the time driven.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp import batched
 from gp_sensing.gp.support import SupportSet
+from gp_sensing.localization.maps import ParticleMaps, Slice, widened
 
 KEEP_FROM = 6  # a tile's posterior is kept once it has this many slices,
 LONGEST_CHAIN = 24  # and worked out at the latest when this many are waiting
@@ -33,11 +34,6 @@ class Tiling:
         return np.floor(points / self.size + 0.5).astype(np.int64)
 
 
-class Slice(NamedTuple):
-    points: Array  # (particles, tau, 2)
-    residuals: Array  # (tau, channels)
-
-
 class Version:
     __slots__ = ("count", "parent", "posterior", "row", "slice", "waiting")
 
@@ -54,18 +50,23 @@ class Version:
         self.parent, self.slice, self.waiting = None, None, 0
 
 
-class TiledMaps:
-    def __init__(self, tiling: Tiling, particles: int, channels: int) -> None:
+class TiledMaps(ParticleMaps):
+    """Unless `online`, no posterior is kept from step to step, which makes it offline PITC."""
+
+    def __init__(self, tiling: Tiling, particles: int, *, online: bool = True) -> None:
         self.tiling = tiling
-        self._channels = channels
+        self._online = online
+        self._channels = 1
         self._maps: list[dict[int, dict[int, Version]]] = [{} for _ in range(particles)]
         # The tile that each particle is in, stacked for batched prediction.
         self._loaded: list[Version | None] = [None] * particles
-        self._stack = batched.priors(tiling.support, particles, channels)
+        self._stack = batched.priors(tiling.support, particles, 1)
 
     def add(self, newest: Slice) -> None:
         """Add a slice to every tile that it passes, in each particle's map."""
         tiling, overdue = self.tiling, []
+        self._channels = max(self._channels, newest.residuals.shape[1])
+        self._stack = self._stack._replace(mean=widened(self._stack.mean, self._channels))
         corners = tiling.margin * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
         keys = tiling.keys(newest.points[:, :, None] + corners).reshape(len(self._maps), -1, 2)
         codes = np.sort(_encode(keys))
@@ -74,21 +75,20 @@ class TiledMaps:
             blocks = self._maps[row]
             block = blocks[code & BLOCK] = blocks.get(code & BLOCK, _NO_TILES).copy()
             version = block[code] = Version(block.get(code), newest, row)
-            if version.waiting >= LONGEST_CHAIN:
-                overdue.append((version, divmod(code, 1 << BITS)))
+            if version.waiting >= LONGEST_CHAIN and self._online:
+                overdue.append((version, code))
         if overdue:
-            versions, shifted = zip(*overdue, strict=True)
-            self._work_out(list(versions), np.array(shifted) - (1 << BITS - 1))
+            versions, places = zip(*overdue, strict=True)
+            self._work_out(list(versions), _decode(np.array(places)))
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        """Each particle's map at its own point: means (particles, channels), and variances."""
         keys = self.tiling.keys(points)
         wanted = [
             blocks.get(code & BLOCK, _NO_TILES).get(code)
             for blocks, code in zip(self._maps, _encode(keys).tolist(), strict=True)
         ]
         stale = [row for row, version in enumerate(wanted) if version is not self._loaded[row]]
-        if len(stale) == len(wanted):
+        if len(stale) == len(wanted) or not self._online:
             self._stack = self._work_out(wanted, keys)
         elif stale:
             fresh = self._work_out([wanted[row] for row in stale], keys[stale])
@@ -101,14 +101,38 @@ class TiledMaps:
         self._loaded = [self._loaded[row] for row in ancestors.tolist()]
         self._stack = batched.Posteriors(*(part[ancestors] for part in self._stack))
 
+    def of_one(self, particle: int) -> "TiledMaps":
+        """A particle's map alone. Adding to it leaves this one as it is."""
+        one = TiledMaps(self.tiling, 1)
+        one._maps, one._channels = [self._maps[particle].copy()], self._channels
+        return one
+
+    def bounds(self) -> Array:
+        """The lower left and upper right corners of the first particle's tiles."""
+        keys = _decode(np.array([code for block in self._maps[0].values() for code in block]))
+        return self.tiling.size * np.array([keys.min(axis=0) - 0.5, keys.max(axis=0) + 0.5])
+
+    def tiles(self) -> Iterator[tuple[Array, batched.Posteriors]]:
+        """The centre and the posterior of each of the first particle's tiles."""
+        for block in self._maps[0].values():
+            keys = _decode(np.array(list(block)))
+            models = self._work_out(list(block.values()), keys)
+            for k, key in enumerate(keys):
+                yield (
+                    key * self.tiling.size,
+                    batched.Posteriors(*(part[k : k + 1] for part in models)),
+                )
+
     def _work_out(self, versions: list[Version | None], keys: Array) -> batched.Posteriors:
         """The posteriors of these tiles: the nearest kept ancestor's, and the slices since."""
         chains, bases = zip(*map(_chain, versions), strict=True)
         # Longest chain first, so that each round of assimilation works on a prefix, in place.
         order = sorted(range(len(chains)), key=lambda k: -len(chains[k]))
-        prior = [part[0] for part in batched.priors(self.tiling.support, 1, self._channels)]
+        width = self._channels
+        prior = [part[0] for part in batched.priors(self.tiling.support, 1, width)]
         models = batched.Posteriors(
-            *(np.array([(bases[k] or prior)[part] for k in order]) for part in (0, 1))
+            np.array([widened((bases[k] or prior)[0], width) for k in order]),
+            np.array([(bases[k] or prior)[1] for k in order]),
         )
         centres = keys[order, None] * self.tiling.size
         for depth in reversed(range(len(chains[order[0]]))):
@@ -117,11 +141,11 @@ class TiledMaps:
                 self.tiling.support,
                 batched.Posteriors(*(part[: len(due)] for part in models)),
                 np.array([piece.points[row] for piece, row in due]) - centres[: len(due)],
-                np.array([piece.residuals for piece, _ in due]),
+                np.array([widened(piece.residuals, width, np.nan) for piece, _ in due]),
             )
         for place, k in enumerate(order):
             version = versions[k]
-            if version and version.slice and version.count >= KEEP_FROM:
+            if version and version.slice and version.count >= KEEP_FROM and self._online:
                 version.settle(models.mean[place], models.covariance[place])
         if order == sorted(order):
             return models
@@ -134,6 +158,10 @@ _NO_TILES: dict[int, Version] = {}
 def _encode(keys: Array) -> Array:
     shifted = (keys + (1 << BITS - 1)) % (1 << BITS)
     return shifted[..., 0] << BITS | shifted[..., 1]
+
+
+def _decode(codes: Array) -> Array:
+    return np.column_stack(np.divmod(codes, 1 << BITS)) - (1 << BITS - 1)
 
 
 def _chain(version: Version | None) -> tuple[list[tuple[Slice, int]], tuple[Array, Array] | None]:

@@ -59,6 +59,8 @@ class Mission:
     fusion: str
     resolution: float
     channel: str
+    map: str | None  # the absolute path of a saved map to localize in
+    record: bool
     seed: int
     drive: DriveSettings
     odometry: OdometryNoise

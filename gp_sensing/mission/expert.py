@@ -5,7 +5,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.gp.evidence import fit_prior
 from gp_sensing.gp.exact import ExactGP
-from gp_sensing.gp.kernels import Matern32, Stationary
+from gp_sensing.gp.kernels import Matern32
 from gp_sensing.gp.model import Prior
 from gp_sensing.gp.support import spread_out
 from gp_sensing.mission.reports import COLUMNS
@@ -57,8 +57,6 @@ def _widened(prior: Prior, count: int) -> Prior:
 
     Hyperparameters fitted to a few dozen samples explain those better than they will new ones.
     """
-    assert isinstance(prior.kernel, Stationary)
     count = max(count, 2 * HYPERPARAMETERS)
     factor = float(np.sqrt((count + HYPERPARAMETERS) / (count - HYPERPARAMETERS)))
-    kernel = prior.kernel.replace(std=factor * prior.kernel.std)
-    return Prior(kernel, factor * prior.noise_std, prior.mean)
+    return Prior(prior.kernel.scaled(factor), factor * prior.noise_std, prior.mean)

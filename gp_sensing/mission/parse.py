@@ -1,5 +1,6 @@
 """From the contents of a mission file to a checked Mission. docs/mission.md lists the keys."""
 
+import os
 import re
 from dataclasses import fields
 from itertools import combinations
@@ -11,6 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from gp_sensing.errors import InputError
 from gp_sensing.gp.committee import FUSION_RULES
+from gp_sensing.gp.grid import MOST_CELLS
 from gp_sensing.gp.kernels import KERNELS
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.mission.config import (
@@ -25,7 +27,6 @@ from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.planning.zones import Zone, split
 
 MOST_ROBOTS = 256
-MOST_CELLS = 16_000_000
 KEYS = sorted({item.name for item in fields(Mission)} - {"planner_options"} | {"budget"})
 
 
@@ -50,12 +51,18 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         fusion=top.choice("fusion", FUSION_RULES, "rbcm"),
         resolution=_resolution(top, area),
         channel=top.text("channel", ""),
+        map=_path(Path(folder), top.text("map")) if "map" in top else None,
+        record=top.flag("record", False),
         seed=top.number("seed", 0, 0, 2**53, whole=True),
         drive=top.settings("drive", drive),
         odometry=odometry,
         localizer=top.settings("localizer", _localizer_for(odometry)),
         simulation=_simulation(top, Path(folder), odometry) if "simulation" in top else None,
     )
+
+
+def _path(folder: Path, text: str) -> str:
+    return os.path.abspath(folder / os.path.expanduser(text))
 
 
 def _zone(section: Section, key: str) -> Zone:
@@ -96,7 +103,7 @@ def _simulation(top: Section, folder: Path, odometry: OdometryNoise) -> Simulati
     section = Section(top.get("simulation"), keys, "simulation")
     field = section.text("field")
     if not field.isidentifier() or (folder / field).is_file():
-        field = str((folder / Path(field).expanduser()).resolve())
+        field = _path(folder, field)
     return SimulationSpec(
         field=field,
         noise_std=section.number("noise_std", None, 0, 1e30),

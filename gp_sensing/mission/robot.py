@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.localization.poses import Estimate
+from gp_sensing.localization.poses import Estimate, compose
 from gp_sensing.localization.tracker import PoseTracker
 from gp_sensing.mission.config import Mission
 from gp_sensing.mission.expert import Expert
@@ -127,7 +127,7 @@ class Robot:
         return self._tracker.pose(t)[:2]
 
     def _sample(self, t: float, value: float, *, stop: bool) -> None:
-        position = self._position(t)
+        position = compose(self._tracker.pose(t), self.mission.localizer.mount)[:2]
         # The start is known to be inside. Goals had their full margin, which has grown since.
         margin = 0.0 if not self.distance else self.margin * (0.7 if stop else 1)
         cost = self.mission.sensing_cost if stop else 0.0
@@ -148,7 +148,7 @@ class Robot:
         self._expert.fit()
         zone, position, budget = self.spec.zone, self._position(t), self._budget(self._reserve)
         tolerance = self.mission.drive.goal_tolerance
-        margin = self.margin + tolerance
+        margin = self.margin + tolerance + float(np.linalg.norm(self.mission.localizer.mount))
         continuous = self.mission.sampling == "continuous"
         situation = Situation(
             position, budget, self._expert.model(), self._expert.points, margin, continuous

@@ -1,6 +1,5 @@
 """Typed reading of a YAML mapping, with errors that name the key."""
 
-import difflib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
@@ -10,16 +9,11 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.settings import Settings, checked_number
+from gp_sensing.settings import Settings, checked_choice, checked_number, suggestion
 
 REQUIRED: Any = object()
 LARGEST = 1e9
 S = TypeVar("S", bound=Settings)
-
-
-def suggestion(word: Any, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(str(word).lower(), known, 1)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
 
 
 class Section:
@@ -73,9 +67,7 @@ class Section:
         return value
 
     def choice(self, key: str, options: Collection[str], default: Any = REQUIRED) -> str:
-        if (value := self.text(key, default)) not in options:
-            raise self.error(key, f"{value!r} is not known; {suggestion(value, options)}")
-        return value
+        return checked_choice(self._prefix + key, self.get(key, default), options)
 
     def numbers(self, key: str) -> Array:
         """A list of numbers, or of equally long lists of them."""

@@ -74,12 +74,19 @@ class BaseNode(Node):
             descriptor.floating_point_range = [span]
         return self.declare_parameter(name, value, descriptor, ignore_override=True).value
 
+    def was_given(self, name: str) -> bool:
+        return name in self._parameter_overrides
+
     def settings(self, defaults: S) -> S:
         """Declare a parameter for each field."""
-        values = {
-            item.name: self.number(item.name, getattr(defaults, item.name), **item.metadata)
-            for item in fields(defaults)
-        }
+        values = {}
+        for item in fields(defaults):
+            default, about = getattr(defaults, item.name), item.metadata
+            if "options" in about:
+                text = f"{about['description']} One of {', '.join(about['options'])}."
+                values[item.name] = self.parameter(item.name, default, text)
+            else:
+                values[item.name] = self.number(item.name, default, **about)
         return replace(defaults, **values)
 
     def optional_mission(self) -> Mission | None:
@@ -124,6 +131,7 @@ class BaseNode(Node):
         qos: Any,
         *,
         needed: bool = False,
+        raw: bool = False,
     ) -> None:
         """A message that raises InputError is dropped. A `needed` topic is missed aloud."""
         name = self.resolve_topic_name(topic)
@@ -137,10 +145,16 @@ class BaseNode(Node):
             except InputError as error:
                 self.warn(name, f"dropped a message on {name}: {error}")
 
-        self.create_subscription(kind, topic, guarded, qos)
+        self.create_subscription(kind, topic, guarded, qos, raw=raw)
 
     def subscribe_any(
-        self, types: Collection[str], topic: str, callback: Callable[[str, Any], None]
+        self,
+        types: Collection[str],
+        topic: str,
+        callback: Callable[[str, Any], None],
+        *,
+        depth: int = 5,
+        raw: bool = False,
     ) -> None:
         """Subscribe once there is a publisher, with its type, and latched if it latches."""
         name = self.resolve_topic_name(topic)
@@ -155,8 +169,8 @@ class BaseNode(Node):
                 offered = publisher.qos_profile
                 keeps = offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
                 reliable = offered.reliability == ReliabilityPolicy.RELIABLE
-                qos = latched() if keeps and reliable else sensor_qos()
-                self.subscribe(_message_class(kind), topic, partial(callback, kind), qos)
+                qos = latched(depth) if keeps and reliable else sensor_qos(depth)
+                self.subscribe(_message_class(kind), topic, partial(callback, kind), qos, raw=raw)
                 self.destroy_timer(timer)
                 return
 

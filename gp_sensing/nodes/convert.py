@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformStamped, Vector3
-from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import OccupancyGrid, Odometry
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
@@ -18,6 +18,7 @@ from gp_sensing.mission.reports import COLUMNS, Report, build_prior, describe_pr
 from gp_sensing.msg import ExpertReport, FieldMap
 
 REPORTS_TOPIC = "/expert_reports"
+CLOCK_PERIOD = 0.1  # seconds of wall time; each tick of /clock costs every node a callback
 
 
 def time_message(t: float) -> Time:
@@ -40,6 +41,12 @@ def pose_message(pose: Array) -> Pose:
 
 def stamped_pose(head: Header, pose: Array) -> PoseStamped:
     return PoseStamped(header=head, pose=pose_message(pose))
+
+
+def odometry_message(t: float, frame: str, pose: Array) -> Odometry:
+    message = Odometry(header=header(t, frame), child_frame_id="base_link")
+    message.pose.pose = pose_message(pose)
+    return message
 
 
 def tf_message(head: Header, child: str, pose: Array) -> TFMessage:

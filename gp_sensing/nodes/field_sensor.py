@@ -20,7 +20,7 @@ class FieldSensorNode(BaseNode):
         self.subscribe(Odometry, "ground_truth", self._on_pose, sensor_qos(1), needed=True)
 
     def _on_pose(self, message: Odometry) -> None:
-        value = self._sensor.read(messages.read_pose(message)[:2])
+        value = self._sensor.read(messages.read_pose(message))
         head = Header(stamp=message.header.stamp, frame_id=self._frame)
         self._readings.publish(Readings(header=head, names=self._names, values=[value]))
 

@@ -1,16 +1,19 @@
 """`localizer`: GP-Localize, by AMCL's conventions."""
 
+from collections import Counter
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from std_srvs.srv import Empty
+from std_srvs.srv import Empty, Trigger
 from tf2_msgs.msg import TFMessage
 
 from gp_sensing.errors import InputError
-from gp_sensing.io import messages
+from gp_sensing.io import load_map, messages, save_map
+from gp_sensing.io.output import unused_name
 from gp_sensing.localization import Estimate, Localizer, LocalizerSettings
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
@@ -18,23 +21,17 @@ from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
 TF_PERIOD = 0.04  # seconds of odometry time
 LONGEST_SILENCE = 1.0  # seconds with no update, after which the pose goes out anyway
 PARTICLES_SHOWN = 200
+ZEROS_TO_WARN = 50  # readings in a row
+QUEUE = 50  # messages that may wait while the filter calibrates or searches
 
 
 class LocalizerNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("localizer")
-        mission, robot = self.optional_mission(), self.robot_name()
-        start = mission.robot(robot).start.tolist() if mission else [0.0, 0.0, 0.0]
-        start = [
-            self.number(f"initial_pose.{axis}", value, f"The start's {axis}.", -1e9)
-            for axis, value in zip(("x", "y", "yaw"), start, strict=True)
-        ]
-        seed = mission.seed_for(robot, "localizer") if mission else 0
-        self._localizer = Localizer(
-            start,
-            self.settings(mission.localizer if mission else LocalizerSettings()),
-            seed=self.number("seed", seed, "Seed of the filter's random numbers.", high=2**53),
-        )
+        self._localizer = self._make_localizer()
+        self._lost = False
+        self._zeros: Counter[str] = Counter()
+        self._save_to = self.parameter("save_map", "", "Where to save the learned map at the end.")
         self._frame = self.global_frame()
         self._odom_frame = self.parameter("odom_frame_id", "odom", "The odometry's frame.")
         self._base_frame = self.parameter(
@@ -53,11 +50,66 @@ class LocalizerNode(BaseNode):
         if self.parameter("tf_broadcast", True, "Whether to publish map -> odom."):
             self._tf = self.create_publisher(TFMessage, "/tf", 100)
             self.every(0.25, self._keep_tf_alive)
-        self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(), needed=True)
+        self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(QUEUE), needed=True)
         self.subscribe(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 10)
         for topic in self.parameter("sensor_topics", ["readings"], "Topics of field readings."):
-            self.subscribe_any(messages.SENSOR_TYPES, topic, partial(self._on_reading, topic))
+            self.subscribe_any(
+                messages.SENSOR_TYPES, topic, partial(self._on_reading, topic), depth=QUEUE
+            )
         self.create_service(Empty, "request_nomotion_update", self._on_nomotion_update)
+        self.create_service(Empty, "reinitialize_global_localization", self._on_search)
+        self.create_service(Trigger, "save_map", self._on_save)
+
+    def _make_localizer(self) -> Localizer:
+        mission, robot = self.optional_mission(), self.robot_name()
+        path = self.parameter(
+            "map",
+            (mission and mission.map) or "",
+            "A saved map to localize in; else one is learned.",
+        )
+        names = [f"initial_pose.{axis}" for axis in ("x", "y", "yaw")]
+        usual = mission.robot(robot).start.tolist() if mission else [0.0, 0.0, 0.0]
+        start = [
+            self.number(n, v, "Of the start.", -1e9) for n, v in zip(names, usual, strict=True)
+        ]
+        placed = self.parameter(
+            "set_initial_pose",
+            not path or mission is not None or any(map(self.was_given, names)),
+            "Whether to start at initial_pose. If not, the whole map is searched.",
+        )
+        seed = mission.seed_for(robot, "localizer") if mission else 0
+        return Localizer(
+            start if placed else None,
+            self.settings(mission.localizer if mission else LocalizerSettings()),
+            known_map=load_map(path) if path else None,
+            seed=self.number("seed", seed, "Seed of the filter's random numbers.", high=2**53),
+        )
+
+    def close(self) -> None:
+        if self._save_to:
+            self.get_logger().info(f"saved the map as {self._save()}")
+
+    def _save(self) -> Path:
+        if (learned := self._localizer.learned_map()) is None:
+            raise InputError("no map has been learned, so none is saved")
+        path = unused_name(Path(self._save_to or "map.npz").expanduser().resolve())
+        save_map(path, learned)
+        return path
+
+    def _on_save(self, request: Any, response: Any) -> Any:
+        try:
+            response.message, response.success = str(self._save()), True
+        except InputError as error:
+            response.message = str(error)
+        return response
+
+    def _on_search(self, request: Any, response: Any) -> Any:
+        try:
+            self._localizer.reset(None)
+        except InputError as error:
+            self.warn("search", str(error))
+        self._publish(self._localizer.estimate())
+        return response
 
     def _on_odometry(self, message: Odometry) -> None:
         if self._base_frame and message.child_frame_id not in ("", self._base_frame):
@@ -73,6 +125,13 @@ class LocalizerNode(BaseNode):
 
     def _on_reading(self, topic: str, type_name: str, message: Any) -> None:
         values = messages.read_channels(type_name, message)
+        if values and not self._localizer.knows(values):
+            raise InputError(f"the map has none of its channels, {', '.join(values):.200}")
+        self._zeros[topic] = 0 if any(values.values()) else self._zeros[topic] + 1
+        if self._zeros[topic] == ZEROS_TO_WARN:
+            self.warn(
+                f"{topic} stuck", f"{topic} reads all zero, so it says nothing about the field"
+            )
         t = messages.read_stamp(message) or self._odometry_time or 0.0
         self._publish(self._localizer.add_reading(t, values, sensor=topic))
 
@@ -84,6 +143,7 @@ class LocalizerNode(BaseNode):
         self._publish(self._localizer.estimate())
 
     def _on_nomotion_update(self, request: Any, response: Any) -> Any:
+        self._localizer.force_update()
         self._publish(self._localizer.estimate())
         return response
 
@@ -91,6 +151,9 @@ class LocalizerNode(BaseNode):
         if estimate is None:
             return
         self._published_at = estimate.t
+        if self._localizer.lost and not self._lost:
+            self.warn("lost", "unsure of the pose: searching the map")
+        self._lost = self._localizer.lost
         message = PoseWithCovarianceStamped(header=convert.header(estimate.t, self._frame))
         covariance = np.zeros((6, 6))
         covariance[messages.PLANAR] = estimate.covariance

@@ -22,7 +22,6 @@ from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
 from gp_sensing.simulation.vehicle import STEP, Vehicle
 
-CLOCK_PERIOD = 0.1  # seconds of wall time; each tick costs every node a callback
 PATIENCE = 2.0  # seconds of wall time that a moving robot has for its next command
 
 
@@ -115,7 +114,7 @@ class SimulatorNode(BaseNode):
         self._timer.reset()
         self._stepped_at, self._steps = now, self._steps + 1
         t = self._steps * STEP
-        if now - self._clock_sent_at >= CLOCK_PERIOD:
+        if now - self._clock_sent_at >= convert.CLOCK_PERIOD:
             self._clock_sent_at = now
             self._time.publish(Clock(clock=convert.time_message(t)))
         for robot in self._robots:

@@ -12,8 +12,9 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.grid import grid_points
 from gp_sensing.io.tables import read_table
+from gp_sensing.localization.poses import compose
 from gp_sensing.mission.config import Mission
-from gp_sensing.mission.section import suggestion
+from gp_sensing.settings import suggestion
 
 Field = Callable[[Array], Array]  # (n, 2) points to (n,) values
 
@@ -113,11 +114,13 @@ class Sensor:
 
     def __init__(self, mission: Mission, robot: str, field: Field) -> None:
         self._field = field
+        self._mount = mission.localizer.mount
         self._rng = np.random.default_rng(mission.seed_for(robot, "sensor"))
         noise_std = mission.simulated.noise_std
         if noise_std is None:
             noise_std = 0.02 * float(field(mission.area.grid(mission.area.extent / 50)).std())
         self._noise_std = noise_std
 
-    def read(self, position: Array) -> float:
+    def read(self, pose: Array) -> float:
+        position = compose(pose, self._mount)[:2]
         return float(self._field(position[None])[0] + self._noise_std * self._rng.standard_normal())

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from gp_sensing.gp import GOSGP
 from gp_sensing.localization.calibration import Calibration
-from gp_sensing.localization.tiles import Slice, TiledMaps
+from gp_sensing.localization.maps import Slice
+from gp_sensing.localization.tiles import TiledMaps
 
 TILING = Calibration(lengthscale=1.0, noise=0.2, spacing=0.3).tiling()
 
@@ -25,7 +26,7 @@ def literal(slices, point):
 @given(seed=st.integers(0, 999), every=st.sampled_from([1, 7, 60]))
 def test_shared_lazy_tiles_equal_a_separate_gosgp_for_each_particle(seed, every):
     rng = np.random.default_rng(seed)
-    maps, histories = TiledMaps(TILING, 4, 1), [[] for _ in range(4)]
+    maps, histories = TiledMaps(TILING, 4), [[] for _ in range(4)]
     for step in range(1, 61):
         points = rng.uniform(-1.5, 1.5, (4, 1, 2)) + rng.normal(0, 0.2, (4, 4, 2))
         values = rng.normal(size=(4, 1))

@@ -1,0 +1,36 @@
+"""Read a bag from end to end, and say what it holds and what is wrong with its sensors.
+
+example:
+  gp-sensing info my_bag
+"""
+
+import argparse
+from collections import deque
+from pathlib import Path
+
+from gp_sensing.cli.options import Warnings
+from gp_sensing.errors import InputError
+from gp_sensing.io.bag_topics import Topics, choose_topics
+from gp_sensing.io.bags import open_bag
+from gp_sensing.io.logs import Kind, topic_events
+from gp_sensing.io.messages import POSE_TYPES, SENSOR_TYPES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", type=Path, metavar="BAG", help="a folder, .mcap, .db3 or .bag")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with open_bag(arguments.bag) as bag:
+        for name, topic in sorted(bag.topics.items()):
+            print(f"{sum(1 for _ in bag.raw(name)):9}  {name}  {topic.type}")
+            if topic.type in (*SENSOR_TYPES, *POSE_TYPES):
+                kind = Kind.READING if topic.type in SENSOR_TYPES else Kind.REFERENCE
+                deque(topic_events(bag, name, kind, Warnings().add), maxlen=0)
+        for command in "localize", "map":
+            try:
+                verdict = choose_topics(bag, Topics(), odometry=command == "localize").flags()
+            except InputError as error:
+                verdict = str(error).partition(". It has")[0]
+            print(f"For {command}: {verdict}")
+    return 0

@@ -1,0 +1,111 @@
+"""Localize a recorded drive from its odometry and field readings, and score it.
+
+LOG is a bag, or a table with t, odom_x, odom_y, odom_yaw, a column for each channel, and optionally
+ref_x, ref_y, ref_yaw. With no --map, a map is learned on the way and saved.
+
+examples:
+  gp-sensing localize tour.csv
+  gp-sensing localize drive.csv --map results/map/map.npz --channels 'ap_*'
+  gp-sensing localize my_bag --map map.npz --global --set alpha2=0.003
+"""
+
+import argparse
+import time
+from dataclasses import asdict, fields
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from gp_sensing.cli import options
+from gp_sensing.errors import InputError
+from gp_sensing.io import load_map, save_map
+from gp_sensing.io.logs import open_log
+from gp_sensing.io.output import check_folder, prepare_folder, write_settings
+from gp_sensing.io.trajectory import save_trajectory
+from gp_sensing.localization import Localizer, LocalizerSettings
+from gp_sensing.localization.settings import METHODS
+from gp_sensing.mission.section import Section
+from gp_sensing.report.localization import report_localization
+from gp_sensing.simulation.replay import Start, find_start, replay
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("log", type=Path, metavar="LOG")
+    add("--map", type=Path, metavar="MAP.npz", help="from map, localize or a mission")
+    add("--channels", type=options.names, default=[], metavar="'a,ap_*'", help="default: all")
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument(
+        "--initial-pose",
+        type=options.numbers(3),
+        metavar="X,Y,YAW",
+        help="default: the first reference; with none, anywhere on the map",
+    )
+    start.add_argument(
+        "--global",
+        dest="search",
+        action="store_true",
+        help="search the map, though there is a reference",
+    )
+    add("--method", choices=METHODS, help="with no map; all but gosgp are the paper's baselines")
+    add("--particles", type=int, metavar="N", help="the same as --set max_particles=N")
+    keys = ", ".join(item.name for item in fields(LocalizerSettings))
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help=f"one of {keys}")
+    options.add_sensor_offset(parser)
+    options.add_topics(parser, odometry=True)
+    options.add_seed(parser, 0)
+    options.add_out(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings, warnings = _settings(arguments), options.Warnings()
+    known = load_map(arguments.map) if arguments.map else None
+    with open_log(
+        arguments.log, arguments.channels, options.topics(arguments), warnings.add
+    ) as log:
+        given = None if arguments.initial_pose is None else np.array(arguments.initial_pose)
+        start = Start(None) if arguments.search else find_start(log, given, has_map=bool(known))
+        localizer = Localizer(start.pose, settings, known_map=known, seed=arguments.seed)
+        check_folder(arguments.out)
+        began = time.perf_counter()
+        with tqdm(log.events(), "Localizing", unit=" events", disable=None, leave=False) as events:
+            result = replay(localizer, events, start.t)
+        seconds = time.perf_counter() - began
+
+    used = {
+        "log": str(arguments.log),
+        "map": arguments.map and str(arguments.map),
+        "channels": arguments.channels,
+        "topics": log.topics and log.topics.flags(),
+        "initial_pose": None if start.pose is None else start.pose.tolist(),
+        "seed": arguments.seed,
+        "localizer": asdict(settings),
+    }
+    folder = prepare_folder(arguments.out, "localize", options.say)
+    write_settings(folder, used)
+    save_trajectory(folder, result)
+    if learned := localizer.learned_map():
+        save_map(folder / "map.npz", learned)
+    lines = report_localization(folder, result, seconds, known or learned, used, warnings.texts)
+    options.print_headlines(lines, folder)
+    return 0
+
+
+def _settings(arguments: argparse.Namespace) -> LocalizerSettings:
+    values = {"method": arguments.method, "max_particles": arguments.particles}
+    values["sensor_x"], values["sensor_y"] = arguments.sensor_offset
+    for item in arguments.set:
+        key, equals, text = item.partition("=")
+        if not equals:
+            raise InputError(f"--set: expected KEY=VALUE, got {item!r}")
+        try:
+            values[key] = float(text)
+        except ValueError:
+            values[key] = text
+    settings = Section({"--set": values}, ["--set"]).settings("--set", LocalizerSettings())
+    if arguments.map and settings.method != METHODS[0]:
+        raise InputError(
+            f"--method {settings.method} learns a map, so it cannot be used with --map"
+        )
+    return settings

@@ -1,0 +1,98 @@
+"""Map samples: predict each channel, with its uncertainty, on a grid or at given points.
+
+SAMPLES are tables or bags. The saved map.npz serves `localize --map`.
+
+examples:
+  gp-sensing map survey.csv
+  gp-sensing map drive.csv --inputs ref_x,ref_y --values 'ap_*' --out results/wifi
+  gp-sensing map train.csv --inputs lon,lat --at points.csv
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from gp_sensing.cli import options
+from gp_sensing.errors import InputError
+from gp_sensing.gp.kernels import KERNELS
+from gp_sensing.gp.mapping import Mapper, grid_axes
+from gp_sensing.gp.methods import METHODS
+from gp_sensing.io.mapped import save_mapped
+from gp_sensing.io.output import check_folder, prepare_folder, write_settings
+from gp_sensing.io.samples import read_points, read_samples
+from gp_sensing.report.mapping import report_mapping
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("samples", nargs="+", type=Path, metavar="SAMPLES")
+    add(
+        "--inputs",
+        type=options.names,
+        default=[],
+        metavar="x,y",
+        help="default: x,y or ref_x,ref_y",
+    )
+    add(
+        "--values",
+        type=options.names,
+        default=[],
+        metavar="'v,ap_*'",
+        help="default: all other numbers",
+    )
+    add("--method", choices=METHODS, default="auto")
+    add("--kernel", choices=("auto", *KERNELS), default="auto")
+    add("--at", type=Path, metavar="POINTS.csv", help="predict at these rows, not on the grid")
+    add("--resolution", type=float, metavar="R", help="of the grid, in the positions' units")
+    options.add_sensor_offset(parser)
+    options.add_topics(parser, odometry=False)
+    options.add_out(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    warnings = options.Warnings()
+    samples = read_samples(
+        arguments.samples,
+        arguments.inputs,
+        arguments.values,
+        options.topics(arguments),
+        arguments.sensor_offset,
+        warnings.add,
+    )
+    points = read_points(arguments.at, samples.inputs) if arguments.at else None
+    if points is None and len(samples.inputs) > 3:
+        raise InputError(
+            f"a grid in {len(samples.inputs)} inputs is too large; give points with --at"
+        )
+    axes = None
+    if points is None or len(samples.inputs) == 2:
+        cells = max(len(samples.X), 40_000) if points is None else 20_000
+        axes = grid_axes(
+            samples.X, samples.spatial, len(samples.channels), cells, arguments.resolution
+        )
+    check_folder(arguments.out)
+
+    mapper = Mapper(method=arguments.method, kernel=arguments.kernel, spatial=samples.spatial)
+    layout = "Mapping {percentage:3.0f}% |{bar}| {elapsed}"
+    with tqdm(total=1, bar_format=layout, disable=None, leave=False) as bar:
+        mapped = mapper.map(samples.X, samples.Y, samples.channels, axes, points, bar.update)
+
+    settings = {
+        "samples": [str(path) for path in arguments.samples],
+        "inputs": samples.inputs,
+        "values": samples.channels,
+        "method": arguments.method,
+        "kernel": arguments.kernel,
+        "at": arguments.at and str(arguments.at),
+        "resolution": axes and float(np.diff(axes[0][:2]).sum()),
+        "sensor_offset": list(arguments.sensor_offset),
+    }
+    folder = prepare_folder(arguments.out, "map", options.say)
+    write_settings(folder, settings)
+    save_mapped(folder, samples.inputs, mapped)
+    options.print_headlines(
+        report_mapping(folder, samples, mapped, settings, warnings.texts), folder
+    )
+    return 0

@@ -1,0 +1,61 @@
+"""The processes that play a recording into the live localizer."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.deploy.processes import Process, readings_topics
+from gp_sensing.errors import InputError
+from gp_sensing.io import load_map
+from gp_sensing.io.bag_topics import Topics
+from gp_sensing.io.logs import open_log
+from gp_sensing.simulation.replay import find_start
+
+NAMESPACE = "replay"
+
+
+def replay_processes(
+    log: Path,
+    *,
+    rate: float = 1.0,
+    initial_pose: str = "",
+    record: str = "",
+    odom_topic: str = "",
+    sensor_topic: str = "",
+    reference_topic: str = "",
+    **files: str,
+) -> list[Process]:
+    """It is over when the player, which is last, exits. `files` are `map` and `save_map`."""
+    if files.get("map"):
+        load_map(files["map"])
+    try:
+        given = np.array(initial_pose.split(","), float).reshape(3) if initial_pose else None
+    except ValueError:
+        raise InputError(f"initial_pose: expected X,Y,YAW, got {initial_pose!r}") from None
+    topics = Topics.from_text(odom_topic, sensor_topic, reference_topic)
+    with open_log(log, [], topics, lambda warning: None) as opened:  # the player will warn
+        start = find_start(opened, given, has_map=bool(files.get("map")))
+
+    localizer: dict[str, Any] = {
+        key: str(Path(path).resolve()) for key, path in files.items() if path
+    }
+    localizer |= {
+        "use_sim_time": True,
+        "sensor_topics": [*readings_topics(opened.sensors).values()],
+    }
+    if start.pose is not None:
+        names = "initial_pose.x", "initial_pose.y", "initial_pose.yaw"
+        localizer |= zip(names, start.pose.tolist(), strict=True)
+    player = {"log": str(log.resolve()), "rate": rate, "start_time": max(0.0, start.t)}
+    player |= {
+        "odom_topic": odom_topic,
+        "sensor_topic": sensor_topic,
+        "reference_topic": reference_topic,
+    }
+    recorder = {"out": record, "use_sim_time": True}
+    return [
+        Process("localizer", localizer, NAMESPACE),
+        *[Process("recorder", recorder, NAMESPACE)] * bool(record),
+        Process("player", player, NAMESPACE),
+    ]

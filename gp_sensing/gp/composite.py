@@ -1,0 +1,64 @@
+"""Kernels made from other kernels."""
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.kernels import Kernel
+
+
+class Rotated(Kernel):
+    """A kernel whose first two axes are turned anticlockwise by `angle` radians."""
+
+    def __init__(self, kernel: Kernel, angle: float) -> None:
+        self.kernel, self.angle = kernel, float(angle)
+
+    def __repr__(self) -> str:
+        return f"Rotated({self.kernel!r}, {self.angle})"
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        return self.kernel(self._turn(A), self._turn(B))
+
+    def diagonal(self, X: Array) -> Array:
+        return self.kernel.diagonal(self._turn(X))
+
+    def isotropic(self, X: Array) -> Array:
+        return self.kernel.isotropic(self._turn(X))
+
+    def scaled(self, factor: float) -> "Rotated":
+        return Rotated(self.kernel.scaled(factor), self.angle)
+
+    def describe(self) -> str:
+        return f"{self.kernel.describe()} turned {np.degrees(self.angle):.0f} degrees"
+
+    def _turn(self, X: Array) -> Array:
+        cos, sin, turn = np.cos(self.angle), np.sin(self.angle), np.eye(X.shape[-1])
+        turn[:2, :2] = [[cos, -sin], [sin, cos]]
+        return X @ turn
+
+
+class Sum(Kernel):
+    """For a field that varies on several scales. The finest comes first."""
+
+    def __init__(self, *kernels: Kernel) -> None:
+        self.kernels = kernels
+
+    def __repr__(self) -> str:
+        return f"Sum{self.kernels!r}"
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        K = self.kernels[0](A, B)
+        for kernel in self.kernels[1:]:
+            K += kernel(A, B)
+        return K
+
+    def diagonal(self, X: Array) -> Array:
+        return np.sum([kernel.diagonal(X) for kernel in self.kernels], axis=0)
+
+    def isotropic(self, X: Array) -> Array:
+        return self.kernels[0].isotropic(X)
+
+    def scaled(self, factor: float) -> "Sum":
+        return Sum(*(kernel.scaled(factor) for kernel in self.kernels))
+
+    def describe(self) -> str:
+        return " + ".join(kernel.describe() for kernel in self.kernels)

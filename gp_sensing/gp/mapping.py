@@ -1,0 +1,116 @@
+"""From samples of several channels to predictions, and a check of them on held-out samples."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.channels import chance_heard, choose_priors
+from gp_sensing.gp.grid import MOST_CELLS, grid_points
+from gp_sensing.gp.methods import choose_method, make_model
+from gp_sensing.gp.model import Prior
+from gp_sensing.gp.partition import median_blocks
+from gp_sensing.gp.workers import cores, thread_map
+
+MARGIN = 0.04  # of the samples' extent, around a grid
+USUAL_CELLS, USUAL_VALUES = 1_000_000, 2_000_000  # the most by default; values are cells x channels
+MOST_HELD_OUT = 3000
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Predictions are two rows: the mean, and the std of a new measurement."""
+
+    name: str
+    prior: Prior
+    method: str
+    on_grid: Array
+    at_points: Array
+    held_out: Array  # a third row has the values that were hidden
+
+
+@dataclass(frozen=True)
+class Mapped:
+    channels: list[Channel]
+    axes: Sequence[Array] | None
+    points: Array | None
+    heard: Array | None  # (channels, cells), if some rows lack some channels
+
+
+def grid_axes(
+    X: Array, spatial: int, channels: int, cells: int, resolution: float | None
+) -> list[Array]:
+    """About `cells` around the samples, or as many as `resolution` gives the spatial inputs."""
+    extent = np.ptp(X, axis=0)
+    shared = np.arange(len(extent)) < spatial
+    reach = np.where(shared, extent[:spatial].max(initial=0), extent)
+    reach[reach == 0] = 1
+    low, size = X.min(axis=0) - MARGIN * reach, extent + 2 * MARGIN * reach
+    cells = min(cells, USUAL_CELLS, USUAL_VALUES // channels, 200 ** len(extent) * 25)
+    steps = reach * (np.prod(size / reach) / cells) ** (1 / len(extent))
+    steps = np.array([float(f"{step:.2g}") for step in steps])
+    if resolution is not None:
+        if not 0 < resolution <= size[0]:
+            raise InputError(f"--resolution must be above 0 and at most {size[0]:g}")
+        steps[: max(spatial, 1)] = resolution
+    first, last = np.floor(low / steps), np.ceil((low + size) / steps)
+    if (count := np.prod(last - first + 1) * channels) > MOST_CELLS:
+        raise InputError(f"--resolution gives {count:.3g} values; the limit is {MOST_CELLS:,}")
+    axes = zip(first, last, steps, strict=True)
+    return [(step * np.arange(a, b + 1)).round(6 - int(np.log10(step))) for a, b, step in axes]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mapper:
+    method: str = "auto"
+    kernel: str = "auto"
+    spatial: int = 0  # the number of leading inputs that share a unit of length
+
+    def map(
+        self,
+        X: Array,
+        Y: Array,
+        names: Sequence[str],
+        axes: Sequence[Array] | None,
+        points: Array | None,
+        progress: Callable[[float], object] = lambda share: None,
+    ) -> Mapped:
+        """Y has NaN for no reading. `progress` is told each share of the work as it is done."""
+        priors = choose_priors(X, Y, kernel=self.kernel, spatial=self.spatial)
+        progress(0.3)
+        grid = grid_points(*axes) if axes else X[:0]
+        wanted = np.vstack([grid, X[:0] if points is None else points])
+
+        def one(k: int) -> Channel:
+            there = np.isfinite(Y[:, k])
+            x, y = X[there], Y[there, k]
+            method = choose_method(len(y)) if self.method == "auto" else self.method
+
+            def predict(rows: Array | slice, at: Array) -> Array:
+                model = make_model(method, priors[k], len(y)).condition(x[rows], y[rows])
+                prediction = model.predict(at)
+                return np.array([prediction.mean, prediction.std])
+
+            hidden = _hold_out(priors[k].kernel.isotropic(x))
+            check = np.vstack([predict(~hidden, x[hidden]), y[hidden]])
+            on_grid, at_points = np.split(predict(slice(None), wanted), [len(grid)], axis=1)
+            progress(0.7 / len(names))
+            return Channel(names[k], priors[k], method, on_grid, at_points, check)
+
+        # A few channels take turns, so that each can use all the cores.
+        each = thread_map if len(names) > 2 * cores() else map
+        channels = list(each(one, range(len(names))))
+        gaps = axes and len(axes) == 2 and np.isnan(Y).any()
+        return Mapped(channels, axes, points, chance_heard(X, Y, grid) if gaps else None)
+
+
+def _hold_out(X: Array) -> Array:
+    """A tenth of the samples, in compact blocks. Single samples would be too easy to predict."""
+    hidden, wanted = np.zeros(len(X), dtype=bool), min(len(X) // 10, MOST_HELD_OUT)
+    blocks = median_blocks(X, max(1, wanted // 12))
+    count = wanted * len(blocks) // len(X)
+    for k in np.random.default_rng(0).permutation(len(blocks))[:count]:
+        hidden[blocks[k]] = True
+    return hidden

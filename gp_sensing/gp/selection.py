@@ -1,0 +1,158 @@
+"""Chooses a prior for large data: roughness, one scale or two, anisotropy and trend."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.composite import Rotated, Sum
+from gp_sensing.gp.conditionals import Conditionals, Form, draw_conditionals, score
+from gp_sensing.gp.kernels import Kernel, Matern12, Matern32, Matern52, Stationary, kernel_type
+from gp_sensing.gp.model import Prior, Trend
+from gp_sensing.gp.workers import thread_map
+
+NEIGHBOURS = 20
+TO_CHOOSE, TO_FIT = 2000, 8000  # conditionals
+WORTH = 3.0  # the log likelihood that each further parameter must gain
+ANISOTROPY_SPREAD, LOOSE_SPREAD, TIED = 0.5, 2.0, 1e-3  # stds of the parameters' priors
+
+
+@dataclass(frozen=True)
+class Candidate:
+    form: Form
+    theta: Array
+    trend: Array
+    spatial: int  # the number of leading inputs that share a unit
+    anisotropic: bool = False
+    sloped: bool = False
+    value: float = -np.inf
+
+    @property
+    def merit(self) -> float:
+        scales = len(self.form.families)
+        count = scales * (2 + self.form.d - self.spatial + self.spatial * self.anisotropic)
+        return self.value - WORTH * (count + self.sloped * self.form.d)
+
+    def penalty(self) -> Array:
+        """The precision of a Gaussian prior on theta and the trend, which ties what is fixed."""
+        d, n = self.form.d, self.spatial
+        spread = ANISOTROPY_SPREAD if self.anisotropic else TIED
+        part = (
+            np.diag([*[spread] * n, *[LOOSE_SPREAD] * (d - n), spread if n > 1 else TIED, 2]) ** 2
+        )
+        part[:n, :n] += LOOSE_SPREAD**2
+        rest = np.diag([3, 10, *[1 if self.sloped else TIED] * d]) ** 2
+        return np.linalg.inv(block_diag(*[part] * len(self.form.families), rest))
+
+
+def improve(start: Candidate, data: Conditionals, tolerance: float = 0.3) -> Candidate:
+    """Fisher scoring, with steps halved until they gain."""
+    precision, p, d = start.penalty(), len(start.theta), start.form.d
+    centre = np.concatenate([[*[0] * d, 0, 0] * len(start.form.families), [-2.3], np.zeros(d + 1)])
+    best, step, found = np.append(start.theta, start.trend), np.zeros(len(centre)), -np.inf
+    for _ in range(30):
+        trial = best + step
+        value, gradient, information = score(start.form, trial[:p], trial[p:], data)
+        pull = precision @ (trial - centre)
+        if not value - 0.5 * (trial - centre) @ pull > found:
+            step = step / 3
+            if np.abs(step).max() < 0.01:
+                break
+            continue
+        best, found = trial, value - 0.5 * (trial - centre) @ pull
+        # Damped until no parameter moves by more than a factor of e.
+        for damping in 0, *np.logspace(-1, 6, 15):
+            curvature = information + precision + damping * np.eye(len(best))
+            step = np.linalg.solve(curvature, gradient - pull)
+            if np.abs(step).max() <= 1:
+                break
+        if step @ (gradient - pull) < tolerance:
+            break
+    return replace(start, theta=best[:p], trend=best[p:], value=found)
+
+
+def select_prior(
+    channels: Sequence[tuple[Array, Array]], *, kernel: str = "auto", spatial: int = 0
+) -> Prior:
+    """One prior for the (X, y) of one channel, or of many with like units and no mean.
+
+    The first `spatial` inputs share a unit of length. Each channel needs over NEIGHBOURS samples.
+    """
+    everywhere, values = (np.concatenate(parts) for parts in zip(*channels, strict=True))
+    low, high, d = everywhere.min(axis=0), everywhere.max(axis=0), everywhere.shape[1]
+    origin, unit = everywhere.mean(axis=0), everywhere.std(axis=0)
+    unit[:spatial] = unit[:spatial].max(initial=0)
+    unit[unit == 0] = 1
+    level, spread, rng = values.mean(), values.std(), np.random.default_rng(0)
+
+    def draw(count: int, metric: Array) -> Conditionals:
+        """Neighbours are nearest once the inputs are multiplied by `metric`."""
+        parts = [
+            draw_conditionals(
+                (X - origin) / unit * metric, y, count * len(y) // len(values), NEIGHBOURS, rng
+            )
+            for X, y in channels
+        ]
+        X, y = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return Conditionals(X / metric, (y - level) / spread)
+
+    def best_of(candidates: Sequence[Candidate]) -> Candidate:
+        return max(thread_map(lambda c: improve(c, data), candidates), key=lambda c: c.merit)
+
+    families = (Matern12, Matern32, Matern52) if kernel == "auto" else (kernel_type(kernel),)
+    metric = np.ones(d)
+    data = draw(TO_CHOOSE, metric)
+    theta = np.array([*[np.log(0.3 * np.sqrt(d))] * d, 0, 0, -2])
+    first = [Candidate(Form((f,), d), theta, np.zeros(d + 1), spatial) for f in families]
+    chosen = best_of(first)
+    if spatial < d:  # which inputs matter is known only now
+        metric = np.exp(-chosen.theta[:d])
+        data = draw(TO_CHOOSE, metric)
+        chosen = best_of([replace(chosen, form=c.form) for c in first])
+    if kernel == "auto":
+        both = _with_second_scale(chosen)
+        pairs = (
+            (Matern12, Matern32),
+            (Matern32, Matern12),
+            (Matern32, Matern32),
+            (Matern32, Matern52),
+        )
+        two = best_of([replace(both, form=Form(pair, d)) for pair in pairs])
+        chosen = max(chosen, two, key=lambda c: c.merit)
+    data = draw(TO_FIT, metric)
+    options = [replace(chosen, anisotropic=flag) for flag in (False, True)[: 1 + (spatial > 1)]]
+    chosen = best_of(options)
+    if len(channels) == 1:
+        chosen = max(chosen, improve(replace(chosen, sloped=True), data), key=lambda c: c.merit)
+
+    trend = Trend(spread * chosen.trend[1:] / unit, origin, low, high) if chosen.sloped else None
+    noise, mean = spread * np.exp(chosen.theta[-1]), level + spread * chosen.trend[0]
+    return Prior(_kernel(chosen, unit, spread), float(noise), float(mean), trend)
+
+
+def _with_second_scale(one: Candidate) -> Candidate:
+    d = one.form.d
+    fine, coarse = one.theta[:-1].copy(), one.theta[:-1].copy()
+    fine[:d], fine[-1] = fine[:d] - 1.5, fine[-1] - 1.2
+    coarse[:d] += 0.7
+    return replace(one, theta=np.concatenate([fine, coarse, one.theta[-1:]]))
+
+
+def _kernel(chosen: Candidate, unit: Array, spread: float) -> Kernel:
+    parts = zip(chosen.form.families, chosen.form.split(chosen.theta), strict=True)
+    ordered = sorted(parts, key=lambda pair: pair[1][: chosen.form.d].mean())
+    kernels = [_component(chosen, family, part, unit, spread) for family, part in ordered]
+    return Sum(*kernels) if len(kernels) > 1 else kernels[0]
+
+
+def _component(
+    chosen: Candidate, family: type[Stationary], part: Array, unit: Array, spread: float
+) -> Kernel:
+    lengthscales, std = unit * np.exp(part[: chosen.form.d]), spread * np.exp(part[-1])
+    if not chosen.anisotropic:
+        return family(lengthscales, std)
+    _, rates, axes = np.linalg.svd(chosen.form.matrix(part)[:2, :2])
+    lengthscales[:2] = unit[0] / rates[::-1]
+    return Rotated(family(lengthscales, std), np.arctan2(axes[1, 1], axes[1, 0]) % np.pi)

@@ -1,0 +1,89 @@
+"""The report of `gp-sensing map`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gp_sensing.gp.grid import GridMap
+from gp_sensing.gp.mapping import Channel, Mapped
+from gp_sensing.io.mapped import as_grid
+from gp_sensing.io.output import write_summary
+from gp_sensing.io.samples import Samples
+from gp_sensing.report.figures import panels, plain, show_grid
+from gp_sensing.report.metrics import map_scores
+from gp_sensing.report.page import Headlines, write_page
+
+CHANNELS_DRAWN, SAMPLES_DRAWN = 3, 30_000
+
+
+def report_mapping(
+    folder: Path, samples: Samples, mapped: Mapped, settings: dict[str, Any], warnings: list[str]
+) -> Headlines:
+    counts = np.isfinite(samples.Y).sum(axis=0)
+    channels = {c.name: _summary(c, int(n)) for c, n in zip(mapped.channels, counts, strict=True)}
+    write_summary(folder, {"samples": len(samples.X), "channels": channels, "warnings": warnings})
+
+    lines = [
+        ("Samples", f"{len(samples.X):,} of {len(channels)} channel{'s' * (len(channels) > 1)}")
+    ]
+    figures, grid = [], as_grid(mapped)
+    for k in sorted(np.argsort(-counts, kind="stable")[:CHANNELS_DRAWN]):
+        name = mapped.channels[k].name
+        about = channels[name]
+        lines.append((f"Model of {name}", f"{about['method']}; {about['prior']}"))
+        if held := about.get("held_out"):
+            score = f"RMSE {held['rmse']:.4g}, {held['coverage_95']:.1%} within the 95% intervals"
+            lines.append((f"Held-out {name}", score))
+        caption = f"{name}. Held-out samples are whole blocks, predicted from the rest."
+        figures.append((caption, _figure(samples, mapped.channels[k], k, grid)))
+    rows = [_row(name, about) for name, about in channels.items()]
+    notes = [("Warning", text) for text in warnings]
+    write_page(folder, "Map report", lines + notes, figures, rows, settings)
+    return lines
+
+
+def _summary(channel: Channel, count: int) -> dict[str, Any]:
+    prior = channel.prior
+    text = f"{prior.kernel.describe()}, noise {prior.noise_std:.3g}" + ", trend" * bool(prior.trend)
+    summary: dict[str, Any] = {"samples": count, "method": channel.method, "prior": text}
+    if channel.held_out.size:
+        summary["held_out"] = map_scores(*channel.held_out)
+    return summary
+
+
+def _row(name: str, about: dict[str, Any]) -> dict[str, Any]:
+    held = about.get("held_out")
+    return {
+        "Channel": name,
+        "Samples": about["samples"],
+        "Method": about["method"],
+        "Held-out RMSE": f"{held['rmse']:.4g}" if held else "",
+        "Within 95% intervals": f"{held['coverage_95']:.0%}" if held else "",
+    }
+
+
+def _figure(samples: Samples, channel: Channel, k: int, grid: GridMap | None) -> Figure:
+    figure, axes = panels(2 if grid else 1, 2)
+    rows = np.flatnonzero(np.isfinite(samples.Y[:, k]))
+    rows = np.random.default_rng(0).permutation(rows)[:SAMPLES_DRAWN]
+    X, y, labels = samples.X[rows], samples.Y[rows, k], [plain(name) for name in samples.inputs]
+    scale, size = {"vmin": y.min(), "vmax": y.max()}, np.clip(3e4 / len(y), 2, 25)
+    if grid:
+        show_grid(axes[0], grid.x, grid.y, grid.mean[k], f"Mean of {channel.name}", **scale)
+        show_grid(axes[1], grid.x, grid.y, grid.std[k], "Uncertainty", cmap="magma")
+        axes[2].set(xlim=axes[0].get_xlim(), ylim=axes[0].get_ylim(), aspect=axes[0].get_aspect())
+    if len(labels) > 1:
+        dots = axes[-2].scatter(X[:, 0], X[:, 1], size, y, marker="s", linewidths=0, **scale)
+        figure.colorbar(dots, ax=axes[-2], shrink=0.85)
+    else:
+        axes[-2].plot(X[:, 0], y, ".")
+    axes[-2].set_title("Samples")
+    for panel in axes[:-1]:
+        panel.set(xlabel=labels[0], ylabel=[*labels, plain(channel.name)][1])
+    mean, _, hidden = channel.held_out
+    axes[-1].plot(hidden, mean, ".", markersize=3)
+    axes[-1].plot(*[[y.min(), y.max()]] * 2, ":", color="0.4")
+    axes[-1].set(title="Held-out samples", xlabel="measured", ylabel="predicted")
+    return figure

@@ -1,0 +1,71 @@
+"""Runs the localizer on a recorded drive."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.io.logs import Event, Kind, Log
+from gp_sensing.io.trajectory import Trajectory
+from gp_sensing.localization import Localizer
+from gp_sensing.localization.history import interpolate
+
+
+@dataclass(frozen=True)
+class Start:
+    pose: Array | None  # None: anywhere on the map
+    t: float = -np.inf  # what comes earlier is skipped
+
+
+def find_start(log: Log, given: Array | None, *, has_map: bool) -> Start:
+    """The given pose, else the first reference, else anywhere on the map, else odometry's own."""
+    if given is not None:
+        return Start(given)
+    if log.first_reference and np.isfinite(log.first_reference.data).all():
+        return Start(log.first_reference.data, log.first_reference.t)
+    if has_map:
+        return Start(None)
+    if log.first_reference:
+        raise InputError("the first reference has no ref_yaw; give the start with --initial-pose")
+    return Start(next((e.data for e in log.events() if e.kind is Kind.ODOMETRY), np.zeros(3)))
+
+
+def replay(localizer: Localizer, events: Iterable[Event], since: float = -np.inf) -> Trajectory:
+    """One row for each odometry event: what was known then. The reference is only kept to score."""
+    rows, covariances, references, seconds = [], [], [], []
+    readings = used = 0
+    value = np.nan
+    for t, kind, data, sensor in events:
+        if kind is Kind.REFERENCE:
+            references.append([t, *data])
+        elif t >= since:
+            began = time.perf_counter()
+            if kind is Kind.READING:
+                updated = localizer.add_reading(t, data, sensor=sensor)
+                readings, used = readings + 1, used + bool(data and localizer.knows(data))
+                value = np.mean(list(data.values())) if data else value
+            else:
+                updated = localizer.add_odometry(t, data)
+                estimate = localizer.estimate()
+                rows.append([t, *estimate.pose, *data, value, localizer.lost])
+                covariances.append(estimate.covariance)
+            if updated:
+                seconds.append(time.perf_counter() - began)
+    if not rows:
+        raise InputError("the log has no usable odometry after its start")
+    if readings and not used:
+        raise InputError("no reading has a channel that is both chosen and, with a map, in it")
+    table = np.array(rows)
+    return Trajectory(
+        t=table[:, 0],
+        poses=table[:, 1:4],
+        covariances=np.array(covariances),
+        odometry=table[:, 4:7],
+        reference=interpolate(np.reshape(references, (-1, 4)), table[:, 0]),
+        readings=table[:, 7],
+        lost=table[:, 8] > 0,
+        seconds=np.array(seconds),
+    )
