@@ -1,6 +1,8 @@
 """What the benchmarks share. Import it first: it sets BLAS to one thread."""
 
 import os
+import subprocess
+import time
 from collections.abc import Callable, Iterable, Sequence
 from multiprocessing import Pool
 from pathlib import Path
@@ -16,6 +18,19 @@ def data_folder() -> Path | None:
         return Path(os.environ["GP_SENSING_DATA"])
     print("GP_SENSING_DATA is not set: skipping the runs on recorded data.\n")
     return None
+
+
+def measure(*command: Any, **environment: str) -> tuple[float, int]:
+    """Run a command to its end. Returns its seconds, and its peak memory in MB."""
+    began = time.perf_counter()
+    child = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, env=os.environ | environment
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, child.args)
+    return time.perf_counter() - began, usage.ru_maxrss // 1024
 
 
 def in_parallel(function: Callable[..., Any], jobs: Iterable[tuple]) -> list[Any]:

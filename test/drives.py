@@ -1,7 +1,10 @@
 """Simulated drives through a known field."""
 
 import numpy as np
+import pandas as pd
 
+from gp_sensing.gp.grid import GridMap, grid_points
+from gp_sensing.io.recording import BagWriter
 from gp_sensing.localization.poses import between, compose
 
 _RNG = np.random.default_rng(7)
@@ -46,3 +49,34 @@ def follow(localizer, times, odometry, readings):
 
 def errors(poses, truth):
     return np.linalg.norm(poses[:, :2] - truth[:, :2], axis=1)
+
+
+def wander(steps, seed=0):
+    """A path that does not repeat, inside the map."""
+    s = np.arange(steps) * 0.035 + seed
+    return along(np.column_stack([2.6 * np.sin(s), 2.6 * np.sin(0.71 * s + 1)]))
+
+
+def true_map():
+    axis = np.arange(-3, 3.01, 0.1)
+    mean = field(grid_points(axis, axis)).T.reshape(2, len(axis), len(axis))
+    return GridMap(axis, axis, ("a", "b"), mean, np.full_like(mean, 0.1))
+
+
+def as_table(path, truth):
+    times, odometry, readings = drive(truth)
+    columns = ["t", "odom_x", "odom_y", "odom_yaw", "ref_x", "ref_y", "ref_yaw"]
+    table = pd.DataFrame(np.column_stack([times, odometry, truth]), columns=columns)
+    table.join(pd.DataFrame(readings)).to_csv(path, index=False)
+    return path
+
+
+def as_bag(path, truth, namespaces=("",)):
+    bag = BagWriter(path)
+    for t, odometry, values, pose in zip(*drive(truth), truth, strict=True):
+        for space in namespaces:
+            bag.write_odometry(f"{space}/odom", t, "odom", odometry)
+            bag.write_odometry(f"{space}/ground_truth", t, "map", pose)
+            bag.write_readings(f"{space}/readings", t, values)
+    bag.close()
+    return path

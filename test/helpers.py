@@ -1,9 +1,12 @@
 """Small missions, and the real command."""
 
+import json
+import os
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 from gp_sensing.mission import parse_mission
@@ -42,3 +45,16 @@ def assert_refused(result, *words):
     assert len(result.stderr.strip().splitlines()) == 1, result.stderr
     for word in words:
         assert word in result.stderr
+
+
+def data(path):
+    if "GP_SENSING_DATA" not in os.environ:
+        pytest.skip("GP_SENSING_DATA is not set")
+    return Path(os.environ["GP_SENSING_DATA"], path)
+
+
+def succeed(*arguments, out):
+    """Run a command, and return its summary."""
+    result = gp_sensing(*arguments, "--out", out)
+    assert result.returncode == 0, result.stderr
+    return json.loads((out / "summary.json").read_text())

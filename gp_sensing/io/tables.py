@@ -107,7 +107,9 @@ def write_table(path: Path, columns: Mapping[str, Any], rounded: Collection[str]
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow(map(_as_text, columns))
     cells = [np.asarray(values) for values in columns.values()]
-    layout = ",".join(_format(c) if n in rounded else "%s" for n, c in zip(columns, cells, strict=True))
+    layout = ",".join(
+        _format(c) if n in rounded else "%s" for n, c in zip(columns, cells, strict=True)
+    )
     step = 200_000 // len(cells) + 1
     with replacing(path) as file:
         file.write(header.getvalue().encode())

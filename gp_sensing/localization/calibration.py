@@ -1,4 +1,4 @@
-"""A sensor's length scale and noise, learned from its readings along a path."""
+"""A sensor's kernel and noise, learned from its readings along a path."""
 
 from dataclasses import dataclass
 
@@ -8,32 +8,37 @@ from scipy.optimize import minimize
 from gp_sensing.arrays import Array
 from gp_sensing.gp.evidence import log_evidence
 from gp_sensing.gp.grid import grid_points
-from gp_sensing.gp.kernels import Matern32
+from gp_sensing.gp.kernels import Matern32, Stationary, kernel_type
 from gp_sensing.gp.model import Prior
 from gp_sensing.gp.support import SupportSet
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.tiles import Tiling
 
-FITTED_CHANNELS = 8  # the best-filled ones stand for all
-NOISE_RANGE = (0.1, 3.0)  # of the signal. Positions are never exact, which acts as noise.
-SUPPORT_SIDE = 8  # a tile has this many support points a side
-POINTS_PER_LENGTHSCALE = 3
+FITTED_CHANNELS = 6  # the best-filled ones stand for all
+NOISE_RANGE = (0.05, 3.0)  # of the signal. Positions are never exact, which acts as noise.
+CANDIDATES = ("matern32", "matern52")
+# In length scales, for each kernel: neighbouring support points then correlate by about 0.9.
+SPACINGS = {"matern12": 0.12, "matern32": 0.3, "matern52": 0.37, "squared_exponential": 0.46}
+# In support spacings. A tile's outer support points carry the readings of lanes that pass beside it.
+SUPPORT_AXIS = (-4, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 4)
+TILE, MARGIN = 5, 2
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """A Matérn 3/2 prior of unit variance, for standardised readings."""
+    """A prior of unit variance, for standardised readings."""
 
     lengthscale: float
     noise: float
     spacing: float  # of support points
+    family: type[Stationary] = Matern32
 
     def tiling(self) -> Tiling:
-        """Tiles whose support reaches one spacing past their edge."""
-        axis = self.spacing * (np.arange(SUPPORT_SIDE) - (SUPPORT_SIDE - 1) / 2)
-        points = grid_points(axis, axis)
-        support = SupportSet(Prior(Matern32(self.lengthscale), self.noise), points)
-        return Tiling(support, (SUPPORT_SIDE - 3) * self.spacing, 1.5 * self.spacing)
+        axis = self.spacing * np.array(SUPPORT_AXIS)
+        support = SupportSet(
+            Prior(self.family(self.lengthscale), self.noise), grid_points(axis, axis)
+        )
+        return Tiling(support, TILE * self.spacing, MARGIN * self.spacing)
 
 
 def calibrate(path: Array, values: Array, settings: LocalizerSettings) -> Calibration | None:
@@ -54,15 +59,22 @@ def calibrate(path: Array, values: Array, settings: LocalizerSettings) -> Calibr
         ratio = settings.noise_std / np.median([y.std() for _, y in columns])
         bounds[1] = np.log(max(ratio, 0.01))
 
-    def cost(theta: Array) -> tuple[float, Array]:
+    def cost(theta: Array, family: type[Stationary]) -> tuple[float, Array]:
         total, gradient = 0.0, np.zeros(4)
         for X, y in columns:
             full = np.array([theta[0], theta[0], 0, theta[1]])
-            value, slope, _ = log_evidence(full, Matern32, X, (y - y.mean()) / y.std())
+            value, slope, _ = log_evidence(full, family, X, (y - y.mean()) / y.std())
             total, gradient = total + value, gradient + slope
         return -total / len(path), -np.array([gradient[:2].sum(), gradient[3]]) / len(path)
 
-    fit = minimize(cost, bounds.mean(axis=1), jac=True, bounds=bounds, options={"ftol": 1e-4})
-    lengthscale, noise = np.exp(fit.x)
-    spacing = settings.support_spacing or lengthscale / POINTS_PER_LENGTHSCALE
-    return Calibration(float(lengthscale), float(noise), float(spacing))
+    fits, start = {}, bounds.mean(axis=1)
+    for name in CANDIDATES if settings.kernel == "auto" else [settings.kernel]:
+        family = kernel_type(name)
+        fits[name] = minimize(
+            cost, start, (family,), jac=True, bounds=bounds, options={"ftol": 1e-4}
+        )
+        start = fits[name].x
+    name = min(fits, key=lambda name: fits[name].fun)
+    lengthscale, noise = np.exp(fits[name].x).tolist()
+    spacing = settings.support_spacing or SPACINGS[name] * lengthscale
+    return Calibration(lengthscale, noise, spacing, kernel_type(name))

@@ -15,10 +15,10 @@ from gp_sensing.localization.settings import LocalizerSettings
 
 # The slow baselines get fewer particles.
 PARTICLES = {"full_gp": 40, "pitc": 100, "sample_path": 100}
-USUAL_PARTICLES = 800
+USUAL_PARTICLES = 1000
 # Particles that all descend from a few agree on their map, and so on its error. This share of the
 # covariance with which a place was first reached stays with it.
-INHERITED = 0.3
+INHERITED = 0.2
 
 
 class Exploring(Belief):
@@ -51,7 +51,7 @@ class Exploring(Belief):
                 each.resample(ancestors)
         if model.calibration is None:
             return
-        size, pose = 2 * model.calibration.lengthscale, self.filter.pose
+        size, pose = 6 * model.calibration.spacing, self.filter.pose
         place = size, *np.floor(pose[:2] / size).tolist()
         if place not in self._first_reached:
             self._first_reached[place] = particles.covariance(pose) + self._inherited

@@ -19,8 +19,8 @@ def export_map(models: Iterable[LearnedMaps], particle: int) -> GridMap | None:
     learned = []
     for model in models:
         if isinstance(model.maps, TiledMaps):
-            own, waiting = model.maps.of_one(particle), model.waiting(particle)
-            if len(waiting.residuals):
+            own = model.maps.of_one(particle)
+            for waiting in model.waiting(particle):
                 own.add(waiting)
             learned.append((model, own))
     if not learned:

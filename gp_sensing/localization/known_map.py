@@ -12,7 +12,6 @@ from gp_sensing.localization.observation import log_likelihood
 FLOOR = 0.05  # of a channel's spread: no map is better than this on another day
 CORRELATED = 1.5  # errors along a path last about this many of the field's length scales
 UNHEARD = 0.05  # the chance that a channel comes or goes against the map
-PRES = 1.0
 
 
 class KnownMap:
@@ -79,9 +78,9 @@ class KnownMap:
         total = log_likelihood(z.clip(-1e6, 1e6).astype(np.float32) - mean, variance)
         if self._presence is not None:
             outcomes = columns + [len(self.columns) + self.columns[name] for name in missed]
-            total += PRES * (
-                weights * self._presence[used[:, None], outcomes].sum(axis=1)[cells]
-            ).sum(axis=1)
+            total += (weights * self._presence[used[:, None], outcomes].sum(axis=1)[cells]).sum(
+                axis=1
+            )
         # Channels err together, since they share an antenna or a mount.
         return total.astype(float) / np.sqrt(len(columns))
 

@@ -5,7 +5,7 @@ are the same for every hypothesis, and scoring against them only thins out the p
 loop closes. So the weights stay equal on new ground, and change where the robot has been before.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.special import logsumexp
@@ -22,8 +22,8 @@ FIRST_FIT, LAST_FIT = 32, 256  # readings; the calibration is renewed at each do
 MOST_CHANNELS = 1024
 # In support spacings:
 STRIDE = 0.3  # the least distance between readings that are used
-LAG = 3.0  # how far behind the robot a slice must be to enter the map
-CORRELATED = 5.0  # errors along a path last about this far, so such a stretch counts as one reading
+LAG = 4.0  # how far behind the robot a slice must be to enter the map
+CORRELATED = 7.0  # errors along a path last about this far, so such a stretch counts as one reading
 SETTLED = 80  # a path this long is enough to calibrate on
 
 
@@ -72,12 +72,12 @@ class LearnedMaps:
         if self.maps:
             self.maps.resample(ancestors)
 
-    def waiting(self, particle: int) -> Slice:
-        """The readings that have yet to enter this particle's map."""
-        rows = slice(self._entered, None)
-        return Slice(
-            self._points[particle : particle + 1, rows], self.scaling.tamed(self._values[rows])
-        )
+    def waiting(self, particle: int) -> Iterator[Slice]:
+        """The slices that have yet to enter this particle's map. The last repeats its end."""
+        tau, count = self._settings.tau, len(self._values)
+        for start in range(self._entered, count, tau):
+            rows = np.arange(start, start + tau).clip(max=count - 1)
+            yield Slice(self._points[None, particle, rows], self.scaling.tamed(self._values[rows]))
 
     def _score(self, points: Array, reading: Array, moved: float) -> Array | None:
         if not (self.maps and self.calibration):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp.kernels import KERNELS
 from gp_sensing.settings import Settings, choice, setting
 
 METHODS = ("gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path")
@@ -13,7 +14,7 @@ METHODS = ("gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path"
 @dataclass(frozen=True, kw_only=True)
 class LocalizerSettings(Settings):
     method: str = choice(METHODS, "How maps are learned. All but gosgp are the paper's baselines.")
-    max_particles: int = setting(0, "0 means 800, or with a known map 30,000.", 0, 200_000)
+    max_particles: int = setting(0, "0 means 1,000, or with a known map 30,000.", 0, 200_000)
     min_particles: int = setting(1000, "The fewest while tracking in a known map.", 1, 200_000)
     sensor_x: float = setting(
         0.0, "Metres from the robot's centre forward to its sensor.", -100, 100
@@ -26,6 +27,7 @@ class LocalizerSettings(Settings):
     alpha3: float = setting(5e-4, "Position variance from driving, m^2 a metre.")
     alpha4: float = setting(1e-5, "Position variance from turning, m^2 a radian.")
     heading_bias_std: float = setting(0.02, "Likely size of steady heading drift, rad a metre.")
+    kernel: str = choice(("auto", *KERNELS), "Of the maps that are learned.")
     lengthscale: float = setting(0.0, "The field's length scale in metres; 0 learns it.")
     noise_std: float = setting(0.0, "Sensor noise in the readings' units; 0 learns it.")
     support_spacing: float = setting(0.0, "Metres between support points; 0 derives it.")

@@ -1,8 +1,12 @@
 import shutil
 
 import pytest
+from drives import as_bag, laps
 from helpers import gp_sensing, mission_file
 from ros import assert_good_survey
+
+from gp_sensing.io import load_map
+from gp_sensing.io.bags import open_bag
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch` has no wheel")
 
@@ -29,3 +33,14 @@ def test_a_mistake_stops_a_launch_before_any_process(rig, tmp_path):
     assert rig.launch("robot.launch.py", mission=mission_file(tmp_path, bugdet=1)).wait(60) != 0
     assert "bugdet: unknown key" in rig.log
     assert "process started" not in rig.log
+
+
+def test_the_replay_launch_file_plays_a_bag_into_the_localizer(rig, tmp_path):
+    bag, out = as_bag(tmp_path / "bag", laps(1)), tmp_path / "out"
+    launch = rig.launch(
+        "replay.launch.py", bag=bag, rate=5, record=out, save_map=tmp_path / "m.npz"
+    )
+    assert launch.wait(200) == 0
+    assert load_map(tmp_path / "m.npz").channels == ("a", "b")
+    with open_bag(out) as recorded:
+        assert recorded.topics["/replay/pose"].messages > 50

@@ -1,0 +1,154 @@
+"""The localizer on real WiFi and magnetic recordings, with default settings."""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+from common import data_folder, in_parallel, measure, print_table
+
+# isort: split
+import numpy as np
+import pandas as pd
+
+from gp_sensing.io import load_map
+from gp_sensing.io.bag_topics import Topics
+from gp_sensing.io.logs import open_log
+from gp_sensing.localization import Localizer, LocalizerSettings
+from gp_sensing.localization.poses import between, compose
+from gp_sensing.localization.settings import METHODS
+from gp_sensing.report.localization import summarise
+from gp_sensing.report.metrics import distances
+from gp_sensing.simulation.replay import replay
+
+WIFI = {"a2": "a1", "a3": "a1", "b2": "b1", "c2": "c1"}  # each drive's map
+TOURS = "tour1", "tour2", "tour3"
+RUN_2 = 286  # a tour's first rows are run 2, which is one pass that never crosses itself
+ODOMETRY = ["odom_x", "odom_y", "odom_yaw"]
+
+
+def run(
+    drive: pd.DataFrame, seed: int, known: Path | None, method: str = "gosgp", search: bool = False
+) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        drive.to_csv(path := Path(folder, "drive.csv"), index=False)
+        with open_log(path, [], Topics(), print) as log:
+            start, settings = log.first_reference.data, LocalizerSettings(method=method)
+            grid = known and load_map(known)
+            localizer = Localizer(None if search else start, settings, known_map=grid, seed=seed)
+            began = time.process_time()
+            result = replay(localizer, log.events())
+    summary = summarise(result, time.process_time() - began)
+    return {
+        "error": summary["position_error"]["mean"],
+        "odometry": summary["odometry_error"]["mean"],
+        "coverage": summary["coverage_95"],
+        "speed": summary["real_time_factor"],
+        "ms": 1e3 * summary["seconds_a_step"],
+        "last": distances(result.poses, result.reference)[-1],
+    }
+
+
+def table(title: str, jobs: dict[str, list[tuple]]) -> None:
+    results = iter(in_parallel(run, [job for group in jobs.values() for job in group]))
+    rows = []
+    for name, group in jobs.items():
+        runs = pd.DataFrame([next(results) for _ in group])
+        error, odometry = runs.error.mean(), runs.odometry.mean()
+        costs = runs.ms.mean(), round(runs.speed.min())
+        rows.append(
+            [
+                name,
+                error,
+                runs.error.max(),
+                odometry,
+                error / odometry,
+                runs.coverage.mean(),
+                *costs,
+            ]
+        )
+    headings = ["Mean error (m)", "Worst run", "Odometry", "Ratio", "Coverage", "ms a step"]
+    print_table([title, *headings, "x real time"], rows)
+
+
+def next_20_metres(drive: pd.DataFrame, row: int) -> pd.DataFrame:
+    driven = np.hypot(drive.odom_x.diff(), drive.odom_y.diff()).fillna(0).cumsum().to_numpy()
+    return drive.iloc[: np.searchsorted(driven, driven[row] + 20) + 1]
+
+
+def searches(drive: pd.DataFrame, count: int) -> Iterator[pd.DataFrame]:
+    for row in np.linspace(0, 0.7 * len(drive), count).astype(int):
+        yield next_20_metres(drive.iloc[row:], 0)
+
+
+def kidnappings(drive: pd.DataFrame, count: int) -> Iterator[pd.DataFrame]:
+    """A third of the drive is cut out, and the odometry does not notice."""
+    for row in np.linspace(0, 0.35 * len(drive), count).astype(int):
+        before, after = drive.iloc[row : row + 30], drive.iloc[row + len(drive) // 3 :].copy()
+        steps = between(after[ODOMETRY].to_numpy()[0], after[ODOMETRY].to_numpy())
+        after[ODOMETRY] = compose(before[ODOMETRY].to_numpy()[-1], steps)
+        yield next_20_metres(pd.concat([before, after]), len(before))
+
+
+def with_maps(data: Path, folder: Path, drives: dict[str, pd.DataFrame], seeds: range) -> None:
+    for name in set(WIFI.values()):
+        measure("gp-sensing", "map", data / f"wifi/{name}.csv", "--out", folder / name)
+    runs = data / "magnetic/run1.csv", data / "magnetic/run2.csv"
+    measure("gp-sensing", "map", *runs, "--out", folder / "magnetic")
+    cases = {name: (drives[name], folder / source / "map.npz") for name, source in WIFI.items()}
+    cases |= {name: (drives[name].iloc[RUN_2:], folder / "magnetic/map.npz") for name in TOURS}
+    table("With a map", {name: [(d, s, m) for s in seeds] for name, (d, m) in cases.items()})
+
+    rows = []
+    for name, (drive, known) in cases.items():
+        rows.append([name])
+        for cut, search in (searches, True), (kidnappings, False):
+            parts = enumerate(cut(drive, 2 * len(seeds) if search else len(seeds)))
+            last = [
+                r["last"]
+                for r in in_parallel(run, [(d, s, known, "gosgp", search) for s, d in parts])
+            ]
+            rows[-1] += [f"{np.sum(np.less(last, 3))} of {len(last)}", float(np.median(last))]
+    print_table(
+        ["After 20 m", "No start: within 3 m", "Median (m)", "Carried: within 3 m", "Median (m)"],
+        rows,
+    )
+
+
+def without_maps(drives: dict[str, pd.DataFrame], seeds: range) -> None:
+    jobs = {name: [(drive, seed, None) for seed in seeds] for name, drive in drives.items()}
+    jobs["one pass"] = [(drives[t].iloc[:RUN_2], seed, None) for t, seed in product(TOURS, seeds)]
+    table("With no map", jobs)
+
+
+def baselines(drives: dict[str, pd.DataFrame], seeds: range) -> None:
+    jobs = {}
+    for method in METHODS[1:]:
+        some = seeds if method.startswith("sod") else seeds[:1]
+        jobs[method] = [(drives[t], seed, None, method) for t, seed in product(TOURS, some)]
+    table("Baseline", jobs)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--only", choices=["map", "no-map", "baselines"])
+    arguments = parser.parse_args()
+    if (data := data_folder()) is None:
+        return
+    seeds = range(100, 100 + arguments.seeds)
+    paths = [*(data / f"magnetic/{name}.csv" for name in TOURS), *sorted(data.glob("wifi/*.csv"))]
+    drives = {path.stem: pd.read_csv(path) for path in paths}
+    if arguments.only in (None, "map"):
+        with tempfile.TemporaryDirectory() as folder:
+            with_maps(data, Path(folder), drives, seeds)
+    if arguments.only in (None, "no-map"):
+        without_maps(drives, seeds)
+    if arguments.only in (None, "baselines"):
+        baselines(drives, seeds)
+
+
+if __name__ == "__main__":
+    main()

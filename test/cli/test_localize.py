@@ -1,0 +1,108 @@
+import numpy as np
+import pandas as pd
+import pytest
+from drives import as_bag, as_table, laps, true_map, wander
+from helpers import FIXTURES, assert_refused, data, gp_sensing, mission_file, succeed
+
+from gp_sensing.io import load_map, save_map
+
+
+@pytest.fixture
+def known(tmp_path):
+    save_map(tmp_path / "known.npz", true_map())
+    return "--map", tmp_path / "known.npz"
+
+
+def test_a_bag_is_mapped_and_another_drive_localized_in_it(tmp_path):
+    succeed("map", as_bag(tmp_path / "bag", wander(900)), out=tmp_path / "map")
+    log = as_table(tmp_path / "drive.csv", laps(2))
+    summary = succeed("localize", log, "--map", tmp_path / "map/map.npz", out=tmp_path / "run")
+    assert summary["position_error"]["mean"] < 0.1 < summary["odometry_error"]["mean"]
+    assert summary["coverage_95"] > 0.85
+    track = pd.read_csv(tmp_path / "run/trajectory.csv")
+    assert list(track) == ["t", "x", "y", "yaw", "var_x", "cov_xy", "var_y", "var_yaw"]
+    assert track.t.tolist() == pd.read_csv(log).t.tolist()
+
+    metrics = pytest.importorskip("evo.core.metrics")
+    read = pytest.importorskip("evo.tools.file_interface").read_tum_trajectory_file
+    ape = metrics.APE(metrics.PoseRelation.translation_part)
+    ape.process_data([read(tmp_path / f"run/{name}.tum") for name in ("reference", "trajectory")])
+    theirs = [ape.get_all_statistics()[key] for key in ("mean", "rmse", "max")]
+    assert theirs == pytest.approx(list(summary["position_error"].values()), abs=1e-6)
+
+
+def test_the_filter_sees_neither_the_reference_nor_the_future(tmp_path):
+    log = as_table(tmp_path / "drive.csv", laps(2))
+    succeed("localize", log, "--particles", 30, out=tmp_path / "whole")
+    table = pd.read_csv(log, dtype=str)[:150]
+    table.loc[1:, "ref_x"] = "99"
+    table.to_csv(log, index=False)
+    succeed("localize", log, "--particles", 30, out=tmp_path / "part")
+    whole, part = ((tmp_path / name / "trajectory.csv").read_text() for name in ("whole", "part"))
+    assert whole.startswith(part)
+    assert load_map(tmp_path / "whole/map.npz").channels == ("a", "b")
+
+
+def test_with_a_map_and_no_reference_the_robot_is_searched_for(tmp_path, known):
+    truth, log = wander(120), tmp_path / "drive.csv"
+    pd.read_csv(as_table(log, truth)).filter(regex="^(?!ref)").to_csv(log, index=False)
+    assert "position_error" not in succeed("localize", log, *known, out=tmp_path / "run")
+    last = pd.read_csv(tmp_path / "run/trajectory.csv").iloc[-1]
+    assert np.hypot(last.x - truth[-1, 0], last.y - truth[-1, 1]) < 0.15
+
+
+def test_a_recorded_mission_is_localized_in_its_own_fused_map(tmp_path):
+    drift = {"heading_std": 0.02, "heading_bias_std": 0.01}
+    mission = mission_file(
+        tmp_path, robots=1, budget=150, sampling="continuous", record=True, odometry=drift
+    )
+    succeed("simulate", mission, "--no-ros", out=tmp_path / "a")
+    summary = succeed(
+        "localize", tmp_path / "a/bag", "--map", tmp_path / "a/map.npz", out=tmp_path / "b"
+    )
+    assert summary["position_error"]["mean"] < 0.3 * summary["odometry_error"]["mean"]
+
+    again = mission_file(
+        tmp_path, robots=1, odometry=drift, positioning="gp_localize", map="a/map.npz"
+    )
+    summary = succeed("simulate", again, "--no-ros", out=tmp_path / "c")
+    assert summary["position_error"]["mean"] < summary["odometry_error"]["mean"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--channels", "ap_*"], "no column like 'ap_*'"),
+        (["--global"], "needs a map"),
+        (["--set", "alpha9=1"], "alpha9: unknown key"),
+        (["--map", FIXTURES / "survey_v1/samples.csv"], "not a saved map"),
+        (["--map", FIXTURES / "survey_v1/map.npz"], "no reading has a channel"),
+    ],
+)
+def test_bad_input_is_refused_and_nothing_is_written(tmp_path, flags, message):
+    log = as_table(tmp_path / "drive.csv", wander(20))
+    assert_refused(gp_sensing("localize", log, *flags, "--out", tmp_path / "out"), message)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_dead_magnetometer_is_named_and_leaves_odometry(tmp_path):
+    bag = next(data("bags/turtlebot3_ros2").glob("rosbag2*"))
+    (warning,) = succeed("localize", bag, out=tmp_path)["warnings"]
+    assert "/magnetic_field reads all zero" in warning
+
+
+def test_info_says_what_a_bag_lacks():
+    result = gp_sensing("info", data("bags/magnetometers_ros1/phidgets_imu_upside_down.bag"))
+    assert "13964" in result.stdout
+    assert "has no Odometry" in result.stdout
+    assert "dropped 6990" in result.stderr
+
+
+def test_real_wifi_localizes_to_a_metre(tmp_path):
+    succeed(
+        "map", data("wifi/a1.csv"), "--values", "ap_*", "--resolution", 0.7, out=tmp_path / "map"
+    )
+    summary = succeed(
+        "localize", data("wifi/a3.csv"), "--map", tmp_path / "map/map.npz", out=tmp_path
+    )
+    assert summary["position_error"]["mean"] < 1
