@@ -19,7 +19,7 @@ NOISE_RANGE = (0.05, 3.0)  # of the signal. Positions are never exact, which act
 CANDIDATES = ("matern32", "matern52")
 # In length scales, for each kernel: neighbouring support points then correlate by about 0.9.
 SPACINGS = {"matern12": 0.12, "matern32": 0.3, "matern52": 0.37, "squared_exponential": 0.46}
-# In support spacings. A tile's outer support points carry the readings of lanes that pass beside it.
+# In support spacings. A tile's outer points carry the readings of lanes that pass beside it.
 SUPPORT_AXIS = (-4, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 4)
 TILE, MARGIN = 5, 2
 
