@@ -11,6 +11,8 @@ from typing import Any
 from gp_sensing.threads import use_one_blas_thread
 
 use_one_blas_thread()
+# The environment in which another library may use every core.
+THREADS = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(os.cpu_count()))
 
 
 def data_folder() -> Path | None:

@@ -35,3 +35,26 @@ def pitc(prior, S, X, y, blocks, T, test_blocks=None):
     train = covariance(X, X, np.equal.outer(blocks, blocks)) + prior.noise_std**2 * np.eye(len(X))
     same = False if test_blocks is None else np.equal.outer(test_blocks, blocks)
     return gaussian(prior, train, covariance(T, X, same), y, T)
+
+
+def lma(prior, S, X, y, T, blocks, test_blocks, B):
+    """Low, Yu, Chen and Jaillet, Eq. 1-4."""
+    k, n, V = prior.kernel, len(X), np.vstack([X, T])
+    Q = k(V, S) @ inv(k(S, S)) @ k(S, V)
+    R = k(V, V) - Q + prior.noise_std**2 * np.diag(np.arange(len(V)) < n)
+    parts = [np.append(d, n + u) for d, u in zip(blocks, test_blocks, strict=True)]
+    approximate = np.zeros_like(R)
+    for apart in range(len(parts)):
+        for m in range(len(parts) - apart):
+            rows, columns = parts[m], parts[m + apart]
+            block = R[np.ix_(rows, columns)]
+            if apart > B:
+                D = np.concatenate(blocks[m + 1 : m + 1 + B])
+                block = R[np.ix_(rows, D)] @ inv(R[np.ix_(D, D)]) @ approximate[np.ix_(D, columns)]
+            approximate[np.ix_(rows, columns)], approximate[np.ix_(columns, rows)] = block, block.T
+    return gaussian(prior, (Q + approximate)[:n, :n], (Q + approximate)[n:, :n], y, T)
+
+
+def draw(prior, X, outputs=1, seed=0):
+    noise = np.random.default_rng(seed).standard_normal((len(X), outputs))
+    return prior.mean + np.linalg.cholesky(prior.noisy_covariance(X)) @ noise

@@ -1,6 +1,9 @@
 import ast
+import re
 import xml.etree.ElementTree as ET
 
+import numpy as np
+import pytest
 from helpers import ROOT
 
 from gp_sensing.version import VERSION
@@ -28,3 +31,12 @@ def test_imports_point_one_way_and_only_nodes_import_rclpy():
 
 def test_the_package_has_one_version():
     assert ET.parse(ROOT / "package.xml").findtext("version") == VERSION
+
+
+def test_the_manual_s_python_example_runs():
+    example, names = (
+        re.search("```python\n(.*?)```", (ROOT / "docs/mapping.md").read_text(), re.S),
+        {},
+    )
+    exec(example[1], names)
+    assert names["prediction"].mean == pytest.approx([np.sin(1) + np.sin(2)], abs=0.01)

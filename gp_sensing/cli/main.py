@@ -16,6 +16,7 @@ COMMANDS = {
     "simulate": "run a mission file in simulation",
     "map": "map samples from tables or bags",
     "localize": "localize a recorded drive, with or without a map",
+    "refine": "correct samples' noisy positions from their readings",
     "info": "say what a bag holds",
     "report": "write the report of a mission's results again",
 }

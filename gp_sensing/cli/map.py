@@ -6,19 +6,19 @@ examples:
   gp-sensing map survey.csv
   gp-sensing map drive.csv --inputs ref_x,ref_y --values 'ap_*' --out results/wifi
   gp-sensing map train.csv --inputs lon,lat --at points.csv
+  mpiexec -n 8 gp-sensing map big.csv --method lma --support 2048 --blocks 64
 """
 
 import argparse
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
-from gp_sensing.gp.kernels import KERNELS
 from gp_sensing.gp.mapping import Mapper, grid_axes
-from gp_sensing.gp.methods import METHODS
+from gp_sensing.gp.methods import METHODS, Method
+from gp_sensing.gp.mpi import run_on_ranks
 from gp_sensing.io.mapped import save_mapped
 from gp_sensing.io.output import check_folder, prepare_folder, write_settings
 from gp_sensing.io.samples import read_points, read_samples
@@ -28,22 +28,16 @@ from gp_sensing.report.mapping import report_mapping
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("samples", nargs="+", type=Path, metavar="SAMPLES")
-    add(
-        "--inputs",
-        type=options.names,
-        default=[],
-        metavar="x,y",
-        help="default: x,y or ref_x,ref_y",
-    )
-    add(
-        "--values",
-        type=options.names,
-        default=[],
-        metavar="'v,ap_*'",
-        help="default: all other numbers",
-    )
+    options.add_columns(parser)
     add("--method", choices=METHODS, default="auto")
-    add("--kernel", choices=("auto", *KERNELS), default="auto")
+    add(
+        "--support",
+        type=int,
+        metavar="N",
+        help="support points, rank or features; default: derived",
+    )
+    add("--blocks", type=int, metavar="M", help="default: one for each few hundred samples")
+    add("--order", type=int, metavar="B", help="LMA's Markov order; default: 1")
     add("--at", type=Path, metavar="POINTS.csv", help="predict at these rows, not on the grid")
     add("--resolution", type=float, metavar="R", help="of the grid, in the positions' units")
     options.add_sensor_offset(parser)
@@ -52,6 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    return run_on_ranks(lambda: _map(arguments))
+
+
+def _map(arguments: argparse.Namespace) -> int:
     warnings = options.Warnings()
     samples = read_samples(
         arguments.samples,
@@ -74,16 +72,19 @@ def run(arguments: argparse.Namespace) -> int:
         )
     check_folder(arguments.out)
 
-    mapper = Mapper(method=arguments.method, kernel=arguments.kernel, spatial=samples.spatial)
-    layout = "Mapping {percentage:3.0f}% |{bar}| {elapsed}"
-    with tqdm(total=1, bar_format=layout, disable=None, leave=False) as bar:
-        mapped = mapper.map(samples.X, samples.Y, samples.channels, axes, points, bar.update)
+    method = Method(arguments.method, arguments.support, arguments.blocks, arguments.order)
+    mapper = Mapper(method=method, kernel=arguments.kernel, spatial=samples.spatial)
+    with options.progress_bar("Mapping") as progress:
+        mapped = mapper.map(samples.X, samples.Y, samples.channels, axes, points, progress)
 
     settings = {
         "samples": [str(path) for path in arguments.samples],
         "inputs": samples.inputs,
         "values": samples.channels,
         "method": arguments.method,
+        "support": arguments.support,
+        "blocks": arguments.blocks,
+        "order": arguments.order,
         "kernel": arguments.kernel,
         "at": arguments.at and str(arguments.at),
         "resolution": axes and float(np.diff(axes[0][:2]).sum()),

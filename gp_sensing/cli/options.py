@@ -3,10 +3,13 @@
 import argparse
 import math
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from tqdm import tqdm
+
+from gp_sensing.gp.kernels import KERNELS
 from gp_sensing.io.bag_topics import Topics
 
 
@@ -38,6 +41,20 @@ def print_headlines(lines: list[tuple[str, str]], folder: Path) -> None:
     print(f"Report: {folder / 'report.html'}")
 
 
+@contextmanager
+def progress_bar(doing: str) -> Iterator[Callable[[float], object]]:
+    """Gives a function to tell each share of the work done. Short work shows no bar."""
+    layout, interval = (
+        "{desc} {percentage:3.0f}% |{bar}| {elapsed}",
+        0.2 if sys.stderr.isatty() else 5,
+    )
+    with tqdm(
+        desc=doing, total=1, bar_format=layout, delay=2, mininterval=interval, miniters=0
+    ) as bar:
+        yield lambda share: bar.update(min(share, 1 - bar.n))
+        bar.update(1 - bar.n)
+
+
 class Warnings:
     """Says each once, and keeps it for the report."""
 
@@ -63,6 +80,13 @@ def numbers(count: int) -> Callable[[str], tuple[float, ...]]:
         raise argparse.ArgumentTypeError(f"expected {count} numbers with commas between")
 
     return parse
+
+
+def add_columns(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--inputs", type=names, default=[], metavar="x,y", help="default: x,y or ref_x,ref_y")
+    add("--values", type=names, default=[], metavar="'v,ap_*'", help="default: all other numbers")
+    add("--kernel", choices=("auto", *KERNELS), default="auto")
 
 
 def add_sensor_offset(parser: argparse.ArgumentParser) -> None:

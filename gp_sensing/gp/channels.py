@@ -1,16 +1,20 @@
 """Models of many channels that were sampled together, with gaps."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
 from gp_sensing.gp.evidence import fit_prior, value_spread
-from gp_sensing.gp.model import Prior
+from gp_sensing.gp.gprf_fit import fit_prior_by_gprf
+from gp_sensing.gp.methods import METHODS, Method
+from gp_sensing.gp.model import GaussianProcess, Prior, as_samples
 from gp_sensing.gp.selection import NEIGHBOURS, select_prior
+from gp_sensing.settings import checked_choice
 
 FEW_SAMPLES = 120  # up to here the exact evidence is maximised
 FEW_CHANNELS = 4  # up to here each channel gets a kernel of its own
@@ -26,18 +30,39 @@ def choose_prior(X: Array, y: Array, *, kernel: str = "auto", spatial: int = 0) 
     return fit_prior(X[:FEW_SAMPLES], y[:FEW_SAMPLES], kernel=kernel, extent=extent)
 
 
-def choose_priors(
-    X: Array, Y: Array, choose: Callable[..., Prior] = choose_prior, *, kernel: str, spatial: int
-) -> list[Prior]:
+def fit(
+    X: ArrayLike,
+    y: ArrayLike,
+    *,
+    method: str = "auto",
+    kernel: str = "auto",
+    spatial: int | None = None,
+) -> GaussianProcess:
+    """A model of the samples, chosen as `gp-sensing map` chooses it.
+
+    `spatial` is as for `choose_prior`. By default two inputs are taken to be a position.
+    """
+    X, y = as_samples(X, y)
+    if not len(X):
+        raise InputError("fitting needs at least one sample")
+    chosen = Method(checked_choice("method", method, METHODS)).settled(*X.shape)
+    spatial = 2 * (X.shape[1] == 2) if spatial is None else spatial
+    (prior,) = choose_priors(X, y[:, None], method=method, kernel=kernel, spatial=spatial)
+    return chosen.model(prior).condition(X, y)
+
+
+def choose_priors(X: Array, Y: Array, *, method: str, kernel: str, spatial: int) -> list[Prior]:
     """One for each column of Y, where NaN means no reading.
 
     Many channels share a kernel, scaled to each. They are usually alike, as WiFi transmitters are,
     and together they say more about it than one does.
     """
     channels = [(X[np.isfinite(y)], y[np.isfinite(y)]) for y in Y.T]
+    if method == "gprf":
+        return [fit_prior_by_gprf(*channel, kernel=kernel) for channel in channels]
     usable = [k for k, (_, y) in enumerate(channels) if len(y) > NEIGHBOURS and np.ptp(y) > 0]
     if len(usable) <= FEW_CHANNELS:
-        return [choose(*channel, kernel=kernel, spatial=spatial) for channel in channels]
+        return [choose_prior(*channel, kernel=kernel, spatial=spatial) for channel in channels]
     scales = [_roughness(*channel) for channel in channels]
     alike = [(x, (y - y.mean()) / s) for (x, y), s in zip(channels, scales, strict=True)]
     shared = select_prior([alike[k] for k in usable], kernel=kernel, spatial=spatial)

@@ -27,6 +27,9 @@ class Rotated(Kernel):
     def scaled(self, factor: float) -> "Rotated":
         return Rotated(self.kernel.scaled(factor), self.angle)
 
+    def frequencies(self, count: int, d: int, rng: np.random.Generator) -> Array:
+        return self.kernel.frequencies(count, d, rng) @ self._turn(np.eye(d)).T
+
     def describe(self) -> str:
         return f"{self.kernel.describe()} turned {np.degrees(self.angle):.0f} degrees"
 
@@ -59,6 +62,11 @@ class Sum(Kernel):
 
     def scaled(self, factor: float) -> "Sum":
         return Sum(*(kernel.scaled(factor) for kernel in self.kernels))
+
+    def frequencies(self, count: int, d: int, rng: np.random.Generator) -> Array:
+        power = np.array([kernel.diagonal(np.zeros((1, d)))[0] for kernel in self.kernels])
+        counts = zip(self.kernels, rng.multinomial(count, power / power.sum()), strict=True)
+        return np.vstack([kernel.frequencies(n, d, rng) for kernel, n in counts])
 
     def describe(self) -> str:
         return " + ".join(kernel.describe() for kernel in self.kernels)

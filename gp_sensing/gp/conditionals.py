@@ -68,21 +68,28 @@ class Form:
         return A
 
 
-class Score(NamedTuple):
-    """Sums over conditionals, which therefore add across processes."""
+@dataclass(frozen=True)
+class Score:
+    """Sums over conditionals, which therefore add across workers."""
 
     value: float  # the log likelihood
     gradient: Array  # with respect to theta, then the trend's coefficients
     information: Array  # Fisher's
 
+    def __add__(self, other: "Score") -> "Score":
+        return Score(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
-def score(form: Form, theta: Array, trend: Array, data: Conditionals) -> Score:
+
+def score(data: Conditionals, form: Form, theta: Array, trend: Array) -> Score:
     """`trend` is the mean's constant, then its slope along each input."""
-    groups = [
+    size = len(theta) + len(trend)
+    groups = (
         _score(form, theta, trend, data.X[k : k + GROUP], data.y[k : k + GROUP])
         for k in range(0, len(data.y), GROUP)
-    ]
-    return Score(*(np.sum(column, axis=0) for column in zip(*groups, strict=True)))
+    )
+    return sum(groups, Score(0.0, np.zeros(size), np.zeros((size, size))))
 
 
 def _score(form: Form, theta: Array, trend: Array, X: Array, y: Array) -> Score:

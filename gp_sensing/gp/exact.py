@@ -1,7 +1,7 @@
 """The exact Gaussian process."""
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.linalg import cholesky, column_norms, solve_lower, whitener
+from gp_sensing.gp.linalg import cholesky, column_norms, solve_lower, times_upper, whitener
 from gp_sensing.gp.model import BatchGP, in_chunks
 
 
@@ -17,7 +17,7 @@ class ExactGP(BatchGP):
 
         def chunk(points: Array) -> tuple[Array, Array]:
             K = self.prior.kernel(points, self.X)
-            V = solve_lower(self._factor, K.T) if inverse is None else (K @ inverse).T
+            V = solve_lower(self._factor, K.T) if inverse is None else times_upper(K, inverse).T
             return self._whitened @ V, self.prior.kernel.diagonal(points) - column_norms(V)
 
         return in_chunks(chunk, X, len(self.X))

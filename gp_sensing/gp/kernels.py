@@ -10,6 +10,8 @@ from scipy.spatial.distance import cdist
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 
+MANY_INPUTS = 5
+
 
 class Kernel(ABC):
     """A covariance function."""
@@ -30,6 +32,10 @@ class Kernel(ABC):
         """The kernel of the field times `factor`."""
         raise NotImplementedError(f"{type(self).__name__} cannot be scaled")
 
+    def frequencies(self, count: int, d: int, rng: np.random.Generator) -> Array:
+        """Draws from its spectrum, as (count, d), in radians a unit."""
+        raise NotImplementedError(f"{type(self).__name__} has no spectrum")
+
     def describe(self) -> str:
         return repr(self)
 
@@ -38,6 +44,7 @@ class Stationary(Kernel):
     """std^2 times a correlation that falls with distance, measured in a length scale an axis."""
 
     name: ClassVar[str]
+    nu: ClassVar[float]  # its smoothness
 
     def __init__(self, lengthscales: ArrayLike, std: float = 1.0) -> None:
         self.lengthscales = np.atleast_1d(np.asarray(lengthscales, dtype=float))
@@ -73,6 +80,12 @@ class Stationary(Kernel):
     def scaled(self, factor: float) -> Self:
         return self.replace(std=factor * self.std)
 
+    def frequencies(self, count: int, d: int, rng: np.random.Generator) -> Array:
+        draws = rng.standard_normal((count, d)) / self.lengthscales
+        if np.isinf(self.nu):
+            return draws
+        return draws / np.sqrt(rng.gamma(self.nu, 1 / self.nu, (count, 1)))  # Student's t
+
     def describe(self) -> str:
         lengths = dict.fromkeys(f"{length:.3g}" for length in self.lengthscales)
         return f"{self.name} (std {self.std:.3g}, length {' x '.join(lengths)})"
@@ -85,7 +98,14 @@ class Stationary(Kernel):
 
 
 def squared_distances(A: Array, B: Array) -> Array:
-    # Differences, not |a|^2 + |b|^2 - 2ab, which cancels at UTM-sized offsets.
+    if A.shape[-1] > MANY_INPUTS and A.size and B.size:
+        # |a|^2 + |b|^2 - 2ab is a matrix product. It cancels at large offsets, so those go first.
+        A, B = A - B[..., :1, :], B - B[..., :1, :]
+        r2 = (-2 * A) @ B.swapaxes(-1, -2)
+        short = 1 - 1e-14  # so that round-off cannot part a point from itself
+        r2 += short * np.einsum("...d,...d->...", A, A)[..., :, None]
+        r2 += short * np.einsum("...d,...d->...", B, B)[..., None, :]
+        return np.maximum(r2, 0, out=r2)
     if B.ndim == 2:
         return cdist(A.reshape(-1, A.shape[-1]), B, "sqeuclidean").reshape(*A.shape[:-1], len(B))
     r2 = (A[..., :, None, 0] - B[..., None, :, 0]) ** 2
@@ -98,6 +118,7 @@ class SquaredExponential(Stationary):
     """For very smooth fields."""
 
     name = "squared_exponential"
+    nu = np.inf
 
     @staticmethod
     def correlation(r2: Array) -> Array:
@@ -110,6 +131,7 @@ class Matern12(Stationary):
     """The exponential kernel, for rough fields."""
 
     name = "matern12"
+    nu = 0.5
 
     @staticmethod
     def correlation(r2: Array) -> Array:
@@ -127,6 +149,7 @@ class Matern32(Stationary):
     """For fields that are differentiable once."""
 
     name = "matern32"
+    nu = 1.5
 
     @staticmethod
     def correlation(r2: Array) -> Array:
@@ -146,6 +169,7 @@ class Matern52(Stationary):
     """For fields that are differentiable twice."""
 
     name = "matern52"
+    nu = 2.5
 
     @staticmethod
     def correlation(r2: Array) -> Array:

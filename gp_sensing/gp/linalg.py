@@ -5,6 +5,8 @@ import scipy.linalg
 
 from gp_sensing.arrays import Array
 
+PANEL = 256
+
 
 def cholesky(K: Array) -> Array:
     """The lower factor. Where round-off has made K indefinite, its diagonal is raised a little."""
@@ -30,6 +32,17 @@ def solve_lower(L: Array, B: Array, *, transposed: bool = False) -> Array:
 def whitener(L: Array) -> Array:
     """L^-T. Multiplying many rows by it is faster than solving, and lets other threads run."""
     return scipy.linalg.lapack.dtrtri(L.T, lower=False)[0]
+
+
+def times_upper(A: Array, U: Array) -> Array:
+    """A @ U for upper triangular U, in panels that skip most of its zeros."""
+    if len(U) < 2 * PANEL:
+        return A @ U
+    product = np.empty((len(A), len(U)))
+    for start in range(0, len(U), PANEL):
+        end = start + PANEL
+        np.matmul(A[:, :end], U[:end, start:end], out=product[:, start:end])
+    return product
 
 
 def invert_lower(L: Array) -> Array:

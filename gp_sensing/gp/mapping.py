@@ -9,14 +9,15 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.channels import chance_heard, choose_priors
 from gp_sensing.gp.grid import MOST_CELLS, grid_points
-from gp_sensing.gp.methods import choose_method, make_model
+from gp_sensing.gp.methods import Method
 from gp_sensing.gp.model import Prior
 from gp_sensing.gp.partition import median_blocks
-from gp_sensing.gp.workers import cores, thread_map
+from gp_sensing.gp.workers import cluster, thread_map
 
 MARGIN = 0.04  # of the samples' extent, around a grid
 USUAL_CELLS, USUAL_VALUES = 1_000_000, 2_000_000  # the most by default; values are cells x channels
 MOST_HELD_OUT = 3000
+AT_ONCE = 100_000  # points, between reports of progress
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Channel:
 
     name: str
     prior: Prior
-    method: str
+    method: Method
     on_grid: Array
     at_points: Array
     held_out: Array  # a third row has the values that were hidden
@@ -64,7 +65,7 @@ def grid_axes(
 
 @dataclass(frozen=True, kw_only=True)
 class Mapper:
-    method: str = "auto"
+    method: Method
     kernel: str = "auto"
     spatial: int = 0  # the number of leading inputs that share a unit of length
 
@@ -78,29 +79,36 @@ class Mapper:
         progress: Callable[[float], object] = lambda share: None,
     ) -> Mapped:
         """Y has NaN for no reading. `progress` is told each share of the work as it is done."""
-        priors = choose_priors(X, Y, kernel=self.kernel, spatial=self.spatial)
+        methods = [self.method.settled(int(n), X.shape[1]) for n in np.isfinite(Y).sum(axis=0)]
+        priors = choose_priors(
+            X, Y, method=self.method.name, kernel=self.kernel, spatial=self.spatial
+        )
         progress(0.3)
         grid = grid_points(*axes) if axes else X[:0]
-        wanted = np.vstack([grid, X[:0] if points is None else points])
+        wanted = grid, X[:0] if points is None else points
+        pieces = [median_blocks(at, AT_ONCE) for at in wanted]
 
         def one(k: int) -> Channel:
             there = np.isfinite(Y[:, k])
             x, y = X[there], Y[there, k]
-            method = choose_method(len(y)) if self.method == "auto" else self.method
 
-            def predict(rows: Array | slice, at: Array) -> Array:
-                model = make_model(method, priors[k], len(y)).condition(x[rows], y[rows])
-                prediction = model.predict(at)
-                return np.array([prediction.mean, prediction.std])
-
-            hidden = _hold_out(priors[k].kernel.isotropic(x))
-            check = np.vstack([predict(~hidden, x[hidden]), y[hidden]])
-            on_grid, at_points = np.split(predict(slice(None), wanted), [len(grid)], axis=1)
-            progress(0.7 / len(names))
-            return Channel(names[k], priors[k], method, on_grid, at_points, check)
+            share, hidden = 0.7 / len(names), _hold_out(priors[k].kernel.isotropic(x))
+            guess = methods[k].model(priors[k]).condition(x[~hidden], y[~hidden]).predict(x[hidden])
+            check = np.array([guess.mean, guess.std, y[hidden]])
+            progress(0.15 * share)
+            model = methods[k].model(priors[k]).condition(x, y)
+            progress(0.15 * share)
+            results = [np.empty((2, len(at))) for at in wanted]
+            for at, parts, result in zip(wanted, pieces, results, strict=True):
+                for rows in parts:
+                    prediction = model.predict(at[rows])
+                    result[:, rows] = prediction.mean, prediction.std
+                    progress(0.7 * share * len(rows) / sum(map(len, wanted)))
+            on_grid, at_points = results
+            return Channel(names[k], priors[k], methods[k], on_grid, at_points, check)
 
         # A few channels take turns, so that each can use all the cores.
-        each = thread_map if len(names) > 2 * cores() else map
+        each = thread_map if len(names) > 2 * cluster().threads else map
         channels = list(each(one, range(len(names))))
         gaps = axes and len(axes) == 2 and np.isnan(Y).any()
         return Mapped(channels, axes, points, chance_heard(X, Y, grid) if gaps else None)

@@ -112,6 +112,10 @@ class BatchGP(GaussianProcess):
             return self._posterior(X)
         return np.array([np.zeros(len(X)), self.prior.kernel.diagonal(X)])
 
+    def _metric(self, X: Array) -> Array:
+        """Coordinates in which the nearest points are the most correlated."""
+        return self.prior.kernel.isotropic(X - self.X[0])
+
     @abstractmethod
     def _fit(self) -> None:
         """Prepare to predict from `X` and `_residual`."""

@@ -7,10 +7,44 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.exact import ExactGP
 from gp_sensing.gp.model import BatchGP, Prior
 from gp_sensing.gp.partition import halve, median_blocks
-from gp_sensing.gp.workers import thread_map
+from gp_sensing.gp.workers import cluster
 
 THINNING = 4  # each level keeps one in this many samples of the level below
 PROBES = 12  # the points of a block that choose its neighbours on the thinned levels
+
+
+class Levels:
+    """Samples in random order, with a tree over each of some ever shorter prefixes."""
+
+    def __init__(self, prior: Prior, X: Array, Z: Array, residual: Array, neighbours: int) -> None:
+        self._prior, self._X, self._residual = prior, X, residual
+        self._count = min(neighbours, len(X))
+        sizes = [len(X)]
+        while sizes[-1] // THINNING >= neighbours:
+            sizes.append(sizes[-1] // THINNING)
+        self._trees = [KDTree(Z[:size], balanced_tree=False) for size in sizes]
+
+    def predict(self, blocks: list[tuple[Array, Array]]) -> list[Array]:
+        """Each block is points, and the same in isotropic coordinates."""
+        return [self._block(X, Z) for X, Z in blocks]
+
+    def _block(self, X: Array, Z: Array) -> Array:
+        nearest = self._trees[0].query(Z, range(1, self._count + 1))[1]
+        result, waiting = np.empty((2, len(X))), [np.arange(len(X))]
+        while waiting:
+            rows = waiting.pop()
+            given = np.unique(nearest[rows])
+            if len(given) > 12 * self._count:
+                waiting.extend(halve(Z, rows))
+                continue
+            probes = Z[rows[:: -(-len(rows) // PROBES)]]
+            farther = [
+                tree.query(probes, self._count // 2 + 1)[1].ravel() for tree in self._trees[1:]
+            ]
+            samples = np.unique(np.concatenate([given, *farther]))
+            local = ExactGP(self._prior).condition(self._X[samples], self._residual[samples])
+            result[:, rows] = local.predict(X[rows])[:2]
+        return result
 
 
 class NeighbourGP(BatchGP):
@@ -27,39 +61,21 @@ class NeighbourGP(BatchGP):
 
     def _fit(self) -> None:
         order = np.random.default_rng(0).permutation(len(self.X))
-        self._order, self._centre = order, self.X.mean(axis=0)
-        Z, size = self._metric(self.X[order]), len(order)
-        self._levels: list[KDTree] = []
-        while not self._levels or size >= self.neighbours:
-            self._levels.append(KDTree(Z[:size], balanced_tree=False))
-            size //= THINNING
-
-    def _metric(self, X: Array) -> Array:
-        return self.prior.kernel.isotropic(X - self._centre)
+        X, centred = self.X[order], Prior(self.prior.kernel, self.prior.noise_std)
+        levels = Levels(centred, X, self._metric(X), self._residual[order], self.neighbours)
+        self._workers = cluster().size
+        self._levels = cluster().scatter([levels] * self._workers)
 
     def _posterior(self, X: Array) -> Array:
         Z, result = self._metric(X), np.empty((2, len(X)))
-
-        def solve(rows: Array) -> None:
-            result[:, rows] = self._block(X[rows], Z[rows])
-
-        thread_map(solve, median_blocks(Z, 1024))
-        return result
-
-    def _block(self, X: Array, Z: Array) -> Array:
-        count = min(self.neighbours, len(self.X))
-        nearest = self._levels[0].query(Z, range(1, count + 1))[1]
-        result, waiting = np.empty((2, len(X))), [np.arange(len(X))]
-        while waiting:
-            rows = waiting.pop()
-            given = np.unique(nearest[rows])
-            if len(given) > 12 * count:
-                waiting.extend(halve(Z, rows))
-                continue
-            probes = Z[rows[:: -(-len(rows) // PROBES)]]
-            farther = [tree.query(probes, count)[1].ravel() for tree in self._levels[1:]]
-            samples = self._order[np.unique(np.concatenate([given, *farther]))]
-            local = ExactGP(self.prior)
-            local._condition(self.X[samples], self._residual[samples])
-            result[:, rows] = local._predict(X[rows])
+        blocks = median_blocks(Z, 1024)
+        for start in range(0, len(blocks), 16 * self._workers):
+            batch = blocks[start : start + 16 * self._workers]
+            own = [batch[k :: self._workers] for k in range(self._workers)]
+            jobs = [([(X[rows], Z[rows]) for rows in share],) for share in own]
+            for share, done in zip(
+                own, cluster().each(self._levels, Levels.predict, jobs), strict=True
+            ):
+                for rows, values in zip(share, done, strict=True):
+                    result[:, rows] = values
         return result

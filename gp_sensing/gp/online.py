@@ -7,7 +7,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.linalg import cholesky, column_norms, solve_lower
 from gp_sensing.gp.model import GaussianProcess, Prior, in_chunks
-from gp_sensing.gp.support import Summary, SupportSet
+from gp_sensing.gp.support import Summary, SupportSet, Weights
 
 
 class GOSGP(GaussianProcess):
@@ -25,37 +25,37 @@ class GOSGP(GaussianProcess):
         self._support = SupportSet(prior, support)
         self._X = self._support.points[:0]
         self._residual = np.empty(0)
-        self._adopt(self._support.prior_summary())
+        self._adopt(self._support.empty_summary())
 
     def _adopt(self, assimilated: Summary) -> None:
         self._assimilated = assimilated
-        self._factor = cholesky(assimilated.A)
-        self._weights = solve_lower(self._factor, assimilated.b)
+        self._weights = Weights(assimilated)
 
     def _condition(self, X: Array, residual: Array) -> None:
         X, residual = np.vstack([self._X, X]), np.append(self._residual, residual)
         whole = len(X) - len(X) % self.tau
         if whole:
-            slices = (slice(i, i + self.tau) for i in range(0, whole, self.tau))
-            summaries = (self._support.summarise(X[rows], residual[rows]) for rows in slices)
-            self._adopt(sum(summaries, self._assimilated))  # Definition 6
+            new = self._support.empty_summary()
+            for i in range(0, whole, self.tau):
+                new.absorb(*self._support.whiten(X[i : i + self.tau], residual[i : i + self.tau]))
+            self._adopt(self._assimilated + new)  # Definition 6
         self._X, self._residual = X[whole:].copy(), residual[whole:].copy()
         if len(self._X):
             self._V, self._U = V, U = self._project(self._X)
             self._recent = cholesky(self.prior.noisy_covariance(self._X) - V.T @ V + U.T @ U)
-            self._innovation = solve_lower(self._recent, self._residual - self._weights @ U)
+            self._innovation = solve_lower(self._recent, self._residual - self._weights.mean(U))
 
     def _project(self, X: Array) -> tuple[Array, Array]:
         """V and U such that, given the summary, the covariance is K - V^T V + U^T U."""
         V = self._support.project(X)
-        return V, solve_lower(self._factor, V)
+        return V, self._weights.spread(V)
 
     def _predict(self, X: Array) -> Array:
         return in_chunks(self._chunk, X, len(self._support) + self.tau)
 
     def _chunk(self, X: Array) -> tuple[Array, Array]:
         V, U = self._project(X)
-        mean = self._weights @ U  # Eq. 3
+        mean = self._weights.mean(U)  # Eq. 3
         variance = self.prior.kernel.diagonal(X) - column_norms(V) + column_norms(U)
         if not len(self._X):
             return mean, variance

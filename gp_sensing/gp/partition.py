@@ -1,6 +1,9 @@
 """Dividing points into compact blocks."""
 
+from typing import Any
+
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from gp_sensing.arrays import Array
 
@@ -22,3 +25,72 @@ def median_blocks(X: Array, size: int) -> list[Array]:
         else:
             waiting.extend(halve(X, rows))
     return blocks
+
+
+class Tree:
+    """A principal-axis tree with `count` leaves of nearly equal size.
+
+    `blocks` holds the rows of each leaf. They form a chain: each pair of subtrees is joined by the
+    ends that are nearest.
+    """
+
+    def __init__(self, X: Array, count: int) -> None:
+        self._root, self.blocks = _grow(X, np.arange(len(X)), max(1, min(count, len(X))))
+        self.centres = np.array([X[rows].mean(axis=0) for rows in self.blocks])
+
+    def assign(self, X: Array) -> list[Array]:
+        """For each block, the rows of X that fall in its cell."""
+        found, waiting = {}, [(self._root, np.arange(len(X)))]
+        while waiting:
+            node, rows = waiting.pop()
+            if isinstance(node, tuple):
+                axis, threshold, low, high = node
+                below = X[rows] @ axis < threshold
+                waiting += [(low, rows[below]), (high, rows[~below])]
+            else:
+                found[node] = rows
+        return [found[rows[0]] for rows in self.blocks]
+
+
+def _grow(X: Array, rows: Array, count: int) -> tuple[Any, list[Array]]:
+    """A node is (axis, threshold, low, high), or for a leaf, its first row."""
+    if count == 1:
+        return rows[0], [rows]
+    points = X[rows]
+    some = points[:: len(rows) // 2000 + 1]
+    some = some - some.mean(axis=0)
+    axis = np.linalg.eigh(some.T @ some)[1][:, -1]
+    along, cut = points @ axis, len(rows) * (count // 2) // count
+    order = np.argpartition(along, (cut - 1, cut))
+    low, first = _grow(X, rows[order[:cut]], count // 2)
+    high, second = _grow(X, rows[order[cut:]], count - count // 2)
+    ends = np.array([[X[chain[k]].mean(axis=0) for k in (-1, 0)] for chain in (first, second)])
+    flip_first, keep_second = divmod(int(cdist(*ends).argmin()), 2)
+    chain = first[:: -1 if flip_first else 1] + second[:: 1 if keep_second else -1]
+    return (axis, along[order[cut - 1 : cut + 1]].mean(), low, high), chain
+
+
+def grid_blocks(X: Array, size: int) -> list[Array]:
+    """The rows in each cell of a grid that holds about `size` a cell. Crowded cells are split."""
+    extent = np.ptp(X, axis=0)
+    wide = extent > 1e-9 * extent.max()
+    side = (np.prod(extent[wide]) * size / len(X)) ** (1 / max(wide.sum(), 1))
+    counts = np.maximum(1, np.round(extent / side))
+    cells = np.minimum((X - X.min(axis=0)) / np.where(wide, extent, 1) * counts, counts - 1).astype(
+        int
+    )
+    labels = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(labels, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    return [rows[part] for rows in groups for part in median_blocks(X[rows], 2 * size)]
+
+
+def spread_out(X: Array, size: int) -> tuple[Array, Array]:
+    """Up to `size` rows of X, each the farthest from those before it, and those distances."""
+    rows, gaps, nearest = [], [], np.full(len(X), np.inf)
+    for _ in range(min(size, len(X))):
+        rows.append(row := int(nearest.argmax()))
+        gaps.append(nearest[row])
+        nearest = np.minimum(nearest, np.linalg.norm(X - X[row], axis=1))
+        nearest[row] = -1
+    return np.array(rows), np.array(gaps)

@@ -1,7 +1,8 @@
 """Chooses a prior for large data: roughness, one scale or two, anisotropy and trend."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,10 +12,12 @@ from gp_sensing.gp.composite import Rotated, Sum
 from gp_sensing.gp.conditionals import Conditionals, Form, draw_conditionals, score
 from gp_sensing.gp.kernels import Kernel, Matern12, Matern32, Matern52, Stationary, kernel_type
 from gp_sensing.gp.model import Prior, Trend
-from gp_sensing.gp.workers import thread_map
+from gp_sensing.gp.workers import cluster
 
 NEIGHBOURS = 20
-TO_CHOOSE, TO_FIT = 2000, 8000  # conditionals
+ONE_SCALE = Matern32, Matern12, Matern52
+TWO_SCALES = (Matern32, Matern32), (Matern12, Matern32), (Matern32, Matern12), (Matern32, Matern52)
+TO_CHOOSE, TO_FIT = 1500, 6000  # conditionals
 WORTH = 3.0  # the log likelihood that each further parameter must gain
 ANISOTROPY_SPREAD, LOOSE_SPREAD, TIED = 0.5, 2.0, 1e-3  # stds of the parameters' priors
 
@@ -47,14 +50,15 @@ class Candidate:
         return np.linalg.inv(block_diag(*[part] * len(self.form.families), rest))
 
 
-def improve(start: Candidate, data: Conditionals, tolerance: float = 0.3) -> Candidate:
-    """Fisher scoring, with steps halved until they gain."""
+def improve(start: Candidate, data: Any, tolerance: float = 1.0) -> Candidate:
+    """Fisher scoring on scattered Conditionals, with steps shortened until they gain."""
     precision, p, d = start.penalty(), len(start.theta), start.form.d
     centre = np.concatenate([[*[0] * d, 0, 0] * len(start.form.families), [-2.3], np.zeros(d + 1)])
     best, step, found = np.append(start.theta, start.trend), np.zeros(len(centre)), -np.inf
     for _ in range(30):
         trial = best + step
-        value, gradient, information = score(start.form, trial[:p], trial[p:], data)
+        here = cluster().sum(data, score, start.form, trial[:p], trial[p:])
+        value, gradient, information = here.value, here.gradient, here.information
         pull = precision @ (trial - centre)
         if not value - 0.5 * (trial - centre) @ pull > found:
             step = step / 3
@@ -87,7 +91,7 @@ def select_prior(
     unit[unit == 0] = 1
     level, spread, rng = values.mean(), values.std(), np.random.default_rng(0)
 
-    def draw(count: int, metric: Array) -> Conditionals:
+    def draw(count: int, metric: Array) -> Any:
         """Neighbours are nearest once the inputs are multiplied by `metric`."""
         parts = [
             draw_conditionals(
@@ -96,40 +100,50 @@ def select_prior(
             for X, y in channels
         ]
         X, y = (np.concatenate(column) for column in zip(*parts, strict=True))
-        return Conditionals(X / metric, (y - level) / spread)
+        X, y, size = X / metric, (y - level) / spread, cluster().size
+        return cluster().scatter([Conditionals(X[k::size], y[k::size]) for k in range(size)])
 
-    def best_of(candidates: Sequence[Candidate]) -> Candidate:
-        return max(thread_map(lambda c: improve(c, data), candidates), key=lambda c: c.merit)
-
-    families = (Matern12, Matern32, Matern52) if kernel == "auto" else (kernel_type(kernel),)
-    metric = np.ones(d)
-    data = draw(TO_CHOOSE, metric)
-    theta = np.array([*[np.log(0.3 * np.sqrt(d))] * d, 0, 0, -2])
-    first = [Candidate(Form((f,), d), theta, np.zeros(d + 1), spatial) for f in families]
-    chosen = best_of(first)
-    if spatial < d:  # which inputs matter is known only now
-        metric = np.exp(-chosen.theta[:d])
-        data = draw(TO_CHOOSE, metric)
-        chosen = best_of([replace(chosen, form=c.form) for c in first])
-    if kernel == "auto":
-        both = _with_second_scale(chosen)
-        pairs = (
-            (Matern12, Matern32),
-            (Matern32, Matern12),
-            (Matern32, Matern32),
-            (Matern32, Matern52),
-        )
-        two = best_of([replace(both, form=Form(pair, d)) for pair in pairs])
-        chosen = max(chosen, two, key=lambda c: c.merit)
-    data = draw(TO_FIT, metric)
-    options = [replace(chosen, anisotropic=flag) for flag in (False, True)[: 1 + (spatial > 1)]]
-    chosen = best_of(options)
-    if len(channels) == 1:
-        chosen = max(chosen, improve(replace(chosen, sloped=True), data), key=lambda c: c.merit)
-
+    chosen = _choose(draw, kernel, d, spatial, sloped=len(channels) == 1)
     trend = Trend(spread * chosen.trend[1:] / unit, origin, low, high) if chosen.sloped else None
     noise, mean = spread * np.exp(chosen.theta[-1]), level + spread * chosen.trend[0]
     return Prior(_kernel(chosen, unit, spread), float(noise), float(mean), trend)
+
+
+def _choose(
+    draw: Callable[[int, Array], Any], kernel: str, d: int, spatial: int, *, sloped: bool
+) -> Candidate:
+    """Starts with anisotropy and a trend, and drops each at the end unless it is worth keeping."""
+
+    def best_of(candidates: Sequence[Candidate]) -> Candidate:
+        return max((improve(c, data) for c in candidates), key=lambda c: c.merit)
+
+    families = ONE_SCALE if kernel == "auto" else (kernel_type(kernel),)
+    metric, theta = np.ones(d), np.array([*[np.log(0.3 * np.sqrt(d))] * d, 0, 0, -2])
+    data = draw(TO_CHOOSE, metric)
+    start = Candidate(Form(families[:1], d), theta, np.zeros(d + 1), spatial, spatial > 1, sloped)
+    chosen = improve(start, data)
+    if spatial < d:  # which inputs matter is known only now
+        metric = np.exp(-chosen.theta[:d])
+        data = draw(TO_CHOOSE, metric)
+    chosen = best_of([replace(chosen, form=Form((family,), d)) for family in families])
+    if kernel == "auto":
+        two = improve(replace(_with_second_scale(chosen), form=Form(TWO_SCALES[0], d)), data)
+        others = best_of([replace(two, form=Form(pair, d)) for pair in TWO_SCALES[1:]])
+        chosen = max(chosen, two, others, key=lambda c: c.merit)
+    if chosen.anisotropic:
+        even = improve(replace(chosen, anisotropic=False, theta=_evened(chosen)), data)
+        chosen = max(chosen, even, key=lambda c: c.merit)
+    if chosen.sloped:
+        level = improve(replace(chosen, sloped=False, trend=0 * chosen.trend), data)
+        chosen = max(chosen, level, key=lambda c: c.merit)
+    return improve(chosen, draw(TO_FIT, metric))
+
+
+def _evened(chosen: Candidate) -> Array:
+    theta = chosen.theta.copy()
+    for part in chosen.form.split(theta):
+        part[: chosen.spatial], part[-2] = part[: chosen.spatial].mean(), 0
+    return theta
 
 
 def _with_second_scale(one: Candidate) -> Candidate:

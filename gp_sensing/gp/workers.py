@@ -1,26 +1,81 @@
-"""Work on all local cores. NumPy releases the interpreter while it computes, so threads serve."""
+"""Where work runs: on this machine's cores, or on MPI ranks.
+
+An algorithm is written once, for a `Cluster`. It scatters shards, one to a worker, and then calls
+functions on them. NumPy releases the interpreter while it computes, so locally threads serve.
+"""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import reduce
+from operator import add
+from typing import Any, TypeVar
 
 A = TypeVar("A")
 B = TypeVar("B")
 _inside = ContextVar("inside", default=False)
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class Cluster:
+    """This machine's cores."""
+
+    @property
+    def threads(self) -> int:
+        """How many may run in this process. Work that is already in a thread gets no more."""
+        if _inside.get():
+            return 1
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+
+    @property
+    def size(self) -> int:
+        return self.threads
+
+    def scatter(self, shards: Sequence[Any]) -> Any:
+        """Give each worker one shard to keep. Returns a handle for `each` and `sum`."""
+        return list(shards)
+
+    def each(self, handle: Any, function: Callable[..., B], arguments: Sequence[tuple]) -> list[B]:
+        """function(shard, *its arguments), for each shard."""
+        pairs = zip(handle, arguments, strict=True)
+        return thread_map(lambda pair: function(pair[0], *pair[1]), pairs)
+
+    def sum(self, handle: Any, function: Callable[..., B], *arguments: Any) -> B:
+        """The sum of function(shard, *arguments) over the shards."""
+        return reduce(add, self.each(handle, function, [arguments] * len(handle)))
+
+    def map(self, function: Callable[[A], B], jobs: Sequence[A]) -> list[B]:
+        """Independent jobs, in order. The function must be one that can be pickled."""
+        return thread_map(function, jobs)
+
+
+_current = Cluster()
+
+
+def cluster() -> Cluster:
+    return _current
+
+
+def use_cluster(chosen: Cluster) -> None:
+    global _current
+    _current = chosen
+
+
+def shares(count: int) -> list[range]:
+    """That many items in runs of nearly equal length, one a worker. Some may be empty."""
+    size = cluster().size
+    return [range(count * k // size, count * (k + 1) // size) for k in range(size)]
 
 
 def thread_map(function: Callable[[A], B], items: Iterable[A]) -> list[B]:
-    """In order. A map inside another runs in its caller's thread."""
-    items = list(items)
-    if len(items) < 2 or cores() < 2 or _inside.get():
+    items, threads = list(items), cluster().threads
+    if min(len(items), threads) < 2:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(cores(), initializer=_inside.set, initargs=(True,))
+    pool = ThreadPoolExecutor(threads, initializer=_inside.set, initargs=(True,))
     try:
         return list(pool.map(function, items))
     finally:

@@ -7,6 +7,7 @@ import numpy as np
 from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.gp.mapping import Mapped
 from gp_sensing.io.maps import save_arrays, save_map
+from gp_sensing.io.rasters import save_rasters
 from gp_sensing.io.tables import write_table
 
 
@@ -32,6 +33,7 @@ def save_mapped(folder: Path, inputs: list[str], mapped: Mapped) -> None:
     write_table(folder / "predictions.csv", columns, rounded=set(columns).difference(inputs))
     if grid := as_grid(mapped):
         save_map(folder / "map.npz", grid, {"inputs": inputs})
+        save_rasters(folder, grid)
     else:
         mean, std = np.stack(layers, axis=1)
         names = [channel.name for channel in mapped.channels]

@@ -16,6 +16,8 @@ from gp_sensing.errors import InputError
 RESULT_FILES = (
     "map.npz",
     "predictions.csv",
+    "positions.csv",
+    "rasters",
     "report.html",
     "samples.csv",
     "settings.yaml",

@@ -12,6 +12,7 @@ from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.io.maps import load_map, read_arrays, save_map
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.output import write_settings
+from gp_sensing.io.rasters import save_rasters
 from gp_sensing.io.tables import read_table, write_table
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.reports import COLUMNS, build_prior, describe_prior
@@ -40,6 +41,7 @@ def save_survey(folder: Path, survey: Survey) -> None:
     experts = [{key: getattr(r, key) for key in SCALARS} | describe_prior(r.prior) for r in reports]
     extra = {f"samples_{k}": report.samples for k, report in enumerate(reports)}
     save_map(folder / "map.npz", grid, {"experts": json.dumps(experts), **extra})
+    save_rasters(folder, grid)
     _write_by_robot(folder / "samples.csv", COLUMNS[:4], {r.robot: r.samples for r in reports})
     mapped = np.isfinite(grid.mean.ravel())
     x, y = grid_points(grid.x, grid.y)[mapped].round(9).T

@@ -7,7 +7,7 @@ from gp_sensing.gp.evidence import fit_prior
 from gp_sensing.gp.exact import ExactGP
 from gp_sensing.gp.kernels import Matern32
 from gp_sensing.gp.model import Prior
-from gp_sensing.gp.support import spread_out
+from gp_sensing.gp.partition import spread_out
 from gp_sensing.mission.reports import COLUMNS
 from gp_sensing.planning.zones import Zone
 

@@ -47,7 +47,7 @@ def report_mapping(
 def _summary(channel: Channel, count: int) -> dict[str, Any]:
     prior = channel.prior
     text = f"{prior.kernel.describe()}, noise {prior.noise_std:.3g}" + ", trend" * bool(prior.trend)
-    summary: dict[str, Any] = {"samples": count, "method": channel.method, "prior": text}
+    summary: dict[str, Any] = {"samples": count, "method": str(channel.method), "prior": text}
     if channel.held_out.size:
         summary["held_out"] = map_scores(*channel.held_out)
     return summary

@@ -1,0 +1,92 @@
+"""Correct samples' noisy positions from their readings, with a Gaussian process random field.
+
+Samples that read alike must be close. It takes several channels, and samples that are dense beside
+the field's length scale.
+
+examples:
+  gp-sensing refine samples.csv --position-std 2 --values 'v*'
+  mpiexec -n 4 gp-sensing refine samples.csv --position-std 2 --partition tree
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from gp_sensing.cli import options
+from gp_sensing.errors import InputError
+from gp_sensing.gp.gprf_fit import BLOCK, PARTITIONS
+from gp_sensing.gp.mpi import run_on_ranks
+from gp_sensing.gp.refinement import OUTPUTS_AN_INPUT, refine_positions
+from gp_sensing.io.columns import channel_columns
+from gp_sensing.io.output import check_folder, prepare_folder, write_settings
+from gp_sensing.io.samples import input_columns
+from gp_sensing.io.tables import read_table, write_table
+from gp_sensing.report.refinement import report_refinement
+from gp_sensing.settings import checked_number
+
+FEWEST = 10  # samples
+LEAST_FILLED = 0.9  # a channel with fewer values would cost too many rows
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("samples", type=Path, metavar="SAMPLES")
+    add("--position-std", type=float, required=True, metavar="S", help="of each coordinate's error")
+    options.add_columns(parser)
+    add("--partition", choices=PARTITIONS, help="default: grid, or tree for over 3 inputs")
+    add(
+        "--block-size", type=int, default=BLOCK, metavar="N", help="larger is slower and more exact"
+    )
+    options.add_out(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    return run_on_ranks(lambda: _refine(arguments))
+
+
+def _refine(arguments: argparse.Namespace) -> int:
+    std = checked_number("--position-std", arguments.position_std, 1e-12, 1e12)
+    block_size = checked_number("--block-size", arguments.block_size, FEWEST, 3000, whole=True)
+    table, warnings = read_table(arguments.samples), options.Warnings()
+    inputs = input_columns(table, arguments.inputs)
+    names = np.array(channel_columns(table, arguments.values, exclude=inputs))
+    X, Y = table.numbers(inputs), table.numbers(list(names))
+    if len(X) < FEWEST:
+        raise InputError(f"{table.path} has {len(X)} rows; refining needs at least {FEWEST}")
+    useful = (np.isfinite(Y).mean(axis=0) >= LEAST_FILLED) & (np.fmax.reduce(Y) > np.fmin.reduce(Y))
+    whole = np.isfinite(np.hstack([X, Y[:, useful]])).all(axis=1)
+    if not useful.any() or whole.sum() < FEWEST:
+        raise InputError(
+            f"{table.path} needs {FEWEST} full rows of channels that vary; see --values"
+        )
+    if not useful.all():
+        warnings.add(f"left out constant or gappy channels: {', '.join(names[~useful]):.300}")
+    if not whole.all():
+        warnings.add(f"{np.sum(~whole)} rows with a missing value keep their positions")
+    if useful.sum() < OUTPUTS_AN_INPUT * len(inputs):
+        warnings.add(f"only {useful.sum()} channels: they say little about position")
+    check_folder(arguments.out)
+
+    settings = {
+        "kernel": arguments.kernel,
+        "partition": arguments.partition or ("grid" if len(inputs) <= 3 else "tree"),
+        "block_size": block_size,
+    }
+    refined = X.copy()
+    with options.progress_bar("Refining") as progress:
+        values = Y[whole][:, useful]
+        refined[whole], prior = refine_positions(
+            X[whole], values, std, progress=progress, **settings
+        )
+
+    settings |= {"samples": str(table.path), "position_std": std}
+    settings |= {"inputs": inputs, "values": names[useful].tolist()}
+    folder = prepare_folder(arguments.out, "refine", options.say)
+    write_settings(folder, settings)
+    write_table(folder / "positions.csv", dict(zip(inputs, refined.T, strict=True)))
+    lines = report_refinement(
+        folder, X[whole], refined[whole], values, prior, settings, warnings.texts
+    )
+    options.print_headlines(lines, folder)
+    return 0
