@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from gp_sensing.io.text import read_text
 
 DELIMITERS = ("\t", ";", ",")  # a comma last, since it may be a decimal mark
 NUMBER = "\\s*[-+\N{MINUS SIGN}]?" + r"[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*"
+COMMENT = re.compile(r"\s*#(?!N/A|DIV/0!|VALUE!|REF!|NUM!)")
 HEADER_WITHIN = 50  # lines
 
 
@@ -68,7 +70,7 @@ def read_table(path: Path) -> Table:
     """Comma, semicolon or tab separated. Comments, and a title above the header, are skipped."""
     text = read_text(path)
     if "#" in text:
-        text = "\n".join(line for line in text.split("\n") if not line.lstrip().startswith("#"))
+        text = _without_comments(text)
     lines = text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]
     try:
         delimiter, header = _layout(lines)
@@ -84,6 +86,15 @@ def read_table(path: Path) -> Table:
         raise InputError(f"{path} is not a table: {str(error).strip()}") from None
     frame.columns = [str(column).strip() for column in frame.columns]
     return Table(path, frame.dropna(how="all"), delimiter != ",")
+
+
+def _without_comments(text: str) -> str:
+    """A comment right above the first row of numbers is the header, as NumPy writes it."""
+    lines = text.split("\n")
+    first = next((k for k, line in enumerate(lines) if not COMMENT.match(line)), 0)
+    if first and not re.search(r"[^-+.,;\deEnNaA\s]", lines[first]) and re.search(r"\d", lines[first]):
+        lines[first - 1] = lines[first - 1].lstrip("# ")
+    return "\n".join(line for line in lines if not COMMENT.match(line))
 
 
 def _layout(lines: list[str]) -> tuple[str, int]:
