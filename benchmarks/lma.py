@@ -21,8 +21,8 @@ N, D, SUPPORT, BLOCKS, POINTS = 32_000, 21, 2048, 64, 3000
 
 
 def needed_flops() -> float:
-    """The fewest that conditioning needs, with every triangle and symmetry used. Kernel
-    evaluations and prediction count for nothing, though their time does."""
+    """With every triangle and symmetry used. Kernel evaluations count for nothing, though their
+    time does."""
     b = N / BLOCKS
     projections, summary = N * SUPPORT**2, N * SUPPORT**2
     residuals, innovations, factors = (
@@ -30,7 +30,10 @@ def needed_flops() -> float:
         3 * N * b * SUPPORT,
         BLOCKS * 7 * b**3 / 3,
     )
-    return projections + residuals + factors + innovations + summary + 2 * SUPPORT**3 / 3
+    prediction = POINTS * (4 * SUPPORT**2 + 12 * b * SUPPORT + 14 * b**2)
+    return (
+        prediction + projections + residuals + factors + innovations + summary + 2 * SUPPORT**3 / 3
+    )
 
 
 def product_rate() -> float:

@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
         "seed": arguments.seed,
         "localizer": asdict(settings),
     }
-    folder = prepare_folder(arguments.out, "localize", options.say)
+    folder = prepare_folder(arguments.out, "localize", options.say, [arguments.log, arguments.map])
     write_settings(folder, used)
     save_trajectory(folder, result)
     if learned := localizer.learned_map():

@@ -90,7 +90,7 @@ def _map(arguments: argparse.Namespace) -> int:
         "resolution": axes and float(np.diff(axes[0][:2]).sum()),
         "sensor_offset": list(arguments.sensor_offset),
     }
-    folder = prepare_folder(arguments.out, "map", options.say)
+    folder = prepare_folder(arguments.out, "map", options.say, [*arguments.samples, arguments.at])
     write_settings(folder, settings)
     save_mapped(folder, samples.inputs, mapped)
     options.print_headlines(

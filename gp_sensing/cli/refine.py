@@ -18,9 +18,10 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.gprf_fit import BLOCK, PARTITIONS
 from gp_sensing.gp.mpi import run_on_ranks
 from gp_sensing.gp.refinement import OUTPUTS_AN_INPUT, refine_positions
-from gp_sensing.io.columns import channel_columns
+from gp_sensing.io.bags import is_bag
+from gp_sensing.io.columns import read_channels
 from gp_sensing.io.output import check_folder, prepare_folder, write_settings
-from gp_sensing.io.samples import input_columns
+from gp_sensing.io.samples import input_columns, read_samples
 from gp_sensing.io.tables import read_table, write_table
 from gp_sensing.report.refinement import report_refinement
 from gp_sensing.settings import checked_number
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--block-size", type=int, default=BLOCK, metavar="N", help="larger is slower and more exact"
     )
+    options.add_topics(parser, odometry=False)
     options.add_out(parser)
 
 
@@ -48,18 +50,27 @@ def run(arguments: argparse.Namespace) -> int:
 def _refine(arguments: argparse.Namespace) -> int:
     std = checked_number("--position-std", arguments.position_std, 1e-12, 1e12)
     block_size = checked_number("--block-size", arguments.block_size, FEWEST, 3000, whole=True)
-    table, warnings = read_table(arguments.samples), options.Warnings()
-    inputs = input_columns(table, arguments.inputs)
-    names = np.array(channel_columns(table, arguments.values, exclude=inputs))
-    X, Y = table.numbers(inputs), table.numbers(list(names))
+    path, warnings = arguments.samples, options.Warnings()
+    if is_bag(path):
+        topics = options.topics(arguments)
+        samples = read_samples(
+            [path], arguments.inputs, arguments.values, topics, (0, 0), warnings.add
+        )
+        inputs, channels, X, Y = samples.inputs, samples.channels, samples.X, samples.Y
+    else:  # every row is kept, since the output has them all in order
+        table = read_table(path)
+        inputs = input_columns(table, arguments.inputs)
+        X, (channels, Y) = (
+            table.numbers(inputs),
+            read_channels(table, arguments.values, inputs, keep_raw=False),
+        )
+    names = np.array(channels)
     if len(X) < FEWEST:
-        raise InputError(f"{table.path} has {len(X)} rows; refining needs at least {FEWEST}")
+        raise InputError(f"{path} has {len(X)} rows; refining needs at least {FEWEST}")
     useful = (np.isfinite(Y).mean(axis=0) >= LEAST_FILLED) & (np.fmax.reduce(Y) > np.fmin.reduce(Y))
     whole = np.isfinite(np.hstack([X, Y[:, useful]])).all(axis=1)
     if not useful.any() or whole.sum() < FEWEST:
-        raise InputError(
-            f"{table.path} needs {FEWEST} full rows of channels that vary; see --values"
-        )
+        raise InputError(f"{path} needs {FEWEST} full rows of channels that vary; see --values")
     if not useful.all():
         warnings.add(f"left out constant or gappy channels: {', '.join(names[~useful]):.300}")
     if not whole.all():
@@ -80,9 +91,9 @@ def _refine(arguments: argparse.Namespace) -> int:
             X[whole], values, std, progress=progress, **settings
         )
 
-    settings |= {"samples": str(table.path), "position_std": std}
+    settings |= {"samples": str(path), "position_std": std}
     settings |= {"inputs": inputs, "values": names[useful].tolist()}
-    folder = prepare_folder(arguments.out, "refine", options.say)
+    folder = prepare_folder(arguments.out, "refine", options.say, [path])
     write_settings(folder, settings)
     write_table(folder / "positions.csv", dict(zip(inputs, refined.T, strict=True)))
     lines = report_refinement(

@@ -14,6 +14,7 @@ from gp_sensing.gp.partition import Tree
 from gp_sensing.gp.workers import cluster
 from gp_sensing.settings import checked_choice
 
+FEW_INPUTS = 4
 JOBS_AT_ONCE = 64
 
 
@@ -28,7 +29,14 @@ class BlockedGP(BatchGP):
 
     def assign(self, X: Array) -> list[Array]:
         """For each block, the rows of X that belong to it."""
-        return self.tree.assign(self._metric(X))
+        if X.shape[1] <= FEW_INPUTS:
+            return self.tree.assign(self._metric(X))
+        # In many dimensions a point's nearest sample is often across one of the tree's cuts.
+        rows, sizes = np.concatenate(self.tree.blocks), list(map(len, self.tree.blocks))
+        nearest = KDTree(self._metric(self.X[rows])).query(self._metric(X), eps=2)[1]
+        labels = np.repeat(np.arange(len(sizes)), sizes)[nearest]
+        order = np.argsort(labels, kind="stable")
+        return np.split(order, np.bincount(labels, minlength=len(sizes)).cumsum()[:-1])
 
     def _fit(self) -> None:
         self.tree = Tree(self._metric(self.X), self._count)

@@ -55,13 +55,11 @@ def fit_prior(
     *,
     kernel: str = "auto",
     extent: ArrayLike | None = None,
-    noise_std: float | None = None,
 ) -> Prior:
     """The prior that best explains the samples. One sample is enough; time is O(n^3).
 
     `kernel` is a name, or `auto` to choose a Matérn kernel's roughness by the evidence too.
     `extent` is the size of the region of interest, in all axes or in each; by default that of X.
-    `noise_std` fixes the noise, where it is known.
     """
     X, y = as_samples(X, y)
     if not len(X):
@@ -70,13 +68,11 @@ def fit_prior(
     d = X.shape[1]
     size = np.broadcast_to(np.ptp(X, axis=0) if extent is None else extent, d).astype(float)
     size[size <= 0] = size.max() or 1.0
-    centre, spread = y.mean(), value_spread(y, noise_std or 0.0)
+    centre, spread = y.mean(), value_spread(y)
     Z, z = (X - X.mean(axis=0)) / size, (y - centre) / spread
 
     guess = np.log([*[LENGTHSCALE_GUESS] * d, 1, NOISE_GUESS])
     bounds = np.log([*[(1e-4, 1e2)] * d, (1e-2, 1e2), (1e-3, 3)])
-    if noise_std is not None:
-        guess[-1] = bounds[-1] = np.log(max(noise_std / spread, 1e-3))
     covariance = np.diag([*[ANISOTROPY_SPREAD**2] * d, SIGNAL_SPREAD**2, NOISE_SPREAD**2])
     covariance[:d, :d] += LENGTHSCALE_SPREAD**2
 
@@ -101,8 +97,8 @@ def fit_prior(
     )
 
 
-def value_spread(y: Array, floor: float = 0.0) -> float:
+def value_spread(y: Array) -> float:
     """A positive scale for the values. Where all are equal, only their size is known."""
     size = float(np.abs(y).max())
     spread = float(y.std())
-    return max(spread if spread > 1e-12 * size else size or 1.0, floor)
+    return spread if spread > 1e-12 * size else size or 1.0

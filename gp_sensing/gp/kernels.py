@@ -122,7 +122,8 @@ class SquaredExponential(Stationary):
 
     @staticmethod
     def correlation(r2: Array) -> Array:
-        return np.exp(-0.5 * r2)
+        exponent = -0.5 * r2
+        return np.exp(exponent, out=exponent)
 
     decay = correlation
 

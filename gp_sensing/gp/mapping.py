@@ -55,7 +55,7 @@ def grid_axes(
     if resolution is not None:
         if not 0 < resolution <= size[0]:
             raise InputError(f"--resolution must be above 0 and at most {size[0]:g}")
-        steps[: max(spatial, 1)] = resolution
+        steps[: 2 if len(steps) == 2 else max(spatial, 1)] = resolution
     first, last = np.floor(low / steps), np.ceil((low + size) / steps)
     if (count := np.prod(last - first + 1) * channels) > MOST_CELLS:
         raise InputError(f"--resolution gives {count:.3g} values; the limit is {MOST_CELLS:,}")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gp_sensing.errors import InputError
-from gp_sensing.gp.blocked import CommitteeGP, LocalGP
+from gp_sensing.gp.blocked import FEW_INPUTS, CommitteeGP, LocalGP
 from gp_sensing.gp.committee import FUSION_RULES
 from gp_sensing.gp.exact import ExactGP
 from gp_sensing.gp.lma import LMA, PIC
@@ -49,11 +49,11 @@ class Method:
             if value is not None and value < least:
                 raise InputError(f"--{key} must be at least {least}, not {value}")
         # Neighbours say less, and are slower to find, in many dimensions.
-        planar, name = inputs <= 4, self.name
+        planar, name = inputs <= FEW_INPUTS, self.name
         if name == "auto":
             name = "neighbours" if planar else "lma"
             name = "exact" if samples <= (1500 if planar else 5000) else name
-        support = self.support or (1024 if planar or samples < 20_000 else 2048)
+        support = self.support or (1024 if planar else 2048)
         if name == "icf" and not self.support:
             support = min(support, MOST_FACTOR_ENTRIES // 10 // samples)
         blocks = min(

@@ -101,11 +101,13 @@ def run_on_ranks(program: Callable[[], int]) -> int:
     """Run the program. Under mpiexec that is on rank 0, with all ranks as workers."""
     if not any(name in os.environ for name in LAUNCHERS):
         return program()
+    started = next((os.environ[name] for name in LAUNCHERS[:2] if name in os.environ), None)
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
+        if started == "1":
+            return program()
         raise InputError(f"running under mpiexec needs mpi4py: {error}") from None
-    started = next((os.environ[name] for name in LAUNCHERS[:2] if name in os.environ), None)
     if started and int(started) != MPI.COMM_WORLD.size:
         raise InputError("mpiexec and mpi4py belong to different MPI libraries")
     return MpiCluster(MPI.COMM_WORLD).run(program)

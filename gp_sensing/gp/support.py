@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.linalg import cholesky, column_norms, times_upper, whitener
-from gp_sensing.gp.model import Prior, as_points
+from gp_sensing.gp.model import CHUNK_ENTRIES, Prior, as_points
 
 
 @dataclass
@@ -95,4 +95,10 @@ class SupportSet(Basis):
         return len(self.points)
 
     def project(self, X: Array) -> Array:
-        return times_upper(self.prior.kernel(X, self.points), self.whitener).T
+        return times_upper(self.covariances(X), self.whitener).T
+
+    def covariances(self, X: Array) -> Array:
+        K, step = np.empty((len(X), len(self))), CHUNK_ENTRIES // len(self) + 1
+        for start in range(0, len(X), step):  # in pieces that stay in the cache
+            K[start : start + step] = self.prior.kernel(X[start : start + step], self.points)
+        return K

@@ -43,7 +43,17 @@ def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[s
     return list(dict.fromkeys(found))
 
 
-def turning_free(names: list[str], values: Array, *, keep_raw: bool) -> tuple[list[str], Array]:
+def read_channels(
+    table: Table, patterns: Sequence[str], exclude: Collection[str], *, keep_raw: bool
+) -> tuple[list[str], Array]:
+    """Their names and values. Unless `keep_raw`, a magnetometer's own axes are left out."""
+    columns = channel_columns(table, patterns, exclude)
+    names, values = _turning_free(columns, table.numbers(columns), keep_raw=keep_raw)
+    wanted = matches(names, patterns) or names
+    return wanted, values[:, [names.index(name) for name in wanted]]
+
+
+def _turning_free(names: list[str], values: Array, *, keep_raw: bool) -> tuple[list[str], Array]:
     """From bx, by and bz, the two components that do not change as a magnetometer turns."""
     lower = [name.lower() for name in names]
     if not set(MAGNETIC_AXES) <= set(lower) or set(TURNING_FREE) & set(lower):

@@ -16,7 +16,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.bag_topics import Topics, choose_topics
 from gp_sensing.io.bags import Bag, is_bag, open_bag
-from gp_sensing.io.columns import channel_columns, matches, turning_free
+from gp_sensing.io.columns import NOT_CHANNELS, matches, read_channels
 from gp_sensing.io.tables import read_table
 
 REORDER = 500  # a topic's messages may be recorded this far out of the order of their stamps
@@ -119,8 +119,8 @@ def _table_log(path: Path, patterns: Sequence[str], warn: Warn) -> Log:
     if table.find("ref_x") or table.find("ref_y"):
         reference[:, :2] = table.numbers(["ref_x", "ref_y"])
         reference[:, 2:] = table.numbers(["ref_yaw"]) if table.find("ref_yaw") else np.nan
-    columns = channel_columns(table, patterns, exclude=())
-    names, values = turning_free(columns, table.numbers(columns), keep_raw=False)
+    motion_columns = [name for name in table.columns if NOT_CHANNELS.fullmatch(name.lower())]
+    names, values = read_channels(table, patterns, exclude=motion_columns, keep_raw=False)
     timed, moving = np.isfinite(motion[:, 0]), np.isfinite(motion.sum(axis=1))
     if not moving.any():
         raise InputError(f"{path} has no row with t, odom_x, odom_y and odom_yaw")

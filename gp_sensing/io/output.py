@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator
+import shutil
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
@@ -28,7 +29,7 @@ RESULT_FILES = (
     "reference.tum",
     "nodes.log",
 )
-BEFORE_RESULTS = {"settings.yaml", "nodes.log"}  # a run that has only begun has these
+BEFORE_RESULTS = {"settings.yaml", "nodes.log", "bag"}
 
 
 def unused_name(path: Path) -> Path:
@@ -49,19 +50,35 @@ def check_folder(out: Path | str | None) -> None:
         raise InputError(f"cannot write to {path}: {existing} is not a folder that we may write in")
 
 
-def prepare_folder(out: Path | str | None, name: str, say: Callable[[str], None]) -> Path:
-    """The folder for results: `out`, or a new one in ./results. Earlier results move aside."""
+def prepare_folder(
+    out: Path | str | None,
+    name: str,
+    say: Callable[[str], None],
+    inputs: Iterable[Path | str | None] = (),
+    *,
+    begun: bool = False,
+) -> Path:
+    """The folder for results: `out`, or a new one in ./results.
+
+    Earlier results move aside, but any that are `inputs` are only copied. A run that has `begun`
+    leaves what it has itself put there.
+    """
     folder = (Path(out).expanduser() if out else new_folder_name(name)).resolve()
     check_folder(folder)
+    needed = {Path(path).resolve() for path in inputs if path}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        earlier = [folder / file for file in RESULT_FILES if (folder / file).exists()]
-        if {file.name for file in earlier} <= BEFORE_RESULTS:
+        names = [*RESULT_FILES, *["bag"] * (folder / "settings.yaml").exists()]
+        earlier = [folder / file for file in names if (folder / file).exists()]
+        if {file.name for file in earlier} <= (BEFORE_RESULTS if begun else set()):
             return folder
         aside = next(path for k in count(1) if not (path := folder / f"earlier-{k}").exists())
         aside.mkdir()
         for file in earlier:
-            file.rename(aside / file.name)
+            if file not in needed:
+                file.rename(aside / file.name)
+            elif file.is_file():
+                shutil.copy2(file, aside)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     say(f"Moved earlier results to {aside}")

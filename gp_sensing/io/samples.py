@@ -12,7 +12,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.bag_topics import Topics
 from gp_sensing.io.bags import is_bag
-from gp_sensing.io.columns import channel_columns, matches, turning_free
+from gp_sensing.io.columns import channel_columns, matches, read_channels
 from gp_sensing.io.logs import Kind, Warn, open_log
 from gp_sensing.io.messages import LARGEST_READING
 from gp_sensing.io.tables import Table, read_table
@@ -98,7 +98,7 @@ def _from_table(
     table: Table, inputs: Sequence[str], values: Sequence[str], mount: tuple[float, float]
 ) -> Samples:
     names = input_columns(table, inputs)
-    X, columns = table.numbers(names), channel_columns(table, values, exclude=names)
+    X = table.numbers(names)
     if any(mount):
         yaw = table.find("ref_yaw") or table.find("yaw")
         if yaw is None or len(names) < 2:
@@ -106,7 +106,7 @@ def _from_table(
                 f"--sensor-offset needs x, y and a yaw or ref_yaw column in {table.path}"
             )
         X[:, :2] = compose(table.numbers([*names[:2], yaw]), np.array([*mount, 0]))[:, :2]
-    channels, Y = turning_free(columns, table.numbers(columns), keep_raw=True)
+    channels, Y = read_channels(table, values, exclude=names, keep_raw=True)
     return Samples(names, channels, X, Y)
 
 
@@ -122,11 +122,17 @@ def _from_bag(
     if not set(names) <= {"x", "y", "t"}:
         raise InputError(f"the inputs of a bag are x, y and t, not {', '.join(names)}")
     poses, times, readings = [], [], []
+    source: dict[str, str] = {}
     with open_log(path, values, topics, warn, odometry=False) as log:
-        for t, kind, data, _ in log.events():
+        for t, kind, data, sensor in log.events():
             if kind is Kind.REFERENCE:
                 poses.append([t, *data])
             else:
+                for name in data:
+                    if source.setdefault(name, sensor) != sensor:
+                        raise InputError(
+                            f"{source[name]} and {sensor} both give {name}; map them apart"
+                        )
                 times.append(t)
                 readings.append(data)
     if log.topics and "odom" in (log.topics.reference or ""):

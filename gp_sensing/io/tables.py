@@ -92,7 +92,11 @@ def _without_comments(text: str) -> str:
     """A comment right above the first row of numbers is the header, as NumPy writes it."""
     lines = text.split("\n")
     first = next((k for k, line in enumerate(lines) if not COMMENT.match(line)), 0)
-    if first and not re.search(r"[^-+.,;\deEnNaA\s]", lines[first]) and re.search(r"\d", lines[first]):
+    if (
+        first
+        and not re.search(r"[^-+.,;\deEnNaA\s]", lines[first])
+        and re.search(r"\d", lines[first])
+    ):
         lines[first - 1] = lines[first - 1].lstrip("# ")
     return "\n".join(line for line in lines if not COMMENT.match(line))
 

@@ -27,9 +27,9 @@ class Trajectory:
         return np.isfinite(self.reference[:, 0])
 
     def dead_reckoning(self) -> Array:
-        """Odometry alone, from the first reference pose, or else from the first estimate."""
-        known = np.flatnonzero(np.isfinite(self.reference).all(axis=1))
-        row, start = (known[0], self.reference[known[0]]) if len(known) else (0, self.poses[0])
+        """Odometry alone, from the first full reference, or else from the first sure estimate."""
+        known, row = np.flatnonzero(np.isfinite(self.reference).all(axis=1)), self.lost.argmin()
+        row, start = (known[0], self.reference[known[0]]) if len(known) else (row, self.poses[row])
         return compose(start, between(self.odometry[row], self.odometry))
 
 

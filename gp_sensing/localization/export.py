@@ -25,7 +25,8 @@ def export_map(models: Iterable[LearnedMaps], particle: int) -> GridMap | None:
             learned.append((model, own))
     if not learned:
         return None
-    channels = tuple(name for model, _ in learned for name in model.channels)
+    names = [name for model, _ in learned for name in model.channels]
+    channels = tuple(name + "'" * names[:k].count(name) for k, name in enumerate(names))
     corners = np.vstack([own.bounds() for _, own in learned])
     low, high = corners.min(axis=0), corners.max(axis=0)
     coarsest = np.sqrt(np.prod(high - low) * len(channels) / MOST_VALUES)

@@ -9,20 +9,22 @@ from gp_sensing.arrays import Array
 from gp_sensing.localization.poses import difference, wrap
 
 LENGTH = 2000  # 20 s at 100 Hz
-# A stamp this many seconds before the last one means that time has restarted, as in a looped bag.
-TIME_JUMP = 1.0
+# Time has restarted, as in a looped bag, when this many stamps in a row are this far in the past.
+JUMPS, TIME_JUMP = 3, 1.0
+GAP_SECONDS, GAP_METRES = 5.0, 1.0
 
 
 class OdometryHistory:
     def __init__(self) -> None:
         self.times: deque[float] = deque(maxlen=LENGTH)
         self.poses: deque[Array] = deque(maxlen=LENGTH)
+        self._behind = 0
 
     def __bool__(self) -> bool:
         return bool(self.times)
 
     def restarts(self, t: float) -> bool:
-        return bool(self) and t < self.times[-1] - TIME_JUMP
+        return self._behind == JUMPS - 1 and t < self.times[-1] - TIME_JUMP
 
     def add(self, t: float, pose: Array) -> bool:
         """Keep a pose, unless it is merely late. Says whether it was kept."""
@@ -30,7 +32,9 @@ class OdometryHistory:
             self.times.clear()
             self.poses.clear()
         if self and t < self.times[-1]:
+            self._behind = self._behind + 1 if t < self.times[-1] - TIME_JUMP else 0
             return False
+        self._behind = 0
         self.times.append(t)
         self.poses.append(pose)
         return True
@@ -49,8 +53,8 @@ class OdometryHistory:
 def interpolate(track: Array, times: Array) -> Array:
     """The poses of a (t, x, y, yaw) track at those times. NaN outside it, and in its gaps.
 
-    A gap is a step over five times as long as usual, both in time and in distance. A pause alone is
-    none, since a localizer is silent while the robot stands still.
+    A gap is a step that is long, or five times the usual, in both time and distance. A pause alone
+    is none, since a localizer is silent while the robot stands still.
     """
     if not len(track):
         return np.full((len(times), 3), np.nan)
@@ -60,6 +64,7 @@ def interpolate(track: Array, times: Array) -> Array:
     waits, steps = np.diff(t), np.hypot(np.diff(x), np.diff(y))
     if steps.any():
         gaps = (waits > 5 * np.median(waits)) & (steps > 5 * np.median(steps[steps > 0]))
+        gaps |= (waits > GAP_SECONDS) & (steps > GAP_METRES)
         after = np.searchsorted(t, times).clip(1, len(t) - 1)
         result[gaps[after - 1] & (times > t[after - 1]) & (times < t[after])] = np.nan
     return result

@@ -17,6 +17,7 @@ from gp_sensing.localization.poses import Estimate, between, compose, invert
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.tracking import Tracking
 
+LONGEST_STEP = 1.0  # metres, across a few odometry messages
 LEAST_COVARIANCE = np.diag([0.01, 0.01, 0.005]) ** 2
 
 
@@ -70,11 +71,14 @@ class Localizer:
     def add_odometry(self, t: float, pose: ArrayLike) -> Estimate | None:
         """Returns an estimate if a waiting reading updated the filter."""
         pose = _finite(pose, (3,), "odometry")
-        if not self._history or self._history.restarts(t):
-            if self._history:
-                self._waiting.clear()
-                self.reset(*self._start)
+        if not self._history:
             self._odometry = pose
+        elif self._history.restarts(t):
+            self._waiting.clear()
+            # If the odometry runs on, only the clock was set back. Otherwise a bag has looped.
+            if np.hypot(*(pose - self._history.poses[-1])[:2]) > LONGEST_STEP:
+                self.reset(*self._start)
+                self._odometry = pose
         if not self._history.add(t, pose):
             return None
         if self._far_enough(step := between(self._odometry, pose)):

@@ -10,23 +10,29 @@ from gp_sensing.localization.poses import Estimate, between, compose
 class PoseTracker:
     """Does what a tf lookup would, for any source of fixes: the localizer, AMCL, GPS."""
 
-    def __init__(self) -> None:
+    def __init__(self, deadband: float = 0.0) -> None:
         self.odometry = OdometryHistory()
         self.fix: Estimate | None = None
+        self.moved_at = -np.inf  # the time of the last motion that counted
+        self._deadband = deadband
+        self._counted = np.zeros(2)
 
     @property
     def ready(self) -> bool:
         return self.fix is not None and bool(self.odometry)
 
     def add_odometry(self, t: float, pose: Array) -> float:
-        """Returns the metres driven since the last odometry."""
+        """Returns the metres driven. Only motion past the deadband counts, so jitter does not."""
         fresh = not self.odometry or self.odometry.restarts(t)
-        last = pose if fresh else self.odometry.poses[-1]
         if not self.odometry.add(t, pose):
             return 0.0
         if self.fix and (fresh or self.fix.t > self._anchored):
             self._anchor()
-        return float(np.hypot(*(pose - last)[:2]))
+        driven = 0.0 if fresh else float(np.hypot(*(pose[:2] - self._counted)))
+        if not fresh and driven <= self._deadband:
+            return 0.0
+        self._counted, self.moved_at = pose[:2], t
+        return driven
 
     def add_fix(self, fix: Estimate) -> None:
         self.fix = fix

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gp_sensing.errors import InputError
 from gp_sensing.gp.committee import Vote, tally, vote
 from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.mission.config import Mission
@@ -28,10 +29,16 @@ class BaseStation:
         return sum(report.finished for report in self.reports) == len(self.mission.robots)
 
     def receive(self, report: Report) -> bool:
-        """Says whether it was news. A robot that is not in the mission raises InputError."""
+        """Says whether it was news. A stranger, or a restarted robot, raises InputError."""
         self.mission.robot(report.robot)
         known = self._reports.get(report.robot)
-        if known and report.sequence <= known.sequence:
+        both = min(len(known.samples), len(report.samples)) if known else 0
+        if known and not np.array_equal(known.samples[:both], report.samples[:both]):
+            raise InputError(
+                f"{report.robot} has started anew. Its earlier samples are kept; "
+                "restart the base station to begin a new survey"
+            )
+        if known and (report.sequence <= known.sequence or both < len(known.samples)):
             return False
         self._reports[report.robot] = report
         self._votes.pop(report.robot, None)

@@ -17,7 +17,9 @@ from gp_sensing.planning import Budget, Situation, make_planner
 MARGIN_SIGMAS = 3.0  # samples are this many standard deviations of position inside the zone
 MOST_STOPS = 1000
 MOST_ON_THE_WAY = 400  # continuous readings are thinned to this many a budget
-STILL_SPEED = 0.02  # m/s
+JITTER = 0.02  # metres; smaller motion is not counted until it adds up
+STILL_FOR = 0.15  # seconds with no motion, after which a robot has stopped
+PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
 RESEND_AFTER = 5.0  # seconds without driving; a goal on a topic is never acknowledged
 SETTLING_TIME = 2.0  # seconds at a goal after which a robot counts as stopped, whatever its speed
 
@@ -25,6 +27,7 @@ SETTLING_TIME = 2.0  # seconds at a goal after which a robot counts as stopped, 
 class Phase(Enum):
     STARTING = auto()  # waits for a pose
     SENSING = auto()  # waits for a reading taken at this stop
+    UNSURE = auto()  # waits for a better pose
     DRIVING = auto()
     RETURNING = auto()
     FINISHED = auto()
@@ -39,8 +42,8 @@ class Robot:
         self.goal: Array | None = None  # x, y, yaw
         self.route = np.empty((0, 2))  # where it means to go, from where it planned
         self.sequence = 0  # grows whenever there is something new to report
-        self.distance = 0.0
-        self._tracker = PoseTracker()
+        self.distance = self._distance_at_fix = 0.0
+        self._tracker = PoseTracker(min(JITTER, mission.drive.goal_tolerance / 4))
         spacing = Budget(self.spec.budget, mission.sensing_cost).spacing(self.spec.zone)
         self._expert = Expert(self.spec.zone, mission.kernel, spacing)
         seed = mission.seed_for(name, "planner")
@@ -73,25 +76,36 @@ class Robot:
         """How far inside its zone the robot must believe itself, to be sure of it."""
         assert self._tracker.fix
         widest = np.linalg.eigvalsh(self._tracker.fix.covariance[:2, :2])[-1]
-        return MARGIN_SIGMAS * float(np.sqrt(max(widest, 0)))
+        noise, blind = self.mission.odometry, self.distance - self._distance_at_fix
+        drift = noise.translation_std**2 * blind + noise.heading_std**2 * blind**3 / 3
+        drift += (noise.heading_bias_std * blind**2 / 2) ** 2
+        return MARGIN_SIGMAS * float(np.sqrt(max(widest, 0) + drift))
+
+    @property
+    def unsure(self) -> bool:
+        """Whether it is so uncertain of its position that next to nothing is surely in its zone."""
+        zone = self.spec.zone
+        return self._tracker.ready and zone.shape.buffer(-self.margin).area < 0.05 * zone.area
 
     def add_pose(self, fix: Estimate) -> None:
         self._tracker.add_fix(fix)
+        self._distance_at_fix = self.distance
 
     def add_odometry(self, t: float, pose: Array) -> None:
-        history = self._tracker.odometry
-        elapsed = t - history.times[-1] if history else 0.0
-        if history.restarts(t):
+        if self._tracker.odometry.restarts(t):
             self._stopped_at, self._resend_at, self._near_since = t, t, None
             self._readings.clear()
         driven = self._tracker.add_odometry(t, pose)
+        t = self._tracker.odometry.times[-1]  # a late message changes nothing
         if self.phase is Phase.STARTING:
             if self._tracker.ready:
                 self.phase, self._stopped_at = Phase.SENSING, t
         elif not self.finished:
             self.distance += driven
             if self.travelling:
-                self._follow(t, still=elapsed > 0 and driven <= STILL_SPEED * elapsed)
+                self._follow(t, still=t - self._tracker.moved_at >= STILL_FOR)
+            elif self.phase is Phase.UNSURE:
+                self._plan(t)
         self._use_readings()
 
     def add_reading(self, t: float, value: float) -> None:
@@ -145,6 +159,9 @@ class Robot:
         return Budget(left - self.margin, self.mission.sensing_cost, self.spec.start[:2])
 
     def _plan(self, t: float) -> None:
+        if self.unsure and t < self._stopped_at + PATIENCE:
+            self.phase = Phase.UNSURE
+            return
         self._expert.fit()
         zone, position, budget = self.spec.zone, self._position(t), self._budget(self._reserve)
         tolerance = self.mission.drive.goal_tolerance

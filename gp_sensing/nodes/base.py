@@ -14,11 +14,13 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from gp_sensing.errors import InputError
+from gp_sensing.io import messages
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.mission import Mission
 from gp_sensing.settings import Settings, checked_number
 
 S = TypeVar("S", bound=Settings)
+SAME_CLOCK = 60.0  # seconds
 WARNING_PERIOD = 5.0  # seconds
 
 
@@ -107,6 +109,18 @@ class BaseNode(Node):
 
     def now(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9
+
+    def stamp_of(self, message: Any, odometry_time: float | None) -> float:
+        """A reading's stamp, or the odometry's where it has none or is on another clock."""
+        t = messages.read_stamp(message)
+        if odometry_time is None or (t and abs(t - odometry_time) < SAME_CLOCK):
+            return t
+        if t:
+            self.warn(
+                "clock",
+                f"readings are {t - odometry_time:+.0f} s from odometry; taking them as now",
+            )
+        return odometry_time
 
     def flush(self, publisher: Any) -> None:
         """Give a last message the time to arrive."""

@@ -1,5 +1,7 @@
 """`base_station`: fuses the robots' experts, publishes the map and saves it."""
 
+from pathlib import Path
+
 from nav_msgs.msg import OccupancyGrid
 
 from gp_sensing.errors import InputError
@@ -22,7 +24,10 @@ class BaseStationNode(BaseNode):
             "out", "", "Folder for the results; by default a new one in ./results."
         )
         self._reporting = self.parameter("write_report", True, "Whether to write report.html too.")
-        self._folder = prepare_folder(out, "survey", self.get_logger().info)
+        # A simulation saves its settings in the folder first, and starts us from those.
+        path = Path(self.get_parameter("mission").value).resolve()
+        begun, say = path == Path(out, "settings.yaml").resolve(), self.get_logger().info
+        self._folder = prepare_folder(out, "survey", say, [path, mission.map], begun=begun)
         self._unpublished = self._unsaved = False
 
         self._map = self.create_publisher(FieldMap, "field_map", latched())

@@ -42,6 +42,7 @@ class DriverNode(BaseNode):
         self._steering.go_to(messages.read_pose(message))
 
     def _on_pose(self, type_name: str, message: Any) -> None:
+        messages.check_frame(message, self._frame)
         self._tracker.add_fix(messages.read_estimate(message))
 
     def _on_odometry(self, message: Odometry) -> None:

@@ -34,6 +34,7 @@ class ExpertNode(BaseNode):
         self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading)
         period = self.number("report_period", 2.0, "Seconds between repeats of the report.", 0.01)
         self.every(period, self._send_report)
+        self.every(1.0, self._warn_if_unsure)
 
     def close(self) -> None:
         self._send_report()
@@ -46,6 +47,7 @@ class ExpertNode(BaseNode):
         self._publish_changes()
 
     def _on_pose(self, type_name: str, message: Any) -> None:
+        messages.check_frame(message, self._frame)
         self._robot.add_pose(messages.read_estimate(message))
 
     def _on_reading(self, type_name: str, message: Any) -> None:
@@ -56,7 +58,7 @@ class ExpertNode(BaseNode):
             raise InputError(
                 f"it has {', '.join(values):.200}; name one as the mission's `channel`"
             )
-        self._robot.add_reading(messages.read_stamp(message) or self._time, values[channel])
+        self._robot.add_reading(self.stamp_of(message, self._time or None), values[channel])
         self._publish_changes()
 
     def _publish_changes(self) -> None:
@@ -74,6 +76,13 @@ class ExpertNode(BaseNode):
                 self.get_logger().info(
                     f"finished: spent {robot.spent:.1f} of {robot.spec.budget:g} m"
                 )
+
+    def _warn_if_unsure(self) -> None:
+        if not self._robot.finished and self._robot.unsure:
+            self.warn(
+                "unsure",
+                f"too unsure of its place in the zone: 3 sigma is {self._robot.margin:.2g} m",
+            )
 
     def _header(self) -> Any:
         return convert.header(self._time, self._frame)

@@ -15,6 +15,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io import load_map, messages, save_map
 from gp_sensing.io.output import unused_name
 from gp_sensing.localization import Estimate, Localizer, LocalizerSettings
+from gp_sensing.localization.history import TIME_JUMP
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
 
@@ -115,6 +116,8 @@ class LocalizerNode(BaseNode):
         if self._base_frame and message.child_frame_id not in ("", self._base_frame):
             raise InputError(f"it is of {message.child_frame_id!r}, not of {self._base_frame!r}")
         t = messages.read_stamp(message)
+        if t < (self._odometry_time or t) - TIME_JUMP:
+            self.warn("time", "the odometry's time has jumped back")
         estimate = self._localizer.add_odometry(t, messages.read_pose(message))
         self._odometry_time, self._heard_at = t, self.now()
         if not estimate and abs(t - self._published_at) > LONGEST_SILENCE:
@@ -132,7 +135,7 @@ class LocalizerNode(BaseNode):
             self.warn(
                 f"{topic} stuck", f"{topic} reads all zero, so it says nothing about the field"
             )
-        t = messages.read_stamp(message) or self._odometry_time or 0.0
+        t = self.stamp_of(message, self._odometry_time)
         self._publish(self._localizer.add_reading(t, values, sensor=topic))
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:

@@ -28,7 +28,8 @@ class CandidatePlanner(Planner):
             limits = np.sqrt(zone.area / np.array([MOST_CANDIDATES, FEWEST_CANDIDATES]))
             self._cell = float(np.clip(self.spacing / CANDIDATES_PER_SPACING, *limits))
             self.candidates = zone.grid(self._cell)
-        allowed = zone.contains(self.candidates, situation.margin)
+            self._fresh = np.ones(len(self.candidates), dtype=bool)
+        allowed = self._fresh & zone.contains(self.candidates, situation.margin)
         if len(situation.sampled):
             allowed &= KDTree(situation.sampled).query(self.candidates)[0] > self._cell / 2
         travel = zone.distances(situation.position[None], self.candidates)[0]
@@ -36,7 +37,11 @@ class CandidatePlanner(Planner):
         allowed &= (cost <= budget.left) & (travel > 0)
         if not allowed.any():
             return np.empty((0, 2))
-        return self.candidates[self.choose(situation, allowed, travel)]
+        chosen = self.choose(situation, allowed, travel)
+        self._fresh[chosen[0]] = (
+            False  # even if the sample lands beside it, as an offset sensor's does
+        )
+        return self.candidates[chosen]
 
     @abstractmethod
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:

@@ -111,7 +111,7 @@ def _spread(lanes: Array, total: int) -> Array:
 
 def _trim(zone: Zone, budget: Budget, start: Array, stops: Array) -> Array:
     """The stops that the budget reaches. The first beyond it is pulled back to where it ends."""
-    if budget.cost(zone, start, stops) <= budget.left:
+    if not len(stops) or budget.cost(zone, start, stops) <= budget.left:
         return stops
     fits, too_many = 0, len(stops)
     while too_many - fits > 1:

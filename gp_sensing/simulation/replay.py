@@ -36,7 +36,7 @@ def find_start(log: Log, given: Array | None, *, has_map: bool) -> Start:
 def replay(localizer: Localizer, events: Iterable[Event], since: float = -np.inf) -> Trajectory:
     """One row for each odometry event: what was known then. The reference is only kept to score."""
     rows, covariances, references, seconds = [], [], [], []
-    readings = used = 0
+    readings, used = [], False
     value = np.nan
     for t, kind, data, sensor in events:
         if kind is Kind.REFERENCE:
@@ -45,7 +45,8 @@ def replay(localizer: Localizer, events: Iterable[Event], since: float = -np.inf
             began = time.perf_counter()
             if kind is Kind.READING:
                 updated = localizer.add_reading(t, data, sensor=sensor)
-                readings, used = readings + 1, used + bool(data and localizer.knows(data))
+                readings.append(t)
+                used = used or bool(data and localizer.knows(data))
                 value = np.mean(list(data.values())) if data else value
             else:
                 updated = localizer.add_odometry(t, data)
@@ -59,6 +60,8 @@ def replay(localizer: Localizer, events: Iterable[Event], since: float = -np.inf
     if readings and not used:
         raise InputError("no reading has a channel that is both chosen and, with a map, in it")
     table = np.array(rows)
+    if not any(table[0, 0] <= t <= table[-1, 0] for t in readings):
+        raise InputError("no reading is stamped within the odometry's time; do they share a clock?")
     return Trajectory(
         t=table[:, 0],
         poses=table[:, 1:4],

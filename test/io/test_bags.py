@@ -166,3 +166,8 @@ def test_other_people_s_bags_are_read_and_their_faults_named(pattern, kind, coun
     assert len(times) == count
     assert times == sorted(times)
     assert [topic in text and warning in text for text in warnings] == [True] * bool(warning)
+
+
+def test_no_pattern_makes_the_reference_a_channel(tmp_path):
+    with open_log(as_table(tmp_path / "drive.csv", wander(3)), ["*"], Topics(), print) as log:
+        assert list(next(e for e in log.events() if e.kind is Kind.READING).data) == ["a", "b"]

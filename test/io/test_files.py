@@ -113,3 +113,11 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(InputError, match="No space"), replacing(path):
         raise OSError(28, "No space left on device")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_input_among_the_results_stays_and_lone_settings_are_kept(tmp_path):
+    for name in "samples.csv", "settings.yaml":
+        (tmp_path / name).write_text("mine")
+    prepare_folder(tmp_path, "", print, [tmp_path / "samples.csv"])
+    assert (tmp_path / "samples.csv").read_text() == "mine"
+    assert (tmp_path / "earlier-1/settings.yaml").read_text() == "mine"

@@ -92,12 +92,20 @@ def test_a_reading_that_is_ahead_of_the_odometry_waits_for_it():
 
 
 def test_when_time_restarts_so_does_the_filter():
-    truth = laps(1)
+    truth = laps(0.5)
     log, localizer = drive(truth), Localizer(truth[0], SETTINGS)
     follow(localizer, *log)
-    assert errors(follow(localizer, *log), truth).max() < 0.6
+    assert errors(follow(localizer, *log), truth)[3:].max() < 0.8
 
 
 def test_non_finite_odometry_is_refused():
     with pytest.raises(InputError, match="odometry must be finite"):
         Localizer([0, 0, 0]).add_odometry(0, [np.nan, 0, 0])
+
+
+def test_a_stray_stamp_or_a_clock_set_back_does_not_move_the_robot():
+    localizer = Localizer([0, 0, 0], SETTINGS)
+    for k, t in enumerate([100, 101, 0, 103, 104, 50, 51, 52, 53]):
+        localizer.add_odometry(t, [k / 5, 0, 0])
+    assert localizer.estimate().t == 53
+    assert localizer.estimate().pose == pytest.approx([1.6, 0, 0])

@@ -53,3 +53,12 @@ def test_strangers_and_nonsense_are_refused(final):
         BaseStation(MISSION).receive(replace(final[0], robot="other"))
     with pytest.raises(InputError, match="finite"):
         replace(final[0], samples=final[0].samples * np.inf)
+
+
+def test_a_robot_that_starts_anew_does_not_erase_its_samples(final):
+    station, first = BaseStation(MISSION), final[0]
+    station.receive(first)
+    assert not station.receive(replace(first, sequence=999, samples=first.samples[:0]))
+    with pytest.raises(InputError, match="started anew"):
+        station.receive(replace(first, sequence=999, samples=first.samples + 1))
+    assert station.reports[0] is first

@@ -63,3 +63,28 @@ def test_a_robot_unsure_of_its_position_keeps_further_inside():
     robot.add_odometry(0, np.zeros(3))
     robot.add_reading(0, 1.0)
     assert robot.spec.zone.contains(robot.goal[:2], 3)
+
+
+def test_jitter_while_parked_costs_nothing():
+    robot, rng = started(), np.random.default_rng(0)
+    for k in range(1, 3000):
+        robot.add_odometry(k / 50, robot.spec.start + rng.normal(0, 0.001, 3))
+    assert robot.distance == 0
+
+
+def test_a_robot_waits_for_a_pose_that_it_can_plan_with():
+    robot = Robot(small_mission(), "robot1")
+    robot.add_pose(Estimate(0, robot.spec.start, 9 * np.eye(3)))
+    robot.add_odometry(0, np.zeros(3))
+    robot.add_reading(0, 1.0)
+    robot.add_odometry(30, np.zeros(3))
+    assert (robot.goal, robot.finished) == (None, False)
+    robot.add_pose(Estimate(30, robot.spec.start, np.zeros((3, 3))))
+    robot.add_odometry(31, np.zeros(3))
+    assert robot.goal is not None
+
+
+def test_the_margin_grows_while_no_pose_comes():
+    robot = started()
+    circle(robot, lambda: robot.distance > 25)
+    assert robot.margin > 3 * 0.02 * 5

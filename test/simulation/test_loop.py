@@ -75,3 +75,15 @@ def test_a_table_is_interpolated_whether_or_not_it_is_a_grid(tmp_path, dropped):
 def test_a_table_that_misses_the_area_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"simulation\.field: .* not the whole area"):
         table_field(tmp_path, grid_points(np.arange(5), np.arange(5)))
+
+
+@pytest.mark.parametrize("planner", PLANNERS)
+def test_a_budget_too_small_to_move_gives_the_one_sample(planner):
+    survey = simulate(small_mission(planner=planner, budget=0.2, sensing_cost=0))
+    assert [len(report.samples) for report in survey.reports] == [1, 1]
+
+
+def test_an_offset_sensor_does_not_pin_the_robot_to_one_place():
+    mission = small_mission(planner="nearest", localizer={"sensor_x": 0.9})
+    points = simulate(mission).reports[0].points
+    assert len(np.unique(points.round(1), axis=0)) > 0.9 * len(points)
