@@ -22,7 +22,7 @@ from gp_sensing.localization.particles import Particles
 from gp_sensing.localization.poses import compose
 from gp_sensing.localization.tiles import TiledMaps, Tiling
 
-PARTICLES, TAU, STEPS = 400, 10, 300
+PARTICLES, TAU, STEPS = 400, 10, 200
 PRIOR = Prior(Matern32(1.5), 0.1)
 SUPPORT = select_support(PRIOR.kernel, grid_points(*[np.linspace(-3, 3, 25)] * 2), 40)
 STEP = np.array([0.1, 0, 0.05])  # round a circle of 2 m
@@ -129,7 +129,10 @@ def run_filter(kind: type[Batched | Loop]) -> tuple[float, Array]:
 
 
 def batching() -> None:
-    (fast, ours), (slow, theirs) = run_filter(Batched), run_filter(Loop)
+    runs = [(run_filter(Batched), run_filter(Loop)) for _ in range(3)]
+    (fast, ours), (slow, theirs) = (
+        min(kind, key=lambda run: run[0]) for kind in zip(*runs, strict=True)
+    )
     headings = ["Batched (ms a step)", "Loop (ms a step)", "Speed-up", "Estimates differ by (m)"]
     print_table(
         headings, [[1e3 * fast, 1e3 * slow, slow / fast, float(np.hypot(*(ours - theirs)[:2]))]]

@@ -32,7 +32,7 @@ def problem(n: int, seed: int) -> tuple[Array, Array, Array]:
 def run(n: int, seed: int) -> list[float]:
     X, measured, Y = problem(n, seed)
     with tempfile.TemporaryDirectory() as folder:
-        path, names = Path(folder, "samples.csv"), ["x", "y", *(f"v{k}" for k in range(OUTPUTS))]
+        path, names = Path(folder, "input.csv"), ["x", "y", *(f"v{k}" for k in range(OUTPUTS))]
         pd.DataFrame(np.hstack([measured, Y]), columns=names).to_csv(path, index=False)
         cost = measure(
             "gp-sensing", "refine", path, "--position-std", POSITION_STD, "--out", folder

@@ -20,7 +20,7 @@ def run(n: int) -> list[float]:
     X = rng.uniform(0, SIDE, (n, 2))
     value = map_coordinates(sum(f / f.std() for f in layers), X.T) + 0.1 * rng.standard_normal(n)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "samples.csv")
+        path = Path(folder, "input.csv")
         pd.DataFrame({"x": X[:, 0], "y": X[:, 1], "value": value}).round(4).to_csv(
             path, index=False
         )
