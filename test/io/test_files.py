@@ -45,7 +45,7 @@ def test_a_broken_mission_file_is_refused(tmp_path, text, message):
         b"# made today\n# x,y\n1.5e0,2\n3,nan\n",
         b"My survey\n\nX;Y\n1,5;2,0\n;\n3,0;\n",
         b'# note, with, commas\r\nx\ty\r\n"1.5"\t2\r\n3\tNaN\r\n',
-        gzip.compress("x, y \n1.5, 2\n3, \n".encode("utf-16")),
+        gzip.compress("x, y \n1.5, 2\n3, \n".encode("utf-16"), mtime=0),
     ],
 )
 def test_a_table_reads_as_people_save_it(tmp_path, data):
