@@ -20,6 +20,7 @@ from gp_sensing.localization.settings import LocalizerSettings
 
 FIRST_FIT, LAST_FIT = 32, 256  # readings; the calibration is renewed at each doubling between
 MOST_CHANNELS = 1024
+NEW_GROUND = 0.65  # where every map leaves this much of the variance, weights would be only noise
 # In support spacings:
 STRIDE = 0.3  # the least distance between readings that are used
 LAG = 4.0  # how far behind the robot a slice must be to enter the map
@@ -85,6 +86,8 @@ class LearnedMaps:
         z = self.scaling.note(reading)
         heard = np.flatnonzero(np.isfinite(z))
         mean, variance = self.maps.predict(points)
+        if variance.min() > NEW_GROUND:
+            return np.zeros(len(points))
         variance = (variance[..., None] + self.calibration.noise**2) * self.scaling.variance[heard]
         score = log_likelihood(z[heard] - widened(mean, len(z))[..., heard], variance)
         if score.ndim > 1:

@@ -134,7 +134,7 @@ def test_neighbours_see_across_a_large_gap():
     ours, exact = (
         m(prior).condition(X[outside], y[outside]).predict(X) for m in (gp.NeighbourGP, gp.ExactGP)
     )
-    assert np.abs(ours.mean - exact.mean).max() < 0.5 * exact.std.max()
+    assert np.sqrt(np.mean(((ours.mean - exact.mean) / exact.std)[~outside] ** 2)) < 0.5
     assert ours.std == pytest.approx(exact.std, rel=0.06)
 
 

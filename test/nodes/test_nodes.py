@@ -56,7 +56,7 @@ def test_the_driver_stops_the_robot_when_blind_and_when_it_is_ended(rig):
     goals = rig.publisher(PoseStamped, "goal_pose")
 
     def feed():
-        pose.publish(odometry(1, np.zeros(3)))
+        pose.publish(convert.odometry_message(1, "map", np.zeros(3)))
         wheels.publish(odometry(1, np.zeros(3)))
         goals.publish(convert.stamped_pose(convert.header(0, "map"), np.array([5.0, 0, 0])))
 

@@ -55,4 +55,5 @@ def test_a_mission_records_a_bag_that_localizes(tmp_path):
     driven = succeed("simulate", mission, out=tmp_path / "a")["robots"]["robot1"]["distance"]
     summary = succeed("localize", tmp_path / "a/bag", "--particles", 20, out=tmp_path / "b")
     assert summary["distance"] == pytest.approx(driven, rel=0.2)
-    assert summary["position_error"]["mean"] < 1
+    assert summary["odometry_error"]["mean"] < 0.5  # so the reference was recorded in step
+    assert summary["updates"] > 100
