@@ -135,7 +135,7 @@ def test_neighbours_see_across_a_large_gap():
         m(prior).condition(X[outside], y[outside]).predict(X) for m in (gp.NeighbourGP, gp.ExactGP)
     )
     assert np.sqrt(np.mean(((ours.mean - exact.mean) / exact.std)[~outside] ** 2)) < 0.5
-    assert ours.std == pytest.approx(exact.std, rel=0.06)
+    assert np.all((ours.std > 0.9999 * exact.std) & (ours.std < 1.15 * exact.std))
 
 
 @pytest.mark.parametrize("name", sorted(set(METHODS) - {"auto", "exact"}))

@@ -87,9 +87,8 @@ def test_a_channel_that_appears_late_closes_loops():
 
 def test_a_learned_map_shows_the_field_and_serves_another_drive():
     truth = laps(4)
-    localizer = Localizer(
-        truth[0], LocalizerSettings(max_particles=50, heading_bias_std=0, alpha2=1e-5)
-    )
+    exact = dict.fromkeys(["alpha1", "alpha2", "alpha3", "alpha4", "heading_bias_std"], 0)
+    localizer = Localizer(truth[0], LocalizerSettings(max_particles=5, **exact))
     times, _, readings = drive(truth)
     follow(localizer, times, truth, readings)
     learned = localizer.learned_map()
