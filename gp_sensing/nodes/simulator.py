@@ -22,6 +22,7 @@ from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
 from gp_sensing.simulation.vehicle import STEP, Vehicle
 
+RECORDER_WAIT = 30.0  # seconds of wall time that the start waits for a recorder
 PATIENCE = 2.0  # seconds of wall time that a moving robot has for its next command
 
 
@@ -89,6 +90,7 @@ class SimulatorNode(BaseNode):
         )
         self._out = self.parameter("out", "", "Folder for tracks.csv; none is written if empty.")
         self._period = STEP / speed
+        self._start_by = time.monotonic() + RECORDER_WAIT * mission.record
         self._steps = 0
         self._stepped_at = self._clock_sent_at = 0.0
         self._robots = [SimulatedRobot(self, mission, robot.name) for robot in mission.robots]
@@ -103,8 +105,19 @@ class SimulatorNode(BaseNode):
     def _on_map(self, message: FieldMap) -> None:
         self.done = message.finished
 
+    def _recorded(self) -> bool:
+        return all(
+            any(
+                info.node_name == "recorder" for info in self.get_subscriptions_info_by_topic(topic)
+            )
+            for robot in self._robots
+            for topic in (f"/{robot.name}/odom", f"/{robot.name}/readings")
+        )
+
     def step_if_due(self) -> None:
         now = time.monotonic()
+        if not self._steps and now < self._start_by and not self._recorded():
+            return
         waited, late = now - self._stepped_at, [robot for robot in self._robots if robot.awaited]
         if waited < (PATIENCE if late else 0.95 * self._period):
             return
