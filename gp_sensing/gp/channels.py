@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.gp.catalogue import fit_named, is_plain, is_timed
 from gp_sensing.gp.evidence import fit_prior, value_spread
 from gp_sensing.gp.gprf_fit import fit_prior_by_gprf
 from gp_sensing.gp.methods import METHODS, Method
@@ -23,10 +24,12 @@ HEARD_NEIGHBOURS = 16
 
 def choose_prior(X: Array, y: Array, *, kernel: str = "auto", spatial: int = 0) -> Prior:
     """For any number of samples. The first `spatial` inputs share a unit of length."""
-    if len(y) > FEW_SAMPLES and np.ptp(y) > 0:
+    if is_plain(kernel) and len(y) > FEW_SAMPLES and np.ptp(y) > 0:
         return select_prior([(X, y)], kernel=kernel, spatial=spatial)
-    extent = np.ptp(X, axis=0)
+    extent, spatial = np.ptp(X, axis=0), min(spatial, X.shape[1] - is_timed(kernel))
     extent[:spatial] = extent[:spatial].max(initial=0)
+    if not is_plain(kernel):
+        return fit_named(X, y, kernel, extent)
     return fit_prior(X[:FEW_SAMPLES], y[:FEW_SAMPLES], kernel=kernel, extent=extent)
 
 
@@ -58,10 +61,10 @@ def choose_priors(X: Array, Y: Array, *, method: str, kernel: str, spatial: int)
     and together they say more about it than one does.
     """
     channels = [(X[np.isfinite(y)], y[np.isfinite(y)]) for y in Y.T]
-    if method == "gprf":
+    if method == "gprf" and is_plain(kernel):
         return [fit_prior_by_gprf(*channel, kernel=kernel) for channel in channels]
     usable = [k for k, (_, y) in enumerate(channels) if len(y) > NEIGHBOURS and np.ptp(y) > 0]
-    if len(usable) <= FEW_CHANNELS:
+    if len(usable) <= FEW_CHANNELS or not is_plain(kernel):
         return [choose_prior(*channel, kernel=kernel, spatial=spatial) for channel in channels]
     scales = [_roughness(*channel) for channel in channels]
     alike = [(x, (y - y.mean()) / s) for (x, y), s in zip(channels, scales, strict=True)]

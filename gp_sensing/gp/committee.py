@@ -39,7 +39,8 @@ def vote(expert: ExactGP, X: Array) -> Vote:
     kernel, (mean, variance, noise) = expert.prior.kernel, expert.predict(X)
     signal = kernel.diagonal(X)
     gain = signal / np.clip(variance, JITTER * signal, signal)
-    nearness = (KDTree(expert.X).query(X)[0] + 1e-30) ** -4.0
+    place = slice(-1 if kernel.timed else None)
+    nearness = (KDTree(expert.X[:, place]).query(X[:, place])[0] + 1e-30) ** -4.0
     length = float(np.log(kernel.lengthscales).mean()) if isinstance(kernel, Stationary) else 0.0
     return Vote(mean, gain, nearness, expert.prior.mean_at(X), signal, noise, length)
 

@@ -1,22 +1,26 @@
 """Hyperparameters by evidence maximisation."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dpotri
 from scipy.optimize import minimize
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.gp.kernels import Stationary, kernel_type
+from gp_sensing.gp.kernels import Scaled, kernel_type, squared_differences
 from gp_sensing.gp.linalg import cholesky
 from gp_sensing.gp.model import Prior, as_samples
+from gp_sensing.gp.spacetime import SPACE_TIME
 
 # A few samples cannot settle hyperparameters, so their logarithms get weak Gaussian priors, in
 # units of the inputs' extent and the values' spread. Tens of samples outweigh them.
 LENGTHSCALE_GUESS, LENGTHSCALE_SPREAD = 0.25, 1.0
 ANISOTROPY_SPREAD = 0.3
+# Along one track, change in time and in space look alike. Slow change is the safer guess.
+DURATION_GUESS, DURATION_SPREAD = 2.0, 1.0
 SIGNAL_SPREAD = 1.0
 NOISE_GUESS, NOISE_SPREAD = 0.1, 1.5
 # The kernels that `auto` tries, and the log evidence by which each must lead. Too rough a kernel
@@ -25,7 +29,7 @@ AUTO_HANDICAPS = {"matern12": 0.0, "matern32": 1.5, "matern52": 3.0}
 
 
 def log_evidence(
-    theta: Array, kernel: type[Stationary], X: Array, y: Array
+    theta: Array, kernel: type[Scaled], X: Array, y: Array
 ) -> tuple[float, Array, float]:
     """log p(y), its gradient, and the constant mean that maximises it.
 
@@ -33,20 +37,25 @@ def log_evidence(
     """
     n = len(X)
     signal, noise = np.exp(2 * theta[-2:])
-    Z = (X / np.exp(theta[:-2])).T
-    squares = (Z[:, :, None] - Z[:, None, :]) ** 2
-    r2 = squares.sum(axis=0)
-    K = signal * kernel.correlation(r2)
-    L = cholesky(K + noise * np.eye(n))
-    precision = cho_solve((L, True), np.eye(n), check_finite=False)
+    Z = X / np.exp(theta[:-2])
+    squares = squared_differences(Z, Z)
+    correlation, decays = kernel.profile(squares)
+    K = signal * correlation
+    value, W, mean = evidence_of(K + noise * np.eye(n), y)
+    by_length = [0.5 * signal * np.vdot(q, W * g) for q, g in zip(squares, decays, strict=True)]
+    return value, np.append(by_length, [np.vdot(W, K), noise * W.trace()]), mean
+
+
+def evidence_of(covariance: Array, y: Array) -> tuple[float, Array, float]:
+    """log p(y); the W for which d log p = tr(W d covariance) / 2; and the best constant mean."""
+    L = cholesky(covariance)
+    lower = dpotri(L, lower=True)[0]
+    precision = lower + np.tril(lower, -1).T
     mean = precision.sum(axis=0) @ y / precision.sum()
     alpha = precision @ (y - mean)
-    value = -0.5 * (y - mean) @ alpha - np.log(L.diagonal()).sum() - n / 2 * np.log(2 * np.pi)
-
-    # d log p = tr(W dK) / 2. The mean is at its optimum, so its change adds nothing.
-    W = np.outer(alpha, alpha) - precision
-    by_length = 0.5 * signal * squares.reshape(len(Z), -1) @ (W * kernel.decay(r2)).ravel()
-    return value, np.append(by_length, [np.vdot(W, K), noise * W.trace()]), mean
+    value = -0.5 * (y - mean) @ alpha - np.log(L.diagonal()).sum() - len(y) / 2 * np.log(2 * np.pi)
+    # The mean is at its optimum, so its change adds nothing.
+    return value, np.outer(alpha, alpha) - precision, mean
 
 
 def fit_prior(
@@ -71,21 +80,28 @@ def fit_prior(
     centre, spread = y.mean(), value_spread(y)
     Z, z = (X - X.mean(axis=0)) / size, (y - centre) / spread
 
-    guess = np.log([*[LENGTHSCALE_GUESS] * d, 1, NOISE_GUESS])
+    spatial = d - (kernel in SPACE_TIME)
+    if not spatial:
+        raise InputError(f"the kernel {kernel} needs a position and then a time as its inputs")
+    lengths = [*[LENGTHSCALE_GUESS] * spatial, DURATION_GUESS][:d]
+    guess = np.log([*lengths, 1, NOISE_GUESS])
     bounds = np.log([*[(1e-4, 1e2)] * d, (1e-2, 1e2), (1e-3, 3)])
     covariance = np.diag([*[ANISOTROPY_SPREAD**2] * d, SIGNAL_SPREAD**2, NOISE_SPREAD**2])
-    covariance[:d, :d] += LENGTHSCALE_SPREAD**2
+    covariance[:spatial, :spatial] += LENGTHSCALE_SPREAD**2
+    covariance[spatial:d, spatial:d] += DURATION_SPREAD**2
 
-    def cost(theta: Array, family: type[Stationary]) -> tuple[float, Array]:
+    def cost(theta: Array, family: type[Scaled]) -> tuple[float, Array]:
         value, gradient, _ = log_evidence(theta, family, Z, z)
         pull = np.linalg.solve(covariance, theta - guess)
         return 0.5 * (theta - guess) @ pull - value, pull - gradient
 
     # A long start alone can settle on "it is all noise" when the field is finer than the guess.
-    starts = guess, guess - np.log([*[5] * d, 1, 1])
+    starts = [guess, guess - np.log([*[5] * spatial, *[1] * (d - spatial), 1, 1])]
+    if spatial < d:
+        starts.append(guess - np.log([*[1] * spatial, 40, 1, 1]))
     fits = []
     for name, start in product(names, starts):
-        family = kernel_type(name)
+        family = SPACE_TIME.get(name) or kernel_type(name)
         fit = minimize(cost, start, (family,), jac=True, bounds=bounds, options={"ftol": 1e-7})
         fits.append((fit.fun + names[name], fit.x, family))
     _, theta, family = min(fits, key=lambda fit: fit[0])
@@ -102,3 +118,13 @@ def value_spread(y: Array) -> float:
     size = float(np.abs(y).max())
     spread = float(y.std())
     return spread if spread > 1e-12 * size else size or 1.0
+
+
+def widened(prior: Prior, samples: int, parameters: int) -> Prior:
+    """Variances times Akaike's (n + k) / (n - k). The mean that the GP predicts is unchanged.
+
+    Hyperparameters fitted to a few dozen samples explain those better than they will new ones.
+    """
+    samples = max(samples, 2 * parameters)
+    factor = float(np.sqrt((samples + parameters) / (samples - parameters)))
+    return replace(prior, kernel=prior.kernel.scaled(factor), noise_std=factor * prior.noise_std)

@@ -9,8 +9,11 @@ class ExactGP(BatchGP):
     """O(n^3) time and O(n^2) memory in the n samples."""
 
     def _fit(self) -> None:
-        self._factor = cholesky(self.prior.noisy_covariance(self.X))
+        self._factor = cholesky(self._covariance())
         self._whitened = solve_lower(self._factor, self._residual)
+
+    def _covariance(self) -> Array:
+        return self.prior.noisy_covariance(self.X)
 
     def _posterior(self, X: Array) -> Array:
         inverse = whitener(self._factor) if len(X) > len(self.X) / 2 else None

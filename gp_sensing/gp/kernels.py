@@ -1,6 +1,7 @@
 """Covariance functions."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, Self
 
 import numpy as np
@@ -16,6 +17,11 @@ MANY_INPUTS = 5
 class Kernel(ABC):
     """A covariance function."""
 
+    @property
+    def timed(self) -> bool:
+        """Whether its last input is time."""
+        return False
+
     @abstractmethod
     def __call__(self, A: Array, B: Array) -> Array:
         """Covariances between (..., n, d) and (..., m, d) points, as (..., n, m)."""
@@ -23,6 +29,10 @@ class Kernel(ABC):
     @abstractmethod
     def diagonal(self, X: Array) -> Array:
         """Variances at (..., n, d) points, as (..., n)."""
+
+    def against(self, B: Array) -> Callable[[Array], Array]:
+        """The covariances with B, as a function. A kernel may prepare for many calls."""
+        return lambda A: self(A, B)
 
     def isotropic(self, X: Array) -> Array:
         """The points, in coordinates where the nearest are the most correlated."""
@@ -34,17 +44,16 @@ class Kernel(ABC):
 
     def frequencies(self, count: int, d: int, rng: np.random.Generator) -> Array:
         """Draws from its spectrum, as (count, d), in radians a unit."""
-        raise NotImplementedError(f"{type(self).__name__} has no spectrum")
+        raise InputError(f"ssgp needs a kernel with a known spectrum, unlike {type(self).__name__}")
 
     def describe(self) -> str:
         return repr(self)
 
 
-class Stationary(Kernel):
-    """std^2 times a correlation that falls with distance, measured in a length scale an axis."""
+class Scaled(Kernel):
+    """std^2 times a correlation of the differences, each measured in its axis's length scale."""
 
     name: ClassVar[str]
-    nu: ClassVar[float]  # its smoothness
 
     def __init__(self, lengthscales: ArrayLike, std: float = 1.0) -> None:
         self.lengthscales = np.atleast_1d(np.asarray(lengthscales, dtype=float))
@@ -56,20 +65,11 @@ class Stationary(Kernel):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.lengthscales.tolist()}, std={self.std})"
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def correlation(r2: Array) -> Array:
-        """The correlation at squared scaled distance r2."""
-
-    @staticmethod
-    @abstractmethod
-    def decay(r2: Array) -> Array:
-        """-2 times the derivative of the correlation with respect to r2."""
-
-    def __call__(self, A: Array, B: Array) -> Array:
-        K = self.correlation(squared_distances(A / self.lengthscales, B / self.lengthscales))
-        K *= self.std**2
-        return K
+    def profile(cls, squares: Array) -> tuple[Array, list[Array]]:
+        """From (d, ...) squared scaled differences: the correlation, and for each axis, -2 times
+        its derivative."""
 
     def diagonal(self, X: Array) -> Array:
         return np.full(X.shape[:-1], self.std**2)
@@ -80,12 +80,6 @@ class Stationary(Kernel):
     def scaled(self, factor: float) -> Self:
         return self.replace(std=factor * self.std)
 
-    def frequencies(self, count: int, d: int, rng: np.random.Generator) -> Array:
-        draws = rng.standard_normal((count, d)) / self.lengthscales
-        if np.isinf(self.nu):
-            return draws
-        return draws / np.sqrt(rng.gamma(self.nu, 1 / self.nu, (count, 1)))  # Student's t
-
     def describe(self) -> str:
         lengths = dict.fromkeys(f"{length:.3g}" for length in self.lengthscales)
         return f"{self.name} (std {self.std:.3g}, length {' x '.join(lengths)})"
@@ -95,6 +89,44 @@ class Stationary(Kernel):
             self.lengthscales if lengthscales is None else lengthscales,
             self.std if std is None else std,
         )
+
+
+class Stationary(Scaled):
+    """Its correlation falls with the scaled distance."""
+
+    nu: ClassVar[float]  # its smoothness
+
+    @staticmethod
+    @abstractmethod
+    def correlation(r2: Array) -> Array:
+        """The correlation at squared scaled distance r2."""
+
+    @staticmethod
+    @abstractmethod
+    def decay(r2: Array) -> Array:
+        """-2 times the derivative of the correlation with respect to r2."""
+
+    @classmethod
+    def profile(cls, squares: Array) -> tuple[Array, list[Array]]:
+        r2 = squares.sum(axis=0)
+        return cls.correlation(r2), [cls.decay(r2)] * len(squares)
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        K = self.correlation(squared_distances(A / self.lengthscales, B / self.lengthscales))
+        K *= self.std**2
+        return K
+
+    def frequencies(self, count: int, d: int, rng: np.random.Generator) -> Array:
+        draws = rng.standard_normal((count, d)) / self.lengthscales
+        if np.isinf(self.nu):
+            return draws
+        return draws / np.sqrt(rng.gamma(self.nu, 1 / self.nu, (count, 1)))  # Student's t
+
+
+def squared_differences(A: Array, B: Array) -> Array:
+    """Between (..., n, d) and (..., m, d) points, as (d, ..., n, m)."""
+    axes = range(A.shape[-1])
+    return np.array([(A[..., :, None, k] - B[..., None, :, k]) ** 2 for k in axes])
 
 
 def squared_distances(A: Array, B: Array) -> Array:

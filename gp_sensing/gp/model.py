@@ -1,7 +1,7 @@
 """The interface that every Gaussian process has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -149,3 +149,11 @@ def as_samples(X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
     if not np.isfinite(y).all():
         raise InputError("values must be finite")
     return X, y
+
+
+def mixed(weights: Sequence[Array | float], predictions: Sequence[Prediction]) -> Prediction:
+    """The moments of a mixture. Its weights sum to 1 at each point."""
+    pairs = list(zip(weights, predictions, strict=True))
+    mean = np.sum([w * p.mean for w, p in pairs], axis=0)
+    variance = np.sum([w * (p.variance + (p.mean - mean) ** 2) for w, p in pairs], axis=0)
+    return Prediction(mean, variance, np.sum([w * p.noise for w, p in pairs], axis=0))

@@ -94,3 +94,12 @@ def spread_out(X: Array, size: int) -> tuple[Array, Array]:
         nearest = np.minimum(nearest, np.linalg.norm(X - X[row], axis=1))
         nearest[row] = -1
     return np.array(rows), np.array(gaps)
+
+
+def clumps(X: Array, size: int) -> Array:
+    """Up to `size` rows, in small groups of neighbours, which show short distances and long."""
+    if len(X) <= size:
+        return np.arange(len(X))
+    groups = median_blocks(X / (X.std(axis=0) + 1e-300), 10)
+    order = np.random.default_rng(0).permutation(len(groups))[:size]
+    return np.concatenate([groups[k] for k in order])[:size]

@@ -1,0 +1,153 @@
+import json
+
+import dense
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.linalg import det, inv, slogdet
+from scipy.optimize import approx_fprime
+
+from gp_sensing.errors import InputError
+from gp_sensing.gp import (
+    CressieHuang1,
+    CressieHuang3,
+    ExactGP,
+    Matern32,
+    Prior,
+    fit_lisal,
+    fit_prior,
+)
+from gp_sensing.gp.catalogue import BASES, build_prior, describe_prior
+from gp_sensing.gp.evidence import log_evidence
+from gp_sensing.gp.information import most_informative
+from gp_sensing.gp.lisal import Learner
+from gp_sensing.gp.nonstationary import FORMS, Latent
+from gp_sensing.gp.spacetime import SPACE_TIME
+
+NAMES = [*SPACE_TIME, "matern32", "squared_exponential"]
+
+
+def nonstationary(form, name, seed, strength=1.0):
+    rng = np.random.default_rng(seed)
+    bases = [BASES[name](rng.uniform(0.5, 4, 3), 2) for _ in range(1 + 2 * (form == "mixture"))]
+    weights = strength * rng.normal(size=(20, len(FORMS[form].layers(bases))))
+    return FORMS[form](bases, Latent(rng.uniform(0, 5, (20, 3)), np.ones(3), weights))
+
+
+def test_cressie_and_huang_s_examples_are_as_published():
+    a, b, h, u = 0.5, 0.25, np.array([3.0, 4.0]), 3.0
+    w, lag = a**2 * u**2 + 1, (np.zeros((1, 3)), np.array([[*h, u]]))
+    first = 9 / w * np.exp(-(b**2) * 25 / w)
+    assert CressieHuang1([1 / b, 1 / b, 1 / a], 3)(*lag) == pytest.approx(first)
+    third = 9 * w / (w**2 + b**2 * 25) ** 1.5
+    assert CressieHuang3([1 / b, 1 / b, 1 / a], 3)(*lag) == pytest.approx(third)
+
+
+@pytest.mark.parametrize("name", NAMES)
+@given(form=st.sampled_from([None, *FORMS]), seed=st.integers(0, 999))
+def test_kernels_are_positive_definite(name, form, seed):
+    X = np.random.default_rng(seed).uniform(0, 5, (120, 3))
+    kernel = nonstationary(form, name, seed) if form else BASES[name]([1, 2, 1], 2)
+    K = kernel(X, X)
+    assert np.linalg.eigvalsh(K)[0] > -1e-9
+    assert K.diagonal() == pytest.approx(kernel.diagonal(X))
+    assert kernel(X.reshape(2, 60, 3), X.reshape(2, 60, 3))[1] == pytest.approx(K[60:, 60:])
+
+
+def test_pclsk_is_paciorek_s_kernel():
+    kernel, (x, y) = nonstationary("pclsk", "matern32", 0), np.array([[1.0, 2, 3], [2, 2.5, 2]])
+    one, two = (
+        np.diag(kernel.bases[0].lengthscales * np.exp(kernel.latent(p[None]))[0]) ** 2
+        for p in (x, y)
+    )
+    mean = (one + two) / 2
+    factor = det(one) ** 0.25 * det(two) ** 0.25 / det(mean) ** 0.5
+    r = np.sqrt(3 * (x - y) @ inv(mean) @ (x - y))
+    assert kernel(x[None], y[None]) == pytest.approx(4 * factor * (1 + r) * np.exp(-r))
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("form", ["pclsk", "leis"])
+def test_a_flat_latent_gives_the_stationary_kernel(form, name):
+    kernel, X = nonstationary(form, name, 1, strength=0), dense.sample_problem(0, 9, d=3)[0]
+    assert kernel(X, X) == pytest.approx(kernel.bases[0](X, X))
+
+
+@pytest.mark.parametrize("name", SPACE_TIME)
+def test_the_gradient_of_a_space_time_kernel_s_evidence(name):
+    (X, y, _), theta = dense.sample_problem(0, 25, d=3), np.array([1, 0.5, 0.8, 0, -1])
+    numeric = approx_fprime(theta, lambda theta: log_evidence(theta, BASES[name], X, y)[0], 1e-7)
+    assert log_evidence(theta, BASES[name], X, y)[1] == pytest.approx(numeric, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", NAMES[:4])
+@pytest.mark.parametrize("form", FORMS)
+def test_the_gradient_of_lisal_s_objective(form, name):
+    X, y, _ = dense.sample_problem(0, 25, d=3)
+    learner = Learner(X, y, Prior(BASES[name]([3, 4, 2]), 0.3), form, 3)
+    learner.learn(X[:5])
+    theta = learner.theta + np.random.default_rng(0).normal(0, 0.3, len(learner.theta))
+    numeric = approx_fprime(theta, lambda theta: learner.cost(theta)[0], 1e-7)
+    assert learner.cost(theta)[1] == pytest.approx(numeric, abs=1e-3)
+
+
+@given(seed=st.integers(0, 999))
+def test_greedy_mutual_information_is_that_of_its_definition(seed):
+    K = Prior(Matern32(3), 0.2).noisy_covariance(dense.sample_problem(seed, 12)[0])
+
+    def information(some):
+        rest = [k for k in range(12) if k not in some]
+        return slogdet(K[np.ix_(some, some)])[1] + slogdet(K[np.ix_(rest, rest)])[1]
+
+    chosen = [3]
+    for _ in range(4):
+        chosen.append(max(set(range(12)) - set(chosen), key=lambda k: information([*chosen, k])))
+    assert most_informative(K, 4, [3]) == chosen
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_lisal_beats_a_stationary_kernel_where_the_field_is_not(form):
+    def field(X):
+        if form == "leis":  # it is made for edges
+            return np.sin(X[:, 0]) + 2 * np.tanh(8 * (X[:, 0] - 8))
+        return np.sin(1.5 * X[:, 0]) + np.sin(14 * X[:, 0]) / (1 + np.exp(6 * (7 - X[:, 0])))
+
+    rng, T = np.random.default_rng(0), np.linspace(0, 7, 200)[:, None]
+    X = rng.uniform(0, 10, (150, 1))
+    y = field(X) + 0.1 * rng.standard_normal(len(X))
+    ours, theirs = (
+        np.std(ExactGP(prior).condition(X, y).predict(T).mean - field(T))
+        for prior in (fit_lisal(X, y, form=form), fit_prior(X, y, kernel="matern32"))
+    )
+    assert ours < 0.85 * theirs
+
+
+def test_lisal_adds_latent_locations_round_by_round():
+    X, y, _ = dense.sample_problem(0, 80)
+    few, more = (fit_lisal(X, y, first=4, each=3, rounds=k).kernel.latent.points for k in (1, 2))
+    assert (len(few), len(more)) == (7, 10)
+    assert np.array_equal(more[:7], few)
+
+
+def test_a_space_time_kernel_forecasts():
+    rng = np.random.default_rng(0)
+    X, T = rng.uniform(0, 10, (200, 3)), np.column_stack([rng.uniform(1, 9, (50, 2)), [10.5] * 50])
+    field = lambda X: np.sin(0.6 * X[:, 0] - 0.5 * X[:, 2]) + np.cos(0.5 * X[:, 1])  # noqa: E731
+    model = ExactGP(fit_prior(X, field(X), kernel="cressie_huang_3")).condition(X, field(X))
+    assert np.std(model.predict(T).mean - field(T)) < 0.15
+    assert (model.predict(T + [0, 0, 5]).std > model.predict(T).std).all()  # noqa: RUF005
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_prior_survives_json(form):
+    prior, X = (
+        Prior(nonstationary(form, "separable", 0), 0.1, 4),
+        dense.sample_problem(0, 9, d=3)[0],
+    )
+    values = json.loads(json.dumps(describe_prior(prior)))
+    assert build_prior(values, 3).noisy_covariance(X) == pytest.approx(prior.noisy_covariance(X))
+    values["latent"]["weights"].pop()
+    for broken in values, [], {"kernel": "auto"}, values | {"latent": 3}:
+        with pytest.raises(InputError):
+            build_prior(broken, 3)

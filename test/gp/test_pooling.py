@@ -1,0 +1,82 @@
+import dense
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import approx_fprime
+from scipy.spatial import KDTree
+from scipy.stats import multivariate_normal
+
+from gp_sensing.gp import ExactGP, Matern32, Prior
+from gp_sensing.gp.pooling import Pool, PooledGP
+from gp_sensing.gp.tiled import predict_pooled
+from gp_sensing.gp.uneven_fit import LEAST_NOISE, MEAN_VARIANCE, Fit, UnevenFitter
+
+PRIOR = Prior(Matern32([2, 3]), 0.1, 3)
+
+
+@given(seed=st.integers(0, 999), size=st.integers(1, 40))
+def test_a_pool_is_the_exact_gp_of_samples_moved_to_its_support_points(seed, size):
+    rng, (places, _, T) = np.random.default_rng(seed), dense.sample_problem(seed, size)
+    X = places[rng.integers(size, size=60)]
+    y = rng.normal(size=60)
+    pool = Pool.of(X, y, size)
+    assert (len(pool) <= size, pool.counts.sum()) == (True, 60)
+    prediction = PooledGP(PRIOR, pool).predict(T)
+    assert np.array(prediction[:2]) == pytest.approx(np.array(dense.exact(PRIOR, X, y, T)))
+
+
+def test_dense_tracks_lose_little():
+    along = np.linspace(0, 1, 1500)
+    X = np.column_stack([5 + 5 * np.sin(25 * along), 10 * along])
+    y = dense.draw(PRIOR, X)[:, 0]
+    T = np.random.default_rng(0).uniform(0, 10, (300, 2))
+    exact = ExactGP(PRIOR).condition(X, y).predict(T)
+    pooled = PooledGP(PRIOR, Pool.of(X, y, 250)).predict(T)
+    assert np.sqrt(np.mean((pooled.mean - exact.mean) ** 2)) < 0.25 * exact.std.mean()
+
+
+def test_tiles_agree_with_the_whole():
+    X, y, _ = dense.sample_problem(0, 1200, side=40)
+    pool, T = Pool.of(X, y, 1200), np.random.default_rng(1).uniform(-1, 41, (500, 2))
+    exact, tiled = PooledGP(PRIOR, pool).predict(T), predict_pooled(PRIOR, pool, T)
+    assert np.all(np.abs(tiled.mean - exact.mean) < 0.25 * exact.std)
+    assert tiled.std == pytest.approx(exact.std, rel=0.02)
+
+
+def test_the_evidence_its_gradient_and_its_information_are_those_of_the_kernel(monkeypatch):
+    monkeypatch.setattr("gp_sensing.gp.uneven.CAUTION", 0)
+    X, y, _ = dense.sample_problem(0, 30)
+    y, counts = (y - y.mean()) / y.std(), 1.0 + np.arange(30) % 3
+    fitter, rows = UnevenFitter(Pool(X, y, counts), 1.0), np.arange(30)
+    theta = np.random.default_rng(0).normal(0, 0.5, 6 + len(fitter._knots))
+
+    def covariance(theta):
+        prior = fitter.prior(Fit(Matern32, 0.8, theta, information=np.eye(len(theta))))
+        noise = prior.noise_std**2 / counts + LEAST_NOISE
+        return prior.kernel(X, X) + MEAN_VARIANCE + np.diag(noise)
+
+    def evidence(theta):
+        return multivariate_normal(cov=covariance(theta)).logpdf(y) + 15 * np.log(2 * np.pi)
+
+    value, gradient, information = fitter.score(Fit(Matern32, 0.8, theta), rows)
+    assert value == pytest.approx(evidence(theta))
+    assert gradient == pytest.approx(approx_fprime(theta, evidence, 1e-7), abs=1e-3)
+    changes = approx_fprime(theta, lambda theta: covariance(theta).ravel(), 1e-7).T
+    changes = np.linalg.solve(covariance(theta), changes.reshape(-1, 30, 30))
+    assert information == pytest.approx(np.einsum("aij,bji->ab", changes, changes) / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1000, 5e6)])
+def test_it_learns_where_the_field_is_rough_in_any_units(scale, offset):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 20, (160, 2))
+    y = (
+        0.1 * X[:, 1]
+        + (X[:, 0] > 12) * np.sin(X[:, 0]) * np.cos(X[:, 1])
+        + rng.normal(0, 0.02, 160)
+    )
+    prior = UnevenFitter(Pool.of(scale * X + offset, y / scale, 160), 1.6 * scale).best("matern32")
+    calm, rough = prior.kernel.amplitude(scale * np.array([[4.0, 10], [16, 10]]) + offset)
+    assert rough > 5 * calm
+    assert KDTree(X).query((prior.kernel.roughness.points - offset) / scale)[0].max() < 1e-6
