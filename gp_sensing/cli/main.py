@@ -14,6 +14,7 @@ from gp_sensing.version import VERSION
 COMMANDS = {
     "demo": "four simulated robots map real terrain",
     "simulate": "run a mission file in simulation",
+    "compare": "simulate a mission with several planners and fusion rules",
     "map": "map samples from tables or bags",
     "localize": "localize a recorded drive, with or without a map",
     "refine": "correct samples' noisy positions from their readings",
@@ -23,6 +24,7 @@ COMMANDS = {
 EXAMPLES = """examples:
   gp-sensing demo
   gp-sensing simulate config/demo.yaml --no-ros --seed 3 --out results/try
+  gp-sensing compare config/survey.yaml
   gp-sensing map survey.csv --out results/map
   gp-sensing localize my_bag --map results/map/map.npz
 """

@@ -6,6 +6,8 @@ examples:
   gp-sensing map survey.csv
   gp-sensing map drive.csv --inputs ref_x,ref_y --values 'ap_*' --out results/wifi
   gp-sensing map train.csv --inputs lon,lat --at points.csv
+  gp-sensing map survey.csv --kernel pclsk
+  gp-sensing map log.csv --kernel cressie_huang_3 --time +600
   mpiexec -n 8 gp-sensing map big.csv --method lma --support 2048 --blocks 64
 """
 
@@ -14,11 +16,14 @@ from pathlib import Path
 
 import numpy as np
 
+from gp_sensing.arrays import Array
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
+from gp_sensing.gp.catalogue import BASES, checked_kernel, is_timed
 from gp_sensing.gp.mapping import Mapper, grid_axes
 from gp_sensing.gp.methods import METHODS, Method
 from gp_sensing.gp.mpi import run_on_ranks
+from gp_sensing.gp.nonstationary import FORMS
 from gp_sensing.io.mapped import save_mapped
 from gp_sensing.io.output import check_folder, prepare_folder, write_settings
 from gp_sensing.io.samples import read_points, read_samples
@@ -29,6 +34,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("samples", nargs="+", type=Path, metavar="SAMPLES")
     options.add_columns(parser)
+    add(
+        "--kernel",
+        default="auto",
+        metavar="K",
+        help=f"auto, {', '.join(BASES)}; or {', '.join(FORMS)}, each with an optional :BASE",
+    )
+    add(
+        "--time",
+        metavar="T",
+        help="map this time, or with +T, that long after the last sample; the last input is time",
+    )
     add("--method", choices=METHODS, default="auto")
     add(
         "--support",
@@ -51,6 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _map(arguments: argparse.Namespace) -> int:
     warnings = options.Warnings()
+    timed = is_timed(checked_kernel("--kernel", arguments.kernel)) or arguments.time is not None
     samples = read_samples(
         arguments.samples,
         arguments.inputs,
@@ -58,18 +75,20 @@ def _map(arguments: argparse.Namespace) -> int:
         options.topics(arguments),
         arguments.sensor_offset,
         warnings.add,
+        timed=timed,
     )
-    points = read_points(arguments.at, samples.inputs) if arguments.at else None
-    if points is None and len(samples.inputs) > 3:
-        raise InputError(
-            f"a grid in {len(samples.inputs)} inputs is too large; give points with --at"
-        )
+    time = _time(arguments.time, samples.X[:, -1]) if timed else None
+    points = None
+    if arguments.at:
+        points = read_points(arguments.at, samples.inputs, time if arguments.time else None)
+    X = samples.X[:, :-1] if timed else samples.X
+    if points is None and X.shape[1] > 3:
+        raise InputError(f"a grid in {X.shape[1]} inputs is too large; give points with --at")
     axes = None
-    if points is None or len(samples.inputs) == 2:
-        cells = max(len(samples.X), 40_000) if points is None else 20_000
-        axes = grid_axes(
-            samples.X, samples.spatial, len(samples.channels), cells, arguments.resolution
-        )
+    if points is None or X.shape[1] == 2:
+        cells = max(len(X), 40_000) if points is None else 20_000
+        axes = grid_axes(X, samples.spatial, len(samples.channels), cells, arguments.resolution)
+        axes += [np.array([time])] * timed
     check_folder(arguments.out)
 
     method = Method(arguments.method, arguments.support, arguments.blocks, arguments.order)
@@ -86,6 +105,7 @@ def _map(arguments: argparse.Namespace) -> int:
         "blocks": arguments.blocks,
         "order": arguments.order,
         "kernel": arguments.kernel,
+        "time": time,
         "at": arguments.at and str(arguments.at),
         "resolution": axes and float(np.diff(axes[0][:2]).sum()),
         "sensor_offset": list(arguments.sensor_offset),
@@ -97,3 +117,13 @@ def _map(arguments: argparse.Namespace) -> int:
         report_mapping(folder, samples, mapped, settings, warnings.texts), folder
     )
     return 0
+
+
+def _time(text: str | None, times: Array) -> float:
+    try:
+        time = float(text or 0)
+    except ValueError:
+        time = np.nan
+    if not np.isfinite(time):
+        raise InputError(f"--time: expected a number, or +NUMBER, got {text!r}")
+    return time if text and not text.startswith("+") else float(times.max()) + time

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from gp_sensing.gp.kernels import KERNELS
 from gp_sensing.io.bag_topics import Topics
 
 
@@ -86,7 +85,6 @@ def add_columns(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--inputs", type=names, default=[], metavar="x,y", help="default: x,y or ref_x,ref_y")
     add("--values", type=names, default=[], metavar="'v,ap_*'", help="default: all other numbers")
-    add("--kernel", choices=("auto", *KERNELS), default="auto")
 
 
 def add_sensor_offset(parser: argparse.ArgumentParser) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
 from gp_sensing.gp.gprf_fit import BLOCK, PARTITIONS
+from gp_sensing.gp.kernels import KERNELS
 from gp_sensing.gp.mpi import run_on_ranks
 from gp_sensing.gp.refinement import OUTPUTS_AN_INPUT, refine_positions
 from gp_sensing.io.bags import is_bag
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("samples", type=Path, metavar="SAMPLES")
     add("--position-std", type=float, required=True, metavar="S", help="of each coordinate's error")
     options.add_columns(parser)
+    parser.add_argument("--kernel", choices=("auto", *KERNELS), default="auto")
     add("--partition", choices=PARTITIONS, help="default: grid, or tree for over 3 inputs")
     add(
         "--block-size", type=int, default=BLOCK, metavar="N", help="larger is slower and more exact"

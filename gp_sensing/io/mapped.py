@@ -12,9 +12,12 @@ from gp_sensing.io.tables import write_table
 
 
 def as_grid(mapped: Mapped) -> GridMap | None:
-    if not mapped.axes or len(mapped.axes) != 2:
+    """None unless it is planar, or planar at one time."""
+    if not mapped.axes or [len(axis) for axis in mapped.axes[2:]] not in ([], [1]):
         return None
-    x, y = mapped.axes
+    if len(mapped.axes) < 2 or len(mapped.axes[1]) < 2:
+        return None
+    x, y = mapped.axes[:2]
     shape, names = (-1, len(y), len(x)), tuple(channel.name for channel in mapped.channels)
     mean, std = np.stack([channel.on_grid for channel in mapped.channels], axis=1)
     heard = None if mapped.heard is None else mapped.heard.reshape(shape).astype(np.float16)

@@ -9,6 +9,7 @@ import yaml
 from gp_sensing.errors import InputError
 from gp_sensing.gp.grid import GridMap
 from gp_sensing.io.maps import load_map
+from gp_sensing.io.tables import read_table
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, parse_mission
 
@@ -37,14 +38,29 @@ def load_mission(path: Path | str, **overrides: Any) -> Mission:
     text = read_text(path)
     try:
         values = yaml.load(text, _Loader)
-        return parse_mission(
-            values | overrides if isinstance(values, dict) else values, path.parent
-        )
+        if isinstance(values, dict):
+            values = _with_tables(values | overrides, path.parent)
+        return parse_mission(values, path.parent)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(f"{path}, line {line}: {error.problem}") from None
     except (ValueError, yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _with_tables(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """With the rows of the tables that `stations` and `roads` may name."""
+    for key, columns, shape in (
+        ("stations", ["x", "y"], (-1, 2)),
+        ("roads", ["x1", "y1", "x2", "y2"], (-1, 2, 2)),
+    ):
+        if isinstance(name := values.get(key), str):
+            try:
+                rows = read_table(folder / Path(name).expanduser()).numbers(columns)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+            values[key] = rows.reshape(shape).tolist()
+    return values
 
 
 def known_map(mission: Mission) -> GridMap | None:

@@ -15,11 +15,13 @@ import yaml
 from gp_sensing.errors import InputError
 
 RESULT_FILES = (
+    "curves.csv",
     "map.npz",
     "predictions.csv",
     "positions.csv",
     "rasters",
     "report.html",
+    "runs.csv",
     "samples.csv",
     "settings.yaml",
     "summary.json",

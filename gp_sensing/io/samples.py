@@ -36,7 +36,11 @@ class Samples:
         return 2 * (len(self.inputs) > 1 and all(POSITION.search(n) for n in self.inputs[:2]))
 
 
-def read_points(path: Path, inputs: list[str]) -> Array:
+def read_points(path: Path, inputs: list[str], time: float | None = None) -> Array:
+    """With a `time`, that is the last input of every point."""
+    if time is not None:
+        points = read_points(path, inputs[:-1])
+        return np.column_stack([points, np.full(len(points), time)])
     table = read_table(path)
     points = table.numbers(
         inputs if table.find(inputs[0]) or len(inputs) != 2 else input_columns(table, [])
@@ -65,12 +69,17 @@ def read_samples(
     topics: Topics,
     mount: tuple[float, float],
     warn: Warn,
+    *,
+    timed: bool = False,
 ) -> Samples:
-    """All files as one set. `mount` is the sensor's place on the robot."""
+    """All files as one set. `mount` is the sensor's place on the robot. If `timed`, the last input
+    is time."""
+    if timed and len(inputs) == 1:
+        raise InputError("--inputs: name the position, and then the time")
     parts = [
-        _from_bag(path, inputs, values, topics, mount, warn)
+        _from_bag(path, inputs or ["x", "y", *["t"] * timed], values, topics, mount, warn)
         if is_bag(path)
-        else _from_table(read_table(path), inputs, values, mount)
+        else _from_table(read_table(path), inputs, values, mount, timed)
         for path in paths
     ]
     X, names = [], parts[0].inputs
@@ -95,9 +104,17 @@ def read_samples(
 
 
 def _from_table(
-    table: Table, inputs: Sequence[str], values: Sequence[str], mount: tuple[float, float]
+    table: Table,
+    inputs: Sequence[str],
+    values: Sequence[str],
+    mount: tuple[float, float],
+    timed: bool,
 ) -> Samples:
     names = input_columns(table, inputs)
+    if timed and (not inputs or (len(names) == 2 and all(map(POSITION.search, names)))):
+        if not (times := matches(table.columns, ["t", "time", "timestamp"])):
+            raise InputError(f"{table.path} has no column t; name its time last in --inputs")
+        names.append(times[0])
     X = table.numbers(names)
     if any(mount):
         yaw = table.find("ref_yaw") or table.find("yaw")
@@ -118,7 +135,7 @@ def _from_bag(
     mount: tuple[float, float],
     warn: Warn,
 ) -> Samples:
-    names = list(inputs) or ["x", "y"]
+    names = list(inputs)
     if not set(names) <= {"x", "y", "t"}:
         raise InputError(f"the inputs of a bag are x, y and t, not {', '.join(names)}")
     poses, times, readings = [], [], []

@@ -8,6 +8,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.gp.catalogue import build_prior, describe_prior
 from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.io.maps import load_map, read_arrays, save_map
 from gp_sensing.io.mission_file import load_mission
@@ -15,7 +16,7 @@ from gp_sensing.io.output import write_settings
 from gp_sensing.io.rasters import save_rasters
 from gp_sensing.io.tables import read_table, write_table
 from gp_sensing.mission import Mission, Report
-from gp_sensing.mission.reports import COLUMNS, build_prior, describe_prior
+from gp_sensing.mission.reports import COLUMNS
 
 # Of a simulated robot at each step: metres really driven, where it was, where it believed that it
 # was, and where odometry alone put it.
@@ -63,10 +64,11 @@ def _write_by_robot(path: Path, columns: tuple[str, ...], rows: dict[str, Array]
 def load_survey(folder: Path) -> Survey:
     path = folder / "map.npz"
     grid, arrays, reports, tracks = load_map(path), read_arrays(path), [], {}
+    mission = load_mission(folder / "settings.yaml")
     try:
         for k, expert in enumerate(json.loads(str(arrays["experts"]))):
             scalars = {key: expert.pop(key) for key in SCALARS}
-            prior = build_prior(**expert)
+            prior = build_prior(expert, mission.dimensions)
             reports.append(Report(**scalars, samples=arrays[f"samples_{k}"], prior=prior))
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} does not hold the robots' reports of a mission") from None
@@ -74,4 +76,4 @@ def load_survey(folder: Path) -> Survey:
         table = read_table(folder / "tracks.csv")
         rows, names = table.numbers(TRACK_COLUMNS), table.frame.iloc[:, 0].to_numpy()
         tracks = {name: rows[names == name] for name in dict.fromkeys(names)}
-    return Survey(load_mission(folder / "settings.yaml"), reports, grid, tracks)
+    return Survey(mission, reports, grid, tracks)

@@ -1,60 +1,123 @@
-"""Collects the robots' reports, and fuses their experts into one map."""
+"""Collects the robots' reports, briefs them, and fuses one map."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.gp.committee import Vote, tally, vote
 from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.mission.config import Mission
-from gp_sensing.mission.reports import Report
+from gp_sensing.mission.fusion import Fitting, make_fusion, map_time
+from gp_sensing.mission.orders import Dispatcher
+from gp_sensing.mission.reports import (
+    MOST_INTENDED,
+    SUMMARY_COLUMNS,
+    SUMMARY_ROWS,
+    Briefing,
+    Bulletin,
+    Report,
+)
+from gp_sensing.mission.summaries import summary_of
+from gp_sensing.planning.registry import PLANNERS
 
 
 class BaseStation:
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
-        self._reports: dict[str, Report] = {}
-        self._votes: dict[str, Vote] = {}  # kept until that robot reports again
+        self._heard: dict[str, Bulletin] = {}  # the latest, with all samples that have arrived
+        self._summaries: dict[str, Array] = {}
+        self._orders: dict[str, tuple[int, Array]] = {}  # the sequence answered, and the walk
         points = grid_points(*mission.axes())
-        self._inside = mission.area.contains(points)
-        self._points = points[self._inside]
+        self._inside = mission.area.mapped(points, mission.resolution)
+        self._fusion = make_fusion(mission, points[self._inside])
+        self._dispatcher = Dispatcher(mission) if PLANNERS[mission.planner].takes_orders else None
 
     @property
     def reports(self) -> list[Report]:
         """The latest of each robot that has been heard, in the mission's order."""
         names = (robot.name for robot in self.mission.robots)
-        return [self._reports[name] for name in names if name in self._reports]
+        return [self._heard[name].report for name in names if name in self._heard]
 
     @property
     def finished(self) -> bool:
-        return sum(report.finished for report in self.reports) == len(self.mission.robots)
+        """Whether every robot has finished, and all its samples are here."""
+        done = (
+            b.report.finished and len(b.report.samples) == b.count for b in self._heard.values()
+        )
+        return sum(done) == len(self.mission.robots)
 
-    def receive(self, report: Report) -> bool:
+    def receive(self, report: Report | Bulletin) -> bool:
         """Says whether it was news. A stranger, or a restarted robot, raises InputError."""
-        self.mission.robot(report.robot)
-        known = self._reports.get(report.robot)
-        both = min(len(known.samples), len(report.samples)) if known else 0
-        if known and not np.array_equal(known.samples[:both], report.samples[:both]):
+        new = (
+            Bulletin.whole(report, self.mission.identity) if isinstance(report, Report) else report
+        )
+        name = self.mission.robot(new.report.robot).name
+        known = self._heard.get(name)
+        held, part = (known or new).report.samples[: None if known else 0], new.report.samples
+        shared = held[new.first : new.first + len(part)]
+        anew = known and known.count and new.count and known.origin != new.origin
+        if anew or not np.array_equal(shared, part[: len(shared)]):
             raise InputError(
-                f"{report.robot} has started anew. Its earlier samples are kept; "
+                f"{name} has started anew. Its earlier samples are kept; "
                 "restart the base station to begin a new survey"
             )
-        if known and (report.sequence <= known.sequence or both < len(known.samples)):
-            return False
-        self._reports[report.robot] = report
-        self._votes.pop(report.robot, None)
+        samples = np.vstack([held, part[len(shared) :]]) if new.first <= len(held) else held
+        if known and (new.report.sequence <= known.report.sequence or new.count < known.count):
+            if len(samples) == len(held):
+                return False
+            new = known
+        if new.report.samples.shape != samples.shape or new.first:
+            new = replace(new, first=0, report=replace(new.report, samples=samples))
+        self._heard[name] = new
+        self._summaries.pop(name, None)
         return True
 
-    def fuse(self) -> GridMap | None:
-        """The map from all reports so far; None until there is a sample."""
-        rule, reports = self.mission.fusion, [r for r in self.reports if len(r.samples)]
+    def _summary(self, name: str) -> Array:
+        if name not in self._summaries:
+            self._summaries[name] = summary_of(self.mission, self._heard[name].report)
+        return self._summaries[name]
+
+    def briefing(self, name: str) -> Briefing:
+        """What that robot should know now."""
+        mission, zone = self.mission, self.mission.robot(name).zone
+        received = len(self._heard[name].report.samples) if name in self._heard else 0
+        others = [other for other in self._heard if other != name and mission.share]
+        rows = np.vstack([np.empty((0, len(SUMMARY_COLUMNS))), *map(self._summary, others)])
+        intents = (self._heard[other].intent for other in others)
+        stops = np.vstack([np.empty((0, 2)), *(intent.stops for intent in intents if intent)])
+        rows = rows[zone.nearest(rows[:, 1:3], SUMMARY_ROWS)]
+        stops = stops[zone.nearest(stops, 2 * MOST_INTENDED, mission.spacing)]
+        answers, order = self._order(name)
+        return Briefing(mission.identity, received, rows, stops, order, answers)
+
+    def _order(self, name: str) -> tuple[int, Array]:
+        heard, none = self._heard.get(name), np.empty((0, 2))
+        if not (self._dispatcher and heard and heard.intent and heard.intent.asking):
+            return 0, none
+        if self._orders.get(name, [None])[0] != heard.report.sequence:
+            intents = {n: b.intent for n, b in self._heard.items() if b.intent}
+            walks = self._dispatcher.walks(intents, {n: self._summary(n) for n in self._heard})
+            for each, intent in intents.items():
+                sequence = self._heard[each].report.sequence
+                if intent.asking and self._orders.get(each, [None])[0] != sequence:
+                    self._orders[each] = sequence, walks.get(each, none)
+        return self._orders[name]
+
+    def fuse(self, *, quick: bool = False) -> GridMap | None:
+        """The map from all reports so far; None until there is a sample.
+
+        A `quick` one may rest on hyperparameters that were fitted earlier.
+        """
+        mission = self.mission
+        pooled = mission.fusion == "pooled"
+        reports = [r for r in self.reports if len(r.samples) or (pooled and r.summary is not None)]
         if not reports:
             return None
-        for report in reports:
-            if report.robot not in self._votes:
-                self._votes[report.robot] = vote(report.expert(), self._points)
-        fused = tally([self._votes[report.robot] for report in reports], rule)
-        x, y = self.mission.axes()
+        fitting = Fitting.QUICK if quick else Fitting.FULL
+        fused = self._fusion.predict(reports, map_time(mission, reports), fitting)
+        x, y = mission.axes()
         layers = np.full((2, len(self._inside)), np.nan)
         layers[:, self._inside] = fused.mean, fused.std
         mean, std = layers.reshape(2, 1, len(y), len(x))
-        return GridMap(x, y, (self.mission.channel or "value",), mean, std)
+        return GridMap(x, y, (mission.channel_name,), mean, std)

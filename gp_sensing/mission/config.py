@@ -1,14 +1,18 @@
 """A mission, with every default filled in. `parse_mission` makes one."""
 
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.gp.catalogue import is_timed
 from gp_sensing.localization.settings import LocalizerSettings
+from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.roads import Roads
 from gp_sensing.planning.zones import Zone
 from gp_sensing.settings import Settings, setting
 
@@ -43,6 +47,8 @@ class SimulationSpec:
     noise_std: float | None  # None: 2% of the field's standard deviation
     odometry: OdometryNoise
     real_time_factor: float
+    drift: tuple[float, ...] = (0.0, 0.0)  # of the field, m/s
+    time_column: str = ""  # of a table that holds the field at several times
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +72,56 @@ class Mission:
     odometry: OdometryNoise
     localizer: LocalizerSettings
     simulation: SimulationSpec | None
+    name: str = ""
+    no_go: tuple[Zone, ...] = ()
+    clearance: float = 0.0
+    stations: Array | None = None
+    roads: Roads | None = None
+    share: bool = False
+    map_time: float | None = None
+
+    @property
+    def channel_name(self) -> str:
+        """Of what is mapped, in results and in simulation."""
+        return self.channel or "value"
+
+    @property
+    def timed(self) -> bool:
+        """Whether its model is of a field that changes."""
+        return is_timed(self.kernel)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The typical distance between stops, were each budget spread evenly."""
+        each = [
+            Budget(robot.budget, self.sensing_cost).spacing(robot.zone) for robot in self.robots
+        ]
+        return float(np.median(each))
+
+    @cached_property
+    def identity(self) -> str:
+        """The same for all who have the same survey in their mission file."""
+        places = [np.round(robot.zone.bounds, 2) + 0.0 for robot in self.robots]
+        names = [robot.name for robot in self.robots]
+        what = self.name, names, np.array(places).tolist(), self.channel, self.kernel
+        return f"{self.name or 'unnamed'}/{zlib.crc32(repr(what).encode()):08x}"
+
+    def inputs(self, points: Array, t: Array | float) -> Array:
+        """What its GPs take for (n, 2) positions at time t."""
+        X = self.area.embed(points)
+        return np.column_stack([X, np.broadcast_to(t, len(X))]) if self.timed else X
+
+    @cached_property
+    def dimensions(self) -> int:
+        """Of those inputs."""
+        return self.inputs(self.area.centre[None], 0).shape[1]
+
+    def extent(self, zone: Zone) -> Array:
+        """The size of a survey of that zone, in each of those inputs."""
+        extent = np.full(self.dimensions, np.sqrt(zone.area))
+        if self.timed:
+            extent[-1] = max(robot.budget for robot in self.robots) / self.drive.speed
+        return extent
 
     @property
     def simulated(self) -> SimulationSpec:
@@ -102,10 +158,13 @@ class Mission:
             }
             for robot in self.robots
         ]
-        values: dict[str, Any] = vars(self) | {
+        values: dict[str, Any] = {item.name: getattr(self, item.name) for item in fields(self)} | {
             "area": self.area.corners.tolist(),
             "robots": robots,
             "planner": {"name": self.planner, **self.planner_options},
+            "no_go": [zone.corners.tolist() for zone in self.no_go] or None,
+            "stations": None if self.stations is None else self.stations.tolist(),
+            "roads": self.roads and [line.tolist() for line in self.roads.lines],
         }
         del values["planner_options"]
         for key in ("drive", "odometry", "localizer", "simulation"):

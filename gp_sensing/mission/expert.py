@@ -1,62 +1,74 @@
-"""One robot's samples, and the Gaussian process that it learns from them."""
+"""The Gaussian processes that a robot learns as its samples grow."""
 
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.evidence import fit_prior
+from gp_sensing.gp.catalogue import fit_named, is_plain
+from gp_sensing.gp.evidence import widened
 from gp_sensing.gp.exact import ExactGP
 from gp_sensing.gp.kernels import Matern32
-from gp_sensing.gp.model import Prior
+from gp_sensing.gp.model import GaussianProcess, Prior
 from gp_sensing.gp.partition import spread_out
-from gp_sensing.mission.reports import COLUMNS
+from gp_sensing.gp.pooling import PooledGP
+from gp_sensing.gp.spacetime import Separable
+from gp_sensing.gp.uneven_fit import UnevenFitter
+from gp_sensing.gp.view import View
+from gp_sensing.mission.config import Mission
+from gp_sensing.mission.summaries import as_pool, nearness
 from gp_sensing.planning.zones import Zone
 
 REFIT_GROWTH = 1.15  # hyperparameters are fitted again when the samples have grown by this factor
+RETHINK_GROWTH = 1.3  # and an uneven model starts from scratch
 FEWEST_FITTED, MOST_FITTED = 15, 200
 THINNING = 0.3  # of the survey's spacing
-HYPERPARAMETERS = 5
 
 
 class Expert:
-    """`spacing` is the distance across which the map will have to interpolate.
+    """Takes rows that begin with t, x, y and value.
 
-    Hyperparameters are fitted on samples thinned to a share of it. Closer ones, as along a track,
-    would tune the kernel to detail that says nothing about the gaps between tracks.
+    Hyperparameters are fitted on samples thinned to a share of the survey's spacing. Closer ones,
+    as along a track, would tune the kernel to detail that says nothing about the gaps between.
     """
 
-    def __init__(self, zone: Zone, kernel: str, spacing: float) -> None:
-        self._kernel = kernel
-        self._extent = np.sqrt(zone.area)
-        self._gap = THINNING * spacing
-        self._fitted = 0
-        self.samples = np.empty((0, len(COLUMNS)))
-        self.prior = Prior(Matern32([self._extent / 4] * 2), 0.1)
+    def __init__(self, mission: Mission, zone: Zone) -> None:
+        self._mission, self._fitted = mission, 0
+        self._extent = mission.extent(zone)
+        self.prior = Prior((Separable if mission.timed else Matern32)(self._extent / 4), 0.1)
 
-    @property
-    def points(self) -> Array:
-        return self.samples[:, 1:3]
-
-    def add(self, t: float, position: Array, value: float, spent: float) -> None:
-        self.samples = np.vstack([self.samples, [t, *position, value, spent]])
-
-    def fit(self, *, final: bool = False) -> None:
-        count = len(self.samples)
+    def fit(self, rows: Array, *, final: bool = False) -> None:
+        mission, count = self._mission, len(rows)
         if count > self._fitted * (1 if final else REFIT_GROWTH):
-            rows, gaps = spread_out(self.points, MOST_FITTED)
-            rows = rows[: max(FEWEST_FITTED, np.sum(gaps >= self._gap))]
-            X, y = self.points[rows], self.samples[rows, 3]
-            self.prior = _widened(fit_prior(X, y, kernel=self._kernel, extent=self._extent), len(X))
+            order, gaps = spread_out(rows[:, :3] * nearness(mission), MOST_FITTED)
+            rows = rows[order[: max(FEWEST_FITTED, np.sum(gaps >= THINNING * mission.spacing))]]
+            X = mission.inputs(rows[:, 1:3], rows[:, 0])
+            prior = fit_named(X, rows[:, 3], mission.kernel, self._extent)
+            self.prior, self._fitted = widened(prior, len(X), X.shape[1] + 3), count
+
+    def model(self, rows: Array, t: float) -> GaussianProcess:
+        """Of positions, at time t."""
+        self.fit(rows)
+        X = self._mission.inputs(rows[:, 1:3], rows[:, 0])
+        return _seen_at(self._mission, ExactGP(self.prior).condition(X, rows[:, 3]), t)
+
+
+class RoughnessExpert(Expert):
+    """Takes the rows of a summary, and learns where the field is rough."""
+
+    def model(self, rows: Array, t: float) -> GaussianProcess:
+        mission = self._mission
+        if not (is_plain(mission.kernel) and len(rows)):
+            return super().model(rows, t)
+        fitter = UnevenFitter(pool := as_pool(mission, rows), mission.spacing)
+        if (count := int(pool.counts.sum())) > RETHINK_GROWTH * self._fitted:
+            # Plans made on a middling smoothness hold up whatever the field's turns out to be.
+            self.prior = fitter.best("matern32" if mission.kernel == "auto" else mission.kernel)
             self._fitted = count
+        else:
+            self.prior = fitter.resume(self.prior)
+        return _seen_at(mission, PooledGP(self.prior, pool), t)
 
-    def model(self) -> ExactGP:
-        return ExactGP(self.prior).condition(self.points, self.samples[:, 3])
 
-
-def _widened(prior: Prior, count: int) -> Prior:
-    """Variances times Akaike's (n + k) / (n - k). The mean that the GP predicts is unchanged.
-
-    Hyperparameters fitted to a few dozen samples explain those better than they will new ones.
-    """
-    count = max(count, 2 * HYPERPARAMETERS)
-    factor = float(np.sqrt((count + HYPERPARAMETERS) / (count - HYPERPARAMETERS)))
-    return Prior(prior.kernel.scaled(factor), factor * prior.noise_std, prior.mean)
+def _seen_at(mission: Mission, model: GaussianProcess, t: float) -> GaussianProcess:
+    if not (mission.timed or mission.roads):
+        return model
+    return View(model, lambda points: mission.inputs(points, t))

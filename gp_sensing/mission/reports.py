@@ -1,17 +1,39 @@
-"""What a robot tells the base station."""
+"""What a robot and the base station tell each other."""
 
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.exact import ExactGP
-from gp_sensing.gp.kernels import Stationary, kernel_type
 from gp_sensing.gp.model import Prior
 
 COLUMNS = ("t", "x", "y", "value", "spent_at")
+# A summary's rows are the means of the samples that each support point stands for, and their count.
+SUMMARY_COLUMNS = (*COLUMNS[:4], "count")
 MOST_SAMPLES = 5000
+SUMMARY_ROWS = 128
+MOST_INTENDED = 48
+
+
+def _check(what: str, rows: Array, width: int, most: int) -> None:
+    if rows.shape[1:] != (width,) or len(rows) > most:
+        raise InputError(f"{what}: expected up to {most} rows of {width} numbers")
+    if not np.all(np.abs(rows) < 1e50):
+        raise InputError(f"{what}: the numbers must be finite")
+
+
+def _check_summary(rows: Array, most: int) -> None:
+    _check("summary", rows, len(SUMMARY_COLUMNS), most)
+    if not np.all((rows[:, 4] >= 1) & (rows[:, 4] <= MOST_SAMPLES)):
+        raise InputError(f"summary: counts must be from 1 to {MOST_SAMPLES}")
+
+
+def _no_stops() -> Array:
+    return np.empty((0, 2))
 
 
 @dataclass(frozen=True)
@@ -25,40 +47,83 @@ class Report:
     distance: float  # metres driven
     samples: Array  # (n, 5), a column for each of COLUMNS
     prior: Prior
+    summary: Array | None = None  # with pooled fusion; it may stand for samples still to come
 
     def __post_init__(self) -> None:
-        if self.samples.shape[1:] != (len(COLUMNS),) or len(self.samples) > MOST_SAMPLES:
-            raise InputError(f"a report holds up to {MOST_SAMPLES} samples of {', '.join(COLUMNS)}")
+        _check("samples", self.samples, len(COLUMNS), MOST_SAMPLES)
         numbers = [self.spent, self.distance, self.prior.mean, self.prior.noise_std]
-        if not np.all(np.abs(np.append(self.samples, numbers)) < 1e50):
-            raise InputError("a report's numbers must be finite")
+        _check("report", np.array([numbers]), len(numbers), 1)
+        if self.summary is not None:
+            _check_summary(self.summary, SUMMARY_ROWS)
 
     @property
     def points(self) -> Array:
         return self.samples[:, 1:3]
 
-    def expert(self, spent: float = np.inf) -> ExactGP:
-        """The robot's GP, on the samples that it had when it had spent that much."""
+    @property
+    def origin(self) -> int:
+        """Tells one survey of a robot's from another, once it has a sample."""
+        return zlib.crc32(self.samples[:1].astype("<f8").tobytes())
+
+    def expert(
+        self, spent: float = np.inf, inputs: Callable[[Array, Array], Array] | None = None
+    ) -> ExactGP:
+        """The robot's GP, on the samples that it had when it had spent that much.
+
+        `inputs` is the mission's, where its model is of more than positions.
+        """
         samples = self.samples[self.samples[:, 4] <= spent]
-        return ExactGP(self.prior).condition(samples[:, 1:3], samples[:, 3])
+        X = inputs(samples[:, 1:3], samples[:, 0]) if inputs else samples[:, 1:3]
+        return ExactGP(self.prior).condition(X, samples[:, 3])
 
 
-def describe_prior(prior: Prior) -> dict[str, str | float | list[float]]:
-    """As plain values, under the names that messages and files use."""
-    assert isinstance(prior.kernel, Stationary)
-    return {
-        "kernel": prior.kernel.name,
-        "lengthscales": prior.kernel.lengthscales.tolist(),
-        "signal_std": prior.kernel.std,
-        "noise_std": prior.noise_std,
-        "mean": prior.mean,
-    }
+@dataclass(frozen=True)
+class Intent:
+    """What a robot means to do, for its neighbours and for centralized sensing."""
+
+    position: Array  # from which it will next plan
+    left: float  # metres that it may still plan with there
+    margin: float
+    stops: Array = field(default_factory=_no_stops)
+    asking: bool = False  # it waits for an order
+
+    def __post_init__(self) -> None:
+        _check("intent", np.array([[*self.position, self.left, self.margin]]), 4, 1)
+        _check("intended stops", self.stops, 2, MOST_INTENDED)
 
 
-def build_prior(
-    kernel: str, lengthscales: list[float], signal_std: float, noise_std: float, mean: float
-) -> Prior:
-    """The inverse of `describe_prior`."""
-    if len(lengthscales) != 2:
-        raise InputError(f"expected 2 length scales, got {len(lengthscales)}")
-    return Prior(kernel_type(kernel)(lengthscales, signal_std), noise_std, mean)
+@dataclass(frozen=True)
+class Bulletin:
+    """A report as it travels: with only those samples that may not have arrived yet."""
+
+    mission: str  # its identity
+    report: Report
+    origin: int  # of the whole report
+    first: int  # the index of this part's first sample
+    count: int  # of all the robot's samples
+    intent: Intent | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.first <= self.count - len(self.report.samples) <= MOST_SAMPLES:
+            raise InputError("its samples reach past their count")
+
+    @staticmethod
+    def whole(report: Report, mission: str) -> "Bulletin":
+        return Bulletin(mission, report, report.origin, 0, len(report.samples))
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """The base station's answer to one robot."""
+
+    mission: str
+    received: int  # how many of its samples have arrived
+    neighbours: Array  # the rows of the team's summary that are nearest to its zone
+    intended: Array = field(default_factory=_no_stops)  # their next stops
+    order: Array = field(default_factory=_no_stops)  # its walk, in centralized sensing
+    answers: int = 0  # the sequence number of the report that asked for that
+
+    def __post_init__(self) -> None:
+        _check_summary(self.neighbours, 4 * SUMMARY_ROWS)
+        _check("intended stops", self.intended, 2, 4 * MOST_INTENDED)
+        _check("order", self.order, 2, MOST_INTENDED)

@@ -1,18 +1,23 @@
 """One robot's survey: sample, plan, drive, and stop within the budget."""
 
 from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
 from enum import Enum, auto
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
 from gp_sensing.localization.poses import Estimate, compose
 from gp_sensing.localization.tracker import PoseTracker
 from gp_sensing.mission.config import Mission
-from gp_sensing.mission.expert import Expert
-from gp_sensing.mission.reports import Report
-from gp_sensing.planning import Budget, Situation, make_planner
+from gp_sensing.mission.decisions import Decider, Question
+from gp_sensing.mission.outbox import Outbox
+from gp_sensing.mission.reports import COLUMNS, MOST_INTENDED, Briefing, Bulletin, Intent, Report
+from gp_sensing.planning import Budget
 
 MARGIN_SIGMAS = 3.0  # samples are this many standard deviations of position inside the zone
 MOST_STOPS = 1000
@@ -20,6 +25,7 @@ MOST_ON_THE_WAY = 400  # continuous readings are thinned to this many a budget
 JITTER = 0.02  # metres; smaller motion is not counted until it adds up
 STILL_FOR = 0.15  # seconds with no motion, after which a robot has stopped
 PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
+ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
 RESEND_AFTER = 5.0  # seconds without driving; a goal on a topic is never acknowledged
 SETTLING_TIME = 2.0  # seconds at a goal after which a robot counts as stopped, whatever its speed
 
@@ -28,15 +34,29 @@ class Phase(Enum):
     STARTING = auto()  # waits for a pose
     SENSING = auto()  # waits for a reading taken at this stop
     UNSURE = auto()  # waits for a better pose
+    ASKING = auto()  # waits for an order
+    THINKING = auto()  # waits for its own slow work
     DRIVING = auto()
     RETURNING = auto()
     FINISHED = auto()
 
 
-class Robot:
-    """Give it odometry, poses and readings. Send `goal` whenever it is a new object."""
+Run = Callable[[Callable[[], Any]], Future]
 
-    def __init__(self, mission: Mission, name: str) -> None:
+
+def at_once(job: Callable[[], Any]) -> Future:
+    future: Future = Future()
+    future.set_result(job())
+    return future
+
+
+class Robot:
+    """Give it odometry, poses and readings. Send `goal` whenever it is a new object.
+
+    Fitting and planning go to `run`, such as an executor's `submit`. The robot waits where it is.
+    """
+
+    def __init__(self, mission: Mission, name: str, *, run: Run = at_once) -> None:
         self.mission, self.spec = mission, mission.robot(name)
         self.phase = Phase.STARTING
         self.goal: Array | None = None  # x, y, yaw
@@ -44,12 +64,13 @@ class Robot:
         self.sequence = 0  # grows whenever there is something new to report
         self.distance = self._distance_at_fix = 0.0
         self._tracker = PoseTracker(min(JITTER, mission.drive.goal_tolerance / 4))
-        spacing = Budget(self.spec.budget, mission.sensing_cost).spacing(self.spec.zone)
-        self._expert = Expert(self.spec.zone, mission.kernel, spacing)
-        seed = mission.seed_for(name, "planner")
-        self._planner = make_planner(
-            mission.planner, self.spec.zone, seed=seed, **mission.planner_options
-        )
+        self._samples = np.empty((0, len(COLUMNS)))
+        self._decider, self._outbox, self._run = Decider(mission, name), Outbox(mission), run
+        self._prior = self._decider.prior
+        self._thought: tuple[Future, Callable[[float, Any], None]] | None = None
+        self._briefing: Briefing | None = None
+        self._intent: Intent | None = None
+        self._asked_at = 0.0
         self._waypoints: list[Array] = []
         self._stops = self._plans = 0
         self._readings: deque[tuple[float, float]] = deque(maxlen=100)
@@ -58,6 +79,8 @@ class Robot:
         # Odometry may count short, and stopping takes some distance. Plans leave this much unspent.
         drift = 3 * mission.odometry.translation_std * np.sqrt(self.spec.budget)
         self._reserve = 0.004 * self.spec.budget + drift + mission.drive.goal_tolerance
+        # How far from its goal a sample may land.
+        self._slack = mission.drive.goal_tolerance + float(np.linalg.norm(mission.localizer.mount))
 
     @property
     def spent(self) -> float:
@@ -106,6 +129,9 @@ class Robot:
                 self._follow(t, still=t - self._tracker.moved_at >= STILL_FOR)
             elif self.phase is Phase.UNSURE:
                 self._plan(t)
+            elif self.phase is Phase.ASKING:
+                self._decide_if_answered(t)
+            self._collect(t)
         self._use_readings()
 
     def add_reading(self, t: float, value: float) -> None:
@@ -114,16 +140,18 @@ class Robot:
             self._use_readings()
 
     def report(self) -> Report:
-        expert, name = self._expert, self.spec.name
-        return Report(
-            name,
-            self.sequence,
-            self.finished,
-            self.spent,
-            self.distance,
-            expert.samples,
-            expert.prior,
-        )
+        progress = self.sequence, self.finished, self.spent, self.distance
+        return Report(self.spec.name, *progress, self._samples, self._prior)
+
+    def bulletin(self) -> Bulletin:
+        """What to send to the base station now."""
+        return self._outbox.bulletin(self.report(), self._intent)
+
+    def brief(self, briefing: Briefing) -> None:
+        if briefing.mission != self.mission.identity:
+            raise InputError(f"it is for the mission {briefing.mission!r:.80}")
+        self._outbox.acknowledge(briefing.received)
+        self._briefing = briefing
 
     def _use_readings(self) -> None:
         """Each waits for the odometry of its time, which says where it was taken."""
@@ -145,9 +173,13 @@ class Robot:
         # The start is known to be inside. Goals had their full margin, which has grown since.
         margin = 0.0 if not self.distance else self.margin * (0.7 if stop else 1)
         cost = self.mission.sensing_cost if stop else 0.0
-        if self.spec.zone.contains(position, margin) and self.spent + cost <= self.spec.budget:
+        zone, reach = self.spec.zone, 2 * self._slack
+        inside = (
+            zone.may_sample(position, margin, reach) if stop else zone.contains(position, margin)
+        )
+        if inside and self.spent + cost <= self.spec.budget:
             self._stops += stop
-            self._expert.add(t, position, value, self.spent)
+            self._samples = np.vstack([self._samples, [t, *position, value, self.spent]])
             self._last_sample = self.distance
             self.sequence += 1
 
@@ -162,17 +194,48 @@ class Robot:
         if self.unsure and t < self._stopped_at + PATIENCE:
             self.phase = Phase.UNSURE
             return
-        self._expert.fit()
-        zone, position, budget = self.spec.zone, self._position(t), self._budget(self._reserve)
-        tolerance = self.mission.drive.goal_tolerance
-        margin = self.margin + tolerance + float(np.linalg.norm(self.mission.localizer.mount))
-        continuous = self.mission.sampling == "continuous"
-        situation = Situation(
-            position, budget, self._expert.model(), self._expert.points, margin, continuous
-        )
         self._plans += 1
-        self._resend_at = t + RESEND_AFTER
-        stops = self._planner.plan(situation) if self._plans < MOST_STOPS else np.empty((0, 2))
+        if self._plans >= MOST_STOPS:
+            self._end_survey(t)
+        elif self._decider.planner.takes_orders:
+            left, margin = self._budget(self._reserve).left, self.margin + self._slack
+            self._intent = Intent(self._position(t), left, margin, asking=True)
+            self.phase, self._asked_at = Phase.ASKING, t
+            self.sequence += 1
+        else:
+            self._decide(t, None)
+
+    def _decide_if_answered(self, t: float) -> None:
+        if self._briefing and self._briefing.answers == self.sequence:
+            self._decide(t, self._briefing.order)
+        elif abs(t - self._asked_at) > ORDER_PATIENCE:
+            self._decide(t, None)
+
+    def _decide(self, t: float, order: Array | None) -> None:
+        question = Question(
+            t=t,
+            position=self._position(t),
+            budget=self._budget(self._reserve),
+            margin=self.margin + self._slack,
+            samples=self._samples,
+            briefing=self._briefing,
+            order=order,
+        )
+        self._think(t, lambda: self._decider.decide(question), self._act)
+
+    def _think(self, t: float, job: Callable[[], Any], then: Callable[[float, Any], None]) -> None:
+        self.phase, self._thought = Phase.THINKING, (self._run(job), then)
+        self._collect(t)
+
+    def _collect(self, t: float) -> None:
+        if self._thought and self._thought[0].done():
+            (future, then), self._thought = self._thought, None
+            self._prior = self._decider.prior
+            then(t, future.result())
+
+    def _act(self, t: float, stops: Array) -> None:
+        zone, position, budget = self.spec.zone, self._position(t), self._budget(self._reserve)
+        margin, self._resend_at = self.margin + self._slack, t + RESEND_AFTER
         stop = zone.pull_inside(stops[0], margin) if len(stops) else None
         if (
             stop is None
@@ -181,14 +244,18 @@ class Robot:
             self._end_survey(t)
         else:
             self._set_out(Phase.DRIVING, position, np.vstack([stop, stops[1:]]))
+            left = budget.left - zone.length(np.array([position, stop])) - budget.sensing_cost
+            self._intent = Intent(stop, left, margin, stops[:MOST_INTENDED])
+            self.sequence += 1
 
     def _end_survey(self, t: float) -> None:
+        self._intent = None
         if self.mission.return_home and self.distance:
             self._set_out(Phase.RETURNING, self._position(t), self.spec.start[None, :2])
         elif self.phase is Phase.DRIVING:
             self._halt(t)
         else:
-            self._finish()
+            self._finish(t)
 
     def _set_out(self, phase: Phase, position: Array, stops: Array) -> None:
         path = np.vstack([position, stops])
@@ -225,7 +292,7 @@ class Robot:
             if self._waypoints:
                 self._aim(position)
             elif self.phase is Phase.RETURNING:
-                self._finish()
+                self._finish(t)
             elif self.spent + self.mission.sensing_cost + self._reserve / 2 > self.spec.budget:
                 self._end_survey(t)
             else:
@@ -235,9 +302,12 @@ class Robot:
     def _halt(self, t: float) -> None:
         """A goal is all that Nav2 takes on a topic, so the robot is sent to where it is."""
         self.goal = self._tracker.pose(t)
-        self._finish()
+        self._finish(t)
 
-    def _finish(self) -> None:
-        self._expert.fit(final=True)
-        self.phase, self.route = Phase.FINISHED, np.empty((0, 2))
+    def _finish(self, t: float) -> None:
+        samples, self.route, self._intent = self._samples, np.empty((0, 2)), None
+        self._think(t, lambda: self._decider.conclude(samples), self._close)
+
+    def _close(self, t: float, nothing: None) -> None:
+        self.phase = Phase.FINISHED
         self.sequence += 1

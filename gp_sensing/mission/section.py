@@ -81,6 +81,14 @@ class Section:
                 checked_number(self._prefix + key, item, -LARGEST, LARGEST)
         return np.array(value, dtype=float)
 
+    def items(self, key: str) -> list[tuple["Section", str]]:
+        """For each item of a list, a section and the key that it has there."""
+        if not (isinstance(value := self.get(key), list | tuple) and value):
+            raise self.error(key, f"expected a list, got {value!r:.60}")
+        named = {f"{key}[{k}]": item for k, item in enumerate(value)}
+        section = Section(named, named, self._prefix[:-1])
+        return [(section, name) for name in named]
+
     def settings(self, key: str, defaults: S) -> S:
         names = [item.name for item in fields(defaults)]
         section = Section(self.get(key, {}), names, self._prefix + key)

@@ -3,6 +3,7 @@
 import importlib
 import time
 from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -38,6 +39,8 @@ class BaseNode(Node):
         super().__init__(name)
         self.done = False  # ends the process
         self._wall = Clock(clock_type=ClockType.STEADY_TIME)
+        # For slow work, so that callbacks never wait for it. Its thread starts on first use.
+        self.worker = ThreadPoolExecutor(1)
         self._warned: dict[str, float] = {}
         self._silent: set[str] = set()
         self._nag = self.every(WARNING_PERIOD, self._say_what_is_missing)

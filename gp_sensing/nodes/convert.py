@@ -13,8 +13,9 @@ from tf2_msgs.msg import TFMessage
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.gp.catalogue import build_prior, describe_prior
 from gp_sensing.gp.grid import GridMap
-from gp_sensing.mission.reports import COLUMNS, Report, build_prior, describe_prior
+from gp_sensing.mission.reports import COLUMNS, Report
 from gp_sensing.msg import ExpertReport, FieldMap
 
 REPORTS_TOPIC = "/expert_reports"
@@ -79,7 +80,8 @@ def read_report(m: Any) -> Report:
     columns = [getattr(m, name) for name in COLUMNS]
     if len({len(column) for column in columns}) > 1:
         raise InputError(f"{', '.join(COLUMNS)} differ in length")
-    prior = build_prior(m.kernel, list(m.lengthscales), m.signal_std, m.noise_std, m.mean)
+    names = "kernel", "lengthscales", "signal_std", "noise_std", "mean"
+    prior = build_prior({name: getattr(m, name) for name in names}, 2)
     return Report(m.robot, m.sequence, m.finished, m.spent, m.distance, np.array(columns).T, prior)
 
 

@@ -10,35 +10,32 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.mission import Robot
-from gp_sensing.msg import ExpertReport
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.radio import Radio
 
 
 class ExpertNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("expert")
         self.mission = self.required_mission()
-        self._robot = Robot(self.mission, self.robot_name())
+        self._robot = Robot(self.mission, self.robot_name(), run=self.worker.submit)
         self._frame = self.global_frame()
         self._time = 0.0
         self._goal_sent: Array | None = None
         self._route_sent = self._robot.route
-        self._sequence_sent = 0
+        self._finished = False
 
         self._goal = self.create_publisher(PoseStamped, "goal_pose", 10)
         self._route = self.create_publisher(Path, "route", latched())
-        self._reports = self.create_publisher(ExpertReport, convert.REPORTS_TOPIC, latched())
+        self._radio = Radio(self, self._robot, self._header)
         self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(), needed=True)
         self.subscribe_any(messages.POSE_TYPES, "pose", self._on_pose)
         self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading)
-        period = self.number("report_period", 2.0, "Seconds between repeats of the report.", 0.01)
-        self.every(period, self._send_report)
         self.every(1.0, self._warn_if_unsure)
 
     def close(self) -> None:
-        self._send_report()
-        self.flush(self._reports)
+        self._radio.close()
 
     def _on_odometry(self, message: Odometry) -> None:
         pose = messages.read_pose(message)
@@ -70,12 +67,10 @@ class ExpertNode(BaseNode):
             self._route_sent, head = robot.route, self._header()
             poses = [convert.stamped_pose(head, np.append(point, 0)) for point in robot.route]
             self._route.publish(Path(header=head, poses=poses))
-        if robot.sequence != self._sequence_sent:
-            self._send_report()
-            if robot.finished:
-                self.get_logger().info(
-                    f"finished: spent {robot.spent:.1f} of {robot.spec.budget:g} m"
-                )
+        self._radio.send_news()
+        if robot.finished and not self._finished:
+            self._finished = True
+            self.get_logger().info(f"finished: spent {robot.spent:.1f} of {robot.spec.budget:g} m")
 
     def _warn_if_unsure(self) -> None:
         if not self._robot.finished and self._robot.unsure:
@@ -86,10 +81,6 @@ class ExpertNode(BaseNode):
 
     def _header(self) -> Any:
         return convert.header(self._time, self._frame)
-
-    def _send_report(self) -> None:
-        self._sequence_sent = self._robot.sequence
-        self._reports.publish(convert.report_message(self._header(), self._robot.report()))
 
 
 def create_nodes() -> list[BaseNode]:

@@ -14,13 +14,13 @@ class FieldSensorNode(BaseNode):
         super().__init__("field_sensor")
         mission = self.required_mission()
         self._sensor = Sensor(mission, self.robot_name(), true_field(mission))
-        self._names = [mission.channel or "value"]
+        self._names = [mission.channel_name]
         self._frame = self.parameter("frame_id", "base_link", "The frame of the readings.")
         self._readings = self.create_publisher(Readings, "readings", sensor_qos())
         self.subscribe(Odometry, "ground_truth", self._on_pose, sensor_qos(1), needed=True)
 
     def _on_pose(self, message: Odometry) -> None:
-        value = self._sensor.read(messages.read_pose(message))
+        value = self._sensor.read(messages.read_pose(message), messages.read_stamp(message))
         head = Header(stamp=message.header.stamp, frame_id=self._frame)
         self._readings.publish(Readings(header=head, names=self._names, values=[value]))
 

@@ -7,9 +7,9 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from gp_sensing.msg import ExpertReport
+from gp_sensing.msg import RobotReport
 from gp_sensing.nodes.base import latched
-from gp_sensing.nodes.convert import REPORTS_TOPIC
+from gp_sensing.nodes.team_messages import BULLETINS_TOPIC
 
 
 @contextmanager
@@ -23,7 +23,7 @@ def listening(domain: int, progress: Callable[[str, float], None]) -> Iterator[C
     executor = SingleThreadedExecutor(context=context)
     try:
         node.create_subscription(
-            ExpertReport, REPORTS_TOPIC, lambda m: progress(m.robot, m.spent), latched(100)
+            RobotReport, BULLETINS_TOPIC, lambda m: progress(m.robot, m.spent), latched(100)
         )
         executor.add_node(node)
         yield lambda: executor.spin_once(timeout_sec=0.2)

@@ -27,8 +27,43 @@ class Budget:
         path = np.vstack([start, stops] if self.home is None else [start, stops, self.home])
         return zone.length(path) + self.sensing_cost * len(stops)
 
+    def distances(
+        self, zone: Zone, start: Array, stops: Array, others: Array | None = None
+    ) -> Array:
+        """From the start, the stops and the end, to the same or to `others`.
+
+        With no home to return to, the end is at no distance from anywhere.
+        """
+        path = np.vstack([start, stops, start if self.home is None else self.home])
+        distances = zone.distances(path, path if others is None else others)
+        if self.home is None:
+            distances[-1] = 0
+            if others is None:
+                distances[:, -1] = 0
+        return distances
+
     def spacing(self, zone: Zone) -> float:
         """The distance between stops at which this budget just covers the zone."""
         # area / s^2 stops, at s + sensing_cost each.
         area, left = zone.area, max(self.left, 1e-9 * zone.extent)
         return float(area + np.sqrt(area**2 + 4 * left * area * self.sensing_cost)) / (2 * left)
+
+    def trim(self, zone: Zone, start: Array, stops: Array) -> Array:
+        """The stops that the budget reaches. The first beyond is pulled back to where it ends."""
+        if not len(stops) or self.cost(zone, start, stops) <= self.left:
+            return stops
+        fits, too_many = 0, len(stops)
+        while too_many - fits > 1:
+            middle = (fits + too_many) // 2
+            if self.cost(zone, start, stops[:middle]) <= self.left:
+                fits = middle
+            else:
+                too_many = middle
+        if zone.stations is not None:
+            return stops[:fits]
+        last = stops[fits - 1] if fits else start
+        for share in np.linspace(0.95, 0.1, 18):
+            shorter = np.vstack([stops[:fits], last + share * (stops[fits] - last)])
+            if zone.contains(shorter[-1]) and self.cost(zone, start, shorter) <= self.left:
+                return shorter
+        return stops[:fits]

@@ -8,8 +8,10 @@ import shapely
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp.partition import spread_out
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.planner import Planner, Situation
+from gp_sensing.planning.tours import shortened
 from gp_sensing.planning.zones import Zone
 
 MOST_STOPS = 400
@@ -21,6 +23,7 @@ class Lawnmower(Planner):
 
     It tries both directions of the zone, several numbers of lanes and lengths of lane, and each
     corner to start from. What the driving leaves of the budget goes into stops.
+    Stations allow no lanes: there it tours as many as it can, evenly spread.
     """
 
     def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
@@ -28,34 +31,41 @@ class Lawnmower(Planner):
         self._stops: Array | None = None
 
     def plan(self, situation: Situation) -> Array:
-        stops = self._design(situation) if self._stops is None else self._stops[1:]
-        self._stops = stops
-        return _trim(self.zone, situation.budget, situation.position, stops)
+        start, budget = situation.position, situation.budget
+        if self._stops is None:
+            designs = self.designs(start, budget, continuous=situation.continuous)
+            self._stops = designs[0] if designs else np.empty((0, 2))
+        else:
+            self._stops = self._stops[1:]
+        return budget.trim(self.zone, start, self._stops)
 
-    def _design(self, situation: Situation) -> Array:
-        zone, budget, start = self.zone, situation.budget, situation.position
+    def designs(self, start: Array, budget: Budget, *, continuous: bool) -> list[Array]:
+        """The best length of lane for each layout and corner, the smallest gaps first."""
+        zone = self.zone
+        if zone.stations is not None:
+            return [_tour(zone, zone.stations, start, budget)]
+        found: dict[tuple, tuple[float, Array]] = {}
         targets = zone.grid(np.sqrt(zone.area / 1500))
-        best, least = np.empty((0, 2)), np.inf
-        for lanes in self._patterns(budget):
+        for layout, lanes in self._patterns(budget):
             stops = lanes.reshape(-1, 2)
-            if not situation.continuous:
+            if not continuous:
                 spare = budget.left - budget.cost(zone, start, stops)
                 extra = min(max(spare, 0) / max(budget.sensing_cost, 1e-12), MOST_STOPS)
                 stops = _spread(lanes, len(stops) + int(extra))
             elif budget.cost(zone, start, stops) > 1.3 * budget.left:
                 continue
-            stops = _trim(zone, budget, start, stops)
+            stops = budget.trim(zone, start, stops)
             seen = np.vstack([start, stops])
-            if situation.continuous and len(stops):
+            if continuous and len(stops):
                 line = shapely.segmentize(shapely.linestrings(seen), np.sqrt(zone.area / 3000))
                 seen = shapely.get_coordinates(line)
             gaps = np.mean(KDTree(seen).query(targets)[0] ** 2)
-            if gaps < least:
-                best, least = stops, gaps
-        return best
+            if layout not in found or gaps < found[layout][0]:
+                found[layout] = gaps, stops
+        return [stops for _, stops in sorted(found.values(), key=lambda pair: pair[0])]
 
-    def _patterns(self, budget: Budget) -> Iterator[Array]:
-        """Lanes as (k, 2 ends, 2), in driving order."""
+    def _patterns(self, budget: Budget) -> Iterator[tuple[tuple, Array]]:
+        """What sets a pattern apart, and its lanes as (k, 2 ends, 2), in driving order."""
         rectangle = shapely.get_coordinates(self.zone.shape.convex_hull)
         edges = np.diff(rectangle, axis=0)
         edges /= np.linalg.norm(edges, axis=1, keepdims=True)
@@ -73,13 +83,12 @@ class Lawnmower(Planner):
             counts = np.unique(np.linspace(0.7 * guess, most, 7).clip(1, MOST_STOPS / 2).round())
             for count, inset in product(counts, END_INSETS):
                 rows = self._lanes(along, across, int(count), inset)
-                for ordered, flip in product((rows, rows[::-1]) if rows else (), (0, 1)):
-                    yield np.concatenate(
-                        [
-                            row[::-1, ::-1] if (i + flip) % 2 else row
-                            for i, row in enumerate(ordered)
-                        ]
-                    )
+                for way, flip in product((1, -1) if rows else (), (0, 1)):
+                    lanes = [
+                        row[::-1, ::-1] if (i + flip) % 2 else row
+                        for i, row in enumerate(rows[::way])
+                    ]
+                    yield (*along, count, way, flip), np.concatenate(lanes)
 
     def _lanes(self, along: Array, across: Array, count: int, inset: float) -> list[Array]:
         """For each line across the zone, its pieces inside, as (pieces, 2 ends, 2)."""
@@ -98,6 +107,21 @@ class Lawnmower(Planner):
         return rows
 
 
+def _tour(zone: Zone, stations: Array, start: Array, budget: Budget) -> Array:
+    """A short way through stations, which join it farthest first if they are affordable."""
+    stations = np.vstack([start, stations])
+    rows, gaps = spread_out(stations, MOST_STOPS)
+    stations = stations[rows[gaps > 0]][1:]
+    D, tour = budget.distances(zone, start, stations), np.array([0, len(stations) + 1])
+    for k in range(1, len(stations) + 1):
+        legs = D[tour[:-1], tour[1:]]
+        detours = D[k, tour[:-1]] + D[k, tour[1:]] - legs
+        if legs.sum() + detours.min() + budget.sensing_cost * len(legs) <= budget.left:
+            tour = np.insert(tour, detours.argmin() + 1, k)
+            tour = tour[shortened(D[np.ix_(tour, tour)])]
+    return stations[tour[1:-1] - 1]
+
+
 def _spread(lanes: Array, total: int) -> Array:
     """That many stops, evenly along the lanes, ends included."""
     lengths = np.linalg.norm(lanes[:, 1] - lanes[:, 0], axis=1)
@@ -107,22 +131,3 @@ def _spread(lanes: Array, total: int) -> Array:
     return np.vstack(
         [np.linspace(a, b, int(n) + 2) for (a, b), n in zip(lanes, inner, strict=True)]
     )
-
-
-def _trim(zone: Zone, budget: Budget, start: Array, stops: Array) -> Array:
-    """The stops that the budget reaches. The first beyond it is pulled back to where it ends."""
-    if not len(stops) or budget.cost(zone, start, stops) <= budget.left:
-        return stops
-    fits, too_many = 0, len(stops)
-    while too_many - fits > 1:
-        middle = (fits + too_many) // 2
-        if budget.cost(zone, start, stops[:middle]) <= budget.left:
-            fits = middle
-        else:
-            too_many = middle
-    last = stops[fits - 1] if fits else start
-    for share in np.linspace(0.95, 0.1, 18):
-        shorter = np.vstack([stops[:fits], last + share * (stops[fits] - last)])
-        if zone.contains(shorter[-1]) and budget.cost(zone, start, shorter) <= budget.left:
-            return shorter
-    return stops[:fits]

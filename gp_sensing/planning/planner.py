@@ -1,7 +1,7 @@
 """The interface that every planner has."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -22,6 +22,9 @@ class Situation:
     sampled: Array  # (n, 2): where the samples were taken
     margin: float = 0.0  # stops must be this far inside the zone
     continuous: bool = False  # readings on the way count too
+    values: Array | None = None  # (n,): what the samples read
+    intended: Array = field(default_factory=lambda: np.empty((0, 2)))  # the neighbours' next stops
+    order: Array | None = None  # the walk that the base station has chosen
 
 
 class Planner(ABC):
@@ -29,6 +32,10 @@ class Planner(ABC):
 
     # The keyword arguments that a mission file may give, each with its least and greatest value.
     options: ClassVar[dict[str, tuple[float, float]]] = {}
+    # Whether its model should learn where the field is rough.
+    wants_roughness: ClassVar[bool] = False
+    # Whether the robot asks the base station before it decides.
+    takes_orders: ClassVar[bool] = False
 
     def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
         self.zone = zone

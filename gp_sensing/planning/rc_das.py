@@ -1,6 +1,5 @@
 """Resource-constrained decentralized active sensing (Tiwari et al., section 3.3)."""
 
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -46,10 +45,6 @@ class RCDAS(CandidatePlanner):
         variance = situation.model.predict(self.candidates).std ** 2
         return best(utility(self.alpha, variance, travel), allowed)
 
-    @cached_property
-    def _between(self) -> Array:
-        return self.zone.distances(self.candidates, self.candidates)
-
     def _planning_prior(self, prior: Prior) -> Prior:
         """Length scales near the spacing that the budget allows.
 
@@ -66,7 +61,7 @@ class RCDAS(CandidatePlanner):
 
     def _best_rollout(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         budget, points, rows = situation.budget, self.candidates, np.arange(len(ALPHAS))
-        inner = allowed & self.zone.contains(points, RIM * self.spacing)
+        inner = allowed & self.zone.allows(points, RIM * self.spacing)
         overhead = budget.sensing_cost + budget.way_home(self.zone, points)
         left = np.full(len(rows), float(budget.left))
         horizon = LOOKAHEAD / 2 * (self.spacing + budget.sensing_cost)
@@ -91,7 +86,7 @@ class RCDAS(CandidatePlanner):
             if situation.continuous:  # the middle of the leg stands for the readings on the way
                 variances.sample(nearest.query((here + points[stop]) / 2)[1], going)
             left -= travel[rows, stop] + budget.sensing_cost
-            here, travel = points[stop], self._between[stop]
+            here, travel = points[stop], self.between[stop]
             allowed[rows, stop] = False
             allowed &= travel + overhead <= left[:, None]
         route = routes[variances.field.sum(axis=1).argmin()]

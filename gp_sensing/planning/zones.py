@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
+from shapely.geometry.polygon import orient
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
@@ -18,21 +19,16 @@ from gp_sensing.gp.grid import grid_points
 class Zone:
     """A box [xmin, ymin, xmax, ymax] or a polygon [[x, y], ...], in metres."""
 
-    def __init__(self, outline: ArrayLike) -> None:
-        corners = np.asarray(outline, dtype=float)
-        if corners.shape == (4,):
-            if np.any(corners[2:] <= corners[:2]):
-                raise InputError("a box is [xmin, ymin, xmax, ymax], with each min below its max")
-            self.shape = shapely.box(*corners)
-        elif corners.ndim == 2 and corners.shape[1] == 2 and len(corners) >= 3:
-            self.shape = shapely.Polygon(corners)
-        else:
-            raise InputError("expected [xmin, ymin, xmax, ymax], or three or more [x, y] corners")
+    stations: Array | None = None  # (n, 2): if set, the only places to stop
+
+    def __init__(self, outline: ArrayLike | shapely.Polygon) -> None:
+        self.shape = outline if isinstance(outline, shapely.Polygon) else _polygon(outline)
         if not (self.shape.is_valid and self.shape.area > 0):
             raise InputError("the polygon crosses itself or has no area")
         self.area: float = self.shape.area
         self.bounds = np.array(self.shape.bounds)
         self.extent = float(np.max(self.bounds[2:] - self.bounds[:2]))
+        self._boundary = self.shape.boundary
         self._convex = self.shape.convex_hull.area <= self.area * (1 + 1e-9)
         # A hair wider than the zone, so that round-off cannot put its own edge outside.
         self._lenient = self.shape.buffer(1e-7 * self.extent, join_style="mitre")
@@ -48,13 +44,52 @@ class Zone:
         point = self.shape.centroid if self._convex else self.shape.representative_point()
         return np.array([point.x, point.y])
 
+    def without(self, shape: Any) -> "Zone":
+        """What is left when a Shapely shape is taken out. It must be in one piece."""
+        if not self.shape.intersection(shape).area > 1e-9 * self.area:
+            return self
+        parts = [p for p in shapely.get_parts(self.shape - shape) if p.area > 1e-6 * self.area]
+        if len(parts) != 1:
+            raise InputError(f"it leaves {self.corners.round(3).tolist()} in {len(parts)} pieces")
+        return Zone(parts[0])
+
+    def embed(self, points: Array) -> Array:
+        """The coordinates in which a kernel measures distance."""
+        return points
+
+    def mapped(self, cells: Array, size: float) -> Array:
+        """Which of these cells, of that size, a map of the zone has."""
+        return self.contains(cells)
+
     def contains(self, points: ArrayLike, margin: float = 0.0) -> Array:
         """Whether each (..., 2) point is inside, by at least `margin`."""
         xy = np.asarray(points, dtype=float)
         inside = shapely.intersects_xy(self._lenient, xy[..., 0], xy[..., 1])
         if margin > 0:
-            inside = inside & (shapely.distance(self.shape.boundary, shapely.points(xy)) >= margin)
+            inside = inside & (shapely.distance(self._boundary, shapely.points(xy)) >= margin)
         return inside
+
+    def allows(self, stops: Array, margin: float) -> Array:
+        """Whether a robot that is unsure of its position by `margin` may stop at each."""
+        return self.contains(stops, margin)
+
+    def depth(self, points: Array) -> tuple[Array, Array]:
+        """How far inside each (n, 2) point is, and the direction in which that grows."""
+        lines = shapely.shortest_line(self._boundary, shapely.points(points))
+        away = points - shapely.get_coordinates(lines)[::2]
+        depth = np.linalg.norm(away, axis=1) * np.where(self.contains(points), 1, -1)
+        return depth, away / np.where(depth, depth, 1)[:, None]
+
+    def nearest(self, points: Array, count: int, within: float = np.inf) -> Array:
+        """The rows of up to `count` of the (n, 2) points: those nearest to the zone."""
+        beyond = np.maximum(self.bounds[:2] - points, points - self.bounds[2:]).clip(0)
+        distances = np.hypot(*beyond.T)  # from its box, which is quick and near enough
+        rows = np.argsort(distances, kind="stable")[:count]
+        return np.sort(rows[distances[rows] <= within])
+
+    def may_sample(self, position: Array, margin: float, tolerance: float) -> bool:
+        """Whether a stop counts, for a robot that is unsure of its position by `margin`."""
+        return bool(self.contains(position, margin))
 
     def pull_inside(self, point: Array, margin: float) -> Array | None:
         """The nearest point that is inside by `margin`, if there is one."""
@@ -75,6 +110,10 @@ class Zone:
         inside = points[self.contains(points)]
         return inside if len(inside) else self.centre[None]
 
+    def candidates(self, spacing: float) -> Array:
+        """Places to stop at: the stations, or else a grid."""
+        return self.grid(spacing) if self.stations is None else self.stations
+
     def distances(self, A: Array, B: Array) -> Array:
         """The lengths of the shortest routes that stay inside, from each of A to each of B."""
         if self._convex:
@@ -89,13 +128,13 @@ class Zone:
         """The length of the route through these points in order."""
         legs = np.linalg.norm(np.diff(path, axis=0), axis=1)
         if not self._convex:
-            for i in np.flatnonzero(~self._clear(path[:-1], path[1:])):
+            for i in np.flatnonzero(~self.clear(path[:-1], path[1:])):
                 legs[i] = self.distances(path[i : i + 1], path[i + 1 : i + 2])[0, 0]
         return float(legs.sum())
 
     def route(self, start: Array, end: Array) -> list[Array]:
         """The waypoints after `start` of the shortest route inside, `end` included."""
-        if self._convex or self._clear(start, end):
+        if self._convex or self.clear(start, end):
             return [end]
         between, previous = self._corner_paths
         first_leg, last_leg = self._sight(np.array([start, end]), self._turns)
@@ -107,8 +146,10 @@ class Zone:
             corner = previous[first, corner]
         return waypoints[::-1]
 
-    def _clear(self, A: Array, B: Array) -> Array:
+    def clear(self, A: Array, B: Array) -> Array:
         """Whether the straight lines stay inside. An end that is outside counts from the edge."""
+        if self._convex:
+            return np.ones(np.broadcast_shapes(A.shape, B.shape)[:-1], dtype=bool)
         ends = np.stack(np.broadcast_arrays(self._snap(A), self._snap(B)), axis=-2)
         return shapely.covers(self._lenient, shapely.linestrings(ends))
 
@@ -121,7 +162,7 @@ class Zone:
         return flat.reshape(points.shape)
 
     def _sight(self, A: Array, B: Array) -> Array:
-        return np.where(self._clear(A[:, None], B[None]), cdist(A, B), np.inf)
+        return np.where(self.clear(A[:, None], B[None]), cdist(A, B), np.inf)
 
     def _to_corners(self, A: Array) -> Array:
         return (self._sight(A, self._turns)[:, :, None] + self._corner_paths[0]).min(axis=1)
@@ -129,14 +170,28 @@ class Zone:
     @cached_property
     def _turns(self) -> Array:
         """The reflex corners: shortest routes bend only there."""
-        corners = shapely.get_coordinates(shapely.remove_repeated_points(self.shape.exterior))[:-1]
-        into, out = corners - np.roll(corners, 1, axis=0), np.roll(corners, -1, axis=0) - corners
-        left = into[:, 0] * out[:, 1] - into[:, 1] * out[:, 0]
-        return corners[left < 0 if self.shape.exterior.is_ccw else left > 0]
+        turns = []
+        shape = orient(shapely.remove_repeated_points(self.shape))  # the inside is on the left
+        for ring in shape.exterior, *shape.interiors:
+            corners = shapely.get_coordinates(ring)[:-1]
+            into, out = corners - np.roll(corners, 1, 0), np.roll(corners, -1, 0) - corners
+            turns.append(corners[into[:, 0] * out[:, 1] < into[:, 1] * out[:, 0]])
+        return np.vstack(turns)
 
     @cached_property
     def _corner_paths(self) -> tuple[Array, Array]:
         return shortest_path(self._sight(self._turns, self._turns), return_predecessors=True)
+
+
+def _polygon(outline: ArrayLike) -> shapely.Polygon:
+    corners = np.asarray(outline, dtype=float)
+    if corners.shape == (4,):
+        if np.any(corners[2:] <= corners[:2]):
+            raise InputError("a box is [xmin, ymin, xmax, ymax], with each min below its max")
+        return shapely.box(*corners)
+    if corners.ndim == 2 and corners.shape[1] == 2 and len(corners) >= 3:
+        return shapely.Polygon(corners)
+    raise InputError("expected [xmin, ymin, xmax, ymax], or three or more [x, y] corners")
 
 
 def split(area: Zone, count: int) -> list[Zone]:
@@ -150,7 +205,7 @@ def split(area: Zone, count: int) -> list[Zone]:
     for angle in across + np.pi / 12 * np.array([0, 6, 12, 18, *range(24)]):
         parts = _cut(area, angle, first / count)
         if all(part.geom_type == "Polygon" for part in parts):
-            one, other = (Zone(part.exterior.coords) for part in parts)
+            one, other = (Zone(part) for part in parts)
             return split(one, first) + split(other, count - first)
     raise InputError("no straight cut divides this area into connected zones; list the zones")
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gp_sensing.gp.grid import GridMap
+from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.gp.mapping import Channel, Mapped
+from gp_sensing.gp.nonstationary import Nonstationary
 from gp_sensing.io.mapped import as_grid
 from gp_sensing.io.output import write_summary
 from gp_sensing.io.samples import Samples
@@ -38,6 +39,11 @@ def report_mapping(
             lines.append((f"Held-out {name}", score))
         caption = f"{name}. Held-out samples are whole blocks, predicted from the rest."
         figures.append((caption, _figure(samples, mapped.channels[k], k, grid)))
+        if isinstance(kernel := mapped.channels[k].prior.kernel, Nonstationary):
+            caption = f"The latent field that LISAL learned for {name}. Crosses are its locations."
+            figures.append((caption, _latent_figure(samples, kernel, mapped if grid else None)))
+    if settings["time"] is not None:
+        lines.append(("Map for the time", f"{settings['time']:.12g}"))
     rows = [_row(name, about) for name, about in channels.items()]
     notes = [("Warning", text) for text in warnings]
     write_page(folder, "Map report", lines + notes, figures, rows, settings)
@@ -86,4 +92,24 @@ def _figure(samples: Samples, channel: Channel, k: int, grid: GridMap | None) ->
     axes[-1].plot(hidden, mean, ".", markersize=3)
     axes[-1].plot(*[[y.min(), y.max()]] * 2, ":", color="0.4")
     axes[-1].set(title="Held-out samples", xlabel="measured", ylabel="predicted")
+    return figure
+
+
+def _latent_figure(samples: Samples, kernel: Nonstationary, planar: Mapped | None) -> Figure:
+    titles, labels = kernel.layers(kernel.bases), [plain(name) for name in samples.inputs]
+    figure, axes = panels(1, len(titles))
+    X = samples.X[:: len(samples.X) // SAMPLES_DRAWN + 1]
+    if planar and planar.axes:
+        x, y, *time = (axis[:: len(axis) // 200 + 1] for axis in planar.axes)
+        X = grid_points(x, y, *time)
+    for panel, title, values in zip(axes, titles, kernel.latent(X).T, strict=True):
+        if planar:
+            show_grid(panel, x, y, values.reshape(len(y), len(x)), title, cmap="cividis")
+        elif len(labels) > 1:
+            figure.colorbar(panel.scatter(*X.T[:2], 10, values, cmap="cividis"), ax=panel)
+        else:
+            panel.plot(X[:, 0], values, ".")
+        if len(labels) > 1:
+            panel.plot(*kernel.latent.points.T[:2], "x", color="crimson", markersize=4)
+        panel.set(title=title.capitalize(), xlabel=labels[0], ylabel=[*labels, ""][1])
     return figure

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from gp_sensing.gp.grid import grid_points
@@ -11,7 +12,13 @@ from gp_sensing.io.output import write_summary
 from gp_sensing.io.survey import Survey
 from gp_sensing.report.figures import panels, show_grid
 from gp_sensing.report.page import Headlines, write_page
-from gp_sensing.report.survey_scores import Truth, learning_curve, position_errors, summarise
+from gp_sensing.report.survey_scores import (
+    Truth,
+    learning_curve,
+    position_errors,
+    summarise,
+    true_values,
+)
 
 
 def report_survey(folder: Path, survey: Survey, truth: Truth | None) -> Headlines:
@@ -42,6 +49,8 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
         ("Method", f"{summary['planner']} planner, {summary['fusion']} fusion"),
         ("Samples", f"{summary['samples']}, for {spent:.0f} of {budget:.0f} m of budget"),
     ]
+    if "map_time" in summary:
+        lines.append(("Map for the time", f"{summary['map_time']:.1f} s"))
     if summary["unfinished"]:
         lines.append(("Did not finish", ", ".join(summary["unfinished"])))
     if "rmse" in summary:
@@ -80,7 +89,8 @@ def map_figure(survey: Survey, truth: Truth | None) -> Figure:
     figure, axes = panels(2 if truth else 1, 2)
     scale = {}
     if truth:
-        true = np.where(np.isnan(mean), np.nan, truth(grid_points(x, y)).reshape(mean.shape))
+        true = true_values(survey, truth, grid_points(x, y)).reshape(mean.shape)
+        true = np.where(np.isnan(mean), np.nan, true)
         scale = {"vmin": np.nanmin(true), "vmax": np.nanmax(true)}
         worst = np.nanmax(np.abs(mean - true))
         show_grid(axes[0], x, y, true, "True field", **scale)
@@ -92,7 +102,14 @@ def map_figure(survey: Survey, truth: Truth | None) -> Figure:
 
 
 def draw_routes(axes: Any, survey: Survey) -> None:
-    axes.fill(*survey.mission.area.corners.T, color="0.95")
+    mission = survey.mission
+    axes.fill(*mission.area.corners.T, color="0.95")
+    for closed in mission.no_go:
+        axes.fill(*closed.corners.T, facecolor="white", edgecolor="0.5", hatch="///")
+    if mission.roads:
+        axes.add_collection(LineCollection(mission.roads.lines, colors="0.75", linewidths=0.8))
+    if mission.stations is not None:
+        axes.plot(*mission.stations.T, "+", color="0.6", markersize=4)
     reports = {report.robot: report for report in survey.reports}
     for k, robot in enumerate(survey.mission.robots):
         colour = f"C{k % 10}"

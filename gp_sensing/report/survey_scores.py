@@ -1,18 +1,28 @@
 """The figures of a mission's summary.json."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.committee import Committee
+from gp_sensing.gp.catalogue import describe_prior
 from gp_sensing.gp.grid import grid_points
 from gp_sensing.io.survey import Survey
-from gp_sensing.mission.reports import Report, describe_prior
+from gp_sensing.mission.fusion import Fitting, make_fusion, map_time
+from gp_sensing.mission.reports import Report
 from gp_sensing.report.metrics import distances, map_scores, rms, track_scores
 
-Truth = Callable[[Array], Array]
+Truth = Callable[[Array, float], Array]  # of points and a time
+
+
+def true_values(survey: Survey, truth: Truth, points: Array) -> Array:
+    """At the time that the map is for. If its model has no time, at that of the last sample."""
+    mission, reports = survey.mission, [r for r in survey.reports if len(r.samples)]
+    last = max(report.samples[-1, 0] for report in reports)
+    points = mission.roads.snap(points) if mission.roads else points
+    return truth(points, map_time(mission, reports) if mission.timed else last)
 
 
 def summarise(survey: Survey, truth: Truth | None) -> dict[str, Any]:
@@ -26,8 +36,10 @@ def summarise(survey: Survey, truth: Truth | None) -> dict[str, Any]:
         "unfinished": [robot.name for robot in mission.robots if robot.name not in finished],
         "robots": {report.robot: _robot(survey, report) for report in survey.reports},
     }
+    if grid and mission.timed:
+        summary["map_time"] = map_time(mission, survey.reports)
     if truth and grid:
-        values = truth(grid_points(grid.x, grid.y))
+        values = true_values(survey, truth, grid_points(grid.x, grid.y))
         summary |= map_scores(grid.mean.ravel(), grid.std.ravel(), values)
         summary["field_std"] = float(values[np.isfinite(grid.mean.ravel())].std())
     if survey.tracks and mission.positioning == "gp_localize":
@@ -59,13 +71,19 @@ def position_errors(track: Array) -> tuple[Array, Array]:
     return distances(track[:, 4:6], track[:, 2:4]), distances(track[:, 6:8], track[:, 2:4])
 
 
-def learning_curve(survey: Survey, truth: Truth) -> Array:
+def learning_curve(survey: Survey, truth: Truth, count: int = 16) -> Array:
     """Rows of (budget spent a robot, RMSE of the fused map), under the final hyperparameters."""
-    area, reports = survey.mission.area, [r for r in survey.reports if len(r.samples)]
-    points = area.grid(np.sqrt(area.area / 2500))
-    values, rows = truth(points), []
+    mission, reports = survey.mission, [r for r in survey.reports if len(r.samples)]
+    points = grid_points(*mission.axes())
+    points = points[mission.area.mapped(points, mission.resolution)]
+    points = np.random.default_rng(0).permutation(points)[:3000]
+    values, fusion = true_values(survey, truth, points), make_fusion(mission, points)
     first, last = min(r.samples[0, 4] for r in reports), max(r.spent for r in reports)
-    for spent in np.linspace(first, last, 20):
-        committee = Committee([report.expert(spent) for report in reports], survey.mission.fusion)
-        rows.append([spent, rms(committee.predict(points).mean - values)])
-    return np.array(rows)
+    rows, t = [], map_time(mission, reports)
+    for spent in np.linspace(last, first, count):  # the first fusion fits, and the rest keep that
+        then = [
+            replace(r, samples=r.samples[r.samples[:, 4] <= spent], summary=None) for r in reports
+        ]
+        fused = fusion.predict([r for r in then if len(r.samples)], t, Fitting.KEPT)
+        rows.append([spent, rms(fused.mean - values)])
+    return np.array(rows[::-1])

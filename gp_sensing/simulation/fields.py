@@ -1,6 +1,7 @@
 """The true fields that simulated robots measure."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,29 @@ from gp_sensing.localization.poses import compose
 from gp_sensing.mission.config import Mission
 from gp_sensing.settings import suggestion
 
-Field = Callable[[Array], Array]  # (n, 2) points to (n,) values
+Frame = Callable[[Array], Array]  # (n, 2) points to (n,) values
 
 OVERHANG = 0.1  # the share of its size by which an area may reach past a table's points
+
+
+@dataclass(frozen=True)
+class Field:
+    """Frames, between whose times it is linear. It drifts, mirrored at the area's bounds."""
+
+    frames: list[Frame]
+    times: Array
+    drift: Array
+    bounds: Array
+
+    def __call__(self, points: Array, t: float = 0.0) -> Array:
+        if self.drift.any():
+            low, size = self.bounds[:2], self.bounds[2:] - self.bounds[:2]
+            points = low + size - np.abs((points - low - self.drift * t) % (2 * size) - size)
+        if len(self.frames) == 1:
+            return self.frames[0](points)
+        place = float(np.interp(t, self.times, np.arange(len(self.times))))
+        k = min(int(place), len(self.frames) - 2)
+        return (k + 1 - place) * self.frames[k](points) + (place - k) * self.frames[k + 1](points)
 
 
 def _matplotlib_grid(file: str, key: str) -> Array:
@@ -60,20 +81,25 @@ BUILT_IN: dict[str, Callable[[], Array]] = {
 
 
 def true_field(mission: Mission) -> Field:
-    name, bounds = mission.simulated.field, mission.area.bounds
+    spec, bounds = mission.simulated, mission.area.bounds
+    name, times = spec.field, np.zeros(1)
     try:
         if Path(name).is_absolute():
-            return _from_table(Path(name), bounds)
-        if name not in BUILT_IN:
+            times, frames = _from_table(Path(name), spec.time_column, bounds)
+        elif name not in BUILT_IN:
             raise InputError(f"{name!r} is no file or built-in field; {suggestion(name, BUILT_IN)}")
+        elif spec.time_column:
+            raise InputError(f"{name!r} is no table, so it has no time_column")
+        else:
+            grid = BUILT_IN[name]()
+            x, y = (np.linspace(bounds[k], bounds[k + 2], grid.shape[1 - k]) for k in (0, 1))
+            frames = [_bilinear(x, y, grid)]
     except InputError as error:
         raise InputError(f"simulation.field: {error}") from None
-    grid = BUILT_IN[name]()
-    x, y = (np.linspace(bounds[k], bounds[k + 2], grid.shape[1 - k]) for k in (0, 1))
-    return _bilinear(x, y, grid)
+    return Field(frames, times, np.array(spec.drift), bounds)
 
 
-def _bilinear(x: Array, y: Array, grid: Array) -> Field:
+def _bilinear(x: Array, y: Array, grid: Array) -> Frame:
     def field(points: Array) -> Array:
         rows = np.interp(points[:, 1], y, np.arange(len(y)))
         columns = np.interp(points[:, 0], x, np.arange(len(x)))
@@ -82,9 +108,19 @@ def _bilinear(x: Array, y: Array, grid: Array) -> Field:
     return field
 
 
-def _from_table(path: Path, bounds: Array) -> Field:
-    rows = read_table(path).numbers(["x", "y", "value"])
+def _from_table(path: Path, time_column: str, bounds: Array) -> tuple[Array, list[Frame]]:
+    """The times, from 0, and a frame for each."""
+    rows = read_table(path).numbers(["x", "y", "value", *[time_column] * bool(time_column)])
     rows = rows[np.isfinite(rows).all(axis=1)]
+    if not (time_column and len(rows)):
+        return np.zeros(1), [_frame(path, rows, bounds)]
+    times = np.unique(rows[:, 3])
+    return times - times[0], [
+        _frame(f"{path} at {t:g}", rows[rows[:, 3] == t], bounds) for t in times
+    ]
+
+
+def _frame(path: Path | str, rows: Array, bounds: Array) -> Frame:
     if len(rows) < 3:
         raise InputError(f"{path} has fewer than 3 rows with x, y and value")
     points, values = rows[:, :2], rows[:, 2]
@@ -121,6 +157,7 @@ class Sensor:
             noise_std = 0.02 * float(field(mission.area.grid(mission.area.extent / 50)).std())
         self._noise_std = noise_std
 
-    def read(self, pose: Array) -> float:
+    def read(self, pose: Array, t: float) -> float:
         position = compose(pose, self._mount)[:2]
-        return float(self._field(position[None])[0] + self._noise_std * self._rng.standard_normal())
+        value = self._field(position[None], t)[0]
+        return float(value + self._noise_std * self._rng.standard_normal())

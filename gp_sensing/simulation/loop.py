@@ -1,9 +1,11 @@
 """A mission in one process, without ROS. The same seed gives the same result."""
 
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 
 import numpy as np
 
+from gp_sensing.gp.grid import GridMap
 from gp_sensing.io.mission_file import known_map
 from gp_sensing.io.recording import BagWriter
 from gp_sensing.io.survey import Survey
@@ -11,8 +13,11 @@ from gp_sensing.localization import Estimate, Localizer
 from gp_sensing.localization.tracker import PoseTracker
 from gp_sensing.mission import BaseStation, Mission, Robot
 from gp_sensing.mission.steering import Steering
+from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.simulation.fields import Field, Sensor, true_field
 from gp_sensing.simulation.vehicle import STEP, Vehicle
+
+STEPS_A_TALK = 10
 
 
 def simulate(
@@ -23,36 +28,49 @@ def simulate(
     bag: BagWriter | None = None,
 ) -> Survey:
     """`progress` is told what budget a robot has spent. `stop` can end the mission early."""
-    field, station, tracks = true_field(mission), BaseStation(mission), {}
-    # Robots share nothing while they survey, so they can take turns.
-    for spec in mission.robots:
-        robot, rows = Robot(mission, spec.name), []
-        for row in _steps(robot, field, bag):
-            rows.append(row)
-            progress(spec.name, robot.spent)
+    field, grid, station = true_field(mission), known_map(mission), BaseStation(mission)
+    robots = [Robot(mission, spec.name) for spec in mission.robots]
+    rows: dict[str, list[list[float]]] = {spec.name: [] for spec in mission.robots}
+    # Robots that share nothing take turns, so that only one filter is in memory.
+    together = mission.share or PLANNERS[mission.planner].takes_orders
+    for team in [robots] if together else [[robot] for robot in robots]:
+        for count, step in enumerate(zip_longest(*(_steps(r, field, grid, bag) for r in team))):
+            for robot, row in zip(team, step, strict=True):
+                if row:
+                    rows[robot.spec.name].append(row)
+                    progress(robot.spec.name, robot.spent)
+            if together and not count % STEPS_A_TALK:
+                _talk(team, station)
             if stop():
                 break
-        tracks[spec.name] = np.array(rows)
+    for robot in robots:
         station.receive(robot.report())
+    tracks = {name: np.array(track) for name, track in rows.items()}
     return Survey(mission, station.reports, station.fuse(), tracks)
 
 
-def _steps(robot: Robot, field: Field, bag: BagWriter | None) -> Iterator[list[float]]:
+def _talk(team: list[Robot], station: BaseStation) -> None:
+    if sum(station.receive(robot.bulletin()) for robot in team):
+        for robot in team:
+            robot.brief(station.briefing(robot.spec.name))
+
+
+def _steps(
+    robot: Robot, field: Field, grid: GridMap | None, bag: BagWriter | None
+) -> Iterator[list[float]]:
     """Does in turn what the robot's nodes do at each step, and yields the robot's track."""
     mission, name = robot.mission, robot.spec.name
     vehicle, sensor = Vehicle(mission, name), Sensor(mission, name, field)
     steering, tracker, localizer = Steering(mission.drive), PoseTracker(), None
     if mission.positioning == "gp_localize":
         seed = mission.seed_for(name, "localizer")
-        localizer = Localizer(
-            robot.spec.start, mission.localizer, known_map=known_map(mission), seed=seed
-        )
+        localizer = Localizer(robot.spec.start, mission.localizer, known_map=grid, seed=seed)
     steps, sent = 0, None
     while not robot.finished or vehicle.velocity.any():
         vehicle.step()
         steps += 1
-        t, value = steps * STEP, sensor.read(vehicle.pose)
-        reading = {mission.channel or "value": value}
+        value = sensor.read(vehicle.pose, t := steps * STEP)
+        reading = {mission.channel_name: value}
         if bag:
             bag.write_odometry(f"/{name}/odom", t, "odom", vehicle.odometry)
             bag.write_odometry(f"/{name}/ground_truth", t, "map", vehicle.pose)

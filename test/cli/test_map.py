@@ -100,3 +100,20 @@ def test_refine_corrects_positions_and_keeps_the_rows_in_order(tmp_path):
     assert refined.iloc[7].tolist() == pytest.approx(measured[7])
     assert summary["warnings"] == ["1 rows with a missing value keep their positions"]
     assert_refused(gp_sensing("refine", samples, "--position-std", 0), "--position-std")
+
+
+def test_a_changing_field_is_forecast_and_its_latent_field_is_drawn(tmp_path):
+    def field(x, y, t):
+        return np.sin(0.6 * x - 0.05 * (t - 1e9)) + np.cos(0.5 * y)
+
+    x, y, t = np.random.default_rng(0).uniform([0, 0, 1e9], [10, 10, 1e9 + 100], (120, 3)).T
+    pd.DataFrame({"t": t, "x": x, "y": y, "v": field(x, y, t)}).to_csv(
+        tmp_path / "s.csv", index=False
+    )
+    flags = "--kernel", "pclsk:cressie_huang_3", "--time", "+3", "--resolution", 0.5
+    succeed("map", tmp_path / "s.csv", *flags, out=tmp_path / "out")
+    grid = pd.read_csv(tmp_path / "out/predictions.csv")
+    assert grid.t.to_numpy() == pytest.approx(t.max() + 3, abs=1e-3)
+    assert np.std(grid.v_mean - field(grid.x, grid.y, grid.t)) < 0.2
+    assert "latent field" in (tmp_path / "out/report.html").read_text()
+    assert (tmp_path / "out/rasters/v_mean.tif").exists()

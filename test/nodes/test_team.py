@@ -21,6 +21,8 @@ from gp_sensing.nodes.base import latched
     "changes",
     [
         {"return_home": True, "budget": 55},
+        {"planner": "informative", "fusion": "pooled"},
+        {"planner": "cas", "kernel": "leis", "budget": 55},
         {
             "positioning": "gp_localize",
             "sampling": "continuous",

@@ -1,0 +1,97 @@
+"""From the robots' reports to one prediction: by a committee of their experts, or pooled."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.catalogue import describe_prior, fit_named, is_plain
+from gp_sensing.gp.committee import Vote, tally, vote
+from gp_sensing.gp.evidence import widened
+from gp_sensing.gp.model import Prediction, Prior, mixed
+from gp_sensing.gp.partition import clumps
+from gp_sensing.gp.pooling import Pool
+from gp_sensing.gp.tiled import predict_pooled
+from gp_sensing.gp.uneven_fit import UnevenFitter
+from gp_sensing.mission.config import Mission
+from gp_sensing.mission.expert import RETHINK_GROWTH
+from gp_sensing.mission.reports import Report
+from gp_sensing.mission.summaries import as_pool, summary_of
+
+MOST_FITTED, MOST_FITTED_QUICKLY = 1200, 400
+
+
+class Fitting(Enum):
+    """How pooled fusion comes by its hyperparameters."""
+
+    FULL = auto()  # anew, so that the map depends on the reports alone
+    QUICK = auto()  # one model, fitted again only when the samples have grown by much
+    KEPT = auto()
+
+
+class Fusion(ABC):
+    def __init__(self, mission: Mission, points: Array) -> None:
+        self._mission, self._points = mission, points
+
+    @abstractmethod
+    def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
+        """At the points, at time t. Each report has a sample."""
+
+
+class CommitteeFusion(Fusion):
+    def __init__(self, mission: Mission, points: Array) -> None:
+        super().__init__(mission, points)
+        self._votes: dict[str, tuple[Any, Vote]] = {}  # each kept while what it rests on holds
+
+    def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
+        mission, X = self._mission, self._mission.inputs(self._points, t)
+        for report in reports:
+            basis = report.origin, len(report.samples), describe_prior(report.prior), t
+            if report.robot not in self._votes or self._votes[report.robot][0] != basis:
+                self._votes[report.robot] = basis, vote(report.expert(inputs=mission.inputs), X)
+        return tally([self._votes[report.robot][1] for report in reports], mission.fusion)
+
+
+class PooledFusion(Fusion):
+    """One GP on all the robots' summaries, with hyperparameters from their joint evidence."""
+
+    _priors: Sequence[tuple[float, Prior]] = ()
+    _fitted = 0.0
+
+    def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
+        mission = self._mission
+        pool = as_pool(mission, np.vstack([summary_of(mission, report) for report in reports]))
+        grown = fitting is Fitting.QUICK and pool.counts.sum() > RETHINK_GROWTH * self._fitted
+        if fitting is Fitting.FULL or grown or not self._priors:
+            self._priors, self._fitted = self._fit(pool, fitting), pool.counts.sum()
+        X = mission.inputs(self._points, t)
+        weights, priors = zip(*self._priors, strict=True)
+        return mixed(weights, [predict_pooled(prior, pool, X) for prior in priors])
+
+    def _fit(self, pool: Pool, fitting: Fitting) -> list[tuple[float, Prior]]:
+        mission, quick = self._mission, fitting is Fitting.QUICK
+        pool = pool[clumps(pool.points, MOST_FITTED_QUICKLY if quick else MOST_FITTED)]
+        if not is_plain(mission.kernel):
+            prior = fit_named(pool.points, pool.means, mission.kernel, mission.extent(mission.area))
+            return [(1.0, widened(prior, len(pool), pool.points.shape[1] + 3))]
+        fitter = UnevenFitter(pool, mission.spacing)
+        if quick:
+            return [(1.0, fitter.best("matern32" if mission.kernel == "auto" else mission.kernel))]
+        return fitter.plausible(mission.kernel)
+
+
+def make_fusion(mission: Mission, points: Array) -> Fusion:
+    return (PooledFusion if mission.fusion == "pooled" else CommitteeFusion)(mission, points)
+
+
+def map_time(mission: Mission, reports: Sequence[Report]) -> float:
+    """The time that the map is for, on the robots' clock; 0 if the field does not change."""
+    if not mission.timed:
+        return 0.0
+    times = np.concatenate(
+        [rows[:, 0] for r in reports for rows in (r.samples, r.summary) if rows is not None]
+    )
+    return float(times.max() if mission.map_time is None else times.min() + mission.map_time)

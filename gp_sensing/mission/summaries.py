@@ -1,0 +1,30 @@
+"""Between a mission's samples, the rows of their summary, and what its GPs take."""
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.pooling import Pool
+from gp_sensing.mission.config import Mission
+from gp_sensing.mission.reports import SUMMARY_ROWS, Report
+
+# Where the field changes, samples a second apart are as unlike as those this share of a second's
+# drive apart. It only decides which samples share a support point.
+TIME_WEIGHT = 0.3
+
+
+def nearness(mission: Mission) -> Array:
+    """What t, x and y are multiplied by, to judge which samples are near each other."""
+    return np.array([TIME_WEIGHT * mission.drive.speed * mission.timed, 1, 1])
+
+
+def summarised(mission: Mission, samples: Array, size: int = SUMMARY_ROWS) -> Array:
+    pool = Pool.of(samples[:, :3], samples[:, 3], size, nearness(mission))
+    return np.column_stack([pool.points, pool.means, pool.counts])
+
+
+def summary_of(mission: Mission, report: Report) -> Array:
+    return summarised(mission, report.samples) if report.summary is None else report.summary
+
+
+def as_pool(mission: Mission, summary: Array) -> Pool:
+    return Pool(mission.inputs(summary[:, 1:3], summary[:, 0]), summary[:, 3], summary[:, 4])

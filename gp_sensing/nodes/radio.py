@@ -1,0 +1,62 @@
+"""A robot's side of its talk with the base station."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from gp_sensing.gp.kernels import Stationary
+from gp_sensing.mission import Robot
+from gp_sensing.msg import Briefing, ExpertReport, RobotReport
+from gp_sensing.nodes import convert, team_messages
+from gp_sensing.nodes.base import BaseNode, latched
+
+LEAST_PERIOD = 0.2  # seconds between reports while the robot drives
+
+
+class Radio:
+    def __init__(self, node: BaseNode, robot: Robot, header: Callable[[], Any]) -> None:
+        self._node, self._robot, self._header = node, robot, header
+        self._sequence_sent = self._count_sent = self._received = 0
+        self._sent_at = 0.0
+        self._bulletins = node.create_publisher(
+            RobotReport, team_messages.BULLETINS_TOPIC, latched()
+        )
+        self._whole = node.create_publisher(ExpertReport, convert.REPORTS_TOPIC, latched())
+        topic = team_messages.briefing_topic(robot.spec.name)
+        node.subscribe(Briefing, topic, self._on_briefing, latched())
+        period = node.number("report_period", 2.0, "Seconds between repeats of the report.", 0.01)
+        node.every(period, self._send)
+
+    def close(self) -> None:
+        self._send()
+        self._node.flush(self._bulletins)
+        self._node.flush(self._whole)
+
+    def send_news(self) -> None:
+        robot = self._robot
+        due = not robot.travelling or time.monotonic() - self._sent_at >= LEAST_PERIOD
+        if due and robot.sequence != self._sequence_sent:
+            self._send()
+
+    def _on_briefing(self, message: Briefing) -> None:
+        self._robot.brief(briefing := team_messages.read_briefing(message))
+        moved, self._received = briefing.received != self._received, briefing.received
+        if moved and briefing.received < self._count_sent:  # it is catching up
+            self._send()
+
+    def _send(self) -> None:
+        robot, bulletin = self._robot, self._robot.bulletin()
+        self._sequence_sent, self._sent_at = robot.sequence, time.monotonic()
+        self._count_sent = bulletin.count
+        self._bulletins.publish(team_messages.bulletin_message(self._header(), bulletin))
+        kernel = bulletin.report.prior.kernel
+        if isinstance(kernel, Stationary) and not robot.mission.roads and self._whole_is_wanted():
+            self._whole.publish(convert.report_message(self._header(), robot.report()))
+
+    def _whole_is_wanted(self) -> bool:
+        """Whole reports grow with the mission, so they go only to a node that hears no others."""
+        whole, parts = (
+            {(s.node_namespace, s.node_name) for s in self._node.get_subscriptions_info_by_topic(t)}
+            for t in (convert.REPORTS_TOPIC, team_messages.BULLETINS_TOPIC)
+        )
+        return bool(whole - parts)

@@ -1,0 +1,104 @@
+"""Plans the whole remaining route so as to leave the least error in the map."""
+
+import time
+from typing import ClassVar
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.lawnmower import Lawnmower
+from gp_sensing.planning.planner import Planner, Situation
+from gp_sensing.planning.route_search import MOST_TURNS, RouteSearch
+from gp_sensing.planning.route_value import RouteValue
+from gp_sensing.planning.uncertainty import Uncertainty
+from gp_sensing.planning.zones import Zone
+
+TARGETS_PER_SPACING = 3.5
+FEWEST_TARGETS, MOST_TARGETS = 150, 900
+STEPS = 8  # of one descent
+FIRST_ROUTES = 4
+ROUNDS = 2
+
+
+class Informative(Planner):
+    """Starts from the best lawnmower patterns, and improves its route at each stop.
+
+    The search ends after `rounds` attempts at a different route, or after `time_limit` seconds.
+    """
+
+    options: ClassVar = {"time_limit": (0.01, 3600), "rounds": (0, 100_000)}
+    wants_roughness = True
+
+    def __init__(
+        self, zone: Zone, rng: np.random.Generator, time_limit: float = 5.0, rounds: int = ROUNDS
+    ) -> None:
+        super().__init__(zone, rng)
+        self.time_limit, self.rounds = time_limit, int(rounds)
+        self._route: Array | None = None
+        self._spacing = self._stop_gap = 0.0
+
+    def plan(self, situation: Situation) -> Array:
+        deadline = time.monotonic() + self.time_limit
+        if self._route is None:
+            self._lay_out(situation.budget)
+        search = self._search(situation, deadline)
+        routes = self._first_routes(situation, search) if self._route is None else [self._route]
+        tried = [search.affordable(route) for route in routes]
+        tried += [search.settled(route, STEPS * min(len(routes), 3)) for route in routes]
+        least, best = min(((search.left(route), route) for route in tried), key=lambda t: t[0])
+        for _ in range(self.rounds * len(routes)):
+            if not search.in_time():
+                break
+            route = search.settled(search.changed(best, self.rng), STEPS)
+            if (left := search.left(route)) < least:
+                least, best = left, route
+        stops = best
+        if search.gap and not situation.continuous:
+            stops = situation.budget.trim(self.zone, situation.position, search.samples(best))
+        at_a_turn = len(stops) and np.allclose(stops[0], best[0], rtol=0, atol=1e-6 * self._spacing)
+        self._route = best[1:] if at_a_turn else best
+        return stops
+
+    def _lay_out(self, budget: Budget) -> None:
+        """The gaps along and between lanes that are least in the square, for this budget."""
+        area, left = self.zone.area, max(budget.left, 1e-9)
+        self._spacing = budget.spacing(self.zone)
+        along = self._spacing * np.geomspace(0.25, 1, 20)
+        between = area / left * (1 + budget.sensing_cost / along)
+        self._stop_gap = float(along[np.argmin(along**2 + between**2)])
+        self._many = left / (self._stop_gap + budget.sensing_cost) > 0.8 * MOST_TURNS
+        limits = np.sqrt(area / np.array([MOST_TARGETS, FEWEST_TARGETS]))
+        cell = float(np.clip(self._spacing / TARGETS_PER_SPACING, *limits))
+        self._targets = self.zone.candidates(cell)
+
+    def _search(self, situation: Situation, deadline: float) -> RouteSearch:
+        zone, budget, gap = self.zone, situation.budget, None
+        if zone.stations is None and situation.continuous:
+            gap = self._spacing / 3
+        elif zone.stations is None and self._many:  # the route is its turns; stops are a toll
+            gap = self._stop_gap
+            budget = Budget(budget.left / (1 + budget.sensing_cost / gap), 0.0, budget.home)
+        value = RouteValue(Uncertainty(situation), self._targets, 1e-5 * self._spacing)
+        candidates = self._targets[zone.allows(self._targets, situation.margin)]
+        value.offer(candidates)
+        return RouteSearch(
+            zone=zone,
+            budget=budget,
+            start=situation.position,
+            value=value,
+            candidates=candidates,
+            margin=situation.margin,
+            spacing=self._spacing,
+            gap=gap,
+            in_time=lambda: time.monotonic() < deadline,
+        )
+
+    def _first_routes(self, situation: Situation, search: RouteSearch) -> list[Array]:
+        if self.zone.stations is not None:
+            return [search.filled(np.empty((0, 2)))]
+        patterns = Lawnmower(self.zone, self.rng).designs(
+            situation.position, search.budget, continuous=search.gap is not None
+        )
+        routes = patterns[:FIRST_ROUTES] or [np.empty((0, 2))]
+        return routes + [search.reordered(route) for route in routes]

@@ -1,0 +1,66 @@
+"""Runs one mission with several planners, fusion rules and seeds."""
+
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.catalogue import fit_named
+from gp_sensing.gp.exact import ExactGP
+from gp_sensing.gp.grid import grid_points
+from gp_sensing.io.survey import Survey
+from gp_sensing.mission import parse_mission
+from gp_sensing.mission.fusion import map_time
+from gp_sensing.report.metrics import rms
+from gp_sensing.report.survey_scores import Truth, learning_curve, summarise, true_values
+from gp_sensing.simulation.fields import true_field
+from gp_sensing.simulation.loop import simulate
+
+MOST_EXACT = 4000  # samples
+
+
+@dataclass(frozen=True)
+class Outcome:
+    scores: dict[str, float]
+    curve: Array  # rows of the budget spent a robot, and the RMSE
+
+
+def run_all(
+    missions: Sequence[dict[str, Any]], jobs: int, work: Callable[[dict[str, Any]], Any]
+) -> Iterator[Any]:
+    """`work` on each mission's settings, in order, in that many processes."""
+    ignore = signal.SIGINT, signal.SIG_IGN  # Ctrl-C ends them through us
+    with get_context("spawn").Pool(min(jobs, len(missions)), signal.signal, ignore) as pool:
+        yield from pool.imap(work, missions)
+
+
+def outcome(settings: dict[str, Any]) -> Outcome:
+    mission, began = parse_mission(settings), time.process_time()
+    survey, truth = simulate(mission), true_field(mission)
+    seconds = time.process_time() - began
+    if survey.map is None:
+        raise InputError(f"with the planner {mission.planner}, no robot took a sample")
+    summary = summarise(survey, truth)
+    scores = {key: summary[key] for key in ("rmse", "coverage_95", "samples")}
+    scores["exact_rmse"] = exact_rmse(survey, truth)
+    scores["spent"] = np.mean([robot["true_spent"] for robot in summary["robots"].values()])
+    return Outcome(scores | {"cpu_seconds": seconds}, learning_curve(survey, truth, 12))
+
+
+def exact_rmse(survey: Survey, truth: Truth) -> float:
+    """Of one exact GP on all the samples, with the mission's kernel."""
+    mission, grid = survey.mission, survey.map
+    assert grid
+    samples = np.vstack([report.samples for report in survey.reports])
+    samples = samples[:: len(samples) // MOST_EXACT + 1]
+    X, y = mission.inputs(samples[:, 1:3], samples[:, 0]), samples[:, 3]
+    prior = fit_named(X, y, mission.kernel, mission.extent(mission.area))
+    points = grid_points(grid.x, grid.y)[np.isfinite(grid.mean.ravel())]
+    at = mission.inputs(points, map_time(mission, survey.reports))
+    return rms(ExactGP(prior).condition(X, y).predict(at).mean - true_values(survey, truth, points))
