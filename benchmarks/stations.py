@@ -92,9 +92,9 @@ def compare(problems: list[tuple[dict, Array]], planners: dict[str, dict], unit:
 
 
 def main() -> None:
-    towns = [town(np.random.default_rng(seed)) for seed in range(8)]
+    towns = [town(np.random.default_rng(seed)) for seed in range(6)]
     places = [{"roads": r.tolist(), "stations": r.mean(axis=1).tolist()} for r, _ in towns]
-    budget = {"budget": 12_000, "sensing_cost": 0}
+    budget = {"budget": 12_000, "sensing_cost": 50}
     compare([(p | budget, v) for p, (_, v) in zip(places, towns, strict=True)], ON_ROADS, 1000)
 
     if (data := data_folder()) is None:

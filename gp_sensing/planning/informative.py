@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp.partition import spread_out
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.lawnmower import Lawnmower
 from gp_sensing.planning.planner import Planner, Situation
@@ -16,6 +17,7 @@ from gp_sensing.planning.zones import Zone
 
 TARGETS_PER_SPACING = 3.5
 FEWEST_TARGETS, MOST_TARGETS = 150, 900
+STATION_TARGETS = 300
 STEPS = 8  # of one descent
 FIRST_ROUTES = 4
 ROUNDS = 2
@@ -70,7 +72,9 @@ class Informative(Planner):
         self._many = left / (self._stop_gap + budget.sensing_cost) > 0.8 * MOST_TURNS
         limits = np.sqrt(area / np.array([MOST_TARGETS, FEWEST_TARGETS]))
         cell = float(np.clip(self._spacing / TARGETS_PER_SPACING, *limits))
-        self._targets = self.zone.candidates(cell)
+        self._targets = self._candidates = self.zone.candidates(cell)
+        if self.zone.stations is not None:
+            self._targets = self._candidates[spread_out(self._candidates, STATION_TARGETS)[0]]
 
     def _search(self, situation: Situation, deadline: float) -> RouteSearch:
         zone, budget, gap = self.zone, situation.budget, None
@@ -80,7 +84,7 @@ class Informative(Planner):
             gap = self._stop_gap
             budget = Budget(budget.left / (1 + budget.sensing_cost / gap), 0.0, budget.home)
         value = RouteValue(Uncertainty(situation), self._targets, 1e-5 * self._spacing)
-        candidates = self._targets[zone.allows(self._targets, situation.margin)]
+        candidates = self._candidates[zone.allows(self._candidates, situation.margin)]
         value.offer(candidates)
         return RouteSearch(
             zone=zone,

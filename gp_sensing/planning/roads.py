@@ -13,6 +13,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 
 FEWEST_SEGMENTS, MOST_NODES = 200, 4000
+REMEMBERED = 20_000  # points
 EXPLAINED, MOST_DIMENSIONS = 0.95, 5  # of the embedding
 
 
@@ -46,6 +47,7 @@ class Roads:
             stray = self._nodes[labels == np.bincount(labels).argmin()][0].round(3).tolist()
             raise InputError(f"they fall into {count} parts; the one at {stray} meets no other")
         self._index = shapely.STRtree(shapely.linestrings(self.segments))
+        self._nearest: dict[complex, int] = {}  # planners ask about the same stations many times
 
     @cached_property
     def _paths(self) -> tuple[Array, Array]:
@@ -53,7 +55,14 @@ class Roads:
 
     def _locate(self, points: Array) -> tuple[Array, Array, Array]:
         """For each point: the nearest segment, the share of the way along it, and that place."""
-        segment = self._index.nearest(shapely.points(points))
+        keys = np.ascontiguousarray(points, dtype=float).view(complex).ravel().tolist()
+        known = self._nearest if len(keys) <= REMEMBERED / 4 else {}
+        if len(known) > REMEMBERED:
+            known = self._nearest = {}
+        if new := [k for k, key in enumerate(keys) if key not in known]:
+            found = self._index.nearest(shapely.points(points[new])).tolist()
+            known.update(zip([keys[k] for k in new], found, strict=True))
+        segment = np.array([known[key] for key in keys], dtype=int)
         first, last = self.segments[segment, 0], self.segments[segment, 1]
         along = np.sum((points - first) * (last - first), axis=1) / self._lengths[segment] ** 2
         share = along.clip(0, 1)
@@ -66,33 +75,30 @@ class Roads:
     def away(self, points: Array) -> Array:
         return np.linalg.norm(points - self.snap(points), axis=1)
 
-    def _ways(self, A: Array, B: Array) -> tuple[Array, Array, Array]:
-        """The lengths by each pair of segment ends, as (5, len(A), len(B)); and those ends.
-
-        The fifth way stays on one segment.
-        """
-        (a, share_a, _), (b, share_b, _) = self._locate(A), self._locate(B)
-        out = self._lengths[a] * [share_a, 1 - share_a]
-        into = self._lengths[b] * [share_b, 1 - share_b]
-        ways = [
-            out[i][:, None] + self._paths[0][np.ix_(self._ends[a, i], self._ends[b, j])] + into[j]
-            for i in (0, 1)
-            for j in (0, 1)
-        ]
-        ways.append(np.where(a[:, None] == b, np.abs(out[0][:, None] - into[0]), np.inf))
-        return np.array(ways), self._ends[a], self._ends[b]
+    def _exits(self, points: Array) -> tuple[Array, Array, Array]:
+        """Each point's segment, the way along it to either end as (n, 2), and the way to it."""
+        segment, share, place = self._locate(points)
+        along = self._lengths[segment, None] * np.column_stack([share, 1 - share])
+        return segment, along, np.linalg.norm(points - place, axis=1)
 
     def distances(self, A: Array, B: Array) -> Array:
         """Along the roads, and straight to and from them."""
-        return self._ways(A, B)[0].min(axis=0) + self.away(A)[:, None] + self.away(B)
+        (a, out, off_a), (b, into, off_b) = self._exits(A), self._exits(B)
+        to_nodes = (self._paths[0][self._ends[a]] + out[..., None]).min(axis=1)
+        ways = np.minimum(*(to_nodes[:, self._ends[b, k]] + into[:, k] for k in (0, 1)))
+        rows, columns = np.nonzero(a[:, None] == b)  # these stay on one segment
+        ways[rows, columns] = np.abs(out[rows, 0] - into[columns, 0])
+        return ways + off_a[:, None] + off_b
 
     def route(self, start: Array, end: Array) -> list[Array]:
-        ways, first, last = self._ways(start[None], end[None])
-        way, nodes = int(ways.argmin()), []
-        node = last[0, way % 2] if way < 4 else -1
+        segments, (out, into), _ = self._exits(np.array([start, end]))
+        first, last = self._ends[segments]
+        ways = out[:, None] + self._paths[0][np.ix_(first, last)] + into
+        leave, enter = divmod(int(ways.argmin()), 2)
+        node, nodes = last[enter] if segments[0] != segments[1] else -1, []
         while node >= 0:
             nodes.append(self._nodes[node])
-            node = self._paths[1][first[0, way // 2], node]
+            node = self._paths[1][first[leave], node]
         on, off = self.snap(np.array([start, end]))
         line = shapely.simplify(shapely.LineString([on, *nodes[::-1], off]), 10 * self._hair)
         return [*shapely.get_coordinates(line)[1:-1], end]

@@ -110,7 +110,7 @@ def test_greedy_mutual_information_is_that_of_its_definition(seed):
 def test_lisal_beats_a_stationary_kernel_where_the_field_is_not(form):
     def field(X):
         if form == "leis":  # it is made for edges
-            return np.sin(X[:, 0]) + 2 * np.tanh(8 * (X[:, 0] - 8))
+            return np.sin(X[:, 0]) + 4 * np.sign(X[:, 0] - 8)
         return np.sin(1.5 * X[:, 0]) + np.sin(14 * X[:, 0]) / (1 + np.exp(6 * (7 - X[:, 0])))
 
     rng, T = np.random.default_rng(0), np.linspace(0, 7, 200)[:, None]
