@@ -125,7 +125,9 @@ class Learner:
         new, self._points = np.zeros((len(points) - len(self._points)) * self._layers), points
         start, p = np.append(self.theta, new), len(self._centre)
         if self._form is LEIS and np.abs(start[p:]).max() < 0.1:
-            # A flat latent is a saddle of LEIS's evidence. The field's own shape leads off it.
+            # A flat latent is a saddle of LEIS's evidence. The field's own shape leads off it,
+            # in finer detail each time that it has fallen back.
+            start[p - points.shape[1] : p] -= 0.5 * (len(new) < len(points))
             features = self._features(self._unpack(start)[2])
             shape = (self._y - self._y.mean()) / value_spread(self._y)
             ridge = features.T @ features + np.eye(len(points))

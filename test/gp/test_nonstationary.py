@@ -106,11 +106,17 @@ def test_greedy_mutual_information_is_that_of_its_definition(seed):
     assert most_informative(K, 4, [3]) == chosen
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_lisal_beats_a_stationary_kernel_where_the_field_is_not(form):
+def test_leis_finds_an_edge_that_a_stationary_kernel_takes_for_noise():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 10, (150, 1))
+    y = np.sin(X[:, 0]) + 4 * np.sign(X[:, 0] - 8) + 0.1 * rng.standard_normal(150)
+    assert fit_lisal(X, y, form="leis").noise_std == pytest.approx(0.1, rel=0.3)
+    assert fit_prior(X, y, kernel="matern32").noise_std > 0.3
+
+
+@pytest.mark.parametrize("form", ["pclsk", "mixture"])
+def test_lisal_beats_a_stationary_kernel_where_roughness_varies(form):
     def field(X):
-        if form == "leis":  # it is made for edges
-            return np.sin(X[:, 0]) + 4 * np.sign(X[:, 0] - 8)
         return np.sin(1.5 * X[:, 0]) + np.sin(14 * X[:, 0]) / (1 + np.exp(6 * (7 - X[:, 0])))
 
     rng, T = np.random.default_rng(0), np.linspace(0, 7, 200)[:, None]
