@@ -4,21 +4,28 @@ from pathlib import Path
 
 from launch import LaunchDescription
 
-from gp_sensing.deploy.actions import description, node
+from gp_sensing.deploy.actions import description, node, rviz_node
 from gp_sensing.deploy.processes import Process
 from gp_sensing.io import load_mission
+from gp_sensing.io.received import station_folder
 
 
-def setup(mission: str, out: str, use_sim_time: bool) -> list:
-    load_mission(mission)  # a mistake stops the launch before anything starts
-    parameters = {"mission": str(Path(mission).resolve()), "out": out, "use_sim_time": use_sim_time}
-    return [node(Process("base_station", parameters))]
+def setup(mission: str, out: str, frame: str, use_sim_time: bool, rviz: bool) -> list:
+    path, checked = Path(mission).resolve(), load_mission(mission)
+    # The folder is made here, so that a base station that is started again finds it.
+    folder = station_folder(checked, path, out, print, resume=bool(checked.name))
+    parameters = {"mission": str(path), "out": str(folder), "resume": True}
+    parameters |= {"global_frame_id": frame, "use_sim_time": use_sim_time}
+    viewer = [rviz_node(checked, folder, use_sim_time=use_sim_time)] if rviz else []
+    return [node(Process("base_station", parameters, respawn=True)), *viewer]
 
 
 def generate_launch_description() -> LaunchDescription:
     return description(
         setup,
         mission=(None, "The mission file."),
-        out=("", "Folder for the results; by default a new one in ./results."),
+        out=("", "Folder for the results; by default one in ./results."),
+        frame=("map", "The frame of the mission's coordinates."),
         use_sim_time=(False, "Whether to follow /clock."),
+        rviz=(False, "Whether to start RViz."),
     )

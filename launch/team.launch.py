@@ -3,31 +3,28 @@
 from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import ExecuteProcess, SetEnvironmentVariable, Shutdown
 
-from gp_sensing.deploy.actions import description, node
+from gp_sensing.deploy.actions import description, environment, node, report, rviz_node, share
 from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
-from gp_sensing.deploy.supervisor import executable_folder
 from gp_sensing.simulation.prepare import prepare_simulation
 
 
-def setup(mission: str, seed: str, out: str) -> list:
+def setup(mission: str, seed: str, out: str, rviz: bool) -> list:
     checked, folder = prepare_simulation(Path(mission), int(seed) if seed else None, out, print)
     *others, simulator = team_processes(checked, folder)
-    command = [str(executable_folder() / "gp-sensing"), "report", str(folder)]
-    report = ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown())
     return [
-        *(SetEnvironmentVariable(name, value) for name, value in STAY_LOCAL.items()),
-        *(node(process, on_exit=Shutdown()) for process in others),
-        node(simulator, on_exit=[report]),
+        *environment(STAY_LOCAL),
+        *map(node, others),
+        node(simulator, on_exit=[report(folder)]),
+        *([rviz_node(checked, folder, use_sim_time=True)] if rviz else []),
     ]
 
 
 def generate_launch_description() -> LaunchDescription:
-    demo = executable_folder().parents[1] / "share/gp_sensing/config/demo.yaml"
     return description(
         setup,
-        mission=(str(demo), "The mission file."),
+        mission=(str(share() / "config/demo.yaml"), "The mission file."),
         seed=("", "Replaces the mission's seed."),
         out=("", "Folder for the results; by default a new one in ./results."),
+        rviz=(False, "Whether to start RViz."),
     )

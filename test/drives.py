@@ -5,7 +5,11 @@ import pandas as pd
 
 from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.io.recording import BagWriter
+from gp_sensing.localization import Estimate
 from gp_sensing.localization.poses import between, compose
+from gp_sensing.mission.steering import Steering
+from gp_sensing.simulation.fields import Sensor, true_field
+from gp_sensing.simulation.vehicle import STEP, Vehicle
 
 _RNG = np.random.default_rng(7)
 WAVES, PHASES = _RNG.normal(0, 2, (2, 2, 60)), _RNG.uniform(0, 2 * np.pi, (2, 1, 60))
@@ -80,3 +84,36 @@ def as_bag(path, truth, namespaces=("",)):
             bag.write_readings(f"{space}/readings", t, values)
     bag.close()
     return path
+
+
+class Drive:
+    """A simulated vehicle that follows a Robot's goals. `blocked` says where it cannot go."""
+
+    def __init__(self, robot, blocked=lambda position: False, charge=None):
+        mission, name = robot.mission, robot.spec.name
+        self.robot, self.vehicle, self.t = robot, Vehicle(mission, name), 0.0
+        self._sensor, self._steering = (
+            Sensor(mission, name, true_field(mission)),
+            Steering(mission.drive),
+        )
+        self._blocked, self._charge, self._sent = blocked, charge, None
+
+    def run(self, steps=20_000):
+        robot, vehicle = self.robot, self.vehicle
+        for _ in range(steps):
+            if robot.finished:
+                break
+            vehicle.step()
+            self.t += STEP
+            robot.add_pose(Estimate(self.t, vehicle.pose, np.zeros((3, 3))))
+            robot.add_odometry(self.t, vehicle.odometry)
+            robot.add_reading(self.t, self._sensor.read(vehicle.pose, self.t))
+            if self._charge:
+                robot.add_charge(self._charge(vehicle.distance))
+            if robot.goal is not None and robot.goal is not self._sent:
+                self._steering.go_to(robot.goal)
+                self._sent = robot.goal
+            speed, turn = self._steering.command(vehicle.pose)
+            ahead = compose(vehicle.pose, np.array([0.3, 0, 0]))[:2]
+            vehicle.command(0 if self._blocked(ahead) else speed, turn)
+        return self

@@ -15,6 +15,7 @@ COMMANDS = {
     "demo": "four simulated robots map real terrain",
     "simulate": "run a mission file in simulation",
     "compare": "simulate a mission with several planners and fusion rules",
+    "fuse": "fuse the journals that robots have saved, with no radio",
     "map": "map samples from tables or bags",
     "localize": "localize a recorded drive, with or without a map",
     "refine": "correct samples' noisy positions from their readings",

@@ -17,13 +17,18 @@ from gp_sensing.simulation.fields import true_field
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="holds map.npz and settings.yaml")
+    parser.add_argument(
+        "--simulated",
+        action="store_true",
+        help="score the map against the mission's simulated field",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    write_and_print(arguments.folder, load_survey(arguments.folder))
+    write_and_print(arguments.folder, load_survey(arguments.folder), arguments.simulated)
     return 0
 
 
-def write_and_print(folder: Path, survey: Survey) -> None:
-    truth = true_field(survey.mission) if survey.tracks else None
+def write_and_print(folder: Path, survey: Survey, simulated: bool = False) -> None:
+    truth = true_field(survey.mission) if survey.tracks or simulated else None
     print_headlines(report_survey(folder, survey, truth), folder)

@@ -7,8 +7,10 @@ example:
 import argparse
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
@@ -89,25 +91,23 @@ def _run_over_ros(mission: Mission, folder: Path, progress: Progress, signals: l
     from gp_sensing.nodes.monitor import listening
 
     processes, log_path = team_processes(mission, folder), folder / "nodes.log"
-    children = []
-    with supervisor.own_domain() as domain, log_path.open("wb") as log:
+    with supervisor.own_domain() as domain, log_path.open("ab") as log:
         tqdm.write(f"Starting {len(processes)} ROS processes in ROS_DOMAIN_ID={domain}")
+        launch = partial(supervisor.start, environment={"ROS_DOMAIN_ID": str(domain)}, log=log)
+        team, ended = supervisor.Team(launch, partial(tqdm.write, file=sys.stderr)), None
         try:
-            for process in processes:
-                children.append(supervisor.start(process, {"ROS_DOMAIN_ID": str(domain)}, log))
+            team.add(processes)
             with listening(domain, progress) as listen:
-                while not signals and all(child.poll() is None for child in children):
+                while not signals and not (ended := team.ended()):
                     listen()
-            over = bool(signals) or children[-1].poll() == 0
-            early = [
-                p for p, child in zip(processes, children, strict=True) if child.poll() is not None
-            ]
         finally:
             robots = len(mission.robots)
-            supervisor.stop(children[:robots])  # first, so that their last reports arrive
-            supervisor.stop(children[robots:])
-    failed = [p for p, child in zip(processes, children, strict=True) if child.returncode]
-    if not over or (failed and not signals):
-        process = (failed or early)[0]
-        name = f"{process.namespace or process.executable}"
+            supervisor.stop(team.children[:robots])  # first, so that their last reports arrive
+            supervisor.stop(team.children[robots:])
+    simulator, base_station = team.children[-1], team.children[-2]
+    # A base station that is ended while it starts again has nothing to save.
+    if ended and (
+        ended is not processes[-1] or simulator.returncode or base_station.returncode > 0
+    ):
+        name = "base_station" if ended is processes[-1] and not simulator.returncode else ended.name
         raise InputError(f"{name} ended unexpectedly; see {log_path}. Results so far are beside it")

@@ -8,6 +8,8 @@ from gp_sensing.io.output import new_folder_name
 from gp_sensing.mission import Mission
 
 PACKAGE = "gp_sensing"
+MOST_RESPAWNS = 20
+REFUSED = 2  # the exit status after a mistake in the input, which starting again cannot mend
 # A simulation must never command somebody's real robot.
 STAY_LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 
@@ -18,6 +20,11 @@ class Process:
     parameters: dict[str, Any]
     namespace: str = ""
     remappings: dict[str, str] = field(default_factory=dict)
+    respawn: bool = False  # whether it is started again if it dies
+
+    @property
+    def name(self) -> str:
+        return self.namespace or self.executable
 
 
 def robot_processes(
@@ -33,27 +40,67 @@ def robot_processes(
     executables = ["expert", *["driver"] * driver]
     if mission.positioning == "gp_localize":
         executables.append("localizer")
-    processes = [Process(executable, parameters, name, remappings) for executable in executables]
+    processes = [
+        Process(executable, parameters, name, remappings, True) for executable in executables
+    ]
     if mission.record:
         bag = {"out": str(new_folder_name(name).resolve())}
-        processes.append(Process("recorder", parameters | bag, name, remappings))
+        processes.append(Process("recorder", parameters | bag, name, remappings, True))
     return processes
 
 
 def team_processes(mission: Mission, folder: Path) -> list[Process]:
     """A simulated team, for the mission saved in `folder`. It is over when the simulator exits."""
-    common = {"mission": str(folder / "settings.yaml"), "use_sim_time": True}
-    remappings = {"/tf": "tf"}
-    if mission.positioning == "external":
-        remappings["pose"] = "ground_truth"
+    common, remappings = _simulated(mission, folder)
+    own = common | {"out": str(folder / "robots")}
+    return [
+        *(Process("robot", own, robot.name, remappings, True) for robot in mission.robots),
+        *_at_the_base(mission, folder, common),
+        Process("simulator", common | {"out": str(folder), "use_sim_time": False}),
+    ]
+
+
+def gazebo_processes(mission: Mission, folder: Path) -> list[Process]:
+    """The same for Gazebo, whose time waits for no one: each node has a process of its own.
+
+    It is over when the base station exits.
+    """
+    common, remappings = _simulated(mission, folder)
+    own = common | {"out": str(folder / "robots")}
+    executables = (
+        "field_sensor",
+        "expert",
+        "driver",
+        *["localizer"] * (mission.positioning != "external"),
+    )
+    return [
+        *(
+            Process(e, own, robot.name, remappings, True)
+            for robot in mission.robots
+            for e in executables
+        ),
+        *_at_the_base(mission, folder, common | {"exit_when_finished": True}),
+    ]
+
+
+def _simulated(mission: Mission, folder: Path) -> tuple[dict[str, Any], dict[str, str]]:
+    """The parameters of every node, and the remappings of a robot's."""
+    remappings = {"/tf": "tf"} | (
+        {"pose": "ground_truth"} if mission.positioning == "external" else {}
+    )
+    return {"mission": str(folder / "settings.yaml"), "use_sim_time": True}, remappings
+
+
+def _at_the_base(mission: Mission, folder: Path, common: dict[str, Any]) -> list[Process]:
     streams = "odom", "readings", "ground_truth"
     topics = [f"/{robot.name}/{stream}" for robot in mission.robots for stream in streams]
-    recorder = Process("recorder", common | {"out": str(folder / "bag"), "topics": topics})
+    bag, results = (
+        {"out": str(folder / "bag"), "topics": topics},
+        {"out": str(folder), "resume": True},
+    )
     return [
-        *(Process("robot", common, robot.name, remappings) for robot in mission.robots),
-        *[recorder] * mission.record,
-        Process("base_station", common | {"out": str(folder), "write_report": False}),
-        Process("simulator", common | {"out": str(folder), "use_sim_time": False}),
+        *[Process("recorder", common | bag, respawn=True)] * mission.record,
+        Process("base_station", common | results | {"write_report": False}, respawn=True),
     ]
 
 

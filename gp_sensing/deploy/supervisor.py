@@ -7,12 +7,13 @@ import random
 import signal
 import socket
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from gp_sensing.deploy.processes import PACKAGE, Process
+from gp_sensing.deploy.processes import MOST_RESPAWNS, PACKAGE, REFUSED, Process
 from gp_sensing.errors import InputError
 
 GRACE = 20.0  # seconds that a process has to save and exit
@@ -51,8 +52,11 @@ def own_domain() -> Iterator[int]:
     raise InputError("no free ROS domain; set ROS_DOMAIN_ID")
 
 
-def start(process: Process, environment: Mapping[str, str], log: IO[bytes]) -> subprocess.Popen:
-    command = [str(executable_folder() / process.executable), "--ros-args"]
+def start(
+    process: Process, environment: Mapping[str, str], log: IO[bytes], prefix: Sequence[str] = ()
+) -> subprocess.Popen:
+    """`prefix` is a command that runs it, such as `ip netns exec`."""
+    command = [*prefix, str(executable_folder() / process.executable), "--ros-args"]
     for name, target in {"__ns": f"/{process.namespace}", **process.remappings}.items():
         command += ["-r", f"{name}:={target}"]
     for name, value in process.parameters.items():
@@ -79,3 +83,31 @@ def stop(children: list[subprocess.Popen]) -> None:
             child.wait(GRACE)
         child.kill()
         child.wait()
+
+
+class Team:
+    """Running processes. Those that respawn are started again when they die."""
+
+    def __init__(
+        self, launch: Callable[[Process], subprocess.Popen], say: Callable[[str], None]
+    ) -> None:
+        self._launch, self._say = launch, say
+        self.processes: list[Process] = []
+        self.children: list[subprocess.Popen] = []
+        self._deaths: Counter[int] = Counter()
+
+    def add(self, processes: Sequence[Process]) -> None:
+        for process in processes:
+            self.children.append(self._launch(process))
+            self.processes.append(process)
+
+    def ended(self) -> Process | None:
+        """The first that has ended for good."""
+        for k, (process, child) in enumerate(zip(self.processes, self.children, strict=True)):
+            if (status := child.poll()) is not None:
+                self._deaths[k] += 1
+                if not process.respawn or status == REFUSED or self._deaths[k] > MOST_RESPAWNS:
+                    return process
+                self._say(f"{process.name} ended with status {status}; starting it again")
+                self.children[k] = self._launch(process)
+        return None

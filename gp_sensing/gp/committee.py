@@ -33,6 +33,7 @@ class Vote(NamedTuple):
     signal: Array
     noise: Array
     log_lengthscale: float
+    rows: Array | slice = slice(None)  # those of all the points that it votes on
 
 
 def vote(expert: ExactGP, X: Array) -> Vote:
@@ -45,25 +46,28 @@ def vote(expert: ExactGP, X: Array) -> Vote:
     return Vote(mean, gain, nearness, expert.prior.mean_at(X), signal, noise, length)
 
 
-def tally(votes: Sequence[Vote], rule: str) -> Prediction:
-    total: Array = np.sum([v.nearness for v in votes], axis=0)
-    prior_mean, signal, noise, length = (
-        sum(v.nearness * getattr(v, name) for v in votes) / total
-        for name in ("prior_mean", "signal", "noise", "log_lengthscale")
-    )
+def tally(votes: Sequence[Vote], rule: str, count: int | None = None) -> Prediction:
+    """`count` is that of all the points, where votes are on only some."""
+    blend = np.zeros((5, count or len(votes[0].mean)))
+    for v in votes:
+        for row, value in zip(
+            blend, (v.prior_mean, v.signal, v.noise, v.log_lengthscale, 1), strict=True
+        ):
+            row[v.rows] += v.nearness * value
+    prior_mean, signal, noise, length = blend[:-1] / blend[-1]
     # The Bayesian committees divide each expert's prior out, and multiply the common one in.
     bayesian = rule in ("rbcm", "bcm")
     weights = np.zeros_like(signal)
     precision, information = weights + bayesian, prior_mean * bayesian  # in units of 1 / signal
     for v in votes:
         # Near data a Matérn 3/2 variance falls with the cube of the length scale.
-        beta = np.exp(3 * np.minimum(length - v.log_lengthscale, 0))
+        beta = np.exp(3 * np.minimum(length[v.rows] - v.log_lengthscale, 0))
         if rule in ("rbcm", "gpoe"):
             # The entropy removed. Its floor leaves gPoE a vote where no one knows anything.
             beta *= 0.5 * np.log(v.gain) + 1e-12
-        weights += beta
-        precision += beta * (v.gain - bayesian)
-        information += beta * (v.gain * v.mean - bayesian * v.prior_mean)
+        weights[v.rows] += beta
+        precision[v.rows] += beta * (v.gain - bayesian)
+        information[v.rows] += beta * (v.gain * v.mean - bayesian * v.prior_mean)
     variance = signal / precision * (weights if rule == "gpoe" else 1)  # gPoE's weights sum to 1
     return Prediction(information / precision, variance, noise)
 

@@ -96,9 +96,8 @@ def fit_prior(
         return 0.5 * (theta - guess) @ pull - value, pull - gradient
 
     # A long start alone can settle on "it is all noise" when the field is finer than the guess.
-    starts = [guess, guess - np.log([*[5] * spatial, *[1] * (d - spatial), 1, 1])]
-    if spatial < d:
-        starts.append(guess - np.log([*[1] * spatial, 40, 1, 1]))
+    shorter = product((1, 5), (1, 40) if spatial < d else (1,))
+    starts = [guess - np.log([*[*[space] * spatial, time][:d], 1, 1]) for space, time in shorter]
     fits = []
     for name, start in product(names, starts):
         family = SPACE_TIME.get(name) or kernel_type(name)

@@ -78,7 +78,7 @@ class Learner:
         bases[:, :-1] += 0.7 * (np.arange(self._count) - (self._count - 1) / 2)[:, None]
         size = np.where(np.ptp(X, axis=0) > 0, LATENT_LENGTH * np.ptp(X, axis=0), base.lengthscales)
         self._centre = np.concatenate([bases.ravel(), np.log([stationary.noise_std, *size])])
-        self.theta, self._points = self._centre, X[:0]
+        self.theta, self._points, self._falls = self._centre, X[:0], 0
 
     def _interpolation(self, lengthscales: Array) -> Array:
         """From whitened values to the latent's weights."""
@@ -127,7 +127,8 @@ class Learner:
         if self._form is LEIS and np.abs(start[p:]).max() < 0.1:
             # A flat latent is a saddle of LEIS's evidence. The field's own shape leads off it,
             # in finer detail each time that it has fallen back.
-            start[p - points.shape[1] : p] -= 0.5 * (len(new) < len(points))
+            start[p - points.shape[1] : p] -= 0.5 * self._falls
+            self._falls += 1
             features = self._features(self._unpack(start)[2])
             shape = (self._y - self._y.mean()) / value_spread(self._y)
             ridge = features.T @ features + np.eye(len(points))

@@ -49,6 +49,7 @@ POSE_TYPES = (
     "geometry_msgs/msg/PoseWithCovarianceStamped",
     "nav_msgs/msg/Odometry",
 )
+FIX = "sensor_msgs/msg/NavSatFix"
 
 
 def read_channels(type_name: str, message: Any) -> dict[str, float]:
@@ -78,6 +79,15 @@ def read_pose(message: Any) -> Array:
         raise InputError("the orientation is an all-zero quaternion")
     yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
     return np.array([p.x, p.y, yaw])
+
+
+def read_fix(message: Any) -> Array:
+    """The longitude and latitude of a NavSatFix."""
+    lon, lat = message.longitude, message.latitude
+    # -1 is NO_FIX. -2, UNKNOWN, is what a driver that never sets the status sends since Jazzy.
+    if message.status.status == -1 or not (abs(lat) <= 90 and abs(lon) <= 360 and (lat or lon)):
+        raise InputError("the receiver has no fix")
+    return np.array([lon, lat])
 
 
 def read_estimate(message: Any) -> Estimate:

@@ -1,5 +1,6 @@
 """Mission files."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from gp_sensing.io.maps import load_map
 from gp_sensing.io.tables import read_table
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, parse_mission
+from gp_sensing.mission.geography import KINDS
 
 
 class _Loader(yaml.SafeLoader):
@@ -39,7 +41,7 @@ def load_mission(path: Path | str, **overrides: Any) -> Mission:
     try:
         values = yaml.load(text, _Loader)
         if isinstance(values, dict):
-            values = _with_tables(values | overrides, path.parent)
+            values = _with_files(values | overrides, path.parent)
         return parse_mission(values, path.parent)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
@@ -48,19 +50,40 @@ def load_mission(path: Path | str, **overrides: Any) -> Mission:
         raise InputError(f"{path}: {error}") from None
 
 
-def _with_tables(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """With the rows of the tables that `stations` and `roads` may name."""
-    for key, columns, shape in (
-        ("stations", ["x", "y"], (-1, 2)),
-        ("roads", ["x1", "y1", "x2", "y2"], (-1, 2, 2)),
-    ):
-        if isinstance(name := values.get(key), str):
+def _with_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """With the contents of the GeoJSON files and tables that its places name."""
+    robots = values.get("robots")
+    if isinstance(robots, list):
+        values["robots"] = robots = [dict(r) if isinstance(r, dict) else r for r in robots]
+    places = [(values, key, key) for key in KINDS]
+    if isinstance(robots, list):
+        places += [
+            (r, "zone", f"robots[{k}].zone") for k, r in enumerate(robots) if isinstance(r, dict)
+        ]
+    for holder, key, label in places:
+        if isinstance(name := holder.get(key), str):
             try:
-                rows = read_table(folder / Path(name).expanduser()).numbers(columns)
+                holder[key] = _place(
+                    folder / Path(name).expanduser(), key, values.get("coordinates")
+                )
             except InputError as error:
-                raise InputError(f"{key}: {error}") from None
-            values[key] = rows.reshape(shape).tolist()
+                raise InputError(f"{label}: {error}") from None
     return values
+
+
+def _place(path: Path, key: str, system: Any) -> Any:
+    if key not in ("stations", "roads") or path.suffix.lower() in (".geojson", ".json"):
+        try:
+            return dict(json.loads(read_text(path)))
+        except InputError:
+            raise
+        except (TypeError, ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not GeoJSON: {error}") from None
+    axes = system.split("_") if system in ("lat_lon", "lon_lat") else ["x", "y"]
+    table = read_table(path)
+    if key == "stations":
+        return table.numbers(axes).tolist()
+    return table.numbers([axis + end for end in "12" for axis in axes]).reshape(-1, 2, 2).tolist()
 
 
 def known_map(mission: Mission) -> GridMap | None:

@@ -17,6 +17,7 @@ from gp_sensing.errors import InputError
 RESULT_FILES = (
     "curves.csv",
     "map.npz",
+    "mission.rviz",
     "predictions.csv",
     "positions.csv",
     "rasters",
@@ -25,13 +26,16 @@ RESULT_FILES = (
     "samples.csv",
     "settings.yaml",
     "summary.json",
+    "survey.geojson",
     "tracks.csv",
     "trajectory.csv",
     "trajectory.tum",
     "reference.tum",
     "nodes.log",
 )
-BEFORE_RESULTS = {"settings.yaml", "nodes.log", "bag"}
+# These are results only in a folder that has our settings.yaml.
+RESULT_FOLDERS = ("bag", "gazebo", "robots", "received")
+BEFORE_RESULTS = {"settings.yaml", "nodes.log", "bag", "robots"}
 
 
 def unused_name(path: Path) -> Path:
@@ -42,6 +46,12 @@ def unused_name(path: Path) -> Path:
 
 def new_folder_name(name: str) -> Path:
     return unused_name(Path(f"results/{name}-{datetime.now():%Y%m%d-%H%M%S}"))
+
+
+def mission_folder(name: str) -> Path:
+    """Where the nodes of a mission with that name keep what lets them resume, or a new folder."""
+    home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser() / "gp_sensing"
+    return home / (name or f"unnamed-{datetime.now():%Y%m%d-%H%M%S}-{os.getpid()}")
 
 
 def check_folder(out: Path | str | None) -> None:
@@ -59,6 +69,7 @@ def prepare_folder(
     inputs: Iterable[Path | str | None] = (),
     *,
     begun: bool = False,
+    keep_journals: bool = False,
 ) -> Path:
     """The folder for results: `out`, or a new one in ./results.
 
@@ -70,7 +81,8 @@ def prepare_folder(
     needed = {Path(path).resolve() for path in inputs if path}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        names = [*RESULT_FILES, *["bag"] * (folder / "settings.yaml").exists()]
+        ours = (folder / "settings.yaml").exists() and not keep_journals
+        names = [*RESULT_FILES, *RESULT_FOLDERS * ours]
         earlier = [folder / file for file in names if (folder / file).exists()]
         if {file.name for file in earlier} <= (BEFORE_RESULTS if begun else set()):
             return folder

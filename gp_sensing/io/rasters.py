@@ -9,18 +9,45 @@ from PIL import Image, TiffImagePlugin, TiffTags
 from gp_sensing.errors import InputError
 from gp_sensing.gp.grid import GridMap
 from gp_sensing.io.output import replacing
+from gp_sensing.localization.geodesy import Projection
 
-PIXEL_SCALE, TIE_POINT, NO_DATA = 33550, 33922, 42113  # TIFF tags
+# TIFF tags
+PIXEL_SCALE, TIE_POINT, GEO_KEYS, GEO_NUMBERS, NO_DATA = 33550, 33922, 34735, 34736, 42113
+# GeoTIFF keys. A tuple is an index into GEO_NUMBERS.
+MERCATOR: dict[int, int | tuple[int]] = {
+    1024: 1,  # projected
+    1025: 1,  # a pixel is an area
+    2048: 4326,  # from WGS 84
+    3072: 32767,  # a system of our own
+    3074: 32767,
+    3075: 1,  # transverse Mercator
+    3076: 9001,  # metres
+    3080: (0,),  # the origin's longitude and latitude
+    3081: (1,),
+    3082: (2,),  # false easting and northing
+    3083: (3,),
+    3092: (4,),  # scale
+}
 
 
-def save_rasters(folder: Path, grid: GridMap) -> None:
-    """rasters/NAME_mean.tif and NAME_std.tif, in the samples' coordinates."""
+def _keys(keys: dict[int, int | tuple[int]]) -> tuple[int, ...]:
+    rows = (
+        (k, GEO_NUMBERS, 1, *v) if isinstance(v, tuple) else (k, 0, 1, v) for k, v in keys.items()
+    )
+    return (1, 1, 0, len(keys), *(number for row in rows for number in row))
+
+
+def save_rasters(folder: Path, grid: GridMap, origin: Projection | None = None) -> None:
+    """rasters/NAME_mean.tif and NAME_std.tif, in the grid's coordinates."""
     dx, dy = (np.ptp(axis) / (len(axis) - 1) if len(axis) > 1 else 1.0 for axis in (grid.x, grid.y))
     tags = TiffImagePlugin.ImageFileDirectory_v2()
     tags[PIXEL_SCALE] = float(dx), float(dy), 0.0
     tags[TIE_POINT] = 0.0, 0.0, 0.0, float(grid.x[0] - dx / 2), float(grid.y[-1] + dy / 2), 0.0
     tags[NO_DATA] = "nan"
     tags.tagtype[PIXEL_SCALE] = tags.tagtype[TIE_POINT] = TiffTags.DOUBLE
+    if origin:
+        tags[GEO_KEYS], tags[GEO_NUMBERS] = _keys(MERCATOR), (origin.lon, origin.lat, 0.0, 0.0, 1.0)
+        tags.tagtype[GEO_KEYS], tags.tagtype[GEO_NUMBERS] = TiffTags.SHORT, TiffTags.DOUBLE
     try:
         (folder / "rasters").mkdir(exist_ok=True)
     except OSError as error:

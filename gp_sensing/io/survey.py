@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.catalogue import build_prior, describe_prior
 from gp_sensing.gp.grid import GridMap, grid_points
+from gp_sensing.io.geojson import save_geojson
 from gp_sensing.io.maps import load_map, read_arrays, save_map
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.output import write_settings
@@ -41,24 +43,33 @@ def save_survey(folder: Path, survey: Survey) -> None:
     grid, reports = survey.map, survey.reports
     experts = [{key: getattr(r, key) for key in SCALARS} | describe_prior(r.prior) for r in reports]
     extra = {f"samples_{k}": report.samples for k, report in enumerate(reports)}
-    save_map(folder / "map.npz", grid, {"experts": json.dumps(experts), **extra})
-    save_rasters(folder, grid)
-    _write_by_robot(folder / "samples.csv", COLUMNS[:4], {r.robot: r.samples for r in reports})
+    origin = survey.mission.origin
+    located = {"origin": [origin.lat, origin.lon]} if origin else {}
+    save_map(folder / "map.npz", grid, {"experts": json.dumps(experts), **extra, **located})
+    save_rasters(folder, grid, origin)
+    samples = _by_robot(COLUMNS[:4], {report.robot: report.samples for report in reports})
     mapped = np.isfinite(grid.mean.ravel())
     x, y = grid_points(grid.x, grid.y)[mapped].round(9).T
     mean, std = grid.mean.ravel()[mapped], grid.std.ravel()[mapped]
-    write_table(folder / "predictions.csv", {"x": x, "y": y, "value_mean": mean, "value_std": std})
+    predictions = {"x": x, "y": y, "value_mean": mean, "value_std": std}
+    for name, columns in ("samples", samples), ("predictions", predictions):
+        if origin:
+            lon, lat = origin.degrees(np.column_stack([columns["x"], columns["y"]])).round(9).T
+            columns |= {"lat": lat, "lon": lon}
+        write_table(folder / f"{name}.csv", columns)
+    if origin:
+        save_geojson(folder / "survey.geojson", survey.mission, reports)
 
 
 def save_tracks(folder: Path, tracks: dict[str, Array]) -> None:
     rounded = {name: rows.round(6) for name, rows in tracks.items()}
-    _write_by_robot(folder / "tracks.csv", TRACK_COLUMNS, rounded)
+    write_table(folder / "tracks.csv", _by_robot(TRACK_COLUMNS, rounded))
 
 
-def _write_by_robot(path: Path, columns: tuple[str, ...], rows: dict[str, Array]) -> None:
+def _by_robot(columns: tuple[str, ...], rows: dict[str, Array]) -> dict[str, Any]:
     names = [name for name, block in rows.items() for _ in block]
     numbers = np.vstack(list(rows.values())).T
-    write_table(path, {"robot": names, **dict(zip(columns, numbers, strict=False))})
+    return {"robot": names, **dict(zip(columns, numbers, strict=False))}
 
 
 def load_survey(folder: Path) -> Survey:

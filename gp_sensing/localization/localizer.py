@@ -129,6 +129,10 @@ class Localizer:
         """Their poses, as (n, 3)."""
         return self._belief.filter.particles.poses
 
+    @property
+    def effective_particles(self) -> float:
+        return self._belief.filter.particles.effective_sample_size
+
     def _far_enough(self, step: Array) -> bool:
         settings = self.settings
         return bool(

@@ -26,9 +26,13 @@ class Particles:
         return float(log_weights.max() + np.log(weights.sum()))
 
     @property
+    def effective_sample_size(self) -> float:
+        return float(1 / (self.weights @ self.weights))
+
+    @property
     def thin(self) -> bool:
         """Whether the effective sample size has halved."""
-        return bool(1 / (self.weights @ self.weights) < len(self) / 2)
+        return self.effective_sample_size < len(self) / 2
 
     def needed(self, cell: float) -> int:
         """How many particles this belief needs, by the cells of pose that it fills, as in KLD."""

@@ -6,6 +6,8 @@ from gp_sensing.arrays import Array
 from gp_sensing.localization.history import OdometryHistory
 from gp_sensing.localization.poses import Estimate, between, compose
 
+BLIND_METRES = 1.0
+
 
 class PoseTracker:
     """Does what a tf lookup would, for any source of fixes: the localizer, AMCL, GPS."""
@@ -14,6 +16,8 @@ class PoseTracker:
         self.odometry = OdometryHistory()
         self.fix: Estimate | None = None
         self.moved_at = -np.inf  # the time of the last motion that counted
+        self.blind = 0.0  # metres driven since the fix
+        self._blind_since: float | None = None
         self._deadband = deadband
         self._counted = np.zeros(2)
 
@@ -32,11 +36,20 @@ class PoseTracker:
         if not fresh and driven <= self._deadband:
             return 0.0
         self._counted, self.moved_at = pose[:2], t
+        self.blind += driven
+        if fresh or self._blind_since is None:
+            self._blind_since = t
         return driven
 
     def add_fix(self, fix: Estimate) -> None:
-        self.fix = fix
+        self.fix, self.blind, self._blind_since = fix, 0.0, None
         self._anchor()
+
+    def is_stale(self, timeout: float) -> bool:
+        """Whether it set off that long ago with no fix since. AMCL sends none without motion."""
+        if self._blind_since is None or self.blind < BLIND_METRES:
+            return False
+        return self.odometry.times[-1] - self._blind_since > timeout
 
     def pose(self, t: float) -> Array:
         assert self.fix

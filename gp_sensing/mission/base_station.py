@@ -7,6 +7,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.grid import GridMap, grid_points
+from gp_sensing.mission import trust
 from gp_sensing.mission.config import Mission
 from gp_sensing.mission.fusion import Fitting, make_fusion, map_time
 from gp_sensing.mission.orders import Dispatcher
@@ -26,6 +27,7 @@ class BaseStation:
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
         self._heard: dict[str, Bulletin] = {}  # the latest, with all samples that have arrived
+        self._seen_at_work: set[str] = set()
         self._summaries: dict[str, Array] = {}
         self._orders: dict[str, tuple[int, Array]] = {}  # the sequence answered, and the walk
         points = grid_points(*mission.axes())
@@ -41,27 +43,44 @@ class BaseStation:
 
     @property
     def finished(self) -> bool:
-        """Whether every robot has finished, and all its samples are here."""
-        done = (
-            b.report.finished and len(b.report.samples) == b.count for b in self._heard.values()
-        )
-        return sum(done) == len(self.mission.robots)
+        return all(self.has_all_of(robot.name) for robot in self.mission.robots)
+
+    def has_all_of(self, name: str) -> bool:
+        """Whether that robot has finished, and all its samples are here."""
+        heard = self._heard.get(name)
+        return bool(heard and heard.report.finished and len(heard.report.samples) == heard.count)
+
+    def heard(self, name: str) -> Bulletin | None:
+        """Its latest, with all the samples that have arrived."""
+        return self._heard.get(name)
+
+    def check_mission(self, robot: str, identity: str) -> None:
+        if identity != self.mission.identity:
+            raise InputError(
+                f"{robot!r:.70} is of the mission {identity!r:.100}, not of "
+                f"{self.mission.identity!r}. Give all the same mission file"
+            )
 
     def receive(self, report: Report | Bulletin) -> bool:
-        """Says whether it was news. A stranger, or a restarted robot, raises InputError."""
-        new = (
-            Bulletin.whole(report, self.mission.identity) if isinstance(report, Report) else report
-        )
-        name = self.mission.robot(new.report.robot).name
-        known = self._heard.get(name)
-        held, part = (known or new).report.samples[: None if known else 0], new.report.samples
-        shared = held[new.first : new.first + len(part)]
+        """Says whether it was news. What cannot be trusted only raises InputError."""
+        mission = self.mission
+        new = Bulletin.whole(report, mission.identity) if isinstance(report, Report) else report
+        self.check_mission(new.report.robot, new.mission)
+        name = mission.robot(new.report.robot).name
+        known, part = self._heard.get(name), new.report.samples
         anew = known and known.count and new.count and known.origin != new.origin
+        if anew and name not in self._seen_at_work and not new.report.finished:
+            known, anew = None, False  # what we had was left over from an earlier survey
+        held = known.report.samples if known else part[:0]
+        shared = held[new.first : new.first + len(part)]
         if anew or not np.array_equal(shared, part[: len(shared)]):
             raise InputError(
                 f"{name} has started anew. Its earlier samples are kept; "
                 "restart the base station to begin a new survey"
             )
+        trust.check(mission, new)
+        if new.count and not new.report.finished:
+            self._seen_at_work.add(name)
         samples = np.vstack([held, part[len(shared) :]]) if new.first <= len(held) else held
         if known and (new.report.sequence <= known.report.sequence or new.count < known.count):
             if len(samples) == len(held):
@@ -87,6 +106,8 @@ class BaseStation:
         intents = (self._heard[other].intent for other in others)
         stops = np.vstack([np.empty((0, 2)), *(intent.stops for intent in intents if intent)])
         rows = rows[zone.nearest(rows[:, 1:3], SUMMARY_ROWS)]
+        if len(rows) and name in self._heard:
+            rows = trust.plausible(rows, self._summary(name))
         stops = stops[zone.nearest(stops, 2 * MOST_INTENDED, mission.spacing)]
         answers, order = self._order(name)
         return Briefing(mission.identity, received, rows, stops, order, answers)
@@ -110,8 +131,7 @@ class BaseStation:
         A `quick` one may rest on hyperparameters that were fitted earlier.
         """
         mission = self.mission
-        pooled = mission.fusion == "pooled"
-        reports = [r for r in self.reports if len(r.samples) or (pooled and r.summary is not None)]
+        reports, _ = trust.screened(mission, self.reports)
         if not reports:
             return None
         fitting = Fitting.QUICK if quick else Fitting.FULL

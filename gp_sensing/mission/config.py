@@ -1,8 +1,10 @@
 """A mission, with every default filled in. `parse_mission` makes one."""
 
+import json
 import zlib
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.catalogue import is_timed
+from gp_sensing.localization.geodesy import Projection
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.roads import Roads
@@ -31,6 +34,8 @@ class DriveSettings(Settings):
     speed: float = setting(1.0, "Top speed, m/s.", 1e-3, 100)
     turn_rate: float = setting(1.5, "Top rate of turn, rad/s.", 1e-3, 100)
     goal_tolerance: float = setting(0.3, "A robot this many metres from its goal is there.", 1e-3)
+    goal_timeout: float = setting(60.0, "Seconds with no headway, after which a goal fails.", 0.1)
+    pose_timeout: float = setting(5.0, "Seconds of driving with no new pose, then a stop.", 0.1)
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,10 @@ class Mission:
     roads: Roads | None = None
     share: bool = False
     map_time: float | None = None
+    origin: Projection | None = None  # where on Earth x and y are 0
+    value_range: tuple[float, float] = (-1e30, 1e30)
+    battery_reserve: float = 0.15
+    autostart: bool = True
 
     @property
     def channel_name(self) -> str:
@@ -100,11 +109,17 @@ class Mission:
 
     @cached_property
     def identity(self) -> str:
-        """The same for all who have the same survey in their mission file."""
-        places = [np.round(robot.zone.bounds, 2) + 0.0 for robot in self.robots]
-        names = [robot.name for robot in self.robots]
-        what = self.name, names, np.array(places).tolist(), self.channel, self.kernel
-        return f"{self.name or 'unnamed'}/{zlib.crc32(repr(what).encode()):08x}"
+        """The same for all who have the same survey in their mission file.
+
+        A mission with a name stays the same when its budgets or its methods are changed.
+        """
+        what: list[Any] = [self.channel, self.kernel]
+        what += [[r.name, (np.round(r.zone.bounds, 2) + 0.0).tolist()] for r in self.robots]
+        if not self.name:
+            what += [[robot.budget, (robot.start.round(2) + 0.0).tolist()] for robot in self.robots]
+            what += [self.seed, self.planner, self.fusion, self.sampling, self.sensing_cost]
+            what.append(self.simulation and PurePath(self.simulation.field).name)
+        return f"{self.name or 'unnamed'}/{zlib.crc32(json.dumps(what).encode()):08x}"
 
     def inputs(self, points: Array, t: Array | float) -> Array:
         """What its GPs take for (n, 2) positions at time t."""
@@ -164,6 +179,7 @@ class Mission:
             "planner": {"name": self.planner, **self.planner_options},
             "no_go": [zone.corners.tolist() for zone in self.no_go] or None,
             "stations": None if self.stations is None else self.stations.tolist(),
+            "origin": self.origin and {"lat": self.origin.lat, "lon": self.origin.lon},
             "roads": self.roads and [line.tolist() for line in self.roads.lines],
         }
         del values["planner_options"]

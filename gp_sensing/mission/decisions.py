@@ -12,6 +12,10 @@ from gp_sensing.mission.reports import SUMMARY_ROWS, Briefing
 from gp_sensing.mission.summaries import summarised
 from gp_sensing.planning import Budget, Situation, make_planner
 
+AVOIDED = 0.3  # spacings around a goal that was not reached
+BLOCKED = np.pi / 4  # radians to either side of it
+MOST_SKIPPED = 60
+
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
@@ -22,15 +26,20 @@ class Question:
     budget: Budget
     margin: float
     samples: Array
+    avoided: Array  # goals that it did not reach
+    failures: int  # how many of the last of those came in a row
     briefing: Briefing | None
     order: Array | None
 
 
 class Decider:
-    def __init__(self, mission: Mission, name: str) -> None:
+    def __init__(self, mission: Mission, name: str, route: Array | None = None) -> None:
+        """`route` is what was still intended when the robot was restarted."""
         self._mission, zone = mission, mission.robot(name).zone
         seed = mission.seed_for(name, "planner")
         self.planner = make_planner(mission.planner, zone, seed=seed, **mission.planner_options)
+        if route is not None:
+            self.planner.resume(Budget(mission.robot(name).budget, mission.sensing_cost), route)
         self._own = self._planning = Expert(mission, zone)
         if self.planner.wants_roughness:
             self._planning = RoughnessExpert(mission, zone)
@@ -57,10 +66,27 @@ class Decider:
             question.margin,
             continuous=mission.sampling == "continuous",
             values=question.samples[:, 3],
-            intended=briefing.intended if briefing else np.empty((0, 2)),
+            # Like its neighbours' stops, these are not worth going to.
+            intended=np.vstack([question.avoided, *([briefing.intended] if briefing else ())]),
             order=question.order,
         )
-        return self.planner.plan(situation)
+        for _ in range(MOST_SKIPPED):  # a planner that is asked again moves on to its next stop
+            stops = self.planner.plan(situation)
+            if not (len(stops) and self._hopeless(stops[0], question)):
+                return stops
+        return stops[:0]
+
+    def _hopeless(self, stop: Array, question: Question) -> bool:
+        """Whether it is beside a goal that was not reached; or after two such, the same way."""
+        mission, failed = self._mission, question.avoided
+        reach = max(AVOIDED * mission.spacing, 2 * mission.drive.goal_tolerance)
+        if np.any(np.linalg.norm(failed - stop, axis=1) < reach):
+            return True
+        if question.failures < 2:
+            return False
+        ways = np.vstack([stop, failed[-question.failures :]]) - question.position
+        bearings = np.arctan2(ways[:, 1], ways[:, 0])
+        return bool(np.cos(bearings[1:] - bearings[0]).max() > np.cos(BLOCKED))
 
     def conclude(self, samples: Array) -> None:
         self._own.fit(samples, final=True)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from enum import Enum, auto
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from gp_sensing.mission.reports import Report
 from gp_sensing.mission.summaries import as_pool, summary_of
 
 MOST_FITTED, MOST_FITTED_QUICKLY = 1200, 400
+SMALL_TEAM = 9
+WARD_BORDER = 2.0  # spacings
 
 
 class Fitting(Enum):
@@ -45,14 +48,31 @@ class CommitteeFusion(Fusion):
     def __init__(self, mission: Mission, points: Array) -> None:
         super().__init__(mission, points)
         self._votes: dict[str, tuple[Any, Vote]] = {}  # each kept while what it rests on holds
+        self._wards: dict[str, Array | slice] = {}
 
     def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
         mission, X = self._mission, self._mission.inputs(self._points, t)
+        if (names := [report.robot for report in reports]) != list(self._wards):
+            self._wards = dict(zip(names, self._draw_wards(names), strict=True))
+            if len(mission.robots) > SMALL_TEAM:
+                self._votes.clear()
         for report in reports:
+            name, rows = report.robot, self._wards[report.robot]
             basis = report.origin, len(report.samples), describe_prior(report.prior), t
-            if report.robot not in self._votes or self._votes[report.robot][0] != basis:
-                self._votes[report.robot] = basis, vote(report.expert(inputs=mission.inputs), X)
-        return tally([self._votes[report.robot][1] for report in reports], mission.fusion)
+            if name not in self._votes or self._votes[name][0] != basis:
+                cast = vote(report.expert(inputs=mission.inputs), X[rows])
+                self._votes[name] = basis, cast._replace(rows=rows)
+        return tally([self._votes[name][1] for name in names], mission.fusion, len(X))
+
+    def _draw_wards(self, names: list[str]) -> Sequence[Array | slice]:
+        """The points that each expert votes on: in a large team, those about its own zone."""
+        mission = self._mission
+        if len(mission.robots) <= SMALL_TEAM:
+            return [slice(None)] * len(names)
+        zones = [mission.robot(name).zone for name in names]
+        reach = reduce(np.minimum, (zone.beyond(self._points) for zone in zones))
+        reach += WARD_BORDER * mission.spacing
+        return [np.flatnonzero(zone.beyond(self._points) <= reach) for zone in zones]
 
 
 class PooledFusion(Fusion):

@@ -1,6 +1,7 @@
 """From the contents of a mission file to a checked Mission. docs/mission.md lists the keys."""
 
 import os
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -12,18 +13,23 @@ from gp_sensing.gp.committee import FUSION_RULES
 from gp_sensing.gp.grid import MOST_CELLS
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.mission.config import DriveSettings, Mission, OdometryNoise, SimulationSpec
+from gp_sensing.mission.geography import in_metres
 from gp_sensing.mission.layout import Layout, parse_robots
 from gp_sensing.mission.section import Section
 from gp_sensing.planning import centralized
 from gp_sensing.planning.registry import PLANNERS, make_planner
 from gp_sensing.planning.zones import Zone
+from gp_sensing.settings import checked_number
 
 FUSIONS = (*FUSION_RULES, "pooled")
-KEYS = sorted({item.name for item in fields(Mission)} - {"planner_options"} | {"budget"})
+KEYS = sorted(
+    {item.name for item in fields(Mission)} - {"planner_options"} | {"budget", "coordinates"}
+)
 
 
 def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     """Relative paths start from `folder`. A mistake raises InputError, naming the key."""
+    values, origin = in_metres(values, KEYS)
     top = Section(values, KEYS)
     layout = Layout.parse(top)
     area = layout.open_part(layout.outline, 0)
@@ -41,7 +47,8 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         raise top.error("map_time", "it needs a space-time kernel, such as `kernel: separable`")
     fusion = top.choice("fusion", FUSIONS, "rbcm")
     return Mission(
-        name=str(top.get("name")) if isinstance(top.get("name", ""), int) else top.text("name", ""),
+        name=_name(top),
+        origin=origin,
         area=area,
         no_go=layout.no_go,
         clearance=clearance,
@@ -59,6 +66,9 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         share=top.flag("share", fusion == "pooled"),
         resolution=_resolution(top, area),
         map_time=top.number("map_time", None),
+        value_range=_value_range(top),
+        battery_reserve=top.number("battery_reserve", Mission.battery_reserve, 0, 1),
+        autostart=top.flag("autostart", True),
         channel=top.text("channel", ""),
         map=_path(Path(folder), top.text("map")) if "map" in top else None,
         record=top.flag("record", False),
@@ -72,6 +82,22 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
 
 def _path(folder: Path, text: str) -> str:
     return os.path.abspath(folder / os.path.expanduser(text))
+
+
+def _name(top: Section) -> str:
+    """YAML reads some names as numbers or dates. It names a folder too."""
+    name = str(top.get("name", ""))
+    if name and not re.fullmatch(r"\w[\w .-]{0,79}", name):
+        raise top.error("name", f"use up to 80 letters, digits, spaces and _.-, not {name!r:.90}")
+    return name
+
+
+def _value_range(top: Section) -> tuple[float, float]:
+    given = top.get("value_range", Mission.value_range)
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise top.error("value_range", "expected [least, greatest]")
+    low = checked_number("value_range", given[0], -1e30, 1e30)
+    return low, checked_number("value_range", given[1], low, 1e30)
 
 
 def _resolution(top: Section, area: Zone) -> float:

@@ -122,6 +122,8 @@ class Briefing:
     intended: Array = field(default_factory=_no_stops)  # their next stops
     order: Array = field(default_factory=_no_stops)  # its walk, in centralized sensing
     answers: int = 0  # the sequence number of the report that asked for that
+    command: str = ""  # the last given to the team: start, pause, resume or return_home
+    command_id: int = 0
 
     def __post_init__(self) -> None:
         _check_summary(self.neighbours, 4 * SUMMARY_ROWS)

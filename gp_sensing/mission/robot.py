@@ -11,23 +11,26 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.gp.catalogue import build_prior, describe_prior
 from gp_sensing.localization.poses import Estimate, compose
-from gp_sensing.localization.tracker import PoseTracker
+from gp_sensing.mission.account import Account
 from gp_sensing.mission.config import Mission
 from gp_sensing.mission.decisions import Decider, Question
+from gp_sensing.mission.leg import Leg, Progress
+from gp_sensing.mission.memory import Entry, Memory
 from gp_sensing.mission.outbox import Outbox
-from gp_sensing.mission.reports import COLUMNS, MOST_INTENDED, Briefing, Bulletin, Intent, Report
-from gp_sensing.planning import Budget
+from gp_sensing.mission.reports import MOST_INTENDED, Briefing, Bulletin, Intent, Report
+from gp_sensing.mission.whereabouts import Whereabouts
+from gp_sensing.settings import checked_choice
 
-MARGIN_SIGMAS = 3.0  # samples are this many standard deviations of position inside the zone
+COMMANDS = "start", "pause", "resume", "return_home"
 MOST_STOPS = 1000
 MOST_ON_THE_WAY = 400  # continuous readings are thinned to this many a budget
-JITTER = 0.02  # metres; smaller motion is not counted until it adds up
-STILL_FOR = 0.15  # seconds with no motion, after which a robot has stopped
+NOTES_A_BUDGET = 500  # of its position and distance
 PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
 ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
-RESEND_AFTER = 5.0  # seconds without driving; a goal on a topic is never acknowledged
-SETTLING_TIME = 2.0  # seconds at a goal after which a robot counts as stopped, whatever its speed
+MOST_FAILURES = 6  # goals in a row that it got nowhere with, after which it is stuck
+SEQUENCE_LEAP = 1_000_000  # at a restart, past any number that was sent but not saved
 
 
 class Phase(Enum):
@@ -41,9 +44,6 @@ class Phase(Enum):
     FINISHED = auto()
 
 
-Run = Callable[[Callable[[], Any]], Future]
-
-
 def at_once(job: Callable[[], Any]) -> Future:
     future: Future = Future()
     future.set_result(job())
@@ -53,38 +53,52 @@ def at_once(job: Callable[[], Any]) -> Future:
 class Robot:
     """Give it odometry, poses and readings. Send `goal` whenever it is a new object.
 
-    Fitting and planning go to `run`, such as an executor's `submit`. The robot waits where it is.
+    Fitting and planning go to `run`, such as an executor's `submit`; the robot waits where it is.
+    `record` gets each change of its `memory` before anyone else can hear of it.
     """
 
-    def __init__(self, mission: Mission, name: str, *, run: Run = at_once) -> None:
+    def __init__(
+        self,
+        mission: Mission,
+        name: str,
+        *,
+        run: Callable[[Callable[[], Any]], Future] = at_once,
+        memory: Memory | None = None,
+        record: Callable[[Entry], None] = lambda entry: None,
+    ) -> None:
         self.mission, self.spec = mission, mission.robot(name)
-        self.phase = Phase.STARTING
+        self.memory = memory = memory or Memory(paused=not mission.autostart)
+        self.phase = Phase.FINISHED if memory.finished else Phase.STARTING
         self.goal: Array | None = None  # x, y, yaw
         self.route = np.empty((0, 2))  # where it means to go, from where it planned
         self.sequence = 0  # grows whenever there is something new to report
-        self.distance = self._distance_at_fix = 0.0
-        self._tracker = PoseTracker(min(JITTER, mission.drive.goal_tolerance / 4))
-        self._samples = np.empty((0, len(COLUMNS)))
-        self._decider, self._outbox, self._run = Decider(mission, name), Outbox(mission), run
+        self.account, self.where = Account(mission, self.spec), Whereabouts(mission, self.spec.zone)
+        self.account.distance, self.account.stops = memory.distance, memory.stops
+        self._run, self._record = run, record
+        self._decider, self._outbox = Decider(mission, name, memory.route), Outbox(mission)
         self._prior = self._decider.prior
+        if memory.prior:
+            self._prior = build_prior(memory.prior, mission.dimensions)
         self._thought: tuple[Future, Callable[[float, Any], None]] | None = None
         self._briefing: Briefing | None = None
         self._intent: Intent | None = None
-        self._asked_at = 0.0
-        self._waypoints: list[Array] = []
-        self._stops = self._plans = 0
+        self._leg: Leg | None = None
         self._readings: deque[tuple[float, float]] = deque(maxlen=100)
-        self._last_sample = self._stopped_at = self._resend_at = 0.0
-        self._near_since: float | None = None
-        # Odometry may count short, and stopping takes some distance. Plans leave this much unspent.
-        drift = 3 * mission.odometry.translation_std * np.sqrt(self.spec.budget)
-        self._reserve = 0.004 * self.spec.budget + drift + mission.drive.goal_tolerance
+        self._plans, self._failures = memory.stops, 0
+        self._last_sample, self._since = memory.distance, 0.0  # the time at which a wait began
         # How far from its goal a sample may land.
         self._slack = mission.drive.goal_tolerance + float(np.linalg.norm(mission.localizer.mount))
+        if memory.sequence:
+            self.sequence = memory.sequence + SEQUENCE_LEAP
+            self._note()
+
+    @property
+    def distance(self) -> float:
+        return self.account.distance
 
     @property
     def spent(self) -> float:
-        return self.distance + self._stops * self.mission.sensing_cost
+        return self.account.spent
 
     @property
     def finished(self) -> bool:
@@ -92,56 +106,70 @@ class Robot:
 
     @property
     def travelling(self) -> bool:
-        return self.phase in (Phase.DRIVING, Phase.RETURNING)
+        return self.phase in (Phase.DRIVING, Phase.RETURNING) and not self.memory.paused
 
     @property
     def margin(self) -> float:
         """How far inside its zone the robot must believe itself, to be sure of it."""
-        assert self._tracker.fix
-        widest = np.linalg.eigvalsh(self._tracker.fix.covariance[:2, :2])[-1]
-        noise, blind = self.mission.odometry, self.distance - self._distance_at_fix
-        drift = noise.translation_std**2 * blind + noise.heading_std**2 * blind**3 / 3
-        drift += (noise.heading_bias_std * blind**2 / 2) ** 2
-        return MARGIN_SIGMAS * float(np.sqrt(max(widest, 0) + drift))
+        return self.where.margin
 
     @property
     def unsure(self) -> bool:
         """Whether it is so uncertain of its position that next to nothing is surely in its zone."""
-        zone = self.spec.zone
-        return self._tracker.ready and zone.shape.buffer(-self.margin).area < 0.05 * zone.area
+        return self.where.unsure
 
     def add_pose(self, fix: Estimate) -> None:
-        self._tracker.add_fix(fix)
-        self._distance_at_fix = self.distance
+        self.where.add_fix(fix)
 
     def add_odometry(self, t: float, pose: Array) -> None:
-        if self._tracker.odometry.restarts(t):
-            self._stopped_at, self._resend_at, self._near_since = t, t, None
+        restarted = self.where.odometry.restarts(t)
+        driven = self.where.add_odometry(t, pose)
+        t = self.where.now  # a late message changes nothing
+        if restarted:
             self._readings.clear()
-        driven = self._tracker.add_odometry(t, pose)
-        t = self._tracker.odometry.times[-1]  # a late message changes nothing
+            self._wake(t)
         if self.phase is Phase.STARTING:
-            if self._tracker.ready:
-                self.phase, self._stopped_at = Phase.SENSING, t
+            if self.where.ready and not self.memory.paused:
+                self._begin(t)
         elif not self.finished:
-            self.distance += driven
-            if self.travelling:
-                self._follow(t, still=t - self._tracker.moved_at >= STILL_FOR)
-            elif self.phase is Phase.UNSURE:
-                self._plan(t)
-            elif self.phase is Phase.ASKING:
-                self._decide_if_answered(t)
-            self._collect(t)
+            self.account.distance += driven
+            if self.distance > self.memory.distance + self.spec.budget / NOTES_A_BUDGET:
+                self._note()
+            if not self.memory.paused:
+                self._go_on(t)
         self._use_readings()
 
     def add_reading(self, t: float, value: float) -> None:
-        if np.isfinite(value):
+        low, high = self.mission.value_range
+        if np.isfinite(value) and low <= value <= high:
             self._readings.append((t, value))
             self._use_readings()
 
+    def add_charge(self, charge: float) -> None:
+        """The battery's, from 0 to 1."""
+        self.account.battery.add(charge, self.spent)
+
+    def obey(self, command: str) -> None:
+        """One of COMMANDS. `return_home` ends the survey, and drives to the start if it can."""
+        checked_choice("command", command, COMMANDS)
+        if self.finished:
+            raise InputError(f"{self.spec.name} has finished its survey")
+        if command == "pause":
+            if self.travelling:
+                self._stand_still()
+            self._note(paused=True)
+        elif command == "return_home":
+            self._note(paused=False, returning=True)
+            if self.phase not in (Phase.STARTING, Phase.THINKING):
+                self._end_survey(self.where.now)
+        elif self.memory.paused:
+            self._note(paused=False)
+            if self.where.ready:
+                self._wake(self.where.now)
+
     def report(self) -> Report:
         progress = self.sequence, self.finished, self.spent, self.distance
-        return Report(self.spec.name, *progress, self._samples, self._prior)
+        return Report(self.spec.name, *progress, self.memory.samples, self._prior)
 
     def bulletin(self) -> Bulletin:
         """What to send to the base station now."""
@@ -153,71 +181,94 @@ class Robot:
         self._outbox.acknowledge(briefing.received)
         self._briefing = briefing
 
+    def _note(self, **changes: Any) -> None:
+        self.sequence += bool(changes)
+        entry: Entry = {"sequence": self.sequence, "distance": self.distance, "spent": self.spent}
+        if self.phase is not Phase.STARTING and self.where.ready:
+            entry["position"] = self.where.position().tolist()
+        self.memory.apply(entry | changes)
+        self._record(entry | changes)
+
+    def _begin(self, t: float) -> None:
+        self.phase, self._since = Phase.SENSING, t
+        if (before := self.memory.position) is not None:  # it may have rolled on while it was down
+            self.account.distance += self.spec.zone.length(
+                np.array([before, self.where.position()])
+            )
+        if self.memory.returning:
+            self._end_survey(t)
+        elif len(self.memory.samples):
+            self._plan(t)
+
+    def _wake(self, t: float) -> None:
+        """After a pause, in which it may have been moved, or a jump in time."""
+        self._since = t
+        if self.travelling and self._leg:
+            self._drive(t, self._leg.end)
+
+    def _go_on(self, t: float) -> None:
+        if self.travelling:
+            self._follow(t)
+        elif self.phase is Phase.UNSURE:
+            self._plan(t)
+        elif self.phase is Phase.ASKING:
+            if self._briefing and self._briefing.answers == self.sequence:
+                self._decide(t, self._briefing.order)
+            elif t > self._since + ORDER_PATIENCE:
+                self._decide(t, None)
+        self._collect(t)
+
     def _use_readings(self) -> None:
         """Each waits for the odometry of its time, which says where it was taken."""
-        history = self._tracker.odometry
-        while history and self._readings and self._readings[0][0] <= history.times[-1]:
+        while self.where.odometry and self._readings and self._readings[0][0] <= self.where.now:
             t, value = self._readings.popleft()
             due = self.distance >= self._last_sample + self.spec.budget / MOST_ON_THE_WAY
-            if self.phase is Phase.SENSING and t >= self._stopped_at:
+            if self.phase is Phase.SENSING and t >= self._since and not self.memory.paused:
                 self._sample(t, value, stop=True)
                 self._plan(t)
             elif self.travelling and self.mission.sampling == "continuous" and due:
                 self._sample(t, value, stop=False)
 
-    def _position(self, t: float) -> Array:
-        return self._tracker.pose(t)[:2]
-
     def _sample(self, t: float, value: float, *, stop: bool) -> None:
-        position = compose(self._tracker.pose(t), self.mission.localizer.mount)[:2]
+        position = compose(self.where.pose(t), self.mission.localizer.mount)[:2]
         # The start is known to be inside. Goals had their full margin, which has grown since.
-        margin = 0.0 if not self.distance else self.margin * (0.7 if stop else 1)
-        cost = self.mission.sensing_cost if stop else 0.0
-        zone, reach = self.spec.zone, 2 * self._slack
-        inside = (
-            zone.may_sample(position, margin, reach) if stop else zone.contains(position, margin)
-        )
-        if inside and self.spent + cost <= self.spec.budget:
-            self._stops += stop
-            self._samples = np.vstack([self._samples, [t, *position, value, self.spent]])
+        margin, zone = self.margin * (0.7 if stop else 1) if self.distance else 0.0, self.spec.zone
+        if stop and not zone.may_sample(position, margin, 2 * self._slack):
+            return
+        if self.account.unspent >= stop * self.mission.sensing_cost and (
+            stop or zone.contains(position, margin)
+        ):
+            self.account.stops += stop
             self._last_sample = self.distance
-            self.sequence += 1
-
-    def _budget(self, reserve: float) -> Budget:
-        left = self.spec.budget - self.spent - reserve
-        if not self.mission.return_home:
-            return Budget(left, self.mission.sensing_cost)
-        # A correction of the pose on the way can make the way home longer.
-        return Budget(left - self.margin, self.mission.sensing_cost, self.spec.start[:2])
+            row = [t, *position.tolist(), float(value), self.spent]
+            self._note(
+                samples=[row], **{"stops": self.account.stops, "reached": True} if stop else {}
+            )
 
     def _plan(self, t: float) -> None:
-        if self.unsure and t < self._stopped_at + PATIENCE:
+        if self.unsure and t < self._since + PATIENCE:
             self.phase = Phase.UNSURE
             return
         self._plans += 1
-        if self._plans >= MOST_STOPS:
+        if self._plans >= MOST_STOPS or self._failures >= MOST_FAILURES:
             self._end_survey(t)
         elif self._decider.planner.takes_orders:
-            left, margin = self._budget(self._reserve).left, self.margin + self._slack
-            self._intent = Intent(self._position(t), left, margin, asking=True)
-            self.phase, self._asked_at = Phase.ASKING, t
+            left, margin = self.account.budget(1, self.margin).left, self.margin + self._slack
+            self._intent = Intent(self.where.position(), left, margin, asking=True)
+            self.phase, self._since = Phase.ASKING, t
             self.sequence += 1
         else:
-            self._decide(t, None)
-
-    def _decide_if_answered(self, t: float) -> None:
-        if self._briefing and self._briefing.answers == self.sequence:
-            self._decide(t, self._briefing.order)
-        elif abs(t - self._asked_at) > ORDER_PATIENCE:
             self._decide(t, None)
 
     def _decide(self, t: float, order: Array | None) -> None:
         question = Question(
             t=t,
-            position=self._position(t),
-            budget=self._budget(self._reserve),
+            position=self.where.pose(t)[:2],
+            budget=self.account.budget(1, self.margin),
             margin=self.margin + self._slack,
-            samples=self._samples,
+            samples=self.memory.samples,
+            avoided=self.memory.avoided,
+            failures=self._failures,
             briefing=self._briefing,
             order=order,
         )
@@ -234,80 +285,89 @@ class Robot:
             then(t, future.result())
 
     def _act(self, t: float, stops: Array) -> None:
-        zone, position, budget = self.spec.zone, self._position(t), self._budget(self._reserve)
-        margin, self._resend_at = self.margin + self._slack, t + RESEND_AFTER
+        zone, position, margin = self.spec.zone, self.where.pose(t)[:2], self.margin + self._slack
+        budget, planned = (
+            self.account.budget(0.75, self.margin),
+            self.account.budget(1, self.margin),
+        )
         stop = zone.pull_inside(stops[0], margin) if len(stops) else None
         if (
-            stop is None
-            or budget.cost(zone, position, stop[None]) > budget.left + self._reserve / 4
+            self.memory.returning
+            or stop is None
+            or budget.cost(zone, position, stop[None]) > budget.left
         ):
-            self._end_survey(t)
-        else:
-            self._set_out(Phase.DRIVING, position, np.vstack([stop, stops[1:]]))
-            left = budget.left - zone.length(np.array([position, stop])) - budget.sensing_cost
-            self._intent = Intent(stop, left, margin, stops[:MOST_INTENDED])
-            self.sequence += 1
+            return self._end_survey(t)
+        left = planned.left - zone.length(np.array([position, stop])) - budget.sensing_cost
+        self._intent = Intent(stop, left, margin, stops[:MOST_INTENDED])
+        if self.memory.route is None or not np.array_equal(stops, self.memory.route):
+            self._note(route=stops.tolist())
+        self.sequence += 1
+        self.phase = Phase.DRIVING
+        return self._drive(t, stop, *stops[1:])
+
+    def _drive(self, t: float, *stops: Array) -> None:
+        position = self.where.pose(t)[:2]
+        legs = [self.spec.zone.route(a, b) for a, b in pairwise([position, *stops])]
+        self._leg = Leg(self.mission.drive, t, position, legs[0])
+        self.route, self.goal = np.vstack([position, *legs]), self._leg.goal
 
     def _end_survey(self, t: float) -> None:
         self._intent = None
-        if self.mission.return_home and self.distance:
-            self._set_out(Phase.RETURNING, self._position(t), self.spec.start[None, :2])
-        elif self.phase is Phase.DRIVING:
-            self._halt(t)
+        if (self.mission.return_home or self.memory.returning) and self.distance:
+            self._note(returning=True)
+            self.phase = Phase.RETURNING
+            self._drive(t, self.spec.start[:2])
         else:
-            self._finish(t)
+            self._finish(t, halt=self.phase is Phase.DRIVING)
 
-    def _set_out(self, phase: Phase, position: Array, stops: Array) -> None:
-        path = np.vstack([position, stops])
-        legs = [self.spec.zone.route(a, b) for a, b in pairwise(path)]
-        self.phase, self._waypoints = phase, legs[0]
-        self.route = np.vstack([position, *legs])
-        self._aim(position)
+    def _follow(self, t: float) -> None:
+        assert self._leg
+        position, account, leg = self.where.position(), self.account, self._leg
+        returning = self.phase is Phase.RETURNING
+        if returning and account.unspent < account.reserve / 3:
+            return self._finish(t, halt=True)
+        budget = account.budget(0.5, self.margin)
+        if not returning and budget.left < budget.way_home(self.spec.zone, position[None])[0]:
+            return self._end_survey(t)  # a detour or a correction has made this leg dearer
 
-    def _aim(self, position: Array) -> None:
-        dx, dy = self._waypoints[0] - position
-        self.goal, self._near_since = np.append(self._waypoints[0], np.arctan2(dy, dx)), None
-
-    def _follow(self, t: float, *, still: bool) -> None:
-        position = self._position(t)
-        # A detour or a correction has made this leg dearer than planned.
-        budget = self._budget(self._reserve / 2)
-        if self.phase is Phase.RETURNING:
-            if self.spent + self._reserve / 3 > self.spec.budget:
-                return self._halt(t)
-        elif budget.left < budget.way_home(self.spec.zone, position[None])[0]:
-            return self._end_survey(t)
-
-        if np.linalg.norm(position - self._waypoints[0]) > self.mission.drive.goal_tolerance:
-            if still and t >= self._resend_at:
-                self._aim(position)
-            if not still or t >= self._resend_at:
-                self._resend_at = t + RESEND_AFTER
-            self._near_since = None
-            return None
-        if self._near_since is None:
-            self._near_since = t
-        if still or t - self._near_since >= SETTLING_TIME:
-            del self._waypoints[0]
-            if self._waypoints:
-                self._aim(position)
-            elif self.phase is Phase.RETURNING:
-                self._finish(t)
-            elif self.spent + self.mission.sensing_cost + self._reserve / 2 > self.spec.budget:
-                self._end_survey(t)
-            else:
-                self.phase, self._stopped_at = Phase.SENSING, t
+        progress = leg.follow(t, position, still=self.where.still, excused=self.where.stale)
+        self.goal = leg.goal
+        if progress is Progress.FAILED:
+            self._give_up(t, leg)
+        elif progress is Progress.ARRIVED and returning:
+            self._finish(t, halt=False)
+        elif (
+            progress is Progress.ARRIVED
+            and account.left < budget.sensing_cost + account.reserve / 2
+        ):
+            self._end_survey(t)
+        elif progress is Progress.ARRIVED:
+            self.phase, self._since, self._failures = Phase.SENSING, t, 0
         return None
 
-    def _halt(self, t: float) -> None:
-        """A goal is all that Nav2 takes on a topic, so the robot is sent to where it is."""
-        self.goal = self._tracker.pose(t)
-        self._finish(t)
+    def _give_up(self, t: float, leg: Leg) -> None:
+        moved = np.linalg.norm(self.where.position() - leg.start) > 2 * self._slack
+        self._failures = 1 if moved else self._failures + 1
+        if self.phase is not Phase.RETURNING:
+            self._stand_still()
+            self._note(avoided=np.vstack([self.memory.avoided, leg.end]).tolist(), reached=True)
+            self._since = t
+            self._plan(t)
+        elif self._failures < MOST_FAILURES:
+            self._drive(t, leg.end)
+        else:
+            self._finish(t, halt=True)
 
-    def _finish(self, t: float) -> None:
-        samples, self.route, self._intent = self._samples, np.empty((0, 2)), None
+    def _stand_still(self) -> None:
+        """A goal is all that Nav2 takes on a topic, so the robot is sent to where it is."""
+        self.goal = self.where.pose(self.where.now)
+
+    def _finish(self, t: float, *, halt: bool) -> None:
+        if halt:
+            self._stand_still()
+        samples, self.route, self._intent = self.memory.samples, np.empty((0, 2)), None
         self._think(t, lambda: self._decider.conclude(samples), self._close)
 
     def _close(self, t: float, nothing: None) -> None:
+        self._note(finished=True, prior=describe_prior(self._prior))
         self.phase = Phase.FINISHED
-        self.sequence += 1

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -13,11 +14,14 @@ from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_srvs.srv import Trigger
 
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.mission_file import load_mission
+from gp_sensing.io.output import mission_folder
 from gp_sensing.mission import Mission
+from gp_sensing.nodes.diagnostics import PERIOD, WARN, Diagnostics, Health
 from gp_sensing.settings import Settings, checked_number
 
 S = TypeVar("S", bound=Settings)
@@ -44,9 +48,17 @@ class BaseNode(Node):
         self._warned: dict[str, float] = {}
         self._silent: set[str] = set()
         self._nag = self.every(WARNING_PERIOD, self._say_what_is_missing)
+        self._diagnostics = Diagnostics(self)
+        self.every(PERIOD, self._diagnostics.tick)
 
     def close(self) -> None:
         """Called once at the end, while publishing still works."""
+
+    def health(self) -> Health:
+        health = Health()
+        if self._silent:
+            health.problem(WARN, f"waiting for {', '.join(sorted(self._silent))}")
+        return health
 
     def parameter(self, name: str, default: Any, description: str) -> Any:
         """Declare a string, bool or list of strings, and return its value."""
@@ -107,6 +119,12 @@ class BaseNode(Node):
         namespace = self.get_namespace().rpartition("/")[2]
         return self.parameter("robot", namespace, "Name in the mission; by default the namespace.")
 
+    def state_folder(self, mission: Mission) -> tuple[Path, bool]:
+        """Where a robot keeps what lets it resume, and whether it could be found again."""
+        out = self.parameter("out", "", "Folder for the robot's journal; by default in ROS_HOME.")
+        folder = Path(out).expanduser().resolve() if out else mission_folder(mission.name)
+        return folder, bool(out or mission.name)
+
     def global_frame(self) -> str:
         return self.parameter("global_frame_id", "map", "The frame of the mission's coordinates.")
 
@@ -135,10 +153,31 @@ class BaseNode(Node):
 
     def warn(self, about: str, text: str) -> None:
         """At most once a WARNING_PERIOD for each `about`."""
-        now = time.monotonic()
-        if now - self._warned.get(about, -WARNING_PERIOD) >= WARNING_PERIOD:
-            self._warned[about] = now
+        if self._is_due(about):
             self.get_logger().warning(text)
+
+    def complain(self, about: str, text: str) -> None:
+        """The same, for an error."""
+        if self._is_due(about):
+            self.get_logger().error(text)
+
+    def _is_due(self, about: str) -> bool:
+        now = time.monotonic()
+        if due := now - self._warned.get(about, -WARNING_PERIOD) >= WARNING_PERIOD:
+            self._warned[about] = now
+        return due
+
+    def offer(self, service: str, action: Callable[[], str]) -> None:
+        """A Trigger service, which answers with the action's text, or that of its InputError."""
+
+        def respond(request: Any, response: Any) -> Any:
+            try:
+                response.message, response.success = action(), True
+            except InputError as error:
+                response.message = str(error)
+            return response
+
+        self.create_service(Trigger, service, respond)
 
     def subscribe(
         self,
@@ -157,6 +196,7 @@ class BaseNode(Node):
 
         def guarded(message: Any) -> None:
             self._silent.discard(name)
+            self._diagnostics.counts[name] += 1
             try:
                 callback(message)
             except InputError as error:

@@ -1,91 +1,148 @@
 """`base_station`: fuses the robots' experts, publishes the map and saves it."""
 
+import time
 from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 
 from nav_msgs.msg import OccupancyGrid
+from visualization_msgs.msg import MarkerArray
 
 from gp_sensing.errors import InputError
 from gp_sensing.gp.grid import GridMap
-from gp_sensing.io.output import prepare_folder
+from gp_sensing.io.received import Received, station_folder
 from gp_sensing.io.survey import Survey, save_survey
 from gp_sensing.mission import BaseStation
-from gp_sensing.msg import Briefing, ExpertReport, FieldMap, RobotReport
-from gp_sensing.nodes import convert, team_messages
+from gp_sensing.msg import FieldMap
+from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched
+from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.markers import mission_markers
+from gp_sensing.nodes.switchboard import Switchboard
+
+QUIET = 10.0  # seconds, after which a robot's silence is worth a warning
 
 
 class BaseStationNode(BaseNode):
+    """Fusing and saving run on the worker, so reports never wait for them."""
+
     def __init__(self) -> None:
         super().__init__("base_station")
         self._mission = mission = self.required_mission()
-        self._station = BaseStation(mission)
-        self._frame = self.global_frame()
-        out = self.parameter(
-            "out", "", "Folder for the results; by default a new one in ./results."
-        )
+        self._station, self._frame = BaseStation(mission), self.global_frame()
         self._reporting = self.parameter("write_report", True, "Whether to write report.html too.")
-        # A simulation saves its settings in the folder first, and starts us from those.
-        path = Path(self.get_parameter("mission").value).resolve()
-        begun, say = path == Path(out, "settings.yaml").resolve(), self.get_logger().info
-        self._folder = prepare_folder(out, "survey", say, [path, mission.map], begun=begun)
-        self._unpublished = self._unsaved = False
+        self._exits = self.parameter(
+            "exit_when_finished", False, "Whether to end with the mission."
+        )
+        self._save_period = self.number(
+            "save_period", 60.0, "Seconds between saves of the map.", 0.1
+        )
+        self._lost_after = self.number(
+            "lost_after",
+            300.0,
+            "Seconds of silence, after which the results do not wait for a robot.",
+        )
+        self._folder = self._prepare_folder()
+        self._news = self._published = self._concluded = self._drawn = 0  # counts of news
+        self._saved_at, self._save_failed, self._viewers = time.monotonic(), False, 0
         self._fusing: Future | None = None
-        self._in_parts: set[str] = set()  # robots whose whole reports are only copies
-        self._briefings = {
-            robot.name: self.create_publisher(
-                Briefing, team_messages.briefing_topic(robot.name), latched()
-            )
-            for robot in mission.robots
-        }
+        self._received = Received(self._folder, mission, partial(self.complain, "journal"))
+        for bulletin in self._received.restore():
+            self._news += self._station.receive(bulletin)
 
         self._map = self.create_publisher(FieldMap, "field_map", latched())
         self._mean = self.create_publisher(OccupancyGrid, "field_mean", latched())
         self._std = self.create_publisher(OccupancyGrid, "field_std", latched())
-        qos = latched(4 * len(mission.robots) + 10)
-        self.subscribe(RobotReport, team_messages.BULLETINS_TOPIC, self._on_bulletin, qos)
-        self.subscribe(ExpertReport, convert.REPORTS_TOPIC, self._on_report, qos)
-        period = self.number("fuse_period", 1.0, "Seconds between fusions.", 0.01)
-        self.every(period, self._start_fusing)
+        self._markers = self.create_publisher(MarkerArray, "mission_markers", latched())
+        self._robots = Switchboard(self, self._station, self._received, self._frame, self._on_news)
+        self.offer("save", lambda: self.worker.submit(self._conclude).result())
+        self.every(self.number("fuse_period", 1.0, "Seconds between fusions.", 0.01), self._tick)
+
+    def _prepare_folder(self) -> Path:
+        mission, path = self._mission, Path(self.get_parameter("mission").value).resolve()
+        out = self.parameter("out", "", "Folder for the results; by default one in ./results.")
+        resume = self.parameter(
+            "resume", bool(mission.name), "Whether to go on from what `out` holds of this mission."
+        )
+        return station_folder(mission, path, out, self.get_logger().info, resume=resume)
 
     def close(self) -> None:
         self.worker.shutdown()
-        if self._unsaved:
-            self._save(self._station.fuse())
+        self._received.close()
+        if self._concluded != self._news:
+            self._conclude()
 
-    def _on_bulletin(self, message: RobotReport) -> None:
-        self._in_parts.add(name := self._mission.robot(message.robot).name)
-        if self._station.receive(team_messages.read_bulletin(message, self._mission.dimensions)):
-            self._unpublished = self._unsaved = True
-        self._brief(name)
+    def health(self) -> Health:
+        health = super().health()
+        for name, silence in self._robots.silences().items():
+            heard = self._station.heard(name)
+            health.values[f"{name}: age of its last report (s)"] = (
+                silence if heard else "never heard"
+            )
+            if silence > QUIET and not self._station.has_all_of(name):
+                health.problem(WARN, f"nothing from {name} for {silence:.0f} s")
+        health.values["samples"] = sum(len(report.samples) for report in self._station.reports)
+        if self._save_failed:
+            health.problem(ERROR, "cannot save the results")
+        return health
 
-    def _on_report(self, message: ExpertReport) -> None:
-        if message.robot not in self._in_parts and self._station.receive(
-            convert.read_report(message)
-        ):
-            self._unpublished = self._unsaved = True
+    def _on_news(self) -> None:
+        self._news += 1
 
-    def _brief(self, name: str) -> None:
-        head = convert.header(self.now(), self._frame)
-        briefing = self._station.briefing(name)
-        self._briefings[name].publish(team_messages.briefing_message(head, briefing))
-
-    def _start_fusing(self) -> None:
+    def _tick(self) -> None:
+        viewers = self._markers.get_subscription_count()
+        if viewers and (self._drawn, self._viewers) != (self._news, viewers):
+            self._drawn = self._news
+            self._markers.publish(mission_markers(convert.header(0, self._frame), self._station))
+        self._viewers = viewers
         if self._fusing and not self._fusing.done():
             return
         if self._fusing:
             self._fusing.result()
-        finished, self._fusing = self._station.finished, None
-        if self._unpublished or (finished and self._unsaved):
-            self._unpublished, self._fusing = False, self.worker.submit(self._fuse, finished)
+        silences, self._fusing = self._robots.silences(), None
+        awaited = [s for name, s in silences.items() if not self._station.has_all_of(name)]
+        if not self._station.reports and min(awaited) > QUIET:
+            self.warn("quiet", "waiting for the robots' reports")
+        over = min(awaited, default=self._lost_after) >= self._lost_after
+        if self._news != (self._concluded if over else self._published):
+            self._fusing = self.worker.submit(self._fuse, over)
+        elif self._exits and self._station.finished:
+            self.flush(self._map)
+            self.done = True
 
-    def _fuse(self, finished: bool) -> None:
-        grid = self._station.fuse(quick=not finished)
-        if finished:  # saved first, since whoever sees the last map may go and read the files
-            try:
-                self._save(grid)
-            except InputError as error:
-                self.warn("save", f"{error}; trying again")
+    def _fuse(self, over: bool) -> None:
+        news, finished = self._news, self._station.finished
+        survey = self._survey(quick=not over)
+        try:  # saved first, since whoever sees the last map may go and read the files
+            if over or time.monotonic() > self._saved_at + self._save_period:
+                self._save(survey, news if over else None)
+        except InputError as error:
+            self.complain("save", f"{error}; trying again")
+        self._published = news
+        self._publish(survey.map, finished=finished and over)
+
+    def _survey(self, *, quick: bool) -> Survey:
+        reports = self._station.reports
+        return Survey(self._mission, reports, self._station.fuse(quick=quick))
+
+    def _conclude(self) -> str:
+        news = self._news
+        self._save(self._survey(quick=False), news)
+        return str(self._folder)
+
+    def _save(self, survey: Survey, concludes: int | None) -> None:
+        self._save_failed, self._saved_at = True, time.monotonic()
+        save_survey(self._folder, survey)
+        if concludes is not None:
+            if survey.map and self._reporting:
+                from gp_sensing.report.survey import report_survey  # Matplotlib is slow to import
+
+                report_survey(self._folder, survey, None)
+            self._concluded = concludes
+            self.get_logger().info(f"saved the results in {self._folder}")
+        self._save_failed = False
+
+    def _publish(self, grid: GridMap | None, *, finished: bool) -> None:
         head = convert.header(self.now(), self._frame)
         if grid is None:
             if finished:
@@ -95,16 +152,6 @@ class BaseStationNode(BaseNode):
         self._map.publish(field)
         self._mean.publish(convert.occupancy_message(field, grid.mean[0]))
         self._std.publish(convert.occupancy_message(field, grid.std[0]))
-
-    def _save(self, grid: GridMap | None) -> None:
-        survey = Survey(self._mission, self._station.reports, grid)
-        save_survey(self._folder, survey)
-        if grid and self._reporting:
-            from gp_sensing.report.survey import report_survey  # Matplotlib is slow to import
-
-            report_survey(self._folder, survey, None)
-        self._unsaved = False
-        self.get_logger().info(f"saved the results in {self._folder}")
 
 
 def create_nodes() -> list[BaseNode]:

@@ -1,41 +1,121 @@
 """`expert`: one robot's GP, planner and budget."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry, Path
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Empty
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
+from gp_sensing.io.journal import Journal
 from gp_sensing.mission import Robot
+from gp_sensing.mission.robot import COMMANDS
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.pose_input import PoseInput
 from gp_sensing.nodes.radio import Radio
+
+HEARTBEAT = 0.5  # seconds
 
 
 class ExpertNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("expert")
-        self.mission = self.required_mission()
-        self._robot = Robot(self.mission, self.robot_name(), run=self.worker.submit)
-        self._frame = self.global_frame()
-        self._time = 0.0
+        self.mission = mission = self.required_mission()
+        name = mission.robot(self.robot_name()).name
+        self._journal = journal = self._open_journal(name)
+        self._robot = robot = Robot(
+            mission,
+            name,
+            run=self.worker.submit,
+            memory=journal.memory if journal else None,
+            record=journal.record if journal else lambda entry: None,
+        )
+        self._frame, self._time = self.global_frame(), 0.0
         self._goal_sent: Array | None = None
-        self._route_sent = self._robot.route
+        self._route_sent, self._avoided = robot.route, len(robot.memory.avoided)
         self._finished = False
 
         self._goal = self.create_publisher(PoseStamped, "goal_pose", 10)
         self._route = self.create_publisher(Path, "route", latched())
-        self._radio = Radio(self, self._robot, self._header)
+        self._heartbeat = self.create_publisher(Empty, "heartbeat", sensor_qos(1))
+        self._radio = Radio(self, robot, self._header, self._obey)
         self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(), needed=True)
-        self.subscribe_any(messages.POSE_TYPES, "pose", self._on_pose)
+        self.subscribe(BatteryState, "battery_state", self._on_battery, sensor_qos())
         self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading)
-        self.every(1.0, self._warn_if_unsure)
+        yaw, odometry = robot.spec.start[2], robot.where.odometry
+        PoseInput(self, self._frame, mission.origin, yaw, odometry, robot.add_pose)
+        for command in COMMANDS:
+            self.offer(command, partial(self._obey, command))
+        self.offer("save", self._save)
+        self.every(HEARTBEAT, self._beat)
+
+    def _open_journal(self, name: str) -> Journal | None:
+        folder, meant = self.state_folder(self.mission)
+        try:
+            journal = Journal(folder, self.mission, name, partial(self.complain, "journal"))
+        except InputError as error:
+            if meant:
+                raise
+            self.complain("journal", f"{error}; nothing will be saved")
+            return None
+        said = f"saving the survey in {journal.path}"
+        if memory := journal.memory:
+            said = f"resuming {journal.path}, with {len(memory.samples)} samples"
+        self.get_logger().info(said)
+        return journal
 
     def close(self) -> None:
+        if self._robot.travelling:  # Nav2 would drive on
+            self._goal.publish(
+                convert.stamped_pose(self._header(), self._robot.where.pose(self._time))
+            )
+            self.flush(self._goal)
         self._radio.close()
+        if self._journal:
+            self._journal.close()
+
+    def health(self) -> Health:
+        health, robot = super().health(), self._robot
+        if robot.unsure and not robot.finished:
+            health.problem(
+                WARN, f"too unsure of its place in the zone: 3 sigma is {robot.margin:.2g} m"
+            )
+        if robot.where.stale and not robot.finished:
+            health.problem(WARN, "the pose is stale")
+        if not self._journal or self._journal.behind:
+            health.problem(ERROR, "cannot write its journal")
+        state = "paused" if robot.memory.paused else robot.phase.name.lower()
+        health.values |= {
+            "state": state,
+            "samples": len(robot.memory.samples),
+            "samples not acknowledged": self._radio.unacknowledged,
+            "budget left (m)": float(robot.account.left),
+            "goals not reached": len(robot.memory.avoided),
+        }
+        if (charge := robot.account.battery.charge) is not None:
+            health.values["battery"] = float(charge)
+        return health
+
+    def _obey(self, command: str) -> str:
+        self._robot.obey(command)
+        self._publish_changes()
+        self.get_logger().info(f"told to {command}")
+        return f"{self._robot.spec.name}: {command}"
+
+    def _save(self) -> str:
+        if self._journal:
+            self._journal.flush()
+        if not self._journal or self._journal.behind:
+            raise InputError("the journal cannot be written; see the log")
+        return str(self._journal.path)
 
     def _on_odometry(self, message: Odometry) -> None:
         pose = messages.read_pose(message)
@@ -43,9 +123,13 @@ class ExpertNode(BaseNode):
         self._robot.add_odometry(self._time, pose)
         self._publish_changes()
 
-    def _on_pose(self, type_name: str, message: Any) -> None:
-        messages.check_frame(message, self._frame)
-        self._robot.add_pose(messages.read_estimate(message))
+    def _on_battery(self, message: BatteryState) -> None:
+        charge = message.percentage
+        if math.isnan(charge) and message.capacity > 0:
+            charge = message.charge / message.capacity
+        if math.isnan(charge) or not (charge or message.present or message.voltage):
+            raise InputError("it gives no percentage, and no charge and capacity")
+        self._robot.add_charge(charge)
 
     def _on_reading(self, type_name: str, message: Any) -> None:
         values, channel = messages.read_channels(type_name, message), self.mission.channel
@@ -55,6 +139,9 @@ class ExpertNode(BaseNode):
             raise InputError(
                 f"it has {', '.join(values):.200}; name one as the mission's `channel`"
             )
+        low, high = self.mission.value_range
+        if not low <= values[channel] <= high:
+            raise InputError(f"{values[channel]:g} is outside the mission's value_range")
         self._robot.add_reading(self.stamp_of(message, self._time or None), values[channel])
         self._publish_changes()
 
@@ -68,16 +155,19 @@ class ExpertNode(BaseNode):
             poses = [convert.stamped_pose(head, np.append(point, 0)) for point in robot.route]
             self._route.publish(Path(header=head, poses=poses))
         self._radio.send_news()
+        if len(robot.memory.avoided) > self._avoided:
+            self._avoided, place = len(robot.memory.avoided), robot.memory.avoided[-1].round(2)
+            self.warn("goal", f"made no headway towards {place.tolist()}: planning without it")
         if robot.finished and not self._finished:
             self._finished = True
             self.get_logger().info(f"finished: spent {robot.spent:.1f} of {robot.spec.budget:g} m")
 
-    def _warn_if_unsure(self) -> None:
+    def _beat(self) -> None:
+        self._heartbeat.publish(Empty())
         if not self._robot.finished and self._robot.unsure:
-            self.warn(
-                "unsure",
-                f"too unsure of its place in the zone: 3 sigma is {self._robot.margin:.2g} m",
-            )
+            self.warn("unsure", self.health().message)
+        if self._journal and self._journal.behind:
+            self._journal.flush()
 
     def _header(self) -> Any:
         return convert.header(self._time, self._frame)

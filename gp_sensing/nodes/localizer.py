@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from std_srvs.srv import Empty, Trigger
+from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
 from gp_sensing.errors import InputError
@@ -16,8 +16,11 @@ from gp_sensing.io import load_map, messages, save_map
 from gp_sensing.io.output import unused_name
 from gp_sensing.localization import Estimate, Localizer, LocalizerSettings
 from gp_sensing.localization.history import TIME_JUMP
+from gp_sensing.mission import Mission
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.diagnostics import WARN, Health
+from gp_sensing.nodes.pose_keeper import PoseKeeper
 
 TF_PERIOD = 0.04  # seconds of odometry time
 LONGEST_SILENCE = 1.0  # seconds with no update, after which the pose goes out anyway
@@ -29,7 +32,9 @@ QUEUE = 50  # messages that may wait while the filter calibrates or searches
 class LocalizerNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("localizer")
-        self._localizer = self._make_localizer()
+        mission, robot = self.optional_mission(), self.robot_name()
+        self._localizer = self._make_localizer(mission, robot)
+        self._keeper = PoseKeeper(self, mission, robot) if mission else None
         self._lost = False
         self._zeros: Counter[str] = Counter()
         self._save_to = self.parameter("save_map", "", "Where to save the learned map at the end.")
@@ -59,10 +64,9 @@ class LocalizerNode(BaseNode):
             )
         self.create_service(Empty, "request_nomotion_update", self._on_nomotion_update)
         self.create_service(Empty, "reinitialize_global_localization", self._on_search)
-        self.create_service(Trigger, "save_map", self._on_save)
+        self.offer("save_map", lambda: str(self._save()))
 
-    def _make_localizer(self) -> Localizer:
-        mission, robot = self.optional_mission(), self.robot_name()
+    def _make_localizer(self, mission: Mission | None, robot: str) -> Localizer:
         path = self.parameter(
             "map",
             (mission and mission.map) or "",
@@ -90,19 +94,26 @@ class LocalizerNode(BaseNode):
         if self._save_to:
             self.get_logger().info(f"saved the map as {self._save()}")
 
+    def health(self) -> Health:
+        health, estimate = super().health(), self._localizer.estimate()
+        health.values |= {
+            "particles": len(self._localizer.particles),
+            "effective particles": self._localizer.effective_particles,
+            "position std (m)": float(np.sqrt(estimate.covariance[:2, :2].trace())),
+            "heading std (rad)": float(np.sqrt(estimate.covariance[2, 2])),
+        }
+        if self._localizer.lost:
+            health.problem(WARN, "unsure of the pose: searching the map")
+        if stuck := [topic for topic, zeros in self._zeros.items() if zeros >= ZEROS_TO_WARN]:
+            health.problem(WARN, f"{', '.join(stuck)} reads all zero")
+        return health
+
     def _save(self) -> Path:
         if (learned := self._localizer.learned_map()) is None:
             raise InputError("no map has been learned, so none is saved")
         path = unused_name(Path(self._save_to or "map.npz").expanduser().resolve())
         save_map(path, learned)
         return path
-
-    def _on_save(self, request: Any, response: Any) -> Any:
-        try:
-            response.message, response.success = str(self._save()), True
-        except InputError as error:
-            response.message = str(error)
-        return response
 
     def _on_search(self, request: Any, response: Any) -> Any:
         try:
@@ -118,7 +129,12 @@ class LocalizerNode(BaseNode):
         t = messages.read_stamp(message)
         if t < (self._odometry_time or t) - TIME_JUMP:
             self.warn("time", "the odometry's time has jumped back")
-        estimate = self._localizer.add_odometry(t, messages.read_pose(message))
+        odometry = messages.read_pose(message)
+        if self._keeper:
+            self._keeper.restore(self._localizer, odometry)
+        estimate = self._localizer.add_odometry(t, odometry)
+        if self._keeper:
+            self._keeper.keep(self._localizer, odometry)
         self._odometry_time, self._heard_at = t, self.now()
         if not estimate and abs(t - self._published_at) > LONGEST_SILENCE:
             estimate = self._localizer.estimate()
@@ -142,6 +158,8 @@ class LocalizerNode(BaseNode):
         """Applied now, whatever its stamp: tools send zero, or the wall clock's time."""
         messages.check_frame(message, self._frame)
         given = messages.read_estimate(message)
+        if self._keeper:
+            self._keeper.forget()
         self._localizer.reset(given.pose, given.covariance)
         self._publish(self._localizer.estimate())
 

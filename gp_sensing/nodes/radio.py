@@ -14,9 +14,11 @@ LEAST_PERIOD = 0.2  # seconds between reports while the robot drives
 
 
 class Radio:
-    def __init__(self, node: BaseNode, robot: Robot, header: Callable[[], Any]) -> None:
-        self._node, self._robot, self._header = node, robot, header
-        self._sequence_sent = self._count_sent = self._received = 0
+    def __init__(
+        self, node: BaseNode, robot: Robot, header: Callable[[], Any], obey: Callable[[str], Any]
+    ) -> None:
+        self._node, self._robot, self._header, self._obey = node, robot, header, obey
+        self._sequence_sent = self._count_sent = self._received = self._obeyed = 0
         self._sent_at = 0.0
         self._bulletins = node.create_publisher(
             RobotReport, team_messages.BULLETINS_TOPIC, latched()
@@ -26,6 +28,10 @@ class Radio:
         node.subscribe(Briefing, topic, self._on_briefing, latched())
         period = node.number("report_period", 2.0, "Seconds between repeats of the report.", 0.01)
         node.every(period, self._send)
+
+    @property
+    def unacknowledged(self) -> int:
+        return max(len(self._robot.memory.samples) - self._received, 0)
 
     def close(self) -> None:
         self._send()
@@ -43,6 +49,9 @@ class Radio:
         moved, self._received = briefing.received != self._received, briefing.received
         if moved and briefing.received < self._count_sent:  # it is catching up
             self._send()
+        if briefing.command and briefing.command_id != self._obeyed and not self._robot.finished:
+            self._obeyed = briefing.command_id
+            self._obey(briefing.command)
 
     def _send(self) -> None:
         robot, bulletin = self._robot, self._robot.bulletin()

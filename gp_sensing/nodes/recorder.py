@@ -9,7 +9,7 @@ from gp_sensing.io.output import unused_name
 from gp_sensing.io.recording import BagWriter
 from gp_sensing.nodes.base import BaseNode
 
-TYPES = (*messages.SENSOR_TYPES, *messages.POSE_TYPES)
+TYPES = (*messages.SENSOR_TYPES, *messages.POSE_TYPES, messages.FIX)
 
 
 class RecorderNode(BaseNode):

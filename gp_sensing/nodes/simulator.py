@@ -23,6 +23,7 @@ from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
 from gp_sensing.simulation.vehicle import STEP, Vehicle
 
 RECORDER_WAIT = 30.0  # seconds of wall time that the start waits for a recorder
+MOST_ROWS = 10_000  # of a track; a longer one is thinned
 PATIENCE = 2.0  # seconds of wall time that a moving robot has for its next command
 
 
@@ -31,7 +32,8 @@ class SimulatedRobot:
 
     def __init__(self, node: "SimulatorNode", mission: Mission, name: str) -> None:
         self.name, self.vehicle = name, Vehicle(mission, name)
-        self.awaited = False
+        self.awaited = self._was_moving = False
+        self._moves, self._stride = 0, 1
         self.rows: list[list[float]] = []
         self._node, self._belief = node, PoseTracker()
         self._odometry = node.create_publisher(Odometry, f"{name}/odom", 10)
@@ -57,9 +59,17 @@ class SimulatedRobot:
         vehicle.step()
         self.awaited = bool(vehicle.velocity.any())
         self._belief.add_odometry(t, vehicle.odometry)
-        if self.awaited or not self.rows:
+        self._moves += self.awaited
+        if (
+            not self.rows
+            or (self._was_moving and not self.awaited)
+            or (self.awaited and not self._moves % self._stride)
+        ):
             believed = self._belief.pose(t) if self._belief.ready else vehicle.pose
             self.rows.append(vehicle.track_row(t, believed))
+        if len(self.rows) > MOST_ROWS:
+            self.rows, self._stride = [*self.rows[:-1:2], self.rows[-1]], 2 * self._stride
+        self._was_moving = self.awaited
         twist = self._message.twist.twist
         twist.linear.x, twist.angular.z = vehicle.velocity.tolist()
         self._send(self._truth, t, "map", vehicle.pose)
@@ -93,7 +103,8 @@ class SimulatorNode(BaseNode):
         self._start_by = time.monotonic() + RECORDER_WAIT * mission.record
         self._steps = 0
         self._stepped_at = self._clock_sent_at = 0.0
-        self._robots = [SimulatedRobot(self, mission, robot.name) for robot in mission.robots]
+        names = self.parameter("robots", [r.name for r in mission.robots], "Those to simulate.")
+        self._robots = [SimulatedRobot(self, mission, name) for name in names]
         self._time = self.create_publisher(Clock, "/clock", 10)
         self.subscribe(FieldMap, "field_map", self._on_map, latched())
         self._timer = self.every(self._period, self.step_if_due)

@@ -80,4 +80,4 @@ def briefing_message(head: Header, briefing: Briefing) -> BriefingMessage:
 
 def read_briefing(m: Any) -> Briefing:
     rows = _rows(m, "neighbours", 5), _rows(m, "intended", 2), _rows(m, "order", 2)
-    return Briefing(m.mission, m.received, *rows, m.answers)
+    return Briefing(m.mission, m.received, *rows, m.answers, m.command, m.command_id)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.planner import Planner, Situation
 from gp_sensing.planning.zones import Zone
 
@@ -24,6 +25,9 @@ class CandidatePlanner(Planner):
         super().__init__(zone, rng)
         self.candidates = np.empty((0, 2))
         self.spacing = 0.0  # between stops, were the whole budget spread evenly
+
+    def resume(self, budget: Budget, route: Array) -> None:
+        self._lay_out(budget.spacing(self.zone))
 
     def plan(self, situation: Situation) -> Array:
         allowed, travel = self.options_now(situation)

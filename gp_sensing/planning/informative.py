@@ -4,6 +4,7 @@ import time
 from typing import ClassVar
 
 import numpy as np
+import shapely
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.partition import spread_out
@@ -39,6 +40,13 @@ class Informative(Planner):
         self.time_limit, self.rounds = time_limit, int(rounds)
         self._route: Array | None = None
         self._spacing = self._stop_gap = 0.0
+
+    def resume(self, budget: Budget, route: Array) -> None:
+        self._lay_out(budget)
+        self._route = route
+        if self._many and self.zone.stations is None and len(route) > 2:  # back to its turns
+            line = shapely.LineString(route).simplify(0.01 * self._spacing)
+            self._route = shapely.get_coordinates(line)
 
     def plan(self, situation: Situation) -> Array:
         deadline = time.monotonic() + self.time_limit

@@ -30,14 +30,16 @@ class Lawnmower(Planner):
         super().__init__(zone, rng)
         self._stops: Array | None = None
 
+    def resume(self, budget: Budget, route: Array) -> None:
+        self._stops = route
+
     def plan(self, situation: Situation) -> Array:
-        start, budget = situation.position, situation.budget
-        if self._stops is None:
+        start, budget, stops = situation.position, situation.budget, self._stops
+        if stops is None:
             designs = self.designs(start, budget, continuous=situation.continuous)
-            self._stops = designs[0] if designs else np.empty((0, 2))
-        else:
-            self._stops = self._stops[1:]
-        return budget.trim(self.zone, start, self._stops)
+            stops = designs[0] if designs else np.empty((0, 2))
+        self._stops = stops[1:]
+        return budget.trim(self.zone, start, stops)
 
     def designs(self, start: Array, budget: Budget, *, continuous: bool) -> list[Array]:
         """The best length of lane for each layout and corner, the smallest gaps first."""

@@ -41,6 +41,9 @@ class Planner(ABC):
         self.zone = zone
         self.rng = rng
 
+    def resume(self, budget: Budget, route: Array) -> None:  # noqa: B027
+        """Take over a survey that began with `budget`, and whose next stops were to be `route`."""
+
     @abstractmethod
     def plan(self, situation: Situation) -> Array:
         """The stops now intended, as (k, 2), all within the budget. None left ends the survey."""

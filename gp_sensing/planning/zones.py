@@ -80,10 +80,13 @@ class Zone:
         depth = np.linalg.norm(away, axis=1) * np.where(self.contains(points), 1, -1)
         return depth, away / np.where(depth, depth, 1)[:, None]
 
+    def beyond(self, points: Array) -> Array:
+        """The distance of (n, 2) points from its bounding box, which is quick to find."""
+        return np.hypot(*np.maximum(self.bounds[:2] - points, points - self.bounds[2:]).clip(0).T)
+
     def nearest(self, points: Array, count: int, within: float = np.inf) -> Array:
         """The rows of up to `count` of the (n, 2) points: those nearest to the zone."""
-        beyond = np.maximum(self.bounds[:2] - points, points - self.bounds[2:]).clip(0)
-        distances = np.hypot(*beyond.T)  # from its box, which is quick and near enough
+        distances = self.beyond(points)
         rows = np.argsort(distances, kind="stable")[:count]
         return np.sort(rows[distances[rows] <= within])
 

@@ -53,6 +53,11 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
         lines.append(("Map for the time", f"{summary['map_time']:.1f} s"))
     if summary["unfinished"]:
         lines.append(("Did not finish", ", ".join(summary["unfinished"])))
+    lines += [
+        (f"Left out of the map, from {name}", what) for name, what in summary["left_out"].items()
+    ]
+    if origin := summary.get("origin"):
+        lines.append(("x and y are 0 at", f"latitude {origin['lat']}, longitude {origin['lon']}"))
     if "rmse" in summary:
         error = (
             f"{summary['rmse']:.4g} (the field's standard deviation is {summary['field_std']:.4g})"

@@ -1,9 +1,13 @@
+import os
+import re
 import shutil
+import signal
 
 import pytest
 from drives import as_bag, laps
 from helpers import gp_sensing, mission_file
 from ros import assert_good_survey
+from trials import spent, wait
 
 from gp_sensing.io import load_map
 from gp_sensing.io.bags import open_bag
@@ -44,3 +48,17 @@ def test_the_replay_launch_file_plays_a_bag_into_the_localizer(rig, tmp_path):
     assert load_map(tmp_path / "m.npz").channels == ("a", "b")
     with open_bag(out) as recorded:
         assert recorded.topics["/replay/pose"].messages > 50
+
+
+def test_a_launch_starts_a_killed_robot_again(rig, tmp_path):
+    simulation, out = {"field": "smooth", "real_time_factor": 15}, tmp_path / "out"
+    launch = rig.launch(
+        "team.launch.py", mission=mission_file(tmp_path, simulation=simulation), out=out
+    )
+    wait(lambda: spent(out / "robots", "robot1") > 10, "progress")
+    os.kill(
+        int(re.search(r"robot-1\]: process started with pid \[(\d+)", rig.log)[1]), signal.SIGKILL
+    )
+    assert launch.wait(200) == 0
+    assert "resuming" in rig.log
+    assert_good_survey(out)

@@ -1,0 +1,192 @@
+"""The base station under a large team; an idle robot's nodes; and memory over a long mission."""
+
+import argparse
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from common import print_table
+
+# isort: split
+import numpy as np
+import rclpy
+import yaml
+from gp_sensing.msg import Briefing, FieldMap, RobotReport
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.serialization import serialize_message
+from trials import journal, wait
+
+from gp_sensing.deploy import supervisor
+from gp_sensing.deploy.processes import STAY_LOCAL, Process, team_processes
+from gp_sensing.io import load_mission
+from gp_sensing.mission import Mission, Report
+from gp_sensing.mission.expert import Expert
+from gp_sensing.mission.outbox import Outbox
+from gp_sensing.nodes import convert, team_messages
+from gp_sensing.nodes.base import latched
+from gp_sensing.simulation.fields import true_field
+from gp_sensing.simulation.prepare import prepare_simulation
+
+ALREADY, WARM_UP, SECONDS = 100, 8, 15  # samples that each robot starts with; and seconds
+
+
+def cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def megabytes(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def write(folder: Path, **values: Any) -> Path:
+    (path := folder / "mission.yaml").write_text(yaml.safe_dump(values))
+    return path
+
+
+@contextmanager
+def running(processes: list[Process], folder: Path) -> Iterator[tuple[list[int], Any, Any]]:
+    """Gives their ids, a node of our own, and a function that spins it for some seconds."""
+    with supervisor.own_domain() as domain, (folder / "nodes.log").open("wb") as log:
+        children = [supervisor.start(p, {"ROS_DOMAIN_ID": str(domain)}, log) for p in processes]
+        rclpy.init(args=[], context=(context := rclpy.Context()), domain_id=domain)
+        node, executor = (
+            rclpy.create_node("load", context=context),
+            SingleThreadedExecutor(context=context),
+        )
+        executor.add_node(node)
+
+        def spin(seconds: float) -> None:
+            end = time.monotonic() + seconds
+            while (left := end - time.monotonic()) > 0:
+                executor.spin_once(timeout_sec=left)
+
+        try:
+            yield [child.pid for child in children], node, spin
+        finally:
+            for child in children:
+                child.kill()
+                child.wait()
+            context.try_shutdown()
+
+
+def whole_survey(mission: Mission, name: str) -> Report:
+    zone, count = mission.robot(name).zone, ALREADY + WARM_UP + SECONDS
+    points = np.random.default_rng(0).uniform(*zone.bounds.reshape(2, 2), (count, 2))
+    values = true_field(mission)(points)
+    samples = np.column_stack([np.arange(count), points, values, np.arange(count)])
+    (expert := Expert(mission, zone)).fit(samples[:40])
+    return Report(name, 0, False, 0.0, 0.0, samples, expert.prior)
+
+
+def team(folder: Path, robots: int, fusion: str) -> list[Any]:
+    """Each robot reports a new sample every second. The base station has one core."""
+    values = {"area": [0, 0, 199, 199], "resolution": 1, "robots": robots, "fusion": fusion}
+    path = write(folder, **values, budget=9000 / robots, simulation={"field": "topobathy"})
+    mission, head = load_mission(path), convert.header(0, "map")
+    surveys = [(whole_survey(mission, r.name), Outbox(mission)) for r in mission.robots]
+    station = Process(
+        "base_station", {"mission": str(path), "out": str(folder / f"{fusion}{robots}")}
+    )
+    maps, up, down = [], [], []
+    with running([station], folder) as ((pid,), node, spin):
+        node.create_subscription(FieldMap, "field_map", maps.append, latched(), raw=True)
+        radio = node.create_publisher(RobotReport, team_messages.BULLETINS_TOPIC, latched(100))
+        for report, outbox in surveys:
+
+            def hear(message: Briefing, outbox: Outbox = outbox) -> None:
+                outbox.acknowledge(message.received)
+                down.append(len(serialize_message(message)))
+
+            node.create_subscription(
+                Briefing, team_messages.briefing_topic(report.robot), hear, latched()
+            )
+        wait(radio.get_subscription_count, "the base station")
+        for task in Path(f"/proc/{pid}/task").iterdir():
+            os.sched_setaffinity(int(task.name), {0})
+        for second in range(WARM_UP + SECONDS):
+            if second == WARM_UP:
+                began, before = time.monotonic(), cpu_seconds(pid)
+                for each in maps, up, down:
+                    each.clear()
+            due, count = time.monotonic() + 1, ALREADY + second + 1
+            for report, outbox in surveys:
+                now = replace(report, sequence=count, samples=report.samples[:count])
+                message = team_messages.bulletin_message(head, outbox.bulletin(now, None))
+                up.append(len(serialize_message(message)))
+                radio.publish(message)
+            spin(due - time.monotonic())
+        share = (cpu_seconds(pid) - before) / (time.monotonic() - began)
+        late = sum(count - outbox.received for _, outbox in surveys)
+    bytes_each = (round(sum(sizes) / robots / SECONDS) for sizes in (up, down))
+    return [fusion, robots, f"{share:.0%}", len(maps) / SECONDS, late, *bytes_each]
+
+
+def idle(folder: Path) -> None:
+    """A robot that waits to be started, with odometry at 20 Hz; and then with none."""
+    path = write(folder, area=[0, 0, 20, 20], robots=1, budget=99, autostart=False)
+    common = {"mission": str(path), "out": str(folder / "idle")}
+    processes = [Process(name, common, "robot1") for name in ("expert", "driver", "localizer")]
+    processes.append(Process("base_station", common | {"out": str(folder / "idle_base")}))
+    rows = []
+    with running(processes, folder) as (pids, node, spin):
+        wheels = node.create_publisher(Odometry, "/robot1/odom", 10)
+        wait(lambda: wheels.get_subscription_count() == 3, "the nodes")
+        spin(3)
+        for rate in 20, 0:
+            before = np.array([cpu_seconds(pid) for pid in pids])
+            for _ in range(SECONDS * 20):
+                if rate:
+                    wheels.publish(convert.odometry_message(time.time(), "odom", np.zeros(3)))
+                spin(0.05)
+            shares = ([cpu_seconds(pid) for pid in pids] - before) / SECONDS
+            rows.append([f"{rate} Hz", *(f"{share:.1%}" for share in shares)])
+    print_table(["Odometry", *(process.executable for process in processes)], rows)
+
+
+def endurance(folder: Path, hours: float) -> None:
+    """One slow robot that localizes by the field, with a base station and the simulator."""
+    drive, budget = {"speed": 0.1}, 0.1 * 3600 * hours
+    values = {"area": [0, 0, 60, 45], "robots": 1, "budget": budget, "sampling": "continuous"}
+    values |= {"drive": drive, "localizer": {"max_particles": 30}, "fusion": "pooled"}
+    path = write(folder, **values, simulation={"field": "topobathy", "real_time_factor": 1000})
+    mission, out = prepare_simulation(path, None, str(folder / "long"), print)
+    processes, rows = team_processes(mission, out), []
+    with running(processes, folder) as (pids, _, spin):
+        for hour in np.arange(1, 9) * hours / 8:
+            while (
+                not (m := journal(out / "robots", "robot1"))
+                or not len(m.samples)
+                or m.samples[-1, 0] < 3600 * hour
+            ):
+                spin(2)
+            rows.append([hour, *(round(megabytes(pid)) for pid in pids)])
+    print_table(["Simulated hours", *(f"{process.executable} (MB)" for process in processes)], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["team", "idle", "endurance"])
+    parts = parser.parse_args().parts
+    os.environ.update(STAY_LOCAL)
+    with tempfile.TemporaryDirectory() as name:
+        if "team" in parts:
+            rows = [
+                team(Path(name), n, fusion) for fusion in ("rbcm", "pooled") for n in (8, 16, 32)
+            ]
+            headings = ["Fusion", "Robots", "Of a core", "Maps a second", "Samples owed at the end"]
+            print_table([*headings, "Bytes a second a robot: up", "Down"], rows)
+        if "idle" in parts:
+            idle(Path(name))
+        if "endurance" in parts:
+            endurance(Path(name), 8)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""The world, the models and the bridge's configuration for a mission in Gazebo."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from gp_sensing.errors import InputError
+from gp_sensing.io.output import write_text
+from gp_sensing.mission import Mission
+
+# Gazebo has its own transport, which must not leave this machine either.
+GAZEBO_STAYS_LOCAL = {"GZ_IP": "127.0.0.1"}
+
+
+def write_gazebo_files(mission: Mission, templates: Path, folder: Path, speed: float) -> None:
+    """world.sdf, bridge.yaml and robots/NAME.sdf. `speed` is the real-time factor."""
+
+    def write(path: Path, template: str, **values: Any) -> None:
+        source = (templates / template).read_text()
+        write_text(path, jinja2.Template(source, undefined=jinja2.StrictUndefined).render(values))
+
+    if any(robot.name in ("ground", "sun") for robot in mission.robots):
+        raise InputError("robots: `ground` and `sun` are taken in Gazebo's world")
+    (folder / "robots").mkdir(parents=True, exist_ok=True)
+    low, high = mission.area.bounds.reshape(2, 2)
+    ground = {"centre": (low + high) / 2, "size": 1.2 * (high - low)}
+    write(folder / "world.sdf", "field.sdf", real_time_factor=speed, **ground)
+    write(folder / "bridge.yaml", "bridge.yaml", names=[robot.name for robot in mission.robots])
+    for robot in mission.robots:
+        write(folder / "robots" / f"{robot.name}.sdf", "rover.sdf", name=robot.name)
+
+
+def spawn_arguments(mission: Mission, name: str, folder: Path) -> list[str]:
+    """For `create` of ros_gz_sim."""
+    x, y, yaw = mission.robot(name).start.tolist()
+    where = [f"-x={x}", f"-y={y}", "-z=0.01", f"-Y={yaw}"]
+    return [
+        "-world",
+        "field",
+        "-name",
+        name,
+        "-file",
+        str(folder / "robots" / f"{name}.sdf"),
+        *where,
+    ]

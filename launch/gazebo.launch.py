@@ -1,0 +1,66 @@
+"""A mission in Gazebo Harmonic: the world, the robots, the bridge and the base station."""
+
+import os
+import shlex
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription, Shutdown
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch_ros.actions import Node
+
+from gp_sensing.deploy.actions import description, environment, node, report, rviz_node, share
+from gp_sensing.deploy.gazebo import GAZEBO_STAYS_LOCAL, spawn_arguments, write_gazebo_files
+from gp_sensing.deploy.processes import STAY_LOCAL, gazebo_processes
+from gp_sensing.settings import checked_number
+from gp_sensing.simulation.prepare import prepare_simulation
+
+
+def setup(mission: str, seed: str, out: str, speed: str, gui: bool, rviz: bool) -> list:
+    simulator = Path(get_package_share_directory("ros_gz_sim"), "launch/gz_sim.launch.py")
+    factor = checked_number("speed", float(speed), 0.01, 1000)
+    checked, folder = prepare_simulation(Path(mission), int(seed) if seed else None, out, print)
+    write_gazebo_files(checked, share() / "worlds", files := folder / "gazebo", factor)
+    flags = f"-r {'' if gui else '-s '}{shlex.quote(str(files / 'world.sdf'))}"
+    *others, base_station = gazebo_processes(checked, folder)
+    return [
+        *environment(
+            STAY_LOCAL | GAZEBO_STAYS_LOCAL | {"GZ_PARTITION": f"gp_sensing_{os.getpid()}"}
+        ),
+        IncludeLaunchDescription(
+            PythonLaunchDescriptionSource(str(simulator)),
+            launch_arguments={"gz_args": flags, "on_exit_shutdown": "true"}.items(),
+        ),
+        Node(
+            package="ros_gz_bridge",
+            executable="parameter_bridge",
+            parameters=[{"config_file": str(files / "bridge.yaml")}],
+            output="screen",
+            on_exit=Shutdown(),
+        ),
+        *(
+            Node(
+                package="ros_gz_sim",
+                executable="create",
+                arguments=spawn_arguments(checked, robot.name, files),
+                output="screen",
+            )
+            for robot in checked.robots
+        ),
+        *map(node, others),
+        node(base_station, then=[report(folder, "--simulated")]),
+        *([rviz_node(checked, folder, use_sim_time=True)] if rviz else []),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return description(
+        setup,
+        mission=(str(share() / "config/room.yaml"), "The mission file."),
+        seed=("", "Replaces the mission's seed."),
+        out=("", "Folder for the results; by default a new one in ./results."),
+        speed=("1", "The most simulated seconds a second."),
+        gui=(True, "Whether to open Gazebo's window."),
+        rviz=(False, "Whether to start RViz."),
+    )
