@@ -13,7 +13,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.bag_topics import Topics, choose_topics
 from gp_sensing.io.bags import open_bag
 from gp_sensing.io.logs import Kind, topic_events
-from gp_sensing.io.messages import POSE_TYPES, SENSOR_TYPES
+from gp_sensing.io.messages import FIX, POSE_TYPES, SENSOR_TYPES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     with open_bag(arguments.bag) as bag:
         for name, topic in sorted(bag.topics.items()):
             print(f"{sum(1 for _ in bag.raw(name)):9}  {name}  {topic.type}")
-            if topic.type in (*SENSOR_TYPES, *POSE_TYPES):
+            if topic.type in (*SENSOR_TYPES, *POSE_TYPES, FIX):
                 kind = Kind.READING if topic.type in SENSOR_TYPES else Kind.REFERENCE
                 deque(topic_events(bag, name, kind, Warnings().add), maxlen=0)
         for command in "localize", "map":

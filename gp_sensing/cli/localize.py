@@ -53,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     keys = ", ".join(item.name for item in fields(LocalizerSettings))
     add("--set", action="append", default=[], metavar="KEY=VALUE", help=f"one of {keys}")
     options.add_sensor_offset(parser)
+    options.add_dialect(parser)
     options.add_topics(parser, odometry=True)
     options.add_seed(parser, 0)
     options.add_out(parser)
@@ -62,7 +63,11 @@ def run(arguments: argparse.Namespace) -> int:
     settings, warnings = _settings(arguments), options.Warnings()
     known = load_map(arguments.map) if arguments.map else None
     with open_log(
-        arguments.log, arguments.channels, options.topics(arguments), warnings.add
+        arguments.log,
+        arguments.channels,
+        options.topics(arguments),
+        warnings.add,
+        dialect=options.dialect(arguments),
     ) as log:
         given = None if arguments.initial_pose is None else np.array(arguments.initial_pose)
         start = Start(None) if arguments.search else find_start(log, given, has_map=bool(known))

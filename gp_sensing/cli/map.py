@@ -5,6 +5,7 @@ SAMPLES are tables or bags. The saved map.npz serves `localize --map`.
 examples:
   gp-sensing map survey.csv
   gp-sensing map drive.csv --inputs ref_x,ref_y --values 'ap_*' --out results/wifi
+  gp-sensing map boat_log.xlsx --values depth --resolution 0.5
   gp-sensing map train.csv --inputs lon,lat --at points.csv
   gp-sensing map survey.csv --kernel pclsk
   gp-sensing map log.csv --kernel cressie_huang_3 --time +600
@@ -15,6 +16,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from gp_sensing.arrays import Array
 from gp_sensing.cli import options
@@ -26,7 +28,8 @@ from gp_sensing.gp.mpi import run_on_ranks
 from gp_sensing.gp.nonstationary import FORMS
 from gp_sensing.io.mapped import save_mapped
 from gp_sensing.io.output import check_folder, prepare_folder, write_settings
-from gp_sensing.io.samples import read_points, read_samples
+from gp_sensing.io.samples import Samples, Selection, read_points, read_samples, usable
+from gp_sensing.io.times import are_dates, to_seconds
 from gp_sensing.report.mapping import report_mapping
 
 
@@ -55,8 +58,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--blocks", type=int, metavar="M", help="default: one for each few hundred samples")
     add("--order", type=int, metavar="B", help="LMA's Markov order; default: 1")
     add("--at", type=Path, metavar="POINTS.csv", help="predict at these rows, not on the grid")
-    add("--resolution", type=float, metavar="R", help="of the grid, in the positions' units")
+    add("--resolution", type=float, metavar="R", help="of the grid; for degrees, it may be metres")
+    add("--keep-outliers", action="store_true", help="take every reading and position as it is")
     options.add_sensor_offset(parser)
+    options.add_dialect(parser)
     options.add_topics(parser, odometry=False)
     options.add_out(parser)
 
@@ -68,37 +73,42 @@ def run(arguments: argparse.Namespace) -> int:
 def _map(arguments: argparse.Namespace) -> int:
     warnings = options.Warnings()
     timed = is_timed(checked_kernel("--kernel", arguments.kernel)) or arguments.time is not None
-    samples = read_samples(
-        arguments.samples,
-        arguments.inputs,
-        arguments.values,
-        options.topics(arguments),
-        arguments.sensor_offset,
-        warnings.add,
+    dialect, clean = options.dialect(arguments), not arguments.keep_outliers
+    selection = Selection(
+        inputs=arguments.inputs,
+        values=arguments.values,
         timed=timed,
+        coordinates=arguments.coordinates,
+        mount=arguments.sensor_offset,
+        topics=options.topics(arguments),
+        dialect=dialect,
     )
-    time = _time(arguments.time, samples.X[:, -1]) if timed else None
+    samples = usable(
+        read_samples(arguments.samples, selection, warnings.add), warnings.add, clean=clean
+    )
+    time = _time(arguments.time, samples.X[:, -1], dialect.date_order) if timed else None
     points = None
     if arguments.at:
-        points = read_points(arguments.at, samples.inputs, time if arguments.time else None)
-    X = samples.X[:, :-1] if timed else samples.X
-    if points is None and X.shape[1] > 3:
-        raise InputError(f"a grid in {X.shape[1]} inputs is too large; give points with --at")
-    axes = None
-    if points is None or X.shape[1] == 2:
-        cells = max(len(X), 40_000) if points is None else 20_000
-        axes = grid_axes(X, samples.spatial, len(samples.channels), cells, arguments.resolution)
-        axes += [np.array([time])] * timed
+        points = read_points(arguments.at, samples, time if arguments.time else None, dialect)
+        samples.for_model(points)  # which refuses a place that is off the globe
+    axes = _axes(samples, time, arguments.resolution, needed=points is None)
     check_folder(arguments.out)
 
     method = Method(arguments.method, arguments.support, arguments.blocks, arguments.order)
-    mapper = Mapper(method=method, kernel=arguments.kernel, spatial=samples.spatial)
+    mapper = Mapper(
+        method=method,
+        kernel=arguments.kernel,
+        spatial=samples.spatial,
+        robust=clean,
+        warp=samples.for_model,
+    )
     with options.progress_bar("Mapping") as progress:
         mapped = mapper.map(samples.X, samples.Y, samples.channels, axes, points, progress)
 
     settings = {
         "samples": [str(path) for path in arguments.samples],
-        "inputs": samples.inputs,
+        "inputs": samples.given,
+        "coordinates": "degrees" if samples.scale else "planar",
         "values": samples.channels,
         "method": arguments.method,
         "support": arguments.support,
@@ -108,22 +118,44 @@ def _map(arguments: argparse.Namespace) -> int:
         "time": time,
         "at": arguments.at and str(arguments.at),
         "resolution": axes and float(np.diff(axes[0][:2]).sum()),
+        "keep_outliers": not clean,
+        **{key: value for key, value in vars(dialect).items() if value},
         "sensor_offset": list(arguments.sensor_offset),
     }
     folder = prepare_folder(arguments.out, "map", options.say, [*arguments.samples, arguments.at])
     write_settings(folder, settings)
-    save_mapped(folder, samples.inputs, mapped)
+    save_mapped(folder, samples, mapped)
     options.print_headlines(
         report_mapping(folder, samples, mapped, settings, warnings.texts), folder
     )
     return 0
 
 
-def _time(text: str | None, times: Array) -> float:
-    try:
-        time = float(text or 0)
-    except ValueError:
-        time = np.nan
+def _axes(
+    samples: Samples, time: float | None, resolution: float | None, *, needed: bool
+) -> list[Array] | None:
+    """Of the grid. A planar one is saved even where the predictions are at given points."""
+    X, geographic = samples.X[:, : None if time is None else -1], samples.geographic
+    if needed and X.shape[1] > 3:
+        raise InputError(f"a grid in {X.shape[1]} inputs is too large; give points with --at")
+    if not needed and X.shape[1] != 2:
+        return None
+    steps: Array | float | None = resolution
+    if geographic and resolution and geographic.length(resolution, X, (5, 4000))[1]:
+        steps = resolution / geographic.unit_lengths
+    X, lengths = (geographic.unwrapped(X), geographic.unit_lengths) if geographic else (X, None)
+    cells = max(len(X), 40_000) if needed else 20_000
+    axes = grid_axes(X, samples.spatial, len(samples.channels), cells, steps, lengths)
+    if geographic:
+        axes[1] = axes[1][np.abs(axes[1]) <= 90 * geographic.scale]
+    return axes if time is None else [*axes, np.array([time])]
+
+
+def _time(text: str | None, times: Array, order: str | None) -> float:
+    cell = pd.Series([text or "+0"], dtype=object)
+    time = float(
+        to_seconds(cell, order)[0] if are_dates(cell) else pd.to_numeric(cell, errors="coerce")[0]
+    )
     if not np.isfinite(time):
-        raise InputError(f"--time: expected a number, or +NUMBER, got {text!r}")
-    return time if text and not text.startswith("+") else float(times.max()) + time
+        raise InputError(f"--time: expected a number, +NUMBER or a date, got {text!r}")
+    return float(times.max()) + time if cell[0].startswith("+") else time

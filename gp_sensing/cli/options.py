@@ -10,6 +10,9 @@ from pathlib import Path
 from tqdm import tqdm
 
 from gp_sensing.io.bag_topics import Topics
+from gp_sensing.io.coordinates import SYSTEMS
+from gp_sensing.io.tables import Dialect
+from gp_sensing.io.times import DATE_ORDERS
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
@@ -83,8 +86,34 @@ def numbers(count: int) -> Callable[[str], tuple[float, ...]]:
 
 def add_columns(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--inputs", type=names, default=[], metavar="x,y", help="default: x,y or ref_x,ref_y")
+    add(
+        "--inputs",
+        type=names,
+        default=[],
+        metavar="x,y",
+        help="default: x,y, or others named like a position",
+    )
     add("--values", type=names, default=[], metavar="'v,ap_*'", help="default: all other numbers")
+    add(
+        "--coordinates",
+        choices=SYSTEMS,
+        default="auto",
+        help="default: degrees if the inputs are named like latitude and longitude",
+    )
+
+
+def add_dialect(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "tables", "Needed only where a file leaves a doubt."
+    ).add_argument
+    add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
+    add("--date-order", choices=DATE_ORDERS)
+    add("--encoding", metavar="NAME", help="such as cp1251; default: Unicode, or else cp1252")
+    add("--sheet", metavar="NAME", help="of an xlsx workbook")
+
+
+def dialect(arguments: argparse.Namespace) -> Dialect:
+    return Dialect(arguments.decimal, arguments.date_order, arguments.encoding, arguments.sheet)
 
 
 def add_sensor_offset(parser: argparse.ArgumentParser) -> None:
@@ -103,7 +132,11 @@ def add_topics(parser: argparse.ArgumentParser, *, odometry: bool) -> None:
     if odometry:
         group.add_argument("--odom-topic", metavar="TOPIC")
     group.add_argument("--sensor-topic", action="append", metavar="TOPIC", help="may be repeated")
-    group.add_argument("--reference-topic", metavar="TOPIC", help="Odometry or a pose; or none")
+    group.add_argument(
+        "--reference-topic",
+        metavar="TOPIC",
+        help="Odometry or a pose, for map also NavSatFix; or none",
+    )
 
 
 def topics(arguments: argparse.Namespace) -> Topics:

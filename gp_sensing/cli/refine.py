@@ -19,11 +19,10 @@ from gp_sensing.gp.gprf_fit import BLOCK, PARTITIONS
 from gp_sensing.gp.kernels import KERNELS
 from gp_sensing.gp.mpi import run_on_ranks
 from gp_sensing.gp.refinement import OUTPUTS_AN_INPUT, refine_positions
-from gp_sensing.io.bags import is_bag
-from gp_sensing.io.columns import read_channels
+from gp_sensing.io.mapped import as_columns
 from gp_sensing.io.output import check_folder, prepare_folder, write_settings
-from gp_sensing.io.samples import input_columns, read_samples
-from gp_sensing.io.tables import read_table, write_table
+from gp_sensing.io.samples import Selection, located, read_samples
+from gp_sensing.io.table_writer import write_table
 from gp_sensing.report.refinement import report_refinement
 from gp_sensing.settings import checked_number
 
@@ -34,13 +33,20 @@ LEAST_FILLED = 0.9  # a channel with fewer values would cost too many rows
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("samples", type=Path, metavar="SAMPLES")
-    add("--position-std", type=float, required=True, metavar="S", help="of each coordinate's error")
+    add(
+        "--position-std",
+        type=float,
+        required=True,
+        metavar="S",
+        help="of each coordinate's error; for degrees, it may be metres",
+    )
     options.add_columns(parser)
     parser.add_argument("--kernel", choices=("auto", *KERNELS), default="auto")
     add("--partition", choices=PARTITIONS, help="default: grid, or tree for over 3 inputs")
     add(
         "--block-size", type=int, default=BLOCK, metavar="N", help="larger is slower and more exact"
     )
+    options.add_dialect(parser)
     options.add_topics(parser, odometry=False)
     options.add_out(parser)
 
@@ -53,30 +59,29 @@ def _refine(arguments: argparse.Namespace) -> int:
     std = checked_number("--position-std", arguments.position_std, 1e-12, 1e12)
     block_size = checked_number("--block-size", arguments.block_size, FEWEST, 3000, whole=True)
     path, warnings = arguments.samples, options.Warnings()
-    if is_bag(path):
-        topics = options.topics(arguments)
-        samples = read_samples(
-            [path], arguments.inputs, arguments.values, topics, (0, 0), warnings.add
-        )
-        inputs, channels, X, Y = samples.inputs, samples.channels, samples.X, samples.Y
-    else:  # every row is kept, since the output has them all in order
-        table = read_table(path)
-        inputs = input_columns(table, arguments.inputs)
-        X, (channels, Y) = (
-            table.numbers(inputs),
-            read_channels(table, arguments.values, inputs, keep_raw=False),
-        )
-    names = np.array(channels)
+    selection = Selection(
+        inputs=arguments.inputs,
+        values=arguments.values,
+        coordinates=arguments.coordinates,
+        raw_axes=False,
+        topics=options.topics(arguments),
+        dialect=options.dialect(arguments),
+    )
+    # Every row is kept, since the output has them all in order.
+    samples, sound = located(read_samples([path], selection, warnings.add), lambda text: None)
+    inputs, names, X, Y = samples.inputs, np.array(samples.channels), samples.X, samples.Y
     if len(X) < FEWEST:
         raise InputError(f"{path} has {len(X)} rows; refining needs at least {FEWEST}")
     useful = (np.isfinite(Y).mean(axis=0) >= LEAST_FILLED) & (np.fmax.reduce(Y) > np.fmin.reduce(Y))
-    whole = np.isfinite(np.hstack([X, Y[:, useful]])).all(axis=1)
+    whole = sound & np.isfinite(Y[:, useful]).all(axis=1)
     if not useful.any() or whole.sum() < FEWEST:
         raise InputError(f"{path} needs {FEWEST} full rows of channels that vary; see --values")
     if not useful.all():
         warnings.add(f"left out constant or gappy channels: {', '.join(names[~useful]):.300}")
     if not whole.all():
-        warnings.add(f"{np.sum(~whole)} rows with a missing value keep their positions")
+        warnings.add(
+            f"{np.sum(~whole)} rows with a missing value or a false fix keep their positions"
+        )
     if useful.sum() < OUTPUTS_AN_INPUT * len(inputs):
         warnings.add(f"only {useful.sum()} channels: they say little about position")
     check_folder(arguments.out)
@@ -86,20 +91,19 @@ def _refine(arguments: argparse.Namespace) -> int:
         "partition": arguments.partition or ("grid" if len(inputs) <= 3 else "tree"),
         "block_size": block_size,
     }
-    refined = X.copy()
+    geographic, values, refined = samples.geographic, Y[whole][:, useful], X.copy()
+    before = samples.for_model(X[whole])
+    if geographic:
+        std = geographic.length(std, X[whole], (2, 20_000))[0]
     with options.progress_bar("Refining") as progress:
-        values = Y[whole][:, useful]
-        refined[whole], prior = refine_positions(
-            X[whole], values, std, progress=progress, **settings
-        )
+        after, prior = refine_positions(before, values, std, progress=progress, **settings)
+    refined[whole] = geographic.as_given(after) if geographic else after
 
     settings |= {"samples": str(path), "position_std": std}
     settings |= {"inputs": inputs, "values": names[useful].tolist()}
     folder = prepare_folder(arguments.out, "refine", options.say, [path])
     write_settings(folder, settings)
-    write_table(folder / "positions.csv", dict(zip(inputs, refined.T, strict=True)))
-    lines = report_refinement(
-        folder, X[whole], refined[whole], values, prior, settings, warnings.texts
-    )
+    write_table(folder / "positions.csv", as_columns(samples, refined))
+    lines = report_refinement(folder, before, after, values, prior, settings, warnings.texts)
     options.print_headlines(lines, folder)
     return 0

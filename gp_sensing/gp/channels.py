@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
@@ -12,6 +11,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.catalogue import fit_named, is_plain, is_timed
 from gp_sensing.gp.evidence import fit_prior, value_spread
 from gp_sensing.gp.gprf_fit import fit_prior_by_gprf
+from gp_sensing.gp.linalg import sparse_rows
 from gp_sensing.gp.methods import METHODS, Method
 from gp_sensing.gp.model import GaussianProcess, Prior, as_samples
 from gp_sensing.gp.selection import NEIGHBOURS, select_prior
@@ -95,6 +95,5 @@ def chance_heard(X: Array, Y: Array, points: Array) -> Array:
     width = np.median(tree.query(X[:: len(X) // 1000 + 1], [min(len(X), HEARD_NEIGHBOURS)])[0])
     distance, rows = tree.query(points, range(1, count + 1))
     weights = np.exp(-0.5 * (distance / (width or 1)) ** 2)
-    starts = np.arange(0, weights.size + 1, count)
-    nearby = csr_matrix((weights.ravel(), rows.ravel(), starts), (len(points), len(X))) @ heard
+    nearby = sparse_rows(weights, rows, len(X)) @ heard
     return ((nearby + 0.3 * heard.mean(axis=0)) / (weights.sum(axis=1, keepdims=True) + 0.3)).T

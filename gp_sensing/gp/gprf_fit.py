@@ -60,14 +60,12 @@ def best_kernel(field: GPRF, start: Fit, kernel: str) -> Fit:
     return max(fits, key=lambda fit: fit.value)
 
 
-def fit_prior_by_gprf(
-    X: Array, y: Array, *, kernel: str = "auto", partition: str = "tree"
-) -> Prior:
+def fit_prior_by_gprf(X: Array, y: Array, *, kernel: str = "auto") -> Prior:
     """Local GPs choose the kernel, and are the start for the coupled fit."""
     rows = np.random.default_rng(0).permutation(len(X))[:MOST_TO_FIT]
     X, mean, spread = X[rows], float(y.mean()), value_spread(y)
     Y, Z = (y[rows, None] - mean) / spread, X / np.where(X.std(axis=0) > 0, X.std(axis=0), 1)
-    blocks = divide(Z, BLOCK, partition)
+    blocks = divide(Z, BLOCK, "tree")
     fit = best_kernel(GPRF(Y, blocks, []), Fit(Matern32, first_guess(X, blocks), X), kernel)
     edges = neighbouring(Z, blocks)
     if len(edges) > 4 * len(blocks):  # in many dimensions nearly all blocks touch

@@ -23,6 +23,7 @@ class GridMap:
     mean: Array
     std: Array
     heard: Array | None = None
+    units_a_degree: float | None = None  # set if x and y are longitude and latitude
 
 
 def grid_points(*axes: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse import csr_matrix
 
 from gp_sensing.arrays import Array
 
@@ -58,3 +59,9 @@ def invert_lower(L: Array) -> Array:
 def column_norms(V: Array) -> Array:
     """The squared length of each column."""
     return np.einsum("ij,ij->j", V, V)
+
+
+def sparse_rows(values: Array, columns: Array, width: int) -> csr_matrix:
+    """The matrix whose row i has values[i] in columns[i]."""
+    starts = np.arange(0, values.size + 1, values.shape[1])
+    return csr_matrix((values.ravel(), columns.ravel(), starts), (len(values), width))

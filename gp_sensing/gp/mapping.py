@@ -11,6 +11,7 @@ from gp_sensing.gp.channels import chance_heard, choose_priors
 from gp_sensing.gp.grid import MOST_CELLS, grid_points
 from gp_sensing.gp.methods import Method
 from gp_sensing.gp.model import Prior
+from gp_sensing.gp.outliers import find_outliers
 from gp_sensing.gp.partition import median_blocks
 from gp_sensing.gp.workers import cluster, thread_map
 
@@ -30,6 +31,7 @@ class Channel:
     on_grid: Array
     at_points: Array
     held_out: Array  # a third row has the values that were hidden
+    outliers: Array  # for each row of the samples, the verdict of `find_outliers`
 
 
 @dataclass(frozen=True)
@@ -41,19 +43,28 @@ class Mapped:
 
 
 def grid_axes(
-    X: Array, spatial: int, channels: int, cells: int, resolution: float | None
+    X: Array,
+    spatial: int,
+    channels: int,
+    cells: int,
+    resolution: Array | float | None,
+    lengths: Array | None = None,
 ) -> list[Array]:
-    """About `cells` around the samples, or as many as `resolution` gives the spatial inputs."""
-    extent = np.ptp(X, axis=0)
+    """About `cells` around the samples, or as many as `resolution` gives the spatial inputs.
+
+    `lengths` is that of a unit of each of those, where they differ as degrees do.
+    """
+    extent, unit = np.ptp(X, axis=0), np.ones(X.shape[1])
+    unit[:spatial] = 1 if lengths is None else lengths
     shared = np.arange(len(extent)) < spatial
-    reach = np.where(shared, extent[:spatial].max(initial=0), extent)
-    reach[reach == 0] = 1
+    reach = np.where(shared, (extent * unit)[:spatial].max(initial=0), extent)
+    reach = np.where(reach == 0, 1, reach) / unit
     low, size = X.min(axis=0) - MARGIN * reach, extent + 2 * MARGIN * reach
     cells = min(cells, USUAL_CELLS, USUAL_VALUES // channels, 200 ** len(extent) * 25)
     steps = reach * (np.prod(size / reach) / cells) ** (1 / len(extent))
     steps = np.array([float(f"{step:.2g}") for step in steps])
     if resolution is not None:
-        if not 0 < resolution <= size[0]:
+        if not 0 < np.ravel(resolution)[0] <= size[0]:
             raise InputError(f"--resolution must be above 0 and at most {size[0]:g}")
         steps[: 2 if len(steps) == 2 else max(spatial, 1)] = resolution
     first, last = np.floor(low / steps), np.ceil((low + size) / steps)
@@ -68,6 +79,8 @@ class Mapper:
     method: Method
     kernel: str = "auto"
     spatial: int = 0  # the number of leading inputs that share a unit of length
+    robust: bool = False  # whether spikes and dropouts are left out
+    warp: Callable[[Array], Array] = np.asarray  # from the inputs as given to the model's
 
     def map(
         self,
@@ -79,20 +92,23 @@ class Mapper:
         progress: Callable[[float], object] = lambda share: None,
     ) -> Mapped:
         """Y has NaN for no reading. `progress` is told each share of the work as it is done."""
-        methods = [self.method.settled(int(n), X.shape[1]) for n in np.isfinite(Y).sum(axis=0)]
+        X, there = self.warp(X), np.isfinite(Y)
+        methods = [self.method.settled(int(n), X.shape[1]) for n in there.sum(axis=0)]
+        verdicts = self._outliers(X, Y)
+        sound = np.where(verdicts, np.nan, Y)
         priors = choose_priors(
-            X, Y, method=self.method.name, kernel=self.kernel, spatial=self.spatial
+            X, sound, method=self.method.name, kernel=self.kernel, spatial=self.spatial
         )
         progress(0.3)
-        grid = grid_points(*axes) if axes else X[:0]
-        wanted = grid, X[:0] if points is None else points
+        grid = self.warp(grid_points(*axes)) if axes else X[:0]
+        wanted = grid, X[:0] if points is None else self.warp(points)
         pieces = [median_blocks(at, AT_ONCE) for at in wanted]
 
         def one(k: int) -> Channel:
-            there = np.isfinite(Y[:, k])
-            x, y = X[there], Y[there, k]
-
-            share, hidden = 0.7 / len(names), _hold_out(priors[k].kernel.isotropic(x))
+            x, y, kept = X[there[:, k]], Y[there[:, k], k], verdicts[there[:, k], k] == 0
+            # Chosen before the outliers go, so that a few more of them do not move the blocks.
+            hidden = _hold_out(x if self.spatial == x.shape[1] else priors[k].kernel.isotropic(x))
+            x, y, hidden, share = x[kept], y[kept], hidden[kept], 0.7 / len(names)
             guess = methods[k].model(priors[k]).condition(x[~hidden], y[~hidden]).predict(x[hidden])
             check = np.array([guess.mean, guess.std, y[hidden]])
             progress(0.15 * share)
@@ -105,13 +121,24 @@ class Mapper:
                     result[:, rows] = prediction.mean, prediction.std
                     progress(0.7 * share * len(rows) / sum(map(len, wanted)))
             on_grid, at_points = results
-            return Channel(names[k], priors[k], methods[k], on_grid, at_points, check)
+            return Channel(
+                names[k], priors[k], methods[k], on_grid, at_points, check, verdicts[:, k]
+            )
 
         # A few channels take turns, so that each can use all the cores.
         each = thread_map if len(names) > 2 * cluster().threads else map
         channels = list(each(one, range(len(names))))
         gaps = axes and len(axes) == 2 and np.isnan(Y).any()
         return Mapped(channels, axes, points, chance_heard(X, Y, grid) if gaps else None)
+
+    def _outliers(self, X: Array, Y: Array) -> Array:
+        verdicts, spread = np.zeros(Y.shape, dtype=np.int8), X.std(axis=0)
+        spread[: self.spatial] = spread[: self.spatial].max(initial=0)
+        X = (X - X[0]) / np.where(spread > 0, spread, 1)
+        for k, y in enumerate(Y.T if self.robust else ()):
+            there = np.isfinite(y)
+            verdicts[there, k] = find_outliers(X[there], y[there])
+        return verdicts
 
 
 def _hold_out(X: Array) -> Array:

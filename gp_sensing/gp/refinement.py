@@ -15,6 +15,7 @@ from gp_sensing.gp.evidence import value_spread
 from gp_sensing.gp.gprf import GPRF, neighbouring
 from gp_sensing.gp.gprf_fit import BLOCK, Fit, best_kernel, divide, first_guess, theta_bounds
 from gp_sensing.gp.kernels import Matern32
+from gp_sensing.gp.linalg import sparse_rows
 from gp_sensing.gp.model import Prior
 from gp_sensing.gp.partition import Tree
 
@@ -133,7 +134,6 @@ def _moves(fit: Fit, std: float, outputs: int, *, patches: bool) -> csr_matrix:
         distance, nearest = KDTree(centres).query(X, range(1, min(9, len(centres)) + 1))
         weights = np.exp(-((distance / (1.2 * np.median(distance[:, 1]) or 1)) ** 2)) + 1e-300
         weights /= weights.sum(axis=1, keepdims=True) * np.sqrt(size / std**2 + STIFFNESS * strain)
-        starts, shape = np.arange(0, weights.size + 1, weights.shape[1]), (len(X), len(centres))
-        columns.append(csr_matrix((weights.ravel(), nearest.ravel(), starts), shape))
+        columns.append(sparse_rows(weights, nearest, len(centres)))
         size *= 4
     return hstack(columns, format="csr")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.bags import Bag
-from gp_sensing.io.messages import POSE_TYPES, SENSOR_TYPES
+from gp_sensing.io.messages import FIX, POSE_TYPES, SENSOR_TYPES
 
 ODOMETRY_TYPES = ("nav_msgs/msg/Odometry",)
 TRUTH = re.compile("truth|reference|vicon|mocap|optitrack")
@@ -36,10 +36,11 @@ def choose_topics(bag: Bag, given: Topics, *, odometry: bool = True) -> Topics:
 
     Without `odometry`, a reference is needed instead, and odometry can serve as that.
     """
+    placing = POSE_TYPES if odometry else (*POSE_TYPES, FIX)
     for names, types in (
         ([given.odometry], ODOMETRY_TYPES),
         (given.sensors, tuple(SENSOR_TYPES)),
-        ([given.reference], POSE_TYPES),
+        ([given.reference], placing),
     ):
         for name in names:
             if name not in (None, NONE, *_of_type(bag, types)):
@@ -53,10 +54,10 @@ def choose_topics(bag: Bag, given: Topics, *, odometry: bool = True) -> Topics:
     wheels = (
         [given.odometry] if given.odometry else [w for w in wheels if not TRUTH.search(w)] or wheels
     )
-    poses = [name for name in _of_type(bag, POSE_TYPES) if not COMMANDS.search(name)]
+    poses = [name for name in _of_type(bag, placing) if not COMMANDS.search(name)]
     needs = {
         "field sensor (Readings, MagneticField, Temperature or the like)": sensors,
-        "Odometry" if odometry else "pose or Odometry": wheels if odometry else poses,
+        "Odometry" if odometry else "pose, Odometry or NavSatFix": wheels if odometry else poses,
     }
     if lacks := [f"no {what}" for what, found in needs.items() if not found]:
         raise InputError(f"{bag.path} has {' and '.join(lacks)}. It has {bag.contents()}")
@@ -65,8 +66,9 @@ def choose_topics(bag: Bag, given: Topics, *, odometry: bool = True) -> Topics:
     for sensor in sensors:
         for wheel in _beside(sensor[0], wheels) if odometry else [None]:
             others = _beside(wheel or sensor[0], [name for name in poses if name != wheel])
-            # The plainest reference wins: the truth, else a pose topic, else other odometry.
+            # The plainest reference wins: the truth, else a pose, else fixes, else other odometry.
             located = [name for name in others if bag.topics[name].type not in ODOMETRY_TYPES]
+            located = [name for name in located if bag.topics[name].type != FIX] or located
             references = [name for name in others if TRUTH.search(name)] or located or others
             for reference in [given.reference] if given.reference else references or [NONE]:
                 options.append(Topics(wheel, sensor, reference))

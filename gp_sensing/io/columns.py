@@ -1,4 +1,4 @@
-"""Which columns of a table are channels."""
+"""What a table's columns are, by their names: positions, times and channels."""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -8,26 +8,110 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.tables import Table
+from gp_sensing.io.tables import Table, plain_name
 
-NOT_CHANNELS = re.compile(r"t|time|timestamp|yaw|robot|(odom|ref)_(x|y|yaw)|unnamed: \d+")
+# Each pattern is for a `plain_name`. Its groups are what stands before and after the axis.
+AXES = {
+    "lon": r"(.*_|gps)?(?:lon|lng|long|longitude)(_.*|e7)?",
+    "lat": r"(.*_|gps)?(?:lat|latitude)(_.*|e7)?",
+    "east": r"(.*_)?(?:east|easting|(?<=utm_)e)(_m|_utm)?",
+    "north": r"(.*_)?(?:north|northing|(?<=utm_)n)(_m|_utm)?",
+    "x": r"(.*_|pos)?x(_m|_mm|_cm|_km|_ft|_pos|_position|_coord|_coordinate|_utm)?",
+    "y": r"(.*_|pos)?y(_m|_mm|_cm|_km|_ft|_pos|_position|_coord|_coordinate|_utm)?",
+}
+PAIRS = ("lon", "lat"), ("east", "north"), ("x", "y")
+FIRST_CHOICES = ("x", "y"), ("ref_x", "ref_y")
+VECTORS = re.compile(
+    r"(^|_)(b|mag|magnetic|acc|accel|acceleration|gyro?|vel|velocity|v|speed|wind|current|linear|angular"
+    r"|orientation|quat|q|force|var|std|cov|err|error|odom)_"
+)
+TIME = re.compile(
+    r"(.*_)?(t|time|timestamp|time_stamp|stamp|datetime|date_time|date|utc|secs|seconds)"
+    r"(_(s|sec|ms|us|ns|utc|iso|local))?"
+)
+NOT_CHANNELS = re.compile(r"yaw|robot|row|(odom|ref)_(x|y|yaw)|unnamed_\d+")
 MAGNETIC_AXES = ("bx", "by", "bz")
 TURNING_FREE = ("b_horizontal", "b_vertical")
 
 
 def matches(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
-    """The names that fit any pattern, in any letter case."""
-    wanted = [pattern.lower() for pattern in patterns]
+    """The names that fit any pattern, in any letter case; or else as `plain_name` has them."""
+    names, found = list(names), set[str]()
+    for pattern in patterns:
+        wanted = pattern.lower()
+        fitting = [n for n in names if n.lower() == wanted or fnmatchcase(n.lower(), wanted)]
+        found.update(fitting or (n for n in names if plain_name(n) == plain_name(pattern) != ""))
+    return [name for name in names if name in found]
+
+
+def axis_of(name: str) -> tuple[str, str] | None:
+    """The axis that a column of that name would be, and the rest of the name."""
+    for axis, pattern in AXES.items():
+        found = re.fullmatch(pattern, plain_name(name))
+        if found and not VECTORS.search(
+            f"_{found[1] or ''}_{(found[2] or '')}_".replace("__", "_")
+        ):
+            return axis, f"{found[1] or ''}/{found[2] or ''}"
+    return None
+
+
+def position_pairs(names: Iterable[str]) -> list[list[str]]:
+    """Each has its longitude, easting or x first."""
+    axes = {name: axis for name in names if (axis := axis_of(re.sub(r" #\d+$", "", name)))}
     return [
-        n for n in names if n.lower() in wanted or any(fnmatchcase(n.lower(), p) for p in wanted)
+        [one, other]
+        for first, second in PAIRS
+        for one, (axis, rest) in axes.items()
+        for other in axes
+        if axis == first and axes[other] == (second, rest)
     ]
 
 
+def input_columns(table: Table, patterns: Sequence[str]) -> list[str]:
+    if patterns:
+        return channel_columns(table, patterns, exclude=())
+    pairs = position_pairs(table.columns)
+    for choice in FIRST_CHOICES:
+        plain = [
+            p for p in pairs if tuple(plain_name(re.sub(r" #\d+$", "", n)) for n in p) == choice
+        ]
+        if plain:
+            pairs = plain
+            break
+    if len(pairs) == 1:
+        return pairs[0]
+    if pairs:
+        flags = " or ".join(f"--inputs '{x},{y}'" for x, y in pairs[:6])
+        raise InputError(f"{table.path} has several positions; choose one with {flags}")
+    have = ", ".join(table.columns[:20])
+    raise InputError(f"{table.path} has no x and y; name its positions with --inputs, from {have}")
+
+
+def time_column(table: Table, remedy: str) -> str:
+    """`remedy` says how to settle a doubt."""
+    found = [name for name in table.columns if TIME.fullmatch(plain_name(name))]
+    found = found or [name for name in table.columns if table.has_times(name)]
+    found = [name for name in found if name.lower() == "t"] or found
+    found = [name for name in found if plain_name(name) != "date"] or found  # it joins the time
+    if len(found) != 1:
+        problem = f"several times, {', '.join(found)}" if found else "no column 't', or other time"
+        raise InputError(f"{table.path} has {problem}; {remedy}")
+    return found[0]
+
+
+def is_channel(name: str) -> bool:
+    """Whether its name allows it."""
+    return not (TIME.fullmatch(plain_name(name)) or NOT_CHANNELS.fullmatch(plain_name(name)))
+
+
 def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[str]) -> list[str]:
-    """Those that fit the patterns. With none, all of numbers but times and poses."""
+    """Those that fit the patterns. With none, all of numbers but times and positions."""
     names = [name for name in table.columns if name not in exclude]
     if not patterns:
-        found = [n for n in names if not NOT_CHANNELS.fullmatch(n.lower()) and table.has_numbers(n)]
+        places = {
+            name for pair in position_pairs(table.columns) for name in pair if _is_place(name)
+        }
+        found = [n for n in names if is_channel(n) and n not in places and table.has_numbers(n)]
         if not found:
             raise InputError(f"{table.path} has no column of readings")
         return found
@@ -41,6 +125,11 @@ def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[s
             raise InputError(f"{table.path} has no column like {pattern!r}; it has {have}")
         found += fitting
     return list(dict.fromkeys(found))
+
+
+def _is_place(name: str) -> bool:
+    """flux_x and flux_y could be a position, if there were no other; lat and lon surely are."""
+    return (axis_of(name) or "x")[0] in ("lon", "lat", "east", "north")
 
 
 def read_channels(

@@ -12,15 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.bag_topics import Topics, choose_topics
 from gp_sensing.io.bags import Bag, is_bag, open_bag
-from gp_sensing.io.columns import NOT_CHANNELS, matches, read_channels
-from gp_sensing.io.tables import read_table
+from gp_sensing.io.columns import is_channel, matches, read_channels, time_column
+from gp_sensing.io.tables import Dialect, Table, Warn, read_table, unit_of
 
 REORDER = 500  # a topic's messages may be recorded this far out of the order of their stamps
-Warn = Callable[[str], None]
+SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
 class Kind(IntEnum):
@@ -43,6 +44,7 @@ class Log:
     events: Callable[[], Iterator[Event]]  # from the start, at each call
     first_reference: Event | None
     topics: Topics | None = None  # of a bag
+    in_degrees: bool = False  # whether its references are longitude and latitude, with no heading
 
     @property
     def sensors(self) -> tuple[str, ...]:
@@ -51,13 +53,19 @@ class Log:
 
 @contextmanager
 def open_log(
-    path: Path, channels: Sequence[str], topics: Topics, warn: Warn, *, odometry: bool = True
+    path: Path,
+    channels: Sequence[str],
+    topics: Topics,
+    warn: Warn,
+    *,
+    odometry: bool = True,
+    dialect: Dialect | None = None,
 ) -> Iterator[Log]:
     """`channels` are names or patterns; none means all."""
     if not is_bag(path):
         if topics != Topics():
             raise InputError(f"{path} is a table, so it has no topics to choose")
-        yield _table_log(path, channels, warn)
+        yield _table_log(read_table(path, dialect, warn), channels, warn)
         return
     with open_bag(path) as bag:
         chosen = choose_topics(bag, topics, odometry=odometry)
@@ -76,7 +84,8 @@ def open_log(
         first = None
         if chosen.reference:
             first = next(topic_events(bag, chosen.reference, Kind.REFERENCE, warn), None)
-        yield Log(events, first, chosen)
+        fixes = bool(chosen.reference) and bag.topics[chosen.reference or ""].type == messages.FIX
+        yield Log(events, first, chosen, fixes)
 
 
 def topic_events(bag: Bag, topic: str, kind: Kind, warn: Warn) -> Iterator[Event]:
@@ -91,6 +100,8 @@ def topic_events(bag: Bag, topic: str, kind: Kind, warn: Warn) -> Iterator[Event
                 data: Any = messages.read_channels(bag.topics[topic].type, message)
                 first = first or data
                 varies = varies or data != first
+            elif bag.topics[topic].type == messages.FIX:
+                data = np.append(messages.read_fix(message), 0)
             else:
                 data = messages.read_pose(message)
             t = messages.read_stamp(message) or recorded
@@ -112,14 +123,25 @@ def topic_events(bag: Bag, topic: str, kind: Kind, warn: Warn) -> Iterator[Event
         warn(f"{topic} reads {reading}, so it says nothing about the field")
 
 
-def _table_log(path: Path, patterns: Sequence[str], warn: Warn) -> Log:
-    table = read_table(path)
-    motion = table.numbers(["t", "odom_x", "odom_y", "odom_yaw"])
+def headings(table: Table, name: str) -> Array:
+    """In radians, though the column's name may say degrees."""
+    values = table.numbers([name])[:, 0]
+    return (
+        np.radians(values) if unit_of(table.find(name) or "") in ("deg", "degrees", "°") else values
+    )
+
+
+def _table_log(table: Table, patterns: Sequence[str], warn: Warn) -> Log:
+    path, clock = table.path, time_column(table, "name one `t`")
+    motion = np.column_stack(
+        [table.numbers([clock, "odom_x", "odom_y"]), headings(table, "odom_yaw")]
+    )
+    motion[:, 0] *= SECONDS.get(unit_of(clock), 1)
     reference = np.full((len(motion), 3), np.nan)
     if table.find("ref_x") or table.find("ref_y"):
         reference[:, :2] = table.numbers(["ref_x", "ref_y"])
-        reference[:, 2:] = table.numbers(["ref_yaw"]) if table.find("ref_yaw") else np.nan
-    motion_columns = [name for name in table.columns if NOT_CHANNELS.fullmatch(name.lower())]
+        reference[:, 2] = headings(table, "ref_yaw") if table.find("ref_yaw") else np.nan
+    motion_columns = [clock, *(name for name in table.columns if not is_channel(name))]
     names, values = read_channels(table, patterns, exclude=motion_columns, keep_raw=False)
     timed, moving = np.isfinite(motion[:, 0]), np.isfinite(motion.sum(axis=1))
     if not moving.any():

@@ -1,14 +1,20 @@
 """The results of `gp-sensing map`, as a folder."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from gp_sensing.arrays import Array
 from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.gp.mapping import Mapped
+from gp_sensing.gp.outliers import SPIKE
 from gp_sensing.io.maps import save_arrays, save_map
 from gp_sensing.io.rasters import save_rasters
-from gp_sensing.io.tables import write_table
+from gp_sensing.io.samples import Samples
+from gp_sensing.io.table_writer import write_table
+from gp_sensing.io.times import spelled
 
 
 def as_grid(mapped: Mapped) -> GridMap | None:
@@ -24,17 +30,27 @@ def as_grid(mapped: Mapped) -> GridMap | None:
     return GridMap(x, y, names, mean.reshape(shape), std.reshape(shape), heard)
 
 
-def save_mapped(folder: Path, inputs: list[str], mapped: Mapped) -> None:
+def as_columns(samples: Samples, points: Array) -> dict[str, Any]:
+    """In the user's order, and with dates as dates."""
+    columns = dict(zip(samples.inputs, points.T, strict=True))
+    return {n: spelled(columns[n]) if n in samples.dated else columns[n] for n in samples.given}
+
+
+def save_mapped(folder: Path, samples: Samples, mapped: Mapped) -> None:
+    inputs, geographic = samples.inputs, samples.geographic
     if mapped.points is not None:
         points, layers = mapped.points, [channel.at_points for channel in mapped.channels]
     else:
         points = grid_points(*mapped.axes or ())
+        points = geographic.wrapped(points).round(10) if geographic else points
         layers = [channel.on_grid for channel in mapped.channels]
-    columns = dict(zip(inputs, points.T, strict=True))
+    columns = as_columns(samples, points)
     for channel, (mean, std) in zip(mapped.channels, layers, strict=True):
         columns |= {f"{channel.name}_mean": mean, f"{channel.name}_std": std}
     write_table(folder / "predictions.csv", columns, rounded=set(columns).difference(inputs))
+    _save_outliers(folder / "outliers.csv", samples, mapped)
     if grid := as_grid(mapped):
+        grid = replace(grid, units_a_degree=samples.scale)
         save_map(folder / "map.npz", grid, {"inputs": inputs})
         save_rasters(folder, grid)
     else:
@@ -43,3 +59,15 @@ def save_mapped(folder: Path, inputs: list[str], mapped: Mapped) -> None:
         save_arrays(
             folder / "map.npz", inputs=inputs, points=points, channels=names, mean=mean, std=std
         )
+
+
+def _save_outliers(path: Path, samples: Samples, mapped: Mapped) -> None:
+    verdicts = np.array([channel.outliers for channel in mapped.channels])
+    channels, rows = np.nonzero(verdicts)
+    if len(rows):
+        about = {
+            "outlier_channel": np.array(samples.channels)[channels],
+            "outlier_value": samples.Y[rows, channels],
+            "outlier_kind": np.where(verdicts[channels, rows] == SPIKE, "spike", "dropout"),
+        }
+        write_table(path, as_columns(samples, samples.X[rows]) | about)

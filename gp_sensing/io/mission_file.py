@@ -9,15 +9,29 @@ import yaml
 
 from gp_sensing.errors import InputError
 from gp_sensing.gp.grid import GridMap
+from gp_sensing.io.columns import input_columns
+from gp_sensing.io.coordinates import geographic_columns
 from gp_sensing.io.maps import load_map
 from gp_sensing.io.tables import read_table
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, parse_mission
 from gp_sensing.mission.geography import KINDS
+from gp_sensing.mission.parse import relative_path
+
+MOST_BYTES, MOST_DEPTH, MOST_VALUES = 10_000_000, 32, 1_000_000
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads 1e-3 as a number, and refuses a key that is given twice."""
+    """Reads 1e-3 as a number and 010 as ten, and refuses a key that is given twice."""
+
+    def construct_whole(self, node: yaml.ScalarNode) -> Any:
+        if ":" in node.value:  # YAML 1.1 counts in sixties there
+            return node.value
+        return (
+            int(node.value)
+            if re.fullmatch(r"[-+]?\d+", node.value)
+            else self.construct_yaml_int(node)
+        )
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()
@@ -29,16 +43,39 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole)
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+.0123456789"
 )
 
 
+def _check_size(text: str) -> None:
+    """Before anything is built: a few aliases can stand for billions of values."""
+    sizes: dict[str | None, int] = {}
+    count, opened = 0, []
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        elif isinstance(event, yaml.AliasEvent):
+            if any(anchor == event.anchor for anchor, _ in opened):
+                raise InputError(f"*{event.anchor} stands inside itself")
+            count += sizes.get(event.anchor, 0)
+        count += 1
+        if len(opened) > MOST_DEPTH:
+            raise InputError(f"it is nested over {MOST_DEPTH} deep")
+        if count > MOST_VALUES:
+            raise InputError(f"it has over {MOST_VALUES:,} values")
+
+
 def load_mission(path: Path | str, **overrides: Any) -> Mission:
     """Read and check a mission. Keyword arguments replace its top-level keys."""
     path = Path(path)
-    text = read_text(path)
+    text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ").expandtabs(8)
     try:
+        _check_size(text)
         values = yaml.load(text, _Loader)
         if isinstance(values, dict):
             values = _with_files(values | overrides, path.parent)
@@ -64,7 +101,7 @@ def _with_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
         if isinstance(name := holder.get(key), str):
             try:
                 holder[key] = _place(
-                    folder / Path(name).expanduser(), key, values.get("coordinates")
+                    Path(relative_path(folder, name)), key, values.get("coordinates")
                 )
             except InputError as error:
                 raise InputError(f"{label}: {error}") from None
@@ -74,15 +111,18 @@ def _with_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _place(path: Path, key: str, system: Any) -> Any:
     if key not in ("stations", "roads") or path.suffix.lower() in (".geojson", ".json"):
         try:
-            return dict(json.loads(read_text(path)))
+            return dict(json.loads(read_text(path, 5 * MOST_BYTES)))
         except InputError:
             raise
         except (TypeError, ValueError, RecursionError) as error:
             raise InputError(f"{path} is not GeoJSON: {error}") from None
-    axes = system.split("_") if system in ("lat_lon", "lon_lat") else ["x", "y"]
     table = read_table(path)
     if key == "stations":
-        return table.numbers(axes).tolist()
+        names = input_columns(table, [])
+        if bool(geographic_columns(names, "auto")) != (system in ("lat_lon", "lon_lat")):
+            raise InputError(f"{path} has {' and '.join(names)}, which does not suit `coordinates`")
+        return table.numbers(names[:: -1 if system == "lat_lon" else 1]).tolist()
+    axes = system.split("_") if system in ("lat_lon", "lon_lat") else ["x", "y"]
     return table.numbers([axis + end for end in "12" for axis in axes]).reshape(-1, 2, 2).tolist()
 
 

@@ -18,6 +18,7 @@ RESULT_FILES = (
     "curves.csv",
     "map.npz",
     "mission.rviz",
+    "outliers.csv",
     "predictions.csv",
     "positions.csv",
     "rasters",

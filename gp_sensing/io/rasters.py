@@ -1,6 +1,7 @@
 """Maps as GeoTIFF files, which QGIS opens."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from gp_sensing.localization.geodesy import Projection
 # TIFF tags
 PIXEL_SCALE, TIE_POINT, GEO_KEYS, GEO_NUMBERS, NO_DATA = 33550, 33922, 34735, 34736, 42113
 # GeoTIFF keys. A tuple is an index into GEO_NUMBERS.
+DEGREES: dict[int, int | tuple[int]] = {1024: 2, 1025: 1, 2048: 4326}
 MERCATOR: dict[int, int | tuple[int]] = {
     1024: 1,  # projected
     1025: 1,  # a pixel is an area
@@ -39,13 +41,17 @@ def _keys(keys: dict[int, int | tuple[int]]) -> tuple[int, ...]:
 
 def save_rasters(folder: Path, grid: GridMap, origin: Projection | None = None) -> None:
     """rasters/NAME_mean.tif and NAME_std.tif, in the grid's coordinates."""
+    if scale := grid.units_a_degree:
+        grid = replace(grid, x=grid.x / scale, y=grid.y / scale)
     dx, dy = (np.ptp(axis) / (len(axis) - 1) if len(axis) > 1 else 1.0 for axis in (grid.x, grid.y))
     tags = TiffImagePlugin.ImageFileDirectory_v2()
     tags[PIXEL_SCALE] = float(dx), float(dy), 0.0
     tags[TIE_POINT] = 0.0, 0.0, 0.0, float(grid.x[0] - dx / 2), float(grid.y[-1] + dy / 2), 0.0
     tags[NO_DATA] = "nan"
     tags.tagtype[PIXEL_SCALE] = tags.tagtype[TIE_POINT] = TiffTags.DOUBLE
-    if origin:
+    if scale:
+        tags[GEO_KEYS], tags.tagtype[GEO_KEYS] = _keys(DEGREES), TiffTags.SHORT
+    elif origin:
         tags[GEO_KEYS], tags[GEO_NUMBERS] = _keys(MERCATOR), (origin.lon, origin.lat, 0.0, 0.0, 1.0)
         tags.tagtype[GEO_KEYS], tags.tagtype[GEO_NUMBERS] = TiffTags.SHORT, TiffTags.DOUBLE
     try:

@@ -1,8 +1,7 @@
 """Samples to map, from tables and bags."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,152 +9,191 @@ import pandas as pd
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.io import fixes
+from gp_sensing.io.bag_samples import read_bag_samples
 from gp_sensing.io.bag_topics import Topics
 from gp_sensing.io.bags import is_bag
-from gp_sensing.io.columns import channel_columns, matches, read_channels
-from gp_sensing.io.logs import Kind, Warn, open_log
+from gp_sensing.io.columns import (
+    axis_of,
+    input_columns,
+    matches,
+    position_pairs,
+    read_channels,
+    time_column,
+)
+from gp_sensing.io.coordinates import Geographic, geographic_columns, units_a_degree
+from gp_sensing.io.logs import headings
 from gp_sensing.io.messages import LARGEST_READING
-from gp_sensing.io.tables import Table, read_table
-from gp_sensing.localization.history import interpolate
+from gp_sensing.io.tables import Dialect, Table, Warn, read_table
 from gp_sensing.localization.poses import compose
 
-POSITION = re.compile(r"(^|[^a-z])([xy]($|[^a-z])|lon|lng|lat|east|north)", re.IGNORECASE)
-POSITIONS = ("x", "y"), ("ref_x", "ref_y")
+MOST_CHANNELS = 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """What to take from the files. Whatever is empty is found by itself."""
+
+    inputs: Sequence[str] = ()
+    values: Sequence[str] = ()
+    timed: bool = False  # whether the last input is time
+    coordinates: str = "auto"
+    mount: tuple[float, float] = (0.0, 0.0)  # the sensor's place on the robot
+    raw_axes: bool = True  # whether a magnetometer's own axes are channels too
+    topics: Topics = field(default_factory=Topics)
+    dialect: Dialect = field(default_factory=Dialect)
 
 
 @dataclass(frozen=True)
 class Samples:
-    inputs: list[str]
+    inputs: list[str]  # with a longitude and a latitude first, where there are such
     channels: list[str]
-    X: Array  # (n, inputs)
+    X: Array  # (n, inputs), as the user has them
     Y: Array  # (n, channels); NaN where there is no reading
+    given: list[str]  # the inputs in the user's order
+    dated: tuple[str, ...] = ()  # those that were spelled as dates
+    scale: float | None = None  # the units a degree, if the first two inputs are degrees
+    geographic: Geographic | None = None  # set once the positions are sound
 
     @property
     def spatial(self) -> int:
         """2 if the first two inputs are a position, and so share a unit; else 0."""
-        return 2 * (len(self.inputs) > 1 and all(POSITION.search(n) for n in self.inputs[:2]))
+        named = all(axis_of(name) or "odom" in name.lower() for name in self.inputs[:2])
+        return 2 * (len(self.inputs) > 1 and bool(named or self.scale))
+
+    def for_model(self, X: Array) -> Array:
+        return self.geographic.metres(X) if self.geographic else X
+
+    def rows(self, kept: Array) -> "Samples":
+        return replace(self, X=self.X[kept], Y=self.Y[kept])
 
 
-def read_points(path: Path, inputs: list[str], time: float | None = None) -> Array:
-    """With a `time`, that is the last input of every point."""
-    if time is not None:
-        points = read_points(path, inputs[:-1])
-        return np.column_stack([points, np.full(len(points), time)])
-    table = read_table(path)
-    points = table.numbers(
-        inputs if table.find(inputs[0]) or len(inputs) != 2 else input_columns(table, [])
-    )
+def read_points(path: Path, samples: Samples, time: float | None, dialect: Dialect) -> Array:
+    """In the samples' inputs. With a `time`, that is the last of every point."""
+    table, names = read_table(path, dialect), samples.inputs[: -1 if time is not None else None]
+    if samples.spatial and not all(map(table.find, names[:2])):
+        theirs = input_columns(table, [])
+        if bool(geographic_columns(theirs, "auto")) != bool(geographic_columns(names[:2], "auto")):
+            raise InputError(
+                f"{path} has {' and '.join(theirs)}, but the samples have {' and '.join(names[:2])}"
+            )
+        names = [
+            *(theirs if names[:2] in position_pairs(names) or samples.scale else theirs[::-1]),
+            *names[2:],
+        ]
+    points = table.numbers(names)
     if not len(points):
         raise InputError(f"{path} has no rows")
     if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
-        raise InputError(f"{path}, data row {bad[0] + 1}: every point needs {', '.join(inputs)}")
-    return points
+        raise InputError(f"{path}, data row {bad[0] + 1}: every point needs {', '.join(names)}")
+    if samples.scale:
+        points[:, :2] *= samples.scale / units_a_degree(points[:, :2], names)
+    return points if time is None else np.column_stack([points, np.full(len(points), time)])
 
 
-def input_columns(table: Table, patterns: Sequence[str]) -> list[str]:
-    if patterns:
-        return channel_columns(table, patterns, exclude=())
-    for pair in POSITIONS:
-        if len(found := [name for axis in pair for name in matches(table.columns, [axis])]) == 2:
-            return found
-    have = ", ".join(table.columns[:20])
-    raise InputError(f"{table.path} has no x and y; name its positions with --inputs, from {have}")
-
-
-def read_samples(
-    paths: Sequence[Path],
-    inputs: Sequence[str],
-    values: Sequence[str],
-    topics: Topics,
-    mount: tuple[float, float],
-    warn: Warn,
-    *,
-    timed: bool = False,
-) -> Samples:
-    """All files as one set. `mount` is the sensor's place on the robot. If `timed`, the last input
-    is time."""
-    if timed and len(inputs) == 1:
+def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> Samples:
+    """All files as one set, with every row. `usable` then drops those that cannot be mapped."""
+    if selection.timed and len(selection.inputs) == 1:
         raise InputError("--inputs: name the position, and then the time")
-    parts = [
-        _from_bag(path, inputs or ["x", "y", *["t"] * timed], values, topics, mount, warn)
-        if is_bag(path)
-        else _from_table(read_table(path), inputs, values, mount, timed)
-        for path in paths
-    ]
-    X, names = [], parts[0].inputs
+    parts = [_read(path, selection, warn) for path in paths]
+    first, X = parts[0], []
     for path, part in zip(paths, parts, strict=True):
-        if len(part.inputs) != len(names):
-            raise InputError(f"{path} has inputs {part.inputs}, but {paths[0]} has {names}")
-        order = (
-            [part.inputs.index(n) for n in names] if set(names) == set(part.inputs) else slice(None)
+        if len(part.inputs) != len(first.inputs) or bool(part.scale) != bool(first.scale):
+            raise InputError(f"{path} has inputs {part.inputs}, but {paths[0]} has {first.inputs}")
+        same = set(first.inputs) == set(part.inputs)
+        X.append(part.X[:, [part.inputs.index(n) for n in first.inputs]] if same else part.X)
+        X[-1][:, :2] *= (first.scale or 1) / (part.scale or 1)
+    spellings: dict[str, str] = {}  # Depth in one file is depth in another
+    names = [[spellings.setdefault(n.casefold(), n) for n in part.channels] for part in parts]
+    names = [n if len(set(n)) == len(n) else p.channels for n, p in zip(names, parts, strict=True)]
+    frame = pd.concat([pd.DataFrame(p.Y, columns=n) for p, n in zip(parts, names, strict=True)])
+    if frame.shape[1] > MOST_CHANNELS:
+        raise InputError(
+            f"{frame.shape[1]:,} channels; the limit is {MOST_CHANNELS:,}. See --values"
         )
-        X.append(part.X[:, order])
-    frame = pd.concat([pd.DataFrame(part.Y, columns=part.channels) for part in parts])
-    points, Y = np.vstack(X), frame.where(frame.abs() < LARGEST_READING).to_numpy()
-    usable = np.isfinite(points).all(axis=1) & np.isfinite(Y).any(axis=1)
-    if not usable.any():
-        raise InputError(f"{', '.join(map(str, paths))}: no row has both a position and a value")
-    if not usable.all():
-        warn(f"dropped {np.sum(~usable)} of {len(usable)} rows with no position or no value")
-    filled = np.isfinite(Y[usable]).any(axis=0)
+    Y = frame.where(frame.abs() < LARGEST_READING).to_numpy(dtype=float)
+    return replace(first, channels=list(frame.columns), X=np.vstack(X), Y=Y)
+
+
+def located(samples: Samples, warn: Warn, *, clean: bool = True) -> tuple[Samples, Array]:
+    """The samples with their projection, and which of their rows have a sound position."""
+    X, scale, sound = samples.X, samples.scale, np.all(np.abs(samples.X) < LARGEST_READING, axis=1)
+
+    def drop(wrong: Array, why: str) -> None:
+        if wrong.any():
+            warn(f"dropped {wrong.sum()} of {len(X)} rows {why}")
+            sound[np.flatnonzero(sound)[wrong]] = False
+
+    if scale:
+        drop(np.any(np.abs(X[sound, :2]) > np.array([360, 90]) * scale, axis=1), "off the globe")
+    if clean and samples.spatial and sound.any():
+        drop(fixes.at_null_island(X[sound, :2], degrees=bool(scale)), "with a false fix at (0, 0)")
+        xy = Geographic.of(X[sound], scale).unwrapped(X[sound]) if scale else X[sound]
+        drop(fixes.stray(xy[:, :2]), "whose position is far from all the rest")
+    geographic = Geographic.of(X[sound], scale) if scale and sound.any() else None
+    return replace(samples, geographic=geographic), sound
+
+
+def usable(samples: Samples, warn: Warn, *, clean: bool) -> Samples:
+    """Those with a position and a value. With `clean`, less false fixes and long stays."""
+    whole = np.all(np.abs(samples.X) < LARGEST_READING, axis=1) & np.isfinite(samples.Y).any(axis=1)
+    if not whole.all() and whole.any():
+        warn(f"dropped {np.sum(~whole)} of {len(whole)} rows with no position or no value")
+    samples, sound = located(samples.rows(whole), warn, clean=clean)
+    if not sound.any():
+        raise InputError("no row has both a position and a value")
+    samples = samples.rows(sound)
+    if clean and samples.spatial == len(samples.inputs):
+        kept, Y, merged = fixes.merge_stays(samples.for_model(samples.X), samples.Y)
+        if merged:
+            warn(
+                f"merged {merged} of {len(Y)} rows, from long stays at one spot, into their medians"
+            )
+        samples = replace(samples, Y=Y).rows(kept)
+    names, filled = np.array(samples.channels), np.isfinite(samples.Y).any(axis=0)
     if not filled.all():
-        warn(f"left out channels with no values: {', '.join(frame.columns[~filled])}")
-    return Samples(names, list(frame.columns[filled]), points[usable], Y[usable][:, filled])
+        warn(f"left out channels with no values: {', '.join(names[~filled]):.300}")
+    return replace(samples, channels=names[filled].tolist(), Y=samples.Y[:, filled])
 
 
-def _from_table(
-    table: Table,
-    inputs: Sequence[str],
-    values: Sequence[str],
-    mount: tuple[float, float],
-    timed: bool,
-) -> Samples:
-    names = input_columns(table, inputs)
-    if timed and (not inputs or (len(names) == 2 and all(map(POSITION.search, names)))):
-        if not (times := matches(table.columns, ["t", "time", "timestamp"])):
-            raise InputError(f"{table.path} has no column t; name its time last in --inputs")
-        names.append(times[0])
+def _read(path: Path, selection: Selection, warn: Warn) -> Samples:
+    dated: tuple[str, ...] = ()
+    if is_bag(path):
+        names, X, frame = read_bag_samples(
+            path,
+            selection.inputs,
+            selection.timed,
+            selection.values,
+            selection.topics,
+            selection.mount,
+            warn,
+        )
+        channels, Y = list(frame.columns), frame.to_numpy()
+    else:
+        table = read_table(path, selection.dialect, warn)
+        names, X = _inputs(table, selection)
+        channels, Y = read_channels(
+            table, selection.values, exclude=names, keep_raw=selection.raw_axes
+        )
+        dated = tuple(name for name in names if table.has_dates(name))
+    if not (columns := geographic_columns(names, selection.coordinates)):
+        return Samples(names, channels, X, Y, names, dated)
+    order = [*columns, *(k for k in range(len(names)) if k not in columns)]
+    inputs, X = [names[k] for k in order], X[:, order]
+    return Samples(inputs, channels, X, Y, names, dated, units_a_degree(X[:, :2], inputs))
+
+
+def _inputs(table: Table, selection: Selection) -> tuple[list[str], Array]:
+    names = input_columns(table, selection.inputs)
+    if selection.timed and (not selection.inputs or (len(names) == 2 and all(map(axis_of, names)))):
+        names.append(time_column(table, "name the time last in --inputs"))
     X = table.numbers(names)
-    if any(mount):
-        yaw = table.find("ref_yaw") or table.find("yaw")
-        if yaw is None or len(names) < 2:
+    if any(selection.mount):
+        yaw = matches(table.columns, ["ref_yaw"]) or matches(table.columns, ["yaw"])
+        if not yaw or len(names) < 2 or geographic_columns(names, selection.coordinates):
             raise InputError(
                 f"--sensor-offset needs x, y and a yaw or ref_yaw column in {table.path}"
             )
-        X[:, :2] = compose(table.numbers([*names[:2], yaw]), np.array([*mount, 0]))[:, :2]
-    channels, Y = read_channels(table, values, exclude=names, keep_raw=True)
-    return Samples(names, channels, X, Y)
-
-
-def _from_bag(
-    path: Path,
-    inputs: Sequence[str],
-    values: Sequence[str],
-    topics: Topics,
-    mount: tuple[float, float],
-    warn: Warn,
-) -> Samples:
-    names = list(inputs)
-    if not set(names) <= {"x", "y", "t"}:
-        raise InputError(f"the inputs of a bag are x, y and t, not {', '.join(names)}")
-    poses, times, readings = [], [], []
-    source: dict[str, str] = {}
-    with open_log(path, values, topics, warn, odometry=False) as log:
-        for t, kind, data, sensor in log.events():
-            if kind is Kind.REFERENCE:
-                poses.append([t, *data])
-            else:
-                for name in data:
-                    if source.setdefault(name, sensor) != sensor:
-                        raise InputError(
-                            f"{source[name]} and {sensor} both give {name}; map them apart"
-                        )
-                times.append(t)
-                readings.append(data)
-    if log.topics and "odom" in (log.topics.reference or ""):
-        warn(f"positions come from {log.topics.reference}; if that drifts, so does the map")
-    placed = interpolate(np.reshape(poses, (-1, 4)), np.array(times))
-    x, y, _ = compose(placed, np.array([*mount, 0])).T
-    columns, frame = {"x": x, "y": y, "t": np.array(times)}, pd.DataFrame(readings, dtype=float)
-    X = np.column_stack([columns[name] for name in names])
-    return Samples(names, list(frame.columns), X, frame.to_numpy())
+        poses = np.column_stack([X[:, :2], headings(table, yaw[0])])
+        X[:, :2] = compose(poses, np.array([*selection.mount, 0]))[:, :2]
+    return names, X

@@ -16,7 +16,9 @@ from gp_sensing.io.maps import load_map, read_arrays, save_map
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.output import write_settings
 from gp_sensing.io.rasters import save_rasters
-from gp_sensing.io.tables import read_table, write_table
+from gp_sensing.io.table_writer import write_table
+from gp_sensing.io.tables import read_table
+from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.reports import COLUMNS
 
@@ -85,6 +87,9 @@ def load_survey(folder: Path) -> Survey:
         raise InputError(f"{path} does not hold the robots' reports of a mission") from None
     if (folder / "tracks.csv").exists():
         table = read_table(folder / "tracks.csv")
-        rows, names = table.numbers(TRACK_COLUMNS), table.frame.iloc[:, 0].to_numpy()
+        rows, names = (
+            table.numbers(TRACK_COLUMNS),
+            np.array([line.partition(",")[0] for line in read_text(table.path).split()[1:]]),
+        )
         tracks = {name: rows[names == name] for name in dict.fromkeys(names)}
     return Survey(mission, reports, grid, tracks)

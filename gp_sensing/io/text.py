@@ -2,35 +2,66 @@
 
 import codecs
 import gzip
+import io
 import zlib
 from pathlib import Path
 
 from gp_sensing.errors import InputError
 
+MOST_BYTES = 2_000_000_000  # of a file, once unzipped
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
 
 
-def read_text(path: Path) -> str:
-    """The contents, unzipped and decoded, with each line ending in a line feed."""
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
+    """The contents, unzipped if they are gzip."""
     try:
-        data = path.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
+        with path.open("rb") as file:
+            if (size := path.stat().st_size) <= most:
+                data = _up_to(file, most)
+                if data.startswith(b"\x1f\x8b"):
+                    data = _up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), most)
+                size = len(data)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 0) or error}") from None
-    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8-sig")
+    if size > most:
+        raise InputError(f"{path} is too large: the limit is {most / 1e6:,.0f} MB")
+    return data
+
+
+def _up_to(file: io.BufferedIOBase, most: int) -> bytes:
+    """A little more than `most` bytes, if there are that many."""
+    data = io.BytesIO()
+    while data.tell() <= most and data.write(file.read(1 << 20)):
+        pass
+    return data.getvalue()
+
+
+def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
+    """With each line ending in a line feed. Bytes that are not UTF-8 are taken for Windows-1252."""
+    marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
     head = data[:200]
-    if encoding == "utf-8-sig" and head.count(0) > len(head) / 3:  # UTF-16 with no mark
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    if not marked and head.count(0) > len(head) / 3:  # UTF-16 with no mark
+        marked = "utf-16-be" if head[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"--encoding: {encoding!r} is not known") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"{path} is not in {marked or encoding}: {error}") from None
+        text = data.decode(marked or "cp1252", errors="replace")
+    # A power cut leaves zeros at the end of a log, and DOS left a control-Z.
+    text = text.rstrip("\0\x1a").replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, most: int = MOST_BYTES) -> str:
+    return decode(path, read_bytes(path, most))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.io.output import replacing
-from gp_sensing.io.tables import write_table
+from gp_sensing.io.table_writer import write_table
 from gp_sensing.localization.poses import between, compose
 
 

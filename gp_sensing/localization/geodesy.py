@@ -24,29 +24,37 @@ def wrap_longitude(lon: Array, centre: float) -> Array:
 
 @dataclass(frozen=True)
 class Projection:
-    """Transverse Mercator, true to scale at the origin. Points are (..., 2), longitude first."""
+    """Transverse Mercator, true to scale at the origin. Points are (..., 2), longitude first.
+
+    A `wide` one is azimuthal equidistant instead, which has no limit to its reach.
+    """
 
     lat: float
     lon: float
+    wide: bool = False
 
     @staticmethod
-    def around(lon_lat: Array) -> "Projection":
+    def around(lon_lat: Array, *, wide: bool = False) -> "Projection":
         """With its origin in the middle of the points, which may straddle the date line."""
         check_degrees(lon_lat)
         lon, lat = lon_lat.reshape(-1, 2).T
         lon = wrap_longitude(lon, np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean())))
         middle = wrap_longitude((lon.min() + lon.max()) / 2, 0)
-        return Projection(round(float(lat.min() + lat.max()) / 2, 7), round(float(middle), 7))
+        return Projection(round(float(lat.min() + lat.max()) / 2, 7), round(float(middle), 7), wide)
 
     @cached_property
     def _proj(self) -> Any:
         from pyproj import Proj  # slow to import, and missions in metres need none
 
-        return Proj(proj="tmerc", lat_0=self.lat, lon_0=self.lon, ellps="WGS84")
+        return Proj(
+            proj="aeqd" if self.wide else "tmerc", lat_0=self.lat, lon_0=self.lon, ellps="WGS84"
+        )
 
     def metres(self, lon_lat: Array) -> Array:
         check_degrees(lon_lat)
-        if np.any(np.abs(wrap_longitude(lon_lat[..., 0], self.lon) - self.lon) > 80):
+        if not self.wide and np.any(
+            np.abs(wrap_longitude(lon_lat[..., 0], self.lon) - self.lon) > 80
+        ):
             raise InputError(f"a place is over 80 degrees of longitude from {self.lon:g}")
         return np.stack(self._proj(lon_lat[..., 0], lon_lat[..., 1]), axis=-1)
 

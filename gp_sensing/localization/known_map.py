@@ -18,6 +18,8 @@ class KnownMap:
     """Layers of (cells, channels), read by bilinear interpolation."""
 
     def __init__(self, grid: GridMap) -> None:
+        if grid.units_a_degree:
+            raise InputError("the map is in latitude and longitude; a robot needs one in metres")
         mean, std = (layer.reshape(len(layer), -1).T for layer in (grid.mean, grid.std))
         known = np.isfinite(mean) & np.isfinite(std)
         live = [

@@ -23,7 +23,8 @@ from gp_sensing.mission.reports import Report
 from gp_sensing.mission.summaries import as_pool, summary_of
 
 MOST_FITTED, MOST_FITTED_QUICKLY = 1200, 400
-SMALL_TEAM = 9
+# In a larger team, experts vote only near their zones: for the map at the end, and for a quick one.
+SMALL_TEAM, QUICK_TEAM = 9, 4
 WARD_BORDER = 2.0  # spacings
 
 
@@ -48,14 +49,18 @@ class CommitteeFusion(Fusion):
     def __init__(self, mission: Mission, points: Array) -> None:
         super().__init__(mission, points)
         self._votes: dict[str, tuple[Any, Vote]] = {}  # each kept while what it rests on holds
-        self._wards: dict[str, Array | slice] = {}
+        self._wards: dict[str, Array | slice] = {}  # the points that each expert votes on
+        self._local = False
 
     def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
         mission, X = self._mission, self._mission.inputs(self._points, t)
-        if (names := [report.robot for report in reports]) != list(self._wards):
-            self._wards = dict(zip(names, self._draw_wards(names), strict=True))
-            if len(mission.robots) > SMALL_TEAM:
+        names = [report.robot for report in reports]
+        local = len(mission.robots) > (QUICK_TEAM if fitting is Fitting.QUICK else SMALL_TEAM)
+        if (names, local) != (list(self._wards), self._local):
+            wards = self._draw_wards(names) if local else [slice(None)] * len(names)
+            if local or self._local:
                 self._votes.clear()
+            self._wards, self._local = dict(zip(names, wards, strict=True)), local
         for report in reports:
             name, rows = report.robot, self._wards[report.robot]
             basis = report.origin, len(report.samples), describe_prior(report.prior), t
@@ -65,10 +70,8 @@ class CommitteeFusion(Fusion):
         return tally([self._votes[name][1] for name in names], mission.fusion, len(X))
 
     def _draw_wards(self, names: list[str]) -> Sequence[Array | slice]:
-        """The points that each expert votes on: in a large team, those about its own zone."""
+        """The points in and around each zone."""
         mission = self._mission
-        if len(mission.robots) <= SMALL_TEAM:
-            return [slice(None)] * len(names)
         zones = [mission.robot(name).zone for name in names]
         reach = reduce(np.minimum, (zone.beyond(self._points) for zone in zones))
         reach += WARD_BORDER * mission.spacing

@@ -70,7 +70,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         battery_reserve=top.number("battery_reserve", Mission.battery_reserve, 0, 1),
         autostart=top.flag("autostart", True),
         channel=top.text("channel", ""),
-        map=_path(Path(folder), top.text("map")) if "map" in top else None,
+        map=relative_path(Path(folder), top.text("map")) if "map" in top else None,
         record=top.flag("record", False),
         seed=top.number("seed", 0, 0, 2**53, whole=True),
         drive=drive,
@@ -80,8 +80,14 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     )
 
 
-def _path(folder: Path, text: str) -> str:
-    return os.path.abspath(folder / os.path.expanduser(text))
+def relative_path(folder: Path, text: str) -> str:
+    """An absolute path. A mission file that was written on Windows may have backslashes."""
+    path = os.path.abspath(folder / os.path.expanduser(text))
+    return (
+        path
+        if os.path.exists(path)
+        else os.path.abspath(folder / os.path.expanduser(text.replace("\\", "/")))
+    )
 
 
 def _name(top: Section) -> str:
@@ -138,7 +144,7 @@ def _simulation(top: Section, folder: Path, odometry: OdometryNoise) -> Simulati
     section = Section(top.get("simulation"), keys, "simulation")
     field = section.text("field")
     if not field.isidentifier() or (folder / field).is_file():
-        field = _path(folder, field)
+        field = relative_path(folder, field)
     drift = section.numbers("drift") if "drift" in section else np.zeros(2)
     if drift.shape != (2,):
         raise section.error("drift", "expected [x, y], in metres a second")

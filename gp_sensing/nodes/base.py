@@ -218,6 +218,9 @@ class BaseNode(Node):
         self._silent.add(name)
 
         def look() -> None:
+            timer.timer_period_ns = min(
+                round(1.1 * timer.timer_period_ns), 10**9
+            )  # to idle cheaply
             for publisher in self.get_publishers_info_by_topic(name):
                 kind = publisher.topic_type
                 if kind not in types:
@@ -231,7 +234,7 @@ class BaseNode(Node):
                 self.destroy_timer(timer)
                 return
 
-        timer = self.every(0.1, look)
+        timer = self.every(0.05, look)
 
     def _say_what_is_missing(self) -> None:
         missing = sorted(self._silent)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gp_sensing.arrays import Array
 from gp_sensing.io.output import write_summary
-from gp_sensing.io.tables import write_table
+from gp_sensing.io.table_writer import write_table
 from gp_sensing.report.figures import panels, plain
 from gp_sensing.report.page import write_page
 

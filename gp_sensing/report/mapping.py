@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.gp.mapping import Channel, Mapped
 from gp_sensing.gp.nonstationary import Nonstationary
+from gp_sensing.gp.outliers import DROPOUT, SPIKE
 from gp_sensing.io.mapped import as_grid
 from gp_sensing.io.output import write_summary
 from gp_sensing.io.samples import Samples
+from gp_sensing.io.times import spelled
 from gp_sensing.report.figures import panels, plain, show_grid
 from gp_sensing.report.metrics import map_scores
 from gp_sensing.report.page import Headlines, write_page
@@ -34,6 +36,11 @@ def report_mapping(
         name = mapped.channels[k].name
         about = channels[name]
         lines.append((f"Model of {name}", f"{about['method']}; {about['prior']}"))
+        if any(counts_of := about["outliers"].values()):
+            spikes, dropouts = counts_of
+            lines.append(
+                (f"Left out of {name}", f"{spikes} spikes, {dropouts} dropouts; see outliers.csv")
+            )
         if held := about.get("held_out"):
             score = f"RMSE {held['rmse']:.4g}, {held['coverage_95']:.1%} within the 95% intervals"
             lines.append((f"Held-out {name}", score))
@@ -42,8 +49,8 @@ def report_mapping(
         if isinstance(kernel := mapped.channels[k].prior.kernel, Nonstationary):
             caption = f"The latent field that LISAL learned for {name}. Crosses are its locations."
             figures.append((caption, _latent_figure(samples, kernel, mapped if grid else None)))
-    if settings["time"] is not None:
-        lines.append(("Map for the time", f"{settings['time']:.12g}"))
+    if (time := settings["time"]) is not None:
+        lines.append(("Map for the time", str(spelled(time)) if samples.dated else f"{time:.12g}"))
     rows = [_row(name, about) for name, about in channels.items()]
     notes = [("Warning", text) for text in warnings]
     write_page(folder, "Map report", lines + notes, figures, rows, settings)
@@ -54,6 +61,8 @@ def _summary(channel: Channel, count: int) -> dict[str, Any]:
     prior = channel.prior
     text = f"{prior.kernel.describe()}, noise {prior.noise_std:.3g}" + ", trend" * bool(prior.trend)
     summary: dict[str, Any] = {"samples": count, "method": str(channel.method), "prior": text}
+    kinds = {"spikes": SPIKE, "dropouts": DROPOUT}
+    summary["outliers"] = {name: int(np.sum(channel.outliers == k)) for name, k in kinds.items()}
     if channel.held_out.size:
         summary["held_out"] = map_scores(*channel.held_out)
     return summary
@@ -64,6 +73,7 @@ def _row(name: str, about: dict[str, Any]) -> dict[str, Any]:
     return {
         "Channel": name,
         "Samples": about["samples"],
+        "Outliers": sum(about["outliers"].values()),
         "Method": about["method"],
         "Held-out RMSE": f"{held['rmse']:.4g}" if held else "",
         "Within 95% intervals": f"{held['coverage_95']:.0%}" if held else "",
@@ -72,9 +82,10 @@ def _row(name: str, about: dict[str, Any]) -> dict[str, Any]:
 
 def _figure(samples: Samples, channel: Channel, k: int, grid: GridMap | None) -> Figure:
     figure, axes = panels(2 if grid else 1, 2)
-    rows = np.flatnonzero(np.isfinite(samples.Y[:, k]))
+    rows = np.flatnonzero(np.isfinite(samples.Y[:, k]) & (channel.outliers == 0))
+    places = samples.geographic.unwrapped(samples.X) if samples.geographic else samples.X
     rows = np.random.default_rng(0).permutation(rows)[:SAMPLES_DRAWN]
-    X, y, labels = samples.X[rows], samples.Y[rows, k], [plain(name) for name in samples.inputs]
+    X, y, labels = places[rows], samples.Y[rows, k], [plain(name) for name in samples.inputs]
     scale, size = {"vmin": y.min(), "vmax": y.max()}, np.clip(3e4 / len(y), 2, 25)
     if grid:
         show_grid(axes[0], grid.x, grid.y, grid.mean[k], f"Mean of {channel.name}", **scale)
@@ -85,9 +96,13 @@ def _figure(samples: Samples, channel: Channel, k: int, grid: GridMap | None) ->
         figure.colorbar(dots, ax=axes[-2], shrink=0.85)
     else:
         axes[-2].plot(X[:, 0], y, ".")
-    axes[-2].set_title("Samples")
+    if len(odd := np.flatnonzero(channel.outliers)[:SAMPLES_DRAWN]):
+        marks = np.column_stack([places[odd], samples.Y[odd, k]])[:, :2]
+        axes[-2].plot(*marks.T, "x", color="red", markersize=3, markeredgewidth=0.6)
+    axes[-2].set_title("Samples" + ", and outliers in red" * bool(len(odd)))
     for panel in axes[:-1]:
         panel.set(xlabel=labels[0], ylabel=[*labels, plain(channel.name)][1])
+        _to_scale(panel, samples)
     mean, _, hidden = channel.held_out
     axes[-1].plot(hidden, mean, ".", markersize=3)
     axes[-1].plot(*[[y.min(), y.max()]] * 2, ":", color="0.4")
@@ -98,11 +113,15 @@ def _figure(samples: Samples, channel: Channel, k: int, grid: GridMap | None) ->
 def _latent_figure(samples: Samples, kernel: Nonstationary, planar: Mapped | None) -> Figure:
     titles, labels = kernel.layers(kernel.bases), [plain(name) for name in samples.inputs]
     figure, axes = panels(1, len(titles))
-    X = samples.X[:: len(samples.X) // SAMPLES_DRAWN + 1]
+    X, knots = samples.X[:: len(samples.X) // SAMPLES_DRAWN + 1], kernel.latent.points
+    if geographic := samples.geographic:
+        X, knots = geographic.unwrapped(X), geographic.unwrapped(geographic.as_given(knots))
     if planar and planar.axes:
         x, y, *time = (axis[:: len(axis) // 200 + 1] for axis in planar.axes)
         X = grid_points(x, y, *time)
-    for panel, title, values in zip(axes, titles, kernel.latent(X).T, strict=True):
+    for panel, title, values in zip(
+        axes, titles, kernel.latent(samples.for_model(X)).T, strict=True
+    ):
         if planar:
             show_grid(panel, x, y, values.reshape(len(y), len(x)), title, cmap="cividis")
         elif len(labels) > 1:
@@ -110,6 +129,18 @@ def _latent_figure(samples: Samples, kernel: Nonstationary, planar: Mapped | Non
         else:
             panel.plot(X[:, 0], values, ".")
         if len(labels) > 1:
-            panel.plot(*kernel.latent.points.T[:2], "x", color="crimson", markersize=4)
+            panel.plot(*knots.T[:2], "x", color="crimson", markersize=4)
         panel.set(title=title.capitalize(), xlabel=labels[0], ylabel=[*labels, ""][1])
+        _to_scale(panel, samples)
     return figure
+
+
+def _to_scale(panel: Any, samples: Samples) -> None:
+    """A metre is as long east as north, and a second is no length."""
+    if samples.geographic:
+        east, north = samples.geographic.unit_lengths
+        panel.set_aspect(north / east)
+        panel.ticklabel_format(useOffset=False, style="plain")
+        panel.locator_params(axis="x", nbins=3)
+    elif not samples.spatial:
+        panel.set_aspect("auto")

@@ -14,15 +14,17 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.catalogue import fit_named
 from gp_sensing.gp.exact import ExactGP
 from gp_sensing.gp.grid import grid_points
+from gp_sensing.gp.partition import spread_out
 from gp_sensing.io.survey import Survey
 from gp_sensing.mission import parse_mission
 from gp_sensing.mission.fusion import map_time
+from gp_sensing.mission.summaries import nearness
 from gp_sensing.report.metrics import rms
 from gp_sensing.report.survey_scores import Truth, learning_curve, summarise, true_values
 from gp_sensing.simulation.fields import true_field
 from gp_sensing.simulation.loop import simulate
 
-MOST_EXACT = 4000  # samples
+MOST_EXACT, MOST_FITTED = 4000, 250  # samples; those fitted are spread out
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ def exact_rmse(survey: Survey, truth: Truth) -> float:
     samples = np.vstack([report.samples for report in survey.reports])
     samples = samples[:: len(samples) // MOST_EXACT + 1]
     X, y = mission.inputs(samples[:, 1:3], samples[:, 0]), samples[:, 3]
-    prior = fit_named(X, y, mission.kernel, mission.extent(mission.area))
+    rows = spread_out(samples[:, :3] * nearness(mission), MOST_FITTED)[0]
+    prior = fit_named(X[rows], y[rows], mission.kernel, mission.extent(mission.area))
     points = grid_points(grid.x, grid.y)[np.isfinite(grid.mean.ravel())]
     at = mission.inputs(points, map_time(mission, survey.reports))
     return rms(ExactGP(prior).condition(X, y).predict(at).mean - true_values(survey, truth, points))

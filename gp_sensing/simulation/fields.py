@@ -12,7 +12,10 @@ from scipy.spatial import QhullError
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.grid import grid_points
+from gp_sensing.io.columns import channel_columns, input_columns
+from gp_sensing.io.coordinates import geographic_columns, units_a_degree
 from gp_sensing.io.tables import read_table
+from gp_sensing.localization.geodesy import Projection
 from gp_sensing.localization.poses import compose
 from gp_sensing.mission.config import Mission
 from gp_sensing.settings import suggestion
@@ -85,7 +88,7 @@ def true_field(mission: Mission) -> Field:
     name, times = spec.field, np.zeros(1)
     try:
         if Path(name).is_absolute():
-            times, frames = _from_table(Path(name), spec.time_column, bounds)
+            times, frames = _from_table(Path(name), spec.time_column, bounds, mission.origin)
         elif name not in BUILT_IN:
             raise InputError(f"{name!r} is no file or built-in field; {suggestion(name, BUILT_IN)}")
         elif spec.time_column:
@@ -108,9 +111,25 @@ def _bilinear(x: Array, y: Array, grid: Array) -> Frame:
     return field
 
 
-def _from_table(path: Path, time_column: str, bounds: Array) -> tuple[Array, list[Frame]]:
+def _from_table(
+    path: Path, time_column: str, bounds: Array, origin: Projection | None
+) -> tuple[Array, list[Frame]]:
     """The times, from 0, and a frame for each."""
-    rows = read_table(path).numbers(["x", "y", "value", *[time_column] * bool(time_column)])
+    table = read_table(path)
+    names = input_columns(table, [])
+    if (
+        table.find("value") is None
+        and len(only := channel_columns(table, [], [*names, time_column])) == 1
+    ):
+        names += only
+    rows = table.numbers([*names, "value"][:3] + [time_column] * bool(time_column))
+    if geographic_columns(names, "auto"):
+        if origin is None:
+            raise InputError(
+                f"{path} is in degrees, so the mission must be too, or have an `origin`"
+            )
+        rows = rows[np.isfinite(rows).all(axis=1) & rows[:, :2].any(axis=1)]
+        rows[:, :2] = origin.metres(rows[:, :2] / units_a_degree(rows[:, :2], names))
     rows = rows[np.isfinite(rows).all(axis=1)]
     if not (time_column and len(rows)):
         return np.zeros(1), [_frame(path, rows, bounds)]

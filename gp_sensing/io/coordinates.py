@@ -1,0 +1,97 @@
+"""Users' positions, which may be degrees, and the metres that models take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.io.columns import axis_of
+from gp_sensing.localization.geodesy import Projection, wrap_longitude
+
+SYSTEMS = "auto", "planar", "degrees"
+AUTOPILOT = 1e7  # units a degree
+METRES_A_DEGREE = 111_200.0
+
+
+def geographic_columns(names: Sequence[str], system: str) -> list[int] | None:
+    """Which of the inputs are the longitude and the latitude."""
+    axes = [(axis_of(name) or ("",))[0] for name in names]
+    if system != "planar" and axes.count("lon") == axes.count("lat") == 1:
+        return [axes.index("lon"), axes.index("lat")]
+    if system == "degrees" and len(names) < 2:
+        raise InputError("--coordinates degrees needs two inputs: longitude, and then latitude")
+    return [0, 1] if system == "degrees" else None
+
+
+def units_a_degree(lon_lat: Array, names: Sequence[str]) -> float:
+    """Judged by most of the positions, since a few may be wild."""
+    size = np.abs(lon_lat[np.isfinite(lon_lat).all(axis=1) & lon_lat.any(axis=1)])
+    for scale in 1.0, AUTOPILOT:
+        whole = scale == 1 or not (size % 1).any()
+        if not len(size) or (
+            whole and np.mean((size <= np.array([360, 90]) * scale).all(axis=1)) > 0.5
+        ):
+            return scale
+    lon, lat = np.median(size, axis=0)
+    raise InputError(
+        f"{names[0]} is about {lon:.10g} and {names[1]} about {lat:.10g}, which are not degrees or "
+        "degrees x 1e7. If they are lengths, add --coordinates planar"
+    )
+
+
+@dataclass(frozen=True)
+class Geographic:
+    """The first two inputs are longitude and latitude, in degrees times `scale`."""
+
+    projection: Projection
+    scale: float
+    west: float  # the least longitude that the user's convention has: -180 or 0 degrees
+
+    @staticmethod
+    def of(X: Array, scale: float) -> "Geographic":
+        degrees = X[:, :2] / scale
+        west = 0 if (degrees[:, 0] > 180).any() else -180
+        return Geographic(Projection.around(degrees, wide=True), scale, west)
+
+    def metres(self, X: Array) -> Array:
+        return np.column_stack([self.projection.metres(X[:, :2] / self.scale), X[:, 2:]])
+
+    def as_given(self, X: Array) -> Array:
+        """From metres."""
+        return self.wrapped(
+            np.column_stack([self.projection.degrees(X[:, :2]) * self.scale, X[:, 2:]])
+        )
+
+    def _around(self, X: Array, centre: float) -> Array:
+        turns = np.round(
+            (wrap_longitude(X[:, 0] / self.scale, centre) - X[:, 0] / self.scale) / 360
+        )
+        return np.column_stack([X[:, 0] + 360 * self.scale * turns, X[:, 1:]])
+
+    def unwrapped(self, X: Array) -> Array:
+        """With longitudes that run on across the date line."""
+        return self._around(
+            X, float(wrap_longitude(np.array(self.projection.lon), self.west + 180))
+        )
+
+    def wrapped(self, X: Array) -> Array:
+        return self._around(X, self.west + 180)
+
+    @property
+    def unit_lengths(self) -> Array:
+        """About how many metres a unit of each is."""
+        parallel = max(np.cos(np.radians(self.projection.lat)), 0.01)
+        return METRES_A_DEGREE / self.scale * np.array([parallel, 1])
+
+    def length(self, value: float, X: Array, plausible: tuple[float, float]) -> tuple[float, bool]:
+        """A length in metres, and whether it was given so.
+
+        It was, if the samples' extent is a `plausible` multiple of that. Otherwise it is in the
+        positions' own units.
+        """
+        extent = np.ptp(self.metres(X)[:, :2], axis=0).max()
+        if plausible[0] * value <= extent <= plausible[1] * value:
+            return value, True
+        return value * float(self.unit_lengths[1]), False

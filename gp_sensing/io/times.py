@@ -1,0 +1,87 @@
+"""Dates and times in their usual spellings, as seconds since 1970, in UTC unless they say."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+
+DAY = 86_400
+DATE_ORDERS = "dmy", "mdy"
+CLOCK = r"(\d{1,3}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AaPp])?\.?(?:[Mm]\.?)?Z?"
+DAY_AND_MONTH = r"^(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d\d)(?!\d)"
+MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+DATE = rf"\d{{4}}[./-]\d\d?[./-]\d|{DAY_AND_MONTH[1:]}|\d{{8}}T\d|.*\b(?:{MONTHS})[a-z]*\b.*\d"
+
+
+def are_times(text: pd.Series) -> bool:
+    some = text[text != ""].head(200)
+    return bool((some.str.match(DATE, case=False) | some.str.fullmatch(CLOCK)).mean() > 0.5)
+
+
+def are_dates(text: pd.Series) -> bool:
+    return bool(text[text != ""].head(200).str.match(DATE, case=False).mean() > 0.5)
+
+
+def to_seconds(text: pd.Series, order: str | None) -> Array:
+    """NaN where a cell is empty, or is no time. A time of day alone counts on past midnight."""
+    if not are_dates(text):
+        return _times_of_day(text)
+    text = _year_first(text, order).str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
+    text = text.str.replace(r"^(\d{4})[./](\d\d?)[./](\d\d?)", r"\1-\2-\3", regex=True)
+    text = text.str.replace(r" ?(?:UTC|GMT)(?=[-+]\d)", "", regex=True)  # or the sign is reversed
+    stamps = _since_1970(text, "ISO8601")
+    rest = stamps.isna() & text.str.match(DATE, case=False)
+    if rest.any():
+        stamps[rest] = _since_1970(text[rest], "mixed")
+    return stamps.to_numpy(dtype=float)
+
+
+def _since_1970(text: pd.Series, spelling: str) -> pd.Series:
+    with warnings.catch_warnings(action="ignore"):  # about names of zones, which it takes for UTC
+        stamps = pd.to_datetime(text, format=spelling, errors="coerce", utc=True)
+    return (stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+
+
+def _times_of_day(text: pd.Series) -> Array:
+    parts = text.str.extract(f"^{CLOCK}$").astype(object)
+    hours, minutes = parts[0].astype(float), parts[1].astype(float)
+    half = parts[3].where(parts[3].notna(), "").str.lower()
+    hours = hours.where(half == "", hours % 12 + 12 * (half == "p"))
+    rest = parts[2].where(parts[2].notna(), "0").str.replace(",", ".").astype(float)
+    seconds = (3600 * hours + 60 * minutes + rest).to_numpy(dtype=float, copy=True)
+    known = np.isfinite(seconds)
+    seconds[known] += DAY * np.cumsum(np.diff(seconds[known], prepend=0) < -DAY * 0.75)
+    return seconds
+
+
+def _year_first(text: pd.Series, order: str | None) -> pd.Series:
+    parts = text.str.extract(DAY_AND_MONTH).dropna()
+    if not len(parts):
+        return text
+    first, second = parts[0].astype(int), parts[2].astype(int)
+    if order is None:
+        if (first > 12).any() != (second > 12).any():
+            order = "dmy" if (first > 12).any() else "mdy"
+        elif (parts[1] == ".").all() or (first == second).all():  # no one writes 12.31.2024
+            order = "dmy"
+        else:
+            example = text[parts.index[first != second][0]]
+            raise InputError(
+                f"{example!r} may be day first or month first; give --date-order dmy or mdy"
+            )
+    year = parts[3].where(
+        parts[3].str.len() == 4, np.where(parts[3] < "69", "20", "19") + parts[3].astype(object)
+    )
+    day, month = (parts[k].str.zfill(2) for k in ((0, 2) if order == "dmy" else (2, 0)))
+    clock = text[parts.index].str.replace(DAY_AND_MONTH + ",?", "", regex=True)
+    return text.where(~text.index.isin(parts.index), year + "-" + month + "-" + day + clock)
+
+
+def spelled(seconds: Array) -> Array:
+    """In ISO 8601."""
+    stamps = np.round(np.asarray(seconds) * 1e3).astype("datetime64[ms]")
+    whole = not (stamps.astype(np.int64) % 1000).any()
+    return np.datetime_as_string(stamps, "s" if whole else "ms", "UTC")

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gp_sensing.gp.outliers import DROPOUT, SPIKE, find_outliers
+from gp_sensing.io import fixes
+
+
+def survey(seed, count=1500):
+    rng, along = np.random.default_rng(seed), np.linspace(0, 1, count)
+    X = np.column_stack([10 + 10 * np.sin(40 * along), 20 * along])
+    return rng, X, 3 + np.sin(X / 3).sum(axis=1) + rng.normal(0, 0.02, count)
+
+
+@given(seed=st.integers(0, 999))
+def test_spikes_are_found_and_next_to_nothing_else(seed):
+    rng, X, y = survey(seed)
+    spiked = rng.random(len(y)) < 0.02
+    verdicts = find_outliers(X, np.where(spiked, rng.uniform(7, 30, len(y)), y))
+    assert (verdicts[spiked] == SPIKE).mean() > 0.9
+    assert np.count_nonzero(verdicts[~spiked]) <= 2
+
+
+@pytest.mark.parametrize("fill", [0, -9999])
+def test_a_long_dropout_is_found(fill):
+    _, X, y = survey(0)
+    y[200:400] = fill
+    assert np.array_equal(find_outliers(X, y) == DROPOUT, y == fill)
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 999))
+@pytest.mark.parametrize("feature", ["plume", "edge", "dry", "counts"])
+def test_what_the_neighbours_bear_out_stays(seed, feature):
+    rng = np.random.default_rng(seed)
+    X, noise = rng.uniform(0, 20, (1500, 2)), rng.normal(0, 0.02, 1500)
+    y = {
+        "plume": 50 * np.exp(-((X - 10) ** 2).sum(axis=1)) + noise,
+        "edge": 10.0 * (X[:, 0] > 12) + noise,
+        "dry": np.maximum(X[:, 0] - 8 + noise, 0),
+        "counts": rng.poisson(0.3, 1500).astype(float),
+    }[feature]
+    assert np.count_nonzero(find_outliers(X, y)) <= 3
+
+
+def test_a_long_stay_becomes_a_few_rows_and_driving_stays_as_it_is():
+    rng, X, y = survey(0)
+    assert fixes.merge_stays(X, y[:, None])[2] == 0
+    stay = X[700] + rng.normal(0, 0.02, (5000, 2))
+    X, y = np.insert(X, 700, stay, axis=0), np.insert(y, 700, rng.normal(y[700], 0.02, 5000))
+    kept, Y, merged = fixes.merge_stays(X, y[:, None])
+    assert 4970 < merged < 5030
+    assert Y[kept[(kept >= 700) & (kept < 5700)]] == pytest.approx(y[699], abs=0.1)
+
+
+def test_the_origin_is_a_false_fix_only_where_it_is_no_place_like_the_others():
+    _, X, _ = survey(0)
+    started, lost = X.copy(), X.copy()
+    started[:50], lost[::97] = 0, 0
+    stations = np.tile(np.vstack([[0, 0], X[::100]]), (20, 1))
+    counts = (fixes.at_null_island(each, degrees=False).sum() for each in (started, lost, stations))
+    assert list(counts) == [0, 16, 0]
+    assert fixes.at_null_island(np.vstack([X + 5e5, [0, 0]]), degrees=False).sum() == 1
+    assert np.flatnonzero(fixes.stray(np.vstack([X, [9e3, 0]]))) == [len(X)]
