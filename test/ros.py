@@ -81,12 +81,14 @@ class Rig:
     def call(self, kind, service, **request):
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        futures = []
-        # A request can be lost just after discovery.
-        self.until(
-            lambda: any(future.done() for future in futures),
-            lambda: futures.append(client.call_async(kind.Request(**request))),
-        )
+        futures, asked = [], [0.0]
+
+        def ask():  # a request can be lost just after discovery
+            if time.monotonic() > asked[0] + 3:
+                asked[0] = time.monotonic()
+                futures.append(client.call_async(kind.Request(**request)))
+
+        self.until(lambda: any(future.done() for future in futures), ask)
         return next(future.result() for future in futures if future.done())
 
 

@@ -29,7 +29,7 @@ from gp_sensing.gp.nonstationary import FORMS
 from gp_sensing.io.mapped import save_mapped
 from gp_sensing.io.output import check_folder, prepare_folder, write_settings
 from gp_sensing.io.samples import Samples, Selection, read_points, read_samples, usable
-from gp_sensing.io.times import are_dates, to_seconds
+from gp_sensing.io.times import are_times, to_seconds
 from gp_sensing.report.mapping import report_mapping
 
 
@@ -86,10 +86,15 @@ def _map(arguments: argparse.Namespace) -> int:
     samples = usable(
         read_samples(arguments.samples, selection, warnings.add), warnings.add, clean=clean
     )
+    results = {f"{name}_{kind}" for name in samples.channels for kind in ("mean", "std")}
+    if taken := results.intersection(samples.inputs):
+        raise InputError(f"the input {min(taken)!r} has the name of a result; rename it")
     time = _time(arguments.time, samples.X[:, -1], dialect.date_order) if timed else None
     points = None
     if arguments.at:
-        points = read_points(arguments.at, samples, time if arguments.time else None, dialect)
+        points = read_points(
+            arguments.at, samples, time if arguments.time else None, dialect, warnings.add
+        )
         samples.for_model(points)  # which refuses a place that is off the globe
     axes = _axes(samples, time, arguments.resolution, needed=points is None)
     check_folder(arguments.out)
@@ -154,7 +159,7 @@ def _axes(
 def _time(text: str | None, times: Array, order: str | None) -> float:
     cell = pd.Series([text or "+0"], dtype=object)
     time = float(
-        to_seconds(cell, order)[0] if are_dates(cell) else pd.to_numeric(cell, errors="coerce")[0]
+        to_seconds(cell, order)[0] if are_times(cell) else pd.to_numeric(cell, errors="coerce")[0]
     )
     if not np.isfinite(time):
         raise InputError(f"--time: expected a number, +NUMBER or a date, got {text!r}")

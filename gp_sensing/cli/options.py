@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import fields
 from pathlib import Path
 
 from tqdm import tqdm
@@ -109,11 +110,12 @@ def add_dialect(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
     add("--date-order", choices=DATE_ORDERS)
     add("--encoding", metavar="NAME", help="such as cp1251; default: Unicode, or else cp1252")
+    add("--header-row", type=int, metavar="N", help="the line that names the columns, from 1")
     add("--sheet", metavar="NAME", help="of an xlsx workbook")
 
 
 def dialect(arguments: argparse.Namespace) -> Dialect:
-    return Dialect(arguments.decimal, arguments.date_order, arguments.encoding, arguments.sheet)
+    return Dialect(**{item.name: getattr(arguments, item.name) for item in fields(Dialect)})
 
 
 def add_sensor_offset(parser: argparse.ArgumentParser) -> None:

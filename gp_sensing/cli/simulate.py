@@ -48,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not arguments.no_ros:
         supervisor.executable_folder()
-    mission, folder = prepare_simulation(arguments.mission, arguments.seed, arguments.out, say)
+    mission, folder = prepare_simulation(
+        arguments.mission, arguments.seed, arguments.out, say, autostart=True
+    )
     # A signal ends the survey early, and what it has gathered is still saved.
     signals: list[int] = []
     for number in signal.SIGINT, signal.SIGTERM:

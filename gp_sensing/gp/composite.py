@@ -3,7 +3,9 @@
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.kernels import Kernel
+from gp_sensing.gp.kernels import Kernel, Scaled
+
+NEEDLE = 4.0  # times as long as wide
 
 
 class Rotated(Kernel):
@@ -58,7 +60,10 @@ class Sum(Kernel):
         return np.sum([kernel.diagonal(X) for kernel in self.kernels], axis=0)
 
     def isotropic(self, X: Array) -> Array:
-        return self.kernels[0].isotropic(X)
+        # A needle-like fine part is a sensor's drift along its track, and says nothing of what is
+        # near across the tracks.
+        rounder = (kernel for kernel in self.kernels if _elongation(kernel) <= NEEDLE)
+        return next(rounder, self.kernels[-1]).isotropic(X)
 
     def scaled(self, factor: float) -> "Sum":
         return Sum(*(kernel.scaled(factor) for kernel in self.kernels))
@@ -70,3 +75,9 @@ class Sum(Kernel):
 
     def describe(self) -> str:
         return " + ".join(kernel.describe() for kernel in self.kernels)
+
+
+def _elongation(kernel: Kernel) -> float:
+    if isinstance(kernel, Rotated) and isinstance(kernel.kernel, Scaled):
+        return float(np.exp(np.ptp(np.log(kernel.kernel.lengthscales[:2]))))
+    return 1.0

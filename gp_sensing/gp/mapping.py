@@ -11,7 +11,7 @@ from gp_sensing.gp.channels import chance_heard, choose_priors
 from gp_sensing.gp.grid import MOST_CELLS, grid_points
 from gp_sensing.gp.methods import Method
 from gp_sensing.gp.model import Prior
-from gp_sensing.gp.outliers import find_outliers
+from gp_sensing.gp.outliers import find_outliers, patched
 from gp_sensing.gp.partition import median_blocks
 from gp_sensing.gp.workers import cluster, thread_map
 
@@ -94,8 +94,7 @@ class Mapper:
         """Y has NaN for no reading. `progress` is told each share of the work as it is done."""
         X, there = self.warp(X), np.isfinite(Y)
         methods = [self.method.settled(int(n), X.shape[1]) for n in there.sum(axis=0)]
-        verdicts = self._outliers(X, Y)
-        sound = np.where(verdicts, np.nan, Y)
+        verdicts, sound = self._outliers(X, Y)
         priors = choose_priors(
             X, sound, method=self.method.name, kernel=self.kernel, spatial=self.spatial
         )
@@ -131,14 +130,16 @@ class Mapper:
         gaps = axes and len(axes) == 2 and np.isnan(Y).any()
         return Mapped(channels, axes, points, chance_heard(X, Y, grid) if gaps else None)
 
-    def _outliers(self, X: Array, Y: Array) -> Array:
-        verdicts, spread = np.zeros(Y.shape, dtype=np.int8), X.std(axis=0)
+    def _outliers(self, X: Array, Y: Array) -> tuple[Array, Array]:
+        """The verdicts, and the values to choose kernels by."""
+        verdicts, sound, spread = np.zeros(Y.shape, dtype=np.int8), Y.copy(), X.std(axis=0)
         spread[: self.spatial] = spread[: self.spatial].max(initial=0)
         X = (X - X[0]) / np.where(spread > 0, spread, 1)
         for k, y in enumerate(Y.T if self.robust else ()):
             there = np.isfinite(y)
             verdicts[there, k] = find_outliers(X[there], y[there])
-        return verdicts
+            sound[there, k] = patched(X[there], y[there], verdicts[there, k])
+        return verdicts, sound
 
 
 def _hold_out(X: Array) -> Array:

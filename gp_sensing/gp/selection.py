@@ -20,6 +20,9 @@ TWO_SCALES = (Matern32, Matern32), (Matern12, Matern32), (Matern32, Matern12), (
 TO_CHOOSE, TO_FIT = 1500, 6000  # conditionals
 WORTH = 3.0  # the log likelihood that each further parameter must gain
 ANISOTROPY_SPREAD, LOOSE_SPREAD, TIED = 0.5, 2.0, 1e-3  # stds of the parameters' priors
+# Near the samples a larger std with a longer length looks much the same, but far from them it
+# swings wildly. So a component's std meets a stiff wall at this many of the values' own.
+WALL, STIFFNESS = 2.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -55,17 +58,21 @@ def improve(start: Candidate, data: Any, tolerance: float = 1.0) -> Candidate:
     precision, p, d = start.penalty(), len(start.theta), start.form.d
     centre = np.concatenate([[*[0] * d, 0, 0] * len(start.form.families), [-2.3], np.zeros(d + 1)])
     best, step, found = np.append(start.theta, start.trend), np.zeros(len(centre)), -np.inf
+    stds = np.isin(np.arange(len(centre)), np.arange(d + 1, p, d + 2))
     for _ in range(30):
         trial = best + step
         here = cluster().sum(data, score, start.form, trial[:p], trial[p:])
         value, gradient, information = here.value, here.gradient, here.information
+        over = np.where(stds, np.maximum(trial - np.log(WALL), 0), 0)
         pull = precision @ (trial - centre)
-        if not value - 0.5 * (trial - centre) @ pull > found:
+        value -= 0.5 * (trial - centre) @ pull + 0.5 * STIFFNESS * over @ over
+        if not value > found:
             step = step / 3
             if np.abs(step).max() < 0.01:
                 break
             continue
-        best, found = trial, value - 0.5 * (trial - centre) @ pull
+        best, found, pull = trial, value, pull + STIFFNESS * over
+        information = information + STIFFNESS * np.diag(over > 0)
         # Damped until no parameter moves by more than a factor of e.
         for damping in 0, *np.logspace(-1, 6, 15):
             curvature = information + precision + damping * np.eye(len(best))

@@ -10,7 +10,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.bag_topics import Topics
 from gp_sensing.io.logs import Kind, open_log
-from gp_sensing.io.tables import Warn
+from gp_sensing.io.rows import Warn
 from gp_sensing.localization.geodesy import Projection
 from gp_sensing.localization.history import interpolate
 from gp_sensing.localization.poses import compose

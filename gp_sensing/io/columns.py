@@ -3,21 +3,22 @@
 import re
 from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
+from itertools import product
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.tables import Table, plain_name
+from gp_sensing.io.tables import Table, plain_name, unit_of
 
 # Each pattern is for a `plain_name`. Its groups are what stands before and after the axis.
 AXES = {
-    "lon": r"(.*_|gps)?(?:lon|lng|long|longitude)(_.*|e7)?",
-    "lat": r"(.*_|gps)?(?:lat|latitude)(_.*|e7)?",
+    "lon": r"(.*_|gps)?(?:lon|lng|long|longitude)(_.*|e7|\d)?",
+    "lat": r"(.*_|gps)?(?:lat|latitude)(_.*|e7|\d)?",
     "east": r"(.*_)?(?:east|easting|(?<=utm_)e)(_m|_utm)?",
     "north": r"(.*_)?(?:north|northing|(?<=utm_)n)(_m|_utm)?",
-    "x": r"(.*_|pos)?x(_m|_mm|_cm|_km|_ft|_pos|_position|_coord|_coordinate|_utm)?",
-    "y": r"(.*_|pos)?y(_m|_mm|_cm|_km|_ft|_pos|_position|_coord|_coordinate|_utm)?",
+    "x": r"(.*_|pos|utm)?x(_m|_mm|_cm|_km|_ft|_pos|_position|_coord|_coordinate|_utm)?",
+    "y": r"(.*_|pos|utm)?y(_m|_mm|_cm|_km|_ft|_pos|_position|_coord|_coordinate|_utm)?",
 }
 PAIRS = ("lon", "lat"), ("east", "north"), ("x", "y")
 FIRST_CHOICES = ("x", "y"), ("ref_x", "ref_y")
@@ -26,10 +27,11 @@ VECTORS = re.compile(
     r"|orientation|quat|q|force|var|std|cov|err|error|odom)_"
 )
 TIME = re.compile(
-    r"(.*_)?(t|time|timestamp|time_stamp|stamp|datetime|date_time|date|utc|secs|seconds)"
-    r"(_(s|sec|ms|us|ns|utc|iso|local))?"
+    r"(((gps|ros|unix|epoch|sys|system|log|local|utc|elapsed)_?)?(t|time|secs|seconds|utc)"
+    r"|(.*_)?(timestamp|stamp|datetime|date|date_time))(_(s|sec|ms|us|ns|utc|iso|local))?"
 )
-NOT_CHANNELS = re.compile(r"yaw|robot|row|(odom|ref)_(x|y|yaw)|unnamed_\d+")
+PLACES = re.compile(r"(^|_)(pos|position|pose|utm|map|world|gps|local|coord|location|true|ref)")
+NOT_CHANNELS = re.compile(r"yaw|robot|row|(odom|ref)_(x|y|yaw)(_(m|mm|cm|deg|rad))?|unnamed_\d+")
 MAGNETIC_AXES = ("bx", "by", "bz")
 TURNING_FREE = ("b_horizontal", "b_vertical")
 
@@ -44,20 +46,26 @@ def matches(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
     return [name for name in names if name in found]
 
 
+def _given(name: str) -> str:
+    """Less the number that tells two columns of one name apart."""
+    return re.sub(r" #\d+$", "", name)
+
+
 def axis_of(name: str) -> tuple[str, str] | None:
     """The axis that a column of that name would be, and the rest of the name."""
     for axis, pattern in AXES.items():
         found = re.fullmatch(pattern, plain_name(name))
-        if found and not VECTORS.search(
-            f"_{found[1] or ''}_{(found[2] or '')}_".replace("__", "_")
-        ):
-            return axis, f"{found[1] or ''}/{found[2] or ''}"
+        if not found:
+            continue
+        before, after = found[1] or "", re.sub(r"^_(deg_?)?[nesw]$", "", found[2] or "")
+        if axis in ("lon", "lat") or not VECTORS.search(f"_{before}"):
+            return axis, f"{before}/{after}"
     return None
 
 
 def position_pairs(names: Iterable[str]) -> list[list[str]]:
     """Each has its longitude, easting or x first."""
-    axes = {name: axis for name in names if (axis := axis_of(re.sub(r" #\d+$", "", name)))}
+    axes = {name: axis for name in names if (axis := axis_of(_given(name)))}
     return [
         [one, other]
         for first, second in PAIRS
@@ -71,13 +79,11 @@ def input_columns(table: Table, patterns: Sequence[str]) -> list[str]:
     if patterns:
         return channel_columns(table, patterns, exclude=())
     pairs = position_pairs(table.columns)
-    for choice in FIRST_CHOICES:
-        plain = [
-            p for p in pairs if tuple(plain_name(re.sub(r" #\d+$", "", n)) for n in p) == choice
-        ]
-        if plain:
-            pairs = plain
+    for spelling, choice in product((str.lower, plain_name), FIRST_CHOICES):
+        if first := [p for p in pairs if tuple(spelling(_given(name)) for name in p) == choice]:
+            pairs = first
             break
+    pairs = [p for p in pairs if _is_place(p[0]) or PLACES.search(plain_name(p[0]))] or pairs
     if len(pairs) == 1:
         return pairs[0]
     if pairs:
@@ -89,7 +95,7 @@ def input_columns(table: Table, patterns: Sequence[str]) -> list[str]:
 
 def time_column(table: Table, remedy: str) -> str:
     """`remedy` says how to settle a doubt."""
-    found = [name for name in table.columns if TIME.fullmatch(plain_name(name))]
+    found = [name for name in table.columns if _is_time(name, table.columns)]
     found = found or [name for name in table.columns if table.has_times(name)]
     found = [name for name in found if name.lower() == "t"] or found
     found = [name for name in found if plain_name(name) != "date"] or found  # it joins the time
@@ -99,9 +105,17 @@ def time_column(table: Table, remedy: str) -> str:
     return found[0]
 
 
-def is_channel(name: str) -> bool:
-    """Whether its name allows it."""
-    return not (TIME.fullmatch(plain_name(name)) or NOT_CHANNELS.fullmatch(plain_name(name)))
+def _is_time(name: str, beside: Collection[str]) -> bool:
+    """A capital T is a temperature if its unit says so, or another column is the time."""
+    if plain_name(name) == "t" and name.startswith("T"):
+        others = (other for other in beside if other != name and TIME.fullmatch(plain_name(other)))
+        return unit_of(name) in ("", "s", "sec", "ms", "us", "ns") and not any(others)
+    return bool(TIME.fullmatch(plain_name(name)))
+
+
+def is_channel(name: str, beside: Collection[str]) -> bool:
+    """Whether its name, among those of all columns, allows it."""
+    return not (_is_time(name, beside) or NOT_CHANNELS.fullmatch(plain_name(name)))
 
 
 def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[str]) -> list[str]:
@@ -111,7 +125,11 @@ def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[s
         places = {
             name for pair in position_pairs(table.columns) for name in pair if _is_place(name)
         }
-        found = [n for n in names if is_channel(n) and n not in places and table.has_numbers(n)]
+        found = [
+            n
+            for n in names
+            if is_channel(n, table.columns) and n not in places and table.has_numbers(n)
+        ]
         if not found:
             raise InputError(f"{table.path} has no column of readings")
         return found
@@ -129,7 +147,9 @@ def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[s
 
 def _is_place(name: str) -> bool:
     """flux_x and flux_y could be a position, if there were no other; lat and lon surely are."""
-    return (axis_of(name) or "x")[0] in ("lon", "lat", "east", "north")
+    return (axis_of(name) or "x")[0] in ("lon", "lat") or bool(
+        re.search("(?i)easting|northing", name)
+    )
 
 
 def read_channels(

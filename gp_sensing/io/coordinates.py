@@ -8,6 +8,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.columns import axis_of
+from gp_sensing.io.tables import unit_of
 from gp_sensing.localization.geodesy import Projection, wrap_longitude
 
 SYSTEMS = "auto", "planar", "degrees"
@@ -28,8 +29,10 @@ def geographic_columns(names: Sequence[str], system: str) -> list[int] | None:
 def units_a_degree(lon_lat: Array, names: Sequence[str]) -> float:
     """Judged by most of the positions, since a few may be wild."""
     size = np.abs(lon_lat[np.isfinite(lon_lat).all(axis=1) & lon_lat.any(axis=1)])
+    if unit_of(names[0]) in ("rad", "radians"):
+        return np.pi / 180
     for scale in 1.0, AUTOPILOT:
-        whole = scale == 1 or not (size % 1).any()
+        whole = scale == 1 or np.mean(size % 1 == 0) > 0.9
         if not len(size) or (
             whole and np.mean((size <= np.array([360, 90]) * scale).all(axis=1)) > 0.5
         ):
@@ -54,6 +57,11 @@ class Geographic:
         degrees = X[:, :2] / scale
         west = 0 if (degrees[:, 0] > 180).any() else -180
         return Geographic(Projection.around(degrees, wide=True), scale, west)
+
+    def describe(self) -> str:
+        unit = {1: "degrees", AUTOPILOT: "degrees x 1e7"}.get(self.scale, "radians")
+        middle = self.projection
+        return f"{unit}, around latitude {middle.lat:.5f}, longitude {middle.lon:.5f}"
 
     def metres(self, X: Array) -> Array:
         return np.column_stack([self.projection.metres(X[:, :2] / self.scale), X[:, 2:]])

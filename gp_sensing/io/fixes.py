@@ -6,9 +6,11 @@ from scipy.ndimage import binary_dilation, maximum_filter1d, minimum_filter1d, u
 
 from gp_sensing.arrays import Array
 
-STRAY, MOST_STRAY = 20.0, 0.01  # times further out than most positions; and their greatest share
+# The greatest share of the rows that may be stray, and how many times further out than the rest.
+STRAY = (0.01, 8.0), (0.2, 1000.0)
 WINDOW = 61  # rows in which a robot that stays put gets nowhere
-SPOT = 1 / 200  # of the survey's extent
+SPOT, WIDEST_STAY = 1 / 200, 1 / 10  # of the survey's extent
+MOST_GROUND = 0.3  # if stays cover more of the surveyed spots, the rows are just not a track
 
 
 def at_null_island(xy: Array, *, degrees: bool) -> Array:
@@ -20,18 +22,24 @@ def at_null_island(xy: Array, *, degrees: bool) -> Array:
     if np.maximum(low, -high).max() > 2 * np.max(high - low) > 0:
         return zero
     # A receiver that loses its fix jumps there again and again.
-    visits = np.sum(np.diff(zero.astype(int), prepend=0) == 1)
-    usual = np.quantile(
-        np.unique(xy[~zero].astype(float).view(complex), return_counts=True)[1], 0.9
-    )
-    return zero & (visits >= 3 * usual)
+    steps, arrives = np.hypot(*np.diff(xy, axis=0).T), np.diff(zero.astype(int)) == 1
+    jumps = np.sum(steps[arrives] > 5 * np.median(steps[steps > 0]))
+    visits = np.unique(xy[~zero], axis=0, return_counts=True)[1]
+    return zero & (jumps >= 3 * np.quantile(visits, 0.9))
 
 
 def stray(xy: Array) -> Array:
     """The few rows that are very far from all the rest."""
-    distance = np.linalg.norm(xy - np.median(xy, axis=0), axis=1)
-    far = distance > STRAY * np.quantile(distance, 1 - MOST_STRAY, method="lower")
-    return far & bool(np.ptp(xy[~far], axis=0).any())
+    far = np.zeros(len(xy), dtype=bool)
+    for share, times in STRAY[::-1]:
+        # Distinct places, so that a long stay is not taken for the whole survey.
+        places = xy[~far][np.any(np.diff(xy[~far], axis=0, prepend=np.inf), axis=1)]
+        centre = np.median(places, axis=0)
+        reach = np.quantile(np.linalg.norm(places - centre, axis=1), 1 - share, method="lower")
+        out = np.linalg.norm(xy - centre, axis=1) > times * reach
+        if reach and np.mean(out & ~far) <= share:
+            far |= out
+    return far
 
 
 def merge_stays(xy: Array, Y: Array) -> tuple[Array, Array, int]:
@@ -39,21 +47,20 @@ def merge_stays(xy: Array, Y: Array) -> tuple[Array, Array, int]:
 
     Returns the rows that are kept, the values with those medians in them, and how many rows went.
     """
-    spot, everything = SPOT * np.ptp(xy, axis=0).max(), np.arange(len(xy))
-    if len(xy) < 2 * WINDOW or not spot:
+    extent, everything = np.ptp(xy, axis=0).max(), np.arange(len(xy))
+    if len(xy) < 2 * WINDOW or not extent:
         return everything, Y, 0
     box = maximum_filter1d(xy, WINDOW, axis=0) - minimum_filter1d(xy, WINDOW, axis=0)
     reach = np.hypot(*box.T)
     path = WINDOW * uniform_filter1d(np.hypot(*np.diff(xy, axis=0, prepend=xy[:1]).T), WINDOW)
-    middles = (reach == 0) | ((reach < 4 * spot) & (reach < 0.3 * path))
+    middles = (reach == 0) | ((reach < WIDEST_STAY * extent) & (reach < 0.3 * path))
     rows = np.flatnonzero(binary_dilation(middles, np.ones(WINDOW)))
-    if not len(rows):
+    spots = np.floor((xy - xy.min(axis=0)) / (SPOT * extent)) @ [1, 2 / SPOT]
+    if not len(rows) or len(np.unique(spots[rows])) > MOST_GROUND * len(np.unique(spots)):
         return everything, Y, 0
     stay = np.cumsum(np.diff(rows, prepend=-2) > 1)
-    cells = np.column_stack([stay, np.floor((xy[rows] - xy.min(axis=0)) / spot)])
-    _, first, group = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-    medians = pd.DataFrame(Y[rows]).groupby(group.ravel()).median().to_numpy()
+    _, first, group = np.unique(stay + 1j * spots[rows], return_index=True, return_inverse=True)
     merged = Y.copy()
-    merged[rows[first]] = medians
+    merged[rows[first]] = pd.DataFrame(Y[rows]).groupby(group).median().to_numpy()
     kept = np.setdiff1d(everything, np.delete(rows, first))
     return kept, merged, len(xy) - len(kept)

@@ -4,42 +4,32 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from gp_sensing.errors import InputError
 
 SPACES = " "
-DELIMITERS = ("\t", ";", "|", ",", SPACES)  # a comma late, since it may be a decimal mark
+DELIMITERS = ("\t", ";", ",", "|", SPACES)
 LOOKED_AT = 300  # lines
-COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|//|%)', re.IGNORECASE)
+# Not a spreadsheet's error, a network path, or a heading such as %RH.
+COMMENT = re.compile(
+    r'\s*"?(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)#*|//+(?!\w+/)|%+(?!\w))\s*', re.IGNORECASE
+)
 # A number, a date or a time, in any spelling.
 VALUE = re.compile(
     r"""\s*(="|')?[-+\N{MINUS SIGN}(]?[.,]?\d|(mon|tue|wed|thu|fri|sat|sun)?[a-z]*,? ?"""
-    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.? \d|[a-z]{3,9}, \d",
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.? +\d|[a-z]{3,9}, \d|[NSEW] ?\d+°",
     re.IGNORECASE,
 )
-UNIT = re.compile(
-    r"[\[(].*[\])]|[-1%]|.*[°µμ/].*|[kcmun]?[msTVAg]|deg\w*|rad\w*|met(re|er)s?|sec\w*"
-    r"|pp[mb]|dBm?|h?Pa|K|C|lux|UTC",
-    re.IGNORECASE,
+FIRST_AXIS, SECOND_AXIS = (
+    re.compile(rf"(^|[^a-z])({names})($|[^a-z])", re.IGNORECASE)
+    for names in ("x|lon|lng|long|longitude|easting", "y|lat|latitude|northing")
 )
-MISSING = {
-    "",
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "null",
-    "none",
-    "nil",
-    "-",
-    "--",
-    "---",
-    "?",
-    ".",
-    "\N{EM DASH}",
-    "\N{EN DASH}",
-}
-MISSING |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "\\n", "nat"}
+# The units that our readers heed. A row of units passes these to the names.
+HEEDED = {"ms", "us", "µs", "ns", "mm", "cm", "deg", "degrees", "°", "rad", "°s", "°w"}
+MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "nil", "nat", "\\n", "?", "."}
+MISSING |= {"-", "--", "---", "\N{EM DASH}", "\N{EN DASH}"}
+MISSING |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 
 
 @dataclass(frozen=True)
@@ -49,21 +39,19 @@ class Layout:
     start: int  # the number of lines before the first row
 
 
-def without_comments(text: str) -> str:
-    """A comment right above the first row of numbers is the header, as NumPy and ROS 1 write it."""
-    if not any(mark in text for mark in ("#", "//", "%")):
-        return text
-    lines = text.split("\n")
-    first = next((k for k, line in enumerate(lines) if not COMMENT.match(line)), 0)
-    if first and re.fullmatch(r"[-+.,;:|\deEnNaA\s]*\d[-+.,;:|\deEnNaA\s]*", lines[first]):
-        lines[first - 1] = lines[first - 1].lstrip("#/% ")
-    elif lines[first - 1].startswith(("#,", "#;", "#\t")):  # a column of row numbers
-        lines[first - 1] = "row" + lines[first - 1][1:]
-    return "\n".join(line for line in lines if not COMMENT.match(line))
+class Row(NamedTuple):
+    cells: list[str]
+    first: int  # its lines, from 0
+    end: int
+    commented: bool
+    filled: set[int]  # columns
+    values: set[int]
 
 
-def find_layout(text: str) -> Layout:
-    lines = text.split("\n", LOOKED_AT)[:LOOKED_AT]
+def find_layout(text: str, header_row: int | None = None) -> Layout:
+    """`header_row` is the header's line, from 1, where the user has given it."""
+    count = LOOKED_AT + (header_row or 0)
+    lines = text.split("\n", count)[:count]
     if not any(line.strip() for line in lines):
         raise InputError("it is empty")
     stated = re.match(r'"?sep=(.)"?\s*$', lines[0], re.IGNORECASE)
@@ -71,77 +59,84 @@ def find_layout(text: str) -> Layout:
         lines[0] = ""
     headless = False
     for delimiter in stated[1] if stated else DELIMITERS:
-        rows = [_cells(line, delimiter) for line in lines]
-        widths = [len(row) for row in rows if any(row)]
-        if widths and sum(width > 1 for width in widths[-len(widths) // 2 :]) > len(widths) // 4:
-            if (layout := _with_header(rows, delimiter)) and len(layout.names) > 1:
+        rows = _rows(lines, delimiter)
+        late = _late(rows)
+        if 2 * sum(len(row.cells) > 1 for row in late) >= len(late) > 0:
+            if (layout := _with_header(rows, delimiter, header_row)) and len(layout.names) > 1:
                 return layout
             headless = True
-    if not headless and (
-        layout := _with_header([[line.strip().strip('"')] for line in lines], ";")
-    ):
+    if not headless and (layout := _with_header(_rows(lines, ";"), ";", header_row)):
         return layout
-    raise InputError("it has no header row that names its columns")
+    raise InputError("it has no header row that names its columns; see --header-row")
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.strip() if delimiter == SPACES else line
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        cells = []
-    return [cell.strip() for cell in cells]
+def _rows(lines: list[str], delimiter: str) -> list[Row]:
+    """Those that are not empty. A quoted cell may run over a few lines."""
+    rows, first = [], 0
+    while first < len(lines):
+        line, end = lines[first], first + 1
+        if mark := COMMENT.match(line):  # a lone # heads a column of row numbers
+            line = "row" * line[mark.end() :].startswith(delimiter) + line[mark.end() :]
+        elif line.count('"') % 2:
+            ends = (k + 1 for k in range(end, min(end + 3, len(lines))) if lines[k].count('"') % 2)
+            end = next(ends, end)
+            line = " ".join(lines[first:end])
+        if delimiter == SPACES:
+            line = re.sub(r"(?<=[^\W\d]) +(?=[(\[])", "", line.strip())
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error:
+            cells = []
+        cells = [cell.strip() for cell in cells]
+        filled = {k for k, cell in enumerate(cells) if cell.lower() not in MISSING}
+        if filled:
+            values = {k for k in filled if VALUE.match(cells[k])}
+            rows.append(Row(cells, first, end, bool(mark), filled, values))
+        first = end
+    return rows
 
 
-def _with_header(rows: list[list[str]], delimiter: str) -> Layout | None:
-    """The header is the first row of names, nearly as full as the fullest, with values below it."""
-    filled = [{k for k, cell in enumerate(row) if cell.lower() not in MISSING} for row in rows]
-    values = [
-        {k for k in cells if VALUE.match(row[k])} for row, cells in zip(rows, filled, strict=True)
-    ]
-    some = [k for k, cells in enumerate(filled) if cells]
-    late = some[len(some) // 2 :]
-    numbers, texts = (
-        Counter(column for k in late for column in each(k))
-        for each in (lambda k: values[k], lambda k: filled[k] - values[k])
-    )
-    numeric = {column for column, count in numbers.items() if count >= texts[column]}
-    wordy = [
-        k
-        for k in some
-        if not values[k] or 3 * len((filled[k] - values[k]) & numeric) > min(len(numeric), 3)
-    ]
-    if not wordy:
+def _late(rows: list[Row]) -> list[Row]:
+    """The second half of those that are no comments: surely the table itself."""
+    plain = [row for row in rows if not row.commented]
+    return plain[len(plain) // 2 :]
+
+
+def _with_header(rows: list[Row], delimiter: str, header_row: int | None) -> Layout | None:
+    if not (late := _late(rows)):
         return None
-    width = sorted(max(filled[k]) + 1 for k in late)[len(late) // 2]
-    fullest = max(min(len(filled[k]), width) for k in wordy)
-    for k in (k for k in wordy if len(filled[k]) > 0.6 * fullest):
-        below = [j for j in some if j > k][:2]
-        units = len(below) > 1 and below[0] in wordy and _are_units(rows[below[0]])
-        if not numeric or not below or below[units] not in wordy:
-            # A row of settings above the table can look like a header, but for its value.
-            if (
-                values[k]
-                and len(filled[k]) == 2
-                and any(j > k and not values[j] for j in wordy[:50])
-            ):
-                continue
-            names = rows[k]
-            if units:
-                pairs = zip(names, [*rows[below[0]], *[""] * len(names)], strict=False)
-                names = [
-                    f"{name} ({unit.strip('[]()')})" if _changes_values(unit) else name
-                    for name, unit in pairs
-                ]
-            return Layout(delimiter, names, (below[0] if units else k) + 1)
-    return None
+    numbers = Counter(column for row in late for column in row.values)
+    texts = Counter(column for row in late for column in row.filled - row.values)
+    numeric = {column for column, count in numbers.items() if count >= texts[column]}
+    width = sorted(max(row.filled) + 1 for row in late)[len(late) // 2]
 
+    def merit(row: Row) -> tuple:
+        fits = width <= len(row.cells) and (len(row.filled) <= width or not row.commented)
+        placed = all(any(map(axis.search, row.cells)) for axis in (FIRST_AXIS, SECOND_AXIS))
+        return fits and placed, not row.values, fits, not row.commented, -row.first
 
-def _are_units(cells: list[str]) -> bool:
-    words = [cell for cell in cells if cell]
-    return 2 * sum(bool(UNIT.fullmatch(word)) for word in words) > len(words)
-
-
-def _changes_values(unit: str) -> bool:
-    """Whether a reader of times or angles must know it."""
-    return unit.strip("[]() ").lower() in ("ms", "us", "µs", "ns", "deg", "°")
+    wordy = [row for row in rows if not row.values or (row.filled - row.values) & numeric]
+    wordy = [row for row in wordy if not row.commented or len(row.cells) >= width > 1]
+    fullest = max((min(len(row.filled), width) for row in wordy), default=0)
+    candidates = [row for row in wordy if len(row.filled) > 0.6 * fullest]
+    if header_row:
+        candidates = [row for row in rows if row.first == header_row - 1]
+    if not candidates:
+        return None
+    header = max(candidates, key=merit)
+    names, start = header.cells, header.end
+    if delimiter == SPACES and len(names) > width and numeric:
+        raise InputError(
+            f"it has {len(names)} headings over {width} columns; do some hold a space?"
+        )
+    # Units, and whatever else a logger says of its columns.
+    for row in [row for row in rows if row.first >= start][:3]:
+        if row.values & numeric or not numeric or len(row.filled) < 2:
+            break
+        units = [cell.strip("[]()") for cell in row.cells] + [""] * len(names)
+        pairs = zip(names, units, strict=False)
+        names, start = (
+            [f"{n} ({u})" if u.lower() in HEEDED or (n == "T" and u) else n for n, u in pairs],
+            row.end,
+        )
+    return Layout(delimiter, names, start)

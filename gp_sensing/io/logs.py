@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.bag_topics import Topics, choose_topics
 from gp_sensing.io.bags import Bag, is_bag, open_bag
 from gp_sensing.io.columns import is_channel, matches, read_channels, time_column
-from gp_sensing.io.tables import Dialect, Table, Warn, read_table, unit_of
+from gp_sensing.io.rows import Warn
+from gp_sensing.io.tables import Dialect, Table, read_table
+from gp_sensing.io.units import METRES, RADIANS, SECONDS, converted
 
 REORDER = 500  # a topic's messages may be recorded this far out of the order of their stamps
-SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
 class Kind(IntEnum):
@@ -123,25 +123,20 @@ def topic_events(bag: Bag, topic: str, kind: Kind, warn: Warn) -> Iterator[Event
         warn(f"{topic} reads {reading}, so it says nothing about the field")
 
 
-def headings(table: Table, name: str) -> Array:
-    """In radians, though the column's name may say degrees."""
-    values = table.numbers([name])[:, 0]
-    return (
-        np.radians(values) if unit_of(table.find(name) or "") in ("deg", "degrees", "°") else values
-    )
-
-
 def _table_log(table: Table, patterns: Sequence[str], warn: Warn) -> Log:
     path, clock = table.path, time_column(table, "name one `t`")
-    motion = np.column_stack(
-        [table.numbers([clock, "odom_x", "odom_y"]), headings(table, "odom_yaw")]
+    columns = zip(
+        (clock, "odom_x", "odom_y", "odom_yaw"), (SECONDS, METRES, METRES, RADIANS), strict=True
     )
-    motion[:, 0] *= SECONDS.get(unit_of(clock), 1)
+    motion = np.column_stack([converted(table, *column) for column in columns])
     reference = np.full((len(motion), 3), np.nan)
     if table.find("ref_x") or table.find("ref_y"):
-        reference[:, :2] = table.numbers(["ref_x", "ref_y"])
-        reference[:, 2] = headings(table, "ref_yaw") if table.find("ref_yaw") else np.nan
-    motion_columns = [clock, *(name for name in table.columns if not is_channel(name))]
+        reference[:, 0], reference[:, 1] = (converted(table, f"ref_{k}", METRES) for k in "xy")
+        reference[:, 2] = converted(table, "ref_yaw", RADIANS) if table.find("ref_yaw") else np.nan
+    motion_columns = [
+        clock,
+        *(name for name in table.columns if not is_channel(name, table.columns)),
+    ]
     names, values = read_channels(table, patterns, exclude=motion_columns, keep_raw=False)
     timed, moving = np.isfinite(motion[:, 0]), np.isfinite(motion.sum(axis=1))
     if not moving.any():

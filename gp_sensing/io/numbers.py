@@ -8,7 +8,7 @@ from gp_sensing.io.layout import MISSING
 GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 # Degrees, perhaps minutes and seconds, and a hemisphere before or after.
 ANGLE = (
-    r"^([NSEW])? ?(-)?(\d+(?:\.\d+)?) ?[°º]? ?(?:(?<=[°º ])(\d+(?:\.\d+)?) ?['′] ?"  # noqa: RUF001
+    r"^([NSEW])? ?(-)?(\d+(?:\.\d+)?) ?[°º]? ?(?:(?<=[°º ])(\d+(?:\.\d+)?) ?['′]? ?"  # noqa: RUF001
     r"""(?:(\d+(?:\.\d+)?) ?(?:"|''|′′))?)? ?([NSEW])?$"""  # noqa: RUF001
 )
 
@@ -38,14 +38,13 @@ def decimal_marks(text: pd.Series) -> set[str]:
     return marks
 
 
-def in_doubt(text: pd.Series, mark: str) -> str | None:
-    """A cell in which that mark could part either thousands or decimals."""
-    doubtful = text[text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}\{mark}\d{{3}}")]
-    return doubtful.iloc[0] if len(doubtful) else None
+def in_doubt(text: pd.Series, mark: str) -> pd.Series:
+    """The cells in which that mark could part either thousands or decimals."""
+    return text[text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}\{mark}\d{{3}}")]
 
 
-def to_numbers(text: pd.Series, decimal: str) -> pd.Series:
-    """NaN where a cell is empty, or is no number."""
+def to_numbers(text: pd.Series, decimal: str, *, angle: bool = False) -> pd.Series:
+    """NaN where a cell is empty, or is no number. Only for an `angle` is W west, and not watts."""
     numbers = _plain(text.str.replace(",", ".") if decimal == "," else text)
     thousands = "." if decimal == "," else ","
     again = (numbers.isna() & (text != "")) | (
@@ -61,7 +60,9 @@ def to_numbers(text: pd.Series, decimal: str) -> pd.Series:
             r"(?<=\d)[dD](?=[-+]?\d+$)", "e", regex=True
         )
         numbers[again] = (
-            _plain(rest).fillna(_angles(rest)).fillna(_less_unit(rest, (text != "").sum()))
+            _plain(rest)
+            .fillna(_angles(rest).where(angle | rest.str.contains("°")))
+            .fillna(_less_unit(rest, (text != "").sum()))
         )
     return numbers
 
@@ -75,7 +76,6 @@ def _angles(text: pd.Series) -> pd.Series:
     before, minus, *parts, after = (column for _, column in text.str.extract(ANGLE).items())
     degrees, minutes, seconds = (part.astype(float) for part in parts)
     side = before.where(before.notna(), after)
-    # N and W are also newtons and watts, so a hemisphere alone needs an angle's range.
     sign = np.where(side.isin(["S", "W"]) | minus.notna(), -1, 1)
     angle = degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3600
     return (sign * angle).where((side.notna() | minutes.notna()) & (angle <= 360))

@@ -1,5 +1,6 @@
 """The base station's copies of the robots' journals, and fusion of journals with no radio."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,8 +12,9 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.catalogue import describe_prior
 from gp_sensing.io.journal import SUFFIX, Journal, Saved, read_journal
 from gp_sensing.io.mission_file import load_mission
-from gp_sensing.io.output import prepare_folder, unused_name, write_settings
+from gp_sensing.io.output import prepare_folder, unused_name, write_settings, write_text
 from gp_sensing.io.survey import Survey
+from gp_sensing.io.text import read_text
 from gp_sensing.mission import BaseStation, Mission, Report, parse_mission
 from gp_sensing.mission.memory import Entry
 from gp_sensing.mission.reports import Bulletin
@@ -54,7 +56,7 @@ class Received:
                 journal = self._journals[name] = Journal(self._folder, mission, name, self._warn)
                 if memory := journal.memory:
                     whole = Bulletin.whole(memory.report(mission, name), mission.identity)
-                    self._saved[name] = replace(whole, count=max(memory.count, whole.count))
+                    self._saved[name] = replace(whole, count=memory.count, origin=memory.origin)
                     yield self._saved[name]
 
     def keep(self, heard: Bulletin) -> None:
@@ -75,13 +77,32 @@ class Received:
         if name not in self._journals:
             self._journals[name] = Journal(self._folder, self._mission, name, self._warn)
         entry: Entry = {key: getattr(report, key) for key in ("sequence", "spent", "distance")}
-        entry |= {"count": heard.count, "samples": report.samples[known:].tolist(), "summary": None}
+        entry |= {
+            "origin": heard.origin,
+            "count": heard.count,
+            "samples": report.samples[known:].tolist(),
+            "summary": None,
+        }
         if report.summary is not None and len(report.samples) < heard.count:
             entry["summary"] = report.summary.tolist()
         if report.finished:
             entry |= {"finished": True, "prior": describe_prior(report.prior)}
         self._journals[name].record(entry, sync=False)  # the robots hold the originals
         self._saved[name] = heard
+
+    def keep_command(self, command: str, number: int) -> None:
+        """The last that was given to the team, for robots that are out of reach."""
+        with suppress(OSError):  # which writing will report
+            self._folder.mkdir(exist_ok=True)
+        values = {"format_version": 1, "command": command, "id": number}
+        write_text(self._folder / "command.json", json.dumps(values))
+
+    def last_command(self) -> tuple[str, int]:
+        try:
+            values = json.loads(read_text(self._folder / "command.json"))
+            return str(values["command"]), int(values["id"])
+        except (KeyError, TypeError, ValueError):
+            return "", 0
 
     def close(self) -> None:
         for journal in self._journals.values():

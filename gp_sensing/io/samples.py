@@ -1,5 +1,6 @@
 """Samples to map, from tables and bags."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,17 +18,18 @@ from gp_sensing.io.columns import (
     axis_of,
     input_columns,
     matches,
-    position_pairs,
     read_channels,
     time_column,
 )
 from gp_sensing.io.coordinates import Geographic, geographic_columns, units_a_degree
-from gp_sensing.io.logs import headings
 from gp_sensing.io.messages import LARGEST_READING
-from gp_sensing.io.tables import Dialect, Table, Warn, read_table
+from gp_sensing.io.rows import Warn
+from gp_sensing.io.tables import Dialect, Table, read_table, unit_of
+from gp_sensing.io.units import METRES, RADIANS, converted, signed_degrees
 from gp_sensing.localization.poses import compose
 
 MOST_CHANNELS = 2000
+POSITION = re.compile(r"(^|[^a-z])([xy]($|[^a-z])|lon|lng|lat|east|north)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +60,7 @@ class Samples:
     @property
     def spatial(self) -> int:
         """2 if the first two inputs are a position, and so share a unit; else 0."""
-        named = all(axis_of(name) or "odom" in name.lower() for name in self.inputs[:2])
+        named = all(axis_of(name) or POSITION.search(name) for name in self.inputs[:2])
         return 2 * (len(self.inputs) > 1 and bool(named or self.scale))
 
     def for_model(self, X: Array) -> Array:
@@ -68,25 +70,30 @@ class Samples:
         return replace(self, X=self.X[kept], Y=self.Y[kept])
 
 
-def read_points(path: Path, samples: Samples, time: float | None, dialect: Dialect) -> Array:
+def read_points(
+    path: Path, samples: Samples, time: float | None, dialect: Dialect, warn: Warn
+) -> Array:
     """In the samples' inputs. With a `time`, that is the last of every point."""
-    table, names = read_table(path, dialect), samples.inputs[: -1 if time is not None else None]
+    table, names = (
+        read_table(path, dialect, warn),
+        samples.inputs[: -1 if time is not None else None],
+    )
     if samples.spatial and not all(map(table.find, names[:2])):
         theirs = input_columns(table, [])
         if bool(geographic_columns(theirs, "auto")) != bool(geographic_columns(names[:2], "auto")):
             raise InputError(
                 f"{path} has {' and '.join(theirs)}, but the samples have {' and '.join(names[:2])}"
             )
-        names = [
-            *(theirs if names[:2] in position_pairs(names) or samples.scale else theirs[::-1]),
-            *names[2:],
-        ]
+        swapped = (axis_of(names[0]) or "x")[0] in ("y", "north")
+        names = [*theirs[:: -1 if swapped else 1], *names[2:]]
     points = table.numbers(names)
     if not len(points):
         raise InputError(f"{path} has no rows")
     if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
         raise InputError(f"{path}, data row {bad[0] + 1}: every point needs {', '.join(names)}")
     if samples.scale:
+        found = [table.find(name) or name for name in names[:2]]
+        points[:, :2] = signed_degrees(table, found, points[:, :2], warn)
         points[:, :2] *= samples.scale / units_a_degree(points[:, :2], names)
     return points if time is None else np.column_stack([points, np.full(len(points), time)])
 
@@ -98,7 +105,8 @@ def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> Sam
     parts = [_read(path, selection, warn) for path in paths]
     first, X = parts[0], []
     for path, part in zip(paths, parts, strict=True):
-        if len(part.inputs) != len(first.inputs) or bool(part.scale) != bool(first.scale):
+        units = ([METRES.get(unit_of(name)) for name in each.inputs] for each in (part, first))
+        if next(units) != next(units) or bool(part.scale) != bool(first.scale):
             raise InputError(f"{path} has inputs {part.inputs}, but {paths[0]} has {first.inputs}")
         same = set(first.inputs) == set(part.inputs)
         X.append(part.X[:, [part.inputs.index(n) for n in first.inputs]] if same else part.X)
@@ -176,6 +184,8 @@ def _read(path: Path, selection: Selection, warn: Warn) -> Samples:
             table, selection.values, exclude=names, keep_raw=selection.raw_axes
         )
         dated = tuple(name for name in names if table.has_dates(name))
+        if columns := geographic_columns(names, selection.coordinates):
+            X[:, columns] = signed_degrees(table, [names[k] for k in columns], X[:, columns], warn)
     if not (columns := geographic_columns(names, selection.coordinates)):
         return Samples(names, channels, X, Y, names, dated)
     order = [*columns, *(k for k in range(len(names)) if k not in columns)]
@@ -194,6 +204,6 @@ def _inputs(table: Table, selection: Selection) -> tuple[list[str], Array]:
             raise InputError(
                 f"--sensor-offset needs x, y and a yaw or ref_yaw column in {table.path}"
             )
-        poses = np.column_stack([X[:, :2], headings(table, yaw[0])])
+        poses = np.column_stack([X[:, :2], converted(table, yaw[0], RADIANS)])
         X[:, :2] = compose(poses, np.array([*selection.mount, 0]))[:, :2]
     return names, X

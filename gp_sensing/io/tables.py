@@ -1,9 +1,8 @@
 """The one reader of tables. docs/tables.md lists what it takes."""
 
-import io
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,14 +13,12 @@ import pandas as pd
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io import numbers, times
-from gp_sensing.io.layout import MISSING, SPACES, VALUE, Layout, find_layout, without_comments
+from gp_sensing.io.layout import HEEDED, Layout, find_layout
+from gp_sensing.io.rows import GARBLED, Rows, Warn, is_numeric, mostly_values
 from gp_sensing.io.text import decode, read_bytes
 from gp_sensing.io.workbook import OLD_EXCEL, ZIP, sheet_text
 
-MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 20_000_000, 10_000, 500_000_000
-GARBLED = 0.01  # the share of a column's cells that may be unreadable, and of rows too long
-TOTALS = re.compile(r"(grand )?(total|sum|mean|average|avg|min|max|count|end)\b", re.IGNORECASE)
-Warn = Callable[[str], None]
+MOST_ROWS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -32,6 +29,7 @@ class Dialect:
     date_order: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    header_row: int | None = None
 
 
 def plain_name(name: str) -> str:
@@ -41,107 +39,37 @@ def plain_name(name: str) -> str:
 
 
 def unit_of(name: str) -> str:
-    """What stands in brackets at its end, or else its last word."""
+    """What stands in brackets at its end, or else its last word, if it has several."""
     bracketed = re.search(r"[(\[]([^)\]]*)[)\]]\s*$", name)
-    return bracketed[1].strip().lower() if bracketed else plain_name(name).rpartition("_")[2]
+    before, _, last = plain_name(name).rpartition("_")
+    return bracketed[1].strip().lower() if bracketed else last * bool(before)
+
+
+def _without_unit(name: str) -> str:
+    return plain_name(name).removesuffix(
+        f"_{unit_of(name)}" * (unit_of(name) in {*HEEDED, "m", "s"})
+    )
 
 
 class Table:
     def __init__(self, path: Path, body: str, layout: Layout, dialect: Dialect, warn: Warn) -> None:
-        self.path, self._body, self._layout, self._dialect, self._warn = (
-            path,
-            body,
-            layout,
-            dialect,
-            warn,
-        )
-        self._frame = self._parse(None)
-        self.columns = _distinct(layout.names)
-        self._frame = self._frame[self._rows_kept()]
-        empty = [
-            k for k, name in enumerate(layout.names) if not name and self._frame[k].isna().all()
-        ]
-        self._places = {name: k for k, name in enumerate(self.columns) if k not in empty}
+        self.path, self._layout, self._dialect, self._warn = path, layout, dialect, warn
+        self._rows = Rows(path, body, layout, warn)
+        self._frame = frame = self._rows.frame
+        names = enumerate(_distinct(layout.names))
+        self._places = {name: k for k, name in names if layout.names[k] or frame[k].notna().any()}
         self.columns = list(self._places)
 
     def __len__(self) -> int:
         return len(self._frame)
 
-    def _parse(self, dtype: type | None) -> pd.DataFrame:
-        delimiter, lines = self._layout.delimiter, self._body.split("\n")
-        widths = (
-            len(line.split()) if delimiter == SPACES else line.count(delimiter) + 1
-            for line in lines
-        )
-        width = max(len(self._layout.names), *widths)
-        for count, most, what in (
-            (width, MOST_COLUMNS, "columns"),
-            (width * len(lines), MOST_CELLS, "cells"),
-        ):
-            if count > most:
-                raise InputError(f"{self.path} has {count:,} {what}; the limit is {most:,}")
-        if not self._body.strip():
-            return pd.DataFrame(columns=range(width), dtype=float)
-        try:
-            return pd.read_csv(
-                io.StringIO(delimiter.join(["0"] * width) + "\n" + self._body),
-                sep=r"\s+" if delimiter == SPACES else delimiter,
-                header=0,
-                names=range(width),
-                dtype=dtype,
-                skipinitialspace=True,
-                low_memory=False,
-            )
-        except ValueError as error:
-            raise InputError(f"{self.path} is not a table: {str(error).strip()}") from None
-
-    def _rows_kept(self) -> pd.Series:
-        """All but those that are empty, or too long, or are headers and footers."""
-        frame, names = self._frame, self._layout.names
-        kept = frame.notna().any(axis=1)
-        long = frame.iloc[:, len(names) :].notna().any(axis=1)
-        if long.sum() > GARBLED * kept.sum():
-            hint = " Are there decimal commas with no quotes?" * (self._layout.delimiter == ",")
-            row = int(long[kept].to_numpy().argmax()) + 1
-            raise InputError(f"{self.path}, data row {row}: more cells than headings.{hint}")
-        wordy = pd.Series(False, frame.index)
-        texts = [k for k in range(len(names)) if not pd.api.types.is_numeric_dtype(frame[k])]
-        counted = [k for k in range(len(names)) if k not in texts or _mostly_values(frame[k])]
-        if texts and counted:
-            rows = frame[kept & frame[[k for k in counted if k not in texts]].isna().all(axis=1)]
-            for k in (k for k in texts if k in counted):
-                rows = rows[~numbers.tidy(rows[k]).str.match(VALUE.pattern, case=False)]
-            wordy[rows.index] = True
-            for k, name in enumerate(names):
-                if k in texts and k in counted:
-                    wordy |= frame[k] == name
-            last = frame[kept].tail(5)
-            wordy[last.index[last[texts[0]].astype(str).str.match(TOTALS.pattern, case=False)]] = (
-                True
-            )
-            blank = frame[wordy].apply(lambda cells: numbers.tidy(cells) == "").all(axis=1)
-            kept[blank.index[blank]] = False
-        if self._body and not self._body.endswith("\n") and kept.sum() > 2:
-            lines = self._body.rsplit("\n", 2)[-2:]
-            if lines[1].count(self._layout.delimiter) < min(
-                len(names) - 1, lines[0].count(self._layout.delimiter)
-            ):
-                long.iloc[-1] |= self._layout.delimiter != SPACES  # the log was cut off
-        for rows, why in (
-            (wordy & kept, "text and no numbers"),
-            (long & kept & ~wordy, "too many or too few cells"),
-        ):
-            if rows.any():
-                self._warn(f"{self.path}: dropped {rows.sum()} of {kept.sum()} rows, with {why}")
-        return kept & ~wordy & ~long
-
     def find(self, name: str) -> str | None:
         """The column of that name, or else in another letter case, or as `plain_name` has it."""
-        for spelling in str, str.casefold, plain_name:
+        given = self._layout.names
+        for spelling in str, str.casefold, plain_name, _without_unit:
+            wanted = spelling(name)
             found = [
-                c
-                for c, k in self._places.items()
-                if spelling(name) in (spelling(c), spelling(self._layout.names[k]))
+                c for c, k in self._places.items() if wanted in (spelling(c), spelling(given[k]))
             ]
             if len(found) > 1:
                 listed = " and ".join(map(repr, found))
@@ -151,56 +79,50 @@ class Table:
         return None
 
     def _place(self, name: str) -> int:
-        if (column := self.find(name)) is None:
-            raise InputError(
-                f"{self.path} has no column {name!r}; it has {', '.join(self.columns[:20])}"
-            )
+        if (column := name if name in self._places else self.find(name)) is None:
+            have = ", ".join(self.columns[:20])
+            raise InputError(f"{self.path} has no column {name!r}; it has {have}")
         return self._places[column]
 
-    def text(self, name: str) -> pd.Series:
-        return numbers.tidy(self._frame[self._place(name)])
+    def text(self, name: str, rows: int | None = None) -> pd.Series:
+        return numbers.tidy(self._frame[self._place(name)].iloc[:rows])
 
     def has_numbers(self, column: str) -> bool:
         """Whether most cells that are filled look like numbers."""
-        cells = self._frame[self._places[column]]
-        if pd.api.types.is_numeric_dtype(cells):
+        cells = self._frame[self._places[column]].dropna()
+        if is_numeric(cells):
             return not pd.api.types.is_bool_dtype(cells)
-        text = numbers.tidy(cells.dropna().head(1000))
+        text = numbers.tidy(cells.head(1000))
         readable = numbers.to_numbers(text, ".").notna() | numbers.to_numbers(text, ",").notna()
         return bool(2 * readable.sum() > (text != "").sum())
 
     def has_times(self, name: str) -> bool:
         """Whether it spells dates or times of day."""
-        cells = self._frame[self._place(name)]
-        return not pd.api.types.is_numeric_dtype(cells) and times.are_times(
-            numbers.tidy(cells.head(1000))
+        return not is_numeric(self._frame[self._place(name)]) and times.are_times(
+            self.text(name, 999)
         )
 
     def has_dates(self, name: str) -> bool:
-        return self.has_times(name) and bool(
-            times.are_dates(self.text(name)) or self._date_column(name)
-        )
+        return self.has_times(name) and times.are_dates(self._with_date(name, self.text(name)))
 
     def numbers(self, names: Sequence[str]) -> Array:
         """Those columns as (rows, len(names)), with NaN for empty cells. Times become seconds."""
         return np.column_stack([self._numbers(name) for name in names])
 
     def _numbers(self, name: str) -> Array:
-        place = self._place(name)
-        cells = self._frame[place]
-        if pd.api.types.is_numeric_dtype(cells):
-            # Among decimal commas, 1.234 may be over a thousand.
-            if pd.api.types.is_integer_dtype(cells) or "," not in (
-                self._dialect.decimal or self._marks
-            ):
+        cells = self._frame[place := self._place(name)]
+        if is_numeric(cells):
+            if not self._may_be_thousands(cells):
                 return cells.to_numpy(dtype=float)
             cells = self._as_text[place]
-        text, where = numbers.tidy(cells), f"{self.path}, column {self.find(name)!r}"
+        text, heading = numbers.tidy(cells), self._layout.names[place]
+        where, timed = f"{self.path}, column {heading!r}", self.has_times(name)
         try:
-            if timed := self.has_times(name):
+            if timed:
                 values = times.to_seconds(self._with_date(name, text), self._dialect.date_order)
             else:
-                values = numbers.to_numbers(text, self._decimal(text)).to_numpy(dtype=float)
+                angle = bool(re.search("lat|lon|lng", heading, re.IGNORECASE))
+                values = numbers.to_numbers(text, self._decimal(text), angle=angle).to_numpy(float)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         if len(wrong := np.flatnonzero(np.isnan(values) & (text != "").to_numpy())):
@@ -211,9 +133,17 @@ class Table:
             self._warn(f"{where}: {len(wrong)} cells count as empty; the first is in {what}")
         return values
 
+    def _may_be_thousands(self, cells: pd.Series) -> bool:
+        """Whether what was read as 1.234 may be over a thousand."""
+        fractions = cells[cells % 1 > 0].abs() if pd.api.types.is_float_dtype(cells) else cells[:0]
+        if not len(fractions) or self._dialect.decimal == ".":
+            return False
+        hundreds = self._layout.delimiter == ";" and fractions.max() < 100 <= cells.abs().max()
+        return bool(hundreds or "," in (self._dialect.decimal or self._marks))
+
     @cached_property
     def _as_text(self) -> pd.DataFrame:
-        return self._parse(str).loc[self._frame.index]
+        return self._rows.as_text()
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -221,12 +151,10 @@ class Table:
         marks, frame = set(), self._frame.iloc[:: len(self._frame) // 2000 + 1]
         for k in self._places.values():
             if pd.api.types.is_float_dtype(frame[k]):
-                fractions = frame[k][frame[k] % 1 > 0].abs()
-                if (
-                    (fractions < 1) | (fractions >= 1000) | ((fractions * 1000).round(6) % 1 > 0)
-                ).any():
+                parts = frame[k][frame[k] % 1 > 0].abs()
+                if ((parts < 1) | (parts >= 1000) | ((parts * 1000).round(6) % 1 > 0)).any():
                     marks.add(".")
-            elif not pd.api.types.is_numeric_dtype(frame[k]) and _mostly_values(frame[k]):
+            elif not is_numeric(frame[k]) and mostly_values(frame[k]):
                 marks |= numbers.decimal_marks(numbers.tidy(frame[k]))
         return marks
 
@@ -234,46 +162,36 @@ class Table:
         """The mark that the user gives, or the column shows, or else the rest of the table."""
         if self._dialect.decimal:
             return self._dialect.decimal
-        own = numbers.decimal_marks(text)
-        if own:
-            return "," if "," in own else "."
-        for mark in ",.":
-            if (example := numbers.in_doubt(text, mark)) is None:
+        own, delimiter = numbers.decimal_marks(text), self._layout.delimiter
+        hundreds = text.str.fullmatch(r"[-+]?\d{3}").any()  # as in 980, 1.020
+        for mark, other in ",.", ".,":
+            if mark in own or not len(doubtful := numbers.in_doubt(text, mark)):
                 continue
-            if self._marks == {mark} or (
-                mark == "," and self._marks == {"."} and self._layout.delimiter == ","
-            ):
+            if own:  # but one odd cell does not make all the others thousands
+                if len(doubtful) <= text.str.contains(other, regex=False).sum():
+                    return other
+            elif self._marks == {mark} or (self._marks == {"."} and delimiter == ","):
                 return next(iter(self._marks))
-            if not self._marks and (mark == "." or self._layout.delimiter == ";"):
+            elif not (self._marks or hundreds) and (mark == "." or delimiter == ";"):
                 return mark
             raise InputError(
-                f"{example!r} may have thousands or decimals; give the mark with --decimal"
+                f"{doubtful.iloc[0]!r} may have thousands or decimals; give the mark with --decimal"
             )
-        return "."
-
-    def _date_column(self, name: str) -> str | None:
-        """The column of dates that goes with this one of times of day."""
-        dated = [
-            c
-            for c in self.columns
-            if "dat" in c.lower() and c != self.find(name) and self.has_times(c)
-        ]
-        return dated[0] if len(dated) == 1 and times.are_dates(self.text(dated[0])) else None
+        return "," if "," in own else "."
 
     def _with_date(self, name: str, text: pd.Series) -> pd.Series:
-        if times.are_dates(text) or not (dates := self._date_column(name)):
+        """Times of day, joined to the table's one column of dates if it has that."""
+        if times.are_dates(text):
             return text
-        days = self.text(dates).str.replace(r"[ T]00:00:00$", "", regex=True)
-        return (days + " " + text).where((text != "") & (days != ""), "")
-
-
-def _mostly_values(cells: pd.Series) -> bool:
-    some = [
-        text
-        for cell in cells.dropna().head(500)
-        if (text := str(cell).strip().lower()) not in MISSING
-    ]
-    return 2 * sum(bool(VALUE.match(text)) for text in some) >= len(some)
+        days = []
+        for column in self.columns:
+            if "date" in column.lower() or self.has_times(column):
+                each = self.text(column).str.replace(r"[ T]00:00:00$", "", regex=True)
+                each = each.str.replace(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", regex=True)
+                days += [each] * (times.are_dates(each) and not each.str.contains(":").any())
+        if len(days) != 1:
+            return text
+        return (days[0] + " " + text).where((text != "") & (days[0] != ""), "")
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -285,22 +203,24 @@ def _distinct(names: list[str]) -> list[str]:
     return list(taken)
 
 
-def read_table(path: Path, dialect: Dialect | None = None, warn: Warn = lambda text: None) -> Table:
-    """`warn` is told of rows and cells that are left out."""
+def _refuse(text: str) -> None:
+    raise InputError(f"{text}; mend or remove them")
+
+
+def read_table(path: Path, dialect: Dialect | None = None, warn: Warn = _refuse) -> Table:
+    """`warn` is told of rows and cells that are left out. With no one to tell, they are errors."""
     dialect, data = dialect or Dialect(), read_bytes(path)
     if data.startswith(OLD_EXCEL):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as xlsx or CSV")
-    text = (
-        sheet_text(path, data, dialect.sheet)
-        if data.startswith(ZIP)
-        else decode(path, data, dialect.encoding)
-    )
+    if data.startswith(ZIP):
+        text = sheet_text(path, data, dialect.sheet)
+    else:
+        text = decode(path, data, dialect.encoding)
     del data
     if (count := text.count("\n")) > MOST_ROWS:
         raise InputError(f"{path} has {count:,} rows; the limit is {MOST_ROWS:,}")
-    text = without_comments(text)
     try:
-        layout = find_layout(text)
+        layout = find_layout(text, dialect.header_row)
     except InputError as error:
         raise InputError(f"{path} is not a table: {error}") from None
     body = "".join(text.split("\n", layout.start)[layout.start :])

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from pathlib import Path
 
@@ -56,8 +57,10 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
         if encoding:
             raise InputError(f"{path} is not in {marked or encoding}: {error}") from None
         text = data.decode(marked or "cp1252", errors="replace")
-    # A power cut leaves zeros at the end of a log, and DOS left a control-Z.
+    # A power cut leaves zeros in a log, and DOS left a control-Z.
     text = text.rstrip("\0\x1a").replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
+    if "\0" in text:
+        text = re.sub("\0{16,}", "\n", text)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -9,11 +9,11 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 
 DAY = 86_400
-DATE_ORDERS = "dmy", "mdy"
+DATE_ORDERS = "dmy", "mdy", "ymd"
 CLOCK = r"(\d{1,3}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AaPp])?\.?(?:[Mm]\.?)?Z?"
 DAY_AND_MONTH = r"^(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d\d)(?!\d)"
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-DATE = rf"\d{{4}}[./-]\d\d?[./-]\d|{DAY_AND_MONTH[1:]}|\d{{8}}T\d|.*\b(?:{MONTHS})[a-z]*\b.*\d"
+DATE = rf"\d{{4}}[./:-]\d\d?[./:-]\d|{DAY_AND_MONTH[1:]}|\d{{8}}T\d|.*\b(?:{MONTHS})[a-z]*\b.*\d"
 
 
 def are_times(text: pd.Series) -> bool:
@@ -30,7 +30,13 @@ def to_seconds(text: pd.Series, order: str | None) -> Array:
     if not are_dates(text):
         return _times_of_day(text)
     text = _year_first(text, order).str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
-    text = text.str.replace(r"^(\d{4})[./](\d\d?)[./](\d\d?)", r"\1-\2-\3", regex=True)
+    text = text.str.replace(r"^(\d{4})[./:](\d\d?)[./:](\d\d?)", r"\1-\2-\3", regex=True)
+    clock = r"^(\d{4}-\d\d?-\d\d?)[ T_-](\d\d?)[-.:](\d\d)[-.:](\d\d)"  # as in names of files
+    text = text.str.replace(clock, r"\1 \2:\3:\4", regex=True)
+    text = text.str.replace(r"(?<=:\d\d:\d\d):(?=\d+$)", ".", regex=True)
+    text = text.str.replace(
+        r"(?<=[\dM]) [A-Z]{2,3}T$", "", regex=True
+    )  # names of zones are ambiguous
     text = text.str.replace(r" ?(?:UTC|GMT)(?=[-+]\d)", "", regex=True)  # or the sign is reversed
     stamps = _since_1970(text, "ISO8601")
     rest = stamps.isna() & text.str.match(DATE, case=False)
@@ -40,9 +46,10 @@ def to_seconds(text: pd.Series, order: str | None) -> Array:
 
 
 def _since_1970(text: pd.Series, spelling: str) -> pd.Series:
-    with warnings.catch_warnings(action="ignore"):  # about names of zones, which it takes for UTC
+    with warnings.catch_warnings(action="ignore"):  # about spellings that it has to guess
         stamps = pd.to_datetime(text, format=spelling, errors="coerce", utc=True)
-    return (stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    ticks = stamps.dt.tz_localize(None).to_numpy().astype("datetime64[us]")
+    return pd.Series(np.where(np.isnat(ticks), np.nan, ticks.astype(np.int64) / 1e6), text.index)
 
 
 def _times_of_day(text: pd.Series) -> Array:
@@ -62,7 +69,12 @@ def _year_first(text: pd.Series, order: str | None) -> pd.Series:
     if not len(parts):
         return text
     first, second = parts[0].astype(int), parts[2].astype(int)
-    if order is None:
+    short = (parts[3].str.len() == 2).all()
+    if order == "ymd" and short:
+        parts = parts.rename(columns={0: 3, 3: 0})
+    elif order in (None, "ymd"):
+        if short and first.nunique() == 1 < parts[3].nunique():
+            raise InputError(f"{text[parts.index[0]]!r} may have its year first; give --date-order")
         if (first > 12).any() != (second > 12).any():
             order = "dmy" if (first > 12).any() else "mdy"
         elif (parts[1] == ".").all() or (first == second).all():  # no one writes 12.31.2024
@@ -75,7 +87,7 @@ def _year_first(text: pd.Series, order: str | None) -> pd.Series:
     year = parts[3].where(
         parts[3].str.len() == 4, np.where(parts[3] < "69", "20", "19") + parts[3].astype(object)
     )
-    day, month = (parts[k].str.zfill(2) for k in ((0, 2) if order == "dmy" else (2, 0)))
+    day, month = (parts[k].str.zfill(2) for k in ((2, 0) if order == "mdy" else (0, 2)))
     clock = text[parts.index].str.replace(DAY_AND_MONTH + ",?", "", regex=True)
     return text.where(~text.index.isin(parts.index), year + "-" + month + "-" + day + clock)
 

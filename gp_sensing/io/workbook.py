@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from itertools import islice
@@ -28,12 +29,20 @@ def sheet_text(path: Path, data: bytes, name: str | None) -> str:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             text = io.StringIO()
             rows = _rows(_choose(path, book.worksheets, name))
-            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+                [*map(_cell, row)] for row in rows
+            )
     except InputError:
         raise
     except Exception as error:  # from zip, from XML, or from the library
         raise InputError(f"{path} is damaged, or is not an xlsx workbook: {error}") from None
     return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    """A number that was typed with a decimal comma is text, among true numbers."""
+    typed = isinstance(value, str) and re.fullmatch(r"\s*[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))\s*", value)
+    return value.replace(",", ".") if typed else value
 
 
 def _rows(sheet: Any) -> Any:

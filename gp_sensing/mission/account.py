@@ -12,6 +12,7 @@ from gp_sensing.planning import Budget
 CHARGE_STEP = 0.01  # gauges often count in whole percent
 LEAST_DRAIN = 0.03  # before which the drain a metre is not known
 RECHARGED = 0.05
+WINDOW = 5  # readings of a median: gauges start at 0, and dip as a motor starts
 
 
 class Battery:
@@ -19,7 +20,7 @@ class Battery:
 
     def __init__(self, reserve: float) -> None:
         self._reserve = reserve
-        self._recent: deque[float] = deque(maxlen=5)  # a motor's start makes the gauge dip
+        self._recent: deque[float] = deque(maxlen=WINDOW)
         self._since: tuple[float, float] | None = None  # a charge, and what was spent by then
         self.charge: float | None = None
         self._spent_then, self._range = 0.0, np.inf
@@ -28,6 +29,8 @@ class Battery:
         if not 0 <= charge <= 1.05:
             raise InputError(f"the charge must be from 0 to 1, not {charge:g}")
         self._recent.append(charge)
+        if len(self._recent) < WINDOW:
+            return
         self.charge, self._spent_then = median(self._recent), spent
         if self._since is None or self.charge > self._since[0] + RECHARGED:
             self._since = self.charge, spent

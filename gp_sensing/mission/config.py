@@ -115,6 +115,9 @@ class Mission:
         """
         what: list[Any] = [self.channel, self.kernel]
         what += [[r.name, (np.round(r.zone.bounds, 2) + 0.0).tolist()] for r in self.robots]
+        places: list[Any] = [self.origin and [self.origin.lat, self.origin.lon], self.stations]
+        places += [zone.corners for zone in self.no_go] + (self.roads.lines if self.roads else [])
+        what += [(np.round(each, 5) + 0.0).tolist() for each in places if each is not None]
         if not self.name:
             what += [[robot.budget, (robot.start.round(2) + 0.0).tolist()] for robot in self.robots]
             what += [self.seed, self.planner, self.fusion, self.sampling, self.sensing_cost]

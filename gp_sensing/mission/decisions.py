@@ -1,8 +1,10 @@
 """A robot's slow work: fitting its models and planning. It may run on another thread."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.model import Prior
@@ -14,7 +16,7 @@ from gp_sensing.planning import Budget, Situation, make_planner
 
 AVOIDED = 0.3  # spacings around a goal that was not reached
 BLOCKED = np.pi / 4  # radians to either side of it
-MOST_SKIPPED = 60
+MOST_TRIES, PATIENCE = 60, 10.0  # the second in seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +41,8 @@ class Decider:
         seed = mission.seed_for(name, "planner")
         self.planner = make_planner(mission.planner, zone, seed=seed, **mission.planner_options)
         if route is not None:
-            self.planner.resume(Budget(mission.robot(name).budget, mission.sensing_cost), route)
+            self.planner.resume(Budget(mission.robot(name).budget, mission.sensing_cost))
+            self.planner.divert(route)
         self._own = self._planning = Expert(mission, zone)
         if self.planner.wants_roughness:
             self._planning = RoughnessExpert(mission, zone)
@@ -70,23 +73,29 @@ class Decider:
             intended=np.vstack([question.avoided, *([briefing.intended] if briefing else ())]),
             order=question.order,
         )
-        for _ in range(MOST_SKIPPED):  # a planner that is asked again moves on to its next stop
+        deadline = time.monotonic() + PATIENCE
+        for _ in range(MOST_TRIES):  # a planner that is asked again moves on
             stops = self.planner.plan(situation)
-            if not (len(stops) and self._hopeless(stops[0], question)):
+            hopeful = np.flatnonzero(~self._hopeless(stops, question))
+            if not len(stops) or (len(hopeful) and not hopeful[0]):
                 return stops
+            rest = question.budget.trim(self.planner.zone, question.position, stops[hopeful])
+            self.planner.divert(rest[1:])
+            if len(rest) or time.monotonic() > deadline:
+                return rest
         return stops[:0]
 
-    def _hopeless(self, stop: Array, question: Question) -> bool:
-        """Whether it is beside a goal that was not reached; or after two such, the same way."""
+    def _hopeless(self, stops: Array, question: Question) -> Array:
+        """Whether each is beside a goal that was not reached; or after two such, the same way."""
         mission, failed = self._mission, question.avoided
         reach = max(AVOIDED * mission.spacing, 2 * mission.drive.goal_tolerance)
-        if np.any(np.linalg.norm(failed - stop, axis=1) < reach):
-            return True
-        if question.failures < 2:
-            return False
-        ways = np.vstack([stop, failed[-question.failures :]]) - question.position
-        bearings = np.arctan2(ways[:, 1], ways[:, 0])
-        return bool(np.cos(bearings[1:] - bearings[0]).max() > np.cos(BLOCKED))
+        hopeless = np.any(cdist(stops, failed) < reach, axis=1)
+        if question.failures >= 2:
+            here, lately = question.position, failed[-question.failures :]
+            ours, theirs = (np.arctan2(*(each - here).T[::-1]) for each in (stops, lately))
+            blocked = np.cos(ours[:, None] - theirs).max(axis=1) > np.cos(BLOCKED)
+            hopeless |= np.logical_and.accumulate(blocked | hopeless)  # until it has turned away
+        return hopeless
 
     def conclude(self, samples: Array) -> None:
         self._own.fit(samples, final=True)

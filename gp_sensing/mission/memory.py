@@ -13,7 +13,7 @@ from gp_sensing.mission.reports import COLUMNS, SUMMARY_COLUMNS, Report
 
 Entry = dict[str, Any]  # the fields that have changed, as JSON's types; "samples" holds new ones
 WIDTHS = {"samples": len(COLUMNS), "summary": len(SUMMARY_COLUMNS), "route": 2, "avoided": 2}
-TYPES = dict.fromkeys(("sequence", "stops", "count"), int) | dict.fromkeys(
+TYPES = dict.fromkeys(("sequence", "stops", "obeyed", "count", "origin"), int) | dict.fromkeys(
     ("distance", "spent"), float
 )
 TYPES |= dict.fromkeys(("returning", "paused", "finished"), bool)
@@ -32,9 +32,11 @@ class Memory:
     returning: bool = False
     paused: bool = False
     finished: bool = False
+    obeyed: int = 0  # the id of the base station's last command
     prior: dict[str, Any] | None = None
-    # At the base station: how many samples the robot has, and their summary while some are missing.
+    # At the base station: as in the robot's last bulletin. The summary, only while samples are owed.
     count: int = 0
+    origin: int = 0
     summary: Array | None = None
 
     def apply(self, entry: Entry) -> None:

@@ -29,6 +29,7 @@ MOST_ON_THE_WAY = 400  # continuous readings are thinned to this many a budget
 NOTES_A_BUDGET = 500  # of its position and distance
 PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
 ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
+SENSOR_PATIENCE = 10.0  # seconds to wait at a stop for a reading that is in range
 MOST_FAILURES = 6  # goals in a row that it got nowhere with, after which it is stuck
 SEQUENCE_LEAP = 1_000_000  # at a restart, past any number that was sent but not saved
 
@@ -72,6 +73,7 @@ class Robot:
         self.goal: Array | None = None  # x, y, yaw
         self.route = np.empty((0, 2))  # where it means to go, from where it planned
         self.sequence = 0  # grows whenever there is something new to report
+        self.displaced = False  # whether it paused itself, on resuming far from where it was
         self.account, self.where = Account(mission, self.spec), Whereabouts(mission, self.spec.zone)
         self.account.distance, self.account.stops = memory.distance, memory.stops
         self._run, self._record = run, record
@@ -140,8 +142,7 @@ class Robot:
         self._use_readings()
 
     def add_reading(self, t: float, value: float) -> None:
-        low, high = self.mission.value_range
-        if np.isfinite(value) and low <= value <= high:
+        if np.isfinite(value):
             self._readings.append((t, value))
             self._use_readings()
 
@@ -180,6 +181,9 @@ class Robot:
             raise InputError(f"it is for the mission {briefing.mission!r:.80}")
         self._outbox.acknowledge(briefing.received)
         self._briefing = briefing
+        if briefing.command and briefing.command_id != self.memory.obeyed and not self.finished:
+            self._note(obeyed=briefing.command_id)
+            self.obey(briefing.command)
 
     def _note(self, **changes: Any) -> None:
         self.sequence += bool(changes)
@@ -190,6 +194,9 @@ class Robot:
         self._record(entry | changes)
 
     def _begin(self, t: float) -> None:
+        if not self.displaced and self._far_from_where_it_was():
+            self.displaced = True
+            return self._note(paused=True)
         self.phase, self._since = Phase.SENSING, t
         if (before := self.memory.position) is not None:  # it may have rolled on while it was down
             self.account.distance += self.spec.zone.length(
@@ -199,6 +206,18 @@ class Robot:
             self._end_survey(t)
         elif len(self.memory.samples):
             self._plan(t)
+        return None
+
+    def _far_from_where_it_was(self) -> bool:
+        """Further than its last goal could have taken it: it was carried, or its frame has moved."""
+        if (before := self.memory.position) is None:
+            return False
+        route = self.memory.route if self.memory.route is not None else np.empty((0, 2))
+        goals = np.vstack(
+            [before, route[:1], self.spec.start[:2] if self.memory.returning else before]
+        )
+        reach = self.spec.zone.distances(before[None], goals).max() + 0.1 * self.spec.zone.extent
+        return bool(np.linalg.norm(self.where.position() - before) > reach + self.margin)
 
     def _wake(self, t: float) -> None:
         """After a pause, in which it may have been moved, or a jump in time."""
@@ -223,7 +242,11 @@ class Robot:
         while self.where.odometry and self._readings and self._readings[0][0] <= self.where.now:
             t, value = self._readings.popleft()
             due = self.distance >= self._last_sample + self.spec.budget / MOST_ON_THE_WAY
-            if self.phase is Phase.SENSING and t >= self._since and not self.memory.paused:
+            sensing = self.phase is Phase.SENSING and t >= self._since and not self.memory.paused
+            if not self.mission.value_range[0] <= value <= self.mission.value_range[1]:
+                if sensing and t > self._since + SENSOR_PATIENCE:
+                    self._pass_over(t, self.where.position())
+            elif sensing:
                 self._sample(t, value, stop=True)
                 self._plan(t)
             elif self.travelling and self.mission.sampling == "continuous" and due:
@@ -350,13 +373,16 @@ class Robot:
         self._failures = 1 if moved else self._failures + 1
         if self.phase is not Phase.RETURNING:
             self._stand_still()
-            self._note(avoided=np.vstack([self.memory.avoided, leg.end]).tolist(), reached=True)
-            self._since = t
-            self._plan(t)
+            self._pass_over(t, leg.end)
         elif self._failures < MOST_FAILURES:
             self._drive(t, leg.end)
         else:
             self._finish(t, halt=True)
+
+    def _pass_over(self, t: float, place: Array) -> None:
+        self._note(avoided=np.vstack([self.memory.avoided, place]).tolist(), reached=True)
+        self._since = t
+        self._plan(t)
 
     def _stand_still(self) -> None:
         """A goal is all that Nav2 takes on a topic, so the robot is sent to where it is."""

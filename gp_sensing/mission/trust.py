@@ -13,8 +13,9 @@ from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.reports import Bulletin, Report
 
 ASTRAY = 0.1  # of its zone's size: how far outside it a robot's samples may lie
-# In spreads of the other robots' values: how far from those a robot's median may be, and one value.
+# In spreads of the other robots' values: how far from those all of a robot's may be, and any one.
 ODD_ROBOT, ODD_VALUE = 100.0, 1e4
+LEAP = 1e3  # and how many times further than its next
 FEWEST_VALUES, FEWEST_OTHERS = 5, 2
 
 
@@ -51,7 +52,7 @@ def _rows(report: Report) -> Array:
 def screened(mission: Mission, reports: Sequence[Report]) -> tuple[list[Report], dict[str, str]]:
     """The reports that have something to fuse, less what is absurd beside the other robots'.
 
-    Also returns what was left out, by robot.
+    Also returns what was left out, by robot. A mission with a `value_range` goes by that alone.
     """
     values = {report.robot: _rows(report)[:, 3] for report in reports}
     ranges = {n: np.quantile(v, [0.1, 0.9]) for n, v in values.items() if len(v) >= FEWEST_VALUES}
@@ -60,14 +61,17 @@ def screened(mission: Mission, reports: Sequence[Report]) -> tuple[list[Report],
         name, own = report.robot, values[report.robot]
         others = np.reshape([each for other, each in ranges.items() if other != name], (-1, 2))
         spread = float(np.ptp(others)) if len(others) >= FEWEST_OTHERS else 0.0
-        if len(own) and spread:
-            centre = float(np.median(others))
-            if abs(np.median(own) - centre) > ODD_ROBOT * spread:
+        if len(own) and spread and mission.value_range == Mission.value_range:
+            sizes = np.sort(np.abs(own - (centre := float(np.median(others)))))
+            if sizes[0] > ODD_ROBOT * spread:
                 faults[name] = f"all its samples, which read about {np.median(own):.3g}"
                 continue
-            if (np.abs(own - centre) > ODD_VALUE * spread).any():
-                report = _without_spikes(report, centre, ODD_VALUE * spread)
-                faults[name] = f"values that are over {ODD_VALUE * spread:.3g} from {centre:.3g}"
+            # A plume has values of every size up to its peak.
+            leaps = (sizes[1:] > ODD_VALUE * spread) & (sizes[1:] > LEAP * sizes[:-1])
+            if leaps.any():
+                reach = sizes[leaps.argmax() + 1] / 2
+                report = _without_spikes(report, centre, reach)
+                faults[name] = f"values that are over {reach:.3g} from {centre:.3g}"
         if len(report.samples) or (mission.fusion == "pooled" and len(_rows(report))):
             kept.append(
                 report if mission.fusion == "pooled" else _with_sound_prior(mission, report)

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from gp_sensing.errors import InputError
@@ -167,17 +169,27 @@ class BaseNode(Node):
             self._warned[about] = now
         return due
 
-    def offer(self, service: str, action: Callable[[], str]) -> None:
-        """A Trigger service, which answers with the action's text, or that of its InputError."""
+    def offer(self, service: str, action: Callable[[], str], *, slow: bool = False) -> None:
+        """A Trigger service, which answers with the action's text, or that of its InputError.
 
-        def respond(request: Any, response: Any) -> Any:
+        A `slow` action runs on the worker, while other callbacks go on.
+        """
+
+        async def respond(request: Any, response: Any) -> Any:
+            outcome = action
+            if slow:
+                work, done = self.worker.submit(action), Future(executor=self.executor)
+                work.add_done_callback(done.set_result)
+                await done
+                outcome = work.result
             try:
-                response.message, response.success = action(), True
+                response.message, response.success = outcome(), True
             except InputError as error:
                 response.message = str(error)
             return response
 
-        self.create_service(Trigger, service, respond)
+        group = ReentrantCallbackGroup() if slow else None
+        self.create_service(Trigger, service, respond, callback_group=group)
 
     def subscribe(
         self,

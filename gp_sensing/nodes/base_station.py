@@ -43,7 +43,8 @@ class BaseStationNode(BaseNode):
             "Seconds of silence, after which the results do not wait for a robot.",
         )
         self._folder = self._prepare_folder()
-        self._news = self._published = self._concluded = self._drawn = 0  # counts of news
+        self._news = self._concluded = self._drawn = 0  # counts of news
+        self._published = 0, False  # and whether the survey was over
         self._saved_at, self._save_failed, self._viewers = time.monotonic(), False, 0
         self._fusing: Future | None = None
         self._received = Received(self._folder, mission, partial(self.complain, "journal"))
@@ -55,7 +56,7 @@ class BaseStationNode(BaseNode):
         self._std = self.create_publisher(OccupancyGrid, "field_std", latched())
         self._markers = self.create_publisher(MarkerArray, "mission_markers", latched())
         self._robots = Switchboard(self, self._station, self._received, self._frame, self._on_news)
-        self.offer("save", lambda: self.worker.submit(self._conclude).result())
+        self.offer("save", self._conclude, slow=True)
         self.every(self.number("fuse_period", 1.0, "Seconds between fusions.", 0.01), self._tick)
 
     def _prepare_folder(self) -> Path:
@@ -104,7 +105,7 @@ class BaseStationNode(BaseNode):
         if not self._station.reports and min(awaited) > QUIET:
             self.warn("quiet", "waiting for the robots' reports")
         over = min(awaited, default=self._lost_after) >= self._lost_after
-        if self._news != (self._concluded if over else self._published):
+        if (self._news, over) != self._published or (over and self._concluded != self._news):
             self._fusing = self.worker.submit(self._fuse, over)
         elif self._exits and self._station.finished:
             self.flush(self._map)
@@ -118,7 +119,7 @@ class BaseStationNode(BaseNode):
                 self._save(survey, news if over else None)
         except InputError as error:
             self.complain("save", f"{error}; trying again")
-        self._published = news
+        self._published = news, over
         self._publish(survey.map, finished=finished and over)
 
     def _survey(self, *, quick: bool) -> Survey:

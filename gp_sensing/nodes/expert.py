@@ -41,12 +41,12 @@ class ExpertNode(BaseNode):
         self._frame, self._time = self.global_frame(), 0.0
         self._goal_sent: Array | None = None
         self._route_sent, self._avoided = robot.route, len(robot.memory.avoided)
-        self._finished = False
+        self._finished = self._paused = False
 
         self._goal = self.create_publisher(PoseStamped, "goal_pose", 10)
         self._route = self.create_publisher(Path, "route", latched())
         self._heartbeat = self.create_publisher(Empty, "heartbeat", sensor_qos(1))
-        self._radio = Radio(self, robot, self._header, self._obey)
+        self._radio = Radio(self, robot, self._header, self._publish_changes)
         self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(), needed=True)
         self.subscribe(BatteryState, "battery_state", self._on_battery, sensor_qos())
         self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading)
@@ -107,7 +107,6 @@ class ExpertNode(BaseNode):
     def _obey(self, command: str) -> str:
         self._robot.obey(command)
         self._publish_changes()
-        self.get_logger().info(f"told to {command}")
         return f"{self._robot.spec.name}: {command}"
 
     def _save(self) -> str:
@@ -141,7 +140,9 @@ class ExpertNode(BaseNode):
             )
         low, high = self.mission.value_range
         if not low <= values[channel] <= high:
-            raise InputError(f"{values[channel]:g} is outside the mission's value_range")
+            self.warn(
+                "range", f"the reading {values[channel]:g} is outside the mission's value_range"
+            )
         self._robot.add_reading(self.stamp_of(message, self._time or None), values[channel])
         self._publish_changes()
 
@@ -157,7 +158,13 @@ class ExpertNode(BaseNode):
         self._radio.send_news()
         if len(robot.memory.avoided) > self._avoided:
             self._avoided, place = len(robot.memory.avoided), robot.memory.avoided[-1].round(2)
-            self.warn("goal", f"made no headway towards {place.tolist()}: planning without it")
+            self.warn("goal", f"got no sample at {place.tolist()}: planning without it")
+        if robot.memory.paused != self._paused:
+            self._paused = robot.memory.paused
+            why = "it is far from where it last was; " * robot.displaced
+            self.get_logger().info(
+                f"paused: {why}call `start` or `resume`" if self._paused else "going on"
+            )
         if robot.finished and not self._finished:
             self._finished = True
             self.get_logger().info(f"finished: spent {robot.spent:.1f} of {robot.spec.budget:g} m")

@@ -14,11 +14,13 @@ LEAST_PERIOD = 0.2  # seconds between reports while the robot drives
 
 
 class Radio:
+    """`changed` is called after each briefing, which may have had a command."""
+
     def __init__(
-        self, node: BaseNode, robot: Robot, header: Callable[[], Any], obey: Callable[[str], Any]
+        self, node: BaseNode, robot: Robot, header: Callable[[], Any], changed: Callable[[], None]
     ) -> None:
-        self._node, self._robot, self._header, self._obey = node, robot, header, obey
-        self._sequence_sent = self._count_sent = self._received = self._obeyed = 0
+        self._node, self._robot, self._header, self._changed = node, robot, header, changed
+        self._sequence_sent = self._count_sent = self._received = 0
         self._sent_at = 0.0
         self._bulletins = node.create_publisher(
             RobotReport, team_messages.BULLETINS_TOPIC, latched()
@@ -49,9 +51,7 @@ class Radio:
         moved, self._received = briefing.received != self._received, briefing.received
         if moved and briefing.received < self._count_sent:  # it is catching up
             self._send()
-        if briefing.command and briefing.command_id != self._obeyed and not self._robot.finished:
-            self._obeyed = briefing.command_id
-            self._obey(briefing.command)
+        self._changed()
 
     def _send(self) -> None:
         robot, bulletin = self._robot, self._robot.bulletin()

@@ -32,7 +32,7 @@ class Switchboard:
         names = [robot.name for robot in station.mission.robots]
         self._heard_at = dict.fromkeys(names, time.monotonic())
         self._in_parts: set[str] = set()  # robots whose whole reports are only copies
-        self._command = "", 0
+        self._command = received.last_command()
         self._briefings = {
             name: node.create_publisher(Briefing, team_messages.briefing_topic(name), latched())
             for name in names
@@ -83,5 +83,9 @@ class Switchboard:
         self._command = command, time.time_ns()
         for name in self._briefings:
             self._brief(name)
+        try:
+            self._received.keep_command(*self._command)
+        except InputError as error:
+            self._node.complain("journal", str(error))
         away = [name for name, to in self._briefings.items() if not to.get_subscription_count()]
         return f"sent {command}" + f"; out of reach for now: {', '.join(away)}" * bool(away)

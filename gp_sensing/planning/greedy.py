@@ -26,7 +26,7 @@ class CandidatePlanner(Planner):
         self.candidates = np.empty((0, 2))
         self.spacing = 0.0  # between stops, were the whole budget spread evenly
 
-    def resume(self, budget: Budget, route: Array) -> None:
+    def resume(self, budget: Budget) -> None:
         self._lay_out(budget.spacing(self.zone))
 
     def plan(self, situation: Situation) -> Array:

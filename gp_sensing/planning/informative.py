@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.partition import spread_out
@@ -41,8 +42,10 @@ class Informative(Planner):
         self._route: Array | None = None
         self._spacing = self._stop_gap = 0.0
 
-    def resume(self, budget: Budget, route: Array) -> None:
+    def resume(self, budget: Budget) -> None:
         self._lay_out(budget)
+
+    def divert(self, route: Array) -> None:
         self._route = route
         if self._many and self.zone.stations is None and len(route) > 2:  # back to its turns
             line = shapely.LineString(route).simplify(0.01 * self._spacing)
@@ -91,8 +94,17 @@ class Informative(Planner):
         elif zone.stations is None and self._many:  # the route is its turns; stops are a toll
             gap = self._stop_gap
             budget = Budget(budget.left / (1 + budget.sensing_cost / gap), 0.0, budget.home)
-        value = RouteValue(Uncertainty(situation), self._targets, 1e-5 * self._spacing)
-        candidates = self._candidates[zone.allows(self._candidates, situation.margin)]
+        uncertainty = Uncertainty(situation)
+        value, candidates = (
+            RouteValue(uncertainty, self._targets, 1e-5 * self._spacing),
+            self._candidates,
+        )
+        allowed = zone.allows(candidates, situation.margin)
+        if zone.stations is not None:  # each is sampled once, unless the field changes
+            visited = situation.sampled[: 0 if uncertainty.prior.kernel.timed else None]
+            gaps, nearest = KDTree(candidates).query(np.vstack([situation.position, visited]))
+            allowed[nearest[gaps <= 2 * situation.margin + 1e-6 * self._spacing]] = False
+        candidates = candidates[allowed]
         value.offer(candidates)
         return RouteSearch(
             zone=zone,

@@ -30,7 +30,7 @@ class Lawnmower(Planner):
         super().__init__(zone, rng)
         self._stops: Array | None = None
 
-    def resume(self, budget: Budget, route: Array) -> None:
+    def divert(self, route: Array) -> None:
         self._stops = route
 
     def plan(self, situation: Situation) -> Array:

@@ -41,8 +41,11 @@ class Planner(ABC):
         self.zone = zone
         self.rng = rng
 
-    def resume(self, budget: Budget, route: Array) -> None:  # noqa: B027
-        """Take over a survey that began with `budget`, and whose next stops were to be `route`."""
+    def resume(self, budget: Budget) -> None:  # noqa: B027
+        """Take over a survey that began with `budget`."""
+
+    def divert(self, route: Array) -> None:  # noqa: B027
+        """The stops after the next are now these. Only a planner that keeps a route need care."""
 
     @abstractmethod
     def plan(self, situation: Situation) -> Array:

@@ -31,6 +31,8 @@ def report_mapping(
     lines = [
         ("Samples", f"{len(samples.X):,} of {len(channels)} channel{'s' * (len(channels) > 1)}")
     ]
+    if samples.geographic:
+        lines.append(("Positions", samples.geographic.describe()))
     figures, grid = [], as_grid(mapped)
     for k in sorted(np.argsort(-counts, kind="stable")[:CHANNELS_DRAWN]):
         name = mapped.channels[k].name

@@ -30,6 +30,8 @@ def simulate(
     """`progress` is told what budget a robot has spent. `stop` can end the mission early."""
     field, grid, station = true_field(mission), known_map(mission), BaseStation(mission)
     robots = [Robot(mission, spec.name) for spec in mission.robots]
+    for robot in robots:
+        robot.obey("start")
     rows: dict[str, list[list[float]]] = {spec.name: [] for spec in mission.robots}
     # Robots that share nothing take turns, so that only one filter is in memory.
     together = mission.share or PLANNERS[mission.planner].takes_orders

@@ -20,10 +20,10 @@ def check_simulation(mission: Mission) -> None:
 
 
 def prepare_simulation(
-    path: Path, seed: int | None, out: str | None, say: Callable[[str], None]
+    path: Path, seed: int | None, out: str | None, say: Callable[[str], None], **changes: object
 ) -> tuple[Mission, Path]:
-    """Check the mission, and only then make the results folder."""
-    mission = load_mission(path) if seed is None else load_mission(path, seed=seed)
+    """Check the mission, and only then make the results folder. Keywords replace its keys."""
+    mission = load_mission(path, **changes, **({} if seed is None else {"seed": seed}))
     check_simulation(mission)
     folder = prepare_folder(out, path.stem, say, [path, mission.map, mission.simulated.field])
     if mission.map and Path(mission.map).resolve() == folder / "map.npz":

@@ -22,20 +22,31 @@ def test_spikes_are_found_and_next_to_nothing_else(seed):
     assert np.count_nonzero(verdicts[~spiked]) <= 2
 
 
-@pytest.mark.parametrize("fill", [0, -9999])
-def test_a_long_dropout_is_found(fill):
+@pytest.mark.parametrize("length", [2, 5, 12])
+def test_bursts_are_found(length):
+    rng, X, y = survey(0)
+    burst = np.isin(np.arange(len(y)) // length, rng.permutation(len(y) // length)[:4])
+    assert np.array_equal(find_outliers(X, np.where(burst, 20 + y, y)) == SPIKE, burst)
+
+
+@pytest.mark.parametrize(("fill", "digits"), [(0, 1), (0, 3), (-9999, 0), (-9999, 3)])
+def test_a_long_dropout_is_found(fill, digits):
     _, X, y = survey(0)
+    y = y.round(digits)
     y[200:400] = fill
     assert np.array_equal(find_outliers(X, y) == DROPOUT, y == fill)
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 999))
-@pytest.mark.parametrize("feature", ["plume", "edge", "dry", "counts"])
-def test_what_the_neighbours_bear_out_stays(seed, feature):
+@pytest.mark.parametrize("feature", ["plume", "edge", "dry", "counts", "bay"])
+@pytest.mark.parametrize("track", [False, True])
+def test_what_the_neighbours_bear_out_stays(seed, feature, track):
     rng = np.random.default_rng(seed)
     X, noise = rng.uniform(0, 20, (1500, 2)), rng.normal(0, 0.02, 1500)
+    X = survey(seed)[1] if track else X
     y = {
+        "bay": (X[:, 0] > 2) * (400 + 500 * noise),
         "plume": 50 * np.exp(-((X - 10) ** 2).sum(axis=1)) + noise,
         "edge": 10.0 * (X[:, 0] > 12) + noise,
         "dry": np.maximum(X[:, 0] - 8 + noise, 0),
@@ -56,10 +67,11 @@ def test_a_long_stay_becomes_a_few_rows_and_driving_stays_as_it_is():
 
 def test_the_origin_is_a_false_fix_only_where_it_is_no_place_like_the_others():
     _, X, _ = survey(0)
-    started, lost = X.copy(), X.copy()
-    started[:50], lost[::97] = 0, 0
+    started, lost = np.tile(np.vstack([X, X[::-1]]) - X[0], (4, 1)), X.copy()
+    lost[::97] = 0
     stations = np.tile(np.vstack([[0, 0], X[::100]]), (20, 1))
     counts = (fixes.at_null_island(each, degrees=False).sum() for each in (started, lost, stations))
     assert list(counts) == [0, 16, 0]
     assert fixes.at_null_island(np.vstack([X + 5e5, [0, 0]]), degrees=False).sum() == 1
     assert np.flatnonzero(fixes.stray(np.vstack([X, [9e3, 0]]))) == [len(X)]
+    assert fixes.stray(np.vstack([[[5e6, 0]] * 200, X])).sum() == 200

@@ -15,7 +15,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io import load_map
 from gp_sensing.io.checkpoint import Checkpoint, save_pose
 from gp_sensing.io.journal import Journal, read_journal
-from gp_sensing.io.received import fuse_journals
+from gp_sensing.io.received import Received, fuse_journals
 from gp_sensing.localization import Estimate
 from gp_sensing.mission import BaseStation, Robot
 
@@ -79,6 +79,22 @@ def test_offline_fusion_gives_the_base_station_s_map(survey, tmp_path):
     assert summary["unfinished"] == []
     assert np.array_equal(load_map(tmp_path / "out/map.npz").mean, station.fuse().mean)
     assert [r.finished for r in fuse_journals([tmp_path / "older.jsonl"]).reports] == [False]
+
+
+def test_a_base_station_that_had_only_a_summary_knows_the_robot_after_a_restart(tmp_path):
+    mission = small_mission(fusion="pooled", sampling="continuous", budget=25)
+    robot, station = Drive(Robot(mission, "robot1")).run().robot, BaseStation(mission)
+    robot.bulletin()  # is lost
+    station.receive(robot.bulletin())
+    (received := Received(tmp_path, mission, pytest.fail)).keep(station.heard("robot1"))
+    received.keep_command("pause", 5)
+    received.close()
+    station, received = BaseStation(mission), Received(tmp_path, mission, pytest.fail)
+    assert [station.receive(bulletin) for bulletin in received.restore()] == [True]
+    assert (station.fuse(quick=True) is not None, received.last_command()) == (True, ("pause", 5))
+    for _ in range(30):
+        station.receive(robot.bulletin())
+    assert station.has_all_of("robot1")
 
 
 def test_foreign_damaged_and_busy_journals_are_refused(survey, tmp_path):

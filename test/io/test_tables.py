@@ -15,6 +15,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io import load_map, load_mission, save_map, tables
 from gp_sensing.io.columns import channel_columns, input_columns
 from gp_sensing.io.logs import Kind, Topics, open_log
+from gp_sensing.io.samples import Selection, read_samples
 from gp_sensing.io.table_writer import write_table
 from gp_sensing.io.tables import Dialect, read_table
 from gp_sensing.io.text import read_bytes
@@ -94,7 +95,7 @@ def test_any_bytes_give_numbers_or_one_message(read, text):
         (["1,234,567", "1,000"], [1234567, 1000]),
         (["1,5E+03", "(2,5)"], [1500, -2.5]),
         (["1.5 m", "2 m"], [1.5, 2]),
-        (["35°18'36\"N", "80.5 W"], [35.31, -80.5]),
+        (["35°18'36\"N", "80°30.0W"], [35.31, -80.5]),
         (["#N/A", "1.0D2"], [np.nan, 100]),
         (["2024-03-14 12:30:05", "2024-03-14T14:30:05.5+02:00"], [NOON, NOON + 0.5]),
         (["14/03/2024 12:30:05", "01/03/24 12:30:05"], [NOON, NOON - 13 * 86400]),
@@ -105,6 +106,9 @@ def test_any_bytes_give_numbers_or_one_message(read, text):
         ),
         (["Mar 14, 2024 12:30:05", "14-Mar-2024 12:30:05"], [NOON, NOON]),
         (["2024/03/14 12:30:05", "20240314T123005Z"], [NOON, NOON]),
+        (["340 W", "365 W"], [340, 365]),
+        (["2024-03-14 12-30-05", "2024:03:14 12:30:05:500"], [NOON, NOON + 0.5]),
+        (["2024-03-14 12:30:05 CET"], [NOON]),
         (["23:59:59", "00:00:01.5"], [86399, 86401.5]),
     ],
 )
@@ -125,13 +129,15 @@ def test_a_date_joins_its_time_of_day(read):
     [
         ("n,v\n1,03/04/2024\n", "--date-order", {"date_order": "mdy"}, 1709510400),
         ('n,v\n1,"1,234"\n', "--decimal", {"decimal": "."}, 1234),
+        ("n;v\n1;1.020\n2;980\n", "--decimal", {"decimal": ","}, 1020),
+        ("n,v\n1,24/03/14\n2,24/03/15\n", "--date-order", {"date_order": "ymd"}, 1710374400),
         ("n;v\n1,5;1.234\n", "--decimal", {"decimal": ","}, 1234),
     ],
 )
 def test_a_doubt_names_the_flag_that_settles_it(read, text, words, dialect, expected):
     with pytest.raises(InputError, match=words):
         read(text).numbers(["v"])
-    assert read(text, **dialect).numbers(["v"]) == expected
+    assert read(text, **dialect).numbers(["v"])[0] == expected
 
 
 @pytest.mark.parametrize(
@@ -158,6 +164,56 @@ def test_positions_are_known_by_their_names(read, heading, expected):
             input_columns(table, [])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "%time,field.header.frame_id,x,y\n5,gps,1,2\n6,gps,3,4\n",
+        "# made today\n# id,x,y\n# -,m,m\n\nA,1,2\nB,3,4\n",
+        "Title\n#,x,y\n1,1,2\n2,3,4\n",
+        "Site,Serial,Rate\nLake,1234,10\n\nx,y,v\nm,m,PSU\n1,2,0\n3,4,0\n",
+        'x,y,"Depth\n(m)"\n1,2,0\n3,4,0\n',
+        "x,y,v,w\n1,2,ERR,ERR\n3,4,0,0,a note\n",
+        "Time [s]  x y\n 0 1  2\n 1 3  4\n",
+        "name,x,y\nEnd of pier,1,2\nMax depth,3,4\nMedian,2,3\n",
+        "file,x,y,flags (a|b)\n//nas/a.jpg,1,2,1|2\n//nas/b.jpg,3,4,1|2\n",
+        'x,y,note\n1,2,"big rock\n3,4,\n',
+        "x,y\n1,2\n" + "\0" * 99 + "3,4\n",
+    ],
+    ids=range(11),
+)
+def test_the_layouts_that_loggers_write(read, text):
+    assert read(text).numbers(["x", "y"]).tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("heading", "expected"),
+    [
+        ("T (°C),air_T,travel_time", ["T (°C)", "air_T", "travel_time"]),
+        ("time,T,gps_time", ["T"]),
+        ("east,north,%RH", ["east", "north", "%RH"]),
+        ("lat,lon,v", ["v"]),
+    ],
+)
+def test_channels_are_what_is_no_time_or_place(read, heading, expected):
+    assert channel_columns(read(f"x,y,{heading}\n1,2,3,4,5\n"), [], "xy") == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat,NS,lon,EW,v\n3354.0,S,07036.0,W,1\n3354.5,S,07036.5,W,1\n",
+        "Latitude (°S),Longitude (°W),v\n33.9,70.6,1\n",
+        "lat,lon,v\n33.9 S,70.6 W,1\n",
+        f"lat (rad),lon (rad),v\n{np.radians(-33.9)},{np.radians(-70.6)},1\n",
+    ],
+    ids=range(4),
+)
+def test_the_ways_of_giving_degrees(read, text):
+    read(text)
+    samples = read_samples([read.path], Selection(), lambda text: None)
+    assert samples.X[0] / samples.scale == pytest.approx([-70.6, -33.9])
+
+
 def test_what_is_dropped_is_counted(read):
     rows, said = [f"{k},{k}.5,7" for k in range(300)], []
     rows[10:14] = "x,y,v", "1,2,3,4", "1,2,ERR", "logger restarted"
@@ -176,12 +232,14 @@ def test_what_is_dropped_is_counted(read):
         ("x,y\n1,5,2,5\n", "decimal commas"),
         ("1,2\n3,4\n", "no header"),
         ("", "empty"),
+        ("x,y,a,b\n1,2,3,4\nx,y,b,a\n1,2,4,3\n", "in another order"),
+        ("Sample No x y\n1 2 3\n", "do some hold a space"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
         (b"PK\x03\x04 cut", "not an xlsx"),
         (gzip.compress(b"x,y\n1,2\n" * 99, mtime=0)[:-9], "cannot read"),
         ("x," * 10_001 + "y\n" + "1," * 10_001 + "2\n", "the limit is 10,000"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_what_is_no_table_is_refused(read, data, words):
     with pytest.raises(InputError, match=words):

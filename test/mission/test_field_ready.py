@@ -35,6 +35,48 @@ def test_a_goal_that_cannot_be_reached_is_given_up_for_a_new_plan(planner):
     assert len(robot.report().samples) > 8
 
 
+@pytest.mark.parametrize("planner", ["informative", "lawnmower"])
+def test_one_obstacle_does_not_end_the_survey(planner):
+    changes = {
+        "robots": [{"start": [2, 2]}],
+        "budget": 60,
+        "sensing_cost": 0,
+        "drive": {"goal_timeout": 8},
+    }
+    robot = Robot(small_mission(planner=planner, **changes), "robot1")
+    Drive(robot, blocked=lambda position: np.linalg.norm(position - [12, 6]) < 3.5).run()
+    assert len(robot.memory.avoided)
+    assert robot.spent > 45
+
+
+def test_a_stop_whose_readings_are_out_of_range_is_passed_over():
+    survey = simulate(
+        small_mission(robots=1, planner="lawnmower", value_range=[19, 99], autostart=False)
+    )
+    assert survey.reports[0].spent > 35
+    assert survey.reports[0].samples[:, 3].min() >= 19
+
+
+def test_a_restarted_robot_does_not_obey_an_old_command_or_drive_off_from_a_strange_place():
+    mission = small_mission(autostart=False)
+    start = replace(BaseStation(mission).briefing("robot1"), command="start", command_id=7)
+    (robot := Robot(mission, "robot1")).brief(start)
+    Drive(robot).run(150)
+    robot.obey("pause")
+    (again := Robot(mission, "robot1", memory=robot.memory)).brief(start)
+    assert again.memory.paused
+    again.obey("resume")
+    drive = Drive(again)
+    drive.vehicle.pose = np.array([23.0, 11, 0])
+    assert (drive.run(9).vehicle.distance, again.displaced) == (0, True)
+
+
+def test_a_gauge_that_starts_at_zero_is_no_flat_battery():
+    robot, first = Robot(small_mission(), "robot1"), iter([0.0])
+    Drive(robot, charge=lambda driven: next(first, 0.9)).run()
+    assert robot.spent > 40
+
+
 def test_a_robot_that_is_stuck_ends_its_survey():
     robot = Robot(small_mission(return_home=True), "robot1")
     assert Drive(robot, blocked=lambda position: True).run().t < 500
@@ -160,6 +202,15 @@ def test_one_faulty_robot_does_not_ruin_the_map(three, fusion, fault):
     sound = fused(mission, good if fault == "units" else three.reports)
     assert np.abs(survey.map.mean - sound.map.mean).mean() < 0.3
     assert list(summarise(survey, None)["left_out"]) == ["robot1"] * (fault != "prior")
+
+
+def test_a_strong_plume_in_one_zone_is_no_fault(three):
+    one, *others = three.reports
+    plume = one.samples.copy()
+    plume[:, 3] += 1e6 * np.exp(-0.5 * np.sum((one.points - one.points[0]) ** 2, axis=1))
+    assert not summarise(fused(three.mission, [replace(one, samples=plume), *others]), None)[
+        "left_out"
+    ]
 
 
 def test_what_no_sound_robot_sends_is_refused(three):

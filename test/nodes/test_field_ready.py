@@ -116,11 +116,14 @@ def test_the_base_station_shows_the_mission_names_the_lost_and_refuses_leftovers
     assert health("base_station")["robot1: age of its last report (s)"] == "never heard"
     assert "'robot1' is of the mission 'yesterday/0'" in rig.log
     rig.until(lambda: markers and any(m.points for m in markers[-1].markers if m.ns == "samples"))
+    assert rig.call(Trigger, "save").message == str(out)
     assert rig.call(Trigger, "team/pause").success
     rig.until(lambda: briefings and briefings[-1].command == "pause")
 
     first.send_signal(signal.SIGKILL)
     rig.node.destroy_publisher(radio)
+    first.wait()
+    (out / "report.html").unlink()
     rig.start("base_station", mission=str(path), out=str(out), lost_after=0.5)
     maps = rig.listen(FieldMap, "field_map", latched())
     rig.until(lambda: (out / "report.html").exists() and maps)

@@ -92,3 +92,13 @@ def test_stations_and_roads_may_be_tables_and_give_the_area(tmp_path):
 def test_mistakes_are_named(changes, words):
     with pytest.raises(InputError, match=words):
         small_mission(**changes)
+
+
+@pytest.mark.parametrize("key", ["stations", "roads"])
+def test_free_stops_do_not_pin_a_robot_to_its_station(key):
+    mission = small_mission(
+        planner="informative", robots=1, budget=15, sensing_cost=0, **{key: PLACES[key]}
+    )
+    (report,) = simulate(mission).reports
+    assert report.spent > 11
+    assert len(report.samples) < 100
