@@ -8,9 +8,10 @@ from multiprocessing import Pool
 from pathlib import Path
 from typing import Any
 
-from gp_sensing.threads import use_one_blas_thread
+from gp_sensing.threads import keep_freed_memory, use_one_blas_thread
 
 use_one_blas_thread()
+keep_freed_memory()
 # The environment in which another library may use every core.
 THREADS = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(os.cpu_count()))
 

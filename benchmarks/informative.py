@@ -23,8 +23,8 @@ from gp_sensing.simulation.fields import true_field
 PLANNERS = "lawnmower", "informative"
 
 
-def run(field: str, planner: str, seed: int, sampling: str) -> dict[str, float]:
-    changes = {"planner": planner, "fusion": "pooled", "sampling": sampling}
+def run(field: str, planner: str, seed: int, given: dict) -> dict[str, float]:
+    changes = given | {"planner": planner, "fusion": "pooled"}
     mission = parse_mission(team(field, seed) | changes | {"share": planner == "informative"})
     began = time.process_time()
     survey, truth = simulate(mission), true_field(mission)
@@ -47,11 +47,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--sampling", choices=("stop", "continuous"), default="stop")
+    parser.add_argument("--sensing-cost", type=float, default=2)
     arguments = parser.parse_args()
+    given = {"sampling": arguments.sampling, "sensing_cost": arguments.sensing_cost}
     with tempfile.TemporaryDirectory() as folder:
         fields = all_fields(Path(folder))
         jobs = list(product(fields, PLANNERS, range(100, 100 + arguments.seeds)))
-        runs = in_parallel(run, [(fields[f], p, s, arguments.sampling) for f, p, s in jobs])
+        runs = in_parallel(run, [(fields[f], p, s, given) for f, p, s in jobs])
     results = pd.DataFrame(runs, pd.MultiIndex.from_tuples(jobs))
     rows = []
     for field in fields:

@@ -1,9 +1,20 @@
-"""How many threads BLAS uses."""
+"""How our own processes use the machine. The library alone changes nothing."""
 
+import ctypes
 import os
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 def use_one_blas_thread() -> None:
     """Call before NumPy is imported. Our matrices are small, and our processes share the cores."""
     for name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
         os.environ.setdefault(name, "1")
+
+
+def keep_freed_memory() -> None:
+    """Otherwise glibc hands each temporary matrix back to the kernel, which takes a quarter of a
+    fit's time."""
+    if os.name == "posix" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(M_TRIM_THRESHOLD, 48 << 20)

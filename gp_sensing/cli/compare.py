@@ -21,7 +21,7 @@ from gp_sensing.io.output import check_folder, prepare_folder, write_settings
 from gp_sensing.mission import Mission, parse_mission
 from gp_sensing.report.comparison import report_comparison
 from gp_sensing.settings import checked_number
-from gp_sensing.simulation.comparison import outcome, run_all
+from gp_sensing.simulation.comparison import run_all
 from gp_sensing.simulation.prepare import check_simulation
 
 PLANNERS, FUSIONS = ["informative", "rc_das", "lawnmower"], ["pooled", "rbcm"]
@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     outcomes = []
     with options.progress_bar(f"Simulating {len(cases)} missions") as progress:
         try:
-            for each in run_all(missions, jobs, outcome):
+            for each in run_all(missions, jobs):
                 outcomes.append(each)
                 progress(1 / len(cases))
         except KeyboardInterrupt:

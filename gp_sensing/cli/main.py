@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from gp_sensing.errors import InputError
-from gp_sensing.threads import use_one_blas_thread
+from gp_sensing.threads import keep_freed_memory, use_one_blas_thread
 from gp_sensing.version import VERSION
 
 # A command's module is imported only when it is run, so that each starts quickly.
@@ -34,6 +34,7 @@ EXAMPLES = """examples:
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     use_one_blas_thread()
+    keep_freed_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         arguments = _parser(argv[0] if argv else "").parse_args(argv)

@@ -68,7 +68,7 @@ def _refine(arguments: argparse.Namespace) -> int:
         dialect=options.dialect(arguments),
     )
     # Every row is kept, since the output has them all in order.
-    samples, sound = located(read_samples([path], selection, warnings.add), lambda text: None)
+    samples, sound = located(read_samples([path], selection, warnings.add), warnings.add)
     inputs, names, X, Y = samples.inputs, np.array(samples.channels), samples.X, samples.Y
     if len(X) < FEWEST:
         raise InputError(f"{path} has {len(X)} rows; refining needs at least {FEWEST}")
@@ -79,9 +79,7 @@ def _refine(arguments: argparse.Namespace) -> int:
     if not useful.all():
         warnings.add(f"left out constant or gappy channels: {', '.join(names[~useful]):.300}")
     if not whole.all():
-        warnings.add(
-            f"{np.sum(~whole)} rows with a missing value or a false fix keep their positions"
-        )
+        warnings.add(f"{np.sum(~whole)} rows with a missing value keep their positions")
     if useful.sum() < OUTPUTS_AN_INPUT * len(inputs):
         warnings.add(f"only {useful.sum()} channels: they say little about position")
     check_folder(arguments.out)

@@ -21,7 +21,7 @@ TO_CHOOSE, TO_FIT = 1500, 6000  # conditionals
 WORTH = 3.0  # the log likelihood that each further parameter must gain
 ANISOTROPY_SPREAD, LOOSE_SPREAD, TIED = 0.5, 2.0, 1e-3  # stds of the parameters' priors
 # Near the samples a larger std with a longer length looks much the same, but far from them it
-# swings wildly. So a component's std meets a stiff wall at this many of the values' own.
+# swings wildly. So in a sum, a std meets a stiff wall at this many of the values' own.
 WALL, STIFFNESS = 2.0, 100.0
 
 
@@ -58,7 +58,7 @@ def improve(start: Candidate, data: Any, tolerance: float = 1.0) -> Candidate:
     precision, p, d = start.penalty(), len(start.theta), start.form.d
     centre = np.concatenate([[*[0] * d, 0, 0] * len(start.form.families), [-2.3], np.zeros(d + 1)])
     best, step, found = np.append(start.theta, start.trend), np.zeros(len(centre)), -np.inf
-    stds = np.isin(np.arange(len(centre)), np.arange(d + 1, p, d + 2))
+    stds = np.isin(np.arange(len(centre)), np.arange(d + 1, p, d + 2)) & (p > d + 3)
     for _ in range(30):
         trial = best + step
         here = cluster().sum(data, score, start.form, trial[:p], trial[p:])

@@ -37,6 +37,7 @@ class Layout:
     delimiter: str
     names: list[str]
     start: int  # the number of lines before the first row
+    commented: bool  # whether the header is a comment, as NumPy writes it
 
 
 class Row(NamedTuple):
@@ -57,15 +58,21 @@ def find_layout(text: str, header_row: int | None = None) -> Layout:
     stated = re.match(r'"?sep=(.)"?\s*$', lines[0], re.IGNORECASE)
     if stated:
         lines[0] = ""
-    headless = False
+    found, split = [], False
     for delimiter in stated[1] if stated else DELIMITERS:
+        if found and delimiter == SPACES:
+            break
         rows = _rows(lines, delimiter)
         late = _late(rows)
         if 2 * sum(len(row.cells) > 1 for row in late) >= len(late) > 0:
-            if (layout := _with_header(rows, delimiter, header_row)) and len(layout.names) > 1:
-                return layout
-            headless = True
-    if not headless and (layout := _with_header(_rows(lines, ";"), ";", header_row)):
+            layout, split = _with_header(rows, delimiter, header_row), True
+            if layout and len(layout.names) > 1:
+                if not layout.commented:
+                    return layout
+                found.append(layout)
+    if found:
+        return max(found, key=lambda layout: len(layout.names))
+    if not split and (layout := _with_header(_rows(lines, ";"), ";", header_row)):
         return layout
     raise InputError("it has no header row that names its columns; see --header-row")
 
@@ -96,6 +103,10 @@ def _rows(lines: list[str], delimiter: str) -> list[Row]:
     return rows
 
 
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max(k for k, cell in enumerate(cells) if cell) + 1]
+
+
 def _late(rows: list[Row]) -> list[Row]:
     """The second half of those that are no comments: surely the table itself."""
     plain = [row for row in rows if not row.commented]
@@ -108,7 +119,7 @@ def _with_header(rows: list[Row], delimiter: str, header_row: int | None) -> Lay
     numbers = Counter(column for row in late for column in row.values)
     texts = Counter(column for row in late for column in row.filled - row.values)
     numeric = {column for column, count in numbers.items() if count >= texts[column]}
-    width = sorted(max(row.filled) + 1 for row in late)[len(late) // 2]
+    width = sorted(len(_trimmed(row.cells)) for row in late)[len(late) // 2]
 
     def merit(row: Row) -> tuple:
         fits = width <= len(row.cells) and (len(row.filled) <= width or not row.commented)
@@ -116,7 +127,12 @@ def _with_header(rows: list[Row], delimiter: str, header_row: int | None) -> Lay
         return fits and placed, not row.values, fits, not row.commented, -row.first
 
     wordy = [row for row in rows if not row.values or (row.filled - row.values) & numeric]
-    wordy = [row for row in wordy if not row.commented or len(row.cells) >= width > 1]
+    # A comment can be the header only if no plain row is, above the values.
+    above = next((row.first for row in rows if row.values and not row.commented), 0)
+    plain = any(
+        not row.commented and len(row.filled) >= width for row in wordy if row.first < above
+    )
+    wordy = [r for r in wordy if not r.commented or (len(r.cells) >= width > 1 and not plain)]
     fullest = max((min(len(row.filled), width) for row in wordy), default=0)
     candidates = [row for row in wordy if len(row.filled) > 0.6 * fullest]
     if header_row:
@@ -124,6 +140,8 @@ def _with_header(rows: list[Row], delimiter: str, header_row: int | None) -> Lay
     if not candidates:
         return None
     header = max(candidates, key=merit)
+    if header.commented and not numeric:
+        return None
     names, start = header.cells, header.end
     if delimiter == SPACES and len(names) > width and numeric:
         raise InputError(
@@ -139,4 +157,4 @@ def _with_header(rows: list[Row], delimiter: str, header_row: int | None) -> Lay
             [f"{n} ({u})" if u.lower() in HEEDED or (n == "T" and u) else n for n, u in pairs],
             row.end,
         )
-    return Layout(delimiter, names, start)
+    return Layout(delimiter, names, start, header.commented)

@@ -129,7 +129,7 @@ def located(samples: Samples, warn: Warn, *, clean: bool = True) -> tuple[Sample
 
     def drop(wrong: Array, why: str) -> None:
         if wrong.any():
-            warn(f"dropped {wrong.sum()} of {len(X)} rows {why}")
+            warn(f"left out {wrong.sum()} of {len(X)} rows {why}")
             sound[np.flatnonzero(sound)[wrong]] = False
 
     if scale:

@@ -168,7 +168,8 @@ class Table:
             if mark in own or not len(doubtful := numbers.in_doubt(text, mark)):
                 continue
             if own:  # but one odd cell does not make all the others thousands
-                if len(doubtful) <= text.str.contains(other, regex=False).sum():
+                sure = text.str.contains(rf"\{other}|\{mark}.*\{mark}")
+                if len(doubtful) <= sure.sum():
                     return other
             elif self._marks == {mark} or (self._marks == {"."} and delimiter == ","):
                 return next(iter(self._marks))

@@ -47,7 +47,9 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
     """With each line ending in a line feed. Bytes that are not UTF-8 are taken for Windows-1252."""
     marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
     head = data[:200]
-    if not marked and head.count(0) > len(head) / 3:  # UTF-16 with no mark
+    if (
+        not marked and head.count(0) > len(head) / 3 and bytes(16) not in head
+    ):  # UTF-16 with no mark
         marked = "utf-16-be" if head[0] == 0 else "utf-16-le"
     try:
         text = data.decode(marked or encoding or "utf-8")

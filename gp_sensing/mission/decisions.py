@@ -1,6 +1,5 @@
 """A robot's slow work: fitting its models and planning. It may run on another thread."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,6 @@ from gp_sensing.planning import Budget, Situation, make_planner
 
 AVOIDED = 0.3  # spacings around a goal that was not reached
 BLOCKED = np.pi / 4  # radians to either side of it
-MOST_TRIES, PATIENCE = 60, 10.0  # the second in seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,29 +71,39 @@ class Decider:
             intended=np.vstack([question.avoided, *([briefing.intended] if briefing else ())]),
             order=question.order,
         )
-        deadline = time.monotonic() + PATIENCE
-        for _ in range(MOST_TRIES):  # a planner that is asked again moves on
-            stops = self.planner.plan(situation)
-            hopeful = np.flatnonzero(~self._hopeless(stops, question))
-            if not len(stops) or (len(hopeful) and not hopeful[0]):
-                return stops
-            rest = question.budget.trim(self.planner.zone, question.position, stops[hopeful])
-            self.planner.divert(rest[1:])
-            if len(rest) or time.monotonic() > deadline:
-                return rest
-        return stops[:0]
+        stops = self.planner.plan(situation)
+        hopeful = ~self._hopeless(stops, question)
+        if not len(stops) or hopeful[0]:
+            return stops
+        rest = question.budget.trim(self.planner.zone, question.position, stops[hopeful])
+        self.planner.divert(rest[1:])
+        return rest if len(rest) else self._way_out(question)
 
-    def _hopeless(self, stops: Array, question: Question) -> Array:
-        """Whether each is beside a goal that was not reached; or after two such, the same way."""
-        mission, failed = self._mission, question.avoided
-        reach = max(AVOIDED * mission.spacing, 2 * mission.drive.goal_tolerance)
-        hopeless = np.any(cdist(stops, failed) < reach, axis=1)
-        if question.failures >= 2:
-            here, lately = question.position, failed[-question.failures :]
-            ours, theirs = (np.arctan2(*(each - here).T[::-1]) for each in (stops, lately))
-            blocked = np.cos(ours[:, None] - theirs).max(axis=1) > np.cos(BLOCKED)
-            hopeless |= np.logical_and.accumulate(blocked | hopeless)  # until it has turned away
-        return hopeless
+    def _way_out(self, question: Question) -> Array:
+        """The nearest stop on new ground that may be reached, or failing that, on any."""
+        zone, budget, step = self.planner.zone, question.budget, self._mission.spacing / 2
+        places = zone.candidates(max(step, np.sqrt(zone.area / 2000)))
+        costs = zone.distances(question.position[None], places)[0]
+        allowed = zone.allows(places, question.margin) & (costs > 2 * question.margin)
+        allowed &= costs + budget.sensing_cost + budget.way_home(zone, places) <= budget.left
+        allowed &= ~self._beside_failures(places, question) & ~self._blocked(places, question)
+        old = cdist(places, question.samples[:, 1:3]).min(axis=1, initial=np.inf) < step / 2
+        return places[allowed][np.lexsort((costs[allowed], old[allowed]))[:1]]
+
+    def _hopeless(self, route: Array, question: Question) -> Array:
+        beside = self._beside_failures(route, question)
+        return beside | np.logical_and.accumulate(beside | self._blocked(route, question))
+
+    def _beside_failures(self, stops: Array, question: Question) -> Array:
+        reach = max(AVOIDED * self._mission.spacing, 2 * self._mission.drive.goal_tolerance)
+        return np.any(cdist(stops, question.avoided) < reach, axis=1)
+
+    @staticmethod
+    def _blocked(stops: Array, question: Question) -> Array:
+        """After two goals in a row were not reached: whether each stop lies the same way."""
+        lately = question.avoided[-question.failures :] if question.failures > 1 else stops[:0]
+        ours, theirs = (np.arctan2(*(each - question.position).T[::-1]) for each in (stops, lately))
+        return np.any(np.cos(ours[:, None] - theirs) > np.cos(BLOCKED), axis=1)
 
     def conclude(self, samples: Array) -> None:
         self._own.fit(samples, final=True)

@@ -34,7 +34,7 @@ class Memory:
     finished: bool = False
     obeyed: int = 0  # the id of the base station's last command
     prior: dict[str, Any] | None = None
-    # At the base station: as in the robot's last bulletin. The summary, only while samples are owed.
+    # At the base station: as in the robot's last bulletin. The summary, while samples are owed.
     count: int = 0
     origin: int = 0
     summary: Array | None = None

@@ -209,7 +209,7 @@ class Robot:
         return None
 
     def _far_from_where_it_was(self) -> bool:
-        """Further than its last goal could have taken it: it was carried, or its frame has moved."""
+        """Further than its last goal could take it: it was carried, or its frame has moved."""
         if (before := self.memory.position) is None:
             return False
         route = self.memory.route if self.memory.route is not None else np.empty((0, 2))

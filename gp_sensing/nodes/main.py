@@ -5,7 +5,7 @@ import signal
 import sys
 
 from gp_sensing.errors import InputError
-from gp_sensing.threads import use_one_blas_thread
+from gp_sensing.threads import keep_freed_memory, use_one_blas_thread
 
 
 def main(executable: str) -> int:
@@ -14,6 +14,7 @@ def main(executable: str) -> int:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda number, frame: signals.append(number))
     use_one_blas_thread()
+    keep_freed_memory()
 
     import rclpy
     from rclpy.executors import SingleThreadedExecutor

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.partition import spread_out
@@ -23,6 +24,7 @@ STATION_TARGETS = 300
 STEPS = 8  # of one descent
 FIRST_ROUTES = 4
 ROUNDS = 2
+RETHINK = 0.7  # spacings between searches, where stops are closer
 
 
 class Informative(Planner):
@@ -40,13 +42,14 @@ class Informative(Planner):
         super().__init__(zone, rng)
         self.time_limit, self.rounds = time_limit, int(rounds)
         self._route: Array | None = None
+        self._next = self._later = np.empty((0, 2))
         self._spacing = self._stop_gap = 0.0
 
     def resume(self, budget: Budget) -> None:
         self._lay_out(budget)
 
     def divert(self, route: Array) -> None:
-        self._route = route
+        self._route, self._next = route, route[:0]
         if self._many and self.zone.stations is None and len(route) > 2:  # back to its turns
             line = shapely.LineString(route).simplify(0.01 * self._spacing)
             self._route = shapely.get_coordinates(line)
@@ -55,6 +58,9 @@ class Informative(Planner):
         deadline = time.monotonic() + self.time_limit
         if self._route is None:
             self._lay_out(situation.budget)
+        elif len(self._next):  # cheap stops lie too close for each to be worth a search
+            stops, self._next = np.vstack([self._next, self._later]), self._next[1:]
+            return situation.budget.trim(self.zone, situation.position, stops)
         search = self._search(situation, deadline)
         routes = self._first_routes(situation, search) if self._route is None else [self._route]
         tried = [search.affordable(route) for route in routes]
@@ -69,8 +75,12 @@ class Informative(Planner):
         stops = best
         if search.gap and not situation.continuous:
             stops = situation.budget.trim(self.zone, situation.position, search.samples(best))
-        at_a_turn = len(stops) and np.allclose(stops[0], best[0], rtol=0, atol=1e-6 * self._spacing)
-        self._route = best[1:] if at_a_turn else best
+        kept = 1  # the stops that it makes before it searches again
+        if search.gap and not situation.continuous and len(stops):
+            kept = max(1, round(RETHINK * self._spacing / search.gap))
+        self._next, self._later = stops[1:kept], stops[kept:]
+        passed = cdist(best, stops[:kept]).min(axis=1, initial=np.inf) < 1e-6 * self._spacing
+        self._route = best[np.logical_and.accumulate(passed).sum() :]
         return stops
 
     def _lay_out(self, budget: Budget) -> None:
@@ -80,7 +90,8 @@ class Informative(Planner):
         along = self._spacing * np.geomspace(0.25, 1, 20)
         between = area / left * (1 + budget.sensing_cost / along)
         self._stop_gap = float(along[np.argmin(along**2 + between**2)])
-        self._many = left / (self._stop_gap + budget.sensing_cost) > 0.8 * MOST_TURNS
+        count = left / (self._stop_gap + budget.sensing_cost)
+        self._many = count > 0.8 * MOST_TURNS or self._stop_gap < 0.33 * self._spacing
         limits = np.sqrt(area / np.array([MOST_TARGETS, FEWEST_TARGETS]))
         cell = float(np.clip(self._spacing / TARGETS_PER_SPACING, *limits))
         self._targets = self._candidates = self.zone.candidates(cell)

@@ -2,7 +2,7 @@
 
 import signal
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from multiprocessing import get_context
 from typing import Any
@@ -23,6 +23,7 @@ from gp_sensing.report.metrics import rms
 from gp_sensing.report.survey_scores import Truth, learning_curve, summarise, true_values
 from gp_sensing.simulation.fields import true_field
 from gp_sensing.simulation.loop import simulate
+from gp_sensing.threads import keep_freed_memory
 
 MOST_EXACT, MOST_FITTED = 4000, 250  # samples; those fitted are spread out
 
@@ -33,16 +34,18 @@ class Outcome:
     curve: Array  # rows of the budget spent a robot, and the RMSE
 
 
-def run_all(
-    missions: Sequence[dict[str, Any]], jobs: int, work: Callable[[dict[str, Any]], Any]
-) -> Iterator[Any]:
-    """`work` on each mission's settings, in order, in that many processes."""
-    ignore = signal.SIGINT, signal.SIG_IGN  # Ctrl-C ends them through us
-    with get_context("spawn").Pool(min(jobs, len(missions)), signal.signal, ignore) as pool:
-        yield from pool.imap(work, missions)
+def run_all(missions: Sequence[dict[str, Any]], jobs: int) -> Iterator[Outcome]:
+    """From each mission's settings, in order, in that many processes."""
+    with get_context("spawn").Pool(min(jobs, len(missions)), _prepare_worker) as pool:
+        yield from pool.imap(_outcome, missions)
 
 
-def outcome(settings: dict[str, Any]) -> Outcome:
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends it through its parent
+    keep_freed_memory()
+
+
+def _outcome(settings: dict[str, Any]) -> Outcome:
     mission, began = parse_mission(settings), time.process_time()
     survey, truth = simulate(mission), true_field(mission)
     seconds = time.process_time() - began

@@ -31,7 +31,7 @@ def test_autopilot_degrees_across_the_date_line_come_back_as_given(tmp_path):
     assert (lon.abs().min() > 179.998, lon.min() < 0 < lon.max() <= 180) == (True, True)
     assert np.median(np.abs(grid["<b>$v_mean"] - field(lon, lat))) < 0.03
     assert np.diff(load_map(out / "map.npz").y)[0] == pytest.approx(2e7 / 111_200)
-    assert "dropped 2 of 500 rows with a false fix" in summary["warnings"][0]
+    assert "left out 2 of 500 rows with a false fix" in summary["warnings"][0]
     assert pd.read_csv(out / "outliers.csv").outlier_value.tolist() == [40]
     assert "<b>" not in (out / "report.html").read_text()
 
