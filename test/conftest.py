@@ -16,3 +16,17 @@ settings.load_profile("seeded")
 def _ros_home(tmp_path_factory, monkeypatch):
     """Nodes keep journals and logs there."""
     monkeypatch.setenv("ROS_HOME", str(tmp_path_factory.getbasetemp() / "ros"))
+
+
+OLDEST = (
+    "gp/test_committee gp/test_exact gp/test_nonstationary gp/test_online gp/test_outliers "
+    "gp/test_pooling io/test_files io/test_tables planning/test_informative planning/test_zones "
+    "test_the_demo_runs test_autopilot_degrees test_refine_corrects test_the_filter_sees_neither "
+    "test_distances_follow test_the_embedding test_pooled_fusion_is"
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if any(part in item.nodeid for part in OLDEST.split()):
+            item.add_marker("oldest")

@@ -69,7 +69,7 @@ class Learner:
     def __init__(self, X: Array, y: Array, stationary: Prior, form: str, components: int) -> None:
         base = stationary.kernel
         assert isinstance(base, Scaled)
-        self._X, self._y, self._stationary, self._form = X, y, stationary, FORMS[form]
+        self._X, self._y, self._form = X, y, FORMS[form]
         self._family, self._blocks = type(base), median_blocks(base.isotropic(X), BLOCK)
         self._least_noise = (1e-3 * value_spread(y)) ** 2
         self._count = components if self._form is Mixture else 1

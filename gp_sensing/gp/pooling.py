@@ -6,7 +6,6 @@ PITC's summary, this one depends on no hyperparameter. So summaries made at diff
 different robots combine, and together they give the evidence of any kernel.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,11 +40,6 @@ class Pool:
         counts = np.bincount(groups).astype(float)
         table = np.column_stack([np.bincount(groups, column) / counts for column in (*X.T, y)])
         return Pool(table[:, :-1], table[:, -1], counts)
-
-    @staticmethod
-    def joined(pools: Iterable["Pool"]) -> "Pool":
-        parts = zip(*((p.points, p.means, p.counts) for p in pools), strict=True)
-        return Pool(*map(np.concatenate, parts))
 
 
 class PooledGP(ExactGP):

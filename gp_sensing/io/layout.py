@@ -37,7 +37,7 @@ class Layout:
     delimiter: str
     names: list[str]
     start: int  # the number of lines before the first row
-    commented: bool  # whether the header is a comment, as NumPy writes it
+    doubtful: bool  # whether the header is a comment, as NumPy writes it, or has numbers
 
 
 class Row(NamedTuple):
@@ -58,7 +58,7 @@ def find_layout(text: str, header_row: int | None = None) -> Layout:
     stated = re.match(r'"?sep=(.)"?\s*$', lines[0], re.IGNORECASE)
     if stated:
         lines[0] = ""
-    found, split = [], False
+    found, split = list[Layout](), False
     for delimiter in stated[1] if stated else DELIMITERS:
         if found and delimiter == SPACES:
             break
@@ -67,7 +67,7 @@ def find_layout(text: str, header_row: int | None = None) -> Layout:
         if 2 * sum(len(row.cells) > 1 for row in late) >= len(late) > 0:
             layout, split = _with_header(rows, delimiter, header_row), True
             if layout and len(layout.names) > 1:
-                if not layout.commented:
+                if not layout.doubtful:
                     return layout
                 found.append(layout)
     if found:
@@ -157,4 +157,4 @@ def _with_header(rows: list[Row], delimiter: str, header_row: int | None) -> Lay
             [f"{n} ({u})" if u.lower() in HEEDED or (n == "T" and u) else n for n, u in pairs],
             row.end,
         )
-    return Layout(delimiter, names, start, header.commented)
+    return Layout(delimiter, names, start, header.commented or bool(header.values))

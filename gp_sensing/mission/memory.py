@@ -7,7 +7,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.catalogue import build_prior
-from gp_sensing.mission.config import Mission
+from gp_sensing.mission.config import Mission, RobotSpec
 from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.reports import COLUMNS, SUMMARY_COLUMNS, Report
 
@@ -53,6 +53,18 @@ class Memory:
                 value = TYPES[key](value)
             changes[key] = np.vstack([self.samples, value]) if key == "samples" else value
         vars(self).update(changes)
+
+    def is_far_from(self, position: Array, spec: RobotSpec, margin: float) -> bool:
+        """Further than its last goal could take it: it was carried, or its frame has moved."""
+        if (before := self.position) is None:
+            return False
+        goals = [
+            before,
+            *(() if self.route is None else self.route[:1]),
+            *[spec.start[:2]] * self.returning,
+        ]
+        reach = spec.zone.distances(before[None], np.array(goals)).max() + 0.1 * spec.zone.extent
+        return bool(np.linalg.norm(position - before) > reach + margin)
 
     def report(self, mission: Mission, name: str) -> Report:
         """As it last stood. A robot that never fitted its own prior gets one now."""

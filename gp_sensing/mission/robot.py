@@ -1,6 +1,5 @@
 """One robot's survey: sample, plan, drive, and stop within the budget."""
 
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from enum import Enum, auto
@@ -12,7 +11,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.catalogue import build_prior, describe_prior
-from gp_sensing.localization.poses import Estimate, compose
+from gp_sensing.localization.poses import Estimate
 from gp_sensing.mission.account import Account
 from gp_sensing.mission.config import Mission
 from gp_sensing.mission.decisions import Decider, Question
@@ -20,12 +19,12 @@ from gp_sensing.mission.leg import Leg, Progress
 from gp_sensing.mission.memory import Entry, Memory
 from gp_sensing.mission.outbox import Outbox
 from gp_sensing.mission.reports import MOST_INTENDED, Briefing, Bulletin, Intent, Report
+from gp_sensing.mission.sampler import Sampler
 from gp_sensing.mission.whereabouts import Whereabouts
 from gp_sensing.settings import checked_choice
 
 COMMANDS = "start", "pause", "resume", "return_home"
 MOST_STOPS = 1000
-MOST_ON_THE_WAY = 400  # continuous readings are thinned to this many a budget
 NOTES_A_BUDGET = 500  # of its position and distance
 PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
 ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
@@ -85,11 +84,9 @@ class Robot:
         self._briefing: Briefing | None = None
         self._intent: Intent | None = None
         self._leg: Leg | None = None
-        self._readings: deque[tuple[float, float]] = deque(maxlen=100)
+        self._sampler = Sampler(mission, self.spec, self.where, self.account)
         self._plans, self._failures = memory.stops, 0
-        self._last_sample, self._since = memory.distance, 0.0  # the time at which a wait began
-        # How far from its goal a sample may land.
-        self._slack = mission.drive.goal_tolerance + float(np.linalg.norm(mission.localizer.mount))
+        self._since = 0.0  # the time at which a wait began
         if memory.sequence:
             self.sequence = memory.sequence + SEQUENCE_LEAP
             self._note()
@@ -128,7 +125,7 @@ class Robot:
         driven = self.where.add_odometry(t, pose)
         t = self.where.now  # a late message changes nothing
         if restarted:
-            self._readings.clear()
+            self._sampler.waiting.clear()
             self._wake(t)
         if self.phase is Phase.STARTING:
             if self.where.ready and not self.memory.paused:
@@ -143,7 +140,7 @@ class Robot:
 
     def add_reading(self, t: float, value: float) -> None:
         if np.isfinite(value):
-            self._readings.append((t, value))
+            self._sampler.waiting.append((t, value))
             self._use_readings()
 
     def add_charge(self, charge: float) -> None:
@@ -194,7 +191,9 @@ class Robot:
         self._record(entry | changes)
 
     def _begin(self, t: float) -> None:
-        if not self.displaced and self._far_from_where_it_was():
+        if not self.displaced and self.memory.is_far_from(
+            self.where.position(), self.spec, self.margin
+        ):
             self.displaced = True
             return self._note(paused=True)
         self.phase, self._since = Phase.SENSING, t
@@ -207,17 +206,6 @@ class Robot:
         elif len(self.memory.samples):
             self._plan(t)
         return None
-
-    def _far_from_where_it_was(self) -> bool:
-        """Further than its last goal could take it: it was carried, or its frame has moved."""
-        if (before := self.memory.position) is None:
-            return False
-        route = self.memory.route if self.memory.route is not None else np.empty((0, 2))
-        goals = np.vstack(
-            [before, route[:1], self.spec.start[:2] if self.memory.returning else before]
-        )
-        reach = self.spec.zone.distances(before[None], goals).max() + 0.1 * self.spec.zone.extent
-        return bool(np.linalg.norm(self.where.position() - before) > reach + self.margin)
 
     def _wake(self, t: float) -> None:
         """After a pause, in which it may have been moved, or a jump in time."""
@@ -238,35 +226,18 @@ class Robot:
         self._collect(t)
 
     def _use_readings(self) -> None:
-        """Each waits for the odometry of its time, which says where it was taken."""
-        while self.where.odometry and self._readings and self._readings[0][0] <= self.where.now:
-            t, value = self._readings.popleft()
-            due = self.distance >= self._last_sample + self.spec.budget / MOST_ON_THE_WAY
+        for t, value in self._sampler.placed():
             sensing = self.phase is Phase.SENSING and t >= self._since and not self.memory.paused
-            if not self.mission.value_range[0] <= value <= self.mission.value_range[1]:
+            on_the_way = self.travelling and self._sampler.due_on_the_way
+            if not self._sampler.in_range(value):
                 if sensing and t > self._since + SENSOR_PATIENCE:
                     self._pass_over(t, self.where.position())
             elif sensing:
-                self._sample(t, value, stop=True)
+                if row := self._sampler.take(t, value, stop=True):
+                    self._note(samples=[row], stops=self.account.stops, reached=True)
                 self._plan(t)
-            elif self.travelling and self.mission.sampling == "continuous" and due:
-                self._sample(t, value, stop=False)
-
-    def _sample(self, t: float, value: float, *, stop: bool) -> None:
-        position = compose(self.where.pose(t), self.mission.localizer.mount)[:2]
-        # The start is known to be inside. Goals had their full margin, which has grown since.
-        margin, zone = self.margin * (0.7 if stop else 1) if self.distance else 0.0, self.spec.zone
-        if stop and not zone.may_sample(position, margin, 2 * self._slack):
-            return
-        if self.account.unspent >= stop * self.mission.sensing_cost and (
-            stop or zone.contains(position, margin)
-        ):
-            self.account.stops += stop
-            self._last_sample = self.distance
-            row = [t, *position.tolist(), float(value), self.spent]
-            self._note(
-                samples=[row], **{"stops": self.account.stops, "reached": True} if stop else {}
-            )
+            elif on_the_way and (row := self._sampler.take(t, value, stop=False)):
+                self._note(samples=[row])
 
     def _plan(self, t: float) -> None:
         if self.unsure and t < self._since + PATIENCE:
@@ -276,7 +247,10 @@ class Robot:
         if self._plans >= MOST_STOPS or self._failures >= MOST_FAILURES:
             self._end_survey(t)
         elif self._decider.planner.takes_orders:
-            left, margin = self.account.budget(1, self.margin).left, self.margin + self._slack
+            left, margin = (
+                self.account.budget(1, self.margin).left,
+                self.margin + self._sampler.slack,
+            )
             self._intent = Intent(self.where.position(), left, margin, asking=True)
             self.phase, self._since = Phase.ASKING, t
             self.sequence += 1
@@ -288,7 +262,7 @@ class Robot:
             t=t,
             position=self.where.pose(t)[:2],
             budget=self.account.budget(1, self.margin),
-            margin=self.margin + self._slack,
+            margin=self.margin + self._sampler.slack,
             samples=self.memory.samples,
             avoided=self.memory.avoided,
             failures=self._failures,
@@ -308,7 +282,11 @@ class Robot:
             then(t, future.result())
 
     def _act(self, t: float, stops: Array) -> None:
-        zone, position, margin = self.spec.zone, self.where.pose(t)[:2], self.margin + self._slack
+        zone, position, margin = (
+            self.spec.zone,
+            self.where.pose(t)[:2],
+            self.margin + self._sampler.slack,
+        )
         budget, planned = (
             self.account.budget(0.75, self.margin),
             self.account.budget(1, self.margin),
@@ -369,7 +347,7 @@ class Robot:
         return None
 
     def _give_up(self, t: float, leg: Leg) -> None:
-        moved = np.linalg.norm(self.where.position() - leg.start) > 2 * self._slack
+        moved = np.linalg.norm(self.where.position() - leg.start) > 2 * self._sampler.slack
         self._failures = 1 if moved else self._failures + 1
         if self.phase is not Phase.RETURNING:
             self._stand_still()

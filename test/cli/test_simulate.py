@@ -1,8 +1,10 @@
 import json
+import signal
+import subprocess
 
 import pandas as pd
 import pytest
-from helpers import assert_refused, gp_sensing, mission_file
+from helpers import COMMAND, assert_refused, gp_sensing, mission_file
 
 
 def test_simulate_writes_its_results_and_its_settings_repeat_the_run(tmp_path):
@@ -35,3 +37,14 @@ def test_a_bad_mission_is_refused_before_anything_is_made(tmp_path, changes, wor
     mission = mission_file(tmp_path, **changes)
     assert_refused(gp_sensing("simulate", mission, "--no-ros", "--out", tmp_path / "out"), word)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_demo_runs_with_no_ros_and_reports_what_it_has_when_interrupted(tmp_path):
+    command = [*COMMAND, "demo", "--no-ros", "--out", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as demo:
+        next(line for line in demo.stderr if "Surveying" in line and " 0/" not in line)
+        demo.send_signal(signal.SIGINT)
+        said = demo.communicate(timeout=120)[1]
+    assert demo.returncode == 130, said
+    assert "robot4" in json.loads((tmp_path / "summary.json").read_text())["unfinished"]
+    assert "Survey report" in (tmp_path / "report.html").read_text()
