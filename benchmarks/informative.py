@@ -48,10 +48,12 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--sampling", choices=("stop", "continuous"), default="stop")
     parser.add_argument("--sensing-cost", type=float, default=2)
+    parser.add_argument("--fields", nargs="+", help="default: all")
     arguments = parser.parse_args()
     given = {"sampling": arguments.sampling, "sensing_cost": arguments.sensing_cost}
     with tempfile.TemporaryDirectory() as folder:
         fields = all_fields(Path(folder))
+        fields = {name: fields[name] for name in arguments.fields or fields}
         jobs = list(product(fields, PLANNERS, range(100, 100 + arguments.seeds)))
         runs = in_parallel(run, [(fields[f], p, s, given) for f, p, s in jobs])
     results = pd.DataFrame(runs, pd.MultiIndex.from_tuples(jobs))

@@ -1,6 +1,7 @@
 """Plans the whole remaining route so as to leave the least error in the map."""
 
 import time
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.spatial.distance import cdist
 from gp_sensing.arrays import Array
 from gp_sensing.gp.partition import spread_out
 from gp_sensing.planning.budget import Budget
-from gp_sensing.planning.lawnmower import Lawnmower
+from gp_sensing.planning.lawnmower import MOST_STOPS, Lawnmower
 from gp_sensing.planning.planner import Planner, Situation
 from gp_sensing.planning.route_search import MOST_TURNS, RouteSearch
 from gp_sensing.planning.route_value import RouteValue
@@ -24,6 +25,7 @@ STATION_TARGETS = 300
 STEPS = 8  # of one descent
 FIRST_ROUTES = 4
 ROUNDS = 2
+CLOSEST = 0.1  # spacings between stops, however cheap they are
 RETHINK = 0.7  # spacings between searches, where stops are closer
 
 
@@ -72,12 +74,11 @@ class Informative(Planner):
             route = search.settled(search.changed(best, self.rng), STEPS)
             if (left := search.left(route)) < least:
                 least, best = left, route
-        stops = best
+        stops, kept = best, 1  # it makes `kept` stops before it searches again
         if search.gap and not situation.continuous:
-            stops = situation.budget.trim(self.zone, situation.position, search.samples(best))
-        kept = 1  # the stops that it makes before it searches again
-        if search.gap and not situation.continuous and len(stops):
-            kept = max(1, round(RETHINK * self._spacing / search.gap))
+            stops = replace(search, gap=self._stop_gap).samples(best)
+            stops = situation.budget.trim(self.zone, situation.position, stops)
+            kept = max(1, round(RETHINK * self._spacing / self._stop_gap))
         self._next, self._later = stops[1:kept], stops[kept:]
         passed = cdist(best, stops[:kept]).min(axis=1, initial=np.inf) < 1e-6 * self._spacing
         self._route = best[np.logical_and.accumulate(passed).sum() :]
@@ -87,9 +88,9 @@ class Informative(Planner):
         """The gaps along and between lanes that are least in the square, for this budget."""
         area, left = self.zone.area, max(budget.left, 1e-9)
         self._spacing = budget.spacing(self.zone)
-        along = self._spacing * np.geomspace(0.25, 1, 20)
+        along = self._spacing * np.geomspace(CLOSEST, 1, 33)
         between = area / left * (1 + budget.sensing_cost / along)
-        self._stop_gap = float(along[np.argmin(along**2 + between**2)])
+        self._stop_gap = max(float(along[np.argmin(along**2 + between**2)]), left / MOST_STOPS)
         count = left / (self._stop_gap + budget.sensing_cost)
         self._many = count > 0.8 * MOST_TURNS or self._stop_gap < 0.33 * self._spacing
         limits = np.sqrt(area / np.array([MOST_TARGETS, FEWEST_TARGETS]))
@@ -103,8 +104,8 @@ class Informative(Planner):
         if zone.stations is None and situation.continuous:
             gap = self._spacing / 3
         elif zone.stations is None and self._many:  # the route is its turns; stops are a toll
-            gap = self._stop_gap
-            budget = Budget(budget.left / (1 + budget.sensing_cost / gap), 0.0, budget.home)
+            gap, toll = max(self._stop_gap, self._spacing / 4), budget.sensing_cost / self._stop_gap
+            budget = Budget(budget.left / (1 + toll), 0.0, budget.home)
         uncertainty = Uncertainty(situation)
         value, candidates = (
             RouteValue(uncertainty, self._targets, 1e-5 * self._spacing),
