@@ -14,6 +14,7 @@ from gp_sensing.mission import parse_mission
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "test" / "fixtures"
 COMMAND = [sys.executable, "-c", "import sys, gp_sensing.cli.main as m; sys.exit(m.main())"]
+ONE_KERNEL = "--kernel", "matern52"  # where the choice, which is slow, is not the point
 SMALL = {
     "area": [0, 0, 24, 12],
     "robots": 2,

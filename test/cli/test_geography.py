@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_refused, data, gp_sensing, succeed
+from helpers import ONE_KERNEL, assert_refused, data, gp_sensing, succeed
 
 from gp_sensing.io import load_map
 from gp_sensing.io.bags import typestore
@@ -25,7 +25,9 @@ def test_autopilot_degrees_across_the_date_line_come_back_as_given(tmp_path):
     )
     log.iloc[[7, 300], :2], log.iloc[100, 2] = 0, 40
     log.to_csv(tmp_path / "log.csv", index=False)
-    summary = succeed("map", tmp_path / "log.csv", "--resolution", 2, out=(out := tmp_path / "out"))
+    summary = succeed(
+        "map", tmp_path / "log.csv", *ONE_KERNEL, "--resolution", 2, out=(out := tmp_path / "out")
+    )
     grid = pd.read_csv(out / "predictions.csv")
     lon, lat = grid["GPS.Lng"] / 1e7, grid["GPS.Lat"] / 1e7
     assert (lon.abs().min() > 179.998, lon.min() < 0 < lon.max() <= 180) == (True, True)
@@ -51,7 +53,9 @@ def test_a_bag_of_fixes_and_readings_maps_directly(tmp_path):
         bag.write_readings("/sonar", t, {"depth": field(lon, lat)})
     bag.close()
     (tmp_path / "at.csv").write_text("Latitude,Longitude\n60.0005,-179.9996\n")
-    summary = succeed("map", tmp_path / "bag", "--at", tmp_path / "at.csv", out=tmp_path / "out")
+    summary = succeed(
+        "map", tmp_path / "bag", *ONE_KERNEL, "--at", tmp_path / "at.csv", out=tmp_path / "out"
+    )
     (row,) = pd.read_csv(tmp_path / "out/predictions.csv").itertuples()
     assert (row.lon, row.depth_mean) == (
         -179.9996,

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from drives import as_bag, as_table, laps, true_map, wander
-from helpers import FIXTURES, assert_refused, data, gp_sensing, mission_file, succeed
+from helpers import FIXTURES, ONE_KERNEL, assert_refused, data, gp_sensing, mission_file, succeed
 
 from gp_sensing.io import load_map, save_map
 
@@ -14,7 +14,7 @@ def known(tmp_path):
 
 
 def test_a_bag_is_mapped_and_another_drive_localized_in_it(tmp_path):
-    succeed("map", as_bag(tmp_path / "bag", wander(900)), out=tmp_path / "map")
+    succeed("map", as_bag(tmp_path / "bag", wander(900)), *ONE_KERNEL, out=tmp_path / "map")
     log = as_table(tmp_path / "drive.csv", laps(2))
     summary = succeed("localize", log, "--map", tmp_path / "map/map.npz", out=tmp_path / "run")
     assert summary["position_error"]["mean"] < 0.1 < summary["odometry_error"]["mean"]

@@ -2,7 +2,7 @@ import dense
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, assert_refused, gp_sensing, succeed
+from helpers import FIXTURES, ONE_KERNEL, assert_refused, gp_sensing, succeed
 
 from gp_sensing.gp import Prior, SquaredExponential
 from gp_sensing.io import load_map
@@ -19,7 +19,7 @@ def test_a_grid_is_mapped_and_its_rasters_lie_where_it_does(tmp_path):
     samples = table(
         tmp_path / "s.csv", X + np.array([5e5, 4e6]), ["X", "Y"], note="text", **{name: y}
     )
-    summary = succeed("map", samples, "--resolution", 0.25, out=tmp_path)
+    summary = succeed("map", samples, *ONE_KERNEL, "--resolution", 0.25, out=tmp_path)
     about = summary["channels"][name]
     assert about["method"] == "neighbours"
     assert about["held_out"]["rmse"] < 0.15
@@ -41,7 +41,7 @@ def test_any_number_of_inputs_is_predicted_at_the_given_rows_in_order(tmp_path, 
     X, y, T = dense.sample_problem(0, 300, d, side=3)
     names = [f"q{k}" for k in range(d)]
     samples, at = table(tmp_path / "s.csv", X, names, v=y), table(tmp_path / "at.csv", T, names)
-    succeed("map", samples, "--inputs", "q*", "--at", at, out=tmp_path)
+    succeed("map", samples, "--inputs", "q*", *ONE_KERNEL * (d < 6), "--at", at, out=tmp_path)
     got = pd.read_csv(tmp_path / "predictions.csv")
     assert got[names].to_numpy() == pytest.approx(T, rel=1e-14)
     assert got.v_mean.to_numpy() == pytest.approx(3 + np.sin(T).sum(axis=1), abs=0.45)

@@ -12,7 +12,7 @@ import dense
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import COMMAND, assert_refused, succeed
+from helpers import COMMAND, ONE_KERNEL, assert_refused, succeed
 
 from gp_sensing import gp
 from gp_sensing.gp.methods import METHODS, Method
@@ -59,6 +59,7 @@ def test_the_command_runs_on_ranks_and_reports_once(tmp_path):
     flags = (
         "map",
         tmp_path / "s.csv",
+        *ONE_KERNEL,
         "--method",
         "lma",
         "--support",

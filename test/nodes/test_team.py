@@ -22,7 +22,7 @@ from gp_sensing.nodes.base import latched
     [
         {"return_home": True, "budget": 55},
         {"planner": "informative", "fusion": "pooled"},
-        {"planner": "cas", "kernel": "leis", "budget": 55},
+        {"planner": "cas", "kernel": "pclsk", "budget": 110},
         {
             "positioning": "gp_localize",
             "sampling": "continuous",

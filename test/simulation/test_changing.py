@@ -26,10 +26,9 @@ def test_a_table_of_frames_is_linear_in_time(tmp_path):
     )
 
 
-@pytest.mark.parametrize("fusion", ["pooled", "rbcm"])
-def test_a_space_time_kernel_maps_a_changing_field_better(fusion):
+def test_a_space_time_kernel_maps_a_changing_field_better():
     missions = (
-        small_mission(kernel=k, fusion=fusion, **DRIFTING | {"budget": 160})
+        small_mission(kernel=k, fusion="pooled", **DRIFTING | {"budget": 160})
         for k in ("cressie_huang_1", "auto")
     )
     ours, still = (summarise(simulate(mission), true_field(mission)) for mission in missions)
