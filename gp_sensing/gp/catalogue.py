@@ -65,19 +65,29 @@ def describe_prior(prior: Prior) -> dict[str, Any]:
     if isinstance(kernel, Nonstationary):
         values["kernel"] = f"{kernel.name}:{base.name}"
         values["latent"] = {name: array.tolist() for name, array in vars(kernel.latent).items()}
-        values["others"] = [[*each.lengthscales.tolist(), each.std] for each in kernel.bases[1:]]
+        values["others"] = [_as_row(each) for each in kernel.bases[1:]]
+        values["even"] = kernel.even and _as_row(kernel.even)
     return values
+
+
+def _as_row(kernel: Scaled) -> list[float]:
+    return [*kernel.lengthscales.tolist(), kernel.std]
 
 
 def build_prior(values: Any, inputs: int) -> Prior:
     """The inverse of `describe_prior`, for a model of that many inputs. It trusts nothing."""
     try:
         form, _, name = checked_kernel("kernel", values["kernel"]).rpartition(":")
+
+        def from_row(row: Any) -> Scaled:
+            if len(row) != inputs + 1:
+                raise InputError(f"expected {inputs} length scales")
+            return BASES[name](row[:-1], row[-1])
+
         rows = [[*values["lengthscales"], values["signal_std"]], *values.get("others", ())]
-        if any(len(row) != inputs + 1 for row in rows):
-            raise InputError(f"expected {inputs} length scales")
-        bases = [BASES[name](row[:-1], row[-1]) for row in rows]
-        kernel = _nonstationary(form, bases, values["latent"]) if form else bases[0]
+        bases = [from_row(row) for row in rows]
+        even = from_row(values["even"]) if values.get("even") else None
+        kernel = _nonstationary(form, bases, even, values["latent"]) if form else bases[0]
         return Prior(kernel, float(values["noise_std"]), float(values["mean"]))
     except InputError:
         raise
@@ -85,7 +95,9 @@ def build_prior(values: Any, inputs: int) -> Prior:
         raise InputError(f"the prior is malformed: {error!r:.80}") from None
 
 
-def _nonstationary(form: str, bases: list[Scaled], values: Any) -> Nonstationary:
+def _nonstationary(
+    form: str, bases: list[Scaled], even: Scaled | None, values: Any
+) -> Nonstationary:
     latent = Latent(**{name: np.array(array, dtype=float) for name, array in values.items()})
     m, d, layers = len(latent.points), len(bases[0].lengthscales), len(FORMS[form].layers(bases))
     shapes = [array.shape for array in vars(latent).values()]
@@ -93,4 +105,4 @@ def _nonstationary(form: str, bases: list[Scaled], values: Any) -> Nonstationary
         raise InputError("the prior's latent field has the wrong shape")
     if not (np.abs(latent(latent.points)) < 50).all():
         raise InputError("the prior's latent field is out of range")
-    return FORMS[form](bases, latent)
+    return FORMS[form](bases, latent, even)

@@ -6,9 +6,11 @@ Garg, Singh and Ramos, Algorithm 1. docs/models.md says where this departs from 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
+from scipy.special import softmax
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.evidence import evidence_of, fit_prior, value_spread
+from gp_sensing.gp.exact import ExactGP
 from gp_sensing.gp.information import most_informative
 from gp_sensing.gp.kernels import Matern52, Scaled
 from gp_sensing.gp.linalg import cholesky, whitener
@@ -23,6 +25,10 @@ SAMPLES_PER_LOCATION = 5
 STEPS = 15  # of L-BFGS, a round
 LATENT_NUGGET = 1e-3
 LATENT_LENGTH = 0.3  # the first guess, as a share of the samples' extent
+# The latent field is a point estimate, which can fit the samples too well. So a share of the
+# covariance stays the stationary fit's. Samples that the rounds do not see weigh these shares.
+EVEN_SHARES = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.75])
+HELD_OUT = 0.2
 
 
 def fit_lisal(
@@ -46,7 +52,10 @@ def fit_lisal(
     rows = np.random.default_rng(0).permutation(len(X))[:MOST_SAMPLES]
     X, y = X[rows], y[rows]
     stationary = fit_prior(X[:BLOCK], y[:BLOCK], kernel=kernel, extent=extent)
-    learner = Learner(X, y, stationary, checked_choice("form", form, FORMS), components)
+    held = int(HELD_OUT * len(X))
+    learner = Learner(
+        X[held:], y[held:], stationary, checked_choice("form", form, FORMS), components
+    )
     candidates, most = X[:MOST_CANDIDATES], max(first, len(X) // SAMPLES_PER_LOCATION)
     chosen = most_informative(stationary.noisy_covariance(candidates), first)
     learner.learn(candidates[chosen])
@@ -55,7 +64,16 @@ def fit_lisal(
             break
         chosen = most_informative(learner.latent_covariance(candidates), each, chosen)
         learner.learn(candidates[chosen])
-    return learner.prior()
+    fits = [log_density(learner.prior(share), X, y, held) for share in EVEN_SHARES]
+    learner.use(X, y)
+    learner.learn(candidates[chosen])
+    return learner.prior(float(softmax(fits) @ EVEN_SHARES))
+
+
+def log_density(prior: Prior, X: Array, y: Array, held: int) -> float:
+    """Of each of the first `held` values given those after them, summed, less a constant."""
+    guess = ExactGP(prior).condition(X[held:], y[held:]).predict(X[:held])
+    return -float(np.sum(0.5 * ((y[:held] - guess.mean) / guess.std) ** 2 + np.log(guess.std)))
 
 
 class Learner:
@@ -69,8 +87,9 @@ class Learner:
     def __init__(self, X: Array, y: Array, stationary: Prior, form: str, components: int) -> None:
         base = stationary.kernel
         assert isinstance(base, Scaled)
-        self._X, self._y, self._form = X, y, FORMS[form]
-        self._family, self._blocks = type(base), median_blocks(base.isotropic(X), BLOCK)
+        self._base, self._base_noise = base, stationary.noise_std**2
+        self._family, self._form = type(base), FORMS[form]
+        self.use(X, y)
         self._least_noise = (1e-3 * value_spread(y)) ** 2
         self._count = components if self._form is Mixture else 1
         self._layers = len(self._form.layers([base] * self._count))
@@ -79,6 +98,10 @@ class Learner:
         size = np.where(np.ptp(X, axis=0) > 0, LATENT_LENGTH * np.ptp(X, axis=0), base.lengthscales)
         self._centre = np.concatenate([bases.ravel(), np.log([stationary.noise_std, *size])])
         self.theta, self._points, self._falls = self._centre, X[:0], 0
+
+    def use(self, X: Array, y: Array) -> None:
+        """Learn from these samples from now on."""
+        self._X, self._y, self._blocks = X, y, median_blocks(self._base.isotropic(X), BLOCK)
 
     def _interpolation(self, lengthscales: Array) -> Array:
         """From whitened values to the latent's weights."""
@@ -144,9 +167,13 @@ class Learner:
         result = minimize(cost, 0 * start, jac=True, bounds=bounds, options=options)
         self.theta = start + scale * result.x
 
-    def prior(self) -> Prior:
+    def prior(self, share: float) -> Prior:
+        """With that share of the stationary fit."""
         bases, noise_std, lengthscales, whitened = self._unpack(self.theta)
         latent = Latent(self._points, lengthscales, self._interpolation(lengthscales) @ whitened)
-        prior = Prior(self._form(bases, latent), float(np.sqrt(noise_std**2 + self._least_noise)))
+        bases = [base.scaled((1 - share) ** 0.5) for base in bases]
+        kernel = self._form(bases, latent, self._base.scaled(share**0.5) if share > 1e-6 else None)
+        noise = (1 - share) * noise_std**2 + share * self._base_noise + self._least_noise
+        prior = Prior(kernel, float(np.sqrt(noise)))
         mean = evidence_of(prior.noisy_covariance(self._X[:BLOCK]), self._y[:BLOCK])[2]
         return Prior(prior.kernel, prior.noise_std, float(mean))

@@ -30,8 +30,9 @@ class Nonstationary(Kernel):
     name: ClassVar[str]
     latent_std: ClassVar[float]  # of the latent GP's prior
 
-    def __init__(self, bases: Sequence[Scaled], latent: Latent) -> None:
-        self.bases, self.latent = tuple(bases), latent
+    def __init__(self, bases: Sequence[Scaled], latent: Latent, even: Scaled | None = None) -> None:
+        """`even` is a stationary kernel that is added, and that the latent leaves alone."""
+        self.bases, self.latent, self.even = tuple(bases), latent, even
 
     @staticmethod
     @abstractmethod
@@ -40,27 +41,33 @@ class Nonstationary(Kernel):
 
     @abstractmethod
     def forward(self, A: Array, at_a: Array, B: Array, at_b: Array) -> tuple[Array, Backward]:
-        """The covariances, given the latent values. The gradient holds where A is B."""
+        """The covariances less `even`, given latent values. The gradient holds where A is B."""
 
     @property
     def timed(self) -> bool:
         return self.bases[0].timed
 
     def __call__(self, A: Array, B: Array) -> Array:
-        return self.forward(A, self.latent(A), B, self.latent(B))[0]
+        K = self.forward(A, self.latent(A), B, self.latent(B))[0]
+        return K + self.even(A, B) if self.even else K
 
     def diagonal(self, X: Array) -> Array:
+        return self._variance(X) + (self.even.std**2 if self.even else 0)
+
+    def _variance(self, X: Array) -> Array:
         return self.bases[0].diagonal(X)
 
     def isotropic(self, X: Array) -> Array:
         return self.bases[0].isotropic(X)
 
     def scaled(self, factor: float) -> Self:
-        return type(self)([base.scaled(factor) for base in self.bases], self.latent)
+        bases = [base.scaled(factor) for base in self.bases]
+        return type(self)(bases, self.latent, self.even and self.even.scaled(factor))
 
     def describe(self) -> str:
         bases = " and ".join(base.describe() for base in self.bases)
-        return f"{self.name} of {bases}, with {len(self.latent.points)} latent locations"
+        even = f", + {self.even.describe()}" if self.even else ""
+        return f"{self.name} of {bases}, with {len(self.latent.points)} latent locations{even}"
 
 
 def _squares(base: Scaled, A: Array, B: Array) -> Array:
@@ -155,7 +162,7 @@ class Mixture(Nonstationary):
     def _gates(values: Array) -> Array:
         return softmax(2 * np.insert(values, 0, 0, axis=-1), axis=-1)
 
-    def diagonal(self, X: Array) -> Array:
+    def _variance(self, X: Array) -> Array:
         return self._gates(self.latent(X)) @ [base.std**2 for base in self.bases]
 
     def forward(self, A: Array, at_a: Array, B: Array, at_b: Array) -> tuple[Array, Backward]:

@@ -28,11 +28,11 @@ from gp_sensing.gp.spacetime import SPACE_TIME
 NAMES = [*SPACE_TIME, "matern32", "squared_exponential"]
 
 
-def nonstationary(form, name, seed, strength=1.0):
+def nonstationary(form, name, seed, strength=1.0, even=None):
     rng = np.random.default_rng(seed)
     bases = [BASES[name](rng.uniform(0.5, 4, 3), 2) for _ in range(1 + 2 * (form == "mixture"))]
     weights = strength * rng.normal(size=(20, len(FORMS[form].layers(bases))))
-    return FORMS[form](bases, Latent(rng.uniform(0, 5, (20, 3)), np.ones(3), weights))
+    return FORMS[form](bases, Latent(rng.uniform(0, 5, (20, 3)), np.ones(3), weights), even)
 
 
 def test_cressie_and_huang_s_examples_are_as_published():
@@ -48,7 +48,8 @@ def test_cressie_and_huang_s_examples_are_as_published():
 @given(form=st.sampled_from([None, *FORMS]), seed=st.integers(0, 999))
 def test_kernels_are_positive_definite(name, form, seed):
     X = np.random.default_rng(seed).uniform(0, 5, (120, 3))
-    kernel = nonstationary(form, name, seed) if form else BASES[name]([1, 2, 1], 2)
+    kernel = BASES[name]([1, 2, 1], 2)
+    kernel = nonstationary(form, name, seed, even=kernel) if form else kernel
     K = kernel(X, X)
     assert np.linalg.eigvalsh(K)[0] > -1e-9
     assert K.diagonal() == pytest.approx(kernel.diagonal(X))
@@ -106,27 +107,37 @@ def test_greedy_mutual_information_is_that_of_its_definition(seed):
     assert most_informative(K, 4, [3]) == chosen
 
 
-def test_leis_finds_an_edge_that_a_stationary_kernel_takes_for_noise():
-    rng = np.random.default_rng(0)
-    X = rng.uniform(0, 10, (150, 1))
-    y = np.sin(X[:, 0]) + 4 * np.sign(X[:, 0] - 8) + 0.1 * rng.standard_normal(150)
-    assert fit_lisal(X, y, form="leis").noise_std == pytest.approx(0.1, rel=0.3)
-    assert fit_prior(X, y, kernel="matern32").noise_std > 0.3
+def over_stationary(field, form):
+    """The median ratio of their errors, left of x = 7."""
+    T, ratios = np.linspace(0, 7, 200)[:, None], []
+    for rng in map(np.random.default_rng, range(5)):
+        X = rng.uniform(0, 10, (150, 1))
+        y = field(X[:, 0]) + 0.1 * rng.standard_normal(len(X))
+        ours, theirs = (
+            np.std(ExactGP(prior).condition(X, y).predict(T).mean - field(T[:, 0]))
+            for prior in (fit_lisal(X, y, form=form), fit_prior(X, y, kernel="matern32"))
+        )
+        ratios.append(ours / theirs)
+    return np.median(ratios)
+
+
+def test_leis_beats_a_stationary_kernel_beside_an_edge():
+    assert over_stationary(lambda x: np.sin(x) + 4 * np.sign(x - 8), "leis") < 0.85
+
+
+def test_lisal_s_intervals_hold_where_there_is_no_latent_field_to_find():
+    X = np.random.default_rng(0).uniform(0, 10, (600, 2))
+    y = dense.draw(Prior(Matern32(2), 0.05), X)[:, 0]
+    guess = ExactGP(fit_lisal(X[:150], y[:150])).condition(X[:150], y[:150]).predict(X[150:])
+    assert np.mean(np.abs(guess.mean - y[150:]) < 1.96 * guess.std) > 0.88
 
 
 @pytest.mark.parametrize("form", ["pclsk", "mixture"])
 def test_lisal_beats_a_stationary_kernel_where_roughness_varies(form):
-    def field(X):
-        return np.sin(1.5 * X[:, 0]) + np.sin(14 * X[:, 0]) / (1 + np.exp(6 * (7 - X[:, 0])))
+    def field(x):
+        return np.sin(1.5 * x) + np.sin(14 * x) / (1 + np.exp(6 * (7 - x)))
 
-    rng, T = np.random.default_rng(0), np.linspace(0, 7, 200)[:, None]
-    X = rng.uniform(0, 10, (150, 1))
-    y = field(X) + 0.1 * rng.standard_normal(len(X))
-    ours, theirs = (
-        np.std(ExactGP(prior).condition(X, y).predict(T).mean - field(T))
-        for prior in (fit_lisal(X, y, form=form), fit_prior(X, y, kernel="matern32"))
-    )
-    assert ours < 0.85 * theirs
+    assert over_stationary(field, form) < 0.85
 
 
 def test_lisal_adds_latent_locations_round_by_round():
@@ -148,7 +159,7 @@ def test_a_space_time_kernel_forecasts():
 @pytest.mark.parametrize("form", FORMS)
 def test_a_prior_survives_json(form):
     prior, X = (
-        Prior(nonstationary(form, "separable", 0), 0.1, 4),
+        Prior(nonstationary(form, "separable", 0, even=BASES["separable"]([1, 2, 3])), 0.1, 4),
         dense.sample_problem(0, 9, d=3)[0],
     )
     values = json.loads(json.dumps(describe_prior(prior)))
