@@ -13,8 +13,13 @@ from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.exact import ExactGP
+from gp_sensing.gp.linalg import whitener
 from gp_sensing.gp.model import Prior
 from gp_sensing.gp.partition import spread_out
+
+Weighted = list[tuple[float, Prior]]
+
+CONVINCING = 0.3  # nats a support point
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,22 @@ class PooledGP(ExactGP):
         self._counts = pool.counts
         self.condition(pool.points, pool.means)
 
+    def left_out_density(self) -> float:
+        """The mean log density of each support point's value given the rest, less a constant."""
+        W = whitener(self._factor)
+        precisions, weights = np.sum(W**2, axis=1), W @ self._whitened
+        return 0.5 * float(np.mean(np.log(precisions) - weights**2 / precisions))
+
     def _covariance(self) -> Array:
         counts = np.append(self._counts, np.ones(len(self.X) - len(self._counts)))
         return self.prior.kernel(self.X, self.X) + np.diag(self.prior.noise(self.X) / counts)
+
+
+def hedged(priors: Weighted, plain: Prior, pool: Pool) -> Weighted:
+    """With a plainer prior, whose weight is a half unless the first predicts the pool better.
+
+    Evidence grows with the samples, and soon rules out all models but one, although none is true.
+    """
+    ours, theirs = (PooledGP(each, pool).left_out_density() for each in (priors[0][1], plain))
+    share = 0.5 * float(np.exp(min(theirs - ours, 0) / CONVINCING))
+    return [*((weight * (1 - share), prior) for weight, prior in priors), (share, plain)]

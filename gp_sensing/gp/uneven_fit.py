@@ -15,7 +15,7 @@ from gp_sensing.gp.kernels import KERNELS, Matern52, Stationary, squared_differe
 from gp_sensing.gp.linalg import cholesky, whitener
 from gp_sensing.gp.model import Prior
 from gp_sensing.gp.partition import median_blocks, spread_out
-from gp_sensing.gp.pooling import Pool
+from gp_sensing.gp.pooling import Pool, Weighted
 from gp_sensing.gp.uneven import Roughness, Uneven, broad_family
 
 BLOCK = 200  # the evidence of more points is a sum over blocks
@@ -65,7 +65,7 @@ class UnevenFitter:
         """With that fine part, and as uneven as the evidence says."""
         return self.prior(max(self._ladder(KERNELS[kernel]), key=lambda fit: fit.evidence))
 
-    def plausible(self, kernel: str = "auto") -> list[tuple[float, Prior]]:
+    def plausible(self, kernel: str = "auto") -> Weighted:
         """The likeliest priors, each with its weight. `auto` tries each fine part."""
         names = HANDICAPS if kernel == "auto" else {kernel: 0.0}
         fits = [(f.evidence - names[n], f) for n in names for f in self._ladder(KERNELS[n])]

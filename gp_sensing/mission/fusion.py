@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from functools import reduce
 from typing import Any
@@ -14,7 +15,7 @@ from gp_sensing.gp.committee import Vote, tally, vote
 from gp_sensing.gp.evidence import widened
 from gp_sensing.gp.model import Prediction, Prior, mixed
 from gp_sensing.gp.partition import clumps
-from gp_sensing.gp.pooling import Pool
+from gp_sensing.gp.pooling import Pool, Weighted, hedged
 from gp_sensing.gp.tiled import predict_pooled
 from gp_sensing.gp.uneven_fit import UnevenFitter
 from gp_sensing.mission.config import Mission
@@ -94,16 +95,21 @@ class PooledFusion(Fusion):
         weights, priors = zip(*self._priors, strict=True)
         return mixed(weights, [predict_pooled(prior, pool, X) for prior in priors])
 
-    def _fit(self, pool: Pool, fitting: Fitting) -> list[tuple[float, Prior]]:
+    def _fit(self, pool: Pool, fitting: Fitting) -> Weighted:
         mission, quick = self._mission, fitting is Fitting.QUICK
         pool = pool[clumps(pool.points, MOST_FITTED_QUICKLY if quick else MOST_FITTED)]
         if not is_plain(mission.kernel):
-            prior = fit_named(pool.points, pool.means, mission.kernel, mission.extent(mission.area))
-            return [(1.0, widened(prior, len(pool), pool.points.shape[1] + 3))]
+            return [(1.0, self._named(pool))]
         fitter = UnevenFitter(pool, mission.spacing)
         if quick:
             return [(1.0, fitter.best("matern32" if mission.kernel == "auto" else mission.kernel))]
-        return fitter.plausible(mission.kernel)
+        return hedged(fitter.plausible(mission.kernel), self._named(pool), pool)
+
+    def _named(self, pool: Pool) -> Prior:
+        mission = self._mission
+        prior = fit_named(pool.points, pool.means, mission.kernel, mission.extent(mission.area))
+        noise_std = prior.noise_std / float(np.sqrt(np.mean(1 / pool.counts)))  # of one sample
+        return widened(replace(prior, noise_std=noise_std), len(pool), pool.points.shape[1] + 3)
 
 
 def make_fusion(mission: Mission, points: Array) -> Fusion:

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.spatial import KDTree
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 from gp_sensing.gp import ExactGP, Matern32, Prior
-from gp_sensing.gp.pooling import Pool, PooledGP
+from gp_sensing.gp.pooling import Pool, PooledGP, hedged
 from gp_sensing.gp.tiled import predict_pooled
 from gp_sensing.gp.uneven_fit import LEAST_NOISE, MEAN_VARIANCE, Fit, UnevenFitter
 
@@ -34,6 +34,27 @@ def test_dense_tracks_lose_little():
     exact = ExactGP(PRIOR).condition(X, y).predict(T)
     pooled = PooledGP(PRIOR, Pool.of(X, y, 250)).predict(T)
     assert np.sqrt(np.mean((pooled.mean - exact.mean) ** 2)) < 0.25 * exact.std.mean()
+
+
+@given(seed=st.integers(0, 999))
+def test_the_left_out_density_is_that_of_leaving_each_out(seed):
+    X, y, _ = dense.sample_problem(seed, 12)
+    pool, densities = Pool(X, y, 1.0 + np.arange(12) % 3), []
+    for k in range(12):
+        guess = PooledGP(PRIOR, pool[np.arange(12) != k]).predict(X[[k]])
+        std = np.sqrt(guess.variance + guess.noise / pool.counts[k])
+        densities.append(norm(guess.mean, std).logpdf(y[k]) + 0.5 * np.log(2 * np.pi))
+    assert PooledGP(PRIOR, pool).left_out_density() == pytest.approx(np.mean(densities))
+
+
+def test_a_hedge_keeps_half_the_weight_unless_it_predicts_worse():
+    X = np.random.default_rng(0).uniform(0, 10, (150, 2))
+    pool = Pool.of(X, dense.draw(PRIOR, X)[:, 0], 150)
+    wrong = Prior(Matern32(0.2), 0.1, 3)
+    assert [weight for weight, _ in hedged([(1.0, wrong)], PRIOR, pool)] == [0.5, 0.5]
+    weights = [weight for weight, _ in hedged([(1.0, PRIOR)], wrong, pool)]
+    assert sum(weights) == pytest.approx(1)
+    assert weights[1] < 0.05
 
 
 def test_tiles_agree_with_the_whole():
