@@ -1,5 +1,7 @@
 """Kernels made from other kernels."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gp_sensing.arrays import Array
@@ -55,6 +57,10 @@ class Sum(Kernel):
         for kernel in self.kernels[1:]:
             K += kernel(A, B)
         return K
+
+    def against(self, B: Array) -> Callable[[Array], Array]:
+        first, *rest = (kernel.against(B) for kernel in self.kernels)
+        return lambda A: sum((each(A) for each in rest), first(A))
 
     def diagonal(self, X: Array) -> Array:
         return np.sum([kernel.diagonal(X) for kernel in self.kernels], axis=0)

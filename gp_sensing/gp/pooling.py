@@ -55,11 +55,11 @@ class PooledGP(ExactGP):
         self._counts = pool.counts
         self.condition(pool.points, pool.means)
 
-    def left_out_density(self) -> float:
-        """The mean log density of each support point's value given the rest, less a constant."""
+    def left_out(self) -> tuple[Array, Array]:
+        """The error of each support point's value as the rest predict it, and its variance."""
         W = whitener(self._factor)
-        precisions, weights = np.sum(W**2, axis=1), W @ self._whitened
-        return 0.5 * float(np.mean(np.log(precisions) - weights**2 / precisions))
+        variances = 1 / np.sum(W**2, axis=1)
+        return W @ self._whitened * variances, variances
 
     def _covariance(self) -> Array:
         counts = np.append(self._counts, np.ones(len(self.X) - len(self._counts)))
@@ -71,6 +71,11 @@ def hedged(priors: Weighted, plain: Prior, pool: Pool) -> Weighted:
 
     Evidence grows with the samples, and soon rules out all models but one, although none is true.
     """
-    ours, theirs = (PooledGP(each, pool).left_out_density() for each in (priors[0][1], plain))
-    share = 0.5 * float(np.exp(min(theirs - ours, 0) / CONVINCING))
+
+    def log_density(prior: Prior) -> float:
+        errors, variances = PooledGP(prior, pool).left_out()
+        return -0.5 * float(np.mean(errors**2 / variances + np.log(variances)))
+
+    lead = max(log_density(priors[0][1]) - log_density(plain), 0)
+    share = 0.5 * float(np.exp(-lead / CONVINCING))
     return [*((weight * (1 - share), prior) for weight, prior in priors), (share, plain)]

@@ -1,16 +1,20 @@
 """The Gaussian processes that a robot learns as its samples grow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.catalogue import fit_named, is_plain
+from gp_sensing.gp.composite import Sum
 from gp_sensing.gp.evidence import widened
 from gp_sensing.gp.exact import ExactGP
-from gp_sensing.gp.kernels import Matern32
+from gp_sensing.gp.kernels import Matern32, Matern52
 from gp_sensing.gp.model import GaussianProcess, Prior
 from gp_sensing.gp.partition import spread_out
-from gp_sensing.gp.pooling import PooledGP
+from gp_sensing.gp.pooling import Pool, PooledGP
 from gp_sensing.gp.spacetime import Separable
+from gp_sensing.gp.uneven import Uneven
 from gp_sensing.gp.uneven_fit import UnevenFitter
 from gp_sensing.gp.view import View
 from gp_sensing.mission.config import Mission
@@ -21,6 +25,7 @@ REFIT_GROWTH = 1.15  # hyperparameters are fitted again when the samples have gr
 RETHINK_GROWTH = 1.3  # and an uneven model starts from scratch
 FEWEST_FITTED, MOST_FITTED = 15, 200
 THINNING = 0.3  # of the survey's spacing
+SURPRISE = 0.3  # the share of the samples' left-out squared error that any ground may still hold
 
 
 class Expert:
@@ -65,7 +70,16 @@ class RoughnessExpert(Expert):
             self._fitted = count
         else:
             self.prior = fitter.resume(self.prior)
-        return _seen_at(mission, PooledGP(self.prior, pool), t)
+        return _seen_at(mission, self._wary(pool), t)
+
+    def _wary(self, pool: Pool) -> PooledGP:
+        """Where some ground is rough, ground that seems calm may hide a plume between samples."""
+        model, kernel = PooledGP(self.prior, pool), self.prior.kernel
+        if not (isinstance(kernel, Uneven) and kernel.roughness):
+            return model
+        std = max(np.sqrt(SURPRISE * np.mean(model.left_out()[0] ** 2)), 1e-3 * kernel.fine.std)
+        unseen = Matern52([self._mission.spacing] * pool.points.shape[1], float(std))
+        return PooledGP(replace(self.prior, kernel=Sum(kernel, unseen)), pool)
 
 
 def _seen_at(mission: Mission, model: GaussianProcess, t: float) -> GaussianProcess:

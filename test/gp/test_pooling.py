@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.spatial import KDTree
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import multivariate_normal
 
 from gp_sensing.gp import ExactGP, Matern32, Prior
 from gp_sensing.gp.pooling import Pool, PooledGP, hedged
@@ -37,14 +37,13 @@ def test_dense_tracks_lose_little():
 
 
 @given(seed=st.integers(0, 999))
-def test_the_left_out_density_is_that_of_leaving_each_out(seed):
+def test_left_out_errors_are_those_of_leaving_each_out(seed):
     X, y, _ = dense.sample_problem(seed, 12)
-    pool, densities = Pool(X, y, 1.0 + np.arange(12) % 3), []
+    pool, literal = Pool(X, y, 1.0 + np.arange(12) % 3), []
     for k in range(12):
         guess = PooledGP(PRIOR, pool[np.arange(12) != k]).predict(X[[k]])
-        std = np.sqrt(guess.variance + guess.noise / pool.counts[k])
-        densities.append(norm(guess.mean, std).logpdf(y[k]) + 0.5 * np.log(2 * np.pi))
-    assert PooledGP(PRIOR, pool).left_out_density() == pytest.approx(np.mean(densities))
+        literal.append([y[k] - guess.mean, guess.variance + guess.noise / pool.counts[k]])
+    assert np.array(PooledGP(PRIOR, pool).left_out()) == pytest.approx(np.hstack(literal))
 
 
 def test_a_hedge_keeps_half_the_weight_unless_it_predicts_worse():

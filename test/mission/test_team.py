@@ -9,9 +9,11 @@ from helpers import small_mission
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gp_sensing.gp import Matern32, Prior
+from gp_sensing.gp import ExactGP, Matern32, Prior
+from gp_sensing.gp.grid import grid_points
 from gp_sensing.localization import Estimate
 from gp_sensing.mission import BaseStation, Report, Robot
+from gp_sensing.mission.expert import RoughnessExpert
 from gp_sensing.mission.outbox import Outbox
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
@@ -80,6 +82,18 @@ def test_informative_and_pooled_beat_the_lawnmower_on_plumes():
     ours = simulate(small_mission(planner="informative", fusion="pooled", **common))
     truth, theirs = true_field(ours.mission), simulate(small_mission(planner="lawnmower", **common))
     assert summarise(ours, truth)["rmse"] < 0.85 * exact_rmse(theirs, truth)
+
+
+def test_one_plume_makes_a_robot_doubt_the_calm_ground_between_its_samples():
+    mission, X = small_mission(), grid_points(np.arange(0.0, 25, 3), np.arange(0.0, 13, 3))
+    values = 0.1 * X[:, 1] + 9 * np.exp(-np.sum((X - [4, 5]) ** 2, axis=1) / 8)
+    rows = np.column_stack([np.zeros(len(X)), X, values, np.ones(len(X))])
+    expert, gap = RoughnessExpert(mission, mission.area), [[19.5, 7.5]]
+    wary = expert.model(rows, 0).predict(gap).variance
+    assert wary > 4 * ExactGP(expert.prior).condition(X, values).predict(gap).variance
+
+    rows[:, 3] = 2
+    assert RoughnessExpert(mission, mission.area).model(rows, 0).predict(gap).mean == [2]
 
 
 def test_a_robot_plans_with_what_its_neighbour_knows():
