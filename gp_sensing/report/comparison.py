@@ -65,7 +65,7 @@ def _figure(runs: pd.DataFrame, curves: list[Array], cases: pd.DataFrame) -> Fig
         dots.plot(own.rmse, np.full(len(own), k), "o", color=colour, alpha=0.6)
     lines.set(title="Error against cost", xlabel="budget spent a robot (m)", ylabel="RMSE")
     lines.set_ylim(bottom=0)
-    lines.legend(frameon=False)
+    lines.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False)
     dots.set(title="Final error", xlabel="RMSE", ylim=(len(names) - 0.5, -0.5))
     dots.set_yticks(range(len(names)), names)
     for axes in lines, dots:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from gp_sensing.arrays import Array
+from gp_sensing.gp.evidence import value_spread
 from gp_sensing.gp.grid import GridMap, grid_points
 from gp_sensing.gp.mapping import Channel, Mapped
 from gp_sensing.gp.nonstationary import Nonstationary
@@ -46,7 +48,10 @@ def report_mapping(
         if held := about.get("held_out"):
             score = f"RMSE {held['rmse']:.4g}, {held['coverage_95']:.1%} within the 95% intervals"
             lines.append((f"Held-out {name}", score))
-        caption = f"{name}. Held-out samples are whole blocks, predicted from the rest."
+        caption = (
+            f"{name}. The mean fades where it is a guess. "
+            "Held-out samples are whole blocks, predicted from the rest."
+        )
         figures.append((caption, _figure(samples, mapped.channels[k], k, grid)))
         if isinstance(kernel := mapped.channels[k].prior.kernel, Nonstationary):
             caption = f"The latent field that LISAL learned for {name}. Crosses are its locations."
@@ -90,7 +95,8 @@ def _figure(samples: Samples, channel: Channel, k: int, grid: GridMap | None) ->
     X, y, labels = places[rows], samples.Y[rows, k], [plain(name) for name in samples.inputs]
     scale, size = {"vmin": y.min(), "vmax": y.max()}, np.clip(3e4 / len(y), 2, 25)
     if grid:
-        show_grid(axes[0], grid.x, grid.y, grid.mean[k], f"Mean of {channel.name}", **scale)
+        mean, title = grid.mean[k], f"Mean of {channel.name}"
+        show_grid(axes[0], grid.x, grid.y, mean, title, alpha=_opacity(grid.std[k], y), **scale)
         show_grid(axes[1], grid.x, grid.y, grid.std[k], "Uncertainty", cmap="magma")
         axes[2].set(xlim=axes[0].get_xlim(), ylim=axes[0].get_ylim(), aspect=axes[0].get_aspect())
     if len(labels) > 1:
@@ -110,6 +116,13 @@ def _figure(samples: Samples, channel: Channel, k: int, grid: GridMap | None) ->
     axes[-1].plot(*[[y.min(), y.max()]] * 2, ":", color="0.4")
     axes[-1].set(title="Held-out samples", xlabel="measured", ylabel="predicted")
     return figure
+
+
+def _opacity(std: Array, values: Array) -> Array:
+    """Falls where the map knows little more than the values' spread."""
+    least = np.nanmin(std)
+    doubt = np.nan_to_num(std - least) / max(value_spread(values) - least, least, 1e-300)
+    return np.interp(doubt, [0.4, 1], [1, 0.2])
 
 
 def _latent_figure(samples: Samples, kernel: Nonstationary, planar: Mapped | None) -> Figure:
