@@ -73,16 +73,20 @@ def _check_size(text: str) -> None:
 def load_mission(path: Path | str, **overrides: Any) -> Mission:
     """Read and check a mission. Keyword arguments replace its top-level keys."""
     path = Path(path)
-    text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ").expandtabs(8)
+    typed = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    text = typed.expandtabs(8)
     try:
         _check_size(text)
         values = yaml.load(text, _Loader)
+        if values is None:
+            raise InputError("it is empty")
         if isinstance(values, dict):
             values = _with_files(values | overrides, path.parent)
         return parse_mission(values, path.parent)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
-        raise InputError(f"{path}, line {line}: {error.problem}") from None
+        hint = "; indent with spaces, not tabs" * bool(re.search(r"(?m)^ *\t", typed))
+        raise InputError(f"{path}, line {line}: {error.problem}{hint}") from None
     except (ValueError, yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
 

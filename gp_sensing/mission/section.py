@@ -1,5 +1,6 @@
 """Typed reading of a YAML mapping, with errors that name the key."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
@@ -14,6 +15,13 @@ from gp_sensing.settings import Settings, checked_choice, checked_number, sugges
 REQUIRED: Any = object()
 LARGEST = 1e9
 S = TypeVar("S", bound=Settings)
+
+
+def _unquoted(value: Any) -> Any:
+    """A number in quotes, as templates write them, is a number."""
+    if isinstance(value, str) and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value):
+        return float(value)
+    return value
 
 
 class Section:
@@ -54,7 +62,7 @@ class Section:
         value = self.get(key, default)
         if value is None:
             return None
-        return checked_number(self._prefix + key, value, low, high, whole=whole)
+        return checked_number(self._prefix + key, _unquoted(value), low, high, whole=whole)
 
     def flag(self, key: str, default: bool) -> bool:
         if not isinstance(value := self.get(key, default), bool):
@@ -78,7 +86,7 @@ class Section:
             raise self.error(key, "expected a list of numbers, or of [x, y] pairs")
         for row in rows:
             for item in row:
-                checked_number(self._prefix + key, item, -LARGEST, LARGEST)
+                checked_number(self._prefix + key, _unquoted(item), -LARGEST, LARGEST)
         return np.array(value, dtype=float)
 
     def items(self, key: str) -> list[tuple["Section", str]]:
@@ -93,6 +101,6 @@ class Section:
         names = [item.name for item in fields(defaults)]
         section = Section(self.get(key, {}), names, self._prefix + key)
         try:
-            return replace(defaults, **section._values)
+            return replace(defaults, **{k: _unquoted(v) for k, v in section._values.items()})
         except InputError as error:
             raise InputError(f"{section._prefix}{error}") from None

@@ -30,7 +30,9 @@ def test_a_mission_reads_as_editors_save_it(tmp_path, encoding):
     [
         (MISSION + "budget: 3", "budget: given twice"),
         ("a: [1\nb: 2", "line 2"),
-        ("", "expected keys"),
+        ("# later", "it is empty"),
+        ("- 1", "expected keys"),
+        ("drive:\n\ta: 1\n  b: 2", "not tabs"),
     ],
 )
 def test_a_broken_mission_file_is_refused(tmp_path, text, message):

@@ -66,6 +66,13 @@ def test_any_value_gives_a_usable_mission_or_a_clear_error(key, value):
     assert parse_mission(mission.settings()).settings() == mission.settings()
 
 
+def test_quoted_numbers_are_numbers():
+    plain = {"area": [0, 0, 24, 12], "robots": 2, "budget": 45, "localizer": {"tau": 5}}
+    quoted = {"area": ["0", "0", "24", "12"], "robots": "2", "budget": "4.5e1"}
+    mission = small_mission(**quoted, localizer={"tau": "5"})
+    assert mission.settings() == small_mission(**plain).settings()
+
+
 def test_robots_get_the_zones_that_hold_their_starts():
     mission = small_mission(robots=[{"start": [20, 3]}, {"start": [1, 1, 2]}])
     assert [robot.zone.bounds.tolist() for robot in mission.robots] == [RIGHT, LEFT]
