@@ -2,13 +2,17 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import pytest
 import yaml
 
+from gp_sensing.cli.main import main
 from gp_sensing.mission import parse_mission
 
 ROOT = Path(__file__).parents[1]
@@ -41,6 +45,17 @@ def gp_sensing(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
 
 
+def gp_sensing_here(*arguments, cwd="."):
+    """In this process, which saves two seconds of imports."""
+    out, err, handler = StringIO(), StringIO(), signal.getsignal(signal.SIGTERM)
+    try:
+        with chdir(cwd), redirect_stdout(out), redirect_stderr(err):
+            status = main(list(map(str, arguments)))
+    finally:
+        signal.signal(signal.SIGTERM, handler)
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
 def assert_refused(result, *words):
     assert result.returncode == 2
     assert len(result.stderr.strip().splitlines()) == 1, result.stderr
@@ -54,8 +69,8 @@ def data(path):
     return Path(os.environ["GP_SENSING_DATA"], path)
 
 
-def succeed(*arguments, out):
+def succeed(*arguments, out, run=gp_sensing_here):
     """Run a command, and return its summary."""
-    result = gp_sensing(*arguments, "--out", out)
+    result = run(*arguments, "--out", out)
     assert result.returncode == 0, result.stderr
     return json.loads((out / "summary.json").read_text())

@@ -17,6 +17,9 @@ from gp_sensing.io import load_mission
 from gp_sensing.nodes import convert
 from gp_sensing.simulation.fields import true_field
 
+# Over DDS a route varies with the timing. This budget maps the small mission well on any route.
+ENOUGH = 60
+
 
 class Rig:
     def __init__(self, domain, folder):

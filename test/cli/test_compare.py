@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from helpers import assert_refused, gp_sensing, mission_file, succeed
+from helpers import assert_refused, gp_sensing_here, mission_file, succeed
 
 
 def test_it_runs_each_planner_fusion_and_seed(tmp_path):
@@ -22,5 +22,5 @@ def test_it_runs_each_planner_fusion_and_seed(tmp_path):
     ],
 )
 def test_mistakes_are_refused_before_any_run(tmp_path, flags, words):
-    assert_refused(gp_sensing("compare", mission_file(tmp_path), *flags, cwd=tmp_path), words)
+    assert_refused(gp_sensing_here("compare", mission_file(tmp_path), *flags, cwd=tmp_path), words)
     assert not (tmp_path / "results").exists()

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ONE_KERNEL, assert_refused, data, gp_sensing, succeed
+from helpers import ONE_KERNEL, assert_refused, data, gp_sensing_here, succeed
 
 from gp_sensing.io import load_map
 from gp_sensing.io.bags import typestore
@@ -67,22 +67,16 @@ def test_a_bag_of_fixes_and_readings_maps_directly(tmp_path):
 def test_lengths_under_the_names_of_degrees_are_refused_with_the_flag(tmp_path):
     (tmp_path / "s.csv").write_text("lon,lat,v\n500000.5,4000000.5,1\n500001.5,4000002.5,2\n")
     assert_refused(
-        gp_sensing("map", tmp_path / "s.csv", "--out", tmp_path / "o"), "--coordinates planar"
+        gp_sensing_here("map", tmp_path / "s.csv", "--out", tmp_path / "o"), "--coordinates planar"
     )
 
 
-def test_the_lake_maps_as_it_is_and_spikes_do_not_bend_it(tmp_path):
-    log, rng = pd.read_csv(path := data("lake/lake_gt.csv")), np.random.default_rng(0)
+def test_the_lake_maps_with_no_flag_and_its_spikes_are_left_out(tmp_path):
+    log, rng = pd.read_csv(data("lake/lake_gt.csv")), np.random.default_rng(0)
     spiked = rng.random(len(log)) < 0.02
     log.loc[spiked, "DPTH.Depth"] = rng.uniform(0, 30, spiked.sum())
     log.to_csv(tmp_path / "spiked.csv", index=False)
-    clean, dirty = (
-        succeed("map", each, out=tmp_path / each.stem)["channels"]
-        for each in (path, tmp_path / "spiked.csv")
-    )
-    assert list(clean) == ["DPTH.Depth"]
-    assert (
-        dirty["DPTH.Depth"]["held_out"]["rmse"]
-        < 1.1 * clean["DPTH.Depth"]["held_out"]["rmse"]
-        < 0.3
-    )
+    channels = succeed("map", tmp_path / "spiked.csv", out=tmp_path / "out")["channels"]
+    assert list(channels) == ["DPTH.Depth"]
+    assert channels["DPTH.Depth"]["outliers"]["spikes"] == pytest.approx(spiked.sum(), rel=0.15)
+    assert channels["DPTH.Depth"]["held_out"]["rmse"] < 0.3

@@ -2,7 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from drives import as_bag, as_table, laps, true_map, wander
-from helpers import FIXTURES, ONE_KERNEL, assert_refused, data, gp_sensing, mission_file, succeed
+from helpers import (
+    FIXTURES,
+    ONE_KERNEL,
+    assert_refused,
+    data,
+    gp_sensing_here,
+    mission_file,
+    succeed,
+)
 
 from gp_sensing.io import load_map, save_map
 
@@ -81,7 +89,7 @@ def test_a_recorded_mission_is_localized_in_its_own_fused_map(tmp_path):
 )
 def test_bad_input_is_refused_and_nothing_is_written(tmp_path, flags, message):
     log = as_table(tmp_path / "drive.csv", wander(20))
-    assert_refused(gp_sensing("localize", log, *flags, "--out", tmp_path / "out"), message)
+    assert_refused(gp_sensing_here("localize", log, *flags, "--out", tmp_path / "out"), message)
     assert not (tmp_path / "out").exists()
 
 
@@ -92,7 +100,7 @@ def test_a_dead_magnetometer_is_named_and_leaves_odometry(tmp_path):
 
 
 def test_info_says_what_a_bag_lacks():
-    result = gp_sensing("info", data("bags/magnetometers_ros1/phidgets_imu_upside_down.bag"))
+    result = gp_sensing_here("info", data("bags/magnetometers_ros1/phidgets_imu_upside_down.bag"))
     assert "13964" in result.stdout
     assert "has no Odometry" in result.stdout
     assert "dropped 6990" in result.stderr

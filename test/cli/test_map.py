@@ -2,7 +2,7 @@ import dense
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, ONE_KERNEL, assert_refused, gp_sensing, succeed
+from helpers import FIXTURES, ONE_KERNEL, assert_refused, gp_sensing_here, succeed
 
 from gp_sensing.gp import Prior, SquaredExponential
 from gp_sensing.io import load_map
@@ -78,7 +78,7 @@ def test_a_map_of_format_1_with_channels_that_come_and_go_opens_whole():
 def test_bad_input_is_refused_and_nothing_is_written(tmp_path, text, flags, message):
     (tmp_path / "s.csv").write_text(text)
     assert_refused(
-        gp_sensing("map", tmp_path / "s.csv", *flags, "--out", tmp_path / "out"), message
+        gp_sensing_here("map", tmp_path / "s.csv", *flags, "--out", tmp_path / "out"), message
     )
     assert not (tmp_path / "out").exists()
 
@@ -99,7 +99,7 @@ def test_refine_corrects_positions_and_keeps_the_rows_in_order(tmp_path):
     assert np.linalg.norm(refined - X, axis=1).mean() < 0.4
     assert refined.iloc[7].tolist() == pytest.approx(measured[7])
     assert summary["warnings"] == ["1 rows with a missing value keep their positions"]
-    assert_refused(gp_sensing("refine", samples, "--position-std", 0), "--position-std")
+    assert_refused(gp_sensing_here("refine", samples, "--position-std", 0), "--position-std")
 
 
 def test_a_changing_field_is_forecast_and_its_latent_field_is_drawn(tmp_path):

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from helpers import mission_file
+from ros import ENOUGH
 from trials import killed_run, partitioned_run
 
 
@@ -20,7 +21,7 @@ from trials import killed_run, partitioned_run
     ],
 )
 def test_a_killed_robot_and_base_station_lose_nothing(tmp_path, changes):
-    path = mission_file(tmp_path, budget=60, **changes)
+    path = mission_file(tmp_path, budget=ENOUGH, **changes)
     run = killed_run(path, tmp_path / "out", 1)
     assert (run["restarts"], run["lost"], run["twice"], run["unfinished"]) == (2, 0, 0, 0)
     assert 0.9 < run["most_spent"] <= 1

@@ -6,7 +6,7 @@ import signal
 import pytest
 from drives import as_bag, laps
 from helpers import gp_sensing, mission_file
-from ros import assert_good_survey
+from ros import ENOUGH, assert_good_survey
 from trials import spent, wait
 
 from gp_sensing.io import load_map
@@ -16,14 +16,18 @@ pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch` 
 
 
 def test_the_team_launch_file_runs_a_mission(rig, tmp_path):
-    launch = rig.launch("team.launch.py", mission=mission_file(tmp_path), out=tmp_path / "out")
+    mission = mission_file(tmp_path, budget=ENOUGH)
+    launch = rig.launch("team.launch.py", mission=mission, out=tmp_path / "out")
     assert launch.wait(200) == 0
     assert_good_survey(tmp_path / "out")
 
 
 def test_a_robot_and_a_base_station_launched_apart_run_a_mission(rig, tmp_path):
     changes = {"positioning": "gp_localize", "localizer": {"max_particles": 30}}
-    mission, out = str(mission_file(tmp_path, robots=1, budget=110, **changes)), tmp_path / "out"
+    mission, out = (
+        str(mission_file(tmp_path, robots=1, budget=2 * ENOUGH, **changes)),
+        tmp_path / "out",
+    )
     rig.launch("robot.launch.py", mission=mission, use_sim_time=True)
     rig.launch("base_station.launch.py", mission=mission, out=out)
     rig.start("field_sensor", "robot1", mission=mission)
@@ -52,9 +56,8 @@ def test_the_replay_launch_file_plays_a_bag_into_the_localizer(rig, tmp_path):
 
 def test_a_launch_starts_a_killed_robot_again(rig, tmp_path):
     simulation, out = {"field": "smooth", "real_time_factor": 15}, tmp_path / "out"
-    launch = rig.launch(
-        "team.launch.py", mission=mission_file(tmp_path, simulation=simulation), out=out
-    )
+    mission = mission_file(tmp_path, budget=ENOUGH, simulation=simulation)
+    launch = rig.launch("team.launch.py", mission=mission, out=out)
     wait(lambda: spent(out / "robots", "robot1") > 10, "progress")
     os.kill(
         int(re.search(r"robot-1\]: process started with pid \[(\d+)", rig.log)[1]), signal.SIGKILL

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from drives import as_bag, laps, true_map, wander
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from helpers import mission_file, succeed
+from helpers import gp_sensing, mission_file, succeed
 from std_srvs.srv import Empty, Trigger
 
 from gp_sensing.deploy.replay import replay_processes
@@ -52,8 +52,8 @@ def test_a_map_learned_live_is_saved_on_request_and_at_the_end(rig, tmp_path):
 def test_a_mission_records_a_bag_that_localizes(tmp_path):
     simulation = {"field": "smooth", "real_time_factor": 10}
     mission = mission_file(tmp_path, robots=1, budget=40, record=True, simulation=simulation)
-    driven = succeed("simulate", mission, out=tmp_path / "a")["robots"]["robot1"]["distance"]
+    robot = succeed("simulate", mission, out=tmp_path / "a", run=gp_sensing)["robots"]["robot1"]
     summary = succeed("localize", tmp_path / "a/bag", "--particles", 20, out=tmp_path / "b")
-    assert summary["distance"] == pytest.approx(driven, rel=0.2)
+    assert summary["distance"] == pytest.approx(robot["distance"], rel=0.2)
     assert summary["odometry_error"]["mean"] < 0.5  # so the reference was recorded in step
     assert summary["updates"] > 100

@@ -12,21 +12,24 @@ from gp_sensing.msg import ExpertReport, FieldMap
 from helpers import COMMAND, gp_sensing, mission_file
 from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as Route
-from ros import assert_good_survey
+from ros import ENOUGH, assert_good_survey
 
+from gp_sensing.io import load_map
+from gp_sensing.io.received import fuse_journals
 from gp_sensing.nodes.base import latched
 
 
 @pytest.mark.parametrize(
     "changes",
     [
-        {"return_home": True, "budget": 55},
-        {"planner": "informative", "fusion": "pooled"},
+        {"return_home": True, "budget": ENOUGH + 10},
+        {"planner": "informative", "fusion": "pooled", "budget": 50},
         {"planner": "cas", "kernel": "pclsk", "budget": 110},
         {
             "positioning": "gp_localize",
             "sampling": "continuous",
             "localizer": {"max_particles": 50},
+            "budget": ENOUGH,
         },
     ],
 )
@@ -35,6 +38,8 @@ def test_a_team_maps_the_field_over_dds(tmp_path, changes):
     assert result.returncode == 0, result.stderr
     assert "Traceback" not in (tmp_path / "o: ut/nodes.log").read_text()
     assert_good_survey(tmp_path / "o: ut")
+    offline = fuse_journals([tmp_path / "o: ut/robots"]).map
+    assert load_map(tmp_path / "o: ut/map.npz").mean == pytest.approx(offline.mean)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
