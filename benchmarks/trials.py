@@ -25,7 +25,7 @@ def wait(condition: Callable[[], Any], what: str, timeout: float = 400) -> None:
     while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError(f"gave up waiting for {what}")
-        time.sleep(0.02)
+        time.sleep(0.05)
 
 
 def journal(folder: Path, robot: str) -> Any:

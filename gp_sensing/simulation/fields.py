@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,7 @@ def _unit_square() -> Array:
     return grid_points(*[np.linspace(0, 1, 257)] * 2).reshape(257, 257, 2)
 
 
+@cache
 def _smooth() -> Array:
     rng = np.random.default_rng(1)
     waves = np.cos(_unit_square() @ rng.normal(0, 8, (2, 100)) + rng.uniform(0, 2 * np.pi, 100))

@@ -4,7 +4,7 @@ import subprocess
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, assert_refused, gp_sensing, mission_file
+from helpers import COMMAND, assert_refused, gp_sensing, gp_sensing_here, mission_file
 
 
 def test_simulate_writes_its_results_and_its_settings_repeat_the_run(tmp_path):
@@ -22,7 +22,7 @@ def test_simulate_writes_its_results_and_its_settings_repeat_the_run(tmp_path):
     assert page.count("data:image/png") == 2
     assert "<b>" not in page
 
-    gp_sensing("simulate", tmp_path / "a/settings.yaml", "--no-ros", "--out", tmp_path / "b")
+    gp_sensing_here("simulate", tmp_path / "a/settings.yaml", "--no-ros", "--out", tmp_path / "b")
     assert (tmp_path / "b/samples.csv").read_text() == (tmp_path / "a/samples.csv").read_text()
 
 
@@ -35,7 +35,9 @@ def test_simulate_writes_its_results_and_its_settings_repeat_the_run(tmp_path):
 )
 def test_a_bad_mission_is_refused_before_anything_is_made(tmp_path, changes, word):
     mission = mission_file(tmp_path, **changes)
-    assert_refused(gp_sensing("simulate", mission, "--no-ros", "--out", tmp_path / "out"), word)
+    assert_refused(
+        gp_sensing_here("simulate", mission, "--no-ros", "--out", tmp_path / "out"), word
+    )
     assert not (tmp_path / "out").exists()
 
 

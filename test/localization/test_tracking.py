@@ -55,7 +55,7 @@ def test_the_track_holds_through_wild_readings_in_10_000_updates():
     truth = wander(10_000)
     times, odometry, readings = drive(truth)
     readings[3000], readings[6000] = {"a": 1e3, "b": -1e3}, {"a": np.nan, "b": 1e30}
-    settings = LocalizerSettings(min_particles=100, max_particles=100, update_min_d=0.0)
+    settings = LocalizerSettings(min_particles=50, max_particles=50, update_min_d=0.0)
     assert errors(follow(tracker(truth[0], settings), times, odometry, readings), truth).max() < 0.5
 
 

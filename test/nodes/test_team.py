@@ -22,8 +22,7 @@ from gp_sensing.nodes.base import latched
 @pytest.mark.parametrize(
     "changes",
     [
-        {"return_home": True, "budget": ENOUGH + 10},
-        {"planner": "informative", "fusion": "pooled", "budget": 50},
+        {"planner": "informative", "fusion": "pooled", "return_home": True, "budget": ENOUGH},
         {"planner": "cas", "kernel": "pclsk", "budget": 110},
         {
             "positioning": "gp_localize",
@@ -40,6 +39,9 @@ def test_a_team_maps_the_field_over_dds(tmp_path, changes):
     assert_good_survey(tmp_path / "o: ut")
     offline = fuse_journals([tmp_path / "o: ut/robots"]).map
     assert load_map(tmp_path / "o: ut/map.npz").mean == pytest.approx(offline.mean)
+    if changes.get("return_home"):
+        places = pd.read_csv(tmp_path / "o: ut/tracks.csv").groupby("robot")[["true_x", "true_y"]]
+        assert (places.last() - places.first()).abs().max(axis=None) < 0.3
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
