@@ -8,7 +8,8 @@ def test_it_runs_each_planner_fusion_and_seed(tmp_path):
     summary = succeed("compare", mission_file(tmp_path, budget=20), *flags, out=tmp_path / "out")
     runs, curves = (pd.read_csv(tmp_path / f"out/{name}.csv") for name in ("runs", "curves"))
     assert (len(runs), runs.rmse.nunique(), len(summary["cases"])) == (8, 8, 4)
-    assert summary["cases"][0]["planner"] == "lawnmower"
+    means = runs.groupby(["planner", "fusion"]).rmse.mean()
+    assert [case["rmse"] for case in summary["cases"]] == pytest.approx(sorted(means))
     errors = curves.groupby(["planner", "fusion", "seed"], sort=False).rmse
     assert errors.last().to_numpy() == pytest.approx(runs.rmse.to_numpy(), rel=0.01)
 
