@@ -117,6 +117,11 @@ class Robot:
         """Whether it is so uncertain of its position that next to nothing is surely in its zone."""
         return self.where.unsure
 
+    @property
+    def _stop_margin(self) -> float:
+        """How far inside its zone a stop is planned."""
+        return self.margin + self._sampler.slack
+
     def add_pose(self, fix: Estimate) -> None:
         self.where.add_fix(fix)
 
@@ -247,11 +252,8 @@ class Robot:
         if self._plans >= MOST_STOPS or self._failures >= MOST_FAILURES:
             self._end_survey(t)
         elif self._decider.planner.takes_orders:
-            left, margin = (
-                self.account.budget(1, self.margin).left,
-                self.margin + self._sampler.slack,
-            )
-            self._intent = Intent(self.where.position(), left, margin, asking=True)
+            left = self.account.budget(1, self.margin).left
+            self._intent = Intent(self.where.position(), left, self._stop_margin, asking=True)
             self.phase, self._since = Phase.ASKING, t
             self.sequence += 1
         else:
@@ -262,7 +264,7 @@ class Robot:
             t=t,
             position=self.where.pose(t)[:2],
             budget=self.account.budget(1, self.margin),
-            margin=self.margin + self._sampler.slack,
+            margin=self._stop_margin,
             samples=self.memory.samples,
             avoided=self.memory.avoided,
             failures=self._failures,
@@ -282,15 +284,9 @@ class Robot:
             then(t, future.result())
 
     def _act(self, t: float, stops: Array) -> None:
-        zone, position, margin = (
-            self.spec.zone,
-            self.where.pose(t)[:2],
-            self.margin + self._sampler.slack,
-        )
-        budget, planned = (
-            self.account.budget(0.75, self.margin),
-            self.account.budget(1, self.margin),
-        )
+        zone, position, margin = self.spec.zone, self.where.pose(t)[:2], self._stop_margin
+        budget = self.account.budget(0.75, self.margin)
+        planned = self.account.budget(1, self.margin)
         stop = zone.pull_inside(stops[0], margin) if len(stops) else None
         if (
             self.memory.returning
