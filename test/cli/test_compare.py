@@ -5,9 +5,10 @@ from helpers import assert_refused, gp_sensing_here, mission_file, succeed
 
 def test_it_runs_each_planner_fusion_and_seed(tmp_path):
     flags = "--planners", "lawnmower,rc_das:alpha=0", "--fusions", "pooled,poe", "--seeds", 2
-    summary = succeed("compare", mission_file(tmp_path, budget=20), *flags, out=tmp_path / "out")
+    summary = succeed("compare", mission_file(tmp_path), *flags, out=tmp_path / "out")
     runs, curves = (pd.read_csv(tmp_path / f"out/{name}.csv") for name in ("runs", "curves"))
     assert (len(runs), runs.rmse.nunique(), len(summary["cases"])) == (8, 8, 4)
+    assert summary["cases"][0]["planner"] == "lawnmower"
     means = runs.groupby(["planner", "fusion"]).rmse.mean()
     assert [case["rmse"] for case in summary["cases"]] == pytest.approx(sorted(means))
     errors = curves.groupby(["planner", "fusion", "seed"], sort=False).rmse

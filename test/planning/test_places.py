@@ -97,8 +97,8 @@ def test_mistakes_are_named(changes, words):
 @pytest.mark.parametrize("key", ["stations", "roads"])
 def test_free_stops_do_not_pin_a_robot_to_its_station(key):
     mission = small_mission(
-        planner="informative", robots=1, budget=10, sensing_cost=0, **{key: PLACES[key]}
+        planner="informative", robots=1, budget=15, sensing_cost=0, **{key: PLACES[key]}
     )
     (report,) = simulate(mission).reports
-    assert report.spent > 7
+    assert report.spent > 11
     assert len(report.samples) < 100
