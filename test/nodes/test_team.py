@@ -14,6 +14,7 @@ from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as Route
 from ros import ENOUGH, assert_good_survey
 
+from gp_sensing.deploy.supervisor import executable_folder
 from gp_sensing.io import load_map
 from gp_sensing.io.received import fuse_journals
 from gp_sensing.nodes.base import latched
@@ -69,3 +70,10 @@ def test_a_signal_saves_the_results_and_leaves_no_process(rig, tmp_path, number)
     assert not any(Path(f"/proc/{child}").exists() for child in children)
     assert len(pd.read_csv(tmp_path / "out/samples.csv")) >= 2
     assert json.loads((tmp_path / "out/summary.json").read_text())["unfinished"]
+
+
+def test_the_command_that_colcon_installs_can_start_workers(tmp_path):
+    command = [executable_folder() / "gp-sensing", "compare", mission_file(tmp_path, budget=5)]
+    flags = "--planners", "lawnmower", "--fusions", "poe", "--seeds", "1", "--out", tmp_path / "out"
+    subprocess.run([*command, *flags], check=True, timeout=90)
+    assert len(pd.read_csv(tmp_path / "out/runs.csv")) == 1
