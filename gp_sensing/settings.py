@@ -19,6 +19,17 @@ def choice(options: tuple[str, ...], description: str) -> Any:
     return field(default=options[0], metadata={"description": description, "options": options})
 
 
+def switch(default: bool, description: str) -> Any:
+    """A dataclass field that is true or false."""
+    return field(default=default, metadata={"description": description})
+
+
+def checked_flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key}: expected true or false, got {value!r:.60}")
+    return value
+
+
 def checked_number(key: str, value: Any, low: float, high: float, *, whole: bool = False) -> Any:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{key}: expected a number, got {value!r:.60}")
@@ -51,6 +62,8 @@ class Settings:
             value, limits = getattr(self, item.name), item.metadata
             if "options" in limits:
                 checked_choice(item.name, value, limits["options"])
+            elif isinstance(item.default, bool):
+                checked_flag(item.name, value)
             else:
                 whole = isinstance(item.default, int)
                 value = checked_number(item.name, value, limits["low"], limits["high"], whole=whole)

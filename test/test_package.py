@@ -19,6 +19,7 @@ LAYERS = [
     {"gp"},
     {"localization", "planning"},
     {"mission"},
+    {"driving"},
     {"deploy", "io", "report", "simulation"},
     {"cli", "nodes"},
 ]

@@ -62,7 +62,9 @@ def run(arguments: argparse.Namespace) -> int:
                 if mission.record
                 else nullcontext() as bag
             ):
-                survey = simulate(mission, progress=progress, stop=lambda: bool(signals), bag=bag)
+                survey = simulate(
+                    mission, progress=progress, stop=lambda: bool(signals), bag=bag, warn=say
+                )
             save_survey(folder, survey)
         else:
             _run_over_ros(mission, folder, progress, signals)

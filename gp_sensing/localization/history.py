@@ -26,11 +26,15 @@ class OdometryHistory:
     def restarts(self, t: float) -> bool:
         return self._behind == JUMPS - 1 and t < self.times[-1] - TIME_JUMP
 
+    def clear(self) -> None:
+        self.times.clear()
+        self.poses.clear()
+        self._behind = 0
+
     def add(self, t: float, pose: Array) -> bool:
         """Keep a pose, unless it is merely late. Says whether it was kept."""
         if self.restarts(t):
-            self.times.clear()
-            self.poses.clear()
+            self.clear()
         if self and t < self.times[-1]:
             self._behind = self._behind + 1 if t < self.times[-1] - TIME_JUMP else 0
             return False

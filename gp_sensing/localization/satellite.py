@@ -16,9 +16,12 @@ class Alignment:
     Points are complex numbers here, so that turning is a product.
     """
 
-    def __init__(self, yaw: float) -> None:
-        """`yaw` is the likely heading at the first fix."""
-        self._first_yaw = yaw
+    def __init__(self, yaw: float, *, east_north: bool = False) -> None:
+        """`yaw` is the likely heading at the first fix.
+
+        Odometry that is `east_north`, as an autopilot's is, needs no turning and hardly drifts.
+        """
+        self._first_yaw, self._east_north = yaw, east_north
         self._last: tuple[float, complex] | None = None
         self._near, self._far = np.zeros(3, complex), np.zeros(3, complex)  # weight, odometry, fix
         self._turn = 0j  # the two's covariance, whose angle is the odometry frame's heading
@@ -30,7 +33,8 @@ class Alignment:
             self._turn = TRUST_IN_START * np.exp(1j * (self._first_yaw - odometry[2]))
         then, there = self._last or (t, here)
         self._last, moved = (t, here), abs(here - there)
-        self._near *= np.exp(-moved / POSITION_MEMORY - abs(t - then) / MEMORY_SECONDS)
+        memory = HEADING_MEMORY if self._east_north else POSITION_MEMORY
+        self._near *= np.exp(-moved / memory - abs(t - then) / MEMORY_SECONDS)
         self._near += [1, here, fix]
         # For the heading a fix weighs as much as the way to it, so standing still adds nothing.
         fading, weight = np.exp(-moved / HEADING_MEMORY), max(moved, 1e-6)
@@ -41,7 +45,8 @@ class Alignment:
             self._turn += share * (fix - mean_fix) * np.conj(here - mean_here)
         self._far += weight * np.array([1, here, fix])
 
-        turn, (mean_here, mean_fix) = np.angle(self._turn), self._near[1:] / self._near[0]
+        turn = 0.0 if self._east_north else np.angle(self._turn)
+        mean_here, mean_fix = self._near[1:] / self._near[0]
         place = mean_fix + np.exp(1j * turn) * (here - mean_here)
         whole = np.zeros((3, 3))
         whole[:2, :2] = covariance  # a receiver's errors last for minutes, so averaging removes few

@@ -11,6 +11,7 @@ from gp_sensing.planning import Budget
 
 CHARGE_STEP = 0.01  # gauges often count in whole percent
 LEAST_DRAIN = 0.03  # before which the drain a metre is not known
+UNSEEN_BY_FIXES = 0.03  # of the distance: weaving that is lost in their noise
 RECHARGED = 0.05
 WINDOW = 5  # readings of a median: gauges start at 0, and dip as a motor starts
 
@@ -52,10 +53,13 @@ class Account:
     def __init__(self, mission: Mission, spec: RobotSpec) -> None:
         self._mission, self._spec = mission, spec
         self.distance, self.stops = 0.0, 0
+        self.by_fixes = False  # whether noisy fixes count the distance, and no odometry
         self.battery = Battery(mission.battery_reserve)
         # Odometry may count short, and stopping takes some distance. Plans leave this much unspent.
         drift = 3 * mission.odometry.translation_std * np.sqrt(spec.budget)
         self.reserve = 0.004 * spec.budget + drift + mission.drive.goal_tolerance
+        if turning := mission.drive.turning:  # half of the reserve is left when it is told to stop
+            self.reserve += 3 * turning.coast
 
     @property
     def spent(self) -> float:
@@ -64,7 +68,7 @@ class Account:
     @property
     def unspent(self) -> float:
         """Of the budget alone. The way home may use the battery's reserve, but not pass this."""
-        return self._spec.budget - self.spent
+        return self._spec.budget * (1 - self.by_fixes * UNSEEN_BY_FIXES) - self.spent
 
     @property
     def left(self) -> float:

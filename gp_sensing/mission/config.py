@@ -16,8 +16,13 @@ from gp_sensing.localization.geodesy import Projection
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.roads import Roads
+from gp_sensing.planning.turning import Turning
 from gp_sensing.planning.zones import Zone
-from gp_sensing.settings import Settings, setting
+from gp_sensing.settings import Settings, setting, switch
+
+LENGTHS_A_RADIUS = 0.4  # a vehicle's length, as a share of its turning radius
+# Over the ground, a turn down a current of a fifth of the speed is this much wider.
+TURN_HEADROOM = 1.44
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +41,23 @@ class DriveSettings(Settings):
     goal_tolerance: float = setting(0.3, "A robot this many metres from its goal is there.", 1e-3)
     goal_timeout: float = setting(60.0, "Seconds with no headway, after which a goal fails.", 0.1)
     pose_timeout: float = setting(5.0, "Seconds of driving with no new pose, then a stop.", 0.1)
+    turn_radius: float = setting(0.0, "Of its tightest turn, in metres; 0 turns on the spot.")
+    response_time: float = setting(0.0, "Seconds to answer a command; 0 derives it.", 0, 60)
+    safety_stop: bool = switch(True, "Whether a vehicle that goes astray is stopped.")
+
+    @property
+    def lag(self) -> float:
+        """The response time. A hull answers in about the time that it takes to move its length."""
+        derived = max(0.2, LENGTHS_A_RADIUS * self.turn_radius / self.speed)
+        return self.response_time or min(derived, 5.0)
+
+    @property
+    def turning(self) -> Turning | None:
+        """What routes must allow for, unless it turns on the spot."""
+        if not self.turn_radius:
+            return None
+        least, coast = max(self.turn_radius, self.speed / self.turn_rate), self.speed * self.lag
+        return Turning(TURN_HEADROOM * least, 0.15 * least + 0.5 * coast, coast)
 
 
 @dataclass(frozen=True)
@@ -54,6 +76,7 @@ class SimulationSpec:
     real_time_factor: float
     drift: tuple[float, ...] = (0.0, 0.0)  # of the field, m/s
     time_column: str = ""  # of a table that holds the field at several times
+    current: tuple[float, ...] = (0.0, 0.0)  # that carries a boat, m/s
 
 
 @dataclass(frozen=True, kw_only=True)

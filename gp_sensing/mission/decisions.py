@@ -1,6 +1,6 @@
 """A robot's slow work: fitting its models and planning. It may run on another thread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -8,10 +8,12 @@ from scipy.spatial.distance import cdist
 from gp_sensing.arrays import Array
 from gp_sensing.gp.model import Prior
 from gp_sensing.mission.config import Mission
+from gp_sensing.mission.curved_routes import CurvedRoutes, Underway
 from gp_sensing.mission.expert import Expert, RoughnessExpert
 from gp_sensing.mission.reports import SUMMARY_ROWS, Briefing
 from gp_sensing.mission.summaries import summarised
 from gp_sensing.planning import Budget, Situation, make_planner
+from gp_sensing.planning.curves import Curve
 
 AVOIDED = 0.3  # spacings around a goal that was not reached
 BLOCKED = np.pi / 4  # radians to either side of it
@@ -22,7 +24,7 @@ class Question:
     """All that a decision rests on, as it was when the robot asked."""
 
     t: float
-    position: Array
+    underway: Underway
     budget: Budget
     margin: float
     samples: Array
@@ -30,6 +32,17 @@ class Question:
     failures: int  # how many of the last of those came in a row
     briefing: Briefing | None
     order: Array | None
+
+    @property
+    def position(self) -> Array:
+        return self.underway.pose[:2]
+
+
+@dataclass(frozen=True)
+class Decision:
+    stops: Array  # those now intended; with none, the survey ends
+    curve: Curve | None = None  # to the first, for a vehicle that cannot turn on the spot
+    passes: int = 0  # stops on that curve before its end
 
 
 class Decider:
@@ -41,6 +54,8 @@ class Decider:
         if route is not None:
             self.planner.resume(Budget(mission.robot(name).budget, mission.sensing_cost))
             self.planner.divert(route)
+        turning = mission.drive.turning
+        self.curves = CurvedRoutes(zone, turning, mission.spacing) if turning else None
         self._own = self._planning = Expert(mission, zone)
         if self.planner.wants_roughness:
             self._planning = RoughnessExpert(mission, zone)
@@ -52,7 +67,23 @@ class Decider:
         """Of the robot's own expert."""
         return self._own.prior
 
-    def decide(self, question: Question) -> Array:
+    def decide(self, question: Question) -> Decision:
+        if not (curves := self.curves):
+            return Decision(self._stops(question))
+        now, budget = question.underway, question.budget
+        stops = self._stops(replace(question, budget=curves.straight_budget(now, budget)))
+        if (
+            not len(stops) and budget.left > 2 * self._mission.spacing
+        ):  # turns took less than feared
+            stops = self._way_out(question)
+        curve, count = curves.next_leg(now, stops, budget) if len(stops) else (None, 0)
+        if curve is None:
+            return Decision(stops[:0])
+        if count > 1:
+            self.planner.divert(stops[count:])
+        return Decision(np.vstack([curve.end[:2], stops[count:]]), curve, count - 1)
+
+    def _stops(self, question: Question) -> Array:
         mission, rows, briefing = self._mission, question.samples, question.briefing
         if mission.fusion != "pooled":
             self._own.fit(rows)
@@ -70,6 +101,8 @@ class Decider:
             # Like its neighbours' stops, these are not worth going to.
             intended=np.vstack([question.avoided, *([briefing.intended] if briefing else ())]),
             order=question.order,
+            heading=float(question.underway.pose[2]),
+            turn_radius=mission.drive.turning.radius if mission.drive.turning else 0.0,
         )
         stops = self.planner.plan(situation)
         hopeful = ~self._hopeless(stops, question)

@@ -49,7 +49,7 @@ class Memory:
                 value = np.array(value, dtype=float).reshape(-1, WIDTHS[key])
             elif key == "position":
                 value = np.array(value, dtype=float).reshape(2)
-            elif key not in ("prior", "summary"):
+            elif key not in ("prior", "summary", "route"):
                 value = TYPES[key](value)
             changes[key] = np.vstack([self.samples, value]) if key == "samples" else value
         vars(self).update(changes)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,20 @@ from gp_sensing.gp.catalogue import checked_kernel, is_timed
 from gp_sensing.gp.committee import FUSION_RULES
 from gp_sensing.gp.grid import MOST_CELLS
 from gp_sensing.localization.settings import LocalizerSettings
-from gp_sensing.mission.config import DriveSettings, Mission, OdometryNoise, SimulationSpec
+from gp_sensing.mission.config import (
+    DriveSettings,
+    Mission,
+    OdometryNoise,
+    RobotSpec,
+    SimulationSpec,
+)
 from gp_sensing.mission.geography import in_metres
 from gp_sensing.mission.layout import Layout, parse_robots
 from gp_sensing.mission.section import Section
 from gp_sensing.planning import centralized
 from gp_sensing.planning.registry import PLANNERS, make_planner
+from gp_sensing.planning.fairway import EDGE_GAP
+from gp_sensing.planning.turning import TurningRouter
 from gp_sensing.planning.zones import Zone
 from gp_sensing.settings import checked_number
 
@@ -41,6 +50,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     drive = top.settings("drive", drive)
     clearance = top.number("clearance", 2 * drive.goal_tolerance)
     robots = parse_robots(top, layout, clearance)
+    _check_room_to_turn(drive, layout, robots)
     planner, planner_options = _planner(top, area, len(robots))
     kernel = checked_kernel("kernel", top.get("kernel", "auto"))
     if "map_time" in top and not is_timed(kernel):
@@ -76,7 +86,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         drive=drive,
         odometry=odometry,
         localizer=top.settings("localizer", _localizer_for(odometry)),
-        simulation=_simulation(top, Path(folder), odometry) if "simulation" in top else None,
+        simulation=_simulation(top, Path(folder), odometry, drive) if "simulation" in top else None,
     )
 
 
@@ -139,20 +149,44 @@ def _localizer_for(odometry: OdometryNoise) -> LocalizerSettings:
     )
 
 
-def _simulation(top: Section, folder: Path, odometry: OdometryNoise) -> SimulationSpec:
+def _velocity(section: Section, key: str) -> tuple[float, ...]:
+    velocity = section.numbers(key) if key in section else np.zeros(2)
+    if velocity.shape != (2,):
+        raise section.error(key, "expected [x, y], in metres a second")
+    return tuple(velocity.tolist())
+
+
+def _check_room_to_turn(drive: DriveSettings, layout: Layout, robots: Sequence[RobotSpec]) -> None:
+    if not (turning := drive.turning):
+        return
+    if layout.roads:
+        raise InputError("drive.turn_radius: routes on roads follow their corners; leave it out")
+    for robot in robots:
+        if TurningRouter(robot.zone, turning).fairway(0).is_empty:
+            width = 2 * ((1 + EDGE_GAP) * turning.radius + turning.clearance)
+            raise InputError(
+                f"drive.turn_radius: {robot.name} has no room to turn round; its zone must be "
+                f"{width:.1f} m wide somewhere"
+            )
+
+
+def _simulation(
+    top: Section, folder: Path, odometry: OdometryNoise, drive: DriveSettings
+) -> SimulationSpec:
     keys = [item.name for item in fields(SimulationSpec)]
     section = Section(top.get("simulation"), keys, "simulation")
     field = section.text("field")
     if not field.isidentifier() or (folder / field).is_file():
         field = relative_path(folder, field)
-    drift = section.numbers("drift") if "drift" in section else np.zeros(2)
-    if drift.shape != (2,):
-        raise section.error("drift", "expected [x, y], in metres a second")
+    current = _velocity(section, "current")
+    if any(current) and not drive.turn_radius:
+        raise section.error("current", "it carries only a boat; give `drive` a `turn_radius`")
     return SimulationSpec(
         field=field,
         noise_std=section.number("noise_std", None, 0, 1e30),
         odometry=section.settings("odometry", odometry),
         real_time_factor=section.number("real_time_factor", 20, 0.01, 1000),
-        drift=tuple(drift.tolist()),
+        drift=_velocity(section, "drift"),
+        current=current,
         time_column=section.text("time_column", ""),
     )

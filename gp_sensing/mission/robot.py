@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from enum import Enum, auto
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,15 +13,18 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.catalogue import build_prior, describe_prior
 from gp_sensing.localization.poses import Estimate
+from gp_sensing.localization.positioning import NOISY
 from gp_sensing.mission.account import Account
 from gp_sensing.mission.config import Mission
-from gp_sensing.mission.decisions import Decider, Question
-from gp_sensing.mission.leg import Leg, Progress
+from gp_sensing.mission.curved_routes import Underway
+from gp_sensing.mission.decisions import Decider, Decision, Question
+from gp_sensing.mission.leg import CurvedLeg, Leg, Progress
 from gp_sensing.mission.memory import Entry, Memory
 from gp_sensing.mission.outbox import Outbox
 from gp_sensing.mission.reports import MOST_INTENDED, Briefing, Bulletin, Intent, Report
 from gp_sensing.mission.sampler import Sampler
 from gp_sensing.mission.whereabouts import Whereabouts
+from gp_sensing.planning.curves import Curve
 from gp_sensing.settings import checked_choice
 
 COMMANDS = "start", "pause", "resume", "return_home"
@@ -30,6 +34,7 @@ PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan wit
 ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
 SENSOR_PATIENCE = 10.0  # seconds to wait at a stop for a reading that is in range
 MOST_FAILURES = 6  # goals in a row that it got nowhere with, after which it is stuck
+NAV2_TOLERANCE = 0.35  # metres: its default xy_goal_tolerance, and a little for the pose's error
 SEQUENCE_LEAP = 1_000_000  # at a restart, past any number that was sent but not saved
 
 
@@ -70,6 +75,9 @@ class Robot:
         self.memory = memory = memory or Memory(paused=not mission.autostart)
         self.phase = Phase.FINISHED if memory.finished else Phase.STARTING
         self.goal: Array | None = None  # x, y, yaw
+        self.curve: Curve | None = None  # to the goal, if the vehicle cannot turn on the spot
+        self.halting = False  # whether the goal only means "stop"
+        self.unheard = False  # set while nobody takes goals, so that none is given up
         self.route = np.empty((0, 2))  # where it means to go, from where it planned
         self.sequence = 0  # grows whenever there is something new to report
         self.displaced = False  # whether it paused itself, on resuming far from where it was
@@ -87,6 +95,8 @@ class Robot:
         self._sampler = Sampler(mission, self.spec, self.where, self.account)
         self._plans, self._failures = memory.stops, 0
         self._since = 0.0  # the time at which a wait began
+        self._origin: Array | None = None  # where it stands, until it has set off
+        self._set_off = len(memory.samples) > 1 or memory.distance > 2 * self._sampler.slack
         if memory.sequence:
             self.sequence = memory.sequence + SEQUENCE_LEAP
             self._note()
@@ -118,6 +128,11 @@ class Robot:
         return self.where.unsure
 
     @property
+    def never_moved(self) -> bool:
+        """Whether it has given up a goal, and has yet to leave its start."""
+        return bool(self._failures or len(self.memory.avoided)) and not self._set_off
+
+    @property
     def _stop_margin(self) -> float:
         """How far inside its zone a stop is planned."""
         return self.margin + self._sampler.slack
@@ -128,6 +143,7 @@ class Robot:
     def add_odometry(self, t: float, pose: Array) -> None:
         restarted = self.where.odometry.restarts(t)
         driven = self.where.add_odometry(t, pose)
+        self.account.by_fixes = self.where.noise > NOISY
         t = self.where.now  # a late message changes nothing
         if restarted:
             self._sampler.waiting.clear()
@@ -147,6 +163,15 @@ class Robot:
         if np.isfinite(value):
             self._sampler.waiting.append((t, value))
             self._use_readings()
+
+    def set_mount(self, mount: Array) -> None:
+        """The sensor's pose on the robot, in place of the mission's."""
+        self._sampler.mount = mount
+
+    def add_outcome(self, goal: Array, *, reached: bool) -> None:
+        """What the driver or Nav2 says of a goal. Word of an earlier goal changes nothing."""
+        if self.travelling and self._leg and np.allclose(goal[:2], self._leg.goal[:2], 0, 1e-6):
+            self._leg.told = Progress.ARRIVED if reached else Progress.FAILED
 
     def add_charge(self, charge: float) -> None:
         """The battery's, from 0 to 1."""
@@ -196,13 +221,15 @@ class Robot:
         self._record(entry | changes)
 
     def _begin(self, t: float) -> None:
-        if not self.displaced and self.memory.is_far_from(
-            self.where.position(), self.spec, self.margin
-        ):
+        far = self.memory.is_far_from(self.where.position(), self.spec, self.margin)
+        if far and self._set_off and not self.displaced:
             self.displaced = True
             return self._note(paused=True)
         self.phase, self._since = Phase.SENSING, t
-        if (before := self.memory.position) is not None:  # it may have rolled on while it was down
+        self._origin = self.where.position()
+        if not self._set_off:  # it may have been carried here, and its goals failed for no fault
+            self._forget_failures()
+        elif (before := self.memory.position) is not None:  # it may have rolled on while down
             self.account.distance += self.spec.zone.length(
                 np.array([before, self.where.position()])
             )
@@ -241,13 +268,18 @@ class Robot:
                 if row := self._sampler.take(t, value, stop=True):
                     self._note(samples=[row], stops=self.account.stops, reached=True)
                 self._plan(t)
+            elif self.phase is Phase.DRIVING and self.travelling and self._sampler.passing_a_stop:
+                if row := self._sampler.take(t, value, stop=True):
+                    self._note(samples=[row], stops=self.account.stops)
             elif on_the_way and (row := self._sampler.take(t, value, stop=False)):
                 self._note(samples=[row])
 
     def _plan(self, t: float) -> None:
-        if self.unsure and t < self._since + PATIENCE:
+        if self.unsure and (t < self._since + PATIENCE or not self._set_off):
             self.phase = Phase.UNSURE
             return
+        if self._failures >= MOST_FAILURES and not self._set_off:
+            self._forget_failures()
         self._plans += 1
         if self._plans >= MOST_STOPS or self._failures >= MOST_FAILURES:
             self._end_survey(t)
@@ -259,10 +291,20 @@ class Robot:
         else:
             self._decide(t, None)
 
+    def _forget_failures(self) -> None:
+        """A survey that never began is not over: its vehicle may only be switched off."""
+        if len(self.memory.avoided):
+            self._note(avoided=[], route=None)
+            self._decider, self._plans = Decider(self.mission, self.spec.name), 0
+            self._failures = min(self._failures, 1)
+
+    def _underway(self, t: float) -> Underway:
+        return Underway(self.where.pose(t), self.where.speed, self.margin)
+
     def _decide(self, t: float, order: Array | None) -> None:
         question = Question(
             t=t,
-            position=self.where.pose(t)[:2],
+            underway=self._underway(t),
             budget=self.account.budget(1, self.margin),
             margin=self._stop_margin,
             samples=self.memory.samples,
@@ -283,16 +325,15 @@ class Robot:
             self._prior = self._decider.prior
             then(t, future.result())
 
-    def _act(self, t: float, stops: Array) -> None:
+    def _act(self, t: float, decision: Decision) -> None:
+        stops, curve = decision.stops, decision.curve
         zone, position, margin = self.spec.zone, self.where.pose(t)[:2], self._stop_margin
         budget = self.account.budget(0.75, self.margin)
         planned = self.account.budget(1, self.margin)
         stop = zone.pull_inside(stops[0], margin) if len(stops) else None
-        if (
-            self.memory.returning
-            or stop is None
-            or budget.cost(zone, position, stop[None]) > budget.left
-        ):
+        if stop is None or self.memory.returning:
+            return self._end_survey(t)
+        if not curve and budget.cost(zone, position, stop[None]) > budget.left:
             return self._end_survey(t)
         left = planned.left - zone.length(np.array([position, stop])) - budget.sensing_cost
         self._intent = Intent(stop, left, margin, stops[:MOST_INTENDED])
@@ -300,13 +341,43 @@ class Robot:
             self._note(route=stops.tolist())
         self.sequence += 1
         self.phase = Phase.DRIVING
-        return self._drive(t, stop, *stops[1:])
+        if not curve:
+            return self._drive(t, stop, *stops[1:])
+        passes = decision.passes * (self.mission.sampling == "stop")
+        self._sampler.stop_gap = 1.01 * curve.length / (passes + 1) if passes else np.inf
+        return self._steer(t, curve, stops[1:])
 
     def _drive(self, t: float, *stops: Array) -> None:
+        if curves := self._decider.curves:
+            phase, now = self.phase, self._underway(t)
+            return self._think(
+                t, lambda: curves.way_to(now, stops[0]), partial(self._rejoin, phase)
+            )
         position = self.where.pose(t)[:2]
-        legs = [self.spec.zone.route(a, b) for a, b in pairwise([position, *stops])]
-        self._leg = Leg(self.mission.drive, t, position, legs[0])
-        self.route, self.goal = np.vstack([position, *legs]), self._leg.goal
+        zone = self.spec.zone
+        legs = [zone.wary_route(position, stops[0], self.margin)]
+        legs += [zone.route(a, b) for a, b in pairwise(stops)]
+        leg = Leg(self.mission.drive, t, position, legs[0], near_enough=NAV2_TOLERANCE)
+        return self._take(leg, np.vstack([position, *legs]))
+
+    def _rejoin(self, phase: Phase, t: float, curve: Curve | None) -> None:
+        """Go on as before, by a curve that is new."""
+        self.phase = phase
+        if self.memory.returning and phase is not Phase.RETURNING:
+            self._end_survey(t)
+        elif curve is None:
+            self._finish(t, halt=True)
+        else:
+            self._steer(t, curve, self.route[:0])
+
+    def _steer(self, t: float, curve: Curve, later: Array) -> None:
+        where = self.where
+        leg = CurvedLeg(self.mission.drive, t, where.position(), curve, oriented=where.oriented)
+        self._take(leg, np.vstack([curve.poses[:, :2], later]))
+
+    def _take(self, leg: Leg, route: Array) -> None:
+        self._leg, self.route = leg, route
+        self.goal, self.curve, self.halting = leg.goal, leg.curve, False
 
     def _end_survey(self, t: float) -> None:
         self._intent = None
@@ -327,9 +398,19 @@ class Robot:
         if not returning and budget.left < budget.way_home(self.spec.zone, position[None])[0]:
             return self._end_survey(t)  # a detour or a correction has made this leg dearer
 
-        progress = leg.follow(t, position, still=self.where.still, excused=self.where.stale)
+        where, waypoint = self.where, leg.goal[:2]
+        self._set_off = self._set_off or self._has_left(self._origin, position)
+        progress = leg.follow(
+            t, where.pose(t), still=where.still, excused=where.stale or self.unheard
+        )
         self.goal = leg.goal
-        if progress is Progress.FAILED:
+        if not leg.curve and (progress is Progress.ARRIVED or any(waypoint != leg.goal[:2])):
+            account.distance += where.settle()
+        if progress is Progress.STRAYED or (
+            isinstance(leg, CurvedLeg) and where.oriented and not leg.oriented
+        ):
+            self._drive(t, leg.end)
+        elif progress is Progress.FAILED:
             self._give_up(t, leg)
         elif progress is Progress.ARRIVED and returning:
             self._finish(t, halt=False)
@@ -342,8 +423,12 @@ class Robot:
             self.phase, self._since, self._failures = Phase.SENSING, t, 0
         return None
 
+    def _has_left(self, start: Array | None, position: Array) -> bool:
+        reach = max(2 * self._sampler.slack, self.margin, self.where.deadband)
+        return start is not None and bool(np.linalg.norm(position - start) > reach)
+
     def _give_up(self, t: float, leg: Leg) -> None:
-        moved = np.linalg.norm(self.where.position() - leg.start) > 2 * self._sampler.slack
+        moved = self._has_left(leg.start, self.where.position())
         self._failures = 1 if moved else self._failures + 1
         if self.phase is not Phase.RETURNING:
             self._stand_still()
@@ -360,7 +445,7 @@ class Robot:
 
     def _stand_still(self) -> None:
         """A goal is all that Nav2 takes on a topic, so the robot is sent to where it is."""
-        self.goal = self.where.pose(self.where.now)
+        self.goal, self.curve, self.halting = self.where.pose(self.where.now), None, True
 
     def _finish(self, t: float, *, halt: bool) -> None:
         if halt:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.settings import Settings, checked_choice, checked_number, suggestion
+from gp_sensing.settings import Settings, checked_choice, checked_flag, checked_number, suggestion
 
 REQUIRED: Any = object()
 LARGEST = 1e9
@@ -65,9 +65,7 @@ class Section:
         return checked_number(self._prefix + key, _unquoted(value), low, high, whole=whole)
 
     def flag(self, key: str, default: bool) -> bool:
-        if not isinstance(value := self.get(key, default), bool):
-            raise self.error(key, f"expected true or false, got {value!r:.60}")
-        return value
+        return checked_flag(self._prefix + key, self.get(key, default))
 
     def text(self, key: str, default: Any = REQUIRED) -> str:
         if not isinstance(value := self.get(key, default), str):

@@ -9,7 +9,6 @@ from gp_sensing.planning.zones import Zone
 
 MARGIN_SIGMAS = 3.0  # samples are this many standard deviations of position inside the zone
 JITTER = 0.02  # metres; smaller motion is not counted until it adds up
-STILL_FOR = 0.15  # seconds with no motion, after which a robot has stopped
 
 
 class Whereabouts(PoseTracker):
@@ -26,7 +25,12 @@ class Whereabouts(PoseTracker):
 
     @property
     def still(self) -> bool:
-        return self.now - self.moved_at >= STILL_FOR
+        return self.is_still(self._mission.drive.speed)
+
+    @property
+    def speed(self) -> float:
+        """As a share of its top speed."""
+        return min(float(np.linalg.norm(self.velocity(1.0))) / self._mission.drive.speed, 1.0)
 
     @property
     def stale(self) -> bool:

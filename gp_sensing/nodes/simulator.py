@@ -20,7 +20,7 @@ from gp_sensing.mission import Mission
 from gp_sensing.msg import FieldMap
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
-from gp_sensing.simulation.vehicle import STEP, Vehicle
+from gp_sensing.simulation.vehicle import STEP, make_vehicle
 
 RECORDER_WAIT = 30.0  # seconds of wall time that the start waits for a recorder
 MOST_ROWS = 10_000  # of a track; a longer one is thinned
@@ -31,7 +31,7 @@ class SimulatedRobot:
     """One vehicle, and its topics."""
 
     def __init__(self, node: "SimulatorNode", mission: Mission, name: str) -> None:
-        self.name, self.vehicle = name, Vehicle(mission, name)
+        self.name, self.vehicle = name, make_vehicle(mission, name)
         self.awaited = self._was_moving = False
         self._moves, self._stride = 0, 1
         self.rows: list[list[float]] = []
@@ -57,7 +57,7 @@ class SimulatedRobot:
     def step(self, t: float) -> None:
         vehicle = self.vehicle
         vehicle.step()
-        self.awaited = bool(vehicle.velocity.any())
+        self.awaited = vehicle.moving
         self._belief.add_odometry(t, vehicle.odometry)
         self._moves += self.awaited
         if (

@@ -81,7 +81,7 @@ class Nearest(CandidatePlanner):
     """The nearest candidate."""
 
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
-        return best(-travel, allowed)
+        return best(-travel - situation.turn_costs(self.candidates), allowed)
 
 
 class Random(CandidatePlanner):

@@ -49,6 +49,9 @@ class RoadZone(StationZone):
     def route(self, start: Array, end: Array) -> list[Array]:
         return self.roads.route(start, end)
 
+    def wary_route(self, start: Array, end: Array, margin: float) -> list[Array]:
+        return self.route(start, end)
+
     def embed(self, points: Array) -> Array:
         return self.roads.embed(points)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.model import GaussianProcess
+from gp_sensing.planning import dubins
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.zones import Zone
 
@@ -25,6 +26,15 @@ class Situation:
     values: Array | None = None  # (n,): what the samples read
     intended: Array = field(default_factory=lambda: np.empty((0, 2)))  # the neighbours' next stops
     order: Array | None = None  # the walk that the base station has chosen
+    heading: float = 0.0
+    turn_radius: float = 0.0  # of its routes; 0 if it turns on the spot
+
+    def turn_costs(self, points: Array, pose: Array | None = None) -> Array | float:
+        """The metres that turning adds on the way to each point, from where it is or from `pose`."""
+        if not self.turn_radius:
+            return 0.0
+        pose = np.append(self.position, self.heading) if pose is None else pose
+        return dubins.turn_costs(pose, points, self.turn_radius)
 
 
 class Planner(ABC):

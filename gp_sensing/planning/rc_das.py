@@ -43,7 +43,8 @@ class RCDAS(CandidatePlanner):
         if self.alpha is None:
             return self._best_rollout(situation, allowed, travel)
         variance = situation.model.predict(self.candidates).std ** 2
-        return best(utility(self.alpha, variance, travel), allowed)
+        effort = travel + situation.turn_costs(self.candidates)
+        return best(utility(self.alpha, variance, effort), allowed)
 
     def _planning_prior(self, prior: Prior) -> Prior:
         """Length scales near the spacing that the budget allows.
@@ -74,18 +75,22 @@ class RCDAS(CandidatePlanner):
         prior = self._planning_prior(situation.model.prior)
         variances = Variances(prior, situation.sampled, points, len(rows), 2 * LOOKAHEAD)
         here, nearest = situation.position, KDTree(points)
+        turns = situation.turn_costs(points) + np.zeros_like(travel)
         routes = np.full((len(rows), LOOKAHEAD), -1)
         for step in range(LOOKAHEAD):
             going = np.asarray(allowed.any(axis=1))
             if not going.any():
                 break
-            score = utility(ALPHAS[:, None], variances.field + variances.noise, travel)
+            score = utility(ALPHAS[:, None], variances.field + variances.noise, travel + turns)
             stop = np.where(allowed, score, -np.inf).argmax(axis=1)
             routes[going, step] = stop[going]
             variances.sample(stop, going)
             if situation.continuous:  # the middle of the leg stands for the readings on the way
                 variances.sample(nearest.query((here + points[stop]) / 2)[1], going)
-            left -= travel[rows, stop] + budget.sensing_cost
+            left -= travel[rows, stop] + turns[rows, stop] + budget.sensing_cost
+            if situation.turn_radius:
+                poses = np.column_stack([points[stop], np.arctan2(*(points[stop] - here).T[::-1])])
+                turns[:] = situation.turn_costs(points, poses[:, None])
             here, travel = points[stop], self.between[stop]
             allowed[rows, stop] = False
             allowed &= travel + overhead <= left[:, None]

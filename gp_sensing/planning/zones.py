@@ -33,6 +33,7 @@ class Zone:
         # A hair wider than the zone, so that round-off cannot put its own edge outside.
         self._lenient = self.shape.buffer(1e-7 * self.extent, join_style="mitre")
         shapely.prepare(self._lenient)
+        self._cores: dict[int, Zone] = {}  # what lies so many thousandths of its extent inside
 
     @property
     def corners(self) -> Array:
@@ -148,6 +149,19 @@ class Zone:
             waypoints.append(self._turns[corner])
             corner = previous[first, corner]
         return waypoints[::-1]
+
+    def wary_route(self, start: Array, end: Array, margin: float) -> list[Array]:
+        """The same, but keeping `margin` from the corners that it rounds, where there is room."""
+        route = self.route(start, end)
+        if self._convex or not (steps := int(np.ceil(margin / (1e-3 * self.extent) - 0.1))):
+            return route
+        if steps not in self._cores:
+            core = self.shape.buffer(-steps * 1e-3 * self.extent, join_style="mitre")
+            whole = core.geom_type == "Polygon" and not core.is_empty
+            self._cores[steps] = Zone(core) if whole else self
+        wide = self._cores[steps].route(start, end)
+        short, long = (self.length(np.array([start, *each])) for each in (route, wide))
+        return wide if long <= short + 4 * margin * len(route) else route
 
     def clear(self, A: Array, B: Array) -> Array:
         """Whether the straight lines stay inside. An end that is outside counts from the edge."""

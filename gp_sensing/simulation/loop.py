@@ -1,21 +1,22 @@
 """A mission in one process, without ROS. The same seed gives the same result."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from itertools import zip_longest
 
 import numpy as np
 
+from gp_sensing.driving.pilot import Pilot
 from gp_sensing.gp.grid import GridMap
 from gp_sensing.io.mission_file import known_map
 from gp_sensing.io.recording import BagWriter
 from gp_sensing.io.survey import Survey
 from gp_sensing.localization import Estimate, Localizer
-from gp_sensing.localization.tracker import PoseTracker
 from gp_sensing.mission import BaseStation, Mission, Robot
-from gp_sensing.mission.steering import Steering
+from gp_sensing.mission.robot import PATIENCE
 from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.simulation.fields import Field, Sensor, true_field
-from gp_sensing.simulation.vehicle import STEP, Vehicle
+from gp_sensing.simulation.vehicle import STEP, make_vehicle
 
 STEPS_A_TALK = 10
 
@@ -26,6 +27,7 @@ def simulate(
     progress: Callable[[str, float], None] = lambda robot, spent: None,
     stop: Callable[[], bool] = lambda: False,
     bag: BagWriter | None = None,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> Survey:
     """`progress` is told what budget a robot has spent. `stop` can end the mission early."""
     field, grid, station = true_field(mission), known_map(mission), BaseStation(mission)
@@ -36,7 +38,8 @@ def simulate(
     # Robots that share nothing take turns, so that only one filter is in memory.
     together = mission.share or PLANNERS[mission.planner].takes_orders
     for team in [robots] if together else [[robot] for robot in robots]:
-        for count, step in enumerate(zip_longest(*(_steps(r, field, grid, bag) for r in team))):
+        runs = [_steps(robot, field, grid, bag, warn) for robot in team]
+        for count, step in enumerate(zip_longest(*runs)):
             for robot, row in zip(team, step, strict=True):
                 if row:
                     rows[robot.spec.name].append(row)
@@ -58,17 +61,22 @@ def _talk(team: list[Robot], station: BaseStation) -> None:
 
 
 def _steps(
-    robot: Robot, field: Field, grid: GridMap | None, bag: BagWriter | None
+    robot: Robot,
+    field: Field,
+    grid: GridMap | None,
+    bag: BagWriter | None,
+    warn: Callable[[str], None],
 ) -> Iterator[list[float]]:
     """Does in turn what the robot's nodes do at each step, and yields the robot's track."""
     mission, name = robot.mission, robot.spec.name
-    vehicle, sensor = Vehicle(mission, name), Sensor(mission, name, field)
-    steering, tracker, localizer = Steering(mission.drive), PoseTracker(), None
+    vehicle, sensor = make_vehicle(mission, name), Sensor(mission, name, field)
+    pilot, localizer = Pilot(mission.drive, mission), None
+    tracker = pilot.tracker
     if mission.positioning == "gp_localize":
         seed = mission.seed_for(name, "localizer")
         localizer = Localizer(robot.spec.start, mission.localizer, known_map=grid, seed=seed)
     steps, sent = 0, None
-    while not robot.finished or vehicle.velocity.any():
+    while not robot.finished or vehicle.moving:
         vehicle.step()
         steps += 1
         value = sensor.read(vehicle.pose, t := steps * STEP)
@@ -88,7 +96,20 @@ def _steps(
         robot.add_odometry(t, vehicle.odometry)
         robot.add_reading(t, value)
         if robot.goal is not None and robot.goal is not sent:
-            steering.go_to(sent := robot.goal)
-        believed = tracker.pose(t)
-        vehicle.command(*steering.command(believed))
-        yield vehicle.track_row(t, believed)
+            sent = robot.goal
+            if robot.halting:
+                pilot.stop()
+            else:
+                pilot.go_to(sent, robot.curve)
+        pilot.step()
+        vehicle.command(*pilot.twist())
+        while pilot.outcomes:
+            goal, reached, _ = pilot.outcomes.pop(0)
+            robot.add_outcome(goal, reached=reached)
+        yield vehicle.track_row(t, tracker.pose(t))
+        # On a real robot these wait for an operator.
+        if pilot.halted:
+            return warn(f"{name} was stopped for safety after {robot.spent:.0f} m: {pilot.halted}")
+        if robot.unsure and not robot.distance and t > PATIENCE:
+            return warn(f"{name} is too unsure of its position to set off")
+    return None

@@ -1,12 +1,13 @@
-"""A differential-drive robot whose odometry drifts."""
+"""A differential-drive robot and a boat, whose odometry drifts."""
 
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.localization.poses import compose
+from gp_sensing.localization.poses import between, compose
 from gp_sensing.mission.config import Mission
 
 STEP = 0.2  # seconds
+AT_REST = 0.02  # of the top speed
 
 
 class Vehicle:
@@ -24,22 +25,64 @@ class Vehicle:
     def command(self, speed: float, turn_rate: float) -> None:
         self.velocity = np.clip([speed, turn_rate], -self._limits, self._limits)
 
+    @property
+    def moving(self) -> bool:
+        """Under its own power, or still slowing down."""
+        return bool(self.velocity.any())
+
     def step(self) -> None:
-        if not self.velocity.any():
-            return
-        forward, turn = self.velocity * STEP
+        if self.moving:
+            forward, turn = self.velocity * STEP
+            self._move(_arc(forward, turn), forward)
+
+    def _move(self, step: Array, forward: float) -> None:
         noise = self._noise
         spread = np.array([noise.translation_std, noise.translation_std, noise.heading_std])
         error = spread * np.sqrt(abs(forward)) * self._rng.standard_normal(3)
         error[2] += self._bias * forward
-        self.pose = compose(self.pose, _arc(forward, turn))
-        self.odometry = compose(self.odometry, _arc(forward, turn) + error)
+        self.pose = compose(self.pose, step)
+        self.odometry = compose(self.odometry, step + error)
         self.distance += abs(forward)
 
     def track_row(self, t: float, believed: Array) -> list[float]:
         """A row of tracks.csv, less the robot's name."""
         reckoned = compose(self._start, self.odometry)
         return [t, self.distance, *self.pose[:2], *believed[:2], *reckoned[:2]]
+
+
+class Boat(Vehicle):
+    """Its rudder works only while it moves, it answers late, and the current carries it.
+
+    It is moored whenever it has come to rest. Its odometry is over the ground.
+    """
+
+    def __init__(self, mission: Mission, robot: str) -> None:
+        super().__init__(mission, robot)
+        self._drive, self._current = mission.drive, np.append(mission.simulated.current, 0.0)
+        self._asked = np.zeros(2)
+
+    def command(self, speed: float, turn_rate: float) -> None:
+        self._asked = np.clip([speed, turn_rate], [0, -self._limits[1]], self._limits)
+
+    @property
+    def moving(self) -> bool:
+        return bool(self._asked[0] or self.velocity[0] > AT_REST * self._drive.speed)
+
+    def step(self) -> None:
+        if not self.moving:
+            self.velocity = np.zeros(2)
+            return
+        kept = np.exp(-STEP / self._drive.lag)
+        speed, turn = self._asked + kept * (self.velocity - self._asked)
+        most = speed / self._drive.turn_radius
+        self.velocity = np.array([speed, np.clip(turn, -most, most)])
+        after = compose(self.pose, _arc(*self.velocity * STEP)) + STEP * self._current
+        step = between(self.pose, after)
+        self._move(step, float(np.hypot(*step[:2])))
+
+
+def make_vehicle(mission: Mission, robot: str) -> Vehicle:
+    return (Boat if mission.drive.turn_radius else Vehicle)(mission, robot)
 
 
 def _arc(length: float, turn: float) -> Array:

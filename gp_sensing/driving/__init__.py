@@ -1,0 +1,1 @@
+"""From goals to a vehicle's commands, and when to stop it: values in, values out."""

@@ -1,0 +1,189 @@
+"""Takes a vehicle to one goal at a time, and stops it when that is not safe."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.driving.follower import Follower
+from gp_sensing.driving.response import ResponseCheck
+from gp_sensing.driving.safety import Safety
+from gp_sensing.localization.tracker import PoseTracker
+from gp_sensing.mission.config import DriveSettings, Mission
+from gp_sensing.mission.leg import CurvedLeg, Leg, Progress
+from gp_sensing.mission.steering import Steering
+from gp_sensing.planning.curves import Curve
+from gp_sensing.planning.turning import TurningRouter
+from gp_sensing.planning.zones import Zone
+
+AUTOPILOT_RADIUS = 3.0  # metres. ArduPilot's rovers stop at WP_RADIUS, 2 m by default, from a goal.
+FRAME_HINT = (
+    "The vehicle must take cmd_vel in its own frame, with x forward and z up; "
+    "for an autopilot, launch with vehicle:=mavros"
+)
+AUTOPILOT_HINT = "The autopilot must be in GUIDED or OFFBOARD mode"
+TURN_HINT = ". If it cannot turn on the spot, set the mission's drive.turn_radius"
+
+
+class Control(Enum):
+    """What the vehicle is sent."""
+
+    VELOCITY = auto()
+    POSITION = auto()  # an autopilot goes straight there
+    GOAL = auto()  # a navigation stack finds its own way, and says when it is there
+
+
+class Pilot:
+    """Feed `tracker`, and after each odometry call `step`, and then `twist` or `target`.
+
+    `outcomes` gains each goal that is over, with whether it was reached, and if not, why.
+    """
+
+    def __init__(
+        self, settings: DriveSettings, mission: Mission | None, control: Control = Control.VELOCITY
+    ) -> None:
+        self.settings, self.tracker = settings, PoseTracker()
+        self.goal: Array | None = None
+        self.halted = ""  # why, while it waits for `resume`
+        self.outcomes: list[tuple[Array, bool, str]] = []
+        self.excused = False  # set while the vehicle cannot take goals, so that none times out
+        self._mission, self._control = mission, control
+        self._safety, self._response = Safety(mission, self.tracker), ResponseCheck()
+        self._steering, self._follower = Steering(settings), Follower()
+        self._leg: Leg | None = None
+        self._curve: Curve | None = None  # as it was given
+        self._way: Curve | None = None  # that it is to keep near
+        self._t = 0.0
+
+    @property
+    def stale(self) -> bool:
+        return self.tracker.is_stale(self.settings.pose_timeout)
+
+    @property
+    def driving(self) -> bool:
+        """Whether the vehicle should be moving now."""
+        return self.goal is not None and self.tracker.ready and not (self.halted or self.stale)
+
+    @property
+    def stall(self) -> str:
+        """Why it may be ignoring its velocity commands, if it is."""
+        return self._response.stall(self.settings) if self.driving else ""
+
+    def go_to(self, goal: Array, curve: Curve | None = None) -> None:
+        """Without a curve, a vehicle with a turning radius is found one."""
+        if curve is None and self.goal is not None and np.array_equal(goal[:2], self.goal[:2]):
+            return
+        self.goal, self._curve, self._leg = goal, curve, None
+        self._steering.go_to(goal)
+
+    def stop(self) -> None:
+        self.goal = self._leg = self._steering.goal = None
+
+    def end(self, *, reached: bool, why: str = "") -> None:
+        if self.goal is not None:
+            self.outcomes.append((self.goal, reached, why))
+        self.stop()
+
+    def resume(self) -> None:
+        if self.halted:
+            self.halted, self._leg = "", None
+            self._safety.excuse(self.settings, self._t)
+            self._response.reset()
+
+    def step(self) -> None:
+        tracker, settings = self.tracker, self.settings
+        self._t = t = tracker.odometry.times[-1]
+        self._safety.watch(t)
+        if not tracker.ready:
+            return
+        pose = tracker.pose(t)
+        if self._control is Control.VELOCITY:
+            if not tracker.oriented:
+                self._response.reset()
+            self._response.add(settings, t, tracker.odometry.at(t), 3 * tracker.noise)
+            if settings.turn_radius:
+                self._follower.observe(settings, t, pose, oriented=tracker.oriented)
+        if self.goal is None or self.halted:
+            return
+        if not (leg := self._leg or self._set_off(t, pose, self.goal)):
+            return self.end(reached=False, why="there is no room to turn towards it")
+        if settings.safety_stop and (danger := self._danger(t)):
+            self.halted = danger
+            return self.stop()
+        still = self._control is Control.POSITION and tracker.is_still(settings.speed)
+        progress = leg.follow(t, pose, still=still, excused=self.stale or self.excused)
+        if progress is Progress.FAILED:
+            self.end(reached=False, why=f"no headway for {settings.goal_timeout:g} s")
+        elif progress is Progress.ARRIVED:
+            self._leg = None
+            if isinstance(leg, CurvedLeg) or self._control is Control.POSITION:
+                self.end(reached=True)
+        elif progress is Progress.STRAYED and self._curve is None:
+            self._leg = None
+        return None
+
+    def twist(self) -> tuple[float, float]:
+        """Speed and rate of turn."""
+        leg, settings, tracker = self._leg, self.settings, self.tracker
+        if not self.driving:
+            command = self._follower.coast()
+        elif not isinstance(leg, CurvedLeg):
+            self._steering.settings = settings
+            command = self._steering.command(
+                tracker.pose(self._t), noise=tracker.noise, oriented=tracker.oriented
+            )
+            if self._steering.goal is None:
+                self.end(reached=True)
+        elif tracker.oriented:
+            yaw = tracker.pose(self._t)[2]
+            command = self._follower.command(settings, yaw, leg.curve, leg.along, leg.offset)
+        else:  # its heading shows only once it moves
+            command = self._follower.go_straight(settings)
+        self._response.sent(*command)
+        return command
+
+    def target(self) -> Array | None:
+        """For an autopilot: the goal, or a point that leads it along the curve."""
+        leg = self._leg
+        if not self.driving or leg is None:
+            return None
+        if not isinstance(leg, CurvedLeg):
+            return leg.goal
+        lead = max(self.settings.turn_radius, AUTOPILOT_RADIUS)
+        beyond = max(leg.along + lead - leg.curve.length, 0)
+        x, y, yaw = leg.curve.at(leg.along + lead)
+        return np.array([x + beyond * np.cos(yaw), y + beyond * np.sin(yaw), yaw])
+
+    def _set_off(self, t: float, pose: Array, goal: Array) -> Leg | None:
+        settings, turning = self.settings, self.settings.turning
+        if not turning or self._control is Control.GOAL:
+            near = AUTOPILOT_RADIUS if self._control is Control.POSITION else 0.0
+            self._leg = Leg(settings, t, pose[:2], [goal[:2]], near_enough=near)
+            self._way = Curve(np.array([[*pose[:2], self._leg.goal[2]], self._leg.goal]))
+            return self._leg
+        curve = self._curve
+        if curve is None:
+            corners = np.array([pose[:2], goal[:2]])
+            room = 10 * (turning.radius + turning.clearance)
+            open_ground = Zone([*corners.min(axis=0) - room, *corners.max(axis=0) + room])
+            router = TurningRouter(self._mission.area if self._mission else open_ground, turning)
+            curve = router.leg(pose, 0.5, goal[None, :2], 0)
+        if curve:
+            self._leg = CurvedLeg(settings, t, pose[:2], curve, oriented=self.tracker.oriented)
+            self._way = curve
+        return self._leg
+
+    def _danger(self, t: float) -> str:
+        settings, stops_there = self.settings, not isinstance(self._leg, CurvedLeg)
+        if breach := self._safety.breach(settings, t, self.goal if stops_there else None):
+            return breach
+        if self._control is Control.GOAL:
+            return ""
+        assert self._way
+        fault, hint = self._safety.strayed(settings, t, self._way), AUTOPILOT_HINT
+        if self._control is Control.VELOCITY:
+            fault, hint = (
+                self._response.fault(settings, 3 * self.tracker.noise) or fault,
+                FRAME_HINT,
+            )
+        return fault and f"{fault}. {hint}" + TURN_HINT * (not settings.turn_radius)

@@ -1,0 +1,116 @@
+"""Whether a vehicle plainly does not move as it is told to."""
+
+import cmath
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.localization.poses import wrap
+from gp_sensing.mission.config import DriveSettings
+
+SIDEWAYS = np.radians(55)  # off its heading. A current of half its speed gives at most 30 degrees.
+JUDGED_OVER = 1.5  # seconds of driving at top speed
+UNMOVED_FOR = 5.0  # seconds
+ANSWERED_TURN = 0.2  # the least share of a commanded turn that the track must show
+
+
+@dataclass(frozen=True)
+class _Totals:
+    """Running sums, so that any stretch is the difference of two."""
+
+    t: float
+    place: complex
+    forward_and_left: complex  # the motion, in the vehicle's own frame
+    asked_distance: float
+    asked_turn: float
+
+
+class ResponseCheck:
+    """Sets the odometry beside the velocity commands that were sent."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._history: deque[_Totals] = deque(maxlen=600)
+        self._last: tuple[_Totals, float] | None = None  # and the yaw then
+        self._asked = 0.0, 0.0
+        self._moved: tuple[_Totals, float] | None = None  # the same, when it last moved
+
+    def add(self, settings: DriveSettings, t: float, pose: Array, noise: float) -> None:
+        """`noise` is the distance by which odometry may change with no motion."""
+        place = complex(*pose[:2])
+        before, yaw = self._last or (_Totals(t, place, 0j, 0.0, 0.0), pose[2])
+        dt, (speed, turn) = max(t - before.t, 0), self._asked
+        heading = cmath.exp(1j * (yaw + wrap(pose[2] - yaw) / 2))
+        motion = before.forward_and_left + (place - before.place) / heading
+        now = _Totals(
+            t, place, motion, before.asked_distance + speed * dt, before.asked_turn + turn * dt
+        )
+        self._last = now, pose[2]
+        step = max(settings.speed * JUDGED_OVER, settings.turn_radius) / 20
+        if not self._history or now.asked_distance >= self._history[-1].asked_distance + step:
+            self._history.append(now)
+        then, yaw = self._moved or self._last
+        drift = 0.25 * settings.speed * (t - then.t)
+        moved = abs(place - then.place) > noise + drift + 0.01 or abs(wrap(pose[2] - yaw)) > 0.2
+        if moved or not (speed or turn) or not self._moved:
+            self._moved = self._last
+
+    def sent(self, speed: float, turn_rate: float) -> None:
+        self._asked = speed, turn_rate
+
+    def stall(self, settings: DriveSettings) -> str:
+        """Why it may be standing still against its commands, if it is."""
+        if not (self._last and self._moved):
+            return ""
+        if (waited := self._last[0].t - self._moved[0].t) < UNMOVED_FOR + settings.lag:
+            return ""
+        if not self._asked[0]:
+            return (
+                f"the vehicle has not turned on the spot for {waited:.0f} s; if it cannot, "
+                "set the mission's drive.turn_radius, and otherwise see that its motors are on"
+            )
+        return (
+            f"the vehicle has not moved for {waited:.0f} s; is it blocked, or are its motors off?"
+        )
+
+    def fault(self, settings: DriveSettings, noise: float) -> str:
+        """What shows that it takes its commands to mean something else, if anything does."""
+        length = max(settings.speed * max(JUDGED_OVER, settings.lag), 4 * noise)
+        if stretch := self._stretch(length):
+            first, last = stretch[0], stretch[-1]
+            motion, angle = (m := last.forward_and_left - first.forward_and_left), cmath.phase(m)
+            # Slower motion than this may be a current's, or a push, while it stands.
+            fast = abs(motion) > max(0.4 * settings.speed * (last.t - first.t), 0.5 * length)
+            if fast and abs(angle) > SIDEWAYS:
+                return f"it moves {abs(math.degrees(angle)):.0f} degrees off its heading"
+        if (turning := settings.turning) and (stretch := self._stretch(2.5 * turning.radius)):
+            return self._missed_turn(stretch, turning.radius)
+        return ""
+
+    def _stretch(self, length: float) -> list[_Totals]:
+        """The last part in which it was told to drive that far; empty if there is none yet."""
+        stretch: list[_Totals] = []
+        for each in reversed(self._history):
+            stretch.append(each)
+            if stretch[0].asked_distance - each.asked_distance >= length:
+                return stretch[::-1]
+        return []
+
+    @staticmethod
+    def _missed_turn(stretch: list[_Totals], radius: float) -> str:
+        """Judged by the track alone, since with GPS alone the heading follows the commands."""
+        marks = [stretch[k] for k in np.linspace(0, len(stretch) - 1, 6).round().astype(int)]
+        chords = np.diff([mark.place for mark in marks])
+        if np.abs(chords).min() < 0.25 * radius:
+            return ""
+        made = float(np.angle(chords[1:] / chords[:-1]).sum())
+        asked = marks[-2].asked_turn - marks[0].asked_turn
+        if abs(asked) > np.pi / 2 and made / asked < ANSWERED_TURN:
+            told, done = math.degrees(asked), math.degrees(made)
+            return f"it was told to turn {told:+.0f} degrees, and turned {done:+.0f}"
+        return ""
