@@ -5,7 +5,7 @@ from pathlib import Path
 from launch import LaunchDescription
 
 from gp_sensing.deploy.actions import description, node, rviz_node
-from gp_sensing.deploy.processes import Process
+from gp_sensing.deploy.processes import Process, given
 from gp_sensing.io import load_mission
 from gp_sensing.io.received import station_folder
 
@@ -15,8 +15,9 @@ def setup(mission: str, out: str, frame: str, use_sim_time: bool, rviz: bool) ->
     # The folder is made here, so that a base station that is started again finds it.
     folder = station_folder(checked, path, out, print, resume=bool(checked.name))
     parameters = {"mission": str(path), "out": str(folder), "resume": True}
-    parameters |= {"global_frame_id": frame, "use_sim_time": use_sim_time}
-    viewer = [rviz_node(checked, folder, use_sim_time=use_sim_time)] if rviz else []
+    parameters |= given(global_frame_id=frame, use_sim_time=use_sim_time)
+    shown = {"use_sim_time": use_sim_time, "frame": frame or "map", "team": False}
+    viewer = [rviz_node(checked, folder, **shown)] if rviz else []
     return [node(Process("base_station", parameters, respawn=True)), *viewer]
 
 
@@ -25,7 +26,7 @@ def generate_launch_description() -> LaunchDescription:
         setup,
         mission=(None, "The mission file."),
         out=("", "Folder for the results; by default one in ./results."),
-        frame=("map", "The frame of the mission's coordinates."),
+        frame=("", "The frame of the mission's coordinates; by default map."),
         use_sim_time=(False, "Whether to follow /clock."),
         rviz=(False, "Whether to start RViz."),
     )

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import SetEnvironmentVariable, Shutdown
+from launch.actions import Shutdown
 
-from gp_sensing.deploy.actions import description, node
+from gp_sensing.deploy.actions import description, environment, node
 from gp_sensing.deploy.processes import STAY_LOCAL
 from gp_sensing.deploy.replay import replay_processes
 
@@ -13,7 +13,7 @@ from gp_sensing.deploy.replay import replay_processes
 def setup(bag: str, rate: str, **options: str) -> list:
     processes = replay_processes(Path(bag), rate=float(rate), **options)
     return [
-        *(SetEnvironmentVariable(name, value) for name, value in STAY_LOCAL.items()),
+        *environment(STAY_LOCAL),
         *(node(process, on_exit=Shutdown()) for process in processes),
     ]
 

@@ -9,10 +9,12 @@ import time
 import numpy as np
 import pandas as pd
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 
 from gp_sensing.deploy import supervisor
-from gp_sensing.deploy.processes import Process
+from gp_sensing.deploy.processes import Process, robot_processes
+from gp_sensing.deploy.vehicles import vehicle_setup
 from gp_sensing.io import load_mission
 from gp_sensing.nodes import convert
 from gp_sensing.simulation.fields import true_field
@@ -51,6 +53,18 @@ class Rig:
         child = supervisor.start(process, {"ROS_DOMAIN_ID": str(self.domain)}, self._log)
         self.children.append(child)
         return child
+
+    def start_robot(self, path, vehicle="cmd_vel", *, driver=True, parameters=(), **topics):
+        """The processes that robot.launch.py starts, which needs no `ros2 launch`."""
+        mission = load_mission(path)
+        own, remappings = vehicle_setup(mission, vehicle, "", topics, driver=driver)
+        own |= {"mission": str(path), "out": str(path.parent), **dict(parameters)}
+        name, environment = mission.robots[0].name, {"ROS_DOMAIN_ID": str(self.domain)}
+        for process in robot_processes(mission, name, own, remappings, driver=driver):
+            self.children.append(supervisor.start(process, environment, self._log))
+
+    def spin(self, seconds):
+        self._executor.spin_once(timeout_sec=seconds)
 
     def launch(self, file, **arguments):
         command = ["ros2", "launch", "-n", "gp_sensing", file]
@@ -93,6 +107,21 @@ class Rig:
 
         self.until(lambda: any(future.done() for future in futures), ask)
         return next(future.result() for future in futures if future.done())
+
+
+class Health:
+    def __init__(self, rig):
+        self._heard = rig.listen(DiagnosticArray, "/diagnostics")
+
+    def __call__(self, name):
+        """The node's latest values, and under "" its message."""
+        for status in (s for message in reversed(self._heard) for s in message.status):
+            if status.name == name:
+                return {pair.key: pair.value for pair in status.values} | {"": status.message}
+        return {}
+
+    def says(self, name, words):
+        return words in self(name).get("", "")
 
 
 def odometry(t, pose):

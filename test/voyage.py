@@ -77,7 +77,8 @@ class Voyage:
                 each.add_pose(Estimate(t, np.append(fix, hull.yaw), variance * np.eye(3)))
             elif due:
                 each.add_fix(t, fix, variance * np.eye(2), np.zeros(3))
-        self._inputs[1].reckon(t)
+        for each in self._inputs:
+            each.reckon(t)
         robot.add_reading(t, self._field(hull.x, hull.y))
         if robot.goal is not self._sent:
             self._sent = robot.goal

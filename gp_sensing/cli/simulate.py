@@ -98,10 +98,11 @@ def _run_over_ros(mission: Mission, folder: Path, progress: Progress, signals: l
     with supervisor.own_domain() as domain, log_path.open("ab") as log:
         tqdm.write(f"Starting {len(processes)} ROS processes in ROS_DOMAIN_ID={domain}")
         launch = partial(supervisor.start, environment={"ROS_DOMAIN_ID": str(domain)}, log=log)
-        team, ended = supervisor.Team(launch, partial(tqdm.write, file=sys.stderr)), None
+        tell = partial(tqdm.write, file=sys.stderr)
+        team, ended = supervisor.Team(launch, tell), None
         try:
             team.add(processes)
-            with listening(domain, progress) as listen:
+            with listening(domain, progress, tell) as listen:
                 while not signals and not (ended := team.ended()):
                     listen()
         finally:

@@ -13,13 +13,23 @@ from launch.actions import (
     SetEnvironmentVariable,
     Shutdown,
 )
-from launch_ros.actions import Node
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node, PushRosNamespace, SetParametersFromFile
 from launch_ros.parameter_descriptions import ParameterValue
 
 from gp_sensing.deploy.processes import MOST_RESPAWNS, PACKAGE, REFUSED, Process
 from gp_sensing.deploy.rviz import write_rviz_config
 from gp_sensing.deploy.supervisor import executable_folder
+from gp_sensing.deploy.vehicles import checked_params_file
 from gp_sensing.mission import Mission
+from gp_sensing.settings import checked_choice
+
+LOG_LEVELS = "debug", "info", "warn", "error", "fatal"
+COMMON: dict[str, tuple[str | bool | None, str]] = {
+    "namespace": ("", "A namespace for every node of this launch."),
+    "params_file": ("", "A YAML file of the nodes' parameters. Launch arguments come first."),
+    "log_level": ("info", f"One of {', '.join(LOG_LEVELS)}."),
+}
 
 
 def share() -> Path:
@@ -36,12 +46,19 @@ def report(folder: Path, *flags: str) -> ExecuteProcess:
     return ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown())
 
 
-def rviz_node(mission: Mission, folder: Path, *, use_sim_time: bool) -> Node:
-    write_rviz_config(mission, share() / "config/team.rviz", path := folder / "mission.rviz")
-    parameters = [{"use_sim_time": use_sim_time}]
-    return Node(
-        package="rviz2", executable="rviz2", arguments=["-d", str(path)], parameters=parameters
-    )
+def rviz_node(
+    mission: Mission, folder: Path, *, use_sim_time: bool, frame: str = "map", team: bool = True
+) -> OpaqueFunction:
+    """`team` says that the robots are of this launch, and so in its namespace."""
+
+    def start(context: Any) -> list[Node]:
+        template, path = share() / "config/team.rviz", folder / "mission.rviz"
+        namespace = context.launch_configurations.get("ros_namespace", "")
+        write_rviz_config(mission, template, path, frame, namespace, team)
+        options = {"arguments": ["-d", str(path)], "parameters": [{"use_sim_time": use_sim_time}]}
+        return [Node(package="rviz2", executable="rviz2", **options)]
+
+    return OpaqueFunction(function=start)
 
 
 def node(process: Process, then: Sequence[Any] = (), deaths: int = 0, **options: Any) -> Node:
@@ -68,6 +85,7 @@ def node(process: Process, then: Sequence[Any] = (), deaths: int = 0, **options:
         namespace=process.namespace or None,
         parameters=[parameters],
         remappings=list(process.remappings.items()),
+        ros_arguments=["--log-level", LaunchConfiguration("log_level", default="info")],
         output="screen",
         sigterm_timeout="20",  # time to save the results
         **options,
@@ -75,12 +93,20 @@ def node(process: Process, then: Sequence[Any] = (), deaths: int = 0, **options:
 
 
 def description(setup: Any, **arguments: tuple[str | bool | None, str]) -> LaunchDescription:
-    """Declares each argument from (default or None, description), and calls `setup` with them."""
+    """Declares each argument from (default or None, description), and calls `setup` with them.
+
+    Those of COMMON are added, and acted on here. A launch may take `namespace` for itself.
+    """
     flags = {name for name, (default, _) in arguments.items() if isinstance(default, bool)}
 
     def call(context: Any) -> Any:
         given = {name: context.launch_configurations[name] for name in arguments}
-        return setup(**given | {name: given[name].lower() == "true" for name in flags})
+        namespace, params_file, level = (context.launch_configurations[name] for name in COMMON)
+        checked_choice("log_level", level.lower(), LOG_LEVELS)
+        common = [SetParametersFromFile(checked_params_file(params_file))] if params_file else []
+        if namespace and "namespace" not in arguments:
+            common.append(PushRosNamespace(namespace))
+        return common + setup(**given | {name: given[name].lower() == "true" for name in flags})
 
     declarations = [
         DeclareLaunchArgument(
@@ -89,6 +115,6 @@ def description(setup: Any, **arguments: tuple[str | bool | None, str]) -> Launc
             description=text,
             choices=["true", "false", "True", "False"] if name in flags else None,
         )
-        for name, (default, text) in arguments.items()
+        for name, (default, text) in (arguments | COMMON | arguments).items()
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=call)])

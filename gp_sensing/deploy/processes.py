@@ -27,6 +27,11 @@ class Process:
         return self.namespace or self.executable
 
 
+def given(**parameters: Any) -> dict[str, Any]:
+    """Those that a launch's arguments have set. The rest are left to its `params_file`."""
+    return {name: value for name, value in parameters.items() if value}
+
+
 def robot_processes(
     mission: Mission,
     name: str,
@@ -34,18 +39,19 @@ def robot_processes(
     remappings: dict[str, str],
     *,
     driver: bool,
+    namespace: str = "",
 ) -> list[Process]:
-    """A real robot's nodes, in its namespace."""
+    """A real robot's nodes, in a namespace that is by default its name."""
     mission.robot(name)
+    namespace, parameters = namespace or name, parameters | {"robot": name}
     executables = ["expert", *["driver"] * driver]
+    processes = [Process(each, parameters, namespace, remappings, True) for each in executables]
     if mission.positioning == "gp_localize":
-        executables.append("localizer")
-    processes = [
-        Process(executable, parameters, name, remappings, True) for executable in executables
-    ]
+        own_tf = {"/tf": "tf"} | remappings
+        processes.append(Process("localizer", parameters, namespace, own_tf, True))
     if mission.record:
         bag = {"out": str(new_folder_name(name).resolve())}
-        processes.append(Process("recorder", parameters | bag, name, remappings, True))
+        processes.append(Process("recorder", parameters | bag, namespace, remappings, True))
     return processes
 
 
@@ -93,7 +99,7 @@ def _simulated(mission: Mission, folder: Path) -> tuple[dict[str, Any], dict[str
 
 def _at_the_base(mission: Mission, folder: Path, common: dict[str, Any]) -> list[Process]:
     streams = "odom", "readings", "ground_truth"
-    topics = [f"/{robot.name}/{stream}" for robot in mission.robots for stream in streams]
+    topics = [f"{robot.name}/{stream}" for robot in mission.robots for stream in streams]
     bag, results = (
         {"out": str(folder / "bag"), "topics": topics},
         {"out": str(folder), "resume": True},

@@ -50,7 +50,7 @@ class Follower:
         self, settings: DriveSettings, yaw: float, curve: Curve, along: float, offset: float
     ) -> tuple[float, float]:
         """Speed and rate of turn, at that place on the curve and that far to its left."""
-        lag, (speed, turning) = settings.lag, self._answer
+        lag, (speed, turning) = settings.lag, self._answer.tolist()
         speed = max(speed, 0.3 * settings.speed)
         here = curve.at(along)[2]
         ground = max(speed + (self._current * cmath.exp(-1j * here)).real, 0.1 * speed)

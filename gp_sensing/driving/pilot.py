@@ -12,6 +12,7 @@ from gp_sensing.localization.tracker import PoseTracker
 from gp_sensing.mission.config import DriveSettings, Mission
 from gp_sensing.mission.leg import CurvedLeg, Leg, Progress
 from gp_sensing.mission.steering import Steering
+from gp_sensing.mission.whereabouts import JITTER
 from gp_sensing.planning.curves import Curve
 from gp_sensing.planning.turning import TurningRouter
 from gp_sensing.planning.zones import Zone
@@ -33,6 +34,12 @@ class Control(Enum):
     GOAL = auto()  # a navigation stack finds its own way, and says when it is there
 
 
+STALLS = {
+    Control.POSITION: "the vehicle does not move; is it armed, and in GUIDED or OFFBOARD mode?",
+    Control.GOAL: "Nav2 has the goal, but the vehicle does not move; is it blocked?",
+}
+
+
 class Pilot:
     """Feed `tracker`, and after each odometry call `step`, and then `twist` or `target`.
 
@@ -42,7 +49,7 @@ class Pilot:
     def __init__(
         self, settings: DriveSettings, mission: Mission | None, control: Control = Control.VELOCITY
     ) -> None:
-        self.settings, self.tracker = settings, PoseTracker()
+        self.settings, self.tracker = settings, PoseTracker(JITTER)
         self.goal: Array | None = None
         self.halted = ""  # why, while it waits for `resume`
         self.outcomes: list[tuple[Array, bool, str]] = []
@@ -53,7 +60,8 @@ class Pilot:
         self._leg: Leg | None = None
         self._curve: Curve | None = None  # as it was given
         self._way: Curve | None = None  # that it is to keep near
-        self._t = 0.0
+        self._first: Array | None = None  # its pose at its first goal
+        self._t, self._has_moved = 0.0, False
 
     @property
     def stale(self) -> bool:
@@ -66,15 +74,34 @@ class Pilot:
 
     @property
     def stall(self) -> str:
-        """Why it may be ignoring its velocity commands, if it is."""
-        return self._response.stall(self.settings) if self.driving else ""
+        """Why the vehicle may be standing against its commands, if it is."""
+        if not (self.driving and self._leg):
+            return ""
+        if self._control is Control.VELOCITY:
+            return self._response.stall(self.settings)
+        return STALLS[self._control] * self.tracker.has_stood(self._leg.began)
+
+    @property
+    def trespass(self) -> str:
+        """Where it is, if that is where it may not be. Only one that has a goal is stopped."""
+        return self._safety.breach(self.settings, self._t, None, foresee=False)
 
     def go_to(self, goal: Array, curve: Curve | None = None) -> None:
         """Without a curve, a vehicle with a turning radius is found one."""
-        if curve is None and self.goal is not None and np.array_equal(goal[:2], self.goal[:2]):
+        known = self._curve
+        same_way = curve is None or (known and np.allclose(curve.poses[0], known.poses[0]))
+        if same_way and self.goal is not None and np.array_equal(goal[:2], self.goal[:2]):
             return
         self.goal, self._curve, self._leg = goal, curve, None
         self._steering.go_to(goal)
+
+    def halt(self, why: str) -> None:
+        self.halted = why
+        self.stop()
+
+    def let_go(self) -> None:
+        """The vehicle has been stopped without asking `twist`."""
+        self._response.sent(*self._follower.coast())
 
     def stop(self) -> None:
         self.goal = self._leg = self._steering.goal = None
@@ -108,9 +135,14 @@ class Pilot:
         if not (leg := self._leg or self._set_off(t, pose, self.goal)):
             return self.end(reached=False, why="there is no room to turn towards it")
         if settings.safety_stop and (danger := self._danger(t)):
-            self.halted = danger
-            return self.stop()
-        still = self._control is Control.POSITION and tracker.is_still(settings.speed)
+            return self.halt(danger)
+        # An autopilot that has never moved may not be armed, and has not stopped short of anything.
+        self._first = pose if self._first is None else self._first
+        self._has_moved = (
+            self._has_moved or np.hypot(*(pose - self._first)[:2]) > 1 + tracker.deadband
+        )
+        parks = self._control is Control.POSITION and self._has_moved
+        still = parks and tracker.is_still(settings.speed)
         progress = leg.follow(t, pose, still=still, excused=self.stale or self.excused)
         if progress is Progress.FAILED:
             self.end(reached=False, why=f"no headway for {settings.goal_timeout:g} s")
@@ -157,7 +189,7 @@ class Pilot:
     def _set_off(self, t: float, pose: Array, goal: Array) -> Leg | None:
         settings, turning = self.settings, self.settings.turning
         if not turning or self._control is Control.GOAL:
-            near = AUTOPILOT_RADIUS if self._control is Control.POSITION else 0.0
+            near = AUTOPILOT_RADIUS * (self._control is Control.POSITION)
             self._leg = Leg(settings, t, pose[:2], [goal[:2]], near_enough=near)
             self._way = Curve(np.array([[*pose[:2], self._leg.goal[2]], self._leg.goal]))
             return self._leg
@@ -171,6 +203,8 @@ class Pilot:
         if curve:
             self._leg = CurvedLeg(settings, t, pose[:2], curve, oriented=self.tracker.oriented)
             self._way = curve
+            if np.hypot(*(pose - curve.poses[0])[:2]) > turning.radius:  # as after a restart
+                self._leg.along = curve.locate(pose, 0, np.inf)[0]
         return self._leg
 
     def _danger(self, t: float) -> str:

@@ -39,6 +39,7 @@ class ResponseCheck:
         self._last: tuple[_Totals, float] | None = None  # and the yaw then
         self._asked = 0.0, 0.0
         self._moved: tuple[_Totals, float] | None = None  # the same, when it last moved
+        self._unmoved = 0.0  # seconds since, in which it was told to move
 
     def add(self, settings: DriveSettings, t: float, pose: Array, noise: float) -> None:
         """`noise` is the distance by which odometry may change with no motion."""
@@ -57,7 +58,8 @@ class ResponseCheck:
         then, yaw = self._moved or self._last
         drift = 0.25 * settings.speed * (t - then.t)
         moved = abs(place - then.place) > noise + drift + 0.01 or abs(wrap(pose[2] - yaw)) > 0.2
-        if moved or not (speed or turn) or not self._moved:
+        self._unmoved = 0.0 if moved else self._unmoved + dt * bool(speed or turn)
+        if moved or not (self._unmoved and self._moved):
             self._moved = self._last
 
     def sent(self, speed: float, turn_rate: float) -> None:
@@ -65,9 +67,7 @@ class ResponseCheck:
 
     def stall(self, settings: DriveSettings) -> str:
         """Why it may be standing still against its commands, if it is."""
-        if not (self._last and self._moved):
-            return ""
-        if (waited := self._last[0].t - self._moved[0].t) < UNMOVED_FOR + settings.lag:
+        if (waited := self._unmoved) < UNMOVED_FOR + settings.lag:
             return ""
         if not self._asked[0]:
             return (

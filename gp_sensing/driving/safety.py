@@ -46,12 +46,14 @@ class Safety:
             room = 2 * turning.radius + turning.coast if turning else settings.goal_tolerance
             self._fence.excuse(self._position(t)[0], room)
 
-    def breach(self, settings: DriveSettings, t: float, goal: Array | None) -> str:
+    def breach(
+        self, settings: DriveSettings, t: float, goal: Array | None, *, foresee: bool = True
+    ) -> str:
         """`goal` is where it will stop by itself, if it goes there."""
-        if not (self._fence and self._votes):
+        if not (self._fence and self._votes and self._tracker.ready):
             return ""
         tracker, (position, tolerance) = self._tracker, self._position(t)
-        run_on = tracker.velocity(VELOCITY_OVER) * max(FORESIGHT, settings.lag)
+        run_on = tracker.velocity(VELOCITY_OVER) * max(FORESIGHT, settings.lag) * foresee
         if goal is not None and (speed := np.linalg.norm(run_on)):
             ahead = (goal[:2] - position) @ run_on / speed
             if ahead > -tolerance and np.linalg.norm(goal[:2] - position) < ahead + 2 * tolerance:

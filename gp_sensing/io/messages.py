@@ -12,6 +12,7 @@ from gp_sensing.localization import Estimate
 
 FARTHEST = 1e9  # metres
 LARGEST_READING = 1e30
+UNKNOWN_FIX = 100.0  # m^2; a greater variance of no stated type is a driver's filler
 PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw, in a 6 x 6 covariance
 
 
@@ -64,21 +65,33 @@ def read_stamp(message: Any) -> float:
     return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
 
 
+def read_frame(message: Any) -> str:
+    """Without the leading slash that ROS 1's drivers and bags have."""
+    return message.header.frame_id.lstrip("/")
+
+
 def check_frame(message: Any, frame: str) -> None:
-    if message.header.frame_id not in ("", frame):
-        raise InputError(f"it is in frame {message.header.frame_id!r}, not {frame!r}")
+    if (given := read_frame(message)) not in ("", frame):
+        raise InputError(
+            f"it is in frame {given!r:.80}, not {frame!r}; every node needs the same `frame`"
+        )
+
+
+def read_yaw(q: Any) -> float:
+    """Of a quaternion."""
+    if not all(abs(value) < FARTHEST for value in (q.x, q.y, q.z, q.w)):
+        raise InputError("the pose is not finite")
+    if not (q.x or q.y or q.z or q.w):
+        raise InputError("the orientation is an all-zero quaternion")
+    return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
 
 
 def read_pose(message: Any) -> Array:
     """x, y and yaw, from any of POSE_TYPES."""
     pose = getattr(message.pose, "pose", message.pose)
-    p, q = pose.position, pose.orientation
-    if not all(abs(value) < FARTHEST for value in (p.x, p.y, q.x, q.y, q.z, q.w)):
+    if not (abs(pose.position.x) < FARTHEST and abs(pose.position.y) < FARTHEST):
         raise InputError("the pose is not finite")
-    if not (q.x or q.y or q.z or q.w):
-        raise InputError("the orientation is an all-zero quaternion")
-    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
-    return np.array([p.x, p.y, yaw])
+    return np.array([pose.position.x, pose.position.y, read_yaw(pose.orientation)])
 
 
 def read_fix(message: Any) -> Array:
@@ -90,10 +103,27 @@ def read_fix(message: Any) -> Array:
     return np.array([lon, lat])
 
 
+def read_fix_covariance(message: Any) -> Array:
+    """East and north, of a NavSatFix; zero where the receiver does not know it.
+
+    Many drivers fill it in and leave its type at UNKNOWN, so the type alone does not decide.
+    """
+    covariance = np.reshape(message.position_covariance, (3, 3))[:2, :2]
+    if message.position_covariance_type == 0 and not covariance.diagonal().max() < UNKNOWN_FIX:
+        return np.zeros((2, 2))
+    return _stated(covariance)
+
+
 def read_estimate(message: Any) -> Estimate:
     covariance = np.zeros((3, 3))
     if hasattr(message.pose, "covariance"):
-        covariance = np.reshape(message.pose.covariance, (6, 6))[PLANAR]
-        if not np.all(np.abs(covariance) < FARTHEST**2) or covariance.diagonal().min() < 0:
-            raise InputError("the covariance is negative or not finite")
+        covariance = _stated(np.reshape(message.pose.covariance, (6, 6))[PLANAR])
     return Estimate(read_stamp(message), read_pose(message), covariance)
+
+
+def _stated(covariance: Array) -> Array:
+    """A variance of -1 or NaN is ROS's word for unknown. Round-off makes AMCL's such as -3e-14."""
+    if np.any(np.abs(covariance[:2, :2]) >= FARTHEST**2):
+        raise InputError("the covariance of its position is infinite")
+    known = (covariance.diagonal() > 0) & (covariance.diagonal() < FARTHEST**2)
+    return np.where(np.outer(known, known) & np.isfinite(covariance), covariance, 0.0)

@@ -2,10 +2,10 @@
 
 from collections import deque
 
-SAME_CLOCK = 10.0  # seconds; stamps further than this from the odometry's are on another clock
+SAME_CLOCK = 60.0  # seconds; stamps further than this from the odometry's are on another clock
 TOLERANCE = 0.5  # seconds by which a stamp may be ahead, since messages race each other
 LATE = 1.0  # seconds of delay that are worth a warning
-WINDOW = 20  # messages
+WINDOW, FEWEST = 20, 5  # messages; the first of a latched topic may be of any age
 
 
 class StampCheck:
@@ -20,20 +20,20 @@ class StampCheck:
         self._leads: deque[float] = deque(maxlen=WINDOW)
 
     def corrected(self, stamp: float, odometry_time: float, now: float) -> float:
-        """`now` is by the receiver's own clock, which shows whether it is the odometry that lags."""
+        """`now` is by our own clock, which shows whether it is the odometry that lags."""
         self.fault = ""
         if not stamp:
             return odometry_time
-        present = (
-            max(odometry_time, now) if abs(now - odometry_time) < SAME_CLOCK else odometry_time
-        )
-        if abs(stamp - present) > SAME_CLOCK:
-            self.fault = f"{stamp - present:+.0f} s from the odometry's, so they count as now"
+        same_clock = abs(now - odometry_time) < SAME_CLOCK
+        lead = stamp - (max(odometry_time, now) if same_clock else odometry_time)
+        self._leads.append(lead)
+        settled = len(self._leads) >= FEWEST
+        if abs(lead) > SAME_CLOCK:
+            self.fault = f"{lead:+.0f} s from the odometry's, so they count as now" * settled
             return odometry_time
-        self._leads.append(stamp - present)
-        if (lead := min(self._leads)) > TOLERANCE:
-            self.fault = f"{lead:.1f} s ahead, which is taken off"
-            return stamp - lead
-        if len(self._leads) == WINDOW and min(odometry_time - stamp, -max(self._leads)) > LATE:
+        if settled and (least := min(self._leads)) > TOLERANCE:
+            self.fault = f"{least:.1f} s ahead, which is taken off"
+            return stamp - least
+        if settled and min(odometry_time - stamp, -max(self._leads)) > LATE:
             self.fault = f"{odometry_time - stamp:.1f} s old on arrival, and are believed"
         return stamp

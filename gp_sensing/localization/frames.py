@@ -14,8 +14,8 @@ class FrameTree:
     def __init__(self) -> None:
         self._links: dict[str, tuple[str, tuple[float, ...], float]] = {}  # by child
 
-    def __bool__(self) -> bool:
-        return bool(self._links)
+    def has(self, frame: str) -> bool:
+        return frame in self._links or any(link[0] == frame for link in self._links.values())
 
     def add(self, parent: str, child: str, transform: tuple[float, ...], t: float) -> None:
         """`transform` is the child in the parent, as x, y, z and a quaternion. t is 0 if static."""

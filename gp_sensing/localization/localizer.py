@@ -18,6 +18,7 @@ from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.tracking import Tracking
 
 LONGEST_STEP = 1.0  # metres, across a few odometry messages
+MOST_WAITING = 10_000  # readings that are ahead of the odometry
 LEAST_COVARIANCE = np.diag([0.01, 0.01, 0.005]) ** 2
 
 
@@ -42,7 +43,9 @@ class Localizer:
         self._map = KnownMap(known_map) if known_map else None
         self._rng = np.random.default_rng(seed)
         self._history = OdometryHistory()
-        self._waiting: deque[tuple[float, str, dict[str, float]]] = deque(maxlen=1000)
+        self._waiting: deque[tuple[float, str, dict[str, float], Array]] = deque(
+            maxlen=MOST_WAITING
+        )
         self._last_seen: dict[str, Array] = {}  # the odometry at each sensor's last used reading
         self._odometry = np.zeros(3)  # that the particles stand at
         self._forced = False
@@ -87,11 +90,16 @@ class Localizer:
         return self._use_readings()
 
     def add_reading(
-        self, t: float, values: Mapping[str, float], *, sensor: str = ""
+        self, t: float, values: Mapping[str, float], *, sensor: str = "", mount: Array | None = None
     ) -> Estimate | None:
-        """Returns an estimate if the filter updated. Each sensor has its own length scale."""
+        """Returns an estimate if the filter updated. Each sensor has its own length scale.
+
+        `mount` is the sensor's pose on the robot, where that is not as in the settings.
+        """
         if finite := {name: value for name, value in values.items() if abs(value) < 1e100}:
-            self._waiting.append((t, sensor, finite))
+            self._waiting.append(
+                (t, sensor, finite, self.settings.mount if mount is None else mount)
+            )
         return self._use_readings()
 
     def force_update(self) -> None:
@@ -140,9 +148,9 @@ class Localizer:
         )
 
     def _use_readings(self) -> Estimate | None:
-        mount, updated = self.settings.mount, None
+        updated = None
         while self._waiting and self._history and self._waiting[0][0] <= self._history.times[-1]:
-            t, sensor, values = self._waiting.popleft()
+            t, sensor, values, mount = self._waiting.popleft()
             place = compose(self._history.at(t), mount)
             step = between(self._last_seen.get(sensor, place), place)
             forced, self._forced = self._forced, False

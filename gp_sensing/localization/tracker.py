@@ -8,6 +8,7 @@ from gp_sensing.localization.poses import Estimate, between, compose
 
 BLIND_METRES = 1.0
 STILL_FOR = 0.15  # seconds with no motion, after which a robot has stopped
+STALLED = 5.0  # seconds
 NOISE_DEADBAND = 4.0  # noisy odometry is counted in steps of this many times its noise
 
 
@@ -68,6 +69,13 @@ class PoseTracker:
     def is_still(self, top_speed: float) -> bool:
         wait = STILL_FOR + NOISE_DEADBAND * self.noise / (0.4 * top_speed)
         return self.odometry.times[-1] - self.moved_at >= wait
+
+    def has_stood(self, since: float) -> bool:
+        """Whether it has not moved or turned for STALLED seconds, all of them after `since`."""
+        now = self.odometry.times[-1]
+        step = between(self.odometry.at(now - STALLED), self.odometry.at(now))
+        still = np.hypot(*step[:2]) < self.deadband + 0.05 and abs(step[2]) < 0.2
+        return bool(now - since > STALLED and still)
 
     def velocity(self, seconds: float) -> Array:
         """In the map's frame, over that long."""

@@ -11,7 +11,7 @@ from gp_sensing.planning.curves import Curve
 
 RESEND_AFTER = 5.0  # seconds without driving; a goal on a topic is never acknowledged
 SETTLING_TIME = 2.0  # seconds at a goal after which a robot counts as stopped, whatever its speed
-PARKED_TIME = 4.0  # seconds that a robot stands short of its goal, to count as having arrived
+PARKED_TIME = 2.0  # seconds that a robot stands short of its goal, to count as having arrived
 OFF_COURSE = 0.5  # turning radii that a vehicle would stray from its curve, turning back at once
 
 
@@ -41,7 +41,7 @@ class Leg:
         near_enough: float = 0.0,
     ) -> None:
         self._settings, self._waypoints, self._near_enough = settings, list(waypoints), near_enough
-        self.start, self.end = start, waypoints[-1]
+        self.start, self.end, self.began = start, waypoints[-1], t
         self.restart(t, start)
 
     def restart(self, t: float, position: Array) -> None:

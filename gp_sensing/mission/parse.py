@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gp_sensing.errors import InputError
 from gp_sensing.gp.catalogue import checked_kernel, is_timed
 from gp_sensing.gp.committee import FUSION_RULES
 from gp_sensing.gp.grid import MOST_CELLS
@@ -24,8 +25,8 @@ from gp_sensing.mission.geography import in_metres
 from gp_sensing.mission.layout import Layout, parse_robots
 from gp_sensing.mission.section import Section
 from gp_sensing.planning import centralized
-from gp_sensing.planning.registry import PLANNERS, make_planner
 from gp_sensing.planning.fairway import EDGE_GAP
+from gp_sensing.planning.registry import PLANNERS, make_planner
 from gp_sensing.planning.turning import TurningRouter
 from gp_sensing.planning.zones import Zone
 from gp_sensing.settings import checked_number

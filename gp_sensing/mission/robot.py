@@ -41,7 +41,7 @@ SEQUENCE_LEAP = 1_000_000  # at a restart, past any number that was sent but not
 class Phase(Enum):
     STARTING = auto()  # waits for a pose
     SENSING = auto()  # waits for a reading taken at this stop
-    UNSURE = auto()  # waits for a better pose
+    UNSURE = auto()  # waits for a better pose; or at the start, for a battery that is not flat
     ASKING = auto()  # waits for an order
     THINKING = auto()  # waits for its own slow work
     DRIVING = auto()
@@ -130,7 +130,12 @@ class Robot:
     @property
     def never_moved(self) -> bool:
         """Whether it has given up a goal, and has yet to leave its start."""
-        return bool(self._failures or len(self.memory.avoided)) and not self._set_off
+        return bool(self._failures) and not self._set_off
+
+    @property
+    def stalled(self) -> bool:
+        """Whether it has had a goal for some seconds, and has not moved in those."""
+        return self.travelling and bool(self._leg and self.where.has_stood(self._leg.began))
 
     @property
     def _stop_margin(self) -> float:
@@ -275,7 +280,10 @@ class Robot:
                 self._note(samples=[row])
 
     def _plan(self, t: float) -> None:
-        if self.unsure and (t < self._since + PATIENCE or not self._set_off):
+        flat = self.account.battery.left(self.spent) <= 0
+        if (self.unsure and t < self._since + PATIENCE) or (
+            (self.unsure or flat) and not self._set_off
+        ):
             self.phase = Phase.UNSURE
             return
         if self._failures >= MOST_FAILURES and not self._set_off:
@@ -291,12 +299,13 @@ class Robot:
         else:
             self._decide(t, None)
 
-    def _forget_failures(self) -> None:
+    def _forget_failures(self) -> bool:
         """A survey that never began is not over: its vehicle may only be switched off."""
-        if len(self.memory.avoided):
+        if any_failed := bool(len(self.memory.avoided)):
             self._note(avoided=[], route=None)
             self._decider, self._plans = Decider(self.mission, self.spec.name), 0
             self._failures = min(self._failures, 1)
+        return any_failed
 
     def _underway(self, t: float) -> Underway:
         return Underway(self.where.pose(t), self.where.speed, self.margin)
@@ -331,6 +340,8 @@ class Robot:
         budget = self.account.budget(0.75, self.margin)
         planned = self.account.budget(1, self.margin)
         stop = zone.pull_inside(stops[0], margin) if len(stops) else None
+        if stop is None and self.never_moved and self._forget_failures():
+            return self._plan(t)
         if stop is None or self.memory.returning:
             return self._end_survey(t)
         if not curve and budget.cost(zone, position, stop[None]) > budget.left:

@@ -1,5 +1,6 @@
 """`base_station`: fuses the robots' experts, publishes the map and saves it."""
 
+import math
 import time
 from concurrent.futures import Future
 from functools import partial
@@ -20,7 +21,8 @@ from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
 from gp_sensing.nodes.markers import mission_markers
 from gp_sensing.nodes.switchboard import Switchboard
 
-QUIET = 10.0  # seconds, after which a robot's silence is worth a warning
+QUIET = 5.0  # seconds, after which a robot's silence is worth a warning
+MOST_NAMED = 8
 
 
 class BaseStationNode(BaseNode):
@@ -34,10 +36,10 @@ class BaseStationNode(BaseNode):
         self._exits = self.parameter(
             "exit_when_finished", False, "Whether to end with the mission."
         )
-        self._save_period = self.number(
+        self._save_period = self.live_number(
             "save_period", 60.0, "Seconds between saves of the map.", 0.1
         )
-        self._lost_after = self.number(
+        self._lost_after = self.live_number(
             "lost_after",
             300.0,
             "Seconds of silence, after which the results do not wait for a robot.",
@@ -57,7 +59,7 @@ class BaseStationNode(BaseNode):
         self._markers = self.create_publisher(MarkerArray, "mission_markers", latched())
         self._robots = Switchboard(self, self._station, self._received, self._frame, self._on_news)
         self.offer("save", self._conclude, slow=True)
-        self.every(self.number("fuse_period", 1.0, "Seconds between fusions.", 0.01), self._tick)
+        self.repeat("fuse_period", 1.0, "Seconds between fusions.", self._tick)
 
     def _prepare_folder(self) -> Path:
         mission, path = self._mission, Path(self.get_parameter("mission").value).resolve()
@@ -74,14 +76,21 @@ class BaseStationNode(BaseNode):
             self._conclude()
 
     def health(self) -> Health:
-        health = super().health()
+        health, quiet = super().health(), {}
         for name, silence in self._robots.silences().items():
             heard = self._station.heard(name)
             health.values[f"{name}: age of its last report (s)"] = (
                 silence if heard else "never heard"
             )
             if silence > QUIET and not self._station.has_all_of(name):
-                health.problem(WARN, f"nothing from {name} for {silence:.0f} s")
+                quiet[name] = silence
+        if quiet:
+            names = ", ".join(list(quiet)[:MOST_NAMED]) + " and more" * (len(quiet) > MOST_NAMED)
+            health.problem(
+                WARN,
+                f"waiting for reports: nothing from {names} for {min(quiet.values()):.0f} s; is it "
+                "running and in range, with the same ROS_DOMAIN_ID and mission file?",
+            )
         health.values["samples"] = sum(len(report.samples) for report in self._station.reports)
         if self._save_failed:
             health.problem(ERROR, "cannot save the results")
@@ -102,9 +111,7 @@ class BaseStationNode(BaseNode):
             self._fusing.result()
         silences, self._fusing = self._robots.silences(), None
         awaited = [s for name, s in silences.items() if not self._station.has_all_of(name)]
-        if not self._station.reports and min(awaited) > QUIET:
-            self.warn("quiet", "waiting for the robots' reports")
-        over = min(awaited, default=self._lost_after) >= self._lost_after
+        over = min(awaited, default=math.inf) >= self._lost_after()
         if (self._news, over) != self._published or (over and self._concluded != self._news):
             self._fusing = self.worker.submit(self._fuse, over)
         elif self._exits and self._station.finished:
@@ -115,7 +122,7 @@ class BaseStationNode(BaseNode):
         news, finished = self._news, self._station.finished
         survey = self._survey(quick=not over)
         try:  # saved first, since whoever sees the last map may go and read the files
-            if over or time.monotonic() > self._saved_at + self._save_period:
+            if over or time.monotonic() > self._saved_at + self._save_period():
                 self._save(survey, news if over else None)
         except InputError as error:
             self.complain("save", f"{error}; trying again")

@@ -106,8 +106,14 @@ def occupancy_message(field: FieldMap, layer: Array) -> OccupancyGrid:
     if known.any():
         values = layer[known]
         cells[known] = np.round(100 * (values - values.min()) / (np.ptp(values) or 1))
-    message = OccupancyGrid(header=field.header, data=packed("b", cells))
-    info, half = message.info, field.resolution / 2
-    info.resolution, info.width, info.height = field.resolution, field.width, field.height
-    info.origin = pose_message(np.array([field.origin_x - half, field.origin_y - half, 0]))
+    corner = np.array([field.origin_x, field.origin_y]) - field.resolution / 2
+    return grid_message(field.header, cells, corner, field.resolution)
+
+
+def grid_message(head: Header, cells: Array, corner: Array, size: float) -> OccupancyGrid:
+    """`cells` is by row and column, from the lower left `corner`."""
+    message = OccupancyGrid(header=head, data=packed("b", cells))
+    info = message.info
+    info.resolution, (info.height, info.width) = size, cells.shape
+    info.origin = pose_message(np.append(corner, 0))
     return message

@@ -1,124 +1,217 @@
-"""`driver`: from goals to cmd_vel, for robots without Nav2."""
+"""`driver`: takes a vehicle to the expert's goals, and stops it when it goes astray."""
 
 import math
 import time
 from contextlib import suppress
+from typing import Any
 
-from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
-from nav_msgs.msg import Odometry
-from std_msgs.msg import Empty
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from std_msgs.msg import Empty, UInt64
 
+from gp_sensing.arrays import Array
+from gp_sensing.deploy.vehicles import NAMESPACES
+from gp_sensing.driving.pilot import Control, Pilot
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
-from gp_sensing.localization.tracker import PoseTracker
+from gp_sensing.mission import Mission
 from gp_sensing.mission.config import DriveSettings
-from gp_sensing.mission.leg import Leg, Progress
-from gp_sensing.mission.steering import Steering
+from gp_sensing.msg import DriverStatus
 from gp_sensing.nodes import convert
-from gp_sensing.nodes.base import BaseNode, sensor_qos
-from gp_sensing.nodes.diagnostics import WARN, Health
+from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.nav2 import Nav2
+from gp_sensing.nodes.outputs import Output, Setpoints, Velocities
 from gp_sensing.nodes.pose_input import PoseInput
+from gp_sensing.planning.curves import Curve
+
+CONTROLS = {"cmd_vel": Control.VELOCITY, "mavros": Control.POSITION, "nav2": Control.GOAL}
+LIVE = "speed", "turn_rate", "goal_timeout", "pose_timeout"
+WATCH_PERIOD, STATUS_PERIOD, RECKON_PERIOD = 0.25, 0.5, 0.1  # seconds
 
 
 class DriverNode(BaseNode):
-    """Answers each odometry message with a command, and is silent while it has no goal."""
-
     def __init__(self) -> None:
         super().__init__("driver")
         mission, name, yaw = self.optional_mission(), self.robot_name(), 0.0
         with suppress(InputError):  # it can drive a robot that the mission does not have
             yaw = mission.robot(name).start[2] if mission else 0.0
-        self._settings = self.settings(mission.drive if mission else DriveSettings())
-        self._steering, self._tracker = Steering(self._settings), PoseTracker()
-        self._frame = self.global_frame()
-        self._timeout = self.number(
+        drive = self.settings(
+            mission.drive if mission else DriveSettings(), LIVE, self._on_settings
+        )
+        self._timeout = self.live_number(
             "odom_timeout", 1.0, "Stop after this long with no odometry.", 0.01
         )
-        self._patience = self.number(
+        self._patience = self.live_number(
             "heartbeat_timeout",
             2.0,
             "Drop an expert's goal after this long with no sign of it.",
             0.1,
         )
-        self._stamped = self.parameter(
-            "enable_stamped_cmd_vel", False, "Whether commands are TwistStamped, and not Twist."
-        )
-        self._leg: Leg | None = None
-        self._moving = self._watched = False
-        self._heard_at, self._beat_at, self._body = 0.0, -math.inf, "base_link"
-        self._commands = self.create_publisher(
-            TwistStamped if self._stamped else Twist, "cmd_vel", 1
-        )
-        self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(1), needed=True)
+        self._pilot = pilot = Pilot(drive, mission, CONTROLS[self.vehicle()])
+        self._watched, self._beat_at, self._stamp = False, -math.inf, None
+        self._halt_id, self._status_at, self._unheard = 0, 0.0, ""
+        self._resume_service = self._reckoning = None
+        self._status = self.create_publisher(DriverStatus, "driver_status", 20)
+        self.subscribe(Path, "leg", self._on_leg, latched())
         self.subscribe(PoseStamped, "goal_pose", self._on_goal, 10)
         self.subscribe(Empty, "heartbeat", self._on_heartbeat, sensor_qos(1))
-        origin, tracker = mission.origin if mission else None, self._tracker
-        PoseInput(self, self._frame, origin, yaw, tracker.odometry, tracker.add_fix)
-        self.every(min(self._timeout, self._patience) / 4, self._watch)
+        self.subscribe(UInt64, "resumed", self._on_resumed, 10)
+        self._poses = PoseInput(self, mission, drive, yaw, pilot.tracker, self._on_odometry, 1)
+        self._output = self._make_output(mission)
+        self.every(min(WATCH_PERIOD, self._timeout() / 4, self._patience() / 4), self._watch)
+
+    def _make_output(self, mission: Mission | None) -> Output:
+        vehicle, parts = self.vehicle(), (self, self._pilot, self._poses)
+        stamped = self.parameter(
+            "enable_stamped_cmd_vel", False, "Whether commands are TwistStamped, and not Twist."
+        )
+        namespace = self.parameter(
+            "vehicle_namespace", NAMESPACES.get(vehicle, ""), "That of MAVROS, or of Nav2."
+        ).rstrip("/")
+        if vehicle == "nav2":
+            return Nav2(*parts, namespace, mission)
+        return (
+            Setpoints(*parts, namespace)
+            if vehicle == "mavros"
+            else Velocities(*parts, stamped=stamped)
+        )
 
     def close(self) -> None:
-        self._send(0.0, 0.0)
-        self.flush(self._commands)
+        self._output.close()
 
     def health(self) -> Health:
-        health = super().health()
-        health.values["has a goal"] = self._steering.goal is not None
-        if self._tracker.is_stale(self._settings.pose_timeout):
-            health.problem(WARN, "the pose is stale")
+        health, pilot = super().health(), self._pilot
+        health.values["has a goal"] = pilot.goal is not None
+        if pilot.halted:
+            resume = self.resolve_service_name("resume")
+            health.problem(ERROR, f"stopped for safety: {pilot.halted}. To go on, call {resume}")
+        else:
+            health.problem(WARN, self._unheard or pilot.stall or pilot.trespass)
+        if pilot.stale:
+            health.problem(
+                WARN, "the pose is stale (drive.pose_timeout), so it waits for a new one"
+            )
+        health.problem(WARN, self._output.advice())
         return health
+
+    def _on_settings(self, settings: DriveSettings) -> None:
+        self._pilot.settings = settings
 
     def _on_heartbeat(self, message: Empty) -> None:
         self._beat_at, self._watched = time.monotonic(), True
 
-    def _on_goal(self, message: PoseStamped) -> None:
-        messages.check_frame(message, self._frame)
-        self._steering.go_to(messages.read_pose(message))
-        # With no expert about, the goal is somebody else's.
-        self._leg, self._watched = None, time.monotonic() - self._beat_at < self._patience
-
-    def _on_odometry(self, message: Odometry) -> None:
-        t, tracker, goal = messages.read_stamp(message), self._tracker, self._steering.goal
-        tracker.add_odometry(t, messages.read_pose(message))
-        self._heard_at, self._body = time.monotonic(), message.child_frame_id or self._body
-        if not tracker.ready or goal is None:
-            return
-        pose, stale = tracker.pose(t), tracker.is_stale(self._settings.pose_timeout)
-        self._leg = self._leg or Leg(self._settings, t, pose[:2], [goal])
-        progress = self._leg.follow(t, pose[:2], still=False, excused=stale)
-        if progress is Progress.ARRIVED:
-            self._leg = None
-        if progress is Progress.FAILED:
-            self._drop_goal(f"no headway for {self._settings.goal_timeout:g} s")
-        elif stale:
-            self.warn("stale", "the pose is stale: stopping until there is a new one")
-            self._send(0.0, 0.0)
+    def _on_leg(self, message: Path) -> None:
+        """The expert's goal, with the curve to it if there is one. With no poses it means stop."""
+        messages.check_frame(message, self._poses.frame)
+        poses = np.reshape([messages.read_pose(each) for each in message.poses], (-1, 3))
+        self._stamp, self._beat_at, self._watched = message.header.stamp, time.monotonic(), True
+        if len(poses):
+            self._pilot.go_to(poses[-1], Curve(poses) if len(poses) > 1 else None)
         else:
-            self._send(*self._steering.command(pose))
+            self._pilot.stop()
+            self._output.stop()
+
+    def _on_goal(self, message: PoseStamped) -> None:
+        if message.header.stamp == self._stamp:  # the expert's, which has come as a leg too
+            return
+        messages.check_frame(message, self._poses.frame)
+        self._pilot.go_to(messages.read_pose(message))
+        # With no expert about, the goal is somebody else's.
+        self._watched = self._has_expert
+
+    @property
+    def _has_expert(self) -> bool:
+        return time.monotonic() - self._beat_at < self._patience()
+
+    def _on_odometry(self, t: float, pose: Array) -> None:
+        pilot, positioning = self._pilot, self._poses.positioning
+        pilot.tracker.add_odometry(t, pose)
+        was_stale, before = pilot.stale, self._output.command
+        pilot.step()
+        self._output.update()
+        if was_stale and pilot.goal is not None:
+            self.warn("stale", "the pose is stale: stopping until there is a new one")
+        if positioning.alone:
+            positioning.course.command(*self._output.command)
+            self._reckoning = self._reckoning or self.every(RECKON_PERIOD, self._reckon)
+        self._report(urgent=positioning.alone and self._output.command != before)
+
+    def _reckon(self) -> None:
+        """Fixes may come only once a second, and vehicles want commands more often."""
+        if RECKON_PERIOD / 2 < time.monotonic() - self._poses.heard_at < self._blind_after:
+            self._poses.reckon()
+
+    @property
+    def _blind_after(self) -> float:
+        return max(self._timeout(), 2.5 * self._poses.period * self._poses.positioning.alone)
 
     def _watch(self) -> None:
-        now = time.monotonic()
-        if (
-            self._steering.goal is not None
-            and self._watched
-            and now - self._beat_at > self._patience
-        ):
-            self._drop_goal(f"no heartbeat from the expert for {self._patience:g} s")
-        elif self._moving and now - self._heard_at > self._timeout:
-            self.warn("blind", f"no odometry for {self._timeout:g} s: stopping until it is back")
-            self._send(0.0, 0.0)
+        pilot, silence = self._pilot, time.monotonic() - self._poses.heard_at
+        if pilot.goal is not None and self._watched and not self._has_expert:
+            why = f"no heartbeat from the expert for {self._patience():g} s (heartbeat_timeout)"
+            self.warn("heartbeat", f"{why}: dropping the goal")
+            pilot.stop()
+            self._output.stop()
+        elif pilot.driving and silence > self._blind_after:
+            source = "fix" if self._poses.positioning.alone else "odometry"
+            self.warn(
+                "blind",
+                f"no {source} for {silence:.1f} s (odom_timeout): stopping until it is back",
+            )
+            self._output.stop()
+            self._poses.positioning.course.command(0, 0)
+        self._offer_resume(bool(pilot.halted) and not self._has_expert)
+        self._report(urgent=False)
 
-    def _drop_goal(self, why: str) -> None:
-        self.warn("goal", f"{why}: dropping the goal")
-        self._steering.goal = self._leg = None
-        self._send(0.0, 0.0)
+    def _offer_resume(self, wanted: bool) -> None:
+        """The service is the expert's. The driver has it only while it is halted, and alone."""
+        if wanted and not self._resume_service:
+            self._resume_service = self.offer("resume", self._resume)
+        elif self._resume_service and self._has_expert:
+            self.destroy_service(self._resume_service)
+            self._resume_service = None
 
-    def _send(self, speed: float, turn_rate: float) -> None:
-        message = Twist()
-        message.linear.x, message.angular.z = float(speed), float(turn_rate)
-        self._moving = bool(speed or turn_rate)
-        if self._stamped:
-            message = TwistStamped(header=convert.header(self.now(), self._body), twist=message)
-        self._commands.publish(message)
+    def _on_resumed(self, message: UInt64) -> None:
+        if message.data == self._halt_id:
+            self._resume()
+
+    def _resume(self) -> str:
+        if self._pilot.halted:
+            self.get_logger().info("going on")
+        self._pilot.resume()
+        self._halt_id = 0
+        return "resume"
+
+    def _report(self, *, urgent: bool) -> None:
+        pilot, now = self._pilot, time.monotonic()
+        if pilot.halted and not self._halt_id:
+            self._halt_id, urgent = time.time_ns(), True
+        if due := now > self._status_at + STATUS_PERIOD:
+            self._status_at, self._unheard = now, self._output.unheard()
+            pilot.excused = bool(self._unheard)
+        while pilot.outcomes:
+            goal, reached, why = pilot.outcomes.pop(0)
+            if not reached:
+                self.warn("goal", f"{why}: dropping the goal {goal[:2].round(2).tolist()}")
+            outcome = DriverStatus.REACHED if reached else DriverStatus.FAILED
+            self._send_status(outcome=outcome, goal=goal[:2].tolist())
+        if due or urgent:
+            self._send_status()
+
+    def _send_status(self, **news: Any) -> None:
+        speed, turn_rate = self._output.command
+        status = DriverStatus(
+            header=convert.header(self.now(), self._poses.frame),
+            unheard=bool(self._unheard),
+            halted=self._pilot.halted,
+            halt_id=self._halt_id,
+            speed=speed,
+            turn_rate=turn_rate,
+            **news,
+        )
+        self._status.publish(status)
 
 
 def create_nodes() -> list[BaseNode]:

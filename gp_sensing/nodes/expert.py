@@ -5,24 +5,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry, Path
+from nav_msgs.msg import Path
 from sensor_msgs.msg import BatteryState
-from std_msgs.msg import Empty
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.journal import Journal
 from gp_sensing.mission import Robot
-from gp_sensing.mission.robot import COMMANDS
+from gp_sensing.mission.robot import COMMANDS, Phase
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.helm import Helm
 from gp_sensing.nodes.pose_input import PoseInput
 from gp_sensing.nodes.radio import Radio
 
-HEARTBEAT = 0.5  # seconds
+UPKEEP = 0.5  # seconds
 
 
 class ExpertNode(BaseNode):
@@ -39,23 +38,22 @@ class ExpertNode(BaseNode):
             record=journal.record if journal else lambda entry: None,
         )
         self._frame, self._time = self.global_frame(), 0.0
-        self._goal_sent: Array | None = None
         self._route_sent, self._avoided = robot.route, len(robot.memory.avoided)
         self._finished = self._paused = False
 
-        self._goal = self.create_publisher(PoseStamped, "goal_pose", 10)
         self._route = self.create_publisher(Path, "route", latched())
-        self._heartbeat = self.create_publisher(Empty, "heartbeat", sensor_qos(1))
         self._radio = Radio(self, robot, self._header, self._publish_changes)
-        self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(), needed=True)
+        yaw = robot.spec.start[2]
+        self._poses = PoseInput(
+            self, mission, mission.drive, yaw, robot.where, self._on_odometry, 5
+        )
+        self._helm = Helm(self, robot, self._poses, self._header, self._publish_changes)
         self.subscribe(BatteryState, "battery_state", self._on_battery, sensor_qos())
-        self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading)
-        yaw, odometry = robot.spec.start[2], robot.where.odometry
-        PoseInput(self, self._frame, mission.origin, yaw, odometry, robot.add_pose)
+        self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading, "readings_topic")
         for command in COMMANDS:
             self.offer(command, partial(self._obey, command))
         self.offer("save", self._save)
-        self.every(HEARTBEAT, self._beat)
+        self.every(UPKEEP, self._upkeep)
 
     def _open_journal(self, name: str) -> Journal | None:
         folder, meant = self.state_folder(self.mission)
@@ -73,23 +71,16 @@ class ExpertNode(BaseNode):
         return journal
 
     def close(self) -> None:
-        if self._robot.travelling:  # Nav2 would drive on
-            self._goal.publish(
-                convert.stamped_pose(self._header(), self._robot.where.pose(self._time))
-            )
-            self.flush(self._goal)
+        self._helm.close()
         self._radio.close()
         if self._journal:
             self._journal.close()
 
     def health(self) -> Health:
         health, robot = super().health(), self._robot
-        if robot.unsure and not robot.finished:
-            health.problem(
-                WARN, f"too unsure of its place in the zone: 3 sigma is {robot.margin:.2g} m"
-            )
-        if robot.where.stale and not robot.finished:
-            health.problem(WARN, "the pose is stale")
+        self._helm.add_health(health)
+        if not robot.finished:
+            health.problem(WARN, self._hindrance())
         if not self._journal or self._journal.behind:
             health.problem(ERROR, "cannot write its journal")
         state = "paused" if robot.memory.paused else robot.phase.name.lower()
@@ -104,6 +95,23 @@ class ExpertNode(BaseNode):
             health.values["battery"] = float(charge)
         return health
 
+    def _hindrance(self) -> str:
+        robot = self._robot
+        if robot.unsure:
+            return (
+                f"too unsure of its place in the zone: 3 sigma is {robot.margin:.2g} m; give it a "
+                "better pose, or a larger zone"
+            )
+        if robot.where.stale:
+            return "the pose is stale (drive.pose_timeout)"
+        if robot.phase is Phase.UNSURE:
+            return "the battery is too low to set off (battery_reserve)"
+        if robot.phase is Phase.ASKING:
+            return "waiting for the base station's order, which the planner `cas` needs"
+        if robot.displaced and robot.memory.paused:
+            return "paused, since it is far from where it last was; call `resume`"
+        return ""
+
     def _obey(self, command: str) -> str:
         self._robot.obey(command)
         self._publish_changes()
@@ -116,10 +124,9 @@ class ExpertNode(BaseNode):
             raise InputError("the journal cannot be written; see the log")
         return str(self._journal.path)
 
-    def _on_odometry(self, message: Odometry) -> None:
-        pose = messages.read_pose(message)
-        self._time = messages.read_stamp(message)
-        self._robot.add_odometry(self._time, pose)
+    def _on_odometry(self, t: float, pose: Array) -> None:
+        self._time = t
+        self._robot.add_odometry(t, pose)
         self._publish_changes()
 
     def _on_battery(self, message: BatteryState) -> None:
@@ -143,22 +150,30 @@ class ExpertNode(BaseNode):
             self.warn(
                 "range", f"the reading {values[channel]:g} is outside the mission's value_range"
             )
-        self._robot.add_reading(self.stamp_of(message, self._time or None), values[channel])
+        if self._poses.now is None:  # there is nothing yet to say where it was taken
+            return
+        if (
+            not self.mission.localizer.mount.any()
+            and (mount := self._poses.mount(message)) is not None
+        ):
+            self._robot.set_mount(mount)
+        self._robot.add_reading(
+            self.stamp_of(message, self._poses.now, "readings"), values[channel]
+        )
         self._publish_changes()
 
     def _publish_changes(self) -> None:
         robot = self._robot
-        if robot.goal is not None and robot.goal is not self._goal_sent:
-            self._goal_sent = robot.goal
-            self._goal.publish(convert.stamped_pose(self._header(), robot.goal))
+        self._helm.send_news()
         if robot.route is not self._route_sent:
             self._route_sent, head = robot.route, self._header()
             poses = [convert.stamped_pose(head, np.append(point, 0)) for point in robot.route]
             self._route.publish(Path(header=head, poses=poses))
         self._radio.send_news()
         if len(robot.memory.avoided) > self._avoided:
-            self._avoided, place = len(robot.memory.avoided), robot.memory.avoided[-1].round(2)
+            place = robot.memory.avoided[-1].round(2)
             self.warn("goal", f"got no sample at {place.tolist()}: planning without it")
+        self._avoided = len(robot.memory.avoided)
         if robot.memory.paused != self._paused:
             self._paused = robot.memory.paused
             why = "it is far from where it last was; " * robot.displaced
@@ -169,10 +184,10 @@ class ExpertNode(BaseNode):
             self._finished = True
             self.get_logger().info(f"finished: spent {robot.spent:.1f} of {robot.spec.budget:g} m")
 
-    def _beat(self) -> None:
-        self._heartbeat.publish(Empty())
-        if not self._robot.finished and self._robot.unsure:
-            self.warn("unsure", self.health().message)
+    def _upkeep(self) -> None:
+        robot = self._robot
+        if not robot.finished and (robot.unsure or robot.where.stale or robot.where.fix is None):
+            self._poses.ask_for_pose()
         if self._journal and self._journal.behind:
             self._journal.flush()
 

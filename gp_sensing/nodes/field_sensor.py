@@ -17,7 +17,7 @@ class FieldSensorNode(BaseNode):
         self._names = [mission.channel_name]
         self._frame = self.parameter("frame_id", "base_link", "The frame of the readings.")
         self._readings = self.create_publisher(Readings, "readings", sensor_qos())
-        self.subscribe(Odometry, "ground_truth", self._on_pose, sensor_qos(1), needed=True)
+        self.subscribe(Odometry, "ground_truth", self._on_pose, sensor_qos(1), "its namespace")
 
     def _on_pose(self, message: Odometry) -> None:
         value = self._sensor.read(messages.read_pose(message), messages.read_stamp(message))

@@ -21,11 +21,13 @@ from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.diagnostics import WARN, Health
 from gp_sensing.nodes.pose_keeper import PoseKeeper
+from gp_sensing.nodes.transforms import Transforms
 
 TF_PERIOD = 0.04  # seconds of odometry time
 LONGEST_SILENCE = 1.0  # seconds with no update, after which the pose goes out anyway
 PARTICLES_SHOWN = 200
 ZEROS_TO_WARN = 50  # readings in a row
+LIVE = "update_min_d", "update_min_a"
 QUEUE = 50  # messages that may wait while the filter calibrates or searches
 
 
@@ -39,11 +41,15 @@ class LocalizerNode(BaseNode):
         self._zeros: Counter[str] = Counter()
         self._save_to = self.parameter("save_map", "", "Where to save the learned map at the end.")
         self._frame = self.global_frame()
-        self._odom_frame = self.parameter("odom_frame_id", "odom", "The odometry's frame.")
+        self._given_frame = self.parameter(
+            "odom_frame_id", "", "The odometry's frame; by default as its messages name it."
+        )
+        self._odom_frame, self._body = self._given_frame or "odom", "base_link"
+        self._transforms = Transforms(self)
         self._base_frame = self.parameter(
             "base_frame_id", "", "If set, odometry of any other child frame is dropped."
         )
-        self._tolerance = self.number(
+        self._tolerance = self.live_number(
             "transform_tolerance", 1.0, "Seconds by which map -> odom is stamped ahead."
         )
         self._published_at = -np.inf
@@ -56,12 +62,11 @@ class LocalizerNode(BaseNode):
         if self.parameter("tf_broadcast", True, "Whether to publish map -> odom."):
             self._tf = self.create_publisher(TFMessage, "/tf", 100)
             self.every(0.25, self._keep_tf_alive)
-        self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(QUEUE), needed=True)
+        self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(QUEUE), "odom_topic")
         self.subscribe(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 10)
         for topic in self.parameter("sensor_topics", ["readings"], "Topics of field readings."):
-            self.subscribe_any(
-                messages.SENSOR_TYPES, topic, partial(self._on_reading, topic), depth=QUEUE
-            )
+            take, setting = partial(self._on_reading, topic), "readings_topic or sensor_topics"
+            self.subscribe_any(messages.SENSOR_TYPES, topic, take, setting, depth=QUEUE)
         self.create_service(Empty, "request_nomotion_update", self._on_nomotion_update)
         self.create_service(Empty, "reinitialize_global_localization", self._on_search)
         self.offer("save_map", lambda: str(self._save()))
@@ -85,10 +90,15 @@ class LocalizerNode(BaseNode):
         seed = mission.seed_for(robot, "localizer") if mission else 0
         return Localizer(
             start if placed else None,
-            self.settings(mission.localizer if mission else LocalizerSettings()),
+            self.settings(
+                mission.localizer if mission else LocalizerSettings(), LIVE, self._on_settings
+            ),
             known_map=load_map(path) if path else None,
             seed=self.number("seed", seed, "Seed of the filter's random numbers.", high=2**53),
         )
+
+    def _on_settings(self, settings: LocalizerSettings) -> None:
+        self._localizer.settings = settings
 
     def close(self) -> None:
         if self._save_to:
@@ -125,7 +135,11 @@ class LocalizerNode(BaseNode):
 
     def _on_odometry(self, message: Odometry) -> None:
         if self._base_frame and message.child_frame_id not in ("", self._base_frame):
-            raise InputError(f"it is of {message.child_frame_id!r}, not of {self._base_frame!r}")
+            raise InputError(
+                f"it is of {message.child_frame_id!r}, not of base_frame_id, {self._base_frame!r}"
+            )
+        self._odom_frame = self._given_frame or messages.read_frame(message) or self._odom_frame
+        self._body = message.child_frame_id.lstrip("/") or self._body
         t = messages.read_stamp(message)
         if t < (self._odometry_time or t) - TIME_JUMP:
             self.warn("time", "the odometry's time has jumped back")
@@ -151,8 +165,11 @@ class LocalizerNode(BaseNode):
             self.warn(
                 f"{topic} stuck", f"{topic} reads all zero, so it says nothing about the field"
             )
-        t = self.stamp_of(message, self._odometry_time)
-        self._publish(self._localizer.add_reading(t, values, sensor=topic))
+        t, mount = self.stamp_of(message, self._odometry_time, topic), None
+        if self._odometry_time is not None and not self._localizer.settings.mount.any():
+            fixed = self._frame, self._odom_frame
+            mount = self._transforms.mount(messages.read_frame(message), self._body, fixed)
+        self._publish(self._localizer.add_reading(t, values, sensor=topic, mount=mount))
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         """Applied now, whatever its stamp: tools send zero, or the wall clock's time."""
@@ -194,8 +211,11 @@ class LocalizerNode(BaseNode):
 
     def _send_tf(self, t: float) -> None:
         self._tf_time = t
-        if self._tf and self._tf.get_subscription_count():
-            head = convert.header(t + self._tolerance, self._frame)
+        if self._tf and self._odom_frame == self._frame:
+            why = f"the odometry is in {self._frame!r} too, so no transform is sent"
+            self.warn("tf", f"{why}; set frame or odom_frame_id")
+        elif self._tf and self._tf.get_subscription_count():
+            head = convert.header(t + self._tolerance(), self._frame)
             self._tf.publish(
                 convert.tf_message(head, self._odom_frame, self._localizer.map_to_odom)
             )

@@ -1,24 +1,42 @@
 """Declares a node's parameters, each with its description and range."""
 
+from collections.abc import Callable, Collection
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 from rclpy.node import Node
 
+from gp_sensing.deploy.vehicles import VEHICLES
 from gp_sensing.errors import InputError
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.output import mission_folder
 from gp_sensing.mission import Mission
-from gp_sensing.settings import Settings, checked_number
+from gp_sensing.settings import Settings, checked_choice, checked_number
 
 S = TypeVar("S", bound=Settings)
 
 
 class ParameterNode(Node):
+    """Parameters are read-only, unless they are declared with something to tell of a change."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._live: dict[str, tuple[Callable[[Any], float], Callable[[float], Any]]] = {}
+        self.add_on_set_parameters_callback(self._check_changes)
+        self.add_post_set_parameters_callback(self._apply_changes)
+
     def parameter(self, name: str, default: Any, description: str) -> Any:
         """Declare a string, bool or list of strings, and return its value."""
+        if self.has_parameter(name):
+            return self.get_parameter(name).value
         descriptor = ParameterDescriptor(
             description=description, read_only=True, dynamic_typing=True
         )
@@ -31,14 +49,23 @@ class ParameterNode(Node):
         return value
 
     def number(
-        self, name: str, default: float, description: str, low: float = 0, high: float = 1e9
+        self,
+        name: str,
+        default: float,
+        description: str,
+        low: float = 0,
+        high: float = 1e9,
+        changed: Callable[[float], Any] | None = None,
     ) -> Any:
         """Declare a number, and return its value. 2 is as good as 2.0."""
         whole = isinstance(default, int)
         given = self._parameter_overrides.get(name)
         value = default if given is None else given.value
-        value = checked_number(f"parameter {name}", value, low, high, whole=whole)
-        descriptor = ParameterDescriptor(description=description, read_only=True)
+        check = partial(checked_number, f"parameter {name}", low=low, high=high, whole=whole)
+        value, live = check(value), changed is not None
+        descriptor = ParameterDescriptor(
+            description=description, read_only=not live, dynamic_typing=live
+        )
         if whole:
             descriptor.integer_range = [
                 IntegerRange(from_value=int(low), to_value=int(high), step=1)
@@ -46,21 +73,58 @@ class ParameterNode(Node):
         else:
             span = FloatingPointRange(from_value=float(low), to_value=float(high))
             descriptor.floating_point_range = [span]
-        return self.declare_parameter(name, value, descriptor, ignore_override=True).value
+        self.declare_parameter(name, value, descriptor, ignore_override=True)
+        if changed:
+            self._live[name] = check, changed
+        return value
+
+    def live_number(
+        self, name: str, default: float, description: str, low: float = 0
+    ) -> Callable[[], float]:
+        """Declare a number that may change. The function gives its present value."""
+        values: list[float] = []
+        values.append(self.number(name, default, description, low, changed=values.append))
+        return lambda: values[-1]
+
+    def _check_changes(self, parameters: list[Any]) -> SetParametersResult:
+        try:
+            for each in parameters:
+                if each.name in self._live:
+                    self._live[each.name][0](each.value)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _apply_changes(self, parameters: list[Any]) -> None:
+        for each in parameters:
+            if each.name in self._live:
+                check, changed = self._live[each.name]
+                changed(check(each.value))
 
     def was_given(self, name: str) -> bool:
         return name in self._parameter_overrides
 
-    def settings(self, defaults: S) -> S:
-        """Declare a parameter for each field."""
-        values = {}
+    def settings(
+        self,
+        defaults: S,
+        live: Collection[str] = (),
+        changed: Callable[[S], None] = lambda settings: None,
+    ) -> S:
+        """Declare a parameter for each field. Those that are `live` may change."""
+        values: dict[str, Any] = {}
+
+        def change(name: str, value: float) -> None:
+            values[name] = value
+            changed(replace(defaults, **values))
+
         for item in fields(defaults):
-            default, about = getattr(defaults, item.name), item.metadata
-            if "options" in about:
-                text = f"{about['description']} One of {', '.join(about['options'])}."
-                values[item.name] = self.parameter(item.name, default, text)
+            name, default, about = item.name, getattr(defaults, item.name), item.metadata
+            if "low" in about:
+                on_change = partial(change, name) if name in live else None
+                values[name] = self.number(name, default, **about, changed=on_change)
             else:
-                values[item.name] = self.number(item.name, default, **about)
+                options = f" One of {', '.join(about['options'])}." if "options" in about else ""
+                values[name] = self.parameter(name, default, about["description"] + options)
         return replace(defaults, **values)
 
     def optional_mission(self) -> Mission | None:
@@ -82,5 +146,12 @@ class ParameterNode(Node):
         folder = Path(out).expanduser().resolve() if out else mission_folder(mission.name)
         return folder, bool(out or mission.name)
 
+    def vehicle(self) -> str:
+        text = f"What takes the driver's commands. One of {', '.join(VEHICLES)}."
+        return checked_choice(
+            "parameter vehicle", self.parameter("vehicle", "cmd_vel", text), VEHICLES
+        )
+
     def global_frame(self) -> str:
-        return self.parameter("global_frame_id", "map", "The frame of the mission's coordinates.")
+        text = "The frame of the mission's coordinates."
+        return self.parameter("global_frame_id", "map", text).lstrip("/")

@@ -16,6 +16,8 @@ from gp_sensing.io.logs import Event, Kind, open_log
 from gp_sensing.msg import Readings
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode
+from gp_sensing.nodes.diagnostics import WARN, Health
+from gp_sensing.nodes.inputs import why_unheard
 
 LINGER = 1.0  # seconds of wall time, for discovery to finish before and the last messages after
 
@@ -57,13 +59,19 @@ class PlayerNode(BaseNode):
         self._events.close()
         self._open.close()
 
+    def health(self) -> Health:
+        health = super().health()
+        for publisher in (self._odometry, *self._readings.values()) if self._began is None else ():
+            health.problem(WARN, why_unheard(self, publisher, "its namespace, or remap it"))
+        return health
+
     def _tick(self) -> None:
         now = time.monotonic()
         if self._began is None:
             if not all(
                 p.get_subscription_count() for p in (self._odometry, *self._readings.values())
             ):
-                return self._say_waiting(now)
+                return
             self._began = now + LINGER
         t = self._first + self._rate * max(0.0, now - self._began)
         if now - self._clock_sent_at >= convert.CLOCK_PERIOD:
@@ -73,12 +81,6 @@ class PlayerNode(BaseNode):
             self._publish(self._next)
             self._next, self._ended_at = next(self._events, None), now
         self.done = self._next is None and now > self._ended_at + LINGER
-        return None
-
-    def _say_waiting(self, now: float) -> None:
-        self._ended_at = self._ended_at or now
-        if now > self._ended_at + 10:
-            self.warn("listeners", "waiting for subscribers to odom and readings")
 
     def _publish(self, event: Event) -> None:
         if event.kind is Kind.REFERENCE:

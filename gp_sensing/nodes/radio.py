@@ -28,8 +28,7 @@ class Radio:
         self._whole = node.create_publisher(ExpertReport, convert.REPORTS_TOPIC, latched())
         topic = team_messages.briefing_topic(robot.spec.name)
         node.subscribe(Briefing, topic, self._on_briefing, latched())
-        period = node.number("report_period", 2.0, "Seconds between repeats of the report.", 0.01)
-        node.every(period, self._send)
+        node.repeat("report_period", 2.0, "Seconds between repeats of the report.", self._send)
 
     @property
     def unacknowledged(self) -> int:

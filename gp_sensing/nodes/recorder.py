@@ -23,7 +23,9 @@ class RecorderNode(BaseNode):
         self._simulated = self.get_parameter("use_sim_time").value
         self._bag = BagWriter(self._folder)
         for name in {self.resolve_topic_name(topic) for topic in topics}:
-            self.subscribe_any(TYPES, name, partial(self._write, name), depth=1000, raw=True)
+            write = partial(self._write, name)
+            source = self.subscribe_any(TYPES, name, write, "`topics`", depth=1000, raw=True)
+            source.steady = False
 
     def close(self) -> None:
         self._bag.close()

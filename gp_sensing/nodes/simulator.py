@@ -57,19 +57,19 @@ class SimulatedRobot:
     def step(self, t: float) -> None:
         vehicle = self.vehicle
         vehicle.step()
-        self.awaited = vehicle.moving
+        self.awaited, moving = vehicle.powered, vehicle.moving
         self._belief.add_odometry(t, vehicle.odometry)
-        self._moves += self.awaited
+        self._moves += moving
         if (
             not self.rows
-            or (self._was_moving and not self.awaited)
-            or (self.awaited and not self._moves % self._stride)
+            or (self._was_moving and not moving)
+            or (moving and not self._moves % self._stride)
         ):
             believed = self._belief.pose(t) if self._belief.ready else vehicle.pose
             self.rows.append(vehicle.track_row(t, believed))
         if len(self.rows) > MOST_ROWS:
             self.rows, self._stride = [*self.rows[:-1:2], self.rows[-1]], 2 * self._stride
-        self._was_moving = self.awaited
+        self._was_moving = moving
         twist = self._message.twist.twist
         twist.linear.x, twist.angular.z = vehicle.velocity.tolist()
         self._send(self._truth, t, "map", vehicle.pose)
@@ -97,6 +97,7 @@ class SimulatorNode(BaseNode):
             "The most simulated seconds a second.",
             0.01,
             1000,
+            self._change_speed,
         )
         self._out = self.parameter("out", "", "Folder for tracks.csv; none is written if empty.")
         self._period = STEP / speed
@@ -113,6 +114,10 @@ class SimulatorNode(BaseNode):
         if self._out and self._steps:
             save_tracks(Path(self._out), {r.name: np.array(r.rows) for r in self._robots})
 
+    def _change_speed(self, speed: float) -> None:
+        self._period = STEP / speed
+        self._timer.timer_period_ns = round(self._period * 1e9)
+
     def _on_map(self, message: FieldMap) -> None:
         self.done = message.finished
 
@@ -122,7 +127,9 @@ class SimulatorNode(BaseNode):
                 info.node_name == "recorder" for info in self.get_subscriptions_info_by_topic(topic)
             )
             for robot in self._robots
-            for topic in (f"/{robot.name}/odom", f"/{robot.name}/readings")
+            for topic in map(
+                self.resolve_topic_name, (f"{robot.name}/odom", f"{robot.name}/readings")
+            )
         )
 
     def step_if_due(self) -> None:

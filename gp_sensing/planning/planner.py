@@ -30,7 +30,7 @@ class Situation:
     turn_radius: float = 0.0  # of its routes; 0 if it turns on the spot
 
     def turn_costs(self, points: Array, pose: Array | None = None) -> Array | float:
-        """The metres that turning adds on the way to each point, from where it is or from `pose`."""
+        """The metres that turning adds on the way to each point, from here or from `pose`."""
         if not self.turn_radius:
             return 0.0
         pose = np.append(self.position, self.heading) if pose is None else pose

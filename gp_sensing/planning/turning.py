@@ -56,7 +56,7 @@ class TurningRouter:
         return self._fairways[steps]
 
     def turning_points(self, position: Array, stops: Array, longest: float) -> list[int]:
-        """The stops to steer for, at most about `longest` apart. It passes the others on the way."""
+        """The stops to steer for, up to about `longest` apart. It passes the rest on the way."""
         if self.zone.stations is not None:
             return list(range(len(stops)))
         radius, points = self.turning.radius, np.vstack([position[:2], stops])

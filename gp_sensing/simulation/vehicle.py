@@ -26,9 +26,14 @@ class Vehicle:
         self.velocity = np.clip([speed, turn_rate], -self._limits, self._limits)
 
     @property
-    def moving(self) -> bool:
-        """Under its own power, or still slowing down."""
+    def powered(self) -> bool:
+        """Whether its last command was to move."""
         return bool(self.velocity.any())
+
+    @property
+    def moving(self) -> bool:
+        """Powered, or still slowing down."""
+        return self.powered
 
     def step(self) -> None:
         if self.moving:
@@ -65,8 +70,12 @@ class Boat(Vehicle):
         self._asked = np.clip([speed, turn_rate], [0, -self._limits[1]], self._limits)
 
     @property
+    def powered(self) -> bool:
+        return bool(self._asked[0])
+
+    @property
     def moving(self) -> bool:
-        return bool(self._asked[0] or self.velocity[0] > AT_REST * self._drive.speed)
+        return self.powered or self.velocity[0] > AT_REST * self._drive.speed
 
     def step(self) -> None:
         if not self.moving:

@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from gp_sensing.msg import Briefing, FieldMap, Readings, RobotReport
 from helpers import ROOT, mission_file
 from nav_msgs.msg import Odometry
-from ros import odometry
+from ros import Health, odometry
 from sensor_msgs.msg import BatteryState, NavSatFix
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
@@ -25,18 +24,6 @@ from gp_sensing.mission.reports import Bulletin
 from gp_sensing.nodes import convert, team_messages
 from gp_sensing.nodes.base import latched, sensor_qos
 from gp_sensing.simulation import simulate
-
-
-class Health:
-    def __init__(self, rig):
-        self._heard = rig.listen(DiagnosticArray, "/diagnostics")
-
-    def __call__(self, name):
-        """The node's latest values, and its message."""
-        for status in (s for message in reversed(self._heard) for s in message.status):
-            if status.name == name:
-                return {pair.key: pair.value for pair in status.values} | {"": status.message}
-        return {}
 
 
 def test_the_driver_sends_stamped_commands_and_stops_for_a_stale_pose_or_goal(rig):

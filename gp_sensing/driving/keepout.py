@@ -1,0 +1,27 @@
+"""The ground that a navigation stack must keep off, as a grid."""
+
+import numpy as np
+import shapely
+
+from gp_sensing.arrays import Array
+from gp_sensing.mission.config import Mission
+
+FINEST, MOST_CELLS = 0.05, 4e6  # metres, as Nav2's costmaps are; and cells in all
+RIM = 1.0  # metres of ground round the area that are closed, so that no detour leaves it
+
+
+def keepout_mask(mission: Mission) -> tuple[Array, Array, float]:
+    """Whether each cell is closed, by row and column; the lower left corner; and a cell's size.
+
+    No-go polygons are widened by half of the clearance, so that goals stay on open ground.
+    """
+    low, high = mission.area.bounds[:2] - 2 * RIM, mission.area.bounds[2:] + 2 * RIM
+    size = max(FINEST, float(np.sqrt(np.prod(high - low) / MOST_CELLS)))
+    x, y = (np.arange(low[k] + size / 2, high[k], size) for k in (0, 1))
+    open_ground = mission.area.shape.buffer(mission.drive.goal_tolerance, join_style="mitre")
+    if mission.roads:  # they may lead outside the area, and have no no-go polygons
+        return np.zeros((len(y), len(x)), dtype=bool), low, size
+    for closed in mission.no_go:
+        open_ground -= closed.shape.buffer(mission.clearance / 2, join_style="mitre")
+    shapely.prepare(open_ground)
+    return ~shapely.intersects_xy(open_ground, x, y[:, None]), low, size

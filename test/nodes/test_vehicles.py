@@ -1,0 +1,196 @@
+"""Whole surveys over DDS, with vehicles that are not ours."""
+
+import numpy as np
+import pytest
+import yaml
+from hulls import Hull, boat, smooth_field
+from nav2_msgs.msg import CostmapFilterInfo
+from nav_msgs.msg import OccupancyGrid
+from ros import Health
+from std_srvs.srv import Trigger
+from vehicles import LATCHED, ORIGIN, Autopilot, Navigator, Vehicle
+from voyage import FIELD
+
+from gp_sensing.gp.grid import grid_points
+from gp_sensing.io import load_mission
+from gp_sensing.io.journal import read_journal
+from gp_sensing.mission import BaseStation
+
+OURS = {"readings_topic": "/temperature"}
+WHEELS = OURS | {"odom_topic": "/odom", "cmd_vel_topic": "/cmd_vel"}
+GPS = WHEELS | {"pose_topic": "/gps/fix"}
+SHORT = {"area": [0, 0, 30, 24], "budget": 60}
+
+
+class Trip:
+    def __init__(self, rig, folder, vehicle, topics, kind="cmd_vel", parameters=(), **changes):
+        self.rig, self.vehicle, self.hull, self.health = rig, vehicle, vehicle.hull, Health(rig)
+        (path := folder / "mission.yaml").write_text(
+            yaml.safe_dump(FIELD | {"origin": ORIGIN} | changes)
+        )
+        self.mission, self._journal = load_mission(path), folder / "robot1.jsonl"
+        rig.start_robot(path, kind, parameters={"use_sim_time": True, **dict(parameters)}, **topics)
+
+    @property
+    def memory(self):
+        return read_journal(self._journal).memory
+
+    @property
+    def state(self):
+        return self.health("robot1/expert").get("state")
+
+    def until_it_says(self, node, words):
+        """On /diagnostics, and in the log."""
+        self.vehicle.run(
+            lambda: self.health.says(f"robot1/{node}", words) and words in self.rig.log, 60
+        )
+
+    def finish(self):
+        """Checks the budget, the area, and that each sample is of the place that it names."""
+        self.vehicle.run(lambda: "finished: spent" in self.rig.log or "for safety" in self.rig.log)
+        self.vehicle.run(lambda: abs(self.hull.speed) < 0.05)
+        assert "for safety" not in self.rig.log
+        assert 0.85 < self.hull.driven / self.mission.robots[0].budget <= 1
+        assert self.mission.area.contains(np.array(self.hull.track)).all()
+        _, x, y, values, _ = self.memory.samples.T
+        assert np.std(values - list(map(smooth_field, x, y))) < 0.05
+        return self
+
+    def assert_good_map(self):
+        (station := BaseStation(self.mission)).receive(self.memory.report(self.mission, "robot1"))
+        truth = np.array([smooth_field(*point) for point in grid_points(*self.mission.axes())])
+        error = np.sqrt(np.mean((station.fuse().mean.ravel() - truth) ** 2)) / truth.std()
+        depth = self.mission.area.depth(np.array(self.hull.track))[0].min()
+        print(f"drove {self.hull.driven:.0f} m, {depth:.1f} m inside at least; RMSE {error:.3f}")
+        assert error < 0.2
+
+
+def test_wheels_with_gps(rig, tmp_path):
+    vehicle = Vehicle(rig, Hull(10, 10, 2.0)).with_motors().with_wheels().with_gps(stated=False)
+    Trip(rig, tmp_path, vehicle, GPS).finish().assert_good_map()
+
+
+def test_wheels_with_amcl_that_must_be_asked_for_a_better_pose(rig, tmp_path):
+    vehicle = Vehicle(rig, Hull(10, 10, 2.0)).with_motors().with_wheels().with_amcl(doubt=900)
+    Trip(rig, tmp_path, vehicle, WHEELS | {"pose_topic": "/amcl_pose"}).finish().assert_good_map()
+
+
+def test_a_boat_with_gps_alone_that_does_not_start_as_the_mission_says(rig, tmp_path):
+    vehicle = Vehicle(rig, boat(10, 10, 1.2)).with_motors(2).with_gps()
+    Trip(rig, tmp_path, vehicle, GPS, drive={"turn_radius": 4}).finish().assert_good_map()
+
+
+def test_an_autopilot_gets_a_steady_stream_at_its_own_height(rig, tmp_path):
+    autopilot = Autopilot(Vehicle(rig, Hull(10, 10, 2.0, inertia=0.5)), armed=False, height=0.0)
+    trip = Trip(rig, tmp_path, autopilot.vehicle, OURS, "mavros")
+    trip.until_it_says("driver", "is it armed")
+    autopilot.height = 12.0  # its pilot takes off
+    trip.vehicle.run(lambda: autopilot.setpoints[-1].z == 12, 60)
+    autopilot.armed, autopilot.setpoints = True, autopilot.setpoints[-1:]
+    trip.finish().assert_good_map()
+    count = len(autopilot.setpoints)
+    trip.vehicle.run(lambda: len(autopilot.setpoints) > count + 50, 60)  # parked
+    assert {setpoint.z for setpoint in autopilot.setpoints} == {12}
+
+
+def test_nav2_in_no_namespace_that_sometimes_fails(rig, tmp_path):
+    vehicle = Vehicle(rig, Hull(10, 10, 2.0)).with_wheels().with_amcl()
+    trip = Trip(rig, tmp_path, vehicle, OURS, "nav2", drive={"goal_tolerance": 0.1})
+    trip.until_it_says("driver", "no action server /navigate_to_pose")
+    navigator = Navigator(vehicle, rejects=0.15, aborts=0.25)
+    trip.finish().assert_good_map()
+    assert {"rejected", "abort", "succeed"} <= set(navigator.ends)
+
+
+def test_nav2_is_given_the_no_go_polygons_and_is_stopped_if_it_ignores_them(rig, tmp_path):
+    vehicle = Vehicle(rig, Hull(10, 10)).with_wheels().with_amcl()
+    navigator = Navigator(vehicle)
+    trip = Trip(rig, tmp_path, vehicle, OURS, "nav2", no_go=[[20, 5, 30, 15]])
+    trip.until_it_says("driver", "Nav2 does not know of no_go")
+    infos = rig.listen(CostmapFilterInfo, "/costmap_filter_info", LATCHED)
+    vehicle.run(lambda: infos, 60)
+    masks = rig.listen(OccupancyGrid, infos[0].filter_mask_topic, LATCHED)
+    vehicle.run(lambda: masks, 60)
+    info, corner = masks[0].info, masks[0].info.origin.position
+    cells = np.reshape(masks[0].data, (info.height, info.width))
+    for x, y, value in (20.1, 14.9, 100), (29, 6, 100), (19.4, 10, 0), (70, 50, 0), (-1, 9, 100):
+        assert (
+            cells[int((y - corner.y) / info.resolution), int((x - corner.x) / info.resolution)]
+            == value
+        )
+    assert (infos[0].type, infos[0].base, infos[0].multiplier) == (0, 0, 1)
+
+    steer = trip.hull.head_for
+    trip.hull.head_for = lambda x, y, *rest: steer(25, 10, *rest)
+    trip.until_it_says("expert", "no_go[0]")
+    vehicle.run(lambda: navigator.ends[-1:] == ["canceled"], 60)
+
+
+def test_a_vehicle_in_the_wrong_frame_is_stopped_and_goes_on_when_resumed(rig, tmp_path):
+    hull = Hull(27, 10, 2.0, world_frame=True, inertia=0.5)
+    vehicle = Vehicle(rig, hull).with_motors().with_wheels().with_gps()
+    changes = SHORT | {"robots": [{"start": [27, 10, 2]}], "drive": {"speed": 1.5}}
+    trip = Trip(rig, tmp_path, vehicle, GPS, **changes)
+    for node in "driver", "expert":
+        trip.until_it_says(node, "stopped for safety")
+    assert "call /robot1/resume" in rig.log
+    stopped_at = vehicle.run_for(5).hull.x
+    assert vehicle.run_for(10).hull.x == pytest.approx(stopped_at, abs=0.01)
+    assert stopped_at < 32
+    assert trip.state == "paused"
+    hull.world_frame = False
+    assert rig.call(Trigger, "robot1/resume").success
+    vehicle.run(lambda: "finished: spent" in rig.log)
+    assert hull.driven > 50
+
+
+def test_poses_and_the_sensor_s_place_come_from_tf_though_its_clock_is_ahead(rig, tmp_path):
+    vehicle = Vehicle(rig, Hull(10, 10, 2.0), sensor=1.5, sensor_clock=1.5)
+    trip = Trip(rig, tmp_path, vehicle.with_motors().with_wheels().with_slam(), WHEELS, **SHORT)
+    trip.until_it_says("expert", "s ahead, which is taken off")
+    assert len(trip.finish().memory.samples) > 100
+
+
+def test_odometry_alone_goes_on_though_its_covariance_grows_for_ever(rig, tmp_path):
+    vehicle = Vehicle(rig, Hull(0, 0)).with_motors().with_wheels("r1/odom", doubt_a_metre=5)
+    changes = {"area": [-10, -10, 20, 14], "robots": [{"start": [0, 0]}], "budget": 60}
+    topics, frame = WHEELS | {"pose_topic": "/odom"}, {"global_frame_id": "r1/odom"}
+    Trip(rig, tmp_path, vehicle, topics, parameters=frame, **changes).finish()
+
+
+def test_wheels_with_a_fix_a_second_and_an_imu_need_no_odometry(rig, tmp_path):
+    vehicle = Vehicle(rig, Hull(10, 10, 2.0)).with_motors(10).with_gps(every=10).with_imu()
+    Trip(rig, tmp_path, vehicle, GPS, **SHORT | {"budget": 100}).finish()
+    assert "the heading comes from /imu/data" in rig.log
+
+
+def test_a_boat_with_no_turn_radius_is_told_of_it_and_has_not_finished(rig, tmp_path):
+    hull = boat(10, 10, -2.3, current=(0, 0))
+    vehicle = Vehicle(rig, hull).with_motors().with_wheels().with_amcl()
+    hull.radius, topics = 1e9, WHEELS | {"pose_topic": "/amcl_pose"}
+    trip = Trip(
+        rig, tmp_path, vehicle, topics, drive={"goal_timeout": 8}, robots=[{"start": [10, 10]}]
+    )
+    trip.until_it_says("driver", "set the mission's drive.turn_radius")
+    trip.until_it_says("expert", "the survey has not begun")
+    vehicle.run_for(100)
+    assert not trip.memory.finished
+
+
+@pytest.mark.parametrize(
+    ("topics", "node", "words"),
+    [
+        ({"pose_topic": ""}, "expert", "set pose_topic (of a fitting type: /gps/fix"),
+        ({"readings_topic": "/odom"}, "expert", "/odom has type nav_msgs/msg/Odometry"),
+        ({"cmd_vel_topic": ""}, "driver", "nobody takes /robot1/cmd_vel; set cmd_vel_topic"),
+        ({"pose_topic": "/odom"}, "driver", "set frame:=odom"),
+        ({"driver": False}, "expert", "nobody takes /robot1/goal_pose; set vehicle:=nav2"),
+    ],
+)
+def test_a_mistake_in_the_launch_is_named_with_its_setting(rig, tmp_path, topics, node, words):
+    vehicle = Vehicle(rig, Hull(10, 10)).with_motors().with_wheels().with_gps()
+    trip = Trip(rig, tmp_path, vehicle, GPS | topics, drive={"goal_timeout": 1})
+    trip.until_it_says(node, words)
+    vehicle.run_for(10)
+    assert not trip.memory.finished
+    assert not len(trip.memory.avoided)
