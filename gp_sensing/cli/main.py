@@ -15,6 +15,7 @@ COMMANDS = {
     "demo": "four simulated robots map real terrain",
     "simulate": "run a mission file in simulation",
     "compare": "simulate a mission with several planners and fusion rules",
+    "plan": "write each robot's route as waypoints, for an autopilot with no ROS",
     "fuse": "fuse the journals that robots have saved, with no radio",
     "map": "map samples from tables or bags",
     "localize": "localize a recorded drive, with or without a map",
@@ -26,6 +27,7 @@ EXAMPLES = """examples:
   gp-sensing demo
   gp-sensing simulate config/demo.yaml --no-ros --seed 3 --out results/try
   gp-sensing compare config/survey.yaml
+  gp-sensing plan config/lake.yaml --vehicle boat --out results/lake
   gp-sensing map survey.csv --out results/map
   gp-sensing localize my_bag --map results/map/map.npz
 """

@@ -70,8 +70,11 @@ def _check_size(text: str) -> None:
             raise InputError(f"it has over {MOST_VALUES:,} values")
 
 
-def load_mission(path: Path | str, **overrides: Any) -> Mission:
-    """Read and check a mission. Keyword arguments replace its top-level keys."""
+def load_mission(path: Path | str, defaults: Any = None, **overrides: Any) -> Mission:
+    """Read and check a mission.
+
+    Keyword arguments replace its top-level keys. `defaults` maps keys that it leaves out to values.
+    """
     path = Path(path)
     typed = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     text = typed.expandtabs(8)
@@ -81,6 +84,7 @@ def load_mission(path: Path | str, **overrides: Any) -> Mission:
         if values is None:
             raise InputError("it is empty")
         if isinstance(values, dict):
+            values |= {key: v for key, v in (defaults or {}).items() if values.get(key) is None}
             values = _with_files(values | overrides, path.parent)
         return parse_mission(values, path.parent)
     except yaml.MarkedYAMLError as error:

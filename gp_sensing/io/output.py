@@ -16,6 +16,7 @@ from gp_sensing.errors import InputError
 
 RESULT_FILES = (
     "curves.csv",
+    "expected-uncertainty.csv",
     "map.npz",
     "mission.rviz",
     "outliers.csv",
@@ -23,6 +24,7 @@ RESULT_FILES = (
     "positions.csv",
     "rasters",
     "report.html",
+    "routes.png",
     "runs.csv",
     "samples.csv",
     "settings.yaml",
@@ -71,11 +73,12 @@ def prepare_folder(
     *,
     begun: bool = False,
     keep_journals: bool = False,
+    route_files: Iterable[str] = (),
 ) -> Path:
     """The folder for results: `out`, or a new one in ./results.
 
     Earlier results move aside, but any that are `inputs` are only copied. A run that has `begun`
-    leaves what it has itself put there.
+    leaves what it has itself put there. `route_files` are results that are named after robots.
     """
     folder = (Path(out).expanduser() if out else new_folder_name(name)).resolve()
     check_folder(folder)
@@ -83,8 +86,8 @@ def prepare_folder(
     try:
         folder.mkdir(parents=True, exist_ok=True)
         ours = (folder / "settings.yaml").exists() and not keep_journals
-        names = [*RESULT_FILES, *RESULT_FOLDERS * ours]
-        earlier = [folder / file for file in names if (folder / file).exists()]
+        names = {*RESULT_FILES, *RESULT_FOLDERS * ours, *route_files, *_earlier_routes(folder)}
+        earlier = [folder / file for file in sorted(names) if (folder / file).exists()]
         if {file.name for file in earlier} <= (BEFORE_RESULTS if begun else set()):
             return folder
         aside = next(path for k in count(1) if not (path := folder / f"earlier-{k}").exists())
@@ -98,6 +101,15 @@ def prepare_folder(
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     say(f"Moved earlier results to {aside}")
     return folder
+
+
+def _earlier_routes(folder: Path) -> list[str]:
+    """The files of an earlier `plan`. Left beside new results, they could be taken for current."""
+    try:
+        robots = json.loads((folder / "summary.json").read_bytes())["robots"].values()
+        return [Path(file).name for robot in robots for file in robot["files"] if Path(file).suffix]
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return []
 
 
 @contextmanager

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from gp_sensing.arrays import Array
+from gp_sensing.mission import Mission
 
 
 def panels(rows: int, columns: int, height: float = 3.8) -> tuple[Figure, Any]:
@@ -26,3 +28,13 @@ def show_grid(axes: Any, x: Array, y: Array, values: Array, title: str, **style:
     image = axes.imshow(values, origin="lower", extent=extent, interpolation="nearest", **style)
     axes.figure.colorbar(image, ax=axes, shrink=0.85)
     axes.set(title=plain(title), xlabel="x (m)", ylabel="y (m)")
+
+
+def draw_places(axes: Any, mission: Mission) -> None:
+    """Its no-go polygons, roads and stations."""
+    for closed in mission.no_go:
+        axes.fill(*closed.corners.T, facecolor="white", edgecolor="0.5", hatch="///")
+    if mission.roads:
+        axes.add_collection(LineCollection(mission.roads.lines, colors="0.75", linewidths=0.8))
+    if mission.stations is not None:
+        axes.plot(*mission.stations.T, "+", color="0.6", markersize=4)

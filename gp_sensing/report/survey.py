@@ -4,13 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from gp_sensing.gp.grid import grid_points
 from gp_sensing.io.output import write_summary
 from gp_sensing.io.survey import Survey
-from gp_sensing.report.figures import panels, show_grid
+from gp_sensing.report.figures import draw_places, panels, show_grid
 from gp_sensing.report.page import Headlines, write_page
 from gp_sensing.report.survey_scores import (
     Truth,
@@ -109,12 +108,7 @@ def map_figure(survey: Survey, truth: Truth | None) -> Figure:
 def draw_routes(axes: Any, survey: Survey) -> None:
     mission = survey.mission
     axes.fill(*mission.area.corners.T, color="0.95")
-    for closed in mission.no_go:
-        axes.fill(*closed.corners.T, facecolor="white", edgecolor="0.5", hatch="///")
-    if mission.roads:
-        axes.add_collection(LineCollection(mission.roads.lines, colors="0.75", linewidths=0.8))
-    if mission.stations is not None:
-        axes.plot(*mission.stations.T, "+", color="0.6", markersize=4)
+    draw_places(axes, mission)
     reports = {report.robot: report for report in survey.reports}
     for k, robot in enumerate(survey.mission.robots):
         colour = f"C{k % 10}"

@@ -1,0 +1,193 @@
+"""Plan each robot's whole route in advance, for a vehicle that follows waypoints and has no ROS.
+
+It writes NAME.plan (QGroundControl), NAME.waypoints (QGC WPL 110), NAME.gpx and NAME.csv, with a
+picture and the uncertainty that the survey is expected to leave.
+
+examples:
+  gp-sensing plan config/lake.yaml --vehicle boat --out results/lake
+  gp-sensing plan mission.yaml --firmware px4 --altitude 30 --lengthscale 50
+"""
+
+import argparse
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from gp_sensing.cli.options import (
+    Warnings,
+    add_out,
+    add_seed,
+    print_headlines,
+    progress_bar,
+    say,
+)
+from gp_sensing.errors import InputError
+from gp_sensing.io.mavlink_mission import FIRMWARES, VEHICLES, Autopilot
+from gp_sensing.io.mission_file import load_mission
+from gp_sensing.io.output import check_folder, prepare_folder, write_settings
+from gp_sensing.io.route_files import route_file_names, save_route, save_uncertainty
+from gp_sensing.mission import Mission
+from gp_sensing.mission.expected_uncertainty import assumed_prior, expected_uncertainty
+from gp_sensing.mission.geofence import MOST_CORNERS, corner_count, fence_distance, geofence
+from gp_sensing.mission.preplanning import Route, plan_route
+from gp_sensing.report.routes import Plan, report_plan
+from gp_sensing.settings import checked_number
+
+MOST_ITEMS = 500  # PX4's default. ArduPilot holds more on most boards
+MARGIN = 2.0  # metres: a turn cut short by an autopilot's usual waypoint radius stays inside
+SETTLING = 2  # seconds: the least hold where readings count only at stops
+LONGEST_HOLD = 3600
+RANGES: dict[str, tuple[float, float]] = {
+    "lengthscale": (1e-6, 1e9),
+    "margin": (0, 1e6),
+    "altitude": (1, 10_000),
+    "hold": (0, LONGEST_HOLD),
+    "max_items": (8, 65_535),
+}
+NOWHERE = (
+    "the mission has no place on Earth, so the routes are written only as CSV, in metres. For "
+    ".plan, .waypoints and .gpx files, add `origin: {lat: LATITUDE, lon: LONGITUDE}`, the place "
+    "where x and y are 0, or give the area in degrees with `coordinates: lat_lon`"
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("mission", type=Path, metavar="MISSION.yaml")
+    add_out(parser)
+    add_seed(parser, None)
+    add = parser.add_argument
+    add(
+        "--lengthscale",
+        type=float,
+        metavar="METRES",
+        help="over which the field varies (default: a quarter of the root of the area)",
+    )
+    add(
+        "--margin",
+        type=float,
+        metavar="METRES",
+        help=f"that routes keep inside their zones (default: {MARGIN:g}, less in small zones)",
+    )
+    add = parser.add_argument_group("the autopilot").add_argument
+    add("--firmware", choices=FIRMWARES, default="ardupilot", help="default: ardupilot")
+    add("--vehicle", choices=VEHICLES, help="default: rover, or copter with --altitude")
+    add("--altitude", type=float, metavar="METRES", help="of a copter, above where it takes off")
+    add(
+        "--hold",
+        type=int,
+        metavar="SECONDS",
+        help="at each stop (default: sensing_cost / drive.speed; "
+        f"at least {SETTLING} unless sampling is continuous)",
+    )
+    add(
+        "--max-items",
+        type=int,
+        default=MOST_ITEMS,
+        metavar="N",
+        help=f"the mission items that it can hold (default: {MOST_ITEMS})",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    for name, limits in RANGES.items():
+        if (value := getattr(arguments, name)) is not None:
+            checked_number("--" + name.replace("_", "-"), value, *limits)
+    seed = {} if arguments.seed is None else {"seed": arguments.seed}
+    # The usual default planner steers by its readings, and here there are none.
+    mission = load_mission(arguments.mission, {"planner": "lawnmower"}, **seed)
+    _check(mission)
+    check_folder(arguments.out)
+    margin = _default_margin(mission) if arguments.margin is None else arguments.margin
+    autopilot, warnings = _autopilot(arguments, mission, margin), Warnings()
+    if autopilot.vehicle == "copter":  # the only ground that is known to be fit to land on
+        mission = replace(mission, return_home=True)
+
+    prior, routes = assumed_prior(mission, arguments.lengthscale), {}
+    most_points = arguments.max_items - autopilot.other_items
+    with progress_bar("Planning") as progress:
+        for robot in mission.robots:
+            route = plan_route(mission, robot, prior, margin=margin, most_points=most_points)
+            routes[robot.name] = route
+            progress(1 / len(mission.robots))
+    plan = Plan(
+        mission=mission,
+        routes=routes,
+        autopilot=autopilot,
+        margin=margin,
+        prior=prior,
+        lengthscale_given=arguments.lengthscale is not None,
+        expected=expected_uncertainty(mission, routes, prior),
+    )
+
+    files = [file for name in routes for file in route_file_names(name, on_earth=True)]
+    folder = prepare_folder(
+        arguments.out, arguments.mission.stem, say, [arguments.mission], route_files=files
+    )
+    write_settings(folder, mission.settings())
+    if not mission.origin:
+        warnings.add(NOWHERE)
+    for name, route in routes.items():
+        save_route(folder, mission, name, route, autopilot)
+        _warn(warnings, plan, name, route)
+    save_uncertainty(folder, mission, plan.expected)
+    print_headlines(report_plan(folder, plan, warnings.texts), folder)
+    return 0
+
+
+def _check(mission: Mission) -> None:
+    if mission.origin and mission.origin.lat == mission.origin.lon == 0:
+        raise InputError("origin: latitude 0, longitude 0 is open sea; give the survey's own place")
+    if len({robot.name.lower() for robot in mission.robots}) < len(mission.robots):
+        raise InputError("robots: names that differ only in case are one file on a memory card")
+
+
+def _default_margin(mission: Mission) -> float:
+    """Area over perimeter is a quarter of a square's side, and half of a strip's width."""
+    if mission.roads:
+        return 0.0
+    narrowest = min(robot.zone.area / robot.zone.shape.length for robot in mission.robots)
+    return min(MARGIN, float(f"{narrowest / 3:.1g}"))
+
+
+def _autopilot(arguments: argparse.Namespace, mission: Mission, margin: float) -> Autopilot:
+    vehicle = arguments.vehicle or ("copter" if arguments.altitude else "rover")
+    if vehicle == "copter" and not arguments.altitude:
+        raise InputError("a copter needs --altitude METRES: no height is safe everywhere")
+    if vehicle != "copter" and arguments.altitude:
+        raise InputError(f"--altitude is for a copter, not a {vehicle}")
+    hold = arguments.hold
+    if hold is None:
+        hold = math.ceil(round(mission.sensing_cost / mission.drive.speed, 6))
+        hold = min(max(hold, SETTLING * (mission.sampling == "stop")), LONGEST_HOLD)
+    return Autopilot(
+        firmware=arguments.firmware,
+        vehicle=vehicle,
+        speed=mission.drive.speed,
+        hold=hold,
+        acceptance_radius=max(mission.drive.goal_tolerance, min(margin, MARGIN) / 2),
+        altitude=arguments.altitude or 0.0,
+    )
+
+
+def _warn(warnings: Warnings, plan: Plan, name: str, route: Route) -> None:
+    mission = plan.mission
+    if route.left_out:
+        warnings.add(
+            f"{route.left_out} stops of {name} are left out, so that its autopilot can hold the "
+            "route; raise --max-items if it holds more"
+        )
+    if not mission.origin:
+        return
+    fence = geofence(mission, route)
+    if (corners := corner_count(fence)) > MOST_CORNERS:
+        warnings.add(
+            f"the geofence of {name} has {corners} corners, and autopilots may refuse over "
+            f"{MOST_CORNERS}; simplify `area` and `no_go`, or raise --margin"
+        )
+    room = fence_distance(fence, route)
+    if room <= 0.45 * plan.margin + 0.01:
+        problem = f"comes within {room:.2f} m of" if room else "touches or crosses"
+        warnings.add(
+            f"the route of {name} {problem} its geofence, which may stop the vehicle or keep it "
+            "from arming; keep starts, stations and roads further inside `area`"
+        )
