@@ -22,7 +22,7 @@ ROADS = [[[0, 0], [60, 0], [60, 30], [0, 30], [0, 0]], [[20, 0], [25, 12], [20, 
 BAY = {"area": OUTLINE, "no_go": [ISLAND], "robots": [{"start": [4, 4]}], "budget": 220}
 PLACES = {
     "open": BAY,
-    "stations": BAY | {"stations": grid_points(*[np.r_[1:60:8.0]] * 2).tolist()},
+    "stations": BAY | {"stations": grid_points(*[np.r_[1:60:9.0]] * 2).tolist()},
     "roads": {"roads": ROADS, "robots": [{"start": [0, 0]}], "budget": 150},
 }
 QUICK = {"bal": {"horizon": 1}, "informative": {"rounds": 0}}
