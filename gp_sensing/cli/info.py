@@ -21,12 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with open_bag(arguments.bag) as bag:
+    warn = Warnings().add
+    with open_bag(arguments.bag, warn) as bag:
         for name, topic in sorted(bag.topics.items()):
             print(f"{sum(1 for _ in bag.raw(name)):9}  {name}  {topic.type}")
             if topic.type in (*SENSOR_TYPES, *POSE_TYPES, FIX):
                 kind = Kind.READING if topic.type in SENSOR_TYPES else Kind.REFERENCE
-                deque(topic_events(bag, name, kind, Warnings().add), maxlen=0)
+                deque(topic_events(bag, name, kind, warn), maxlen=0)
         for command in "localize", "map":
             try:
                 verdict = choose_topics(bag, Topics(), odometry=command == "localize").flags()

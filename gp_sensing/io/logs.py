@@ -67,7 +67,7 @@ def open_log(
             raise InputError(f"{path} is a table, so it has no topics to choose")
         yield _table_log(read_table(path, dialect, warn), channels, warn)
         return
-    with open_bag(path) as bag:
+    with open_bag(path, warn) as bag:
         chosen = choose_topics(bag, topics, odometry=odometry)
 
         def events() -> Iterator[Event]:

@@ -1,6 +1,8 @@
 """Writes ROS 2 bags, with no ROS."""
 
 import math
+import os
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,17 +11,21 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.bags import READINGS, typestore
+from gp_sensing.io.bags import READINGS, require_rosbags, typestore
+
+SYNC_INTERVAL = 1.0  # seconds
 
 
 class BagWriter:
-    """An mcap bag in a new folder. It is whole once closed."""
+    """An mcap bag in a new folder. It is whole once closed.
+
+    What has been written goes to the disk each second, so that a power loss takes only the last.
+    """
 
     def __init__(self, folder: Path) -> None:
-        try:
-            from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
-        except ImportError as error:
-            raise InputError(f"recording needs rosbags 0.11 or later: {error}") from None
+        require_rosbags()
+        from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
+
         try:
             self._writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
             self._writer.open()
@@ -27,14 +33,45 @@ class BagWriter:
             raise InputError(f"cannot record to {folder}: {error}") from None
         self._store = typestore()
         self._links: dict[str, Any] = {}
+        self._folder, self._lock, self._closing = folder, threading.Lock(), threading.Event()
+        self._unsynced, self._failure = False, ""
+        # On a thread, since a memory card can take long, and the next message may never come.
+        self._syncer = threading.Thread(target=self._keep_syncing, daemon=True)
+        self._syncer.start()
 
     def close(self) -> None:
+        self._closing.set()
+        self._syncer.join()
+        self._check()
         self._writer.close()
 
     def write_raw(self, topic: str, kind: str, t: float, data: bytes) -> None:
-        if topic not in self._links:
-            self._links[topic] = self._writer.add_connection(topic, kind, typestore=self._store)
-        self._writer.write(self._links[topic], round(t * 1e9), data)
+        self._check()
+        with self._lock:
+            if topic not in self._links:
+                self._links[topic] = self._writer.add_connection(topic, kind, typestore=self._store)
+            self._writer.write(self._links[topic], round(t * 1e9), data)
+            self._unsynced = True
+
+    def _keep_syncing(self) -> None:
+        # rosbags holds a chunk in memory until it is a megabyte, and has no public way to flush.
+        storage: Any = self._writer.storage
+        try:
+            while not self._closing.wait(SYNC_INTERVAL):
+                with self._lock:
+                    if not self._unsynced:
+                        continue
+                    if storage.chunk.msgs:
+                        storage.close_chunk()
+                    storage.bio.flush()
+                    self._unsynced = False
+                os.fsync(storage.bio.fileno())
+        except OSError as error:
+            self._failure = str(error)
+
+    def _check(self) -> None:
+        if self._failure:
+            raise InputError(f"cannot record to {self._folder}: {self._failure}")
 
     def write_odometry(self, topic: str, t: float, frame: str, pose: Array) -> None:
         x, y, yaw = pose.tolist()

@@ -2,13 +2,13 @@ import shutil
 
 import numpy as np
 import pytest
+from bag_files import messages, write
 from drives import as_bag, as_table, wander
 from helpers import data
-from rosbags import rosbag1, rosbag2
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.bag_topics import Topics, choose_topics
-from gp_sensing.io.bags import open_bag, typestore
+from gp_sensing.io.bags import open_bag
 from gp_sensing.io.logs import Kind, open_log, topic_events
 from gp_sensing.localization.history import interpolate
 
@@ -20,32 +20,6 @@ def events(path, topics=None):
             for e in log.events()
         ]
     return np.concatenate([[t, kind, *values] for t, kind, values in rows])
-
-
-def messages(folder):
-    with rosbag2.Reader(as_bag(folder / "source", wander(30))) as reader:
-        return [(link.topic, link.msgtype, t, bytes(raw)) for link, t, raw in reader.messages()]
-
-
-def write(path, rows, storage="MCAP", compression=None):
-    if storage == "ROS1":
-        writer, store = rosbag1.Writer(path), typestore("ROS1_NOETIC")
-    else:
-        writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage])
-        store = typestore()
-    if compression:
-        writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
-    with writer:
-        links = {topic: kind for topic, kind, *_ in rows}
-        links = {
-            topic: writer.add_connection(topic, kind, typestore=store)
-            for topic, kind in links.items()
-        }
-        for topic, kind, t, raw in rows:
-            writer.write(
-                links[topic], t, typestore().cdr_to_ros1(raw, kind) if storage == "ROS1" else raw
-            )
-    return path
 
 
 @pytest.fixture
