@@ -38,7 +38,6 @@
   <exec_depend>python3-pandas</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-pyproj</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-shapely</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
@@ -46,6 +45,9 @@
 
   <!-- gazebo.launch.py also needs ros_gz_sim and ros_gz_bridge, and rviz:=true needs rviz2. They
        are not listed, so that rosdep keeps them off a robot. -->
+
+  <!-- Bags need rosbags, which only pip has. It is not listed, because rosdep refuses a pip key on
+       Ubuntu 24.04, where pip may not write to the system. The README gives the command. -->
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>python3-hypothesis</test_depend>

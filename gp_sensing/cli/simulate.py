@@ -20,6 +20,8 @@ from gp_sensing.cli.report import write_and_print
 from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
 from gp_sensing.errors import InputError
+from gp_sensing.io.bags import require_rosbags
+from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.output import unused_name
 from gp_sensing.io.recording import BagWriter
 from gp_sensing.io.survey import load_survey, save_survey
@@ -46,6 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if load_mission(arguments.mission).record:  # before any earlier results are moved
+        require_rosbags()
     if not arguments.no_ros:
         supervisor.executable_folder()
     mission, folder = prepare_simulation(
