@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gp_sensing.io.bags import require_rosbags
 from gp_sensing.io.output import new_folder_name
 from gp_sensing.mission import Mission
 
@@ -50,6 +51,7 @@ def robot_processes(
         own_tf = {"/tf": "tf"} | remappings
         processes.append(Process("localizer", parameters, namespace, own_tf, True))
     if mission.record:
+        require_rosbags()
         bag = {"out": str(new_folder_name(name).resolve())}
         processes.append(Process("recorder", parameters | bag, namespace, remappings, True))
     return processes

@@ -71,7 +71,8 @@ class Decider:
         if not (curves := self.curves):
             return Decision(self._stops(question))
         now, budget = question.underway, question.budget
-        stops = self._stops(replace(question, budget=curves.straight_budget(now, budget)))
+        # Stops may lie anywhere in the zone, since the curve passes them as near as is safe.
+        stops = self._stops(replace(question, budget=curves.straight_budget(now, budget), margin=0))
         if (
             not len(stops) and budget.left > 2 * self._mission.spacing
         ):  # turns took less than feared

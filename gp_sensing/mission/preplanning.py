@@ -17,14 +17,17 @@ from gp_sensing.gp.model import Prior
 from gp_sensing.gp.view import View
 from gp_sensing.mission.config import Mission, RobotSpec
 from gp_sensing.planning import Budget, Situation, Zone, make_planner
+from gp_sensing.planning.curves import Curve
 from gp_sensing.planning.informative import Informative
 from gp_sensing.planning.lawnmower import Lawnmower
+from gp_sensing.planning.turning import LOOKAHEAD, Turning, TurningRouter
 
 RESERVE = 0.01  # of the budget: a vehicle wanders a little about its track
 MOST_STOPS = 1000
 ATTEMPTS = 3  # at choosing stops whose route is within the budget, before the last ones are cut
 USEFUL_GAP = 1 / 3  # of the survey's spacing: samples that are closer add next to nothing
 SLIVER = 0.02  # the share of a zone that the margin may cut off from the rest
+SAG = 0.03  # turning radii by which the waypoints of a curve may cut it short
 WHOLE_ROUTE_PLANNERS = Informative, Lawnmower  # their first answer is the whole survey
 
 
@@ -58,13 +61,17 @@ def plan_route(
     """The route of one robot, within its budget and with at most `most_points` points.
 
     It keeps `margin` inside the robot's zone, except to reach a start or a station that is nearer
-    to the edge. The budget and the count of points are checked on what `_route_through` returns,
+    to the edge. The budget and the count of points are checked on the finished route,
     so they hold whatever way that takes between the stops.
     """
     inner = _inner_zone(mission, robot, margin)
     allowed = max((1 - RESERVE) * robot.budget, mission.sensing_cost)
+    turning = mission.drive.turning
+    curved = _CurvedWays(mission, robot, turning, margin) if turning else None
 
     def through(stops: Array) -> Route:
+        if curved:
+            return curved.through(stops)
         return _route_through(mission, robot, inner, stops)
 
     def excess(stops: Array) -> float:
@@ -105,6 +112,51 @@ def _route_through(mission: Mission, robot: RobotSpec, inner: Zone, stops: Array
         *bends, end = robot.zone.route(a, b) if mission.roads else _way(robot.zone, inner, a, b)
         points += [*bends, end]
         is_stop += [False] * len(bends) + [k < len(stops)]
+    return _without_repeats(mission, points, is_stop)
+
+
+class _CurvedWays:
+    """The same for a vehicle with a turning radius. Its curves become waypoints to pass through."""
+
+    def __init__(self, mission: Mission, robot: RobotSpec, turning: Turning, margin: float) -> None:
+        self._mission, self._robot, self._radius = mission, robot, turning.radius
+        # An autopilot does not pause between legs, and the margin is its room to stray.
+        self._router = TurningRouter(robot.zone, Turning(turning.radius, margin, 0.0))
+        self._legs: dict[bytes, Curve | None] = {}  # routes that differ only at their end are tried
+
+    def through(self, stops: Array) -> Route:
+        mission, robot, pose = self._mission, self._robot, self._robot.start
+        chosen = self._router.turning_points(pose, stops, mission.spacing) if len(stops) else []
+        targets = np.vstack([stops[chosen], *[robot.start[:2]] * mission.return_home])
+        counts = [*np.diff([-1, *chosen]), *[0] * mission.return_home]  # of stops, on each leg
+        points, is_stop = [pose[:2]], [_samples_at_start(mission, robot)]
+        for k, count in enumerate(counts):
+            curve = self._leg(pose, targets[k : k + LOOKAHEAD + 1])
+            ends = np.linspace(0, curve.length, max(count, 1) + 1)
+            for low, high in pairwise(ends):
+                part = curve.at(np.linspace(low, high, len(curve.poses) + 1))[:, :2]
+                part = shapely.get_coordinates(
+                    shapely.linestrings(part).simplify(SAG * self._radius)
+                )
+                points += [*part[1:]]
+                is_stop += [False] * (len(part) - 2) + [count > 0]
+            pose = curve.end
+        return _without_repeats(mission, points, is_stop)
+
+    def _leg(self, pose: Array, targets: Array) -> Curve:
+        if (key := pose.tobytes() + targets.tobytes()) not in self._legs:
+            self._legs[key] = self._router.leg(pose, 0, targets, 0)
+        curve, robot = self._legs[key], self._robot
+        if not (curve and robot.zone.contains(curve.poses[:, :2]).all()):
+            raise InputError(
+                f"drive.turn_radius: {robot.name} has no room to turn at "
+                f"{pose[:2].round(1).tolist()}; give a smaller --margin, or a `start` that faces "
+                "open ground"
+            )
+        return curve
+
+
+def _without_repeats(mission: Mission, points: list[Array], is_stop: list[bool]) -> Route:
     # A stop may lie on a corner that the route bends at. An autopilot wants it only once.
     apart = np.linalg.norm(np.diff(points, axis=0), axis=1) > 1e-6 * mission.area.extent
     firsts = np.flatnonzero(np.append(True, apart))
@@ -160,13 +212,23 @@ def _choose_stops(
     sampled = start[None][: int(_samples_at_start(mission, robot))]
     budget = Budget(allowed - cost * len(sampled), cost, start if mission.return_home else None)
     gap = USEFUL_GAP * Budget(robot.budget, cost).spacing(zone)
+    heading, radius = robot.start[2], mission.drive.turning.radius if mission.drive.turning else 0
     stops: list[Array] = []
     while len(stops) < MOST_STOPS:
         values = np.zeros(len(sampled))
         model = ExactGP(prior).condition(zone.embed(sampled), values)
         seen = View(model, zone.embed) if mission.roads else model
         intended = planner.plan(
-            Situation(position, budget, seen, sampled, continuous=continuous, values=values)
+            Situation(
+                position,
+                budget,
+                seen,
+                sampled,
+                continuous=continuous,
+                values=values,
+                heading=heading,
+                turn_radius=radius,
+            )
         )
         if isinstance(planner, WHOLE_ROUTE_PLANNERS):
             # Where stops are free these make hundreds, and the vehicle would wait at each.
@@ -175,7 +237,7 @@ def _choose_stops(
         if not len(intended) or budget.cost(zone, position, intended[:1]) > budget.left:
             break
         leg = Route(np.array([position, *zone.route(position, intended[0])]), np.empty(0))
-        position = intended[0]
+        position, heading = intended[0], np.arctan2(*(intended[0] - leg.points[-2])[::-1])
         sampled = np.vstack([sampled, leg.along(3 * gap)[1:] if continuous else position])
         budget = replace(budget, left=budget.left - leg.distances[-1] - cost)
         stops.append(position)

@@ -62,7 +62,8 @@ class RCDAS(CandidatePlanner):
 
     def _best_rollout(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         budget, points, rows = situation.budget, self.candidates, np.arange(len(ALPHAS))
-        inner = allowed & self.zone.allows(points, RIM * self.spacing)
+        # A vehicle with a turning radius keeps off the rim in any case, and most of all in corners.
+        inner = allowed & self.zone.allows(points, RIM * self.spacing * (not situation.turn_radius))
         overhead = budget.sensing_cost + budget.way_home(self.zone, points)
         left = np.full(len(rows), float(budget.left))
         horizon = LOOKAHEAD / 2 * (self.spacing + budget.sensing_cost)
@@ -87,7 +88,7 @@ class RCDAS(CandidatePlanner):
             variances.sample(stop, going)
             if situation.continuous:  # the middle of the leg stands for the readings on the way
                 variances.sample(nearest.query((here + points[stop]) / 2)[1], going)
-            left -= travel[rows, stop] + turns[rows, stop] + budget.sensing_cost
+            left -= travel[rows, stop] + budget.sensing_cost
             if situation.turn_radius:
                 poses = np.column_stack([points[stop], np.arctan2(*(points[stop] - here).T[::-1])])
                 turns[:] = situation.turn_costs(points, poses[:, None])

@@ -17,7 +17,7 @@ from gp_sensing.gp import Committee, Matern32, Prior
 from gp_sensing.gp.grid import grid_points
 from gp_sensing.io import load_mission
 from gp_sensing.io.survey import Survey, save_survey
-from gp_sensing.localization.poses import between, wrap
+from gp_sensing.localization.poses import Estimate, between, wrap
 from gp_sensing.localization.satellite import Alignment
 from gp_sensing.mission import BaseStation, Robot, parse_mission
 from gp_sensing.mission.reports import Bulletin
@@ -77,10 +77,37 @@ def test_a_gauge_that_starts_at_zero_is_no_flat_battery():
     assert robot.spent > 40
 
 
-def test_a_robot_that_is_stuck_ends_its_survey():
-    robot = Robot(small_mission(return_home=True), "robot1")
-    assert Drive(robot, blocked=lambda position: True).run().t < 500
+def test_a_robot_that_gets_stuck_ends_its_survey():
+    robot, stuck = Robot(small_mission(return_home=True), "robot1"), []
+    drive = Drive(robot, blocked=lambda position: bool(stuck)).run(50)
+    stuck.append(True)
+    assert drive.run().t < 500
     assert robot.finished
+
+
+@pytest.mark.parametrize("planner", ["rc_das", "lawnmower"])
+@pytest.mark.parametrize("stations", [None, [[3, 3], [9, 9]]])
+def test_a_survey_that_never_began_is_not_finished_and_can_begin_later(planner, stations):
+    changes = {"robots": [{"start": [6, 6]}], "stations": stations, "drive": {"goal_timeout": 5}}
+    robot = Robot(small_mission(planner=planner, **changes), "robot1")
+    Drive(robot, blocked=lambda position: True).run(1500)
+    assert (robot.finished, robot.never_moved) == (False, True)
+    Drive(again := Robot(robot.mission, "robot1", memory=robot.memory)).run()
+    assert again.finished
+    assert not len(again.memory.avoided)
+    assert len(again.memory.samples) == 2 if stations else again.spent > 38
+
+
+def test_a_flat_battery_or_a_vague_pose_at_the_start_does_not_finish_a_survey():
+    flat, vague = Robot(small_mission(), "robot1"), Robot(small_mission(), "robot1")
+    for _ in range(5):
+        flat.add_charge(0.05)
+    for robot, variance in (flat, 0), (vague, 99):
+        for t in range(200):
+            robot.add_pose(Estimate(t, robot.spec.start, variance * np.eye(3)))
+            robot.add_odometry(t, np.zeros(3))
+            robot.add_reading(t, 1.0)
+        assert (robot.finished, robot.goal) == (False, None)
 
 
 def test_the_battery_is_a_second_limit_with_the_way_home_in_it():

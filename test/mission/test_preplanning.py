@@ -130,3 +130,17 @@ def test_a_traced_shore_becomes_a_fence_that_an_autopilot_can_hold():
     assert corner_count(fence) <= MOST_CORNERS
     assert shapely.Polygon(shore).covers(fence)
     assert fence.covers(shapely.LineString(route.points).buffer(0.99))
+
+
+@pytest.mark.parametrize("planner", ["lawnmower", "rc_das"])
+def test_waypoints_for_a_turning_radius_bend_no_tighter_than_that(planner):
+    boat = {"robots": [{"start": [4, 4, 0]}], "drive": {"turn_radius": 2}, "budget": 300}
+    _, route = planned(BAY | boat | {"planner": planner, "return_home": True})
+    line, legs = shapely.LineString(route.points), np.diff(route.points @ [1, 1j])
+    assert 0.85 * 300 < line.length <= 300
+    assert WATER.covers(line)
+    assert line.distance(WATER.boundary) > 1.7
+    assert np.linalg.norm(route.points[-1] - [4, 4]) < 3
+    # An arc of that radius fits into each bend, taking no more than its share of each leg.
+    tangents = np.pad(2 * np.tan(np.abs(np.angle(legs[1:] / legs[:-1])) / 2), 1)
+    assert np.all(tangents[:-1] + tangents[1:] < np.abs(legs) + 0.35)

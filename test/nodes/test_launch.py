@@ -6,6 +6,7 @@ import signal
 import pytest
 from drives import as_bag, laps
 from helpers import gp_sensing, mission_file
+from rcl_interfaces.srv import GetParameters
 from ros import ENOUGH, assert_good_survey
 from trials import spent, wait
 
@@ -65,3 +66,27 @@ def test_a_launch_starts_a_killed_robot_again(rig, tmp_path):
     assert launch.wait(200) == 0
     assert "resuming" in rig.log
     assert_good_survey(out)
+
+
+def test_a_robot_is_launched_in_a_namespace_with_a_parameter_file_and_a_log_level(rig, tmp_path):
+    (file := tmp_path / "p.yaml").write_text(
+        "/**/driver: {ros__parameters: {speed: 0.4, global_frame_id: a, use_sim_time: true}}"
+    )
+    given = {"namespace": "fleet/a", "params_file": file, "log_level": "warn", "frame": "b"}
+    rig.launch("robot.launch.py", mission=mission_file(tmp_path), robot="robot2", **given)
+    names = ["speed", "global_frame_id", "use_sim_time", "robot"]
+    speed, frame, simulated, robot = rig.call(
+        GetParameters, "fleet/a/driver/get_parameters", names=names
+    ).values
+    assert (speed.double_value, frame.string_value, simulated.bool_value) == (0.4, "b", True)
+    assert robot.string_value == "robot2"
+    rig.until(lambda: "[fleet.a.expert]: waiting for" in rig.log)
+    assert "saving the survey" not in rig.log
+
+
+def test_a_team_is_launched_in_a_namespace(rig, tmp_path):
+    mission, out = mission_file(tmp_path, budget=ENOUGH, record=True), tmp_path / "out"
+    assert rig.launch("team.launch.py", mission=mission, out=out, namespace="a").wait(200) == 0
+    assert_good_survey(out)
+    with open_bag(out / "bag") as recorded:
+        assert recorded.topics["/a/robot1/readings"].messages > 50

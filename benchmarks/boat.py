@@ -3,7 +3,7 @@
 Both are the hulls of test/hulls.py, which share no code with our simulator. Each has 400 m for
 80 x 60 m, and starts at the same random place and heading.
 
-    python benchmarks/vehicles.py [SEEDS [PLANNER...]]
+    python benchmarks/boat.py [SEEDS [PLANNER...]]
 """
 
 import sys

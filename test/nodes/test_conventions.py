@@ -1,0 +1,88 @@
+"""Parameters that change, frames from messages, and a driver with no expert."""
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped, Twist
+from helpers import mission_file
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from ros import Health
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.base import latched
+
+
+class Wheels:
+    """Stands at `x`, with poses in `frame`, and asks the driver to go to x = `goal`."""
+
+    def __init__(self, rig, frame="map"):
+        self.x, self.goal, self._t, self._frame = 5.0, 20.0, 1.0, frame
+        self._commands = rig.listen(Twist, "cmd_vel")
+        self._odometry, self._poses = (rig.publisher(Odometry, each) for each in ("odom", "pose"))
+        self._goals = rig.publisher(PoseStamped, "goal_pose")
+
+    def __call__(self):
+        self._t += 0.01
+        self._odometry.publish(convert.odometry_message(self._t, "odom", np.zeros(3)))
+        pose, head = np.array([self.x, 5, 0]), convert.header(0, "map")
+        self._poses.publish(convert.odometry_message(self._t, self._frame, pose))
+        self._goals.publish(convert.stamped_pose(head, np.array([self.goal, 5, 0])))
+
+    @property
+    def speed(self):
+        return self._commands[-1].linear.x if self._commands else None
+
+
+def test_the_speed_can_be_changed_while_it_drives_but_not_the_frame(rig):
+    rig.start("driver")
+    rig.until(lambda: wheels.speed == 1, wheels := Wheels(rig))
+
+    def change(name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return rig.call(SetParameters, "driver/set_parameters", parameters=parameters).results[0]
+
+    assert change("speed", 2).successful
+    rig.until(lambda: wheels.speed == 2, wheels)
+    assert "expected a number" in change("speed", "fast").reason
+    assert not change("speed", -1.0).successful
+    assert not change("speed", -1).successful
+    assert "read-only" in change("global_frame_id", "odom").reason
+
+
+def test_a_pose_in_another_frame_is_brought_over_by_tf(rig):
+    rig.start("driver")
+    health, wheels = Health(rig), Wheels(rig, "/datum")
+    rig.until(lambda: health.says("driver", "tf does not link them"), wheels)
+    link = convert.tf_message(convert.header(0, "map"), "datum", np.array([14.82, 0, 0]))
+    rig.publisher(TFMessage, "/tf_static", latched()).publish(link)
+    rig.until(lambda: wheels.speed, wheels)
+    assert wheels.speed == pytest.approx(0.6)  # it is 0.18 m from the goal, so it is slow
+
+
+def test_a_driver_with_no_expert_stops_outside_the_area_and_offers_resume_itself(rig, tmp_path):
+    rig.start("driver", mission=str(mission_file(tmp_path)))
+    health, wheels = Health(rig), Wheels(rig)
+    rig.until(lambda: wheels.speed == 1, wheels)
+    wheels.x = -2.0
+    rig.until(lambda: health.says("driver", "stopped for safety") and not wheels.speed, wheels)
+    rig.until(lambda: health.says("driver", "the area") and "for safety" in rig.log, wheels)
+    assert rig.call(Trigger, "resume").success
+    rig.until(lambda: wheels.speed == 1, wheels)
+
+
+def test_the_localizer_takes_the_odometry_s_frame_from_its_messages(rig):
+    rig.start("localizer")
+    wheels, transforms = rig.publisher(Odometry, "odom"), rig.listen(TFMessage, "/tf")
+    message = convert.odometry_message(5, "robot1/odom", np.zeros(3))
+    rig.until(lambda: transforms, lambda: wheels.publish(message))
+    assert transforms[0].transforms[0].child_frame_id == "robot1/odom"
+
+
+def test_an_input_that_stops_is_missed(rig):
+    rig.start("driver")
+    health, wheels = Health(rig), Wheels(rig)
+    rig.until(lambda: wheels.speed == 1, wheels)
+    rig.until(lambda: health.says("driver", "nothing on /odom") and "nothing on /odom" in rig.log)
