@@ -10,7 +10,7 @@ channel: b_vertical       # which channel to map, where the sensor has several
 
 drive:
   speed: 0.3              # m/s
-  goal_tolerance: 0.1     # with Nav2, no less than its xy_goal_tolerance
+  goal_tolerance: 0.1     # m
 
 odometry:                 # how far the localizer may trust the wheels
   translation_std: 0.02   # metres a root metre

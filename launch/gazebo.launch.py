@@ -23,7 +23,7 @@ def setup(mission: str, seed: str, out: str, speed: str, gui: bool, rviz: bool) 
     checked, folder = prepare_simulation(Path(mission), int(seed) if seed else None, out, print)
     write_gazebo_files(checked, share() / "worlds", files := folder / "gazebo", factor)
     flags = f"-r {'' if gui else '-s '}{shlex.quote(str(files / 'world.sdf'))}"
-    *others, base_station = gazebo_processes(checked, folder)
+    *others, last = gazebo_processes(checked, folder)
     return [
         *environment(
             STAY_LOCAL | GAZEBO_STAYS_LOCAL | {"GZ_PARTITION": f"gp_sensing_{os.getpid()}"}
@@ -49,7 +49,7 @@ def setup(mission: str, seed: str, out: str, speed: str, gui: bool, rviz: bool) 
             for robot in checked.robots
         ),
         *map(node, others),
-        node(base_station, then=[report(folder, "--simulated")]),
+        node(last, on_exit=[report(folder, "--simulated")]),
         *([rviz_node(checked, folder, use_sim_time=True)] if rviz else []),
     ]
 

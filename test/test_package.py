@@ -5,10 +5,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import yaml
 from helpers import ROOT, small_mission
 
 from gp_sensing.gp.catalogue import BASES
 from gp_sensing.gp.kernels import KERNELS
+from gp_sensing.mission import parse_mission
 from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.simulation import simulate
 from gp_sensing.version import VERSION
@@ -84,3 +86,12 @@ def test_every_planner_and_its_options_are_documented():
     manual = (ROOT / "docs/planning.md").read_text()
     words = [word for name, planner in PLANNERS.items() for word in (name, *planner.options)]
     assert [word for word in words if f"`{word}`" not in manual] == []
+
+
+def test_the_recipes_are_whole_missions_with_launch_arguments_that_exist():
+    manual, launch = ((ROOT / p).read_text() for p in ("docs/robots.md", "launch/robot.launch.py"))
+    recipes = re.findall("```yaml\n(name:.*?)```\\s+```bash\n(.*?)```", manual, re.S)
+    assert len(recipes) == 3
+    for mission, command in recipes:
+        assert parse_mission(yaml.safe_load(mission)).positioning == "external"
+        assert all(f"    {name}=(" in launch for name in re.findall(r"(\w+):=", command))

@@ -118,7 +118,7 @@ class Vehicle:
         way = 1.002 * complex(hull.x - x, hull.y - y) * complex(math.cos(yaw), -math.sin(yaw))
         return way.real, way.imag, hull.yaw - yaw
 
-    def with_wheels(self, frame="odom", doubt_a_metre=0.0):
+    def with_wheels(self, frame="odom", doubt_a_metre=0.0, every=1):
         publisher = self.node.create_publisher(Odometry, "/odom", 10)
 
         def send():
@@ -127,7 +127,7 @@ class Vehicle:
             message.pose.covariance[[0, 7, 35]] = doubt_a_metre * (1 + self.hull.driven)
             publisher.publish(message)
 
-        self.every(1, send)
+        self.every(every, send)
         return self
 
     def with_gps(self, topic="/gps/fix", *, stated=True, every=2):
@@ -200,15 +200,16 @@ class Autopilot:
 
     HOME = -31.0, 17.0
 
-    def __init__(self, vehicle, *, armed=True, height=12.0):
+    def __init__(self, vehicle, *, armed=True, height=12.0, every=1):
         self.vehicle, self.armed, self.height, self.setpoints = vehicle, armed, height, []
         self.longest_gap, self._heard_at = 0.0, None  # by the wall clock
-        vehicle.with_gps("/mavros/global_position/global", stated=False)
+        vehicle.with_gps("/mavros/global_position/global", stated=False, every=max(every, 2))
         self._poses = vehicle.publisher(PoseStamped, "/mavros/local_position/pose")
         vehicle.node.create_subscription(
             PoseStamped, "/mavros/setpoint_position/local", self._take, qos_profile_sensor_data
         )
         vehicle.every(1, self._fly)
+        vehicle.every(every, self._report)
 
     def _take(self, message):
         now = time.monotonic()
@@ -219,6 +220,9 @@ class Autopilot:
         hull, (east, north) = self.vehicle.hull, self.HOME
         if self.armed and self.setpoints:  # it stops short, as ArduPilot's rovers do
             hull.head_for(self.setpoints[-1].x + east, self.setpoints[-1].y + north, 1.0, 1.0)
+
+    def _report(self):
+        hull, (east, north) = self.vehicle.hull, self.HOME
         message = PoseStamped(header=self.vehicle.header("map"))
         place(message.pose, hull.x - east, hull.y - north, hull.yaw, self.height)
         self._poses.publish(message)

@@ -1,7 +1,6 @@
 """Processes as `ros2 launch` actions. Only launch files import this."""
 
 import itertools
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -61,20 +60,17 @@ def rviz_node(
     return OpaqueFunction(function=start)
 
 
-def node(process: Process, then: Sequence[Any] = (), deaths: int = 0, **options: Any) -> Node:
-    """`then` follows the clean exit of a process that respawns."""
+def node(process: Process, **options: Any) -> Node:
     if process.respawn:
-        count = itertools.count(deaths + 1)
+        deaths = itertools.count(1)
 
         def on_exit(event: Any, context: Any) -> list[Any]:
-            if context.is_shutdown or not event.returncode:
-                return [] if context.is_shutdown else list(then)
-            if event.returncode == REFUSED or (died := next(count)) > MOST_RESPAWNS:
+            died = event.returncode and not context.is_shutdown
+            if died and (event.returncode == REFUSED or next(deaths) > MOST_RESPAWNS):
                 return [Shutdown(reason=f"{process.name} cannot run")]
-            return [node(process, then, died)] if then else []
+            return []
 
-        # Launch would respawn it after a clean exit too.
-        options = {"respawn": not then, "respawn_delay": 1.0, "on_exit": on_exit} | options
+        options = {"respawn": True, "respawn_delay": 1.0, "on_exit": on_exit} | options
     parameters = {
         name: value if isinstance(value, list) else ParameterValue(value, value_type=type(value))
         for name, value in process.parameters.items()

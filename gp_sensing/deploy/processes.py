@@ -71,7 +71,7 @@ def team_processes(mission: Mission, folder: Path) -> list[Process]:
 def gazebo_processes(mission: Mission, folder: Path) -> list[Process]:
     """The same for Gazebo, whose time waits for no one: each node has a process of its own.
 
-    It is over when the base station exits.
+    It is over when the last of them, the track recorder, exits.
     """
     common, remappings = _simulated(mission, folder)
     own = common | {"out": str(folder / "robots")}
@@ -87,7 +87,8 @@ def gazebo_processes(mission: Mission, folder: Path) -> list[Process]:
             for robot in mission.robots
             for e in executables
         ),
-        *_at_the_base(mission, folder, common | {"exit_when_finished": True}),
+        *_at_the_base(mission, folder, common),
+        Process("track_recorder", common | {"out": str(folder), "use_sim_time": False}),
     ]
 
 

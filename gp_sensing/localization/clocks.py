@@ -4,6 +4,9 @@ from collections import deque
 
 SAME_CLOCK = 60.0  # seconds; stamps further than this from the odometry's are on another clock
 TOLERANCE = 0.5  # seconds by which a stamp may be ahead, since messages race each other
+# A message waits for the odometry of its time, and holds up those behind it. So one that is this
+# many seconds ahead counts as now.
+STRAY = 2.5
 LATE = 1.0  # seconds of delay that are worth a warning
 WINDOW, FEWEST = 20, 5  # messages; the first of a latched topic may be of any age
 
@@ -33,7 +36,7 @@ class StampCheck:
             return odometry_time
         if settled and (least := min(self._leads)) > TOLERANCE:
             self.fault = f"{least:.1f} s ahead, which is taken off"
-            return stamp - least
-        if settled and min(odometry_time - stamp, -max(self._leads)) > LATE:
+            stamp, lead = stamp - least, lead - least
+        elif settled and min(odometry_time - stamp, -max(self._leads)) > LATE:
             self.fault = f"{odometry_time - stamp:.1f} s old on arrival, and are believed"
-        return stamp
+        return odometry_time if lead > STRAY else stamp

@@ -1,5 +1,6 @@
 """Makes odometry and poses for a tracker out of whatever a vehicle has."""
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,7 @@ from gp_sensing.localization.tracker import PoseTracker
 
 NOISY = 0.05  # metres of scatter, above which odometry must be made of fixes
 CHECK_EVERY = 10  # odometry messages
+MOST_WAITING = 200  # fixes that are ahead of the odometry
 
 
 class Positioning:
@@ -32,6 +34,7 @@ class Positioning:
         self.course, self._alignment = course, alignment
         self._tracker, self._on_odometry = tracker, on_odometry
         self._odometry_scatter, self._fix_scatter, self._count = Scatter(), Scatter(), 0
+        self._waiting: deque[tuple[float, Array, Array, Array]] = deque(maxlen=MOST_WAITING)
 
     def add_odometry(self, t: float, pose: Array) -> None:
         tracker = self._tracker
@@ -42,7 +45,10 @@ class Positioning:
         self._count += 1
         if not self._count % CHECK_EVERY:
             tracker.noise = noise if (noise := self._odometry_scatter.std) > NOISY else 0.0
+        if tracker.odometry.restarts(t):
+            self._waiting.clear()
         self._on_odometry(t, pose)
+        self._use_fixes()
 
     def add_pose(self, estimate: Estimate) -> None:
         if not self.alone:
@@ -55,7 +61,15 @@ class Positioning:
         """`antenna` is the receiver's pose on the vehicle. The covariance is zero if unknown."""
         if self.alone:
             self._add_alone(t, position, covariance)
-        elif odometry := self._tracker.odometry:
+        elif self._tracker.odometry:
+            self._waiting.append((t, position, covariance, antenna))
+            self._use_fixes()
+
+    def _use_fixes(self) -> None:
+        """Each waits for the odometry of its time. An autopilot may send that once a second."""
+        odometry = self._tracker.odometry
+        while self._waiting and odometry and self._waiting[0][0] <= odometry.times[-1]:
+            t, position, covariance, antenna = self._waiting.popleft()
             self._fix_scatter.add(t, complex(*position))
             covariance = _or_measured(covariance, self._fix_scatter.std)
             found = self._alignment.add(t, position, covariance, compose(odometry.at(t), antenna))

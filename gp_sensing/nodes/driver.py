@@ -145,7 +145,9 @@ class DriverNode(BaseNode):
 
     @property
     def _blind_after(self) -> float:
-        return max(self._timeout(), 2.5 * self._poses.period * self._poses.positioning.alone)
+        """Slow odometry will do where something else steers, or where dead reckoning fills in."""
+        may_be_slow = self._poses.positioning.alone or not isinstance(self._output, Velocities)
+        return max(self._timeout(), 2.5 * self._poses.period * may_be_slow)
 
     def _watch(self) -> None:
         pilot, silence = self._pilot, time.monotonic() - self._poses.heard_at

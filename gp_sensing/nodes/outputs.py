@@ -15,6 +15,7 @@ from gp_sensing.nodes.inputs import why_unheard
 from gp_sensing.nodes.pose_input import PoseInput
 
 ZEROS_AFTER_HALT = 2.0  # seconds; after that it is silent, so that an operator can drive
+SLOW_ODOMETRY = 0.3  # seconds between its messages, each of which gets one command
 SETPOINT_PERIOD = 0.05  # seconds. PX4 leaves offboard mode when they come at under 2 Hz.
 HOLD_WITHIN, HEIGHT_WITHIN = 2.0, 0.5  # metres; a vehicle further from its setpoint was moved
 
@@ -69,6 +70,15 @@ class Velocities(Output):
 
     def unheard(self) -> str:
         return why_unheard(self._node, self._commands, "cmd_vel_topic, stamped_cmd_vel or vehicle")
+
+    def advice(self) -> str:
+        gaps = np.diff(list(self._pilot.tracker.odometry.times)[-10:])
+        if self._poses.positioning.alone or len(gaps) < 3 or np.median(gaps) < SLOW_ODOMETRY:
+            return ""
+        return (
+            f"odometry comes at {1 / np.median(gaps):.1f} Hz, and steering needs 5 Hz; raise its "
+            "rate, or lower drive.speed and drive.turn_rate"
+        )
 
     def close(self) -> None:
         self._send(0.0, 0.0)

@@ -15,15 +15,14 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.survey import save_tracks
-from gp_sensing.localization.tracker import PoseTracker
 from gp_sensing.mission import Mission
 from gp_sensing.msg import FieldMap
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+from gp_sensing.simulation.tracks import TrackLog
 from gp_sensing.simulation.vehicle import STEP, make_vehicle
 
 RECORDER_WAIT = 30.0  # seconds of wall time that the start waits for a recorder
-MOST_ROWS = 10_000  # of a track; a longer one is thinned
 PATIENCE = 2.0  # seconds of wall time that a moving robot has for its next command
 
 
@@ -32,10 +31,7 @@ class SimulatedRobot:
 
     def __init__(self, node: "SimulatorNode", mission: Mission, name: str) -> None:
         self.name, self.vehicle = name, make_vehicle(mission, name)
-        self.awaited = self._was_moving = False
-        self._moves, self._stride = 0, 1
-        self.rows: list[list[float]] = []
-        self._node, self._belief = node, PoseTracker()
+        self.log, self.awaited, self._node = TrackLog(mission.robot(name).start), False, node
         self._odometry = node.create_publisher(Odometry, f"{name}/odom", 10)
         self._truth = node.create_publisher(Odometry, f"{name}/ground_truth", 10)
         self._tf = node.create_publisher(TFMessage, f"{name}/tf", 100)
@@ -52,24 +48,14 @@ class SimulatedRobot:
         self._node.step_if_due()
 
     def _on_pose(self, message: Any) -> None:
-        self._belief.add_fix(messages.read_estimate(message))
+        self.log.belief.add_fix(messages.read_estimate(message))
 
     def step(self, t: float) -> None:
         vehicle = self.vehicle
         vehicle.step()
-        self.awaited, moving = vehicle.powered, vehicle.moving
-        self._belief.add_odometry(t, vehicle.odometry)
-        self._moves += moving
-        if (
-            not self.rows
-            or (self._was_moving and not moving)
-            or (moving and not self._moves % self._stride)
-        ):
-            believed = self._belief.pose(t) if self._belief.ready else vehicle.pose
-            self.rows.append(vehicle.track_row(t, believed))
-        if len(self.rows) > MOST_ROWS:
-            self.rows, self._stride = [*self.rows[:-1:2], self.rows[-1]], 2 * self._stride
-        self._was_moving = moving
+        self.awaited = vehicle.powered
+        self.log.belief.add_odometry(t, vehicle.odometry)
+        self.log.add(t, vehicle.distance, vehicle.pose)
         twist = self._message.twist.twist
         twist.linear.x, twist.angular.z = vehicle.velocity.tolist()
         self._send(self._truth, t, "map", vehicle.pose)
@@ -112,7 +98,7 @@ class SimulatorNode(BaseNode):
 
     def close(self) -> None:
         if self._out and self._steps:
-            save_tracks(Path(self._out), {r.name: np.array(r.rows) for r in self._robots})
+            save_tracks(Path(self._out), {r.name: np.array(r.log.rows) for r in self._robots})
 
     def _change_speed(self, speed: float) -> None:
         self._period = STEP / speed

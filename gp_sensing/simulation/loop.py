@@ -12,10 +12,12 @@ from gp_sensing.io.mission_file import known_map
 from gp_sensing.io.recording import BagWriter
 from gp_sensing.io.survey import Survey
 from gp_sensing.localization import Estimate, Localizer
+from gp_sensing.localization.poses import compose
 from gp_sensing.mission import BaseStation, Mission, Robot
 from gp_sensing.mission.robot import PATIENCE
 from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.simulation.fields import Field, Sensor, true_field
+from gp_sensing.simulation.tracks import track_row
 from gp_sensing.simulation.vehicle import STEP, make_vehicle
 
 STEPS_A_TALK = 10
@@ -106,7 +108,8 @@ def _steps(
         while pilot.outcomes:
             goal, reached, _ = pilot.outcomes.pop(0)
             robot.add_outcome(goal, reached=reached)
-        yield vehicle.track_row(t, tracker.pose(t))
+        reckoned = compose(robot.spec.start, vehicle.odometry)
+        yield track_row(t, vehicle.distance, vehicle.pose, tracker.pose(t), reckoned)
         # On a real robot these wait for an operator.
         if pilot.halted:
             return warn(f"{name} was stopped for safety after {robot.spent:.0f} m: {pilot.halted}")

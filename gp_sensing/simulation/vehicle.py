@@ -16,8 +16,7 @@ class Vehicle:
         self._noise = mission.simulated.odometry
         self._rng = np.random.default_rng(mission.seed_for(robot, "wheels"))
         self._bias = self._noise.heading_bias_std * self._rng.standard_normal()
-        self._start = mission.robot(robot).start
-        self.pose = self._start
+        self.pose = mission.robot(robot).start
         self.odometry = np.zeros(3)
         self.velocity = np.zeros(2)  # speed, rate of turn
         self.distance = 0.0
@@ -48,11 +47,6 @@ class Vehicle:
         self.pose = compose(self.pose, step)
         self.odometry = compose(self.odometry, step + error)
         self.distance += abs(forward)
-
-    def track_row(self, t: float, believed: Array) -> list[float]:
-        """A row of tracks.csv, less the robot's name."""
-        reckoned = compose(self._start, self.odometry)
-        return [t, self.distance, *self.pose[:2], *believed[:2], *reckoned[:2]]
 
 
 class Boat(Vehicle):

@@ -13,20 +13,27 @@ from gp_sensing.localization.clocks import StampCheck
 from gp_sensing.localization.course import CourseFilter
 from gp_sensing.localization.frames import FrameTree
 from gp_sensing.localization.poses import wrap
+from gp_sensing.localization.positioning import Positioning
+from gp_sensing.localization.satellite import Alignment
 from gp_sensing.localization.scatter import Scatter
+from gp_sensing.localization.tracker import PoseTracker
 
 
-@given(yaw=st.floats(-3, 3), seed=st.integers(0, 99), commanded=st.booleans())
-def test_the_course_made_good_gives_the_heading_whatever_was_guessed(yaw, seed, commanded):
-    rng, course = np.random.default_rng(seed), CourseFilter(0.0, 1.0, 1.0)
-    if commanded:
-        course.command(1, 0)
-    for t in np.arange(0, 12, 0.2):
-        true = t * np.array([np.cos(yaw), np.sin(yaw)])
-        course.add_fix(t, true + rng.normal(0, 0.2, 2) + 40 * (round(t, 1) == 11))  # one is wild
-    assert course.heading_known
-    assert abs(wrap(course.yaw - yaw)) < (0.15 if commanded else 0.45)
-    assert np.linalg.norm(course.pose[:2] - true) < 0.4
+@pytest.mark.parametrize("commanded", [True, False])
+def test_the_course_made_good_gives_the_heading_whatever_was_guessed(commanded):
+    rng, errors = np.random.default_rng(0), []
+    for yaw in np.linspace(-3, 3, 40):
+        course = CourseFilter(0.0, 1.0, 1.0)
+        if commanded:
+            course.command(1, 0)
+        for t in np.arange(0, 12, 0.2):
+            true = t * np.array([np.cos(yaw), np.sin(yaw)])
+            course.add_fix(t, true + rng.normal(0, 0.2, 2) + 40 * (round(t, 1) == 11))  # one is wild
+        assert course.heading_known
+        errors.append([wrap(course.yaw - yaw), np.linalg.norm(course.pose[:2] - true)])
+    heading, position = np.sqrt(np.mean(np.square(errors), axis=0))
+    assert heading < (0.15 if commanded else 0.25)
+    assert position < 0.2 * np.sqrt(2)  # that of one fix
 
 
 @pytest.mark.parametrize("absolute", [True, False])
@@ -88,3 +95,21 @@ def test_a_fix_s_covariance_is_used_only_where_it_is_known(kind, variance, taken
         position_covariance=np.diag([variance] * 3), position_covariance_type=kind
     )
     assert messages.read_fix_covariance(fix) == pytest.approx(taken * np.eye(2))
+
+
+@pytest.mark.parametrize("first", [0, 12])
+def test_a_stray_stamp_from_the_future_counts_as_now(first):
+    check = StampCheck()
+    stamps = [check.corrected(t + 30 * (t == 100 + first), t, t) for t in range(100, 120)]
+    assert stamps == list(range(100, 120))
+
+
+def test_a_fix_that_comes_before_the_odometry_of_its_time_is_not_set_beside_older_odometry():
+    tracker = PoseTracker()
+    inputs = Positioning(
+        tracker, tracker.add_odometry, Alignment(0, east_north=True), CourseFilter(0, 2, 1)
+    )
+    for t in range(30):  # as ArduPilot sends them by default
+        inputs.add_fix(t, np.array([2.0 * t + 50, 7]), np.zeros((2, 2)), np.zeros(3))
+        inputs.add_odometry(t, np.array([2.0 * t, 0, 0]))
+    assert tracker.pose(29) == pytest.approx([108, 7, 0])

@@ -93,6 +93,17 @@ def test_an_autopilot_gets_a_steady_stream_at_its_own_height(rig, tmp_path):
     assert {setpoint.z for setpoint in autopilot.setpoints} == {12}
 
 
+def test_an_autopilot_that_reports_once_a_second_is_not_taken_to_be_lost(rig, tmp_path):
+    vehicle = Autopilot(Vehicle(rig, Hull(10, 10, 2.0, inertia=0.5)), every=10).vehicle
+    timeout = {"odom_timeout": 0.03}  # below its period, since time runs fast here
+    Trip(rig, tmp_path, vehicle, OURS, "mavros", timeout, **SHORT | {"budget": 100}).finish()
+
+
+def test_odometry_that_is_too_slow_to_steer_by_is_named(rig, tmp_path):
+    vehicle = Vehicle(rig, Hull(10, 10)).with_motors().with_wheels(every=5).with_gps()
+    Trip(rig, tmp_path, vehicle, GPS, autostart=False).until_it_says("driver", "comes at 2.0 Hz")
+
+
 def test_nav2_in_no_namespace_that_sometimes_fails(rig, tmp_path):
     vehicle = Vehicle(rig, Hull(10, 10, 2.0)).with_wheels().with_amcl()
     trip = Trip(rig, tmp_path, vehicle, OURS, "nav2", drive={"goal_tolerance": 0.1})

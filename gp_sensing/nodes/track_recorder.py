@@ -1,0 +1,72 @@
+"""`track_recorder`: writes tracks.csv for a simulator that is not ours, such as Gazebo."""
+
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+
+from gp_sensing.arrays import Array
+from gp_sensing.io import messages
+from gp_sensing.io.survey import save_tracks
+from gp_sensing.mission import Mission
+from gp_sensing.msg import FieldMap
+from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+from gp_sensing.simulation.tracks import TrackLog
+
+QUEUE = 200  # messages
+TREMBLE = 1e-4  # metres; a physics engine's bodies are never quite at rest
+
+
+class WatchedRobot:
+    def __init__(self, node: BaseNode, mission: Mission, name: str) -> None:
+        self.log = TrackLog(mission.robot(name).start)
+        self._waiting: deque[tuple[float, Array]] = deque(maxlen=QUEUE)  # for their odometry
+        self._distance, self._counted = 0.0, np.empty(0)
+        for topic, take in ("odom", self._on_odometry), ("ground_truth", self._on_truth):
+            node.subscribe(Odometry, f"{name}/{topic}", take, sensor_qos(QUEUE), "the bridge")
+        if mission.positioning == "gp_localize":
+            node.subscribe(PoseWithCovarianceStamped, f"{name}/pose", self._on_pose, latched())
+
+    def _on_pose(self, message: Any) -> None:
+        self.log.belief.add_fix(messages.read_estimate(message))
+
+    def _on_truth(self, message: Odometry) -> None:
+        self._waiting.append((messages.read_stamp(message), messages.read_pose(message)))
+
+    def _on_odometry(self, message: Odometry) -> None:
+        self.log.belief.add_odometry(
+            now := messages.read_stamp(message), messages.read_pose(message)
+        )
+        while self._waiting and self._waiting[0][0] <= now:
+            t, true = self._waiting.popleft()
+            if not len(self._counted):
+                self._counted = true[:2]
+            if (step := float(np.hypot(*(true[:2] - self._counted)))) > TREMBLE:
+                self._distance, self._counted = self._distance + step, true[:2]
+            self.log.add(t, self._distance, true)
+
+
+class TrackRecorderNode(BaseNode):
+    """It ends with the mission, as our simulator does."""
+
+    def __init__(self) -> None:
+        super().__init__("track_recorder")
+        mission = self.required_mission()
+        self._out = Path(self.parameter("out", ".", "Folder for tracks.csv."))
+        self._robots = {r.name: WatchedRobot(self, mission, r.name) for r in mission.robots}
+        self.subscribe(FieldMap, "field_map", self._on_map, latched())
+
+    def close(self) -> None:
+        tracks = {name: np.array(robot.log.rows) for name, robot in self._robots.items()}
+        if all(map(len, tracks.values())):
+            save_tracks(self._out, tracks)
+
+    def _on_map(self, message: FieldMap) -> None:
+        self.done = message.finished
+
+
+def create_nodes() -> list[BaseNode]:
+    return [TrackRecorderNode()]

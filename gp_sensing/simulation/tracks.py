@@ -1,0 +1,39 @@
+"""Where a simulated robot truly went, beside where it believed that it was."""
+
+from gp_sensing.arrays import Array
+from gp_sensing.localization.poses import compose
+from gp_sensing.localization.tracker import PoseTracker
+
+MOST_ROWS = 10_000  # of a track; a longer one is thinned
+
+
+def track_row(
+    t: float, distance: float, true: Array, believed: Array, reckoned: Array
+) -> list[float]:
+    """A row of tracks.csv, less the robot's name."""
+    return [t, distance, *true[:2], *believed[:2], *reckoned[:2]]
+
+
+class TrackLog:
+    """Give `belief` the robot's odometry, and its poses if those are not the true ones.
+
+    There are rows for while it moves, and for where it stops.
+    """
+
+    def __init__(self, start: Array) -> None:
+        self.belief = PoseTracker()
+        self.rows: list[list[float]] = []
+        self._start, self._distance, self._was_moving = start, 0.0, False
+        self._moves, self._stride = 0, 1
+
+    def add(self, t: float, distance: float, true: Array) -> None:
+        """`distance` is what it has truly driven by time t."""
+        moving, self._distance = distance > self._distance, distance
+        self._moves += moving
+        stopped, self._was_moving = self._was_moving and not moving, moving
+        if not self.rows or stopped or (moving and not self._moves % self._stride):
+            believed = self.belief.pose(t) if self.belief.ready else true
+            reckoned = compose(self._start, self.belief.odometry.at(t))
+            self.rows.append(track_row(t, distance, true, believed, reckoned))
+        if len(self.rows) > MOST_ROWS:
+            self.rows, self._stride = [*self.rows[:-1:2], self.rows[-1]], 2 * self._stride
