@@ -33,11 +33,11 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import NavSatFix, Temperature
 
-from gp_sensing.gp.grid import grid_points
+from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io import load_mission
-from gp_sensing.io.journal import read_journal
+from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.mission import BaseStation, Mission
-from gp_sensing.nodes.convert import header
+from gp_sensing.nodes.common.convert import header
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from hulls import smooth_field

@@ -17,7 +17,7 @@ from common import in_parallel, print_table
 import numpy as np
 from fields import AREA, all_fields
 
-from gp_sensing.gp.grid import grid_points
+from gp_sensing.geometry.grid import grid_points
 from gp_sensing.mission import BaseStation, parse_mission
 from gp_sensing.simulation.fields import true_field
 

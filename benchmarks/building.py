@@ -14,8 +14,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.poses import between, compose
 from gp_sensing.localization import Localizer, LocalizerSettings
-from gp_sensing.localization.poses import between, compose
 
 STEP, CELL, LENGTHSCALE = 0.1, 0.1, 0.5
 ODOMETRY_NOISE = np.array([0.02, 0.02, 0.005])  # a root metre

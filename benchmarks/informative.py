@@ -13,7 +13,7 @@ from fields import all_fields, team
 import numpy as np
 import pandas as pd
 
-from gp_sensing.gp.grid import GridMap, grid_points
+from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.mission import parse_mission
 from gp_sensing.report.metrics import map_scores
 from gp_sensing.simulation import simulate

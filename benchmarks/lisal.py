@@ -16,11 +16,11 @@ import pandas as pd
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp import ExactGP, Prior, fit_lisal, fit_prior
-from gp_sensing.gp.information import most_informative
 from gp_sensing.gp.linalg import cholesky, solve_lower
-from gp_sensing.gp.partition import spread_out
+from gp_sensing.gp.mutual_information import most_informative
+from gp_sensing.gp.partition import farthest_point_order
 
-BASES = "cressie_huang_3", "cressie_huang_1"
+BASE_KERNELS = "cressie_huang_3", "cressie_huang_1"
 MODELS = {
     "Stationary": None,
     "LEIS": {"form": "leis"},
@@ -48,7 +48,7 @@ def splits(data: Path) -> Iterator[tuple[str, Part, Part]]:
     ozone = pd.read_csv(data / "ozone/ozone_daily.csv")
     table = ozone.pivot(index="date", columns="station", values="ozone_ppb").dropna(axis=1)
     places = kilometres(ozone.groupby("station").first(numeric_only=True).loc[table.columns])
-    some, days, values = spread_out(places, 60)[0], np.arange(0, 80, 5), table.to_numpy()
+    some, days, values = farthest_point_order(places, 60)[0], np.arange(0, 80, 5), table.to_numpy()
     yield "Ozone (ppb)", *by_time(places[some[:30]], values[:, some[:30]], days, days + 2)
     one, other = ((places[half], days, values[days][:, half]) for half in (some[::2], some[1::2]))
     yield "Ozone, other stations", one, other
@@ -89,7 +89,7 @@ def run(train: Part, test: Part, kernel: str, options: dict | None) -> float:
 def main() -> None:
     if (data := data_folder()) is None:
         return
-    cases = list(product(splits(data), BASES))
+    cases = list(product(splits(data), BASE_KERNELS))
     jobs = [(*parts, base, model) for (_, *parts), base in cases for model in MODELS.values()]
     errors = np.reshape(in_parallel(run, jobs), (len(cases), -1))
     rows = [

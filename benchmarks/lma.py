@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from gp_sensing import gp
-from gp_sensing.gp.methods import Method
-from gp_sensing.gp.mpi import MpiCluster
+from gp_sensing.gp.parallel.mpi import MpiCluster
+from gp_sensing.mapping.methods import Method
 from gp_sensing.report.metrics import rms
 
 N, D, SUPPORT, BLOCKS, POINTS = 32_000, 21, 2048, 64, 3000

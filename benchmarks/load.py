@@ -27,9 +27,10 @@ from gp_sensing.deploy.processes import STAY_LOCAL, Process, team_processes
 from gp_sensing.io import load_mission
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.expert import Expert
-from gp_sensing.mission.outbox import Outbox
-from gp_sensing.nodes import convert, team_messages
-from gp_sensing.nodes.base import latched
+from gp_sensing.mission.robot.outbox import Outbox
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.node import latched
+from gp_sensing.nodes.links import team_messages
 from gp_sensing.simulation.fields import true_field
 from gp_sensing.simulation.prepare import prepare_simulation
 

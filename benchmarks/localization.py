@@ -13,11 +13,11 @@ from common import data_folder, in_parallel, measure, print_table
 import numpy as np
 import pandas as pd
 
+from gp_sensing.geometry.poses import between, compose
 from gp_sensing.io import load_map
-from gp_sensing.io.bag_topics import Topics
-from gp_sensing.io.logs import open_log
+from gp_sensing.io.bags.topics import Topics
+from gp_sensing.io.drive_log import open_log
 from gp_sensing.localization import Localizer, LocalizerSettings
-from gp_sensing.localization.poses import between, compose
 from gp_sensing.localization.settings import METHODS
 from gp_sensing.report.localization import summarise
 from gp_sensing.report.metrics import distances

@@ -11,16 +11,16 @@ from common import print_table
 import numpy as np
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.geometry.poses import compose
 from gp_sensing.gp import GOSGP, Matern32, Prior, select_support
-from gp_sensing.gp.grid import grid_points
-from gp_sensing.gp.support import SupportSet
+from gp_sensing.gp.models.support import SupportSet
 from gp_sensing.localization import LocalizerSettings
-from gp_sensing.localization.maps import Slice
-from gp_sensing.localization.motion import MotionModel
-from gp_sensing.localization.observation import log_likelihood
-from gp_sensing.localization.particles import Particles
-from gp_sensing.localization.poses import compose
-from gp_sensing.localization.tiles import TiledMaps, Tiling
+from gp_sensing.localization.filter.likelihood import log_likelihood
+from gp_sensing.localization.filter.motion import MotionModel
+from gp_sensing.localization.filter.particles import Particles
+from gp_sensing.localization.slam.particle_maps import Slice
+from gp_sensing.localization.slam.tiles import TiledMaps, Tiling
 
 PARTICLES, TAU, STEPS = 400, 10, 200
 PRIOR = Prior(Matern32(1.5), 0.1)

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from gp_sensing.gp.grid import grid_points
-from gp_sensing.io.survey import load_survey
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.io.results.survey import load_survey
 from gp_sensing.report.figures import panels, show_grid
 from gp_sensing.report.survey import draw_routes
 from gp_sensing.simulation.fields import true_field

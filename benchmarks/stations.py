@@ -12,9 +12,9 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.grid import grid_points
 from gp_sensing.gp import ExactGP, fit_prior
-from gp_sensing.gp.grid import grid_points
-from gp_sensing.gp.view import View
+from gp_sensing.gp.models.view import PositionView
 from gp_sensing.mission import parse_mission
 from gp_sensing.planning import Budget, Situation, make_planner
 from gp_sensing.report.metrics import rms
@@ -60,7 +60,7 @@ def survey(settings: dict[str, Any], values: Array, name: str, options: dict, se
     while True:
         if len(seen) < 8 or not len(seen) % 8:
             prior = fit_prior(X[seen], values[seen], extent=np.sqrt(zone.area))
-        model = View(ExactGP(prior).condition(X[seen], values[seen]), zone.embed)
+        model = PositionView(ExactGP(prior).condition(X[seen], values[seen]), zone.embed)
         budget, points = Budget(left, mission.sensing_cost), stations[seen]
         stops = planner.plan(Situation(points[-1], budget, model, points, values=values[seen]))
         if not len(stops):

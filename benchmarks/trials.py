@@ -16,8 +16,8 @@ import pandas as pd
 from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.processes import Process
 from gp_sensing.io import load_map, load_mission
-from gp_sensing.io.journal import read_journal
-from gp_sensing.io.received import fuse_journals
+from gp_sensing.io.journals.journal import read_journal
+from gp_sensing.io.journals.received import fuse_journals
 
 
 def wait(condition: Callable[[], Any], what: str, timeout: float = 400) -> None:

@@ -7,7 +7,7 @@ from launch import LaunchDescription
 from gp_sensing.deploy.actions import description, node, rviz_node
 from gp_sensing.deploy.processes import Process, given
 from gp_sensing.io import load_mission
-from gp_sensing.io.received import station_folder
+from gp_sensing.io.journals.received import station_folder
 
 
 def setup(mission: str, out: str, frame: str, use_sim_time: bool, rviz: bool) -> list:

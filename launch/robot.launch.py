@@ -8,7 +8,7 @@ from gp_sensing.deploy.actions import description, node
 from gp_sensing.deploy.processes import given, robot_processes
 from gp_sensing.deploy.vehicles import vehicle_setup
 from gp_sensing.io.mission_file import known_map, load_mission
-from gp_sensing.io.output import mission_folder
+from gp_sensing.io.results.folder import mission_folder
 
 
 def setup(

@@ -3,7 +3,7 @@
 from drives import as_bag, wander
 from rosbags import rosbag1, rosbag2
 
-from gp_sensing.io.bags import typestore
+from gp_sensing.io.bags.reader import typestore
 
 
 def messages(folder, count=30):

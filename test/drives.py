@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from gp_sensing.gp.grid import GridMap, grid_points
-from gp_sensing.io.recording import BagWriter
+from gp_sensing.driving.steering import Steering
+from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.geometry.poses import between, compose
+from gp_sensing.io.bags.writer import BagWriter
 from gp_sensing.localization import Estimate
-from gp_sensing.localization.poses import between, compose
-from gp_sensing.mission.steering import Steering
 from gp_sensing.simulation.fields import Sensor, true_field
 from gp_sensing.simulation.vehicle import STEP, Vehicle
 

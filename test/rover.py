@@ -3,7 +3,7 @@
 import numpy as np
 
 from gp_sensing.io import messages
-from gp_sensing.io.bags import open_bag
+from gp_sensing.io.bags.reader import open_bag
 
 
 def true_over_odometry(path, robot):

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import pytest
 from helpers import ROOT, assert_refused, mission_file
 
-from gp_sensing.io.bags import INSTALL_ROSBAGS
+from gp_sensing.io.bags.reader import INSTALL_ROSBAGS
 
 
 def without(package, code, *arguments):

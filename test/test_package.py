@@ -8,8 +8,8 @@ import pytest
 import yaml
 from helpers import ROOT, small_mission
 
-from gp_sensing.gp.catalogue import BASES
-from gp_sensing.gp.kernels import KERNELS
+from gp_sensing.gp.kernels.names import BASE_KERNELS
+from gp_sensing.gp.kernels.stationary import KERNELS
 from gp_sensing.mission import parse_mission
 from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.simulation import simulate
@@ -57,7 +57,7 @@ def test_the_readme_s_python_example_runs():
 def test_the_contributor_s_kernel_planner_and_sensor_work_in_a_mission(monkeypatch):
     monkeypatch.setattr("gp_sensing.io.messages.SENSOR_TYPES", sensors := {})
     names = examples("CONTRIBUTING.md")
-    for table in KERNELS, BASES:
+    for table in KERNELS, BASE_KERNELS:
         monkeypatch.setitem(table, "cauchy", names["Cauchy"])
     monkeypatch.setitem(PLANNERS, "hottest", names["Hottest"])
     survey = simulate(

@@ -5,9 +5,9 @@ from hulls import Receiver, smooth_field
 
 from gp_sensing.driving.pilot import Pilot
 from gp_sensing.localization import Estimate
-from gp_sensing.localization.course import CourseFilter
-from gp_sensing.localization.positioning import Positioning
-from gp_sensing.localization.satellite import Alignment
+from gp_sensing.localization.positioning.course import CourseFilter
+from gp_sensing.localization.positioning.gps_alignment import GpsAlignment
+from gp_sensing.localization.positioning.sources import Positioning
 from gp_sensing.mission import Robot, parse_mission
 
 TICK = 0.1
@@ -35,7 +35,7 @@ class Voyage:
         self._ticks, self._every, self._sent = 0, round(1 / rate / TICK), None
         drive, yaw = mission.drive, mission.robots[0].start[2]
         self._inputs = [
-            Positioning(tracker, take, Alignment(yaw), CourseFilter(yaw, drive.speed, drive.lag))
+            Positioning(tracker, take, GpsAlignment(yaw), CourseFilter(yaw, drive.speed, drive.lag))
             for tracker, take in (
                 (self.robot.where, self.robot.add_odometry),
                 (self.pilot.tracker, self._steer),

@@ -17,7 +17,7 @@ import pandas as pd
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
 from gp_sensing.io.mission_file import load_mission
-from gp_sensing.io.output import check_folder, prepare_folder, write_settings
+from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
 from gp_sensing.mission import Mission, parse_mission
 from gp_sensing.report.comparison import report_comparison
 from gp_sensing.settings import checked_number

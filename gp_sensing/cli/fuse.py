@@ -11,10 +11,10 @@ import argparse
 from pathlib import Path
 
 from gp_sensing.cli import options
-from gp_sensing.io.output import check_folder, prepare_folder
-from gp_sensing.io.received import fuse_journals
-from gp_sensing.io.survey import save_survey
-from gp_sensing.mission.parse import FUSIONS
+from gp_sensing.io.journals.received import fuse_journals
+from gp_sensing.io.results.folder import check_folder, prepare_folder
+from gp_sensing.io.results.survey import save_survey
+from gp_sensing.mission.config.parse import FUSIONS
 from gp_sensing.report.survey import report_survey
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from gp_sensing.cli.options import Warnings
 from gp_sensing.errors import InputError
-from gp_sensing.io.bag_topics import Topics, choose_topics
-from gp_sensing.io.bags import open_bag
-from gp_sensing.io.logs import Kind, topic_events
+from gp_sensing.io.bags.reader import open_bag
+from gp_sensing.io.bags.topics import Topics, choose_topics
+from gp_sensing.io.drive_log import Kind, topic_events
 from gp_sensing.io.messages import FIX, POSE_TYPES, SENSOR_TYPES
 
 

@@ -20,12 +20,12 @@ from tqdm import tqdm
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
 from gp_sensing.io import load_map, save_map
-from gp_sensing.io.logs import open_log
-from gp_sensing.io.output import check_folder, prepare_folder, write_settings
-from gp_sensing.io.trajectory import save_trajectory
+from gp_sensing.io.drive_log import open_log
+from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
+from gp_sensing.io.results.trajectory import save_trajectory
 from gp_sensing.localization import Localizer, LocalizerSettings
 from gp_sensing.localization.settings import METHODS
-from gp_sensing.mission.section import Section
+from gp_sensing.mission.config.section import Section
 from gp_sensing.report.localization import report_localization
 from gp_sensing.simulation.replay import Start, find_start, replay
 

@@ -21,15 +21,15 @@ import pandas as pd
 from gp_sensing.arrays import Array
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
-from gp_sensing.gp.catalogue import BASES, checked_kernel, is_timed
-from gp_sensing.gp.mapping import Mapper, grid_axes
-from gp_sensing.gp.methods import METHODS, Method
-from gp_sensing.gp.mpi import run_on_ranks
-from gp_sensing.gp.nonstationary import FORMS
-from gp_sensing.io.mapped import save_mapped
-from gp_sensing.io.output import check_folder, prepare_folder, write_settings
-from gp_sensing.io.samples import Samples, Selection, read_points, read_samples, usable
-from gp_sensing.io.times import are_times, to_seconds
+from gp_sensing.gp.kernels.names import checked_kernel, is_space_time
+from gp_sensing.gp.kernels.nonstationary import FORMS
+from gp_sensing.gp.parallel.mpi import run_on_ranks
+from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
+from gp_sensing.io.results.map_command import save_map_result
+from gp_sensing.io.samples import SampleTable, Selection, read_points, read_samples, usable
+from gp_sensing.io.tables.times import are_times, to_seconds
+from gp_sensing.mapping.mapper import Mapper, grid_axes
+from gp_sensing.mapping.methods import METHODS, Method
 from gp_sensing.report.mapping import report_mapping
 
 
@@ -72,7 +72,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _map(arguments: argparse.Namespace) -> int:
     warnings = options.Warnings()
-    timed = is_timed(checked_kernel("--kernel", arguments.kernel)) or arguments.time is not None
+    timed = (
+        is_space_time(checked_kernel("--kernel", arguments.kernel)) or arguments.time is not None
+    )
     dialect, clean = options.dialect(arguments), not arguments.keep_outliers
     selection = Selection(
         inputs=arguments.inputs,
@@ -129,7 +131,7 @@ def _map(arguments: argparse.Namespace) -> int:
     }
     folder = prepare_folder(arguments.out, "map", options.say, [*arguments.samples, arguments.at])
     write_settings(folder, settings)
-    save_mapped(folder, samples, mapped)
+    save_map_result(folder, samples, mapped)
     options.print_headlines(
         report_mapping(folder, samples, mapped, settings, warnings.texts), folder
     )
@@ -137,7 +139,7 @@ def _map(arguments: argparse.Namespace) -> int:
 
 
 def _axes(
-    samples: Samples, time: float | None, resolution: float | None, *, needed: bool
+    samples: SampleTable, time: float | None, resolution: float | None, *, needed: bool
 ) -> list[Array] | None:
     """Of the grid. A planar one is saved even where the predictions are at given points."""
     X, geographic = samples.X[:, : None if time is None else -1], samples.geographic

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from gp_sensing.io.bag_topics import Topics
+from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.coordinates import SYSTEMS
-from gp_sensing.io.tables import Dialect
-from gp_sensing.io.times import DATE_ORDERS
+from gp_sensing.io.tables.reader import Dialect
+from gp_sensing.io.tables.times import DATE_ORDERS
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:

@@ -22,18 +22,18 @@ from gp_sensing.cli.options import (
     say,
 )
 from gp_sensing.errors import InputError
-from gp_sensing.io.mavlink_mission import FIRMWARES, VEHICLES, Autopilot
 from gp_sensing.io.mission_file import load_mission
-from gp_sensing.io.output import check_folder, prepare_folder, write_settings
-from gp_sensing.io.route_files import route_file_names, save_route, save_uncertainty
+from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
+from gp_sensing.io.results.mavlink_mission import FIRMWARES, VEHICLES, Autopilot
+from gp_sensing.io.results.route_files import route_file_names, save_route, save_uncertainty
 from gp_sensing.mission import Mission
-from gp_sensing.mission.expected_uncertainty import assumed_prior, expected_uncertainty
-from gp_sensing.mission.geofence import MOST_CORNERS, corner_count, fence_distance, geofence
-from gp_sensing.mission.preplanning import Route, plan_route
+from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
+from gp_sensing.mission.waypoints.fence import MAX_CORNERS, corner_count, fence_distance, geofence
+from gp_sensing.mission.waypoints.route import Route, plan_route
 from gp_sensing.report.routes import Plan, report_plan
 from gp_sensing.settings import checked_number
 
-MOST_ITEMS = 500  # PX4's default. ArduPilot holds more on most boards
+MAX_ITEMS = 500  # PX4's default. ArduPilot holds more on most boards
 MARGIN = 2.0  # metres: a turn cut short by an autopilot's usual waypoint radius stays inside
 SETTLING = 2  # seconds: the least hold where readings count only at stops
 LONGEST_HOLD = 3600
@@ -82,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-items",
         type=int,
-        default=MOST_ITEMS,
+        default=MAX_ITEMS,
         metavar="N",
         help=f"the mission items that it can hold (default: {MOST_ITEMS})",
     )
@@ -179,7 +179,7 @@ def _warn(warnings: Warnings, plan: Plan, name: str, route: Route) -> None:
     if not mission.origin:
         return
     fence = geofence(mission, route)
-    if (corners := corner_count(fence)) > MOST_CORNERS:
+    if (corners := corner_count(fence)) > MAX_CORNERS:
         warnings.add(
             f"the geofence of {name} has {corners} corners, and autopilots may refuse over "
             f"{MOST_CORNERS}; simplify `area` and `no_go`, or raise --margin"

@@ -15,19 +15,19 @@ import numpy as np
 
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
-from gp_sensing.gp.gprf_fit import BLOCK, PARTITIONS
-from gp_sensing.gp.kernels import KERNELS
-from gp_sensing.gp.mpi import run_on_ranks
-from gp_sensing.gp.refinement import OUTPUTS_AN_INPUT, refine_positions
-from gp_sensing.io.mapped import as_columns
-from gp_sensing.io.output import check_folder, prepare_folder, write_settings
+from gp_sensing.gp.fitting.gprf_prior import BLOCK, PARTITIONS
+from gp_sensing.gp.fitting.positions import OUTPUTS_AN_INPUT, refine_positions
+from gp_sensing.gp.kernels.stationary import KERNELS
+from gp_sensing.gp.parallel.mpi import run_on_ranks
+from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
+from gp_sensing.io.results.map_command import as_columns
 from gp_sensing.io.samples import Selection, located, read_samples
-from gp_sensing.io.table_writer import write_table
+from gp_sensing.io.tables.writer import write_table
 from gp_sensing.report.refinement import report_refinement
 from gp_sensing.settings import checked_number
 
 FEWEST = 10  # samples
-LEAST_FILLED = 0.9  # a channel with fewer values would cost too many rows
+MIN_FILLED = 0.9  # a channel with fewer values would cost too many rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,7 +72,7 @@ def _refine(arguments: argparse.Namespace) -> int:
     inputs, names, X, Y = samples.inputs, np.array(samples.channels), samples.X, samples.Y
     if len(X) < FEWEST:
         raise InputError(f"{path} has {len(X)} rows; refining needs at least {FEWEST}")
-    useful = (np.isfinite(Y).mean(axis=0) >= LEAST_FILLED) & (np.fmax.reduce(Y) > np.fmin.reduce(Y))
+    useful = (np.isfinite(Y).mean(axis=0) >= MIN_FILLED) & (np.fmax.reduce(Y) > np.fmin.reduce(Y))
     whole = sound & np.isfinite(Y[:, useful]).all(axis=1)
     if not useful.any() or whole.sum() < FEWEST:
         raise InputError(f"{path} needs {FEWEST} full rows of channels that vary; see --values")

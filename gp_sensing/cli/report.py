@@ -10,7 +10,7 @@ import argparse
 from pathlib import Path
 
 from gp_sensing.cli.options import print_headlines
-from gp_sensing.io.survey import Survey, load_survey
+from gp_sensing.io.results.survey import Survey, load_survey
 from gp_sensing.report.survey import report_survey
 from gp_sensing.simulation.fields import true_field
 

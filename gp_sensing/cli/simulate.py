@@ -20,11 +20,11 @@ from gp_sensing.cli.report import write_and_print
 from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
 from gp_sensing.errors import InputError
-from gp_sensing.io.bags import require_rosbags
+from gp_sensing.io.bags.reader import require_rosbags
+from gp_sensing.io.bags.writer import BagWriter
 from gp_sensing.io.mission_file import load_mission
-from gp_sensing.io.output import unused_name
-from gp_sensing.io.recording import BagWriter
-from gp_sensing.io.survey import load_survey, save_survey
+from gp_sensing.io.results.folder import unused_name
+from gp_sensing.io.results.survey import load_survey, save_survey
 from gp_sensing.mission import Mission
 from gp_sensing.simulation import simulate
 from gp_sensing.simulation.prepare import prepare_simulation
@@ -96,7 +96,7 @@ def _progress_bar(mission: Mission) -> Iterator[Progress]:
 
 def _run_over_ros(mission: Mission, folder: Path, progress: Progress, signals: list[int]) -> None:
     os.environ.update(STAY_LOCAL)
-    from gp_sensing.nodes.monitor import listening
+    from gp_sensing.nodes.common.monitor import listening
 
     processes, log_path = team_processes(mission, folder), folder / "nodes.log"
     with supervisor.own_domain() as domain, log_path.open("ab") as log:

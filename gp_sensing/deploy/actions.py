@@ -16,7 +16,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, PushRosNamespace, SetParametersFromFile
 from launch_ros.parameter_descriptions import ParameterValue
 
-from gp_sensing.deploy.processes import MOST_RESPAWNS, PACKAGE, REFUSED, Process
+from gp_sensing.deploy.processes import MAX_RESPAWNS, PACKAGE, REFUSED, Process
 from gp_sensing.deploy.rviz import write_rviz_config
 from gp_sensing.deploy.supervisor import executable_folder
 from gp_sensing.deploy.vehicles import checked_params_file
@@ -66,7 +66,7 @@ def node(process: Process, **options: Any) -> Node:
 
         def on_exit(event: Any, context: Any) -> list[Any]:
             died = event.returncode and not context.is_shutdown
-            if died and (event.returncode == REFUSED or next(deaths) > MOST_RESPAWNS):
+            if died and (event.returncode == REFUSED or next(deaths) > MAX_RESPAWNS):
                 return [Shutdown(reason=f"{process.name} cannot run")]
             return []
 

@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 from gp_sensing.errors import InputError
-from gp_sensing.io.output import write_text
+from gp_sensing.io.results.folder import write_text
 from gp_sensing.mission import Mission
 
 # Gazebo has its own transport, which must not leave this machine either.

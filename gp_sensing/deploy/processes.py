@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gp_sensing.io.bags import require_rosbags
-from gp_sensing.io.output import new_folder_name
+from gp_sensing.io.bags.reader import require_rosbags
+from gp_sensing.io.results.folder import new_folder_name
 from gp_sensing.mission import Mission
 
 PACKAGE = "gp_sensing"
-MOST_RESPAWNS = 20
+MAX_RESPAWNS = 20
 REFUSED = 2  # the exit status after a mistake in the input, which starting again cannot mend
 # A simulation must never command somebody's real robot.
 STAY_LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}

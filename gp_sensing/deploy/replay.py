@@ -8,8 +8,8 @@ import numpy as np
 from gp_sensing.deploy.processes import Process, readings_topics
 from gp_sensing.errors import InputError
 from gp_sensing.io import load_map
-from gp_sensing.io.bag_topics import Topics
-from gp_sensing.io.logs import open_log
+from gp_sensing.io.bags.topics import Topics
+from gp_sensing.io.drive_log import open_log
 from gp_sensing.simulation.replay import find_start
 
 NAMESPACE = "replay"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import yaml
 
-from gp_sensing.io.output import write_text
+from gp_sensing.io.results.folder import write_text
 from gp_sensing.mission import Mission
 
 VIEW_PIXELS = 700

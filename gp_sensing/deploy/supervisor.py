@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from gp_sensing.deploy.processes import MOST_RESPAWNS, PACKAGE, REFUSED, Process
+from gp_sensing.deploy.processes import MAX_RESPAWNS, PACKAGE, REFUSED, Process
 from gp_sensing.errors import InputError
 
 GRACE = 20.0  # seconds that a process has to save and exit
@@ -106,7 +106,7 @@ class Team:
         for k, (process, child) in enumerate(zip(self.processes, self.children, strict=True)):
             if (status := child.poll()) is not None:
                 self._deaths[k] += 1
-                if not process.respawn or status == REFUSED or self._deaths[k] > MOST_RESPAWNS:
+                if not process.respawn or status == REFUSED or self._deaths[k] > MAX_RESPAWNS:
                     return process
                 self._say(f"{process.name} ended with status {status}; starting it again")
                 self.children[k] = self._launch(process)

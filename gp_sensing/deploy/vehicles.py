@@ -11,7 +11,7 @@ from gp_sensing.settings import checked_choice
 
 VEHICLES = "cmd_vel", "mavros", "nav2"
 NAMESPACES = {"mavros": "/mavros", "nav2": "/"}  # as each is shipped
-MOST_BYTES = 10_000_000  # of a parameter file
+MAX_BYTES = 10_000_000  # of a parameter file
 
 
 def vehicle_setup(
@@ -52,7 +52,7 @@ def checked_params_file(path: str) -> str:
     """Its absolute path. Each node would otherwise die of a bad one, and be started again."""
     file = Path(path).expanduser().resolve()
     try:
-        values = yaml.safe_load(text := read_text(file, MOST_BYTES))
+        values = yaml.safe_load(text := read_text(file, MAX_BYTES))
     except (InputError, yaml.YAMLError) as error:
         raise InputError(f"params_file: {' '.join(str(error).split())}") from None
     if not isinstance(values, dict) or "ros__parameters" not in text:

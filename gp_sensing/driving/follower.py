@@ -6,12 +6,12 @@ import math
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.localization.poses import wrap
-from gp_sensing.mission.config import DriveSettings
-from gp_sensing.planning.curves import Curve
+from gp_sensing.geometry.curves import Curve
+from gp_sensing.geometry.poses import wrap
+from gp_sensing.mission.config.mission import DriveSettings
 
 CURRENT_MEMORY = 8.0  # response times over which the sideways drift is averaged
-MOST_CRAB = 0.6  # the sine of the greatest angle by which it heads into a current
+MAX_CRAB = 0.6  # the sine of the greatest angle by which it heads into a current
 
 
 class Follower:
@@ -57,7 +57,7 @@ class Follower:
         reach = max(ground * lag, 0.1 * settings.turn_radius)
         before, ahead, after = curve.at(along + reach * np.array([0.5, 1, 1.5]))[:, 2]
         set_by = (self._current * cmath.exp(-1j * ahead)).imag / settings.speed
-        crab = math.asin(float(np.clip(set_by, -MOST_CRAB, MOST_CRAB)))
+        crab = math.asin(float(np.clip(set_by, -MAX_CRAB, MAX_CRAB)))
         sight = max(2.5 * settings.speed * lag, 0.6 * settings.turn_radius)
         error = wrap(ahead - crab - math.atan(offset / sight) - yaw - turning * lag)
         turn = ground * (after - before) / reach + error * min(1 / lag, 3 * speed / sight)

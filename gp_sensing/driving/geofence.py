@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from gp_sensing.arrays import Array
-from gp_sensing.mission.config import Mission
+from gp_sensing.mission.config.mission import Mission
 
 ROAD_WIDTH = 0.02  # of the area's size, to each side: roads may lead outside the area
 FORESIGHT = 1.5  # seconds, at least, that a vehicle is taken to need to stop

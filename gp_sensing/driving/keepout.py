@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 
 from gp_sensing.arrays import Array
-from gp_sensing.mission.config import Mission
+from gp_sensing.mission.config.mission import Mission
 
-FINEST, MOST_CELLS = 0.05, 4e6  # metres, as Nav2's costmaps are; and cells in all
+FINEST, MAX_CELLS = 0.05, 4e6  # metres, as Nav2's costmaps are; and cells in all
 RIM = 1.0  # metres of ground round the area that are closed, so that no detour leaves it
 
 
@@ -16,7 +16,7 @@ def keepout_mask(mission: Mission) -> tuple[Array, Array, float]:
     No-go polygons are widened by half of the clearance, so that goals stay on open ground.
     """
     low, high = mission.area.bounds[:2] - 2 * RIM, mission.area.bounds[2:] + 2 * RIM
-    size = max(FINEST, float(np.sqrt(np.prod(high - low) / MOST_CELLS)))
+    size = max(FINEST, float(np.sqrt(np.prod(high - low) / MAX_CELLS)))
     x, y = (np.arange(low[k] + size / 2, high[k], size) for k in (0, 1))
     open_ground = mission.area.shape.buffer(mission.drive.goal_tolerance, join_style="mitre")
     if mission.roads:  # they may lead outside the area, and have no no-go polygons

@@ -8,14 +8,14 @@ from gp_sensing.arrays import Array
 from gp_sensing.driving.follower import Follower
 from gp_sensing.driving.response import ResponseCheck
 from gp_sensing.driving.safety import Safety
-from gp_sensing.localization.tracker import PoseTracker
-from gp_sensing.mission.config import DriveSettings, Mission
-from gp_sensing.mission.leg import CurvedLeg, Leg, Progress
-from gp_sensing.mission.steering import Steering
-from gp_sensing.mission.whereabouts import JITTER
-from gp_sensing.planning.curves import Curve
-from gp_sensing.planning.turning import TurningRouter
-from gp_sensing.planning.zones import Zone
+from gp_sensing.driving.steering import Steering
+from gp_sensing.geometry.curves import Curve
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.localization.positioning.pose_tracker import PoseTracker
+from gp_sensing.mission.config.mission import DriveSettings, Mission
+from gp_sensing.mission.robot.leg import CurvedLeg, Leg, Progress
+from gp_sensing.mission.robot.position import JITTER
+from gp_sensing.planning.route.turning import TurningRouter
 
 AUTOPILOT_RADIUS = 3.0  # metres. ArduPilot's rovers stop at WP_RADIUS, 2 m by default, from a goal.
 FRAME_HINT = (

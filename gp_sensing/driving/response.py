@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.localization.poses import wrap
-from gp_sensing.mission.config import DriveSettings
+from gp_sensing.geometry.poses import wrap
+from gp_sensing.mission.config.mission import DriveSettings
 
 SIDEWAYS = np.radians(55)  # off its heading. A current of half its speed gives at most 30 degrees.
 JUDGED_OVER = 1.5  # seconds of driving at top speed

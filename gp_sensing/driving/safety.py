@@ -6,15 +6,15 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.driving.geofence import FORESIGHT, Geofence
-from gp_sensing.localization.poses import between, compose
-from gp_sensing.localization.tracker import PoseTracker
-from gp_sensing.mission.config import DriveSettings, Mission
-from gp_sensing.planning.curves import Curve
+from gp_sensing.geometry.curves import Curve
+from gp_sensing.geometry.poses import between, compose
+from gp_sensing.localization.positioning.pose_tracker import PoseTracker
+from gp_sensing.mission.config.mission import DriveSettings, Mission
 
 VOTES = 5  # fixes whose median says where the vehicle is
 OLDEST_VOTE = 5.0  # seconds
 SIGMAS = 3.0
-MOST_DOUBT = 1.0  # metres that a pose's stated error may add to the tolerance at a border
+MAX_DOUBT = 1.0  # metres that a pose's stated error may add to the tolerance at a border
 VELOCITY_OVER = 0.6  # seconds
 ASTRAY = 4.0  # metres from the straight way to its goal
 
@@ -26,7 +26,7 @@ class Safety:
         self._tracker = tracker
         self._fence = Geofence(mission) if mission else None
         # GP-Localize's estimate truly jumps by its stated error, when a loop closes.
-        self._most_doubt = MOST_DOUBT
+        self._most_doubt = MAX_DOUBT
         if mission and mission.positioning == "gp_localize":
             self._most_doubt = np.inf
         self._votes: deque[tuple[float, Array]] = deque(maxlen=VOTES)  # map -> odom, by each fix

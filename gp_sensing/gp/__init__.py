@@ -1,21 +1,23 @@
 """Gaussian processes. Inputs `X` have shape (n, d), and values `y` shape (n,)."""
 
-from gp_sensing.gp.blocked import CommitteeGP, LocalGP
-from gp_sensing.gp.channels import choose_prior, fit
-from gp_sensing.gp.committee import FUSION_RULES, Committee
-from gp_sensing.gp.composite import Rotated, Sum
-from gp_sensing.gp.evidence import fit_prior
-from gp_sensing.gp.exact import ExactGP
-from gp_sensing.gp.kernels import Kernel, Matern12, Matern32, Matern52, SquaredExponential
-from gp_sensing.gp.lisal import fit_lisal
-from gp_sensing.gp.lma import LMA, PIC
-from gp_sensing.gp.model import GaussianProcess, Prediction, Prior
-from gp_sensing.gp.neighbours import NeighbourGP
-from gp_sensing.gp.online import GOSGP
-from gp_sensing.gp.pivots import select_support
-from gp_sensing.gp.refinement import refine_positions
-from gp_sensing.gp.spacetime import CressieHuang1, CressieHuang3, Separable
-from gp_sensing.gp.sparse import FITC, ICF, PITC, SSGP
+from gp_sensing.gp.fitting.exact import fit_prior
+from gp_sensing.gp.fitting.lisal import fit_lisal
+from gp_sensing.gp.fitting.positions import refine_positions
+from gp_sensing.gp.kernels.base import Kernel
+from gp_sensing.gp.kernels.composite import Rotated, Sum
+from gp_sensing.gp.kernels.spacetime import CressieHuang1, CressieHuang3, Separable
+from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52, SquaredExponential
+from gp_sensing.gp.models.base import GaussianProcess, Prediction
+from gp_sensing.gp.models.blocked import CommitteeGP, LocalGP
+from gp_sensing.gp.models.committee import FUSION_RULES, Committee
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.models.gosgp import GOSGP
+from gp_sensing.gp.models.lma import LMA, PIC
+from gp_sensing.gp.models.neighbours import NeighbourGP
+from gp_sensing.gp.models.sparse import FITC, ICF, PITC, SSGP
+from gp_sensing.gp.pivoted_cholesky import select_support
+from gp_sensing.gp.prior import Prior
+from gp_sensing.mapping.channels import choose_prior, fit
 
 __all__ = [
     "FITC",

@@ -85,7 +85,7 @@ def grid_blocks(X: Array, size: int) -> list[Array]:
     return [rows[part] for rows in groups for part in median_blocks(X[rows], 2 * size)]
 
 
-def spread_out(X: Array, size: int) -> tuple[Array, Array]:
+def farthest_point_order(X: Array, size: int) -> tuple[Array, Array]:
     """Up to `size` rows of X, each the farthest from those before it, and those distances."""
     rows, gaps, nearest = [], [], np.full(len(X), np.inf)
     for _ in range(min(size, len(X))):
@@ -96,7 +96,7 @@ def spread_out(X: Array, size: int) -> tuple[Array, Array]:
     return np.array(rows), np.array(gaps)
 
 
-def clumps(X: Array, size: int) -> Array:
+def clustered_subset(X: Array, size: int) -> Array:
     """Up to `size` rows, in small groups of neighbours, which show short distances and long."""
     if len(X) <= size:
         return np.arange(len(X))

@@ -7,9 +7,9 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.columns import axis_of
-from gp_sensing.io.tables import unit_of
-from gp_sensing.localization.geodesy import Projection, wrap_longitude
+from gp_sensing.geometry.geodesy import Projection, wrap_longitude
+from gp_sensing.io.tables.columns import axis_of
+from gp_sensing.io.tables.reader import unit_of
 
 SYSTEMS = "auto", "planar", "degrees"
 AUTOPILOT = 1e7  # units a degree

@@ -10,7 +10,7 @@ from gp_sensing.arrays import Array
 STRAY = (0.01, 8.0), (0.2, 1000.0)
 WINDOW = 61  # rows in which a robot that stays put gets nowhere
 SPOT, WIDEST_STAY = 1 / 200, 1 / 10  # of the survey's extent
-MOST_GROUND = 0.3  # if stays cover more of the surveyed spots, the rows are just not a track
+MAX_GROUND = 0.3  # if stays cover more of the surveyed spots, the rows are just not a track
 
 
 def at_null_island(xy: Array, *, degrees: bool) -> Array:
@@ -56,7 +56,7 @@ def merge_stays(xy: Array, Y: Array) -> tuple[Array, Array, int]:
     middles = (reach == 0) | ((reach < WIDEST_STAY * extent) & (reach < 0.3 * path))
     rows = np.flatnonzero(binary_dilation(middles, np.ones(WINDOW)))
     spots = np.floor((xy - xy.min(axis=0)) / (SPOT * extent)) @ [1, 2 / SPOT]
-    if not len(rows) or len(np.unique(spots[rows])) > MOST_GROUND * len(np.unique(spots)):
+    if not len(rows) or len(np.unique(spots[rows])) > MAX_GROUND * len(np.unique(spots)):
         return everything, Y, 0
     stay = np.cumsum(np.diff(rows, prepend=-2) > 1)
     _, first, group = np.unique(stay + 1j * spots[rows], return_index=True, return_inverse=True)

@@ -8,17 +8,17 @@ from typing import Any
 import yaml
 
 from gp_sensing.errors import InputError
-from gp_sensing.gp.grid import GridMap
-from gp_sensing.io.columns import input_columns
+from gp_sensing.geometry.grid import GridMap
 from gp_sensing.io.coordinates import geographic_columns
-from gp_sensing.io.maps import load_map
-from gp_sensing.io.tables import read_table
+from gp_sensing.io.results.map_npz import load_map
+from gp_sensing.io.tables.columns import input_columns
+from gp_sensing.io.tables.reader import read_table
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, parse_mission
-from gp_sensing.mission.geography import KINDS
-from gp_sensing.mission.parse import relative_path
+from gp_sensing.mission.config.geography import KINDS
+from gp_sensing.mission.config.parse import relative_path
 
-MOST_BYTES, MOST_DEPTH, MOST_VALUES = 10_000_000, 32, 1_000_000
+MAX_BYTES, MAX_DEPTH, MAX_VALUES = 10_000_000, 32, 1_000_000
 
 
 class _Loader(yaml.SafeLoader):
@@ -64,9 +64,9 @@ def _check_size(text: str) -> None:
                 raise InputError(f"*{event.anchor} stands inside itself")
             count += sizes.get(event.anchor, 0)
         count += 1
-        if len(opened) > MOST_DEPTH:
+        if len(opened) > MAX_DEPTH:
             raise InputError(f"it is nested over {MOST_DEPTH} deep")
-        if count > MOST_VALUES:
+        if count > MAX_VALUES:
             raise InputError(f"it has over {MOST_VALUES:,} values")
 
 
@@ -76,7 +76,7 @@ def load_mission(path: Path | str, defaults: Any = None, **overrides: Any) -> Mi
     Keyword arguments replace its top-level keys. `defaults` maps keys that it leaves out to values.
     """
     path = Path(path)
-    typed = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    typed = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     text = typed.expandtabs(8)
     try:
         _check_size(text)
@@ -119,7 +119,7 @@ def _with_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _place(path: Path, key: str, system: Any) -> Any:
     if key not in ("stations", "roads") or path.suffix.lower() in (".geojson", ".json"):
         try:
-            return dict(json.loads(read_text(path, 5 * MOST_BYTES)))
+            return dict(json.loads(read_text(path, 5 * MAX_BYTES)))
         except InputError:
             raise
         except (TypeError, ValueError, RecursionError) as error:

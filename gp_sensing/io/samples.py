@@ -10,25 +10,19 @@ import pandas as pd
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.poses import compose
 from gp_sensing.io import fixes
-from gp_sensing.io.bag_samples import read_bag_samples
-from gp_sensing.io.bag_topics import Topics
-from gp_sensing.io.bags import is_bag
-from gp_sensing.io.columns import (
-    axis_of,
-    input_columns,
-    matches,
-    read_channels,
-    time_column,
-)
+from gp_sensing.io.bags.reader import is_bag
+from gp_sensing.io.bags.samples import read_bag_samples
+from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.coordinates import Geographic, geographic_columns, units_a_degree
 from gp_sensing.io.messages import LARGEST_READING
-from gp_sensing.io.rows import Warn
-from gp_sensing.io.tables import Dialect, Table, read_table, unit_of
-from gp_sensing.io.units import METRES, RADIANS, converted, signed_degrees
-from gp_sensing.localization.poses import compose
+from gp_sensing.io.tables.columns import axis_of, input_columns, matches, read_channels, time_column
+from gp_sensing.io.tables.reader import Dialect, Table, read_table, unit_of
+from gp_sensing.io.tables.rows import Warn
+from gp_sensing.io.tables.units import METRES, RADIANS, converted, signed_degrees
 
-MOST_CHANNELS = 2000
+MAX_CHANNELS = 2000
 POSITION = re.compile(r"(^|[^a-z])([xy]($|[^a-z])|lon|lng|lat|east|north)", re.IGNORECASE)
 
 
@@ -47,7 +41,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Samples:
+class SampleTable:
     inputs: list[str]  # with a longitude and a latitude first, where there are such
     channels: list[str]
     X: Array  # (n, inputs), as the user has them
@@ -66,12 +60,12 @@ class Samples:
     def for_model(self, X: Array) -> Array:
         return self.geographic.metres(X) if self.geographic else X
 
-    def rows(self, kept: Array) -> "Samples":
+    def rows(self, kept: Array) -> "SampleTable":
         return replace(self, X=self.X[kept], Y=self.Y[kept])
 
 
 def read_points(
-    path: Path, samples: Samples, time: float | None, dialect: Dialect, warn: Warn
+    path: Path, samples: SampleTable, time: float | None, dialect: Dialect, warn: Warn
 ) -> Array:
     """In the samples' inputs. With a `time`, that is the last of every point."""
     table, names = (
@@ -98,7 +92,7 @@ def read_points(
     return points if time is None else np.column_stack([points, np.full(len(points), time)])
 
 
-def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> Samples:
+def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> SampleTable:
     """All files as one set, with every row. `usable` then drops those that cannot be mapped."""
     if selection.timed and len(selection.inputs) == 1:
         raise InputError("--inputs: name the position, and then the time")
@@ -115,7 +109,7 @@ def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> Sam
     names = [[spellings.setdefault(n.casefold(), n) for n in part.channels] for part in parts]
     names = [n if len(set(n)) == len(n) else p.channels for n, p in zip(names, parts, strict=True)]
     frame = pd.concat([pd.DataFrame(p.Y, columns=n) for p, n in zip(parts, names, strict=True)])
-    if frame.shape[1] > MOST_CHANNELS:
+    if frame.shape[1] > MAX_CHANNELS:
         raise InputError(
             f"{frame.shape[1]:,} channels; the limit is {MOST_CHANNELS:,}. See --values"
         )
@@ -123,7 +117,7 @@ def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> Sam
     return replace(first, channels=list(frame.columns), X=np.vstack(X), Y=Y)
 
 
-def located(samples: Samples, warn: Warn, *, clean: bool = True) -> tuple[Samples, Array]:
+def located(samples: SampleTable, warn: Warn, *, clean: bool = True) -> tuple[SampleTable, Array]:
     """The samples with their projection, and which of their rows have a sound position."""
     X, scale, sound = samples.X, samples.scale, np.all(np.abs(samples.X) < LARGEST_READING, axis=1)
 
@@ -142,7 +136,7 @@ def located(samples: Samples, warn: Warn, *, clean: bool = True) -> tuple[Sample
     return replace(samples, geographic=geographic), sound
 
 
-def usable(samples: Samples, warn: Warn, *, clean: bool) -> Samples:
+def usable(samples: SampleTable, warn: Warn, *, clean: bool) -> SampleTable:
     """Those with a position and a value. With `clean`, less false fixes and long stays."""
     whole = np.all(np.abs(samples.X) < LARGEST_READING, axis=1) & np.isfinite(samples.Y).any(axis=1)
     if not whole.all() and whole.any():
@@ -164,7 +158,7 @@ def usable(samples: Samples, warn: Warn, *, clean: bool) -> Samples:
     return replace(samples, channels=names[filled].tolist(), Y=samples.Y[:, filled])
 
 
-def _read(path: Path, selection: Selection, warn: Warn) -> Samples:
+def _read(path: Path, selection: Selection, warn: Warn) -> SampleTable:
     dated: tuple[str, ...] = ()
     if is_bag(path):
         names, X, frame = read_bag_samples(
@@ -187,10 +181,10 @@ def _read(path: Path, selection: Selection, warn: Warn) -> Samples:
         if columns := geographic_columns(names, selection.coordinates):
             X[:, columns] = signed_degrees(table, [names[k] for k in columns], X[:, columns], warn)
     if not (columns := geographic_columns(names, selection.coordinates)):
-        return Samples(names, channels, X, Y, names, dated)
+        return SampleTable(names, channels, X, Y, names, dated)
     order = [*columns, *(k for k in range(len(names)) if k not in columns)]
     inputs, X = [names[k] for k in order], X[:, order]
-    return Samples(inputs, channels, X, Y, names, dated, units_a_degree(X[:, :2], inputs))
+    return SampleTable(inputs, channels, X, Y, names, dated, units_a_degree(X[:, :2], inputs))
 
 
 def _inputs(table: Table, selection: Selection) -> tuple[list[str], Array]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gp_sensing.errors import InputError
 
-MOST_BYTES = 2_000_000_000  # of a file, once unzipped
+MAX_BYTES = 2_000_000_000  # of a file, once unzipped
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,7 +19,7 @@ MARKS = (
 )
 
 
-def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
+def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
     """The contents, unzipped if they are gzip."""
     try:
         with path.open("rb") as file:
@@ -68,5 +68,5 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path, most: int = MOST_BYTES) -> str:
+def read_text(path: Path, most: int = MAX_BYTES) -> str:
     return decode(path, read_bytes(path, most))

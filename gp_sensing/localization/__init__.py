@@ -1,7 +1,7 @@
 """GP-Localize: a particle filter whose observation model is a Gaussian process."""
 
+from gp_sensing.geometry.poses import Estimate
 from gp_sensing.localization.localizer import Localizer
-from gp_sensing.localization.poses import Estimate
 from gp_sensing.localization.settings import LocalizerSettings
 
 __all__ = ["Estimate", "Localizer", "LocalizerSettings"]

@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.gp.grid import GridMap
-from gp_sensing.localization.belief import Belief
-from gp_sensing.localization.exploring import Exploring
-from gp_sensing.localization.history import OdometryHistory
-from gp_sensing.localization.known_map import KnownMap
-from gp_sensing.localization.poses import Estimate, between, compose, invert
+from gp_sensing.geometry.grid import GridMap
+from gp_sensing.geometry.poses import Estimate, between, compose, invert
+from gp_sensing.localization.filter.belief import Belief
+from gp_sensing.localization.known_map.belief import KnownMapBelief
+from gp_sensing.localization.known_map.observation import KnownMap
+from gp_sensing.localization.positioning.odometry_history import OdometryHistory
 from gp_sensing.localization.settings import LocalizerSettings
-from gp_sensing.localization.tracking import Tracking
+from gp_sensing.localization.slam.belief import SlamBelief
 
 LONGEST_STEP = 1.0  # metres, across a few odometry messages
-MOST_WAITING = 10_000  # readings that are ahead of the odometry
-LEAST_COVARIANCE = np.diag([0.01, 0.01, 0.005]) ** 2
+MAX_WAITING = 10_000  # readings that are ahead of the odometry
+MIN_COVARIANCE = np.diag([0.01, 0.01, 0.005]) ** 2
 
 
 class Localizer:
@@ -43,9 +43,7 @@ class Localizer:
         self._map = KnownMap(known_map) if known_map else None
         self._rng = np.random.default_rng(seed)
         self._history = OdometryHistory()
-        self._waiting: deque[tuple[float, str, dict[str, float], Array]] = deque(
-            maxlen=MOST_WAITING
-        )
+        self._waiting: deque[tuple[float, str, dict[str, float], Array]] = deque(maxlen=MAX_WAITING)
         self._last_seen: dict[str, Array] = {}  # the odometry at each sensor's last used reading
         self._odometry = np.zeros(3)  # that the particles stand at
         self._forced = False
@@ -61,9 +59,9 @@ class Localizer:
         covariance = _finite(covariance, (3, 3), "a covariance")
         self._belief: Belief
         if self._map:
-            self._belief = Tracking(self.settings, self._map, pose, covariance, self._rng)
+            self._belief = KnownMapBelief(self.settings, self._map, pose, covariance, self._rng)
         elif pose is not None:
-            self._belief = Exploring(self.settings, pose, covariance, self._rng)
+            self._belief = SlamBelief(self.settings, pose, covariance, self._rng)
         else:
             raise InputError("global localization needs a map")
         self._start = pose, covariance
@@ -108,7 +106,7 @@ class Localizer:
 
     def estimate(self, t: float | None = None) -> Estimate:
         """The pose at time t; by default at that of the latest odometry."""
-        pose, covariance = self._belief.filter.pose, self._belief.covariance() + LEAST_COVARIANCE
+        pose, covariance = self._belief.filter.pose, self._belief.covariance() + MIN_COVARIANCE
         if not self._history:
             return Estimate(t or 0.0, pose, covariance)
         t = self._history.times[-1] if t is None else t
@@ -116,7 +114,7 @@ class Localizer:
 
     def learned_map(self) -> GridMap | None:
         """The likeliest particle's map. None with a known map, or before anything is learned."""
-        return self._belief.learned_map() if isinstance(self._belief, Exploring) else None
+        return self._belief.learned_map() if isinstance(self._belief, SlamBelief) else None
 
     def knows(self, values: Mapping[str, float]) -> bool:
         """Whether such a reading is of any use: a known map must have one of its channels."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.kernels import KERNELS
+from gp_sensing.gp.kernels.stationary import KERNELS
 from gp_sensing.settings import Settings, choice, setting
 
 METHODS = ("gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path")

@@ -1,9 +1,9 @@
 """A mission's settings, and the robot and base station that carry it out: values in, values out."""
 
-from gp_sensing.mission.base_station import BaseStation
-from gp_sensing.mission.config import Mission
-from gp_sensing.mission.parse import parse_mission
-from gp_sensing.mission.reports import Report
-from gp_sensing.mission.robot import Robot
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.config.parse import parse_mission
+from gp_sensing.mission.protocol import Report
+from gp_sensing.mission.robot.state_machine import Robot
+from gp_sensing.mission.station.base_station import BaseStation
 
 __all__ = ["BaseStation", "Mission", "Report", "Robot", "parse_mission"]

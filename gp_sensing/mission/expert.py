@@ -5,25 +5,27 @@ from dataclasses import replace
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.catalogue import fit_named, is_plain
-from gp_sensing.gp.composite import Sum
-from gp_sensing.gp.evidence import widened
-from gp_sensing.gp.exact import ExactGP
-from gp_sensing.gp.kernels import Matern32, Matern52
-from gp_sensing.gp.model import GaussianProcess, Prior
-from gp_sensing.gp.partition import spread_out
-from gp_sensing.gp.pooling import Pool, PooledGP
-from gp_sensing.gp.spacetime import Separable
-from gp_sensing.gp.uneven import Uneven
-from gp_sensing.gp.uneven_fit import UnevenFitter
-from gp_sensing.gp.view import View
-from gp_sensing.mission.config import Mission
-from gp_sensing.mission.summaries import as_pool, nearness
-from gp_sensing.planning.zones import Zone
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.gp.fitting.by_name import fit_named
+from gp_sensing.gp.fitting.exact import inflate_variances
+from gp_sensing.gp.fitting.varying_amplitude import AmplitudeFitter
+from gp_sensing.gp.kernels.composite import Sum
+from gp_sensing.gp.kernels.names import is_stationary
+from gp_sensing.gp.kernels.spacetime import Separable
+from gp_sensing.gp.kernels.stationary import Matern32, Matern52
+from gp_sensing.gp.kernels.varying_amplitude import VaryingAmplitude
+from gp_sensing.gp.models.base import GaussianProcess
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.models.pooled import Pool, PooledGP
+from gp_sensing.gp.models.view import PositionView
+from gp_sensing.gp.partition import farthest_point_order
+from gp_sensing.gp.prior import Prior
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.summaries import as_pool, distance_weights
 
 REFIT_GROWTH = 1.15  # hyperparameters are fitted again when the samples have grown by this factor
-RETHINK_GROWTH = 1.3  # and an uneven model starts from scratch
-FEWEST_FITTED, MOST_FITTED = 15, 200
+RESTART_GROWTH = 1.3  # and an uneven model starts from scratch
+MIN_FITTED, MAX_FITTED = 15, 200
 THINNING = 0.3  # of the survey's spacing
 SURPRISE = 0.3  # the share of the samples' left-out squared error that any ground may still hold
 
@@ -43,11 +45,11 @@ class Expert:
     def fit(self, rows: Array, *, final: bool = False) -> None:
         mission, count = self._mission, len(rows)
         if count > self._fitted * (1 if final else REFIT_GROWTH):
-            order, gaps = spread_out(rows[:, :3] * nearness(mission), MOST_FITTED)
-            rows = rows[order[: max(FEWEST_FITTED, np.sum(gaps >= THINNING * mission.spacing))]]
+            order, gaps = farthest_point_order(rows[:, :3] * distance_weights(mission), MAX_FITTED)
+            rows = rows[order[: max(MIN_FITTED, np.sum(gaps >= THINNING * mission.spacing))]]
             X = mission.inputs(rows[:, 1:3], rows[:, 0])
             prior = fit_named(X, rows[:, 3], mission.kernel, self._extent)
-            self.prior, self._fitted = widened(prior, len(X), X.shape[1] + 3), count
+            self.prior, self._fitted = inflate_variances(prior, len(X), X.shape[1] + 3), count
 
     def model(self, rows: Array, t: float) -> GaussianProcess:
         """Of positions, at time t."""
@@ -61,21 +63,21 @@ class RoughnessExpert(Expert):
 
     def model(self, rows: Array, t: float) -> GaussianProcess:
         mission = self._mission
-        if not (is_plain(mission.kernel) and len(rows)):
+        if not (is_stationary(mission.kernel) and len(rows)):
             return super().model(rows, t)
-        fitter = UnevenFitter(pool := as_pool(mission, rows), mission.spacing)
-        if (count := int(pool.counts.sum())) > RETHINK_GROWTH * self._fitted:
+        fitter = AmplitudeFitter(pool := as_pool(mission, rows), mission.spacing)
+        if (count := int(pool.counts.sum())) > RESTART_GROWTH * self._fitted:
             # Plans made on a middling smoothness hold up whatever the field's turns out to be.
             self.prior = fitter.best("matern32" if mission.kernel == "auto" else mission.kernel)
             self._fitted = count
         else:
             self.prior = fitter.resume(self.prior)
-        return _seen_at(mission, self._wary(pool), t)
+        return _seen_at(mission, self._with_unseen_features(pool), t)
 
-    def _wary(self, pool: Pool) -> PooledGP:
+    def _with_unseen_features(self, pool: Pool) -> PooledGP:
         """Where some ground is rough, ground that seems calm may hide a plume between samples."""
         model, kernel = PooledGP(self.prior, pool), self.prior.kernel
-        if not (isinstance(kernel, Uneven) and kernel.roughness):
+        if not (isinstance(kernel, VaryingAmplitude) and kernel.roughness):
             return model
         std = max(np.sqrt(SURPRISE * np.mean(model.left_out()[0] ** 2)), 1e-3 * kernel.fine.std)
         unseen = Matern52([self._mission.spacing] * pool.points.shape[1], float(std))
@@ -85,4 +87,4 @@ class RoughnessExpert(Expert):
 def _seen_at(mission: Mission, model: GaussianProcess, t: float) -> GaussianProcess:
     if not (mission.timed or mission.roads):
         return model
-    return View(model, lambda points: mission.inputs(points, t))
+    return PositionView(model, lambda points: mission.inputs(points, t))

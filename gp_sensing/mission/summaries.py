@@ -3,22 +3,22 @@
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.pooling import Pool
-from gp_sensing.mission.config import Mission
-from gp_sensing.mission.reports import SUMMARY_ROWS, Report
+from gp_sensing.gp.models.pooled import Pool
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.protocol import SUMMARY_ROWS, Report
 
 # Where the field changes, samples a second apart are as unlike as those this share of a second's
 # drive apart. It only decides which samples share a support point.
 TIME_WEIGHT = 0.3
 
 
-def nearness(mission: Mission) -> Array:
+def distance_weights(mission: Mission) -> Array:
     """What t, x and y are multiplied by, to judge which samples are near each other."""
     return np.array([TIME_WEIGHT * mission.drive.speed * mission.timed, 1, 1])
 
 
 def summarised(mission: Mission, samples: Array, size: int = SUMMARY_ROWS) -> Array:
-    pool = Pool.of(samples[:, :3], samples[:, 3], size, nearness(mission))
+    pool = Pool.of(samples[:, :3], samples[:, 3], size, distance_weights(mission))
     return np.column_stack([pool.points, pool.means, pool.counts])
 
 

@@ -10,19 +10,19 @@ from nav_msgs.msg import OccupancyGrid
 from visualization_msgs.msg import MarkerArray
 
 from gp_sensing.errors import InputError
-from gp_sensing.gp.grid import GridMap
-from gp_sensing.io.received import Received, station_folder
-from gp_sensing.io.survey import Survey, save_survey
+from gp_sensing.geometry.grid import GridMap
+from gp_sensing.io.journals.received import ReceivedJournals, station_folder
+from gp_sensing.io.results.survey import Survey, save_survey
 from gp_sensing.mission import BaseStation
 from gp_sensing.msg import FieldMap
-from gp_sensing.nodes import convert
-from gp_sensing.nodes.base import BaseNode, latched
-from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
-from gp_sensing.nodes.markers import mission_markers
-from gp_sensing.nodes.switchboard import Switchboard
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.common.markers import mission_markers
+from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.nodes.links.to_robots import RobotLinks
 
 QUIET = 5.0  # seconds, after which a robot's silence is worth a warning
-MOST_NAMED = 8
+MAX_NAMED = 8
 
 
 class BaseStationNode(BaseNode):
@@ -49,7 +49,7 @@ class BaseStationNode(BaseNode):
         self._published = 0, False  # and whether the survey was over
         self._saved_at, self._save_failed, self._viewers = time.monotonic(), False, 0
         self._fusing: Future | None = None
-        self._received = Received(self._folder, mission, partial(self.complain, "journal"))
+        self._received = ReceivedJournals(self._folder, mission, partial(self.complain, "journal"))
         for bulletin in self._received.restore():
             self._news += self._station.receive(bulletin)
 
@@ -57,7 +57,7 @@ class BaseStationNode(BaseNode):
         self._mean = self.create_publisher(OccupancyGrid, "field_mean", latched())
         self._std = self.create_publisher(OccupancyGrid, "field_std", latched())
         self._markers = self.create_publisher(MarkerArray, "mission_markers", latched())
-        self._robots = Switchboard(self, self._station, self._received, self._frame, self._on_news)
+        self._robots = RobotLinks(self, self._station, self._received, self._frame, self._on_news)
         self.offer("save", self._conclude, slow=True)
         self.repeat("fuse_period", 1.0, "Seconds between fusions.", self._tick)
 
@@ -85,7 +85,7 @@ class BaseStationNode(BaseNode):
             if silence > QUIET and not self._station.has_all_of(name):
                 quiet[name] = silence
         if quiet:
-            names = ", ".join(list(quiet)[:MOST_NAMED]) + " and more" * (len(quiet) > MOST_NAMED)
+            names = ", ".join(list(quiet)[:MAX_NAMED]) + " and more" * (len(quiet) > MAX_NAMED)
             health.problem(
                 WARN,
                 f"waiting for reports: nothing from {names} for {min(quiet.values()):.0f} s; is it "

@@ -14,17 +14,19 @@ from gp_sensing.arrays import Array
 from gp_sensing.deploy.vehicles import NAMESPACES
 from gp_sensing.driving.pilot import Control, Pilot
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.curves import Curve
 from gp_sensing.io import messages
 from gp_sensing.mission import Mission
-from gp_sensing.mission.config import DriveSettings
+from gp_sensing.mission.config.mission import DriveSettings
 from gp_sensing.msg import DriverStatus
-from gp_sensing.nodes import convert
-from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
-from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
-from gp_sensing.nodes.nav2 import Nav2
-from gp_sensing.nodes.outputs import Output, Setpoints, Velocities
-from gp_sensing.nodes.pose_input import PoseInput
-from gp_sensing.planning.curves import Curve
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.positioning.pose_input import PoseInput
+from gp_sensing.nodes.vehicles.cmd_vel import Velocities
+from gp_sensing.nodes.vehicles.mavros import Setpoints
+from gp_sensing.nodes.vehicles.nav2 import Nav2
+from gp_sensing.nodes.vehicles.output import Output
 
 CONTROLS = {"cmd_vel": Control.VELOCITY, "mavros": Control.POSITION, "nav2": Control.GOAL}
 LIVE = "speed", "turn_rate", "goal_timeout", "pose_timeout"

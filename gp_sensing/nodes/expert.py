@@ -11,15 +11,15 @@ from sensor_msgs.msg import BatteryState
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
-from gp_sensing.io.journal import Journal
+from gp_sensing.io.journals.journal import Journal
 from gp_sensing.mission import Robot
-from gp_sensing.mission.robot import COMMANDS, Phase
-from gp_sensing.nodes import convert
-from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
-from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
-from gp_sensing.nodes.helm import Helm
-from gp_sensing.nodes.pose_input import PoseInput
-from gp_sensing.nodes.radio import Radio
+from gp_sensing.mission.robot.state_machine import COMMANDS, Phase
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.links.to_driver import DriverLink
+from gp_sensing.nodes.links.to_station import StationLink
+from gp_sensing.nodes.positioning.pose_input import PoseInput
 
 UPKEEP = 0.5  # seconds
 
@@ -42,12 +42,14 @@ class ExpertNode(BaseNode):
         self._finished = self._paused = False
 
         self._route = self.create_publisher(Path, "route", latched())
-        self._radio = Radio(self, robot, self._header, self._publish_changes)
+        self._station_link = StationLink(self, robot, self._header, self._publish_changes)
         yaw = robot.spec.start[2]
         self._poses = PoseInput(
             self, mission, mission.drive, yaw, robot.where, self._on_odometry, 5
         )
-        self._helm = Helm(self, robot, self._poses, self._header, self._publish_changes)
+        self._driver_link = DriverLink(
+            self, robot, self._poses, self._header, self._publish_changes
+        )
         self.subscribe(BatteryState, "battery_state", self._on_battery, sensor_qos())
         self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading, "readings_topic")
         for command in COMMANDS:
@@ -71,14 +73,14 @@ class ExpertNode(BaseNode):
         return journal
 
     def close(self) -> None:
-        self._helm.close()
-        self._radio.close()
+        self._driver_link.close()
+        self._station_link.close()
         if self._journal:
             self._journal.close()
 
     def health(self) -> Health:
         health, robot = super().health(), self._robot
-        self._helm.add_health(health)
+        self._driver_link.add_health(health)
         if not robot.finished:
             health.problem(WARN, self._hindrance())
         if not self._journal or self._journal.behind:
@@ -87,7 +89,7 @@ class ExpertNode(BaseNode):
         health.values |= {
             "state": state,
             "samples": len(robot.memory.samples),
-            "samples not acknowledged": self._radio.unacknowledged,
+            "samples not acknowledged": self._station_link.unacknowledged,
             "budget left (m)": float(robot.account.left),
             "goals not reached": len(robot.memory.avoided),
         }
@@ -164,12 +166,12 @@ class ExpertNode(BaseNode):
 
     def _publish_changes(self) -> None:
         robot = self._robot
-        self._helm.send_news()
+        self._driver_link.send_news()
         if robot.route is not self._route_sent:
             self._route_sent, head = robot.route, self._header()
             poses = [convert.stamped_pose(head, np.append(point, 0)) for point in robot.route]
             self._route.publish(Path(header=head, poses=poses))
-        self._radio.send_news()
+        self._station_link.send_news()
         if len(robot.memory.avoided) > self._avoided:
             place = robot.memory.avoided[-1].round(2)
             self.warn("goal", f"got no sample at {place.tolist()}: planning without it")

@@ -13,15 +13,15 @@ from tf2_msgs.msg import TFMessage
 
 from gp_sensing.errors import InputError
 from gp_sensing.io import load_map, messages, save_map
-from gp_sensing.io.output import unused_name
+from gp_sensing.io.results.folder import unused_name
 from gp_sensing.localization import Estimate, Localizer, LocalizerSettings
-from gp_sensing.localization.history import TIME_JUMP
+from gp_sensing.localization.positioning.odometry_history import TIME_JUMP
 from gp_sensing.mission import Mission
-from gp_sensing.nodes import convert
-from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
-from gp_sensing.nodes.diagnostics import WARN, Health
-from gp_sensing.nodes.pose_keeper import PoseKeeper
-from gp_sensing.nodes.transforms import Transforms
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.diagnostics import WARN, Health
+from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.positioning.pose_keeper import PoseKeeper
+from gp_sensing.nodes.positioning.transforms import Transforms
 
 TF_PERIOD = 0.04  # seconds of odometry time
 LONGEST_SILENCE = 1.0  # seconds with no update, after which the pose goes out anyway

@@ -11,13 +11,13 @@ from rosgraph_msgs.msg import Clock
 
 from gp_sensing.deploy.processes import readings_topics
 from gp_sensing.errors import InputError
-from gp_sensing.io.bag_topics import Topics
-from gp_sensing.io.logs import Event, Kind, open_log
+from gp_sensing.io.bags.topics import Topics
+from gp_sensing.io.drive_log import Event, Kind, open_log
 from gp_sensing.msg import Readings
-from gp_sensing.nodes import convert
-from gp_sensing.nodes.base import BaseNode
-from gp_sensing.nodes.diagnostics import WARN, Health
-from gp_sensing.nodes.inputs import why_unheard
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.diagnostics import WARN, Health
+from gp_sensing.nodes.common.inputs import why_unheard
+from gp_sensing.nodes.common.node import BaseNode
 
 LINGER = 1.0  # seconds of wall time, for discovery to finish before and the last messages after
 

@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 
 from gp_sensing.io import messages
-from gp_sensing.io.output import unused_name
-from gp_sensing.io.recording import BagWriter
-from gp_sensing.nodes.base import BaseNode
+from gp_sensing.io.bags.writer import BagWriter
+from gp_sensing.io.results.folder import unused_name
+from gp_sensing.nodes.common.node import BaseNode
 
 TYPES = (*messages.SENSOR_TYPES, *messages.POSE_TYPES, messages.FIX)
 

@@ -1,6 +1,6 @@
 """`robot`: one robot's nodes in one process."""
 
-from gp_sensing.nodes.base import BaseNode
+from gp_sensing.nodes.common.node import BaseNode
 from gp_sensing.nodes.driver import DriverNode
 from gp_sensing.nodes.expert import ExpertNode
 from gp_sensing.nodes.field_sensor import FieldSensorNode

@@ -14,11 +14,11 @@ from tf2_msgs.msg import TFMessage
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
-from gp_sensing.io.survey import save_tracks
+from gp_sensing.io.results.survey import save_tracks
 from gp_sensing.mission import Mission
 from gp_sensing.msg import FieldMap
-from gp_sensing.nodes import convert
-from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
 from gp_sensing.simulation.tracks import TrackLog
 from gp_sensing.simulation.vehicle import STEP, make_vehicle
 

@@ -10,10 +10,10 @@ from nav_msgs.msg import Odometry
 
 from gp_sensing.arrays import Array
 from gp_sensing.io import messages
-from gp_sensing.io.survey import save_tracks
+from gp_sensing.io.results.survey import save_tracks
 from gp_sensing.mission import Mission
 from gp_sensing.msg import FieldMap
-from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
 from gp_sensing.simulation.tracks import TrackLog
 
 QUEUE = 200  # messages

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.planning.zones import Zone
+from gp_sensing.geometry.zones import Zone
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from gp_sensing.errors import InputError
-from gp_sensing.planning.bal import BAL, APrioriGreedy, ImplicitExploration
-from gp_sensing.planning.centralized import CAS
-from gp_sensing.planning.greedy import DAS, Nearest, Random
-from gp_sensing.planning.informative import Informative
-from gp_sensing.planning.lawnmower import Lawnmower
-from gp_sensing.planning.mutual_information import MutualInformation
-from gp_sensing.planning.planner import Planner
-from gp_sensing.planning.rc_das import RCDAS
-from gp_sensing.planning.zones import Zone
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.planning.planners.bal import BAL, APrioriGreedy, ImplicitExploration
+from gp_sensing.planning.planners.base import Planner
+from gp_sensing.planning.planners.cas import CAS
+from gp_sensing.planning.planners.greedy import DAS, Nearest, Random
+from gp_sensing.planning.planners.informative import Informative
+from gp_sensing.planning.planners.lawnmower import Lawnmower
+from gp_sensing.planning.planners.mutual_information import MutualInformation
+from gp_sensing.planning.planners.rc_das import RCDAS
 
 PLANNERS: dict[str, type[Planner]] = {
     "informative": Informative,

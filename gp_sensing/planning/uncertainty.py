@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.exact import ExactGP
 from gp_sensing.gp.linalg import cholesky, whitener
-from gp_sensing.gp.view import View
-from gp_sensing.planning.planner import Situation
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.models.view import PositionView
+from gp_sensing.planning.planners.base import Situation
 
 
 class Uncertainty:
@@ -16,8 +16,8 @@ class Uncertainty:
 
     def __init__(self, situation: Situation) -> None:
         model = situation.model
-        self.inputs = model.inputs if isinstance(model, View) else np.asarray
-        model = model.model if isinstance(model, View) else model
+        self.inputs = model.inputs if isinstance(model, PositionView) else np.asarray
+        model = model.model if isinstance(model, PositionView) else model
         self.prior = model.prior
         held = isinstance(model, ExactGP) and len(model.X)
         X = model.X if held else self.inputs(situation.sampled)  # type: ignore[attr-defined]

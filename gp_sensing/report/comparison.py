@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gp_sensing.arrays import Array
-from gp_sensing.io.output import write_summary
-from gp_sensing.io.table_writer import write_table
+from gp_sensing.io.results.folder import write_summary
+from gp_sensing.io.tables.writer import write_table
 from gp_sensing.report.figures import panels, plain
 from gp_sensing.report.page import write_page
 

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from scipy.stats import chi2
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.grid import GridMap
-from gp_sensing.io.output import write_summary
-from gp_sensing.io.trajectory import Trajectory
+from gp_sensing.geometry.grid import GridMap
+from gp_sensing.io.results.folder import write_summary
+from gp_sensing.io.results.trajectory import Trajectory
 from gp_sensing.report.figures import panels, show_grid
 from gp_sensing.report.metrics import distances, track_scores
 from gp_sensing.report.page import Headlines, write_page

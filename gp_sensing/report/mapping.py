@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.evidence import value_spread
-from gp_sensing.gp.grid import GridMap, grid_points
-from gp_sensing.gp.mapping import Channel, Mapped
-from gp_sensing.gp.nonstationary import Nonstationary
-from gp_sensing.gp.outliers import DROPOUT, SPIKE
-from gp_sensing.io.mapped import as_grid
-from gp_sensing.io.output import write_summary
-from gp_sensing.io.samples import Samples
-from gp_sensing.io.times import spelled
+from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.gp.fitting.exact import value_spread
+from gp_sensing.gp.kernels.nonstationary import Nonstationary
+from gp_sensing.io.results.folder import write_summary
+from gp_sensing.io.results.map_command import as_grid
+from gp_sensing.io.samples import SampleTable
+from gp_sensing.io.tables.times import spelled
+from gp_sensing.mapping.mapper import Channel, MapResult
+from gp_sensing.mapping.outliers import DROPOUT, SPIKE
 from gp_sensing.report.figures import panels, plain, show_grid
 from gp_sensing.report.metrics import map_scores
 from gp_sensing.report.page import Headlines, write_page
@@ -24,7 +24,11 @@ CHANNELS_DRAWN, SAMPLES_DRAWN = 3, 30_000
 
 
 def report_mapping(
-    folder: Path, samples: Samples, mapped: Mapped, settings: dict[str, Any], warnings: list[str]
+    folder: Path,
+    samples: SampleTable,
+    mapped: MapResult,
+    settings: dict[str, Any],
+    warnings: list[str],
 ) -> Headlines:
     counts = np.isfinite(samples.Y).sum(axis=0)
     channels = {c.name: _summary(c, int(n)) for c, n in zip(mapped.channels, counts, strict=True)}
@@ -87,7 +91,7 @@ def _row(name: str, about: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _figure(samples: Samples, channel: Channel, k: int, grid: GridMap | None) -> Figure:
+def _figure(samples: SampleTable, channel: Channel, k: int, grid: GridMap | None) -> Figure:
     figure, axes = panels(2 if grid else 1, 2)
     rows = np.flatnonzero(np.isfinite(samples.Y[:, k]) & (channel.outliers == 0))
     places = samples.geographic.unwrapped(samples.X) if samples.geographic else samples.X
@@ -125,7 +129,7 @@ def _opacity(std: Array, values: Array) -> Array:
     return np.interp(doubt, [0.4, 1], [1, 0.2])
 
 
-def _latent_figure(samples: Samples, kernel: Nonstationary, planar: Mapped | None) -> Figure:
+def _latent_figure(samples: SampleTable, kernel: Nonstationary, planar: MapResult | None) -> Figure:
     titles, labels = kernel.layers(kernel.bases), [plain(name) for name in samples.inputs]
     figure, axes = panels(1, len(titles))
     X, knots = samples.X[:: len(samples.X) // SAMPLES_DRAWN + 1], kernel.latent.points
@@ -150,7 +154,7 @@ def _latent_figure(samples: Samples, kernel: Nonstationary, planar: Mapped | Non
     return figure
 
 
-def _to_scale(panel: Any, samples: Samples) -> None:
+def _to_scale(panel: Any, samples: SampleTable) -> None:
     """A metre is as long east as north, and a second is no length."""
     if samples.geographic:
         east, north = samples.geographic.unit_lengths

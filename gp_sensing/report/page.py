@@ -10,7 +10,7 @@ import jinja2
 import yaml
 from matplotlib.figure import Figure
 
-from gp_sensing.io.output import write_text
+from gp_sensing.io.results.folder import write_text
 from gp_sensing.version import VERSION
 
 Headlines = list[tuple[str, str]]

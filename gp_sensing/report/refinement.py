@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.model import Prior
-from gp_sensing.io.output import write_summary
+from gp_sensing.gp.prior import Prior
+from gp_sensing.io.results.folder import write_summary
 from gp_sensing.report.figures import panels, plain
 from gp_sensing.report.metrics import rms
 from gp_sensing.report.page import Headlines, write_page

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gp_sensing.gp.catalogue import describe_prior
-from gp_sensing.gp.model import Prior
-from gp_sensing.io.mavlink_mission import Autopilot
-from gp_sensing.io.output import replacing, write_summary
-from gp_sensing.io.route_files import route_file_names
+from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.serialisation import describe_prior
+from gp_sensing.io.results.folder import replacing, write_summary
+from gp_sensing.io.results.mavlink_mission import Autopilot
+from gp_sensing.io.results.route_files import route_file_names
 from gp_sensing.mission import Mission
-from gp_sensing.mission.expected_uncertainty import ExpectedUncertainty
-from gp_sensing.mission.preplanning import Route
+from gp_sensing.mission.waypoints.expected_uncertainty import ExpectedUncertainty
+from gp_sensing.mission.waypoints.route import Route
 from gp_sensing.report.figures import draw_places, panels, show_grid
 from gp_sensing.report.page import Headlines, write_page
 

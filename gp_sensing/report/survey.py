@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gp_sensing.gp.grid import grid_points
-from gp_sensing.io.output import write_summary
-from gp_sensing.io.survey import Survey
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.io.results.folder import write_summary
+from gp_sensing.io.results.survey import Survey
 from gp_sensing.report.figures import draw_places, panels, show_grid
 from gp_sensing.report.page import Headlines, write_page
 from gp_sensing.report.survey_scores import (

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.catalogue import describe_prior
-from gp_sensing.gp.grid import grid_points
-from gp_sensing.io.survey import Survey
-from gp_sensing.mission.fusion import Fitting, make_fusion, map_time
-from gp_sensing.mission.reports import Report
-from gp_sensing.mission.trust import screened
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.gp.serialisation import describe_prior
+from gp_sensing.io.results.survey import Survey
+from gp_sensing.mission.protocol import Report
+from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
+from gp_sensing.mission.station.trust import screen_reports
 from gp_sensing.report.metrics import distances, map_scores, rms, track_scores
 
 Truth = Callable[[Array, float], Array]  # of points and a time
@@ -35,7 +35,7 @@ def summarise(survey: Survey, truth: Truth | None) -> dict[str, Any]:
         "seed": mission.seed,
         "samples": sum(len(report.samples) for report in survey.reports),
         "unfinished": [robot.name for robot in mission.robots if robot.name not in finished],
-        "left_out": screened(mission, survey.reports)[1],
+        "left_out": screen_reports(mission, survey.reports)[1],
         "robots": {report.robot: _robot(survey, report) for report in survey.reports},
     }
     if mission.origin:
@@ -78,7 +78,9 @@ def position_errors(track: Array) -> tuple[Array, Array]:
 def learning_curve(survey: Survey, truth: Truth, count: int = 16) -> Array:
     """Rows of (budget spent a robot, RMSE of the fused map), under the final hyperparameters."""
     mission = survey.mission
-    reports = [report for report in screened(mission, survey.reports)[0] if len(report.samples)]
+    reports = [
+        report for report in screen_reports(mission, survey.reports)[0] if len(report.samples)
+    ]
     points = grid_points(*mission.axes())
     points = points[mission.area.mapped(points, mission.resolution)]
     points = np.random.default_rng(0).permutation(points)[:3000]

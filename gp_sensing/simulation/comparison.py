@@ -11,13 +11,13 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.gp.catalogue import fit_named
-from gp_sensing.gp.exact import ExactGP
-from gp_sensing.gp.grid import grid_points
-from gp_sensing.gp.partition import spread_out
-from gp_sensing.io.survey import Survey
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.gp.fitting.by_name import fit_named
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.partition import farthest_point_order
+from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import parse_mission
-from gp_sensing.mission.fusion import map_time
+from gp_sensing.mission.station.fusion import map_time
 from gp_sensing.mission.summaries import nearness
 from gp_sensing.report.metrics import rms
 from gp_sensing.report.survey_scores import Truth, learning_curve, summarise, true_values
@@ -25,7 +25,7 @@ from gp_sensing.simulation.fields import true_field
 from gp_sensing.simulation.loop import simulate
 from gp_sensing.threads import keep_freed_memory
 
-MOST_EXACT, MOST_FITTED = 4000, 250  # samples; those fitted are spread out
+MAX_EXACT, MAX_FITTED = 4000, 250  # samples; those fitted are spread out
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ def exact_rmse(survey: Survey, truth: Truth) -> float:
     mission, grid = survey.mission, survey.map
     assert grid
     samples = np.vstack([report.samples for report in survey.reports])
-    samples = samples[:: len(samples) // MOST_EXACT + 1]
+    samples = samples[:: len(samples) // MAX_EXACT + 1]
     X, y = mission.inputs(samples[:, 1:3], samples[:, 0]), samples[:, 3]
-    rows = spread_out(samples[:, :3] * nearness(mission), MOST_FITTED)[0]
+    rows = farthest_point_order(samples[:, :3] * nearness(mission), MAX_FITTED)[0]
     prior = fit_named(X[rows], y[rows], mission.kernel, mission.extent(mission.area))
     points = grid_points(grid.x, grid.y)[np.isfinite(grid.mean.ravel())]
     at = mission.inputs(points, map_time(mission, survey.reports))

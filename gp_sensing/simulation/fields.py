@@ -12,13 +12,13 @@ from scipy.spatial import QhullError
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.gp.grid import grid_points
-from gp_sensing.io.columns import channel_columns, input_columns
+from gp_sensing.geometry.geodesy import Projection
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.geometry.poses import compose
 from gp_sensing.io.coordinates import geographic_columns, units_a_degree
-from gp_sensing.io.tables import read_table
-from gp_sensing.localization.geodesy import Projection
-from gp_sensing.localization.poses import compose
-from gp_sensing.mission.config import Mission
+from gp_sensing.io.tables.columns import channel_columns, input_columns
+from gp_sensing.io.tables.reader import read_table
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.settings import suggestion
 
 Frame = Callable[[Array], Array]  # (n, 2) points to (n,) values

@@ -7,14 +7,14 @@ from itertools import zip_longest
 import numpy as np
 
 from gp_sensing.driving.pilot import Pilot
-from gp_sensing.gp.grid import GridMap
+from gp_sensing.geometry.grid import GridMap
+from gp_sensing.geometry.poses import compose
+from gp_sensing.io.bags.writer import BagWriter
 from gp_sensing.io.mission_file import known_map
-from gp_sensing.io.recording import BagWriter
-from gp_sensing.io.survey import Survey
+from gp_sensing.io.results.survey import Survey
 from gp_sensing.localization import Estimate, Localizer
-from gp_sensing.localization.poses import compose
 from gp_sensing.mission import BaseStation, Mission, Robot
-from gp_sensing.mission.robot import PATIENCE
+from gp_sensing.mission.robot.state_machine import PATIENCE
 from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.simulation.fields import Field, Sensor, true_field
 from gp_sensing.simulation.tracks import track_row

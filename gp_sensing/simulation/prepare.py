@@ -6,8 +6,8 @@ from pathlib import Path
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.mission_file import known_map, load_mission
-from gp_sensing.io.output import prepare_folder, unused_name, write_settings
-from gp_sensing.localization.known_map import KnownMap
+from gp_sensing.io.results.folder import prepare_folder, unused_name, write_settings
+from gp_sensing.localization.known_map.observation import KnownMap
 from gp_sensing.mission import Mission
 from gp_sensing.simulation.fields import true_field
 

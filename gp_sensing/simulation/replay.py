@@ -8,10 +8,10 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.logs import Event, Kind, Log
-from gp_sensing.io.trajectory import Trajectory
+from gp_sensing.io.drive_log import Event, Kind, Log
+from gp_sensing.io.results.trajectory import Trajectory
 from gp_sensing.localization import Localizer
-from gp_sensing.localization.history import interpolate
+from gp_sensing.localization.positioning.odometry_history import interpolate
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """Where a simulated robot truly went, beside where it believed that it was."""
 
 from gp_sensing.arrays import Array
-from gp_sensing.localization.poses import compose
-from gp_sensing.localization.tracker import PoseTracker
+from gp_sensing.geometry.poses import compose
+from gp_sensing.localization.positioning.pose_tracker import PoseTracker
 
-MOST_ROWS = 10_000  # of a track; a longer one is thinned
+MAX_ROWS = 10_000  # of a track; a longer one is thinned
 
 
 def track_row(
@@ -35,5 +35,5 @@ class TrackLog:
             believed = self.belief.pose(t) if self.belief.ready else true
             reckoned = compose(self._start, self.belief.odometry.at(t))
             self.rows.append(track_row(t, distance, true, believed, reckoned))
-        if len(self.rows) > MOST_ROWS:
+        if len(self.rows) > MAX_ROWS:
             self.rows, self._stride = [*self.rows[:-1:2], self.rows[-1]], 2 * self._stride

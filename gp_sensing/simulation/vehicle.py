@@ -3,8 +3,8 @@
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.localization.poses import between, compose
-from gp_sensing.mission.config import Mission
+from gp_sensing.geometry.poses import between, compose
+from gp_sensing.mission.config.mission import Mission
 
 STEP = 0.2  # seconds
 AT_REST = 0.02  # of the top speed

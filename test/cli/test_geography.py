@@ -4,8 +4,8 @@ import pytest
 from helpers import ONE_KERNEL, assert_refused, data, gp_sensing_here, succeed
 
 from gp_sensing.io import load_map
-from gp_sensing.io.bags import typestore
-from gp_sensing.io.recording import BagWriter
+from gp_sensing.io.bags.reader import typestore
+from gp_sensing.io.bags.writer import BagWriter
 
 
 def field(lon, lat):

@@ -11,8 +11,8 @@ from scipy.stats import multivariate_normal
 
 from gp_sensing.errors import InputError
 from gp_sensing.gp import GOSGP, ExactGP, Matern12, Matern32, Matern52, Prior, fit_prior
-from gp_sensing.gp.evidence import log_evidence
-from gp_sensing.gp.kernels import KERNELS
+from gp_sensing.gp.fitting.exact import log_evidence
+from gp_sensing.gp.kernels.stationary import KERNELS
 
 each_kernel = pytest.mark.parametrize("family", KERNELS.values())
 

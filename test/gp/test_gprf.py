@@ -10,10 +10,10 @@ from scipy.stats import multivariate_normal
 
 from gp_sensing import gp
 from gp_sensing.gp import Matern12, Matern32, Prior, SquaredExponential
-from gp_sensing.gp.gprf import GPRF, neighbouring
-from gp_sensing.gp.gprf_fit import PARTITIONS, fit_prior_by_gprf
-from gp_sensing.gp.kernels import KERNELS
-from gp_sensing.gp.methods import Method
+from gp_sensing.gp.fitting.gprf import GPRF, neighbouring
+from gp_sensing.gp.fitting.gprf_prior import PARTITIONS, fit_prior_by_gprf
+from gp_sensing.gp.kernels.stationary import KERNELS
+from gp_sensing.mapping.methods import Method
 
 
 def evidence(prior, X, Y):

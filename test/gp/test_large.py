@@ -10,8 +10,8 @@ from gp_sensing import gp
 from gp_sensing.errors import InputError
 from gp_sensing.gp import Matern32, Prior
 from gp_sensing.gp.linalg import times_upper
-from gp_sensing.gp.methods import METHODS, Method
 from gp_sensing.gp.partition import Tree, grid_blocks
+from gp_sensing.mapping.methods import METHODS, Method
 
 problems = given(
     seed=st.integers(0, 999), d=st.sampled_from([1, 2, 3, 7]), blocks=st.integers(1, 6)
@@ -70,7 +70,7 @@ def test_lma_of_the_highest_order_is_the_exact_gp(seed, d, blocks):
 def test_lma_is_the_same_when_it_has_no_room_to_keep_its_factors(monkeypatch):
     prior, X, y, T, S = problem(0, 2)
     kept = gp.LMA(prior, support=S, blocks=5).condition(X, y).predict(T)
-    monkeypatch.setattr("gp_sensing.gp.lma.KEPT_ENTRIES", 0)
+    monkeypatch.setattr("gp_sensing.gp.models.lma.KEPT_ENTRIES", 0)
     assert_close(gp.LMA(prior, support=S, blocks=5).condition(X, y), T, kept)
 
 

@@ -15,9 +15,9 @@ import pytest
 from helpers import COMMAND, ONE_KERNEL, assert_refused, succeed
 
 from gp_sensing import gp
-from gp_sensing.gp.methods import METHODS, Method
-from gp_sensing.gp.mpi import run_on_ranks
-from gp_sensing.gp.workers import cluster
+from gp_sensing.gp.parallel.mpi import run_on_ranks
+from gp_sensing.gp.parallel.workers import cluster
+from gp_sensing.mapping.methods import METHODS, Method
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("mpiexec") and find_spec("mpi4py")), reason="needs mpiexec and mpi4py"

@@ -18,19 +18,22 @@ from gp_sensing.gp import (
     fit_lisal,
     fit_prior,
 )
-from gp_sensing.gp.catalogue import BASES, build_prior, describe_prior
-from gp_sensing.gp.evidence import log_evidence
-from gp_sensing.gp.information import most_informative
-from gp_sensing.gp.lisal import Learner
-from gp_sensing.gp.nonstationary import FORMS, Latent
-from gp_sensing.gp.spacetime import SPACE_TIME
+from gp_sensing.gp.fitting.exact import log_evidence
+from gp_sensing.gp.fitting.lisal import LisalLearner
+from gp_sensing.gp.kernels.names import BASE_KERNELS
+from gp_sensing.gp.kernels.nonstationary import FORMS, Latent
+from gp_sensing.gp.kernels.spacetime import SPACE_TIME
+from gp_sensing.gp.mutual_information import most_informative
+from gp_sensing.gp.serialisation import build_prior, describe_prior
 
 NAMES = [*SPACE_TIME, "matern32", "squared_exponential"]
 
 
 def nonstationary(form, name, seed, strength=1.0, even=None):
     rng = np.random.default_rng(seed)
-    bases = [BASES[name](rng.uniform(0.5, 4, 3), 2) for _ in range(1 + 2 * (form == "mixture"))]
+    bases = [
+        BASE_KERNELS[name](rng.uniform(0.5, 4, 3), 2) for _ in range(1 + 2 * (form == "mixture"))
+    ]
     weights = strength * rng.normal(size=(20, len(FORMS[form].layers(bases))))
     return FORMS[form](bases, Latent(rng.uniform(0, 5, (20, 3)), np.ones(3), weights), even)
 
@@ -48,7 +51,7 @@ def test_cressie_and_huang_s_examples_are_as_published():
 @given(form=st.sampled_from([None, *FORMS]), seed=st.integers(0, 999))
 def test_kernels_are_positive_definite(name, form, seed):
     X = np.random.default_rng(seed).uniform(0, 5, (120, 3))
-    kernel = BASES[name]([1, 2, 1], 2)
+    kernel = BASE_KERNELS[name]([1, 2, 1], 2)
     kernel = nonstationary(form, name, seed, even=kernel) if form else kernel
     K = kernel(X, X)
     assert np.linalg.eigvalsh(K)[0] > -1e-9
@@ -78,15 +81,17 @@ def test_a_flat_latent_gives_the_stationary_kernel(form, name):
 @pytest.mark.parametrize("name", SPACE_TIME)
 def test_the_gradient_of_a_space_time_kernel_s_evidence(name):
     (X, y, _), theta = dense.sample_problem(0, 25, d=3), np.array([1, 0.5, 0.8, 0, -1])
-    numeric = approx_fprime(theta, lambda theta: log_evidence(theta, BASES[name], X, y)[0], 1e-7)
-    assert log_evidence(theta, BASES[name], X, y)[1] == pytest.approx(numeric, abs=1e-4)
+    numeric = approx_fprime(
+        theta, lambda theta: log_evidence(theta, BASE_KERNELS[name], X, y)[0], 1e-7
+    )
+    assert log_evidence(theta, BASE_KERNELS[name], X, y)[1] == pytest.approx(numeric, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", NAMES[:4])
 @pytest.mark.parametrize("form", FORMS)
 def test_the_gradient_of_lisal_s_objective(form, name):
     X, y, _ = dense.sample_problem(0, 25, d=3)
-    learner = Learner(X, y, Prior(BASES[name]([3, 4, 2]), 0.3), form, 3)
+    learner = LisalLearner(X, y, Prior(BASE_KERNELS[name]([3, 4, 2]), 0.3), form, 3)
     learner.learn(X[:5])
     theta = learner.theta + np.random.default_rng(0).normal(0, 0.3, len(learner.theta))
     numeric = approx_fprime(theta, lambda theta: learner.cost(theta)[0], 1e-7)
@@ -159,7 +164,9 @@ def test_a_space_time_kernel_forecasts():
 @pytest.mark.parametrize("form", FORMS)
 def test_a_prior_survives_json(form):
     prior, X = (
-        Prior(nonstationary(form, "separable", 0, even=BASES["separable"]([1, 2, 3])), 0.1, 4),
+        Prior(
+            nonstationary(form, "separable", 0, even=BASE_KERNELS["separable"]([1, 2, 3])), 0.1, 4
+        ),
         dense.sample_problem(0, 9, d=3)[0],
     )
     values = json.loads(json.dumps(describe_prior(prior)))

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gp_sensing.gp import GOSGP, Matern32, Prior, SquaredExponential, batched, select_support
-from gp_sensing.gp.support import SupportSet
+from gp_sensing.gp import GOSGP, Matern32, Prior, SquaredExponential, select_support
+from gp_sensing.gp.models import batched_gosgp as batched
+from gp_sensing.gp.models.support import SupportSet
 
 PRIOR = Prior(Matern32([2, 3], 1.4), 0.2, 3)
 SUPPORT = dense.sample_problem(99, 12)[0]

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gp_sensing.gp.outliers import DROPOUT, SPIKE, find_outliers
 from gp_sensing.io import fixes
+from gp_sensing.mapping.outliers import DROPOUT, SPIKE, find_outliers
 
 
 def survey(seed, count=1500):

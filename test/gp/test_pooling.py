@@ -8,9 +8,8 @@ from scipy.spatial import KDTree
 from scipy.stats import multivariate_normal
 
 from gp_sensing.gp import ExactGP, Matern32, Prior
-from gp_sensing.gp.pooling import Pool, PooledGP, hedged
-from gp_sensing.gp.tiled import predict_pooled
-from gp_sensing.gp.uneven_fit import LEAST_NOISE, MEAN_VARIANCE, Fit, UnevenFitter
+from gp_sensing.gp.fitting.varying_amplitude import MEAN_VARIANCE, MIN_NOISE, AmplitudeFitter, Fit
+from gp_sensing.gp.models.pooled import Pool, PooledGP, blend_with_stationary, predict_pooled
 
 PRIOR = Prior(Matern32([2, 3]), 0.1, 3)
 
@@ -50,8 +49,11 @@ def test_a_hedge_keeps_half_the_weight_unless_it_predicts_worse():
     X = np.random.default_rng(0).uniform(0, 10, (150, 2))
     pool = Pool.of(X, dense.draw(PRIOR, X)[:, 0], 150)
     wrong = Prior(Matern32(0.2), 0.1, 3)
-    assert [weight for weight, _ in hedged([(1.0, wrong)], PRIOR, pool)] == [0.5, 0.5]
-    weights = [weight for weight, _ in hedged([(1.0, PRIOR)], wrong, pool)]
+    assert [weight for weight, _ in blend_with_stationary([(1.0, wrong)], PRIOR, pool)] == [
+        0.5,
+        0.5,
+    ]
+    weights = [weight for weight, _ in blend_with_stationary([(1.0, PRIOR)], wrong, pool)]
     assert sum(weights) == pytest.approx(1)
     assert weights[1] < 0.05
 
@@ -65,15 +67,15 @@ def test_tiles_agree_with_the_whole():
 
 
 def test_the_evidence_its_gradient_and_its_information_are_those_of_the_kernel(monkeypatch):
-    monkeypatch.setattr("gp_sensing.gp.uneven.CAUTION", 0)
+    monkeypatch.setattr("gp_sensing.gp.kernels.varying_amplitude.CAUTION", 0)
     X, y, _ = dense.sample_problem(0, 30)
     y, counts = (y - y.mean()) / y.std(), 1.0 + np.arange(30) % 3
-    fitter, rows = UnevenFitter(Pool(X, y, counts), 1.0), np.arange(30)
+    fitter, rows = AmplitudeFitter(Pool(X, y, counts), 1.0), np.arange(30)
     theta = np.random.default_rng(0).normal(0, 0.5, 6 + len(fitter._knots))
 
     def covariance(theta):
         prior = fitter.prior(Fit(Matern32, 0.8, theta, information=np.eye(len(theta))))
-        noise = prior.noise_std**2 / counts + LEAST_NOISE
+        noise = prior.noise_std**2 / counts + MIN_NOISE
         return prior.kernel(X, X) + MEAN_VARIANCE + np.diag(noise)
 
     def evidence(theta):
@@ -96,7 +98,9 @@ def test_it_learns_where_the_field_is_rough_in_any_units(scale, offset):
         + (X[:, 0] > 12) * np.sin(X[:, 0]) * np.cos(X[:, 1])
         + rng.normal(0, 0.02, 160)
     )
-    prior = UnevenFitter(Pool.of(scale * X + offset, y / scale, 160), 1.6 * scale).best("matern32")
+    prior = AmplitudeFitter(Pool.of(scale * X + offset, y / scale, 160), 1.6 * scale).best(
+        "matern32"
+    )
     calm, rough = prior.kernel.amplitude(scale * np.array([[4.0, 10], [16, 10]]) + offset)
     assert rough > 5 * calm
     assert KDTree(X).query((prior.kernel.roughness.points - offset) / scale)[0].max() < 1e-6

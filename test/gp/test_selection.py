@@ -6,8 +6,8 @@ from scipy.stats import norm
 
 from gp_sensing import gp
 from gp_sensing.gp import Matern12, Matern32, Matern52, Prior, Rotated, Sum
-from gp_sensing.gp.channels import chance_heard, choose_priors
-from gp_sensing.gp.conditionals import Form, draw_conditionals, score
+from gp_sensing.gp.fitting.vecchia import KernelLayout, draw_conditionals, score
+from gp_sensing.mapping.channels import choose_priors, detection_probability
 
 X = dense.sample_problem(0, 1500, side=30)[0]
 
@@ -15,7 +15,7 @@ X = dense.sample_problem(0, 1500, side=30)[0]
 @pytest.mark.parametrize("d", [1, 2, 3, 7])
 def test_the_score_is_that_of_the_literal_conditionals(d):
     points, y, _ = dense.sample_problem(1, 60, d)
-    rng, form = np.random.default_rng(0), Form((Matern12, Matern52), d)
+    rng, form = np.random.default_rng(0), KernelLayout((Matern12, Matern52), d)
     data = draw_conditionals(points, y, 30, 6, rng)
     theta, trend = rng.normal(0.3, 0.3, 2 * d + 5), rng.normal(0, 0.3, d + 1)
 
@@ -84,5 +84,5 @@ def test_many_channels_share_a_kernel_in_their_own_units():
     Y[X[:, 0] > 15, 0] = np.nan
     priors = choose_priors(X, Y, method="auto", kernel="auto", spatial=2)
     assert [prior.noise_std for prior in priors] / units == pytest.approx(0.1, rel=0.35)
-    heard = chance_heard(X, Y, np.array([[5, 15], [25, 15], [1e3, 0]]))
+    heard = detection_probability(X, Y, np.array([[5, 15], [25, 15], [1e3, 0]]))
     assert heard[0] == pytest.approx([1, 0, 0.5], abs=0.05)

@@ -7,10 +7,10 @@ from drives import as_bag, as_table, wander
 from helpers import data
 
 from gp_sensing.errors import InputError
-from gp_sensing.io.bag_topics import Topics, choose_topics
-from gp_sensing.io.bags import open_bag
-from gp_sensing.io.logs import Kind, open_log, topic_events
-from gp_sensing.localization.history import interpolate
+from gp_sensing.io.bags.reader import open_bag
+from gp_sensing.io.bags.topics import Topics, choose_topics
+from gp_sensing.io.drive_log import Kind, open_log, topic_events
+from gp_sensing.localization.positioning.odometry_history import interpolate
 
 
 def events(path, topics=None):
@@ -42,7 +42,7 @@ def test_a_ros_1_bag_reads_as_the_table_does(tmp_path, expected):
 
 
 def test_a_split_bag_is_read_in_the_order_of_its_numbers(tmp_path, expected, monkeypatch):
-    monkeypatch.setattr("gp_sensing.io.logs.REORDER", 0)
+    monkeypatch.setattr("gp_sensing.io.drive_log.REORDER", 0)
     rows = messages(tmp_path)
     (tmp_path / "split").mkdir()
     for k in range(15):

@@ -15,7 +15,7 @@ from bag_files import messages, write
 from helpers import ONE_KERNEL, assert_refused, data, gp_sensing_here
 
 from gp_sensing.errors import InputError
-from gp_sensing.io.bags import open_bag
+from gp_sensing.io.bags.reader import open_bag
 
 
 @pytest.fixture(scope="module")

@@ -6,10 +6,10 @@ from helpers import FIXTURES, small_mission
 
 from gp_sensing.errors import InputError
 from gp_sensing.io import load_map, load_mission
-from gp_sensing.io.output import prepare_folder, replacing
-from gp_sensing.io.survey import load_survey, save_survey
-from gp_sensing.io.table_writer import write_table
-from gp_sensing.io.tables import read_table
+from gp_sensing.io.results.folder import prepare_folder, replacing
+from gp_sensing.io.results.survey import load_survey, save_survey
+from gp_sensing.io.tables.reader import read_table
+from gp_sensing.io.tables.writer import write_table
 from gp_sensing.mission import BaseStation
 from gp_sensing.simulation import simulate
 

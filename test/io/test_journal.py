@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 from gp_sensing.errors import InputError
 from gp_sensing.io import load_map
-from gp_sensing.io.checkpoint import Checkpoint, save_pose
-from gp_sensing.io.journal import Journal, read_journal
-from gp_sensing.io.received import Received, fuse_journals
+from gp_sensing.io.journals.checkpoint import Checkpoint, save_pose
+from gp_sensing.io.journals.journal import Journal, read_journal
+from gp_sensing.io.journals.received import ReceivedJournals, fuse_journals
 from gp_sensing.localization import Estimate
 from gp_sensing.mission import BaseStation, Robot
 
@@ -86,10 +86,10 @@ def test_a_base_station_that_had_only_a_summary_knows_the_robot_after_a_restart(
     robot, station = Drive(Robot(mission, "robot1")).run().robot, BaseStation(mission)
     robot.bulletin()  # is lost
     station.receive(robot.bulletin())
-    (received := Received(tmp_path, mission, pytest.fail)).keep(station.heard("robot1"))
+    (received := ReceivedJournals(tmp_path, mission, pytest.fail)).keep(station.heard("robot1"))
     received.keep_command("pause", 5)
     received.close()
-    station, received = BaseStation(mission), Received(tmp_path, mission, pytest.fail)
+    station, received = BaseStation(mission), ReceivedJournals(tmp_path, mission, pytest.fail)
     assert [station.receive(bulletin) for bulletin in received.restore()] == [True]
     assert (station.fuse(quick=True) is not None, received.last_command()) == (True, ("pause", 5))
     for _ in range(30):

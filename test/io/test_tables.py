@@ -12,12 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gp_sensing.errors import InputError
-from gp_sensing.io import load_map, load_mission, save_map, tables
-from gp_sensing.io.columns import channel_columns, input_columns
-from gp_sensing.io.logs import Kind, Topics, open_log
+from gp_sensing.io import load_map, load_mission, save_map
+from gp_sensing.io.drive_log import Kind, Topics, open_log
 from gp_sensing.io.samples import Selection, read_samples
-from gp_sensing.io.table_writer import write_table
-from gp_sensing.io.tables import Dialect, read_table
+from gp_sensing.io.tables import reader as tables
+from gp_sensing.io.tables.columns import channel_columns, input_columns
+from gp_sensing.io.tables.reader import Dialect, read_table
+from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_bytes
 
 NOON = datetime.datetime(2024, 3, 14, 12, 30, 5, tzinfo=datetime.UTC).timestamp()
@@ -250,7 +251,7 @@ def test_sizes_are_limited_before_anything_is_unpacked(read, monkeypatch):
     read.path.write_bytes(gzip.compress(bytes(10**7)))
     with pytest.raises(InputError, match="too large"):
         read_bytes(read.path, 2 * 10**6)
-    monkeypatch.setattr(tables, "MOST_ROWS", 5)
+    monkeypatch.setattr(tables, "MAX_ROWS", 5)
     with pytest.raises(InputError, match="the limit is 5"):
         read("x,y\n" + "1,2\n" * 9)
 

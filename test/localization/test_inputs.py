@@ -8,15 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from gp_sensing.geometry.poses import wrap
 from gp_sensing.io import messages
-from gp_sensing.localization.clocks import StampCheck
-from gp_sensing.localization.course import CourseFilter
-from gp_sensing.localization.frames import FrameTree
-from gp_sensing.localization.poses import wrap
-from gp_sensing.localization.positioning import Positioning
-from gp_sensing.localization.satellite import Alignment
-from gp_sensing.localization.scatter import Scatter
-from gp_sensing.localization.tracker import PoseTracker
+from gp_sensing.localization.positioning.clocks import StampCheck
+from gp_sensing.localization.positioning.course import CourseFilter
+from gp_sensing.localization.positioning.frames import FrameTree
+from gp_sensing.localization.positioning.gps_alignment import GpsAlignment
+from gp_sensing.localization.positioning.pose_tracker import PoseTracker
+from gp_sensing.localization.positioning.scatter import PositionNoise
+from gp_sensing.localization.positioning.sources import Positioning
 
 
 @pytest.mark.parametrize("commanded", [True, False])
@@ -28,7 +28,9 @@ def test_the_course_made_good_gives_the_heading_whatever_was_guessed(commanded):
             course.command(1, 0)
         for t in np.arange(0, 12, 0.2):
             true = t * np.array([np.cos(yaw), np.sin(yaw)])
-            course.add_fix(t, true + rng.normal(0, 0.2, 2) + 40 * (round(t, 1) == 11))  # one is wild
+            course.add_fix(
+                t, true + rng.normal(0, 0.2, 2) + 40 * (round(t, 1) == 11)
+            )  # one is wild
         assert course.heading_known
         errors.append([wrap(course.yaw - yaw), np.linalg.norm(course.pose[:2] - true)])
     heading, position = np.sqrt(np.mean(np.square(errors), axis=0))
@@ -48,7 +50,7 @@ def test_a_compass_or_a_gyroscope_shows_a_turn_on_the_spot(absolute):
 
 @given(std=st.floats(0.01, 3), seed=st.integers(0, 99))
 def test_scatter_is_measured_at_any_speed_and_with_uneven_stamps(std, seed):
-    rng, scatter = np.random.default_rng(seed), Scatter()
+    rng, scatter = np.random.default_rng(seed), PositionNoise()
     for t in rng.uniform(0.1, 0.3, 50).cumsum():
         scatter.add(t, 20 * t + complex(*rng.normal(0, std, 2)))
     assert 0.55 < scatter.std / std < 1.6
@@ -107,7 +109,7 @@ def test_a_stray_stamp_from_the_future_counts_as_now(first):
 def test_a_fix_that_comes_before_the_odometry_of_its_time_is_not_set_beside_older_odometry():
     tracker = PoseTracker()
     inputs = Positioning(
-        tracker, tracker.add_odometry, Alignment(0, east_north=True), CourseFilter(0, 2, 1)
+        tracker, tracker.add_odometry, GpsAlignment(0, east_north=True), CourseFilter(0, 2, 1)
     )
     for t in range(30):  # as ArduPilot sends them by default
         inputs.add_fix(t, np.array([2.0 * t + 50, 7]), np.zeros((2, 2)), np.zeros(3))

@@ -3,13 +3,13 @@ import numpy as np
 import pytest
 from drives import drive, errors, field, follow, laps
 
-from gp_sensing.gp.grid import grid_points
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.geometry.poses import compose
 from gp_sensing.localization import Localizer, LocalizerSettings
-from gp_sensing.localization.baselines import make_maps
-from gp_sensing.localization.calibration import Calibration
-from gp_sensing.localization.maps import Slice
-from gp_sensing.localization.poses import compose
 from gp_sensing.localization.settings import METHODS
+from gp_sensing.localization.slam.baselines import make_maps
+from gp_sensing.localization.slam.calibration import Calibration
+from gp_sensing.localization.slam.particle_maps import Slice
 
 TILING = Calibration(lengthscale=1.0, noise=0.2, spacing=0.3).tiling()
 SETTINGS = LocalizerSettings(max_particles=100)

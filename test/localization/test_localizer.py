@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.poses import between, compose
 from gp_sensing.localization import Localizer, LocalizerSettings
-from gp_sensing.localization.history import OdometryHistory
-from gp_sensing.localization.motion import MotionModel
-from gp_sensing.localization.particles import Particles
-from gp_sensing.localization.poses import between, compose
+from gp_sensing.localization.filter.motion import MotionModel
+from gp_sensing.localization.filter.particles import Particles
+from gp_sensing.localization.positioning.odometry_history import OdometryHistory
 
 SETTINGS = LocalizerSettings(max_particles=150)
 POSES = st.tuples(*[st.floats(-3, 3)] * 3).map(np.array)

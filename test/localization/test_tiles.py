@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gp_sensing.gp import GOSGP
-from gp_sensing.localization.calibration import Calibration
-from gp_sensing.localization.maps import Slice
-from gp_sensing.localization.tiles import TiledMaps
+from gp_sensing.localization.slam.calibration import Calibration
+from gp_sensing.localization.slam.particle_maps import Slice
+from gp_sensing.localization.slam.tiles import TiledMaps
 
 TILING = Calibration(lengthscale=1.0, noise=0.2, spacing=0.3).tiling()
 

@@ -5,10 +5,10 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import t as student
 
 from gp_sensing.errors import InputError
-from gp_sensing.gp.grid import GridMap
+from gp_sensing.geometry.grid import GridMap
+from gp_sensing.geometry.poses import between, compose
 from gp_sensing.localization import Localizer, LocalizerSettings
-from gp_sensing.localization.known_map import FLOOR, KnownMap
-from gp_sensing.localization.poses import between, compose
+from gp_sensing.localization.known_map.observation import FLOOR, KnownMap
 
 SETTINGS = LocalizerSettings(min_particles=200, max_particles=15_000)
 MAP = true_map()

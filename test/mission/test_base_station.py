@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.grid import grid_points
 from gp_sensing.gp import Committee
-from gp_sensing.gp.grid import grid_points
 from gp_sensing.mission import BaseStation
 from gp_sensing.simulation import simulate
 

@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.geometry.poses import Estimate, between, wrap
 from gp_sensing.gp import Committee, Matern32, Prior
-from gp_sensing.gp.grid import grid_points
 from gp_sensing.io import load_mission
-from gp_sensing.io.survey import Survey, save_survey
-from gp_sensing.localization.poses import Estimate, between, wrap
-from gp_sensing.localization.satellite import Alignment
+from gp_sensing.io.results.survey import Survey, save_survey
+from gp_sensing.localization.positioning.gps_alignment import GpsAlignment
 from gp_sensing.mission import BaseStation, Robot, parse_mission
-from gp_sensing.mission.reports import Bulletin
+from gp_sensing.mission.protocol import Bulletin
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
 
@@ -136,7 +136,7 @@ def test_commands_start_pause_resume_and_recall_a_robot():
 
 @given(yaw=st.floats(-3, 3), seed=st.integers(0, 99))
 def test_fixes_and_odometry_give_the_heading(yaw, seed):
-    rng, alignment, start = np.random.default_rng(seed), Alignment(0.0), np.array([3, 4, yaw])
+    rng, alignment, start = np.random.default_rng(seed), GpsAlignment(0.0), np.array([3, 4, yaw])
     for t in np.arange(0, 20, 0.2):
         true = start + t * np.array([np.cos(yaw), np.sin(yaw), 0])
         estimate = alignment.add(

@@ -6,11 +6,11 @@ import shapely
 from scipy.spatial.distance import cdist
 
 from gp_sensing.errors import InputError
-from gp_sensing.gp.grid import grid_points
+from gp_sensing.geometry.grid import grid_points
 from gp_sensing.mission import parse_mission
-from gp_sensing.mission.expected_uncertainty import assumed_prior, expected_uncertainty
-from gp_sensing.mission.geofence import MOST_CORNERS, corner_count, geofence
-from gp_sensing.mission.preplanning import Route, plan_route
+from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
+from gp_sensing.mission.waypoints.fence import MAX_CORNERS, corner_count, geofence
+from gp_sensing.mission.waypoints.route import Route, plan_route
 from gp_sensing.planning.registry import PLANNERS
 
 pytestmark = pytest.mark.oldest
@@ -127,7 +127,7 @@ def test_a_traced_shore_becomes_a_fence_that_an_autopilot_can_hold():
     shore = np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
     mission, route = planned({"area": shore.tolist(), "robots": 1, "budget": 600})
     fence = geofence(mission, route)
-    assert corner_count(fence) <= MOST_CORNERS
+    assert corner_count(fence) <= MAX_CORNERS
     assert shapely.Polygon(shore).covers(fence)
     assert fence.covers(shapely.LineString(route.points).buffer(0.99))
 

@@ -9,12 +9,12 @@ from helpers import small_mission
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gp_sensing.geometry.grid import grid_points
 from gp_sensing.gp import ExactGP, Matern32, Prior
-from gp_sensing.gp.grid import grid_points
 from gp_sensing.localization import Estimate
 from gp_sensing.mission import BaseStation, Report, Robot
 from gp_sensing.mission.expert import RoughnessExpert
-from gp_sensing.mission.outbox import Outbox
+from gp_sensing.mission.robot.outbox import Outbox
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
 from gp_sensing.simulation.comparison import exact_rmse

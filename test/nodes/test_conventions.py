@@ -11,8 +11,8 @@ from ros import Health
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from gp_sensing.nodes import convert
-from gp_sensing.nodes.base import latched
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.node import latched
 
 
 class Wheels:

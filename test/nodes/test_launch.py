@@ -11,7 +11,7 @@ from ros import ENOUGH, assert_good_survey
 from trials import spent, wait
 
 from gp_sensing.io import load_map
-from gp_sensing.io.bags import open_bag
+from gp_sensing.io.bags.reader import open_bag
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch` has no wheel")
 

@@ -10,10 +10,10 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from ros import odometry
 
-from gp_sensing.gp.grid import GridMap
+from gp_sensing.geometry.grid import GridMap
 from gp_sensing.io import load_map, load_mission
-from gp_sensing.nodes import convert
-from gp_sensing.nodes.base import latched
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.node import latched
 from gp_sensing.simulation import simulate
 
 NODES = ["base_station", "driver", "expert", "field_sensor", "localizer", "simulator"]

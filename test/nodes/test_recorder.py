@@ -3,7 +3,7 @@ from itertools import count
 
 from gp_sensing.msg import Readings
 
-from gp_sensing.io.bags import open_bag
+from gp_sensing.io.bags.reader import open_bag
 
 
 def test_a_recorder_that_is_killed_leaves_what_it_had_heard(rig, tmp_path):

@@ -16,8 +16,8 @@ from ros import ENOUGH, assert_good_survey
 
 from gp_sensing.deploy.supervisor import executable_folder
 from gp_sensing.io import load_map
-from gp_sensing.io.received import fuse_journals
-from gp_sensing.nodes.base import latched
+from gp_sensing.io.journals.received import fuse_journals
+from gp_sensing.nodes.common.node import latched
 
 
 @pytest.mark.parametrize(

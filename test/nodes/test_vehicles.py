@@ -11,9 +11,9 @@ from std_srvs.srv import Trigger
 from vehicles import LATCHED, ORIGIN, Autopilot, Navigator, Vehicle
 from voyage import FIELD
 
-from gp_sensing.gp.grid import grid_points
+from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io import load_mission
-from gp_sensing.io.journal import read_journal
+from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.mission import BaseStation
 
 OURS = {"readings_topic": "/temperature"}

@@ -6,8 +6,8 @@ from scipy.stats import multivariate_normal, norm
 
 from gp_sensing.gp import ExactGP, Matern32, Prior
 from gp_sensing.planning import Budget, Situation, Zone, make_planner
-from gp_sensing.planning.bal_search import Search, draws
-from gp_sensing.planning.belief import Belief
+from gp_sensing.planning.planners.bal_belief import HyperparameterBelief
+from gp_sensing.planning.planners.bal_search import BALSearch, draws
 
 PRIORS = [Prior(Matern32(0.7, 1.5), 0.2), Prior(Matern32(4, 0.6), 0.1), Prior(Matern32(2), 0.3)]
 
@@ -46,7 +46,9 @@ def bellman(X, y, points, stages, readings, path=()):
 
 def search(seed, stages, count, truncation=3.0):
     numbers = draws(stages, count, np.random.default_rng(seed))
-    return Search(Belief.given(PRIORS, *problem(seed)), moves, numbers, truncation), numbers
+    return BALSearch(
+        HyperparameterBelief.given(PRIORS, *problem(seed)), moves, numbers, truncation
+    ), numbers
 
 
 @settings(max_examples=4)

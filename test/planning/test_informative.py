@@ -10,11 +10,11 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 
 from gp_sensing.gp import ExactGP, Matern32, Prior
-from gp_sensing.gp.uneven import Roughness, Uneven
+from gp_sensing.gp.kernels.varying_amplitude import LogAmplitude, VaryingAmplitude
 from gp_sensing.planning import Budget, Situation, Zone, make_planner
-from gp_sensing.planning.centralized import best_joint_walks
-from gp_sensing.planning.route_value import RouteValue
-from gp_sensing.planning.tours import shortened
+from gp_sensing.planning.objectives import RouteValue
+from gp_sensing.planning.planners.cas import best_joint_walks
+from gp_sensing.planning.route.tours import shortened
 from gp_sensing.planning.uncertainty import Uncertainty
 
 BOX, PRIOR = Zone([0, 0, 30, 20]), Prior(Matern32(5), 0.1)
@@ -67,8 +67,8 @@ def test_its_route_leaves_less_variance_than_the_lawnmower_s():
 
 
 def test_it_spends_more_where_the_field_is_rough():
-    rough = Roughness(Matern32(8), np.array([[25.0, 10]]), np.array([2.0]), np.zeros((1, 1)))
-    prior = Prior(Uneven(Matern32(4), 4, 0.5, rough), 0.1)
+    rough = LogAmplitude(Matern32(8), np.array([[25.0, 10]]), np.array([2.0]), np.zeros((1, 1)))
+    prior = Prior(VaryingAmplitude(Matern32(4), 4, 0.5, rough), 0.1)
     stops = make_planner("informative", BOX).plan(situation(np.array([[15.0, 10]]), prior))
     assert np.mean(stops[:, 0] > 15) > 0.75
 

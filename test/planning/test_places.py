@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.roads import Roads
 from gp_sensing.io import load_mission
 from gp_sensing.mission import parse_mission
-from gp_sensing.planning.roads import Roads
 from gp_sensing.simulation import simulate
 
 HAIRPIN = [[[1, 1], [23, 1], [23, 4], [1, 4]], [[12, 4], [12, 11]], [[4, 8], [20, 8]]]

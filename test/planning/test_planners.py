@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from gp_sensing.gp import GOSGP, ExactGP, Matern32, Prior
 from gp_sensing.planning import Budget, Situation, Zone, make_planner
 from gp_sensing.planning.registry import PLANNERS
-from gp_sensing.planning.variances import Variances
+from gp_sensing.planning.rollouts import RolloutVariances
 
 BOX = Zone([0, 0, 30, 20])
 L = Zone([[0, 0], [30, 0], [30, 8], [10, 8], [10, 20], [0, 20]])
@@ -79,7 +79,7 @@ def test_any_model_serves_any_planner(name):
 
 def test_imagined_samples_lower_the_variance_as_real_ones_would():
     X, _, candidates = dense.sample_problem(0, 6)
-    variances = Variances(PRIOR, X, candidates, 2, 2)
+    variances = RolloutVariances(PRIOR, X, candidates, 2, 2)
     variances.sample(np.array([3, 4]), np.array([True, True]))
     variances.sample(np.array([7, 8]), np.array([True, False]))
     for row, taken in zip(variances.field, ([3, 7], [4]), strict=True):

@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
-from gp_sensing.localization.poses import wrap
-from gp_sensing.planning import Zone, dubins
-from gp_sensing.planning.curves import Curve
-from gp_sensing.planning.fairway import Fairway
-from gp_sensing.planning.turning import Turning, TurningRouter
+from gp_sensing.geometry import dubins
+from gp_sensing.geometry.curves import Curve
+from gp_sensing.geometry.poses import wrap
+from gp_sensing.planning import Zone
+from gp_sensing.planning.route.drivable import DrivableRegion
+from gp_sensing.planning.route.turning import Turning, TurningRouter
 
 poses = st.tuples(st.floats(-9, 9), st.floats(-9, 9), st.floats(-4, 4)).map(np.array)
 # Two basins, and between them a channel that is too narrow to turn in, with a bend.
@@ -74,7 +75,9 @@ def test_the_cost_of_turning_to_a_point_is_that_of_the_best_heading_there(start,
 
 
 def test_a_way_leads_through_a_bent_channel_and_keeps_its_clearance():
-    way = Fairway(BASINS, 3, 1).way(np.array([10, 10, 3.0]), np.array([[60, 42, 0.0]]), np.zeros(1))
+    way = DrivableRegion(BASINS, 3, 1).way(
+        np.array([10, 10, 3.0]), np.array([[60, 42, 0.0]]), np.zeros(1)
+    )
     assert miss(way.end, np.array([60, 42, 0])) == pytest.approx(0, abs=1e-3)
     assert Zone(BASINS).depth(way.poses[:, :2])[0].min() > 0.9
     assert tightest_radius(way) > 2.99
@@ -93,7 +96,7 @@ def test_legs_can_be_driven_stay_inside_and_end_with_room_to_turn(seed):
         assert miss(leg.poses[0], pose) == pytest.approx(0)
         assert tightest_radius(leg) > 3.99
         assert zone.depth(leg.poses[:, :2])[0].min() > 0.85
-        assert router.fairway(0).can_circle(dubins.advanced(pose := leg.end, 1.5, 0))
+        assert router.drivable(0).can_circle(dubins.advanced(pose := leg.end, 1.5, 0))
 
 
 def test_a_stop_is_missed_a_little_rather_than_circled():

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gp_sensing.errors import InputError
-from gp_sensing.planning.zones import Zone, split
+from gp_sensing.geometry.zones import Zone, split
 
 U = Zone([[0, 0], [9, 0], [9, 9], [6, 9], [6, 3], [3, 3], [3, 9], [0, 9]])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import small_mission
 
-from gp_sensing.io.survey import load_survey, save_survey
+from gp_sensing.io.results.survey import load_survey, save_survey
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
 from gp_sensing.simulation.fields import true_field

@@ -3,7 +3,7 @@ import pytest
 from helpers import small_mission
 
 from gp_sensing.errors import InputError
-from gp_sensing.gp.grid import grid_points
+from gp_sensing.geometry.grid import grid_points
 from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate

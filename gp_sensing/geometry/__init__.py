@@ -1,0 +1,1 @@
+"""Poses, map projections, grids, zones, roads and curves."""

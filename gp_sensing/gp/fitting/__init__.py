@@ -1,0 +1,1 @@
+"""Learning hyperparameters: one optimiser, and the objectives that it can maximise."""

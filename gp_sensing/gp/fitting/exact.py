@@ -1,0 +1,131 @@
+"""Hyperparameters by evidence maximisation."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dpotri
+from scipy.optimize import minimize
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.kernels.base import Scaled, squared_differences
+from gp_sensing.gp.kernels.spacetime import SPACE_TIME
+from gp_sensing.gp.kernels.stationary import kernel_type
+from gp_sensing.gp.linalg import cholesky
+from gp_sensing.gp.models.base import as_samples
+from gp_sensing.gp.prior import Prior
+
+# A few samples cannot settle hyperparameters, so their logarithms get weak Gaussian priors, in
+# units of the inputs' extent and the values' spread. Tens of samples outweigh them.
+LENGTHSCALE_GUESS, LENGTHSCALE_SPREAD = 0.25, 1.0
+ANISOTROPY_SPREAD = 0.3
+# Along one track, change in time and in space look alike. Slow change is the safer guess.
+DURATION_GUESS, DURATION_SPREAD = 2.0, 1.0
+SIGNAL_SPREAD = 1.0
+NOISE_GUESS, NOISE_SPREAD = 0.1, 1.5
+# The kernels that `auto` tries, and the log evidence by which each must lead. Too rough a kernel
+# costs a little accuracy, but too smooth a one makes the intervals wrong.
+AUTO_EVIDENCE_MARGINS = {"matern12": 0.0, "matern32": 1.5, "matern52": 3.0}
+
+
+def log_evidence(
+    theta: Array, kernel: type[Scaled], X: Array, y: Array
+) -> tuple[float, Array, float]:
+    """log p(y), its gradient, and the constant mean that maximises it.
+
+    theta holds the logarithms of d length scales, the signal's std and the noise's.
+    """
+    n = len(X)
+    signal, noise = np.exp(2 * theta[-2:])
+    Z = X / np.exp(theta[:-2])
+    squares = squared_differences(Z, Z)
+    correlation, decays = kernel.profile(squares)
+    K = signal * correlation
+    value, W, mean = evidence_of(K + noise * np.eye(n), y)
+    by_length = [0.5 * signal * np.vdot(q, W * g) for q, g in zip(squares, decays, strict=True)]
+    return value, np.append(by_length, [np.vdot(W, K), noise * W.trace()]), mean
+
+
+def evidence_of(covariance: Array, y: Array) -> tuple[float, Array, float]:
+    """log p(y); the W for which d log p = tr(W d covariance) / 2; and the best constant mean."""
+    L = cholesky(covariance)
+    lower = dpotri(L, lower=True)[0]
+    precision = lower + np.tril(lower, -1).T
+    mean = precision.sum(axis=0) @ y / precision.sum()
+    alpha = precision @ (y - mean)
+    value = -0.5 * (y - mean) @ alpha - np.log(L.diagonal()).sum() - len(y) / 2 * np.log(2 * np.pi)
+    # The mean is at its optimum, so its change adds nothing.
+    return value, np.outer(alpha, alpha) - precision, mean
+
+
+def fit_prior(
+    X: ArrayLike,
+    y: ArrayLike,
+    *,
+    kernel: str = "auto",
+    extent: ArrayLike | None = None,
+) -> Prior:
+    """The prior that best explains the samples. One sample is enough; time is O(n^3).
+
+    `kernel` is a name, or `auto` to choose a Matérn kernel's roughness by the evidence too.
+    `extent` is the size of the region of interest, in all axes or in each; by default that of X.
+    """
+    X, y = as_samples(X, y)
+    if not len(X):
+        raise InputError("fitting needs at least one sample")
+    names = AUTO_EVIDENCE_MARGINS if kernel == "auto" else {kernel: 0.0}
+    d = X.shape[1]
+    size = np.broadcast_to(np.ptp(X, axis=0) if extent is None else extent, d).astype(float)
+    size[size <= 0] = size.max() or 1.0
+    centre, spread = y.mean(), value_spread(y)
+    Z, z = (X - X.mean(axis=0)) / size, (y - centre) / spread
+
+    spatial = d - (kernel in SPACE_TIME)
+    if not spatial:
+        raise InputError(f"the kernel {kernel} needs a position and then a time as its inputs")
+    lengths = [*[LENGTHSCALE_GUESS] * spatial, DURATION_GUESS][:d]
+    guess = np.log([*lengths, 1, NOISE_GUESS])
+    bounds = np.log([*[(1e-4, 1e2)] * d, (1e-2, 1e2), (1e-3, 3)])
+    covariance = np.diag([*[ANISOTROPY_SPREAD**2] * d, SIGNAL_SPREAD**2, NOISE_SPREAD**2])
+    covariance[:spatial, :spatial] += LENGTHSCALE_SPREAD**2
+    covariance[spatial:d, spatial:d] += DURATION_SPREAD**2
+
+    def cost(theta: Array, family: type[Scaled]) -> tuple[float, Array]:
+        value, gradient, _ = log_evidence(theta, family, Z, z)
+        pull = np.linalg.solve(covariance, theta - guess)
+        return 0.5 * (theta - guess) @ pull - value, pull - gradient
+
+    # A long start alone can settle on "it is all noise" when the field is finer than the guess.
+    shorter = product((1, 5), (1, 40) if spatial < d else (1,))
+    starts = [guess - np.log([*[*[space] * spatial, time][:d], 1, 1]) for space, time in shorter]
+    fits = []
+    for name, start in product(names, starts):
+        family = SPACE_TIME.get(name) or kernel_type(name)
+        fit = minimize(cost, start, (family,), jac=True, bounds=bounds, options={"ftol": 1e-7})
+        fits.append((fit.fun + names[name], fit.x, family))
+    _, theta, family = min(fits, key=lambda fit: fit[0])
+    *lengthscales, signal, noise = np.exp(theta)
+    return Prior(
+        family(size * lengthscales, signal * spread),
+        float(noise * spread),
+        float(centre + spread * log_evidence(theta, family, Z, z)[2]),
+    )
+
+
+def value_spread(y: Array) -> float:
+    """A positive scale for the values. Where all are equal, only their size is known."""
+    size = float(np.abs(y).max())
+    spread = float(y.std())
+    return spread if spread > 1e-12 * size else size or 1.0
+
+
+def inflate_variances(prior: Prior, samples: int, parameters: int) -> Prior:
+    """Variances times Akaike's (n + k) / (n - k). The mean that the GP predicts is unchanged.
+
+    Hyperparameters fitted to a few dozen samples explain those better than they will new ones.
+    """
+    samples = max(samples, 2 * parameters)
+    factor = float(np.sqrt((samples + parameters) / (samples - parameters)))
+    return replace(prior, kernel=prior.kernel.scaled(factor), noise_std=factor * prior.noise_std)

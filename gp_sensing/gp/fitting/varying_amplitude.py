@@ -1,0 +1,187 @@
+"""Fits the `VaryingAmplitude` kernel to a pool, by Fisher scoring on the evidence.
+
+The parameters are the logarithms of d length scales, the reach, the fine std, the broad std and
+the noise's std. Then come the whitened values of the latent roughness.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.fitting.exact import inflate_variances, value_spread
+from gp_sensing.gp.kernels.base import squared_differences
+from gp_sensing.gp.kernels.stationary import KERNELS, Matern52, Stationary
+from gp_sensing.gp.kernels.varying_amplitude import LogAmplitude, VaryingAmplitude, broad_family
+from gp_sensing.gp.linalg import cholesky, whitener
+from gp_sensing.gp.models.pooled import Pool, Weighted
+from gp_sensing.gp.partition import farthest_point_order, median_blocks
+from gp_sensing.gp.prior import Prior
+
+BLOCK = 200  # the evidence of more points is a sum over blocks
+MAX_KNOTS = 120
+# In spacings. Much shorter, and the latent explains single samples away.
+LATENT_LENGTH = 2.5
+AMPLITUDE_STDS = (0.5, 1.0, 1.8)  # the latent's standard deviations that are tried, after none
+# The log evidence by which each fine kernel must lead. Too smooth a one makes the intervals wrong.
+EVIDENCE_MARGINS = {"matern12": 0.0, "matern32": 0.0, "matern52": 1.0, "squared_exponential": 3.0}
+# No candidate is the true model, so their evidence is tempered before they are averaged.
+TEMPERATURE, MAX_AVERAGED = 3.0, 5
+# Variances, in units of the values' own: of the constant mean, and the least of the noise.
+MEAN_VARIANCE, MIN_NOISE = 4.0, 1e-6
+
+
+@dataclass(frozen=True)
+class Fit:
+    family: type[Stationary]
+    amplitude_std: float
+    theta: Array
+    evidence: float = -np.inf
+    information: Array | None = None  # the posterior's precision
+
+
+class AmplitudeFitter:
+    """`spacing` is the distance across which the map has to interpolate."""
+
+    def __init__(self, pool: Pool, spacing: float) -> None:
+        self._spacing, self._d = spacing, pool.points.shape[1]
+        self._centre, self._spread = float(pool.means.mean()), value_spread(pool.means)
+        X, d = pool.points / spacing, self._d
+        self._pool = Pool(X, (pool.means - self._centre) / self._spread, pool.counts)
+        self._blocks = median_blocks(X, BLOCK)
+        rows, gaps = farthest_point_order(X, MAX_KNOTS)
+        length = max(LATENT_LENGTH, 2.5 * gaps[-1] if len(X) > MAX_KNOTS else 0)
+        self._knots, self._latent = X[rows[gaps >= length / 2.5]], Matern52([length] * d)
+        self._whitener = whitener(cholesky(self._latent(self._knots, self._knots)))
+        self._features = self._latent(X, self._knots) @ self._whitener
+
+        # Weak priors: a fine part as long as the spacing, and a broad part a little stronger.
+        self._guess = np.append(np.zeros(d), [1.5, -0.7, -0.3, -2.8])
+        covariance = np.diag([*[0.25] * d, 0.5, 1.2, 1.2, 1.2]) ** 2
+        covariance[:d, :d] += 0.6**2
+        self._precision = np.linalg.inv(covariance)
+
+    def best(self, kernel: str) -> Prior:
+        """With that fine part, and as uneven as the evidence says."""
+        return self.prior(
+            max(self._increasingly_uneven_fits(KERNELS[kernel]), key=lambda fit: fit.evidence)
+        )
+
+    def plausible(self, kernel: str = "auto") -> Weighted:
+        """The likeliest priors, each with its weight. `auto` tries each fine part."""
+        names = EVIDENCE_MARGINS if kernel == "auto" else {kernel: 0.0}
+        fits = [
+            (f.evidence - names[n], f)
+            for n in names
+            for f in self._increasingly_uneven_fits(KERNELS[n])
+        ]
+        fits = sorted(fits, key=lambda pair: -pair[0])[:MAX_AVERAGED]
+        weights = np.exp((np.array([merit for merit, _ in fits]) - fits[0][0]) / TEMPERATURE)
+        weights = weights[weights > 0.03]
+        priors = (
+            inflate_variances(self.prior(f), len(self._pool), len(self._guess) + 2) for _, f in fits
+        )
+        return list(zip((weights / weights.sum()).tolist(), priors, strict=False))
+
+    def _increasingly_uneven_fits(self, family: type[Stationary]) -> Iterator[Fit]:
+        """Ever more uneven fits, until the evidence falls."""
+        yield (fit := self._improve(Fit(family, 0.0, self._guess)))
+        for amplitude_std in AMPLITUDE_STDS:
+            theta = np.zeros(len(self._guess) + len(self._knots))
+            theta[: len(fit.theta)] = fit.theta
+            theta[len(self._guess) :] *= fit.amplitude_std / amplitude_std
+            before, fit = fit, self._improve(Fit(family, amplitude_std, theta))
+            yield fit
+            if fit.evidence < before.evidence:
+                return
+
+    def resume(self, prior: Prior, steps: int = 4) -> Prior:
+        """A few steps from an earlier result, for a pool that has grown a little."""
+        kernel = prior.kernel
+        assert isinstance(kernel, VaryingAmplitude)
+        fine, rough = kernel.fine, kernel.roughness
+        stds = np.array([fine.std, kernel.broad_std, prior.noise_std]) / self._spread
+        theta = np.log([*fine.lengthscales / self._spacing, kernel.reach, *stds])
+        if rough:
+            values = rough.kernel(self._knots * self._spacing, rough.points) @ rough.weights
+            theta = np.append(theta, values @ self._whitener / rough.kernel.std)
+        start = Fit(type(fine), rough.kernel.std if rough else 0.0, theta)
+        return self.prior(self._improve(start, steps))
+
+    def _improve(self, fit: Fit, steps: int = 25) -> Fit:
+        p = len(self._guess)
+        precision = np.eye(len(fit.theta))
+        precision[:p, :p] = self._precision
+        centre = np.append(self._guess, np.zeros(len(fit.theta) - p))
+        best, step, found, curvature = fit.theta, 0 * centre, -np.inf, precision
+        for _ in range(steps):
+            trial = best + step
+            parts = [self.score(replace(fit, theta=trial), rows) for rows in self._blocks]
+            value, gradient, information = (sum(column) for column in zip(*parts, strict=True))
+            pull = precision @ (trial - centre)
+            if not (value := value - 0.5 * (trial - centre) @ pull) > found:
+                step = step / 3
+                if np.abs(step).max() < 0.01:
+                    break
+                continue
+            best, found, curvature = trial, value, information + precision
+            step = np.linalg.solve(curvature, gradient - pull)
+            if step @ (gradient - pull) < 0.2:
+                break
+            local = fit.amplitude_std * self._features[:, : len(step) - p] @ step[p:]
+            step /= max(1, np.abs(step[:p]).max(), np.abs(local).max())
+        evidence = found - 0.5 * np.linalg.slogdet(curvature)[1]  # Laplace's approximation
+        return Fit(fit.family, fit.amplitude_std, best, evidence, curvature)
+
+    def score(self, fit: Fit, rows: Array) -> tuple[float, Array, Array]:
+        """The log evidence of those rows less a constant, its gradient, and its information."""
+        pool, d, p = self._pool[rows], self._d, len(self._guess)
+        reach, fine_std, broad_std, noise_std = np.exp(fit.theta[d:p])
+        features = fit.amplitude_std * self._features[rows, : len(fit.theta) - p]
+        amplitude = fine_std * np.exp(features @ fit.theta[p:])
+        Z = pool.points / np.exp(fit.theta[:d])
+        squares = squared_differences(Z, Z)
+        r2, outer = squares.sum(axis=0), np.outer(amplitude, amplitude)
+        family, wide = broad_family(fit.family), r2 / reach**2
+        fine, broad = outer * fit.family.correlation(r2), broad_std**2 * family.correlation(wide)
+        noise = noise_std**2 / pool.counts
+        factor = cholesky(fine + broad + MEAN_VARIANCE + np.diag(noise + MIN_NOISE))
+        W = whitener(factor)
+        P = W @ W.T
+        alpha = P @ pool.means
+        value = -0.5 * pool.means @ alpha - np.log(factor.diagonal()).sum()
+
+        # Each derivative of the covariance K, as P dK for the precision P.
+        broad_decay, F = broad_std**2 / reach**2 * family.decay(wide), P @ fine
+        by_length = P @ (squares * (outer * fit.family.decay(r2) + broad_decay))
+        stack = np.array([*by_length, P @ (broad_decay * r2), 2 * F, 2 * P @ broad, 2 * P * noise])
+        gradient = 0.5 * (stack @ alpha @ pool.means - np.einsum("kii->k", stack))
+        information = 0.5 * stack.reshape(p, -1) @ stack.transpose(0, 2, 1).reshape(p, -1).T
+        if not features.size:
+            return value, gradient, information
+        # The log amplitude at point i scales row and column i of the fine part.
+        by_point = alpha * (fine @ alpha) - F.diagonal()
+        cross = np.einsum("kij,ji->ki", stack, F) @ features
+        local = features.T @ (F * F.T + P * (fine @ F)) @ features
+        whole = np.block([[information, cross], [cross.T, local]])
+        return value, np.append(gradient, by_point @ features), whole
+
+    def prior(self, fit: Fit) -> Prior:
+        """In the units of the pool that was given."""
+        d, p, roughness = self._d, len(self._guess), None
+        fine_std, broad_std, noise_std = self._spread * np.exp(fit.theta[d + 1 : p])
+        if fit.amplitude_std:
+            assert fit.information is not None
+            # Given the other parameters: doubt about the fine std is no doubt about a place.
+            precisions, axes = np.linalg.eigh(fit.information[p:, p:])
+            W = self._whitener / fit.amplitude_std
+            roughness = LogAmplitude(
+                Matern52(self._spacing * self._latent.lengthscales, fit.amplitude_std),
+                self._spacing * self._knots,
+                W @ fit.theta[p:],
+                W @ axes * np.sqrt(1 - 1 / np.maximum(precisions, 1)),
+            )
+        fine = fit.family(self._spacing * np.exp(fit.theta[:d]), fine_std)
+        kernel = VaryingAmplitude(fine, float(np.exp(fit.theta[d])), float(broad_std), roughness)
+        return Prior(kernel, float(noise_std), self._centre)

@@ -1,0 +1,138 @@
+"""A likelihood for large data: some samples, each given its nearest neighbours (after Vecchia).
+
+Samples are put in random order, and the neighbours of one come from a prefix of that order. Short
+prefixes are sparse, so their conditionals tell of long scales. Each length of prefix gets the same
+number of conditionals. The full likelihood would be nearly all fine detail, which says little about
+the gaps that a map has to fill.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.kernels.base import squared_distances
+from gp_sensing.gp.kernels.stationary import Stationary
+from gp_sensing.gp.prior import JITTER
+
+GROWTH = 1.5  # from one prefix to the next
+GROUP = 200  # conditionals are worked out this many at a time, which keeps them in the cache
+
+
+class Conditionals(NamedTuple):
+    """In each row the neighbours come first, and the sample that they predict last."""
+
+    X: Array  # (count, m + 1, d)
+    y: Array  # (count, m + 1)
+
+
+def draw_conditionals(
+    X: Array, y: Array, count: int, neighbours: int, rng: np.random.Generator
+) -> Conditionals:
+    """About `count` of them. There must be more samples than `neighbours`."""
+    order, ends = rng.permutation(len(X)), [len(X)]
+    while ends[-1] > neighbours:
+        ends.append(max(neighbours, int(ends[-1] / GROWTH)))
+    rows = []
+    for left, (start, end) in enumerate(reversed(list(zip(ends[1:], ends, strict=False)))):
+        targets = order[start : min(end, start + max(1, count // (len(ends) - 1 - left)))]
+        count -= len(targets)
+        tree = KDTree(X[order[:start]], balanced_tree=False, compact_nodes=False)
+        nearest = tree.query(X[targets], range(1, neighbours + 1))[1]
+        rows.append(np.column_stack([order[nearest], targets]))
+    chosen = np.vstack(rows)
+    return Conditionals(X[chosen], y[chosen])
+
+
+@dataclass(frozen=True)
+class KernelLayout:
+    """A sum of kernels, and the layout of its parameters theta.
+
+    Each kernel has the logarithms of d length scales, a shear of input 0 by input 1, and the
+    logarithm of its std. That of the noise's comes last.
+    """
+
+    families: tuple[type[Stationary], ...]
+    d: int
+
+    def split(self, theta: Array) -> Array:
+        return theta[:-1].reshape(len(self.families), self.d + 2)
+
+    def matrix(self, part: Array) -> Array:
+        """A, for which the kernel is a function of |A (x - x')|."""
+        A = np.diag(np.exp(-part[: self.d]))
+        if self.d > 1:
+            A[0, 1] = part[self.d] * A[0, 0]
+        return A
+
+
+@dataclass(frozen=True)
+class Score:
+    """Sums over conditionals, which therefore add across workers."""
+
+    value: float  # the log likelihood
+    gradient: Array  # with respect to theta, then the trend's coefficients
+    information: Array  # Fisher's
+
+    def __add__(self, other: "Score") -> "Score":
+        return Score(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+
+def score(data: Conditionals, form: KernelLayout, theta: Array, trend: Array) -> Score:
+    """`trend` is the mean's constant, then its slope along each input."""
+    size = len(theta) + len(trend)
+    groups = (
+        _score(form, theta, trend, data.X[k : k + GROUP], data.y[k : k + GROUP])
+        for k in range(0, len(data.y), GROUP)
+    )
+    return sum(groups, Score(0.0, np.zeros(size), np.zeros((size, size))))
+
+
+def _score(form: KernelLayout, theta: Array, trend: Array, X: Array, y: Array) -> Score:
+    features = np.concatenate([np.ones_like(X[..., :1]), X], axis=-1)
+    y, X = y - features @ trend, X - X[:, -1:]
+    parts, terms = form.split(theta), []
+    for family, part in zip(form.families, parts, strict=True):
+        Z = X @ form.matrix(part).T
+        r2, variance = squared_distances(Z, Z), np.exp(2 * part[-1])
+        terms.append((Z, variance, family.correlation(r2), family.decay(r2)))
+    K: Array = reduce(np.add, (variance * correlation for _, variance, correlation, _ in terms))
+    noise = np.exp(2 * theta[-1])
+    np.einsum("bii->bi", K)[...] += noise + JITTER * np.exp(2 * parts[:, -1]).sum()
+
+    # u.y is the standardised error of the prediction, and v its variance.
+    given = K[:, :-1, :-1]
+    solved = np.linalg.solve(given, np.stack([K[:, :-1, -1], y[:, :-1]], axis=-1))
+    v = K[:, -1, -1] - np.einsum("bi,bi->b", solved[..., 0], K[:, :-1, -1])
+    u = (
+        np.append(-solved[..., 0], np.ones((len(v), 1)), axis=1)[..., None]
+        / np.sqrt(v)[:, None, None]
+    )
+    error = np.einsum("bi,bi->b", u[..., 0], y)
+
+    # All derivatives follow from T, whose columns are dK u.
+    columns = []
+    for part, (Z, variance, correlation, decay) in zip(parts, terms, strict=True):
+        # Each pair (a, b) needs the product of decay * (a_i - a_j) (b_i - b_j) with u.
+        a = np.concatenate([Z, Z[..., :1]], axis=-1)
+        b = np.concatenate([Z, -np.exp(-part[0]) * X[..., [1 % form.d]] * (form.d > 1)], axis=-1)
+        products = decay @ np.concatenate([a * u, b * u, a * b * u, u], axis=-1)
+        au, bu, abu = np.split(products[..., :-1], 3, axis=-1)
+        columns.append(variance * (a * b * products[..., -1:] - a * bu - b * au + abu))
+        columns.append(2 * variance * (correlation @ u))
+    T = np.concatenate([*columns, 2 * noise * u], axis=-1)
+    log_v, shift = (u * T).sum(axis=1), np.einsum("bi,bip->bp", solved[..., 1], T[:, :-1])
+    by_trend, p = (u * features).sum(axis=1), len(theta)
+
+    information = np.zeros((p + len(trend),) * 2)
+    rows = T[:, :-1].reshape(-1, p)
+    information[:p, :p] = rows.T @ np.linalg.solve(given, T[:, :-1]).reshape(-1, p)
+    information[:p, :p] += 0.5 * log_v.T @ log_v
+    information[p:, p:] = by_trend.T @ by_trend
+    gradient = np.append(0.5 * (error**2 - 1) @ log_v + error @ shift, error @ by_trend)
+    return Score(-0.5 * np.sum(np.log(2 * np.pi * v) + error**2), gradient, information)

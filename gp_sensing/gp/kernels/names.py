@@ -1,0 +1,31 @@
+"""Kernels by the names that missions and `--kernel` take.
+
+A name is `auto`, a stationary or space-time kernel, or a nonstationary form with an optional base:
+`leis`, or `pclsk:cressie_huang_3`.
+"""
+
+from typing import Any
+
+from gp_sensing.gp.kernels.base import Scaled
+from gp_sensing.gp.kernels.nonstationary import FORMS
+from gp_sensing.gp.kernels.spacetime import SPACE_TIME
+from gp_sensing.gp.kernels.stationary import KERNELS
+from gp_sensing.settings import checked_choice
+
+BASE_KERNELS: dict[str, type[Scaled]] = {**KERNELS, **SPACE_TIME}
+
+
+def checked_kernel(key: str, name: Any) -> str:
+    if isinstance(name, str) and ":" in name:
+        form, _, base = name.partition(":")
+        return f"{checked_choice(key, form, FORMS)}:{checked_choice(key, base, BASES)}"
+    return checked_choice(key, name, ("auto", *BASE_KERNELS, *FORMS))
+
+
+def is_stationary(name: str) -> bool:
+    """Whether it is a function of distance alone."""
+    return name == "auto" or name in KERNELS
+
+
+def is_space_time(name: str) -> bool:
+    return name.rpartition(":")[2] in SPACE_TIME

@@ -1,0 +1,123 @@
+"""The interface that every Gaussian process has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.prior import Prior
+
+# Prediction goes in chunks, so that no matrix has more entries than this.
+CHUNK_ENTRIES = 1 << 16
+
+
+class Prediction(NamedTuple):
+    mean: Array
+    variance: Array  # of the field itself
+    noise: Array  # the variance that a sensor adds
+
+    @property
+    def std(self) -> Array:
+        """The standard deviation of a new measurement."""
+        return np.sqrt(self.variance + self.noise)
+
+
+class GaussianProcess(ABC):
+    """A prior, and the data that it has been conditioned on so far."""
+
+    def __init__(self, prior: Prior) -> None:
+        self.prior = prior
+
+    def condition(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Add measurements to those already held."""
+        X, y = as_samples(X, y)
+        if len(X):
+            self._condition(X, y - self.prior.mean_at(X))
+        return self
+
+    def predict(self, X: ArrayLike) -> Prediction:
+        """The posterior at each point, in bounded memory."""
+        X = as_points(X)
+        mean, variance = self._predict(X)
+        return Prediction(
+            mean + self.prior.mean_at(X), np.maximum(variance, 0), self.prior.noise(X)
+        )
+
+    @abstractmethod
+    def _condition(self, X: Array, residual: Array) -> None:
+        """Take in measurements less the prior mean."""
+
+    @abstractmethod
+    def _predict(self, X: Array) -> Array:
+        """Two rows: the mean less the prior mean, and the field's variance."""
+
+
+class BatchGP(GaussianProcess):
+    """A model that keeps its samples, and fits itself to them all whenever it gets more."""
+
+    def __init__(self, prior: Prior) -> None:
+        super().__init__(prior)
+        self.X = np.empty((0, 0))
+        self._residual = np.empty(0)
+
+    def _condition(self, X: Array, residual: Array) -> None:
+        self.X = np.vstack([self.X, X]) if len(self.X) else X.copy()
+        self._residual = np.append(self._residual, residual)
+        self._fit()
+
+    def _predict(self, X: Array) -> Array:
+        if len(self.X) and len(X):
+            return self._posterior(X)
+        return np.array([np.zeros(len(X)), self.prior.kernel.diagonal(X)])
+
+    def _metric(self, X: Array) -> Array:
+        """Coordinates in which the nearest points are the most correlated."""
+        return self.prior.kernel.isotropic(X - self.X[0])
+
+    @abstractmethod
+    def _fit(self) -> None:
+        """Prepare to predict from `X` and `_residual`."""
+
+    @abstractmethod
+    def _posterior(self, X: Array) -> Array:
+        """As `_predict`, when there are samples and points."""
+
+
+def in_chunks(predict: Callable[[Array], tuple[Array, Array]], X: Array, width: int) -> Array:
+    """Both rows of `predict`, which holds `width` numbers a point, in bounded memory."""
+    result, step = np.empty((2, len(X))), max(256, CHUNK_ENTRIES // width)
+    for start in range(0, len(X), step):
+        result[:, start : start + step] = predict(X[start : start + step])
+    return result
+
+
+def as_points(X: ArrayLike) -> Array:
+    X = np.asarray(X, dtype=float)
+    if X.ndim != 2:
+        raise InputError(f"points must have shape (n, d), not {X.shape}")
+    if not np.isfinite(X).all():
+        raise InputError("points must be finite")
+    return X
+
+
+def as_samples(X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    X, y = as_points(X), np.asarray(y, dtype=float)
+    if y.shape != (len(X),):
+        raise InputError(f"{len(X)} points need values of shape ({len(X)},), not {y.shape}")
+    if not np.isfinite(y).all():
+        raise InputError("values must be finite")
+    return X, y
+
+
+def mixture_moments(
+    weights: Sequence[Array | float], predictions: Sequence[Prediction]
+) -> Prediction:
+    """The moments of a mixture. Its weights sum to 1 at each point."""
+    pairs = list(zip(weights, predictions, strict=True))
+    mean = np.sum([w * p.mean for w, p in pairs], axis=0)
+    variance = np.sum([w * (p.variance + (p.mean - mean) ** 2) for w, p in pairs], axis=0)
+    return Prediction(mean, variance, np.sum([w * p.noise for w, p in pairs], axis=0))

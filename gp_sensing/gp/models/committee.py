@@ -1,0 +1,94 @@
+"""Products of GP experts: PoE, gPoE, BCM and rBCM (Tiwari et al., Eq. 3-5).
+
+The published rules assume one prior, and with equal priors they are what this computes. Experts
+may each have their own, though. The common prior is then a blend of theirs, led at each point by
+the expert whose samples are nearest. Two things keep an expert on a flat field from outvoting its
+neighbour on a rough one: its precision is taken relative to its own prior's, and it is discounted
+where its length scale is longer than the common one.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.kernels.stationary import Stationary
+from gp_sensing.gp.models.base import Prediction, as_points
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.prior import JITTER
+
+FUSION_RULES = ("rbcm", "bcm", "gpoe", "poe")
+
+
+class Vote(NamedTuple):
+    """What one expert says about some points. It holds until that expert changes."""
+
+    mean: Array
+    gain: Array  # prior over posterior variance
+    nearness: Array  # its share of the common prior, before normalising
+    prior_mean: Array | float
+    signal: Array
+    noise: Array
+    log_lengthscale: float
+    rows: Array | slice = slice(None)  # those of all the points that it votes on
+
+
+def expert_vote(expert: ExactGP, X: Array) -> Vote:
+    kernel, (mean, variance, noise) = expert.prior.kernel, expert.predict(X)
+    signal = kernel.diagonal(X)
+    gain = signal / np.clip(variance, JITTER * signal, signal)
+    place = slice(-1 if kernel.timed else None)
+    nearness = (KDTree(expert.X[:, place]).query(X[:, place])[0] + 1e-30) ** -4.0
+    length = float(np.log(kernel.lengthscales).mean()) if isinstance(kernel, Stationary) else 0.0
+    return Vote(mean, gain, nearness, expert.prior.mean_at(X), signal, noise, length)
+
+
+def combine_votes(votes: Sequence[Vote], rule: str, count: int | None = None) -> Prediction:
+    """`count` is that of all the points, where votes are on only some."""
+    blend = np.zeros((5, count or len(votes[0].mean)))
+    for v in votes:
+        for row, value in zip(
+            blend, (v.prior_mean, v.signal, v.noise, v.log_lengthscale, 1), strict=True
+        ):
+            row[v.rows] += v.nearness * value
+    prior_mean, signal, noise, length = blend[:-1] / blend[-1]
+    # The Bayesian committees divide each expert's prior out, and multiply the common one in.
+    bayesian = rule in ("rbcm", "bcm")
+    weights = np.zeros_like(signal)
+    precision, information = weights + bayesian, prior_mean * bayesian  # in units of 1 / signal
+    for v in votes:
+        # Near data a Matérn 3/2 variance falls with the cube of the length scale.
+        beta = np.exp(3 * np.minimum(length[v.rows] - v.log_lengthscale, 0))
+        if rule in ("rbcm", "gpoe"):
+            # The entropy removed. Its floor leaves gPoE a vote where no one knows anything.
+            beta *= 0.5 * np.log(v.gain) + 1e-12
+        weights[v.rows] += beta
+        precision[v.rows] += beta * (v.gain - bayesian)
+        information[v.rows] += beta * (v.gain * v.mean - bayesian * v.prior_mean)
+    variance = signal / precision * (weights if rule == "gpoe" else 1)  # gPoE's weights sum to 1
+    return Prediction(information / precision, variance, noise)
+
+
+class Committee:
+    """Experts, each conditioned on its own samples, that predict together."""
+
+    def __init__(self, experts: Sequence[ExactGP], rule: str = "rbcm") -> None:
+        if rule not in FUSION_RULES:
+            raise InputError(f"unknown fusion {rule!r}; choose from {', '.join(FUSION_RULES)}")
+        self.experts = [expert for expert in experts if len(expert.X)]
+        self.rule = rule
+        if not self.experts:
+            raise InputError("a committee needs an expert with at least one sample")
+
+    def predict(self, X: ArrayLike) -> Prediction:
+        X = as_points(X)
+        chunks = np.array_split(X, len(X) * len(self.experts) // 1_000_000 + 1)
+        parts = [
+            combine_votes([expert_vote(e, chunk) for e in self.experts], self.rule)
+            for chunk in chunks
+        ]
+        return Prediction(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -1,0 +1,105 @@
+"""Support sets, and the summaries of data that they allow.
+
+All is in whitened coordinates: with K_SS = L L^T, the field on the support set is L w, and w has a
+standard normal prior. The paper's summaries are L b and L A L^T for the b and A here.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.linalg import cholesky, column_norms, times_upper, whitener
+from gp_sensing.gp.models.base import CHUNK_ENTRIES, as_points
+from gp_sensing.gp.prior import Prior
+
+
+@dataclass
+class Summary:
+    """What some data say about w: the likelihood exp(b.w - w.A.w / 2). Summaries add."""
+
+    b: Array
+    A: Array
+
+    def __add__(self, other: "Summary") -> "Summary":
+        return Summary(self.b + other.b, self.A + other.A)
+
+    def absorb(self, U: Array, e: Array) -> "Summary":
+        """Add, in place, data e that are U w plus unit noise (Low et al., Definitions 2 and 5)."""
+        self.b += e @ U
+        self.A += U.T @ U
+        return self
+
+
+class Weights:
+    """The posterior of w, given the summary of all the data."""
+
+    def __init__(self, summary: Summary) -> None:
+        self._whitener = whitener(cholesky(summary.A + np.eye(len(summary.b))))
+        self._mean = summary.b @ self._whitener
+
+    def spread(self, V: Array) -> Array:
+        """U, for which V^T w has the covariance U^T U."""
+        return times_upper(V.T, self._whitener).T
+
+    def mean(self, U: Array) -> Array:
+        return self._mean @ U
+
+    def at(self, V: Array) -> tuple[Array, Array]:
+        """The mean and variance of V^T w."""
+        U = self.spread(V)
+        return self.mean(U), column_norms(U)
+
+
+class Basis(ABC):
+    """The field is project(X)^T w, plus a residual."""
+
+    prior: Prior
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def project(self, X: Array) -> Array:
+        """V, of shape (len(self), n)."""
+
+    def empty_summary(self) -> Summary:
+        return Summary(np.zeros(len(self)), np.zeros((len(self), len(self))))
+
+    def whiten(self, X: Array, y: Array, residual: str = "blocks") -> tuple[Array, Array]:
+        """One block, for `Summary.absorb`. Of the residual's covariance it keeps the whole block,
+        the diagonal, or none."""
+        V = self.project(X)
+        if residual == "blocks":
+            W = whitener(cholesky(self.prior.noisy_covariance(X) - V.T @ V))
+            return times_upper(V, W).T, y @ W
+        variance = self.prior.noise(X)
+        if residual == "diagonal":
+            variance += np.maximum(self.prior.kernel.diagonal(X) - column_norms(V), 0)
+        return (V / np.sqrt(variance)).T, y / np.sqrt(variance)
+
+
+class SupportSet(Basis):
+    """The points through which blocks of data are taken to depend on each other."""
+
+    def __init__(self, prior: Prior, points: ArrayLike) -> None:
+        self.prior = prior
+        self.points = as_points(points)
+        if not len(self.points):
+            raise InputError("a support set needs at least one point")
+        self.whitener = whitener(cholesky(Prior(prior.kernel, 0.0).noisy_covariance(self.points)))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def project(self, X: Array) -> Array:
+        return times_upper(self.covariances(X), self.whitener).T
+
+    def covariances(self, X: Array) -> Array:
+        K, step = np.empty((len(X), len(self))), CHUNK_ENTRIES // len(self) + 1
+        for start in range(0, len(X), step):  # in pieces that stay in the cache
+            K[start : start + step] = self.prior.kernel(X[start : start + step], self.points)
+        return K

@@ -1,0 +1,39 @@
+"""A model of other inputs, such as space and time, seen as a model of positions."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.kernels.base import Kernel
+from gp_sensing.gp.models.base import GaussianProcess
+from gp_sensing.gp.prior import Prior
+
+Inputs = Callable[[Array], Array]  # (n, 2) positions to (n, d) inputs
+
+
+class MappedKernel(Kernel):
+    """A kernel on the inputs that positions stand for."""
+
+    def __init__(self, kernel: Kernel, inputs: Inputs) -> None:
+        self.kernel, self.inputs = kernel, inputs
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        return self.kernel(self.inputs(A), self.inputs(B))
+
+    def diagonal(self, X: Array) -> Array:
+        return self.kernel.diagonal(self.inputs(X))
+
+
+class PositionView(GaussianProcess):
+    def __init__(self, model: GaussianProcess, inputs: Inputs) -> None:
+        prior = model.prior
+        super().__init__(Prior(MappedKernel(prior.kernel, inputs), prior.noise_std, prior.mean))
+        self.model, self.inputs = model, inputs
+
+    def _condition(self, X: Array, residual: Array) -> None:
+        self.model.condition(self.inputs(X), residual + self.prior.mean)
+
+    def _predict(self, X: Array) -> Array:
+        mean, variance, _ = self.model.predict(self.inputs(X))
+        return np.array([mean - self.prior.mean, variance])

@@ -1,0 +1,48 @@
+"""Greedy choice of points by their mutual information with all the others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.linalg import cholesky, whitener
+
+
+class InformationGain:
+    """Takes the covariance of measurements at n points, and factorises it once.
+
+    A point gains half the log of its variance given those chosen, over its variance given all the
+    others that are not. Choosing it is a Schur complement of the covariance for the first, and of
+    the precision for the second.
+    """
+
+    def __init__(self, covariance: Array) -> None:
+        W = whitener(cholesky(covariance))
+        self._matrices = covariance, W @ W.T
+        self._rows = np.empty((2, 0, len(W)))
+        self._diagonals = np.array([matrix.diagonal() for matrix in self._matrices])
+        self._free = np.ones(len(W), dtype=bool)
+
+    def gains(self) -> Array:
+        """Minus infinity for points that are chosen already."""
+        gains = 0.5 * np.log(np.maximum(self._diagonals.prod(axis=0), 1e-300))
+        return np.where(self._free, gains, -np.inf)
+
+    def choose(self, point: int) -> None:
+        known = np.einsum("ak,akn->an", self._rows[:, :, point], self._rows)
+        rows = np.array([matrix[point] for matrix in self._matrices]) - known
+        rows /= np.sqrt(np.maximum(self._diagonals[:, point, None], 1e-300))
+        self._rows = np.concatenate([self._rows, rows[:, None]], axis=1)
+        self._diagonals -= rows**2
+        self._free[point] = False
+
+
+def most_informative(covariance: Array, count: int, chosen: Sequence[int] = ()) -> list[int]:
+    """The points `chosen`, and then up to `count` more."""
+    information, points = InformationGain(covariance), list(chosen)
+    for point in chosen:
+        information.choose(point)
+    for _ in range(min(count, len(covariance) - len(points))):
+        points.append(int(information.gains().argmax()))
+        information.choose(points[-1])
+    return points

@@ -1,0 +1,1 @@
+"""Where large models do their work: on threads, or on MPI ranks."""

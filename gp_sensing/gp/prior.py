@@ -1,0 +1,46 @@
+"""What a Gaussian process believes before any data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.kernels.base import Kernel
+
+# The least noise variance, as a share of the signal's. It keeps coincident points factorable.
+JITTER = 1e-9
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A slope through `origin`. It levels off outside the box where it was measured."""
+
+    slope: Array
+    origin: Array
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A mean, a kernel, and the sensor's Gaussian noise."""
+
+    kernel: Kernel
+    noise_std: float
+    mean: float = 0.0
+    trend: Trend | None = None
+
+    def mean_at(self, X: Array) -> Array | float:
+        if (trend := self.trend) is None:
+            return self.mean
+        return self.mean + (X.clip(trend.low, trend.high) - trend.origin) @ trend.slope
+
+    def noise(self, X: Array) -> Array:
+        """The noise variance at (..., n, d) points."""
+        return np.maximum(self.noise_std**2, JITTER * self.kernel.diagonal(X))
+
+    def noisy_covariance(self, X: Array) -> Array:
+        """The covariance of measurements at (..., n, d) points."""
+        K = self.kernel(X, X)
+        np.einsum("...ii->...i", K)[...] += self.noise(X)
+        return K

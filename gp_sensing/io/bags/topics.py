@@ -1,0 +1,101 @@
+"""Which of a bag's topics are the odometry, the sensors and the reference."""
+
+import re
+from dataclasses import dataclass, replace
+
+from gp_sensing.errors import InputError
+from gp_sensing.io.bags.reader import Bag
+from gp_sensing.io.messages import FIX, POSE_TYPES, SENSOR_TYPES
+
+ODOMETRY_TYPES = ("nav_msgs/msg/Odometry",)
+TRUTH = re.compile("truth|reference|vicon|mocap|optitrack")
+COMMANDS = re.compile("goal|initialpose")
+NONE = "none"
+
+
+@dataclass(frozen=True)
+class Topics:
+    """What is None or empty is to be found. NONE as the reference means that there is none."""
+
+    odometry: str | None = None
+    sensors: tuple[str, ...] = ()
+    reference: str | None = None
+
+    @staticmethod
+    def from_text(odometry: str, sensors: str, reference: str) -> "Topics":
+        return Topics(odometry or None, tuple(filter(None, sensors.split(","))), reference or None)
+
+    def flags(self) -> str:
+        pairs = [("odom", self.odometry), *(("sensor", name) for name in self.sensors)]
+        pairs.append(("reference", self.reference))
+        return " ".join(f"--{role}-topic {name}" for role, name in pairs if name)
+
+
+def choose_topics(bag: Bag, given: Topics, *, odometry: bool = True) -> Topics:
+    """The one suitable choice. With several, the error lists the flags for each.
+
+    Without `odometry`, a reference is needed instead, and odometry can serve as that.
+    """
+    placing = POSE_TYPES if odometry else (*POSE_TYPES, FIX)
+    for names, types in (
+        ([given.odometry], ODOMETRY_TYPES),
+        (given.sensors, tuple(SENSOR_TYPES)),
+        ([given.reference], placing),
+    ):
+        for name in names:
+            if name not in (None, NONE, *_of_type(bag, types)):
+                wanted = " or ".join(kind.rpartition("/")[2] for kind in types)
+                raise InputError(f"{bag.path} has no {wanted} on {name}. It has {bag.contents()}")
+
+    sensors = (
+        [given.sensors] if given.sensors else [(s,) for s in _of_type(bag, tuple(SENSOR_TYPES))]
+    )
+    wheels = [name for name in _of_type(bag, ODOMETRY_TYPES) if name != given.reference]
+    wheels = (
+        [given.odometry] if given.odometry else [w for w in wheels if not TRUTH.search(w)] or wheels
+    )
+    poses = [name for name in _of_type(bag, placing) if not COMMANDS.search(name)]
+    needs = {
+        "field sensor (Readings, MagneticField, Temperature or the like)": sensors,
+        "Odometry" if odometry else "pose, Odometry or NavSatFix": wheels if odometry else poses,
+    }
+    if lacks := [f"no {what}" for what, found in needs.items() if not found]:
+        raise InputError(f"{bag.path} has {' and '.join(lacks)}. It has {bag.contents()}")
+
+    options = []
+    for sensor in sensors:
+        for wheel in _beside(sensor[0], wheels) if odometry else [None]:
+            others = _beside(wheel or sensor[0], [name for name in poses if name != wheel])
+            # The plainest reference wins: the truth, else a pose, else fixes, else other odometry.
+            located = [name for name in others if bag.topics[name].type not in ODOMETRY_TYPES]
+            located = [name for name in located if bag.topics[name].type != FIX] or located
+            references = [name for name in others if TRUTH.search(name)] or located or others
+            for reference in [given.reference] if given.reference else references or [NONE]:
+                options.append(Topics(wheel, sensor, reference))
+    options = [o for o in options if _same_robot(o, given, options)]
+    if len(options) > 1:
+        lines = "".join(f"\n  {option.flags()}" for option in options[:40])
+        raise InputError(f"{bag.path} has several suitable topics. Add one of:{lines}")
+    return replace(options[0], reference=None) if options[0].reference == NONE else options[0]
+
+
+def _of_type(bag: Bag, types: tuple[str, ...]) -> list[str]:
+    return sorted(
+        name for name, topic in bag.topics.items() if topic.type in types and topic.messages
+    )
+
+
+def _namespace(topic: str) -> str:
+    return topic.strip("/").rpartition("/")[0].partition("/")[0]
+
+
+def _beside(topic: str, names: list[str]) -> list[str]:
+    """Those in the same robot's namespace, if it has one and any are."""
+    space = _namespace(topic)
+    return [name for name in names if space and _namespace(name) == space] or names
+
+
+def _same_robot(option: Topics, given: Topics, options: list[Topics]) -> bool:
+    """Naming a robot's odometry or reference chooses that robot's sensors too."""
+    anchor = given.odometry or given.reference or ""
+    return option.sensors[0] in _beside(anchor, [other.sensors[0] for other in options])

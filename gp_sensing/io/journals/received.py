@@ -1,0 +1,156 @@
+"""The base station's copies of the robots' journals, and fusion of journals with no radio."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gp_sensing.errors import InputError
+from gp_sensing.gp.serialisation import describe_prior
+from gp_sensing.io.journals.journal import SUFFIX, Journal, SavedSurvey, read_journal
+from gp_sensing.io.mission_file import load_mission
+from gp_sensing.io.results.folder import prepare_folder, unused_name, write_settings, write_text
+from gp_sensing.io.results.survey import Survey
+from gp_sensing.io.text import read_text
+from gp_sensing.mission import BaseStation, Mission, Report, parse_mission
+from gp_sensing.mission.protocol import Bulletin
+from gp_sensing.mission.robot.memory import Entry
+
+FOLDER = "received"
+
+
+def station_folder(
+    mission: Mission, path: Path, out: str, say: Callable[[str], None], *, resume: bool
+) -> Path:
+    """The base station's results folder. `path` is the mission's file.
+
+    With `resume`, one that is already this mission's stays as it is.
+    """
+    out = out or (mission.name and f"results/{mission.name}")
+    settings = Path(out, "settings.yaml").expanduser().resolve()
+    if resume and out and settings.exists():
+        with suppress(InputError):
+            if load_mission(settings).identity == mission.identity:
+                return settings.parent
+    # A simulation saves its settings in the folder first, and starts the base station from those.
+    folder = prepare_folder(out, "survey", say, [path, mission.map], begun=path == settings)
+    write_settings(folder, mission.settings())
+    return folder
+
+
+class ReceivedJournals:
+    """Keeps what has arrived, so that a restart loses nothing of a robot that is out of reach."""
+
+    def __init__(self, folder: Path, mission: Mission, warn: Callable[[str], None]) -> None:
+        self._folder, self._mission, self._warn = folder / FOLDER, mission, warn
+        self._journals: dict[str, Journal] = {}
+        self._saved: dict[str, Bulletin] = {}
+
+    def restore(self) -> Iterator[Bulletin]:
+        mission = self._mission
+        for name in (robot.name for robot in mission.robots):
+            if (self._folder / f"{name}{SUFFIX}").exists():
+                journal = self._journals[name] = Journal(self._folder, mission, name, self._warn)
+                if memory := journal.memory:
+                    whole = Bulletin.whole(memory.report(mission, name), mission.identity)
+                    self._saved[name] = replace(whole, count=memory.count, origin=memory.origin)
+                    yield self._saved[name]
+
+    def keep(self, heard: Bulletin) -> None:
+        """`heard` has all the samples that have arrived."""
+        report, name = heard.report, heard.report.robot
+        saved = self._saved.get(name)
+        known = len(saved.report.samples) if saved else 0
+        if saved and known and saved.origin != heard.origin:  # it was a leftover
+            (journal := self._journals.pop(name)).close()
+            journal.path.rename(unused_name(journal.path.with_suffix(".leftover")))
+            saved, known = None, 0
+        if saved and (known, saved.count, saved.report.finished) == (
+            len(report.samples),
+            heard.count,
+            report.finished,
+        ):
+            return
+        if name not in self._journals:
+            self._journals[name] = Journal(self._folder, self._mission, name, self._warn)
+        entry: Entry = {key: getattr(report, key) for key in ("sequence", "spent", "distance")}
+        entry |= {
+            "origin": heard.origin,
+            "count": heard.count,
+            "samples": report.samples[known:].tolist(),
+            "summary": None,
+        }
+        if report.summary is not None and len(report.samples) < heard.count:
+            entry["summary"] = report.summary.tolist()
+        if report.finished:
+            entry |= {"finished": True, "prior": describe_prior(report.prior)}
+        self._journals[name].record(entry, sync=False)  # the robots hold the originals
+        self._saved[name] = heard
+
+    def keep_command(self, command: str, number: int) -> None:
+        """The last that was given to the team, for robots that are out of reach."""
+        with suppress(OSError):  # which writing will report
+            self._folder.mkdir(exist_ok=True)
+        values = {"format_version": 1, "command": command, "id": number}
+        write_text(self._folder / "command.json", json.dumps(values))
+
+    def last_command(self) -> tuple[str, int]:
+        try:
+            values = json.loads(read_text(self._folder / "command.json"))
+            return str(values["command"]), int(values["id"])
+        except (KeyError, TypeError, ValueError):
+            return "", 0
+
+    def close(self) -> None:
+        for journal in self._journals.values():
+            journal.close()
+
+
+def fuse_journals(paths: Sequence[Path], **changes: object) -> Survey:
+    """From files, and from all in folders. Keyword arguments replace keys of their mission."""
+    files = [file for path in paths for file in _files(path)]
+    found = [(file, saved) for file in files if (saved := read_journal(file))]
+    if not found:
+        raise InputError(
+            f"{', '.join(map(str, paths))}: no robot's journal, NAME{SUFFIX}, is there"
+        )
+    (first_file, first), by_robot = found[0], dict[str, list[tuple[Path, SavedSurvey]]]()
+    for file, saved in found:
+        if saved.identity != first.identity:
+            raise InputError(f"{file} and {first_file} are of different missions; name the files")
+        by_robot.setdefault(saved.robot, []).append((file, saved))
+    station = BaseStation(mission := parse_mission(first.settings | changes))
+    for copies in by_robot.values():
+        station.receive(_joined(mission, copies))
+    if (grid := station.fuse()) is None:
+        raise InputError("no robot took a sample, so there is no map")
+    return Survey(mission, station.reports, grid)
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    inside = (file.relative_to(path) for file in sorted(path.rglob(f"*{SUFFIX}")))
+    return [path / file for file in inside if not file.parts[0].startswith("earlier-")]
+
+
+def _joined(mission: Mission, copies: list[tuple[Path, SavedSurvey]]) -> Report:
+    """One robot's report, with every sample that any copy of its journal has."""
+    latest_file, latest = max(copies, key=lambda pair: pair[1].memory.sequence)
+    parts = [(file, saved.memory.samples) for file, saved in copies if len(saved.memory.samples)]
+    for file, samples in parts:
+        if not np.array_equal(samples[0], parts[0][1][0]):
+            raise InputError(f"{file} and {parts[0][0]} are of different surveys by {latest.robot}")
+    every = np.vstack([latest.memory.samples, *(samples for _, samples in parts)])
+    memory = replace(
+        latest.memory, samples=every[np.sort(np.unique(every, axis=0, return_index=True)[1])]
+    )
+    if memory.count <= len(memory.samples):
+        memory.summary = None
+    try:
+        return memory.report(mission, latest.robot)
+    except InputError as error:
+        raise InputError(f"{latest_file}: {error}") from None

@@ -1,0 +1,1 @@
+"""The files that commands and nodes write, one format a module."""

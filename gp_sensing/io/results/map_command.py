@@ -1,0 +1,73 @@
+"""The results of `gp-sensing map`, as a folder."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.io.results.map_npz import save_arrays, save_map
+from gp_sensing.io.results.rasters import save_rasters
+from gp_sensing.io.samples import SampleTable
+from gp_sensing.io.tables.times import spelled
+from gp_sensing.io.tables.writer import write_table
+from gp_sensing.mapping.mapper import MapResult
+from gp_sensing.mapping.outliers import SPIKE
+
+
+def as_grid(mapped: MapResult) -> GridMap | None:
+    """None unless it is planar, or planar at one time."""
+    if not mapped.axes or [len(axis) for axis in mapped.axes[2:]] not in ([], [1]):
+        return None
+    if len(mapped.axes) < 2 or len(mapped.axes[1]) < 2:
+        return None
+    x, y = mapped.axes[:2]
+    shape, names = (-1, len(y), len(x)), tuple(channel.name for channel in mapped.channels)
+    mean, std = np.stack([channel.on_grid for channel in mapped.channels], axis=1)
+    heard = None if mapped.heard is None else mapped.heard.reshape(shape).astype(np.float16)
+    return GridMap(x, y, names, mean.reshape(shape), std.reshape(shape), heard)
+
+
+def as_columns(samples: SampleTable, points: Array) -> dict[str, Any]:
+    """In the user's order, and with dates as dates."""
+    columns = dict(zip(samples.inputs, points.T, strict=True))
+    return {n: spelled(columns[n]) if n in samples.dated else columns[n] for n in samples.given}
+
+
+def save_map_result(folder: Path, samples: SampleTable, mapped: MapResult) -> None:
+    inputs, geographic = samples.inputs, samples.geographic
+    if mapped.points is not None:
+        points, layers = mapped.points, [channel.at_points for channel in mapped.channels]
+    else:
+        points = grid_points(*mapped.axes or ())
+        points = geographic.wrapped(points).round(10) if geographic else points
+        layers = [channel.on_grid for channel in mapped.channels]
+    columns = as_columns(samples, points)
+    for channel, (mean, std) in zip(mapped.channels, layers, strict=True):
+        columns |= {f"{channel.name}_mean": mean, f"{channel.name}_std": std}
+    write_table(folder / "predictions.csv", columns, rounded=set(columns).difference(inputs))
+    _save_outliers(folder / "outliers.csv", samples, mapped)
+    if grid := as_grid(mapped):
+        grid = replace(grid, units_a_degree=samples.scale)
+        save_map(folder / "map.npz", grid, {"inputs": inputs})
+        save_rasters(folder, grid)
+    else:
+        mean, std = np.stack(layers, axis=1)
+        names = [channel.name for channel in mapped.channels]
+        save_arrays(
+            folder / "map.npz", inputs=inputs, points=points, channels=names, mean=mean, std=std
+        )
+
+
+def _save_outliers(path: Path, samples: SampleTable, mapped: MapResult) -> None:
+    verdicts = np.array([channel.outliers for channel in mapped.channels])
+    channels, rows = np.nonzero(verdicts)
+    if len(rows):
+        about = {
+            "outlier_channel": np.array(samples.channels)[channels],
+            "outlier_value": samples.Y[rows, channels],
+            "outlier_kind": np.where(verdicts[channels, rows] == SPIKE, "spike", "dropout"),
+        }
+        write_table(path, as_columns(samples, samples.X[rows]) | about)

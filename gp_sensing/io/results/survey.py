@@ -1,0 +1,95 @@
+"""The results of a mission, as a folder."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.gp.serialisation import build_prior, describe_prior
+from gp_sensing.io.mission_file import load_mission
+from gp_sensing.io.results.folder import write_settings
+from gp_sensing.io.results.geojson import save_geojson
+from gp_sensing.io.results.map_npz import load_map, read_arrays, save_map
+from gp_sensing.io.results.rasters import save_rasters
+from gp_sensing.io.tables.reader import read_table
+from gp_sensing.io.tables.writer import write_table
+from gp_sensing.io.text import read_text
+from gp_sensing.mission import Mission, Report
+from gp_sensing.mission.protocol import COLUMNS
+
+# Of a simulated robot at each step: metres really driven, where it was, where it believed that it
+# was, and where odometry alone put it.
+TRACK_COLUMNS = ("t", "distance", "true_x", "true_y", "x", "y", "odom_x", "odom_y")
+SCALARS = ("robot", "sequence", "finished", "spent", "distance")
+
+
+@dataclass(frozen=True)
+class Survey:
+    mission: Mission
+    reports: list[Report]
+    map: GridMap | None  # None if no robot took a sample
+    tracks: dict[str, Array] = field(default_factory=dict)  # in simulation only
+
+
+def save_survey(folder: Path, survey: Survey) -> None:
+    write_settings(folder, survey.mission.settings())
+    if survey.tracks:
+        save_tracks(folder, survey.tracks)
+    if survey.map is None:
+        return
+    grid, reports = survey.map, survey.reports
+    experts = [{key: getattr(r, key) for key in SCALARS} | describe_prior(r.prior) for r in reports]
+    extra = {f"samples_{k}": report.samples for k, report in enumerate(reports)}
+    origin = survey.mission.origin
+    located = {"origin": [origin.lat, origin.lon]} if origin else {}
+    save_map(folder / "map.npz", grid, {"experts": json.dumps(experts), **extra, **located})
+    save_rasters(folder, grid, origin)
+    samples = _by_robot(COLUMNS[:4], {report.robot: report.samples for report in reports})
+    mapped = np.isfinite(grid.mean.ravel())
+    x, y = grid_points(grid.x, grid.y)[mapped].round(9).T
+    mean, std = grid.mean.ravel()[mapped], grid.std.ravel()[mapped]
+    predictions = {"x": x, "y": y, "value_mean": mean, "value_std": std}
+    for name, columns in ("samples", samples), ("predictions", predictions):
+        if origin:
+            lon, lat = origin.degrees(np.column_stack([columns["x"], columns["y"]])).round(9).T
+            columns |= {"lat": lat, "lon": lon}
+        write_table(folder / f"{name}.csv", columns)
+    if origin:
+        save_geojson(folder / "survey.geojson", survey.mission, reports)
+
+
+def save_tracks(folder: Path, tracks: dict[str, Array]) -> None:
+    rounded = {name: rows.round(6) for name, rows in tracks.items()}
+    write_table(folder / "tracks.csv", _by_robot(TRACK_COLUMNS, rounded))
+
+
+def _by_robot(columns: tuple[str, ...], rows: dict[str, Array]) -> dict[str, Any]:
+    names = [name for name, block in rows.items() for _ in block]
+    numbers = np.vstack(list(rows.values())).T
+    return {"robot": names, **dict(zip(columns, numbers, strict=False))}
+
+
+def load_survey(folder: Path) -> Survey:
+    path = folder / "map.npz"
+    grid, arrays, reports, tracks = load_map(path), read_arrays(path), [], {}
+    mission = load_mission(folder / "settings.yaml")
+    try:
+        for k, expert in enumerate(json.loads(str(arrays["experts"]))):
+            scalars = {key: expert.pop(key) for key in SCALARS}
+            prior = build_prior(expert, mission.dimensions)
+            reports.append(Report(**scalars, samples=arrays[f"samples_{k}"], prior=prior))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path} does not hold the robots' reports of a mission") from None
+    if (folder / "tracks.csv").exists():
+        table = read_table(folder / "tracks.csv")
+        rows, names = (
+            table.numbers(TRACK_COLUMNS),
+            np.array([line.partition(",")[0] for line in read_text(table.path).split()[1:]]),
+        )
+        tracks = {name: rows[names == name] for name in dict.fromkeys(names)}
+    return Survey(mission, reports, grid, tracks)

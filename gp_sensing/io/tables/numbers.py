@@ -1,0 +1,89 @@
+"""Numbers, as people and spreadsheets spell them."""
+
+import numpy as np
+import pandas as pd
+
+from gp_sensing.io.tables.layout import MISSING
+
+GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
+# Degrees, perhaps minutes and seconds, and a hemisphere before or after.
+ANGLE = (
+    r"^([NSEW])? ?(-)?(\d+(?:\.\d+)?) ?[°º]? ?(?:(?<=[°º ])(\d+(?:\.\d+)?) ?['′]? ?"  # noqa: RUF001
+    r"""(?:(\d+(?:\.\d+)?) ?(?:"|''|′′))?)? ?([NSEW])?$"""  # noqa: RUF001
+)
+
+
+def tidy(cells: pd.Series) -> pd.Series:
+    """As text, less what never changes a cell's meaning. Missing values become empty."""
+    text = cells.astype(object).where(cells.notna(), "").astype(str).astype(object)
+    if not "".join(text).isascii():
+        text = text.str.normalize("NFKC").str.replace(
+            "[\N{MINUS SIGN}\N{EN DASH}]", "-", regex=True
+        )
+        text = text.str.replace("[\u200b\u200e\u200f]", "", regex=True)
+    text = text.str.strip().str.replace(r"""^(?:="(.*)"|'(.*?)'?)$""", r"\1\2", regex=True)
+    return text.where(~text.str.lower().isin(MISSING), "")
+
+
+def decimal_marks(text: pd.Series) -> set[str]:
+    """Those that some cell can only have as its decimal mark."""
+    cells = text[text.str.fullmatch(r"[-+]?[\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?(?: ?[^\d\s.,:/-]+)?")]
+    cells, marks = cells.str.replace(r"(?<=\d)[' ](?=\d{3})| ?[^\d.,]+$", "", regex=True), set()
+    for mark, other in ".,", ",.":
+        last = cells[cells.str.contains(rf"\{mark}[^.,]*$")]
+        if (~last.str.fullmatch(GROUPED % f"\\{mark}") & (last.str.count(f"\\{mark}") == 1)).any():
+            marks.add(mark)
+        if last.str.fullmatch(GROUPED % f"\\{mark}\\d{{3}}\\{mark}").any():
+            marks.add(other)
+    return marks
+
+
+def in_doubt(text: pd.Series, mark: str) -> pd.Series:
+    """The cells in which that mark could part either thousands or decimals."""
+    return text[text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}\{mark}\d{{3}}")]
+
+
+def to_numbers(text: pd.Series, decimal: str, *, angle: bool = False) -> pd.Series:
+    """NaN where a cell is empty, or is no number. Only for an `angle` is W west, and not watts."""
+    numbers = _plain(text.str.replace(",", ".") if decimal == "," else text)
+    thousands = "." if decimal == "," else ","
+    again = (numbers.isna() & (text != "")) | (
+        text.str.fullmatch(GROUPED % r"\.") & (decimal == ",")
+    )
+    if again.any():
+        rest = text[again].str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+        grouped = rest.str.match(GROUPED % f"[{thousands}' ]" + r"(?!\d)")
+        rest = rest.where(
+            ~grouped, rest.str.replace(rf"(?<=\d)[{thousands}' ](?=\d)", "", regex=True)
+        )
+        rest = rest.str.replace(decimal, ".").str.replace(
+            r"(?<=\d)[dD](?=[-+]?\d+$)", "e", regex=True
+        )
+        numbers[again] = (
+            _plain(rest)
+            .fillna(_angles(rest).where(angle | rest.str.contains("°")))
+            .fillna(_less_unit(rest, (text != "").sum()))
+        )
+    return numbers
+
+
+def _plain(text: pd.Series) -> pd.Series:
+    valid = pd.to_numeric(text, errors="coerce").notna()
+    return text.where(valid, "nan").astype(float)  # which, unlike to_numeric, rounds correctly
+
+
+def _angles(text: pd.Series) -> pd.Series:
+    before, minus, *parts, after = (column for _, column in text.str.extract(ANGLE).items())
+    degrees, minutes, seconds = (part.astype(float) for part in parts)
+    side = before.where(before.notna(), after)
+    sign = np.where(side.isin(["S", "W"]) | minus.notna(), -1, 1)
+    angle = degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3600
+    return (sign * angle).where((side.notna() | minutes.notna()) & (angle <= 360))
+
+
+def _less_unit(text: pd.Series, filled: int) -> pd.Series:
+    """Where most of a column's `filled` cells end in the same unit."""
+    parts = text.str.extract(r"^([-+]?[\d.]+(?:[eE][-+]?\d+)?) ?([^\d\s.,:+-][^\s]{0,7})$")
+    units = parts[1].value_counts()
+    usual = units.index[0] if len(units) and 2 * units.iloc[0] > filled else ""
+    return _plain(parts[0].astype(object).where(parts[1] == usual, ""))

@@ -1,0 +1,64 @@
+"""A sheet of an xlsx workbook, as the text of a table."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gp_sensing.errors import InputError
+from gp_sensing.io.text import MAX_BYTES
+
+ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def sheet_text(path: Path, data: bytes, name: str | None) -> str:
+    """Of the sheet with that name, or of the only one that has numbers. Tabs part its cells."""
+    import openpyxl  # slow to import
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
+            raise InputError(f"{path} is too large: the limit is {MOST_BYTES / 1e6:,.0f} MB")
+        with warnings.catch_warnings(action="ignore"):  # about styles that it does not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            text = io.StringIO()
+            rows = _rows(_choose(path, book.worksheets, name))
+            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+                [*map(_cell, row)] for row in rows
+            )
+    except InputError:
+        raise
+    except Exception as error:  # from zip, from XML, or from the library
+        raise InputError(f"{path} is damaged, or is not an xlsx workbook: {error}") from None
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    """A number that was typed with a decimal comma is text, among true numbers."""
+    typed = isinstance(value, str) and re.fullmatch(r"\s*[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))\s*", value)
+    return value.replace(",", ".") if typed else value
+
+
+def _rows(sheet: Any) -> Any:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    return sheet.iter_rows(values_only=True)
+
+
+def _choose(path: Path, sheets: list[Any], name: str | None) -> Any:
+    def is_table(sheet: Any) -> bool:
+        rows = islice(_rows(sheet), 200)
+        return sum(sum(isinstance(cell, int | float) for cell in row) > 1 for row in rows) > 1
+
+    if name is None:
+        tables = [sheet for sheet in sheets if is_table(sheet)] or sheets[:1]
+        if len(tables) == 1:
+            return tables[0]
+        titles = ", ".join(repr(sheet.title) for sheet in tables)
+        raise InputError(f"{path} has tables on the sheets {titles}; choose one with --sheet")
+    for sheet in sheets:
+        if sheet.title.lower() == name.lower():
+            return sheet
+    raise InputError(f"{path} has no sheet {name!r}; it has {', '.join(s.title for s in sheets)}")

@@ -1,0 +1,1 @@
+"""The particle filter, with its motion model and likelihood."""

@@ -1,0 +1,59 @@
+"""The particle filter: propagate, reweight, resample."""
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry.poses import compose, difference, wrap
+from gp_sensing.localization.filter.motion import MotionModel
+from gp_sensing.localization.filter.particles import Particles
+from gp_sensing.localization.settings import LocalizerSettings
+
+
+class ParticleFilter:
+    """`pose` is the mean of the heaviest cluster at a reading, and follows the odometry between."""
+
+    def __init__(
+        self,
+        settings: LocalizerSettings,
+        poses: Array,
+        pose: Array | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self._rng = rng
+        self.particles = Particles(poses)
+        self.motion = MotionModel(settings, len(poses), rng)
+        self.pose = self.particles.heaviest_cluster_mean() if pose is None else pose
+        self._bias = 0.0
+
+    def propagate(self, step: Array) -> None:
+        self.pose = compose(self.pose, self.motion.unbiased(step, np.asarray(self._bias)))
+        self.particles.poses = compose(self.particles.poses, self.motion.sample(step))
+
+    def reweight(self, log_likelihood: Array, *, keep_lead: bool = False) -> float:
+        """Returns the log evidence.
+
+        Heading noise bends a cloud into an arc, whose mean falls short of any likely position. With
+        `keep_lead`, the lead of `pose` on that mean goes only as fast as readings shrink the cloud.
+        """
+        particles = self.particles
+        if not keep_lead:
+            evidence = particles.reweight(log_likelihood)
+            self.pose = particles.heaviest_cluster_mean()
+            self._bias = particles.weights @ self.motion.bias
+            return evidence
+        lead = difference(self.pose, particles.heaviest_cluster_mean())
+        bias_lead = self._bias - particles.weights @ self.motion.bias
+        before = particles.spread()
+        evidence = self.reweight(log_likelihood)
+        kept = min(particles.spread() / before, 1.0) ** 2 if before > 0 else 1.0
+        self.pose += kept * lead
+        self.pose[2] = wrap(self.pose[2])
+        self._bias += kept * bias_lead
+        return evidence
+
+    def resample(self, count: int) -> Array:
+        """Returns each new particle's ancestor."""
+        ancestors = self.particles.draw_ancestors(count, self._rng)
+        self.particles = Particles(self.particles.poses[ancestors])
+        self.motion.resample(ancestors)
+        return ancestors

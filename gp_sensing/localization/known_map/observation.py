@@ -1,0 +1,102 @@
+"""The observation model for a map that is given."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.localization.filter.likelihood import log_likelihood
+
+FLOOR = 0.05  # of a channel's spread: no map is better than this on another day
+CORRELATED = 1.5  # errors along a path last about this many of the field's length scales
+UNHEARD = 0.05  # the chance that a channel comes or goes against the map
+
+
+class KnownMap:
+    """Layers of (cells, channels), read by bilinear interpolation."""
+
+    def __init__(self, grid: GridMap) -> None:
+        if grid.units_a_degree:
+            raise InputError("the map is in latitude and longitude; a robot needs one in metres")
+        mean, std = (layer.reshape(len(layer), -1).T for layer in (grid.mean, grid.std))
+        known = np.isfinite(mean) & np.isfinite(std)
+        live = [
+            k for k in range(mean.shape[1]) if known[:, k].any() and np.ptp(mean[known[:, k], k])
+        ]
+        if not live or min(len(grid.x), len(grid.y)) < 2:
+            raise InputError("the map is flat or a single row, so it says nothing about position")
+        mean, std, known = (layer[:, live] for layer in (mean, std, known))
+        self.columns = {grid.channels[k]: column for column, k in enumerate(live)}
+        self._x, self._y = grid.x, grid.y
+        self.cell = np.array([grid.x[1] - grid.x[0], grid.y[1] - grid.y[0]])
+
+        # Cells count as surveyed where some channel is known much better than it is at its worst.
+        least, most = np.nanmin(std, axis=0), np.nanmax(std, axis=0)
+        near = std <= least + 0.35 * (most - least)
+        self.surveyed = grid_points(grid.x, grid.y)[near.any(axis=1)]
+        good = np.where(near, mean, np.nan)
+        centre = np.nanmean(good, axis=0)
+        spread = np.maximum(np.nanstd(good, axis=0), 1e-3 * np.nanstd(mean, axis=0))
+        self._centre, self._spread = centre, spread
+        slopes = np.gradient(grid.mean[live], grid.y, grid.x, axis=(1, 2))
+        steepness = np.where(near, np.hypot(*slopes).reshape(len(live), -1).T, np.nan)
+        rates = np.sqrt(np.ma.masked_invalid(steepness**2).mean(axis=0).filled(0)) / spread
+        self.lengthscale = float(1 / max(np.median(rates), 1 / np.ptp(grid.x)))
+
+        # In units of each channel's spread. One last row stands for all that is off the map.
+        outside = [0 * centre, 1 + (most / spread) ** 2]
+        layers = [(mean - centre) / spread, (std / spread) ** 2 + FLOOR**2]
+        layers = [
+            np.vstack([np.where(known, a, b), b]) for a, b in zip(layers, outside, strict=True)
+        ]
+        self._mean, self._variance = (layer.astype(np.float32) for layer in layers)
+        self._presence = None
+        if grid.heard is not None:
+            chance = np.nan_to_num(grid.heard[live].reshape(len(live), -1).T, nan=0.5)
+            chance = np.vstack([chance, chance.mean(axis=0)]).clip(UNHEARD, 1 - UNHEARD)
+            self._presence = np.log(np.hstack([chance, 1 - chance])).astype(np.float32)
+
+    def match(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The values that the map has a channel for. A mission's unnamed channel suits any one."""
+        if list(self.columns) == ["value"] and len(values) == 1:
+            return {"value": next(iter(values.values()))}
+        return {name: value for name, value in values.items() if name in self.columns}
+
+    def log_likelihood(
+        self, points: Array, values: Mapping[str, float], missed: list[str]
+    ) -> Array:
+        """Of one reading at each point. `missed` are channels that the sensor has had before."""
+        columns = [self.columns[name] for name in values]
+        z = (np.array(list(values.values())) - self._centre[columns]) / self._spread[columns]
+        cells, weights = self._corners(points)
+        used, cells = np.unique(cells, return_inverse=True)
+        cells = cells.reshape(weights.shape)
+        mean, variance = (
+            np.einsum("pk,pkc->pc", weights, layer[used[:, None], columns][cells])
+            for layer in (self._mean, self._variance)
+        )
+        total = log_likelihood(z.clip(-1e6, 1e6).astype(np.float32) - mean, variance)
+        if self._presence is not None:
+            outcomes = columns + [len(self.columns) + self.columns[name] for name in missed]
+            total += (weights * self._presence[used[:, None], outcomes].sum(axis=1)[cells]).sum(
+                axis=1
+            )
+        # Channels err together, since they share an antenna or a mount.
+        return total.astype(float) / np.sqrt(len(columns))
+
+    def share(self, moved: float) -> float:
+        """How much of an independent reading one is, this far from the last."""
+        return min(1.0, moved / (CORRELATED * self.lengthscale))
+
+    def _corners(self, points: Array) -> tuple[Array, Array]:
+        """The four cells around each point, and their weights."""
+        size = np.array([len(self._x), len(self._y)])
+        place = (points - [self._x[0], self._y[0]]) / self.cell
+        low = np.floor(place).clip(0, size - 2)
+        u, v = (place - low).clip(0, 1).T
+        cells = (low @ [1, size[0]]).astype(int)[:, None] + [0, 1, size[0], size[0] + 1]
+        cells[np.any((place < -0.5) | (place > size - 0.5), axis=1)] = size.prod()
+        weights = np.column_stack([(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v])
+        return cells, weights.astype(np.float32)

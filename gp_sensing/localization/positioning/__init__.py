@@ -1,0 +1,1 @@
+"""The current pose from other sources: odometry, GPS, a compass and tf."""

@@ -1,0 +1,105 @@
+"""The current pose, from occasional fixes and the odometry since."""
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry.poses import Estimate, between, compose
+from gp_sensing.localization.positioning.odometry_history import OdometryHistory
+
+BLIND_METRES = 1.0
+STILL_FOR = 0.15  # seconds with no motion, after which a robot has stopped
+STALLED = 5.0  # seconds
+NOISE_DEADBAND = 4.0  # noisy odometry is counted in steps of this many times its noise
+
+
+class PoseTracker:
+    """Does what a tf lookup would, for any source of fixes: the localizer, AMCL, GPS."""
+
+    def __init__(self, deadband: float = 0.0) -> None:
+        self.odometry = OdometryHistory()
+        self.fix: Estimate | None = None
+        self.moved_at = -np.inf  # the time of the last motion that counted
+        self.blind = 0.0  # metres driven since the fix
+        self.noise = 0.0  # metres; of odometry that is made of fixes, and jitters as they do
+        self.oriented = True  # whether the heading is known, which from GPS alone takes motion
+        self._blind_since: float | None = None
+        self._deadband = deadband
+        self._counted = np.zeros(2)
+
+    @property
+    def ready(self) -> bool:
+        return self.fix is not None and bool(self.odometry)
+
+    @property
+    def deadband(self) -> float:
+        return max(self._deadband, NOISE_DEADBAND * self.noise)
+
+    def add_odometry(self, t: float, pose: Array) -> float:
+        """Returns the metres driven. Only motion past the deadband counts, so jitter does not."""
+        fresh = not self.odometry or self.odometry.restarts(t)
+        if not self.odometry.add(t, pose):
+            return 0.0
+        if self.fix and (fresh or self.fix.t > self._anchored):
+            self._anchor()
+        driven = 0.0 if fresh else float(np.hypot(*(pose[:2] - self._counted)))
+        if not fresh and driven <= self.deadband:
+            return 0.0
+        self._counted, self.moved_at = pose[:2], t
+        self.blind += driven
+        if fresh or self._blind_since is None:
+            self._blind_since = t
+        return driven
+
+    @property
+    def uncounted(self) -> float:
+        """The metres of noisy odometry that the deadband still holds back."""
+        return float(np.hypot(*(self.odometry.poses[-1][:2] - self._counted))) if self.noise else 0
+
+    def settle(self) -> float:
+        """Count those now, as before a sharp turn, which a long step would cut."""
+        if driven := self.uncounted:
+            self._counted = self.odometry.poses[-1][:2]
+        return driven
+
+    def change_odometry(self) -> None:
+        """What follows is from another source, in another frame."""
+        self.odometry.clear()
+        self.fix = None
+
+    def is_still(self, top_speed: float) -> bool:
+        wait = STILL_FOR + NOISE_DEADBAND * self.noise / (0.4 * top_speed)
+        return self.odometry.times[-1] - self.moved_at >= wait
+
+    def has_stood(self, since: float) -> bool:
+        """Whether it has not moved or turned for STALLED seconds, all of them after `since`."""
+        now = self.odometry.times[-1]
+        step = between(self.odometry.at(now - STALLED), self.odometry.at(now))
+        still = np.hypot(*step[:2]) < self.deadband + 0.05 and abs(step[2]) < 0.2
+        return bool(now - since > STALLED and still)
+
+    def velocity(self, seconds: float) -> Array:
+        """In the map's frame, over that long."""
+        now = self.odometry.times[-1]
+        return (self.pose(now)[:2] - self.pose(now - seconds)[:2]) / seconds
+
+    def add_fix(self, fix: Estimate) -> None:
+        self.fix, self.blind, self._blind_since = fix, 0.0, None
+        self._anchor()
+
+    def is_stale(self, timeout: float) -> bool:
+        """Whether it set off that long ago with no fix since. AMCL sends none without motion."""
+        if self._blind_since is None or self.blind < BLIND_METRES:
+            return False
+        return self.odometry.times[-1] - self._blind_since > timeout
+
+    def pose(self, t: float) -> Array:
+        assert self.fix
+        return compose(self.fix.pose, between(self._odometry_at_fix, self.odometry.at(t)))
+
+    def _anchor(self) -> None:
+        """Note the odometry at the fix, before the history forgets it."""
+        self._anchored = -np.inf
+        if self.fix and self.odometry:
+            self._odometry_at_fix = self.odometry.at(self.fix.t)
+            # A fix that is ahead of the odometry is anchored again as that catches up.
+            self._anchored = self.odometry.times[-1]

@@ -1,0 +1,98 @@
+"""Makes odometry and poses for a tracker out of whatever a vehicle has."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry.poses import Estimate, compose, invert
+from gp_sensing.localization.positioning.course import CourseFilter
+from gp_sensing.localization.positioning.gps_alignment import GpsAlignment
+from gp_sensing.localization.positioning.pose_tracker import PoseTracker
+from gp_sensing.localization.positioning.scatter import PositionNoise
+
+NOISY = 0.05  # metres of scatter, above which odometry must be made of fixes
+CHECK_EVERY = 10  # odometry messages
+MAX_WAITING = 200  # fixes that are ahead of the odometry
+
+
+class Positioning:
+    """Poses go to the `tracker`. Odometry goes to `on_odometry`, which must pass it to that too.
+
+    Once `alone` is set, fixes stand in for the odometry, until there is some.
+    """
+
+    def __init__(
+        self,
+        tracker: PoseTracker,
+        on_odometry: Callable[[float, Array], None],
+        alignment: GpsAlignment,
+        course: CourseFilter,
+    ) -> None:
+        self.alone = False
+        self.course, self._alignment = course, alignment
+        self._tracker, self._on_odometry = tracker, on_odometry
+        self._odometry_scatter, self._fix_scatter, self._count = PositionNoise(), PositionNoise(), 0
+        self._waiting: deque[tuple[float, Array, Array, Array]] = deque(maxlen=MAX_WAITING)
+
+    def add_odometry(self, t: float, pose: Array) -> None:
+        tracker = self._tracker
+        if self.alone:
+            self.alone, tracker.oriented, tracker.noise = False, True, 0.0
+            tracker.change_odometry()
+        self._odometry_scatter.add(t, complex(pose[0], pose[1]))
+        self._count += 1
+        if not self._count % CHECK_EVERY:
+            tracker.noise = noise if (noise := self._odometry_scatter.std) > NOISY else 0.0
+        if tracker.odometry.restarts(t):
+            self._waiting.clear()
+        self._on_odometry(t, pose)
+        self._use_fixes()
+
+    def add_pose(self, estimate: Estimate) -> None:
+        if not self.alone:
+            return self._tracker.add_fix(estimate)
+        if estimate.pose[2]:  # exactly 0 is what a source with no heading sends
+            self.course.add_heading(float(estimate.pose[2]))
+        return self._add_alone(estimate.t, estimate.pose[:2], estimate.covariance[:2, :2])
+
+    def add_fix(self, t: float, position: Array, covariance: Array, antenna: Array) -> None:
+        """`antenna` is the receiver's pose on the vehicle. The covariance is zero if unknown."""
+        if self.alone:
+            self._add_alone(t, position, covariance)
+        elif self._tracker.odometry:
+            self._waiting.append((t, position, covariance, antenna))
+            self._use_fixes()
+
+    def _use_fixes(self) -> None:
+        """Each waits for the odometry of its time. An autopilot may send that once a second."""
+        odometry = self._tracker.odometry
+        while self._waiting and odometry and self._waiting[0][0] <= odometry.times[-1]:
+            t, position, covariance, antenna = self._waiting.popleft()
+            self._fix_scatter.add(t, complex(*position))
+            covariance = _or_measured(covariance, self._fix_scatter.std)
+            found = self._alignment.add(t, position, covariance, compose(odometry.at(t), antenna))
+            pose = compose(found.pose, invert(antenna))
+            self._tracker.add_fix(Estimate(t, pose, found.covariance))
+
+    def reckon(self, t: float) -> None:
+        """Between fixes that are `alone`, odometry for time t by dead reckoning."""
+        if self.alone and self.course.t is not None and t > self.course.t:
+            self.course.advance(t)
+            self._on_odometry(t, self.course.pose)
+
+    def _add_alone(self, t: float, position: Array, covariance: Array) -> None:
+        course, tracker = self.course, self._tracker
+        course.add_fix(t, position)
+        assert course.t is not None
+        tracker.noise, tracker.oriented = course.noise, course.heading_known
+        if course.scatter.known:  # before that, noise could not be told from motion
+            whole = np.zeros((3, 3))
+            whole[:2, :2] = _or_measured(covariance, course.noise)
+            tracker.add_fix(Estimate(course.t, course.pose, whole))
+            self._on_odometry(course.t, course.pose)
+
+
+def _or_measured(covariance: Array, std: float) -> Array:
+    return covariance if covariance.any() else std**2 * np.eye(2)

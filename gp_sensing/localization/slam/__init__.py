@@ -1,0 +1,1 @@
+"""GP-Localize: localization in a map that each particle learns on the way."""

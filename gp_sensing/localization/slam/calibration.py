@@ -1,0 +1,80 @@
+"""A sensor's kernel and noise, learned from its readings along a path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.gp.fitting.exact import log_evidence
+from gp_sensing.gp.kernels.stationary import Matern32, Stationary, kernel_type
+from gp_sensing.gp.models.support import SupportSet
+from gp_sensing.gp.prior import Prior
+from gp_sensing.localization.settings import LocalizerSettings
+from gp_sensing.localization.slam.tiles import Tiling
+
+FITTED_CHANNELS = 6  # the best-filled ones stand for all
+NOISE_RANGE = (0.05, 3.0)  # of the signal. Positions are never exact, which acts as noise.
+CANDIDATES = ("matern32", "matern52")
+# In length scales, for each kernel: neighbouring support points then correlate by about 0.9.
+SPACINGS = {"matern12": 0.12, "matern32": 0.3, "matern52": 0.37, "squared_exponential": 0.46}
+# In support spacings. A tile's outer points carry the readings of lanes that pass beside it.
+SUPPORT_AXIS = (-4, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 4)
+TILE, MARGIN = 5, 2
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A prior of unit variance, for standardised readings."""
+
+    lengthscale: float
+    noise: float
+    spacing: float  # of support points
+    family: type[Stationary] = Matern32
+
+    def tiling(self) -> Tiling:
+        axis = self.spacing * np.array(SUPPORT_AXIS)
+        support = SupportSet(
+            Prior(self.family(self.lengthscale), self.noise), grid_points(axis, axis)
+        )
+        return Tiling(support, TILE * self.spacing, MARGIN * self.spacing)
+
+
+def calibrate(path: Array, values: Array, settings: LocalizerSettings) -> Calibration | None:
+    """From (n, 2) positions and (n, channels) values with NaN gaps. None if no channel varies."""
+    heard = np.isfinite(values)
+    columns = [
+        (path[heard[:, k]], values[heard[:, k], k])
+        for k in np.argsort(-heard.sum(axis=0), kind="stable")
+    ]
+    columns = [(X, y) for X, y in columns if len(y) > 3 and np.ptp(y) > 0][:FITTED_CHANNELS]
+    step = np.median(np.linalg.norm(np.diff(path, axis=0), axis=1))
+    if not columns or step <= 0:
+        return None
+    bounds = np.log([(2 * step, 2 * step * len(path)), NOISE_RANGE])
+    if settings.lengthscale:
+        bounds[0] = np.log(settings.lengthscale)
+    if settings.noise_std:
+        ratio = settings.noise_std / np.median([y.std() for _, y in columns])
+        bounds[1] = np.log(max(ratio, 0.01))
+
+    def cost(theta: Array, family: type[Stationary]) -> tuple[float, Array]:
+        total, gradient = 0.0, np.zeros(4)
+        for X, y in columns:
+            full = np.array([theta[0], theta[0], 0, theta[1]])
+            value, slope, _ = log_evidence(full, family, X, (y - y.mean()) / y.std())
+            total, gradient = total + value, gradient + slope
+        return -total / len(path), -np.array([gradient[:2].sum(), gradient[3]]) / len(path)
+
+    fits, start = {}, bounds.mean(axis=1)
+    for name in CANDIDATES if settings.kernel == "auto" else [settings.kernel]:
+        family = kernel_type(name)
+        fits[name] = minimize(
+            cost, start, (family,), jac=True, bounds=bounds, options={"ftol": 1e-4}
+        )
+        start = fits[name].x
+    name = min(fits, key=lambda name: fits[name].fun)
+    lengthscale, noise = np.exp(fits[name].x).tolist()
+    spacing = settings.support_spacing or SPACINGS[name] * lengthscale
+    return Calibration(lengthscale, noise, spacing, kernel_type(name))

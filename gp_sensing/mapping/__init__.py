@@ -1,0 +1,1 @@
+"""From samples to a map: cleaning them, choosing a model, and validating it."""

@@ -1,0 +1,184 @@
+"""Chooses a prior for large data: roughness, one scale or two, anisotropy and trend."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.fitting.vecchia import Conditionals, KernelLayout, draw_conditionals, score
+from gp_sensing.gp.kernels.base import Kernel
+from gp_sensing.gp.kernels.composite import Rotated, Sum
+from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52, Stationary, kernel_type
+from gp_sensing.gp.parallel.workers import cluster
+from gp_sensing.gp.prior import Prior, Trend
+
+NEIGHBOURS = 20
+ONE_SCALE = Matern32, Matern12, Matern52
+TWO_SCALES = (Matern32, Matern32), (Matern12, Matern32), (Matern32, Matern12), (Matern32, Matern52)
+TO_CHOOSE, TO_FIT = 1500, 6000  # conditionals
+PARAMETER_COST = 3.0  # the log likelihood that each further parameter must gain
+ANISOTROPY_SPREAD, LOOSE_SPREAD, TIED = 0.5, 2.0, 1e-3  # stds of the parameters' priors
+# Near the samples a larger std with a longer length looks much the same, but far from them it
+# swings wildly. So in a sum, a std meets a stiff wall at this many of the values' own.
+WALL, STIFFNESS = 2.0, 100.0
+
+
+@dataclass(frozen=True)
+class Candidate:
+    form: KernelLayout
+    theta: Array
+    trend: Array
+    spatial: int  # the number of leading inputs that share a unit
+    anisotropic: bool = False
+    sloped: bool = False
+    value: float = -np.inf
+
+    @property
+    def merit(self) -> float:
+        scales = len(self.form.families)
+        count = scales * (2 + self.form.d - self.spatial + self.spatial * self.anisotropic)
+        return self.value - PARAMETER_COST * (count + self.sloped * self.form.d)
+
+    def penalty(self) -> Array:
+        """The precision of a Gaussian prior on theta and the trend, which ties what is fixed."""
+        d, n = self.form.d, self.spatial
+        spread = ANISOTROPY_SPREAD if self.anisotropic else TIED
+        part = (
+            np.diag([*[spread] * n, *[LOOSE_SPREAD] * (d - n), spread if n > 1 else TIED, 2]) ** 2
+        )
+        part[:n, :n] += LOOSE_SPREAD**2
+        rest = np.diag([3, 10, *[1 if self.sloped else TIED] * d]) ** 2
+        return np.linalg.inv(block_diag(*[part] * len(self.form.families), rest))
+
+
+def improve(start: Candidate, data: Any, tolerance: float = 1.0) -> Candidate:
+    """Fisher scoring on scattered Conditionals, with steps shortened until they gain."""
+    precision, p, d = start.penalty(), len(start.theta), start.form.d
+    centre = np.concatenate([[*[0] * d, 0, 0] * len(start.form.families), [-2.3], np.zeros(d + 1)])
+    best, step, found = np.append(start.theta, start.trend), np.zeros(len(centre)), -np.inf
+    stds = np.isin(np.arange(len(centre)), np.arange(d + 1, p, d + 2)) & (p > d + 3)
+    for _ in range(30):
+        trial = best + step
+        here = cluster().sum(data, score, start.form, trial[:p], trial[p:])
+        value, gradient, information = here.value, here.gradient, here.information
+        over = np.where(stds, np.maximum(trial - np.log(WALL), 0), 0)
+        pull = precision @ (trial - centre)
+        value -= 0.5 * (trial - centre) @ pull + 0.5 * STIFFNESS * over @ over
+        if not value > found:
+            step = step / 3
+            if np.abs(step).max() < 0.01:
+                break
+            continue
+        best, found, pull = trial, value, pull + STIFFNESS * over
+        information = information + STIFFNESS * np.diag(over > 0)
+        # Damped until no parameter moves by more than a factor of e.
+        for damping in 0, *np.logspace(-1, 6, 15):
+            curvature = information + precision + damping * np.eye(len(best))
+            step = np.linalg.solve(curvature, gradient - pull)
+            if np.abs(step).max() <= 1:
+                break
+        if step @ (gradient - pull) < tolerance:
+            break
+    return replace(start, theta=best[:p], trend=best[p:], value=found)
+
+
+def select_prior(
+    channels: Sequence[tuple[Array, Array]], *, kernel: str = "auto", spatial: int = 0
+) -> Prior:
+    """One prior for the (X, y) of one channel, or of many with like units and no mean.
+
+    The first `spatial` inputs share a unit of length. Each channel needs over NEIGHBOURS samples.
+    """
+    everywhere, values = (np.concatenate(parts) for parts in zip(*channels, strict=True))
+    low, high, d = everywhere.min(axis=0), everywhere.max(axis=0), everywhere.shape[1]
+    origin, unit = everywhere.mean(axis=0), everywhere.std(axis=0)
+    unit[:spatial] = unit[:spatial].max(initial=0)
+    unit[unit == 0] = 1
+    level, spread, rng = values.mean(), values.std(), np.random.default_rng(0)
+
+    def draw(count: int, metric: Array) -> Any:
+        """Neighbours are nearest once the inputs are multiplied by `metric`."""
+        parts = [
+            draw_conditionals(
+                (X - origin) / unit * metric, y, count * len(y) // len(values), NEIGHBOURS, rng
+            )
+            for X, y in channels
+        ]
+        X, y = (np.concatenate(column) for column in zip(*parts, strict=True))
+        X, y, size = X / metric, (y - level) / spread, cluster().size
+        return cluster().scatter([Conditionals(X[k::size], y[k::size]) for k in range(size)])
+
+    chosen = _choose(draw, kernel, d, spatial, sloped=len(channels) == 1)
+    trend = Trend(spread * chosen.trend[1:] / unit, origin, low, high) if chosen.sloped else None
+    noise, mean = spread * np.exp(chosen.theta[-1]), level + spread * chosen.trend[0]
+    return Prior(_kernel(chosen, unit, spread), float(noise), float(mean), trend)
+
+
+def _choose(
+    draw: Callable[[int, Array], Any], kernel: str, d: int, spatial: int, *, sloped: bool
+) -> Candidate:
+    """Starts with anisotropy and a trend, and drops each at the end unless it is worth keeping."""
+
+    def best_of(candidates: Sequence[Candidate]) -> Candidate:
+        return max((improve(c, data) for c in candidates), key=lambda c: c.merit)
+
+    families = ONE_SCALE if kernel == "auto" else (kernel_type(kernel),)
+    metric, theta = np.ones(d), np.array([*[np.log(0.3 * np.sqrt(d))] * d, 0, 0, -2])
+    data = draw(TO_CHOOSE, metric)
+    start = Candidate(
+        KernelLayout(families[:1], d), theta, np.zeros(d + 1), spatial, spatial > 1, sloped
+    )
+    chosen = improve(start, data)
+    if spatial < d:  # which inputs matter is known only now
+        metric = np.exp(-chosen.theta[:d])
+        data = draw(TO_CHOOSE, metric)
+    chosen = best_of([replace(chosen, form=KernelLayout((family,), d)) for family in families])
+    if kernel == "auto":
+        two = improve(
+            replace(_with_second_scale(chosen), form=KernelLayout(TWO_SCALES[0], d)), data
+        )
+        others = best_of([replace(two, form=KernelLayout(pair, d)) for pair in TWO_SCALES[1:]])
+        chosen = max(chosen, two, others, key=lambda c: c.merit)
+    if chosen.anisotropic:
+        even = improve(replace(chosen, anisotropic=False, theta=_evened(chosen)), data)
+        chosen = max(chosen, even, key=lambda c: c.merit)
+    if chosen.sloped:
+        level = improve(replace(chosen, sloped=False, trend=0 * chosen.trend), data)
+        chosen = max(chosen, level, key=lambda c: c.merit)
+    return improve(chosen, draw(TO_FIT, metric))
+
+
+def _evened(chosen: Candidate) -> Array:
+    theta = chosen.theta.copy()
+    for part in chosen.form.split(theta):
+        part[: chosen.spatial], part[-2] = part[: chosen.spatial].mean(), 0
+    return theta
+
+
+def _with_second_scale(one: Candidate) -> Candidate:
+    d = one.form.d
+    fine, coarse = one.theta[:-1].copy(), one.theta[:-1].copy()
+    fine[:d], fine[-1] = fine[:d] - 1.5, fine[-1] - 1.2
+    coarse[:d] += 0.7
+    return replace(one, theta=np.concatenate([fine, coarse, one.theta[-1:]]))
+
+
+def _kernel(chosen: Candidate, unit: Array, spread: float) -> Kernel:
+    parts = zip(chosen.form.families, chosen.form.split(chosen.theta), strict=True)
+    ordered = sorted(parts, key=lambda pair: pair[1][: chosen.form.d].mean())
+    kernels = [_component(chosen, family, part, unit, spread) for family, part in ordered]
+    return Sum(*kernels) if len(kernels) > 1 else kernels[0]
+
+
+def _component(
+    chosen: Candidate, family: type[Stationary], part: Array, unit: Array, spread: float
+) -> Kernel:
+    lengthscales, std = unit * np.exp(part[: chosen.form.d]), spread * np.exp(part[-1])
+    if not chosen.anisotropic:
+        return family(lengthscales, std)
+    _, rates, axes = np.linalg.svd(chosen.form.matrix(part)[:2, :2])
+    lengthscales[:2] = unit[0] / rates[::-1]
+    return Rotated(family(lengthscales, std), np.arctan2(axes[1, 1], axes[1, 0]) % np.pi)

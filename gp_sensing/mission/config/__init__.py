@@ -1,0 +1,1 @@
+"""The mission file, checked and with its defaults filled in."""

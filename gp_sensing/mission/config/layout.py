@@ -1,0 +1,159 @@
+"""The parts of a mission file that say where: the area, what is in it, and each robot's zone."""
+
+import re
+from dataclasses import dataclass, fields
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.optimize import linear_sum_assignment
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.geometry.roads import Roads
+from gp_sensing.geometry.stations import RoadZone, StationZone
+from gp_sensing.geometry.zones import Zone, split
+from gp_sensing.mission.config.mission import RobotSpec
+from gp_sensing.mission.config.section import REQUIRED, Section
+
+MAX_ROBOTS = 256
+MAX_STATIONS = 4000
+OFF_ROAD = 0.01  # of the area's size: how far from a road a start or a station may be
+
+
+@dataclass(frozen=True)
+class Layout:
+    outline: Zone  # the area as it was given
+    no_go: tuple[Zone, ...]
+    stations: Array | None
+    roads: Roads | None
+
+    @staticmethod
+    def parse(top: Section) -> "Layout":
+        stations = _points(top, "stations") if "stations" in top else None
+        roads = None
+        if "roads" in top:
+            lines = [_points(item, key, 2) for item, key in top.items("roads")]
+            with top.blaming("roads"):
+                roads = Roads(lines)
+        no_go = tuple(_zone(*item) for item in top.items("no_go")) if "no_go" in top else ()
+        if roads and no_go:
+            raise top.error("no_go", "robots on roads keep to them; leave the closed roads out")
+        if "area" in top or (stations is None and roads is None):
+            outline = _zone(top, "area")
+        else:
+            points = np.vstack(roads.lines) if roads else np.asarray(stations)
+            border = 0.05 * np.ptp(points, axis=0).max() or 1.0
+            outline = Zone(np.append(points.min(axis=0) - border, points.max(axis=0) + border))
+        if stations is not None:
+            if len(stations) > MAX_STATIONS:
+                raise top.error("stations", f"has {len(stations)}; the limit is {MOST_STATIONS}")
+            stations = stations[np.sort(np.unique(stations, axis=0, return_index=True)[1])]
+        layout = Layout(outline, no_go, stations, roads)
+        if stations is not None:
+            layout.check_on_road(top, "stations", stations)
+        return layout
+
+    def check_on_road(self, section: Section, key: str, points: Array) -> None:
+        if self.roads and (away := self.roads.away(points)).max() > OFF_ROAD * self.outline.extent:
+            point = points[away.argmax()].tolist()
+            raise section.error(key, f"{point} is {away.max():.3g} m from the nearest road")
+
+    def open_part(self, zone: Zone, clearance: float) -> Zone:
+        """What is at least `clearance` from the no-go polygons."""
+        closed = [each.shape.buffer(clearance, join_style="mitre") for each in self.no_go]
+        try:
+            return zone.without(shapely.union_all(closed)) if closed else zone
+        except InputError as error:
+            raise InputError(f"no_go: {error}") from None
+
+    def with_stations_and_roads(self, zone: Zone) -> Zone:
+        """With its stations and roads."""
+        if self.roads:
+            stations = self.roads.segments.mean(axis=1) if self.stations is None else self.stations
+            return RoadZone(zone, stations, self.roads)
+        return zone if self.stations is None else StationZone(zone, self.stations)
+
+
+def _points(section: Section, key: str, least: int = 1) -> Array:
+    points = section.numbers(key)
+    if points.shape[1:] != (2,) or len(points) < least:
+        raise section.error(key, f"expected a list of {least} or more [x, y] pairs")
+    return points
+
+
+def _zone(section: Section, key: str) -> Zone:
+    outline = section.numbers(key)
+    with section.blaming(key):
+        return Zone(outline)
+
+
+def parse_robots(top: Section, layout: Layout, clearance: float) -> tuple[RobotSpec, ...]:
+    listed = top.get("robots")
+    if not isinstance(listed, list):
+        listed = [{}] * top.number("robots", REQUIRED, 1, MAX_ROBOTS, whole=True)
+    if not 1 <= len(listed) <= MAX_ROBOTS:
+        raise top.error("robots", f"expected 1 to {MOST_ROBOTS} robots, got {len(listed)}")
+    keys = [item.name for item in fields(RobotSpec)]
+    sections = [Section(item, keys, f"robots[{i}]") for i, item in enumerate(listed)]
+    budget = top.number("budget", None if all("budget" in s for s in sections) else REQUIRED, 1e-6)
+    starts = [_start(section) for section in sections]
+    if any("zone" in section for section in sections):
+        zones = _given_zones(sections, layout, clearance)
+    else:
+        area = layout.open_part(layout.outline, clearance)
+        with top.blaming("robots"):
+            zones = _assign(split(area, len(sections)), starts)
+
+    robots: list[RobotSpec] = []
+    for i, (section, start, zone) in enumerate(zip(sections, starts, zones, strict=True)):
+        name = section.text("name", f"robot{i + 1}")
+        if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,63}", name):
+            problem = "must suit a ROS namespace: a letter, then letters, digits and single _"
+            raise section.error("name", f"{name!r} {problem}")
+        if any(robot.name == name for robot in robots):
+            raise section.error("name", f"{name!r} is used twice")
+        with section.blaming("zone"):
+            zone = layout.with_stations_and_roads(zone)
+        if start is None:
+            start = np.append(zone.centre, 0.0)
+        layout.check_on_road(section, "start", start[None, :2])
+        if not (layout.roads or zone.contains(start[:2])):
+            where = f"{start[:2].tolist()} is outside the zone of {name}"
+            raise section.error("start", f"{where}, {zone.corners.round(3).tolist()}")
+        robots.append(RobotSpec(name, start, zone, section.number("budget", budget, 1e-6)))
+        if top.number("sensing_cost", 0) > robots[-1].budget:
+            raise top.error("sensing_cost", f"one stop costs more than the budget of {name}")
+    return tuple(robots)
+
+
+def _start(section: Section) -> Any:
+    if "start" not in section:
+        return None
+    start = section.numbers("start")
+    if start.shape not in ((2,), (3,)):
+        raise section.error("start", "expected [x, y] or [x, y, yaw]")
+    return np.append(start, 0.0)[:3]
+
+
+def _given_zones(sections: list[Section], layout: Layout, clearance: float) -> list[Zone]:
+    for section in sections:
+        if "zone" not in section:
+            raise section.error("zone", "give every robot a zone, or none")
+    zones = [layout.open_part(_zone(section, "zone"), clearance) for section in sections]
+    for section, zone in zip(sections, zones, strict=True):
+        if zone.shape.difference(layout.outline.shape).area > 1e-6 * zone.area:
+            raise section.error("zone", "reaches outside the area")
+    for (i, one), (j, other) in combinations(enumerate(zones), 2):
+        if one.shape.intersection(other.shape).area > 1e-6 * min(one.area, other.area):
+            raise InputError(f"robots[{j}].zone: overlaps robots[{i}].zone")
+    return zones
+
+
+def _assign(zones: list[Zone], starts: list[Any]) -> list[Zone]:
+    """Give each robot with a start the zone that holds it, as far as that can be done."""
+    if all(start is None for start in starts):
+        return zones
+    outside = [[s is not None and not zone.contains(s[:2]) for zone in zones] for s in starts]
+    return [zones[k] for k in linear_sum_assignment(outside)[1]]

@@ -1,0 +1,214 @@
+"""A mission, with every default filled in. `parse_mission` makes one."""
+
+import json
+import zlib
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.geometry.geodesy import Projection
+from gp_sensing.geometry.roads import Roads
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.gp.kernels.names import is_space_time
+from gp_sensing.localization.settings import LocalizerSettings
+from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.route.turning import Turning
+from gp_sensing.settings import Settings, setting, switch
+
+LENGTHS_A_RADIUS = 0.4  # a vehicle's length, as a share of its turning radius
+# Over the ground, a turn down a current of a fifth of the speed is this much wider.
+TURN_HEADROOM = 1.44
+
+
+@dataclass(frozen=True, kw_only=True)
+class OdometryNoise(Settings):
+    """The defaults suit wheels aided by a gyroscope."""
+
+    translation_std: float = setting(0.02, "Position drift, metres a root metre.", 0, 1)
+    heading_std: float = setting(0.002, "Heading drift, radians a root metre.", 0, 1)
+    heading_bias_std: float = setting(0.0002, "Steady heading drift, radians a metre.", 0, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriveSettings(Settings):
+    speed: float = setting(1.0, "Top speed, m/s.", 1e-3, 100)
+    turn_rate: float = setting(1.5, "Top rate of turn, rad/s.", 1e-3, 100)
+    goal_tolerance: float = setting(0.3, "A robot this many metres from its goal is there.", 1e-3)
+    goal_timeout: float = setting(60.0, "Seconds with no headway, after which a goal fails.", 0.1)
+    pose_timeout: float = setting(5.0, "Seconds of driving with no new pose, then a stop.", 0.1)
+    turn_radius: float = setting(0.0, "Of its tightest turn, in metres; 0 turns on the spot.")
+    response_time: float = setting(0.0, "Seconds to answer a command; 0 derives it.", 0, 60)
+    safety_stop: bool = switch(True, "Whether a vehicle that goes astray is stopped.")
+
+    @property
+    def lag(self) -> float:
+        """The response time. A hull answers in about the time that it takes to move its length."""
+        derived = max(0.2, LENGTHS_A_RADIUS * self.turn_radius / self.speed)
+        return self.response_time or min(derived, 5.0)
+
+    @property
+    def turning(self) -> Turning | None:
+        """What routes must allow for, unless it turns on the spot."""
+        if not self.turn_radius:
+            return None
+        least, coast = max(self.turn_radius, self.speed / self.turn_rate), self.speed * self.lag
+        return Turning(TURN_HEADROOM * least, 0.15 * least + 0.5 * coast, coast)
+
+
+@dataclass(frozen=True)
+class RobotSpec:
+    name: str
+    start: Array  # x, y, yaw
+    zone: Zone
+    budget: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationSpec:
+    field: str  # a built-in field's name, or an absolute path
+    noise_std: float | None  # None: 2% of the field's standard deviation
+    odometry: OdometryNoise
+    real_time_factor: float
+    drift: tuple[float, ...] = (0.0, 0.0)  # of the field, m/s
+    time_column: str = ""  # of a table that holds the field at several times
+    current: tuple[float, ...] = (0.0, 0.0)  # that carries a boat, m/s
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mission:
+    area: Zone
+    robots: tuple[RobotSpec, ...]
+    sensing_cost: float
+    sampling: str
+    return_home: bool
+    positioning: str
+    planner: str
+    planner_options: dict[str, Any]
+    kernel: str
+    fusion: str
+    resolution: float
+    channel: str
+    map: str | None  # the absolute path of a saved map to localize in
+    record: bool
+    seed: int
+    drive: DriveSettings
+    odometry: OdometryNoise
+    localizer: LocalizerSettings
+    simulation: SimulationSpec | None
+    name: str = ""
+    no_go: tuple[Zone, ...] = ()
+    clearance: float = 0.0
+    stations: Array | None = None
+    roads: Roads | None = None
+    share: bool = False
+    map_time: float | None = None
+    origin: Projection | None = None  # where on Earth x and y are 0
+    value_range: tuple[float, float] = (-1e30, 1e30)
+    battery_reserve: float = 0.15
+    autostart: bool = True
+
+    @property
+    def channel_name(self) -> str:
+        """Of what is mapped, in results and in simulation."""
+        return self.channel or "value"
+
+    @property
+    def timed(self) -> bool:
+        """Whether its model is of a field that changes."""
+        return is_space_time(self.kernel)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The typical distance between stops, were each budget spread evenly."""
+        each = [
+            Budget(robot.budget, self.sensing_cost).spacing(robot.zone) for robot in self.robots
+        ]
+        return float(np.median(each))
+
+    @cached_property
+    def identity(self) -> str:
+        """The same for all who have the same survey in their mission file.
+
+        A mission with a name stays the same when its budgets or its methods are changed.
+        """
+        what: list[Any] = [self.channel, self.kernel]
+        what += [[r.name, (np.round(r.zone.bounds, 2) + 0.0).tolist()] for r in self.robots]
+        places: list[Any] = [self.origin and [self.origin.lat, self.origin.lon], self.stations]
+        places += [zone.corners for zone in self.no_go] + (self.roads.lines if self.roads else [])
+        what += [(np.round(each, 5) + 0.0).tolist() for each in places if each is not None]
+        if not self.name:
+            what += [[robot.budget, (robot.start.round(2) + 0.0).tolist()] for robot in self.robots]
+            what += [self.seed, self.planner, self.fusion, self.sampling, self.sensing_cost]
+            what.append(self.simulation and PurePath(self.simulation.field).name)
+        return f"{self.name or 'unnamed'}/{zlib.crc32(json.dumps(what).encode()):08x}"
+
+    def inputs(self, points: Array, t: Array | float) -> Array:
+        """What its GPs take for (n, 2) positions at time t."""
+        X = self.area.embed(points)
+        return np.column_stack([X, np.broadcast_to(t, len(X))]) if self.timed else X
+
+    @cached_property
+    def dimensions(self) -> int:
+        """Of those inputs."""
+        return self.inputs(self.area.centre[None], 0).shape[1]
+
+    def extent(self, zone: Zone) -> Array:
+        """The size of a survey of that zone, in each of those inputs."""
+        extent = np.full(self.dimensions, np.sqrt(zone.area))
+        if self.timed:
+            extent[-1] = max(robot.budget for robot in self.robots) / self.drive.speed
+        return extent
+
+    @property
+    def simulated(self) -> SimulationSpec:
+        if self.simulation is None:
+            raise InputError("simulation: this key is required to simulate, with `field` under it")
+        return self.simulation
+
+    def robot(self, name: str) -> RobotSpec:
+        for robot in self.robots:
+            if robot.name == name:
+                return robot
+        names = ", ".join(robot.name for robot in self.robots)
+        raise InputError(f"the mission has no robot {name!r}; it has {names}")
+
+    def seed_for(self, robot: str, purpose: str) -> int:
+        """A separate random stream for each use, the same in every process."""
+        return zlib.crc32(f"{self.seed}/{robot}/{purpose}".encode())
+
+    def axes(self) -> tuple[Array, Array]:
+        """The x and y of the output grid, which starts at the area's lower left corner."""
+        low, high = self.area.bounds.reshape(2, 2)
+        counts = np.floor((high - low) / self.resolution + 1e-9).astype(int) + 1
+        x, y = (low[k] + self.resolution * np.arange(counts[k]) for k in (0, 1))
+        return x, y
+
+    def settings(self) -> dict[str, Any]:
+        """As a mission file that gives this mission again."""
+        robots = [
+            {
+                "name": robot.name,
+                "start": robot.start.tolist(),
+                "zone": robot.zone.corners.tolist(),
+                "budget": robot.budget,
+            }
+            for robot in self.robots
+        ]
+        values: dict[str, Any] = {item.name: getattr(self, item.name) for item in fields(self)} | {
+            "area": self.area.corners.tolist(),
+            "robots": robots,
+            "planner": {"name": self.planner, **self.planner_options},
+            "no_go": [zone.corners.tolist() for zone in self.no_go] or None,
+            "stations": None if self.stations is None else self.stations.tolist(),
+            "origin": self.origin and {"lat": self.origin.lat, "lon": self.origin.lon},
+            "roads": self.roads and [line.tolist() for line in self.roads.lines],
+        }
+        del values["planner_options"]
+        for key in ("drive", "odometry", "localizer", "simulation"):
+            values[key] = values[key] and asdict(values[key])
+        return values

@@ -1,0 +1,193 @@
+"""From the contents of a mission file to a checked Mission. docs/mission.md lists the keys."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.errors import InputError
+from gp_sensing.geometry.grid import MAX_CELLS
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.gp.kernels.names import checked_kernel, is_space_time
+from gp_sensing.gp.models.committee import FUSION_RULES
+from gp_sensing.localization.settings import LocalizerSettings
+from gp_sensing.mission.config.geography import in_metres
+from gp_sensing.mission.config.layout import Layout, parse_robots
+from gp_sensing.mission.config.mission import (
+    DriveSettings,
+    Mission,
+    OdometryNoise,
+    RobotSpec,
+    SimulationSpec,
+)
+from gp_sensing.mission.config.section import Section
+from gp_sensing.planning.planners import cas as centralized
+from gp_sensing.planning.registry import PLANNERS, make_planner
+from gp_sensing.planning.route.drivable import EDGE_GAP
+from gp_sensing.planning.route.turning import TurningRouter
+from gp_sensing.settings import checked_number
+
+FUSIONS = (*FUSION_RULES, "pooled")
+KEYS = sorted(
+    {item.name for item in fields(Mission)} - {"planner_options"} | {"budget", "coordinates"}
+)
+
+
+def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
+    """Relative paths start from `folder`. A mistake raises InputError, naming the key."""
+    values, origin = in_metres(values, KEYS)
+    top = Section(values, KEYS)
+    layout = Layout.parse(top)
+    area = layout.open_part(layout.outline, 0)
+    with top.blaming("stations" if "stations" in top else "roads"):
+        area = layout.with_stations_and_roads(area)
+    odometry = top.settings("odometry", OdometryNoise())
+    # In a room or a tank, Nav2's usual tolerance would be a good part of a zone.
+    drive = DriveSettings(goal_tolerance=max(0.01, min(0.3, area.extent / 100)))
+    drive = top.settings("drive", drive)
+    clearance = top.number("clearance", 2 * drive.goal_tolerance)
+    robots = parse_robots(top, layout, clearance)
+    _check_room_to_turn(drive, layout, robots)
+    planner, planner_options = _planner(top, area, len(robots))
+    kernel = checked_kernel("kernel", top.get("kernel", "auto"))
+    if "map_time" in top and not is_space_time(kernel):
+        raise top.error("map_time", "it needs a space-time kernel, such as `kernel: separable`")
+    fusion = top.choice("fusion", FUSIONS, "rbcm")
+    return Mission(
+        name=_name(top),
+        origin=origin,
+        area=area,
+        no_go=layout.no_go,
+        clearance=clearance,
+        stations=layout.stations,
+        roads=layout.roads,
+        robots=robots,
+        sensing_cost=top.number("sensing_cost", 0),
+        sampling=top.choice("sampling", ("stop", "continuous"), "stop"),
+        return_home=top.flag("return_home", False),
+        positioning=top.choice("positioning", ("gp_localize", "external"), "gp_localize"),
+        planner=planner,
+        planner_options=planner_options,
+        kernel=kernel,
+        fusion=fusion,
+        share=top.flag("share", fusion == "pooled"),
+        resolution=_resolution(top, area),
+        map_time=top.number("map_time", None),
+        value_range=_value_range(top),
+        battery_reserve=top.number("battery_reserve", Mission.battery_reserve, 0, 1),
+        autostart=top.flag("autostart", True),
+        channel=top.text("channel", ""),
+        map=relative_path(Path(folder), top.text("map")) if "map" in top else None,
+        record=top.flag("record", False),
+        seed=top.number("seed", 0, 0, 2**53, whole=True),
+        drive=drive,
+        odometry=odometry,
+        localizer=top.settings("localizer", _localizer_for(odometry)),
+        simulation=_simulation(top, Path(folder), odometry, drive) if "simulation" in top else None,
+    )
+
+
+def relative_path(folder: Path, text: str) -> str:
+    """An absolute path. A mission file that was written on Windows may have backslashes."""
+    path = os.path.abspath(folder / os.path.expanduser(text))
+    return (
+        path
+        if os.path.exists(path)
+        else os.path.abspath(folder / os.path.expanduser(text.replace("\\", "/")))
+    )
+
+
+def _name(top: Section) -> str:
+    """YAML reads some names as numbers or dates. It names a folder too."""
+    name = str(top.get("name", ""))
+    if name and not re.fullmatch(r"\w[\w .-]{0,79}", name):
+        raise top.error("name", f"use up to 80 letters, digits, spaces and _.-, not {name!r:.90}")
+    return name
+
+
+def _value_range(top: Section) -> tuple[float, float]:
+    given = top.get("value_range", Mission.value_range)
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise top.error("value_range", "expected [least, greatest]")
+    low = checked_number("value_range", given[0], -1e30, 1e30)
+    return low, checked_number("value_range", given[1], low, 1e30)
+
+
+def _resolution(top: Section, area: Zone) -> float:
+    resolution = top.number("resolution", float(f"{area.extent / 100:.1g}"), 1e-9, area.extent)
+    cells = np.prod((area.bounds[2:] - area.bounds[:2]) / resolution + 1)
+    if cells > MAX_CELLS:
+        raise top.error("resolution", f"gives {cells:.3g} cells; the limit is {MOST_CELLS:,}")
+    return resolution
+
+
+def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]]:
+    options = {}
+    if isinstance(given := top.get("planner", ""), dict):
+        name = Section(given, given, "planner").choice("name", PLANNERS)
+        ranges = PLANNERS[name].options
+        section = Section(given, ["name", *ranges], "planner")
+        options = {key: section.number(key, None, *ranges[key]) for key in ranges if key in section}
+    else:
+        name = top.choice("planner", PLANNERS, "rc_das")
+    with top.blaming("planner"):
+        planner = make_planner(name, area, **options)
+    if planner.takes_orders and robots > centralized.MAX_ROBOTS:
+        raise top.error("planner", f"{name} is for up to {centralized.MOST_ROBOTS} robots")
+    return name, options
+
+
+def _localizer_for(odometry: OdometryNoise) -> LocalizerSettings:
+    return LocalizerSettings(
+        alpha1=0.01 * odometry.heading_std**2,
+        alpha2=odometry.heading_std**2,
+        alpha3=odometry.translation_std**2,
+        heading_bias_std=odometry.heading_bias_std,
+    )
+
+
+def _velocity(section: Section, key: str) -> tuple[float, ...]:
+    velocity = section.numbers(key) if key in section else np.zeros(2)
+    if velocity.shape != (2,):
+        raise section.error(key, "expected [x, y], in metres a second")
+    return tuple(velocity.tolist())
+
+
+def _check_room_to_turn(drive: DriveSettings, layout: Layout, robots: Sequence[RobotSpec]) -> None:
+    if not (turning := drive.turning):
+        return
+    if layout.roads:
+        raise InputError("drive.turn_radius: routes on roads follow their corners; leave it out")
+    for robot in robots:
+        if TurningRouter(robot.zone, turning).drivable(0).is_empty:
+            width = 2 * ((1 + EDGE_GAP) * turning.radius + turning.clearance)
+            raise InputError(
+                f"drive.turn_radius: {robot.name} has no room to turn round; its zone must be "
+                f"{width:.1f} m wide somewhere"
+            )
+
+
+def _simulation(
+    top: Section, folder: Path, odometry: OdometryNoise, drive: DriveSettings
+) -> SimulationSpec:
+    keys = [item.name for item in fields(SimulationSpec)]
+    section = Section(top.get("simulation"), keys, "simulation")
+    field = section.text("field")
+    if not field.isidentifier() or (folder / field).is_file():
+        field = relative_path(folder, field)
+    current = _velocity(section, "current")
+    if any(current) and not drive.turn_radius:
+        raise section.error("current", "it carries only a boat; give `drive` a `turn_radius`")
+    return SimulationSpec(
+        field=field,
+        noise_std=section.number("noise_std", None, 0, 1e30),
+        odometry=section.settings("odometry", odometry),
+        real_time_factor=section.number("real_time_factor", 20, 0.01, 1000),
+        drift=_velocity(section, "drift"),
+        current=current,
+        time_column=section.text("time_column", ""),
+    )

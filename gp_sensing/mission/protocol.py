@@ -1,0 +1,131 @@
+"""What a robot and the base station tell each other."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.prior import Prior
+
+COLUMNS = ("t", "x", "y", "value", "spent_at")
+# A summary's rows are the means of the samples that each support point stands for, and their count.
+SUMMARY_COLUMNS = (*COLUMNS[:4], "count")
+MAX_SAMPLES = 5000
+SUMMARY_ROWS = 128
+MAX_INTENDED = 48
+
+
+def _check(what: str, rows: Array, width: int, most: int) -> None:
+    if rows.shape[1:] != (width,) or len(rows) > most:
+        raise InputError(f"{what}: expected up to {most} rows of {width} numbers")
+    if not np.all(np.abs(rows) < 1e50):
+        raise InputError(f"{what}: the numbers must be finite")
+
+
+def _check_summary(rows: Array, most: int) -> None:
+    _check("summary", rows, len(SUMMARY_COLUMNS), most)
+    if not np.all((rows[:, 4] >= 1) & (rows[:, 4] <= MAX_SAMPLES)):
+        raise InputError(f"summary: counts must be from 1 to {MOST_SAMPLES}")
+
+
+def _no_stops() -> Array:
+    return np.empty((0, 2))
+
+
+@dataclass(frozen=True)
+class Report:
+    """Cumulative: the one with the highest `sequence` replaces the rest."""
+
+    robot: str
+    sequence: int
+    finished: bool
+    spent: float  # metres of budget
+    distance: float  # metres driven
+    samples: Array  # (n, 5), a column for each of COLUMNS
+    prior: Prior
+    summary: Array | None = None  # with pooled fusion; it may stand for samples still to come
+
+    def __post_init__(self) -> None:
+        _check("samples", self.samples, len(COLUMNS), MAX_SAMPLES)
+        numbers = [self.spent, self.distance, self.prior.mean, self.prior.noise_std]
+        _check("report", np.array([numbers]), len(numbers), 1)
+        if self.summary is not None:
+            _check_summary(self.summary, SUMMARY_ROWS)
+
+    @property
+    def points(self) -> Array:
+        return self.samples[:, 1:3]
+
+    @property
+    def origin(self) -> int:
+        """Tells one survey of a robot's from another, once it has a sample."""
+        return zlib.crc32(self.samples[:1].astype("<f8").tobytes())
+
+    def expert(
+        self, spent: float = np.inf, inputs: Callable[[Array, Array], Array] | None = None
+    ) -> ExactGP:
+        """The robot's GP, on the samples that it had when it had spent that much.
+
+        `inputs` is the mission's, where its model is of more than positions.
+        """
+        samples = self.samples[self.samples[:, 4] <= spent]
+        X = inputs(samples[:, 1:3], samples[:, 0]) if inputs else samples[:, 1:3]
+        return ExactGP(self.prior).condition(X, samples[:, 3])
+
+
+@dataclass(frozen=True)
+class Intent:
+    """What a robot means to do, for its neighbours and for centralized sensing."""
+
+    position: Array  # from which it will next plan
+    left: float  # metres that it may still plan with there
+    margin: float
+    stops: Array = field(default_factory=_no_stops)
+    asking: bool = False  # it waits for an order
+
+    def __post_init__(self) -> None:
+        _check("intent", np.array([[*self.position, self.left, self.margin]]), 4, 1)
+        _check("intended stops", self.stops, 2, MAX_INTENDED)
+
+
+@dataclass(frozen=True)
+class Bulletin:
+    """A report as it travels: with only those samples that may not have arrived yet."""
+
+    mission: str  # its identity
+    report: Report
+    origin: int  # of the whole report
+    first: int  # the index of this part's first sample
+    count: int  # of all the robot's samples
+    intent: Intent | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.first <= self.count - len(self.report.samples) <= MAX_SAMPLES:
+            raise InputError("its samples reach past their count")
+
+    @staticmethod
+    def whole(report: Report, mission: str) -> "Bulletin":
+        return Bulletin(mission, report, report.origin, 0, len(report.samples))
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """The base station's answer to one robot."""
+
+    mission: str
+    received: int  # how many of its samples have arrived
+    neighbours: Array  # the rows of the team's summary that are nearest to its zone
+    intended: Array = field(default_factory=_no_stops)  # their next stops
+    order: Array = field(default_factory=_no_stops)  # its walk, in centralized sensing
+    answers: int = 0  # the sequence number of the report that asked for that
+    command: str = ""  # the last given to the team: start, pause, resume or return_home
+    command_id: int = 0
+
+    def __post_init__(self) -> None:
+        _check_summary(self.neighbours, 4 * SUMMARY_ROWS)
+        _check("intended stops", self.intended, 2, 4 * MAX_INTENDED)
+        _check("order", self.order, 2, MAX_INTENDED)

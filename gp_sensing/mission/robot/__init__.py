@@ -1,0 +1,1 @@
+"""One robot's survey: its state machine, sampling, goals, budget and memory."""

@@ -1,0 +1,83 @@
+"""What a robot has spent, and what its budget and its battery still allow."""
+
+from collections import deque
+from statistics import median
+
+import numpy as np
+
+from gp_sensing.errors import InputError
+from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.planning import Budget
+
+CHARGE_STEP = 0.01  # gauges often count in whole percent
+MIN_DRAIN = 0.03  # before which the drain a metre is not known
+UNSEEN_BY_FIXES = 0.03  # of the distance: weaving that is lost in their noise
+RECHARGED = 0.05
+WINDOW = 5  # readings of a median: gauges start at 0, and dip as a motor starts
+
+
+class Battery:
+    """Learns how far a share of charge goes."""
+
+    def __init__(self, reserve: float) -> None:
+        self._reserve = reserve
+        self._recent: deque[float] = deque(maxlen=WINDOW)
+        self._since: tuple[float, float] | None = None  # a charge, and what was spent by then
+        self.charge: float | None = None
+        self._spent_then, self._range = 0.0, np.inf
+
+    def add(self, charge: float, spent: float) -> None:
+        if not 0 <= charge <= 1.05:
+            raise InputError(f"the charge must be from 0 to 1, not {charge:g}")
+        self._recent.append(charge)
+        if len(self._recent) < WINDOW:
+            return
+        self.charge, self._spent_then = median(self._recent), spent
+        if self._since is None or self.charge > self._since[0] + RECHARGED:
+            self._since = self.charge, spent
+        drained, over = self._since[0] - self.charge, spent - self._since[1]
+        spare = self.charge - self._reserve
+        if spare <= 0:
+            self._range = 0.0
+        elif drained >= MIN_DRAIN and over > 0:
+            self._range = spare * over / (drained + CHARGE_STEP)
+        else:
+            self._range = np.inf
+
+    def left(self, spent: float) -> float:
+        """In metres of budget."""
+        return self._range - (spent - self._spent_then)
+
+
+class BudgetAccount:
+    def __init__(self, mission: Mission, spec: RobotSpec) -> None:
+        self._mission, self._spec = mission, spec
+        self.distance, self.stops = 0.0, 0
+        self.by_fixes = False  # whether noisy fixes count the distance, and no odometry
+        self.battery = Battery(mission.battery_reserve)
+        # Odometry may count short, and stopping takes some distance. Plans leave this much unspent.
+        drift = 3 * mission.odometry.translation_std * np.sqrt(spec.budget)
+        self.reserve = 0.004 * spec.budget + drift + mission.drive.goal_tolerance
+        if turning := mission.drive.turning:  # half of the reserve is left when it is told to stop
+            self.reserve += 3 * turning.coast
+
+    @property
+    def spent(self) -> float:
+        return self.distance + self.stops * self._mission.sensing_cost
+
+    @property
+    def unspent(self) -> float:
+        """Of the budget alone. The way home may use the battery's reserve, but not pass this."""
+        return self._spec.budget * (1 - self.by_fixes * UNSEEN_BY_FIXES) - self.spent
+
+    @property
+    def left(self) -> float:
+        return min(self.unspent, self.battery.left(self.spent))
+
+    def budget(self, share: float, margin: float) -> Budget:
+        """With that share of the reserve kept back."""
+        left, cost = self.left - share * self.reserve, self._mission.sensing_cost
+        if not self._mission.return_home:
+            return Budget(left, cost)
+        # A correction of the pose on the way can make the way home longer.
+        return Budget(left - margin, cost, self._spec.start[:2])

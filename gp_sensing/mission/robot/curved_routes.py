@@ -1,0 +1,71 @@
+"""Stands between any planner and a vehicle that cannot turn on the spot."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry.curves import Curve
+from gp_sensing.planning import Budget, Zone
+from gp_sensing.planning.planners.lawnmower import Lawnmower
+from gp_sensing.planning.route.drivable import STEP
+from gp_sensing.planning.route.turning import Turning, TurningRouter
+
+MIN_OVERHEAD, MAX_OVERHEAD = 0.8, 3.0
+
+
+@dataclass(frozen=True)
+class VehicleState:
+    """A vehicle as its next curve finds it."""
+
+    pose: Array
+    speed: float  # as a share of its top speed
+    margin: float  # by which it is unsure of its position
+
+
+class CurvedRoutes:
+    """Planners count straight legs. They are given a budget less the share that turns will take.
+
+    That share is an estimate, so each leg is also held to the true budget by its true length.
+    """
+
+    def __init__(self, zone: Zone, turning: Turning, spacing: float) -> None:
+        self._zone, self._turning, self._spacing = zone, turning, spacing
+        self._router = TurningRouter(zone, turning)
+        self._overhead: float | None = None
+
+    def straight_budget(self, now: VehicleState, budget: Budget) -> Budget:
+        if self._overhead is None:  # with no route yet, a lawnmower's stands in
+            self._overhead, lawnmower = 1.0, Lawnmower(self._zone, np.random.default_rng(0))
+            for _ in range(2):
+                share = self.straight_budget(now, budget)
+                for stops in lawnmower.designs(now.pose[:2], share, continuous=True)[:1]:
+                    self._learn_overhead(now, stops)
+        turn_for_home = 0 if budget.home is None else np.pi / 2 * self._turning.radius
+        return replace(budget, left=(budget.left - turn_for_home) / self._overhead)
+
+    def next_leg(self, now: VehicleState, stops: Array, budget: Budget) -> tuple[Curve | None, int]:
+        """The curve, if one is affordable, and how many of the stops it stands for."""
+        chosen = self._router.turning_points(now.pose, stops, self._spacing)
+        curve = self._router.leg(now.pose, now.speed, stops[chosen], now.margin)
+        if len(chosen) > 2:
+            self._learn_overhead(now, stops)
+        count, radius = chosen[0] + 1, self._turning.radius
+        left = budget.left - budget.sensing_cost
+        if curve and budget.home is not None:
+            home = self.way_to(VehicleState(curve.end, 1.0, now.margin), budget.home)
+            return (curve if home and curve.length + home.length <= left else None), count
+        if curve and curve.length > left:
+            worth_it = left > self._turning.coast and self._zone.stations is None
+            return (curve.resampled(STEP * radius, left) if worth_it else None), count
+        return curve, count
+
+    def way_to(self, now: VehicleState, place: Array) -> Curve | None:
+        """To as near the place as leaves room to turn."""
+        return self._router.leg(now.pose, now.speed, place[None], now.margin)
+
+    def _learn_overhead(self, now: VehicleState, stops: Array) -> None:
+        if len(stops):
+            points = stops[self._router.turning_points(now.pose, stops, self._spacing)]
+            overhead = self._router.overhead(now.pose, points, now.margin)
+            self._overhead = float(np.clip(overhead, MIN_OVERHEAD, MAX_OVERHEAD))

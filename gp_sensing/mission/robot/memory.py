@@ -1,0 +1,76 @@
+"""What a robot must remember to resume its survey. It changes by entries, which a journal keeps."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.serialisation import build_prior
+from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.expert import Expert
+from gp_sensing.mission.protocol import COLUMNS, SUMMARY_COLUMNS, Report
+
+Entry = dict[str, Any]  # the fields that have changed, as JSON's types; "samples" holds new ones
+WIDTHS = {"samples": len(COLUMNS), "summary": len(SUMMARY_COLUMNS), "route": 2, "avoided": 2}
+TYPES = dict.fromkeys(("sequence", "stops", "obeyed", "count", "origin"), int) | dict.fromkeys(
+    ("distance", "spent"), float
+)
+TYPES |= dict.fromkeys(("returning", "paused", "finished"), bool)
+
+
+@dataclass
+class Memory:
+    samples: Array = field(default_factory=lambda: np.empty((0, len(COLUMNS))))
+    sequence: int = 0
+    stops: int = 0  # the samples that cost a stop
+    distance: float = 0.0
+    spent: float = 0.0
+    position: Array | None = None  # where it had driven that distance
+    route: Array | None = None  # the stops still intended
+    avoided: Array = field(default_factory=lambda: np.empty((0, 2)))  # goals that it did not reach
+    returning: bool = False
+    paused: bool = False
+    finished: bool = False
+    obeyed: int = 0  # the id of the base station's last command
+    prior: dict[str, Any] | None = None
+    # At the base station: as in the robot's last bulletin. The summary, while samples are owed.
+    count: int = 0
+    origin: int = 0
+    summary: Array | None = None
+
+    def apply(self, entry: Entry) -> None:
+        """A malformed entry raises KeyError, TypeError or ValueError, and changes nothing."""
+        changes: dict[str, Any] = {}
+        for key, value in entry.items():
+            if key == "reached":  # the route's first stop is behind it
+                key, value = "route", None if self.route is None else self.route[1:]
+            elif key in WIDTHS and value is not None:
+                value = np.array(value, dtype=float).reshape(-1, WIDTHS[key])
+            elif key == "position":
+                value = np.array(value, dtype=float).reshape(2)
+            elif key not in ("prior", "summary", "route"):
+                value = TYPES[key](value)
+            changes[key] = np.vstack([self.samples, value]) if key == "samples" else value
+        vars(self).update(changes)
+
+    def is_far_from(self, position: Array, spec: RobotSpec, margin: float) -> bool:
+        """Further than its last goal could take it: it was carried, or its frame has moved."""
+        if (before := self.position) is None:
+            return False
+        goals = [
+            before,
+            *(() if self.route is None else self.route[:1]),
+            *[spec.start[:2]] * self.returning,
+        ]
+        reach = spec.zone.distances(before[None], np.array(goals)).max() + 0.1 * spec.zone.extent
+        return bool(np.linalg.norm(position - before) > reach + margin)
+
+    def report(self, mission: Mission, name: str) -> Report:
+        """As it last stood. A robot that never fitted its own prior gets one now."""
+        prior = build_prior(self.prior, mission.dimensions) if self.prior else None
+        if prior is None or not self.finished:
+            (expert := Expert(mission, mission.robot(name).zone)).fit(self.samples, final=True)
+            prior = expert.prior
+        progress = self.sequence, self.finished, self.spent, self.distance
+        return Report(name, *progress, self.samples, prior, self.summary)

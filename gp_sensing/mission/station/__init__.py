@@ -1,0 +1,1 @@
+"""The base station: fusion, checks on reports, and orders for centralized sensing."""

@@ -1,0 +1,143 @@
+"""Collects the robots' reports, briefs them, and fuses one map."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.protocol import (
+    MAX_INTENDED,
+    SUMMARY_COLUMNS,
+    SUMMARY_ROWS,
+    Briefing,
+    Bulletin,
+    Report,
+)
+from gp_sensing.mission.station import trust
+from gp_sensing.mission.station.dispatch import Dispatcher
+from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
+from gp_sensing.mission.summaries import summary_of
+from gp_sensing.planning.registry import PLANNERS
+
+
+class BaseStation:
+    def __init__(self, mission: Mission) -> None:
+        self.mission = mission
+        self._heard: dict[str, Bulletin] = {}  # the latest, with all samples that have arrived
+        self._seen_at_work: set[str] = set()
+        self._summaries: dict[str, Array] = {}
+        self._orders: dict[str, tuple[int, Array]] = {}  # the sequence answered, and the walk
+        points = grid_points(*mission.axes())
+        self._inside = mission.area.mapped(points, mission.resolution)
+        self._fusion = make_fusion(mission, points[self._inside])
+        self._dispatcher = Dispatcher(mission) if PLANNERS[mission.planner].takes_orders else None
+
+    @property
+    def reports(self) -> list[Report]:
+        """The latest of each robot that has been heard, in the mission's order."""
+        names = (robot.name for robot in self.mission.robots)
+        return [self._heard[name].report for name in names if name in self._heard]
+
+    @property
+    def finished(self) -> bool:
+        return all(self.has_all_of(robot.name) for robot in self.mission.robots)
+
+    def has_all_of(self, name: str) -> bool:
+        """Whether that robot has finished, and all its samples are here."""
+        heard = self._heard.get(name)
+        return bool(heard and heard.report.finished and len(heard.report.samples) == heard.count)
+
+    def heard(self, name: str) -> Bulletin | None:
+        """Its latest, with all the samples that have arrived."""
+        return self._heard.get(name)
+
+    def check_mission(self, robot: str, identity: str) -> None:
+        if identity != self.mission.identity:
+            raise InputError(
+                f"{robot!r:.70} is of the mission {identity!r:.100}, not of "
+                f"{self.mission.identity!r}. Give all the same mission file"
+            )
+
+    def receive(self, report: Report | Bulletin) -> bool:
+        """Says whether it was news. What cannot be trusted only raises InputError."""
+        mission = self.mission
+        new = Bulletin.whole(report, mission.identity) if isinstance(report, Report) else report
+        self.check_mission(new.report.robot, new.mission)
+        name = mission.robot(new.report.robot).name
+        known, part = self._heard.get(name), new.report.samples
+        anew = known and known.count and new.count and known.origin != new.origin
+        if anew and name not in self._seen_at_work and not new.report.finished:
+            known, anew = None, False  # what we had was left over from an earlier survey
+        held = known.report.samples if known else part[:0]
+        shared = held[new.first : new.first + len(part)]
+        if anew or not np.array_equal(shared, part[: len(shared)]):
+            raise InputError(
+                f"{name} has started anew. Its earlier samples are kept; "
+                "restart the base station to begin a new survey"
+            )
+        trust.check(mission, new)
+        if new.count and not new.report.finished:
+            self._seen_at_work.add(name)
+        samples = np.vstack([held, part[len(shared) :]]) if new.first <= len(held) else held
+        if known and (new.report.sequence <= known.report.sequence or new.count < known.count):
+            if len(samples) == len(held):
+                return False
+            new = known
+        if new.report.samples.shape != samples.shape or new.first:
+            new = replace(new, first=0, report=replace(new.report, samples=samples))
+        self._heard[name] = new
+        self._summaries.pop(name, None)
+        return True
+
+    def _summary(self, name: str) -> Array:
+        if name not in self._summaries:
+            self._summaries[name] = summary_of(self.mission, self._heard[name].report)
+        return self._summaries[name]
+
+    def briefing(self, name: str) -> Briefing:
+        """What that robot should know now."""
+        mission, zone = self.mission, self.mission.robot(name).zone
+        received = len(self._heard[name].report.samples) if name in self._heard else 0
+        others = [other for other in self._heard if other != name and mission.share]
+        rows = np.vstack([np.empty((0, len(SUMMARY_COLUMNS))), *map(self._summary, others)])
+        intents = (self._heard[other].intent for other in others)
+        stops = np.vstack([np.empty((0, 2)), *(intent.stops for intent in intents if intent)])
+        rows = rows[zone.nearest(rows[:, 1:3], SUMMARY_ROWS)]
+        if len(rows) and name in self._heard:
+            rows = trust.plausible(rows, self._summary(name))
+        stops = stops[zone.nearest(stops, 2 * MAX_INTENDED, mission.spacing)]
+        answers, order = self._order(name)
+        return Briefing(mission.identity, received, rows, stops, order, answers)
+
+    def _order(self, name: str) -> tuple[int, Array]:
+        heard, none = self._heard.get(name), np.empty((0, 2))
+        if not (self._dispatcher and heard and heard.intent and heard.intent.asking):
+            return 0, none
+        if self._orders.get(name, [None])[0] != heard.report.sequence:
+            intents = {n: b.intent for n, b in self._heard.items() if b.intent}
+            walks = self._dispatcher.walks(intents, {n: self._summary(n) for n in self._heard})
+            for each, intent in intents.items():
+                sequence = self._heard[each].report.sequence
+                if intent.asking and self._orders.get(each, [None])[0] != sequence:
+                    self._orders[each] = sequence, walks.get(each, none)
+        return self._orders[name]
+
+    def fuse(self, *, quick: bool = False) -> GridMap | None:
+        """The map from all reports so far; None until there is a sample.
+
+        A `quick` one may rest on hyperparameters that were fitted earlier.
+        """
+        mission = self.mission
+        reports, _ = trust.screen_reports(mission, self.reports)
+        if not reports:
+            return None
+        fitting = Fitting.QUICK if quick else Fitting.FULL
+        fused = self._fusion.predict(reports, map_time(mission, reports), fitting)
+        x, y = mission.axes()
+        layers = np.full((2, len(self._inside)), np.nan)
+        layers[:, self._inside] = fused.mean, fused.std
+        mean, std = layers.reshape(2, 1, len(y), len(x))
+        return GridMap(x, y, (mission.channel_name,), mean, std)

@@ -1,0 +1,42 @@
+"""The base station's part in centralized sensing."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.expert import Expert
+from gp_sensing.mission.protocol import Intent
+from gp_sensing.planning import Budget, Situation, make_planner
+from gp_sensing.planning.planners.cas import CAS, best_joint_walks
+from gp_sensing.planning.uncertainty import Uncertainty
+
+
+class Dispatcher:
+    def __init__(self, mission: Mission) -> None:
+        self._mission, self._expert = mission, Expert(mission, mission.area)
+        self._planners = {
+            robot.name: make_planner(mission.planner, robot.zone, **mission.planner_options)
+            for robot in mission.robots
+        }
+
+    def walks(self, intents: Mapping[str, Intent], rows: Mapping[str, Array]) -> dict[str, Array]:
+        """For the robots that are under way, from all robots' summaries."""
+        mission, everything = self._mission, np.vstack(list(rows.values()))
+        model, offers = self._expert.model(everything, everything[:, 0].max(initial=0)), {}
+        for name, intent in intents.items():
+            home = mission.robot(name).start[:2] if mission.return_home else None
+            budget, planner = Budget(intent.left, mission.sensing_cost, home), self._planners[name]
+            sampled = np.vstack([rows[name][:, 1:3], intent.position])
+            assert isinstance(planner, CAS)
+            walks = planner.walks(Situation(intent.position, budget, model, sampled, intent.margin))
+            if len(walks):
+                offers[name] = walks
+        if not offers:
+            return {}
+        # Each robot's next sample, where it is now heading, counts as made.
+        heading = np.reshape([i.position for i in intents.values() if not i.asking], (-1, 2))
+        team = Situation(np.zeros(2), Budget(0), model, everything[:, 1:3], intended=heading)
+        chosen = best_joint_walks(Uncertainty(team), list(offers.values()))
+        return dict(zip(offers, chosen, strict=True))

@@ -1,0 +1,103 @@
+"""What the base station checks, so that one faulty robot cannot ruin the map."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.expert import Expert
+from gp_sensing.mission.protocol import Bulletin, Report
+
+ASTRAY = 0.1  # of its zone's size: how far outside it a robot's samples may lie
+# In spreads of the other robots' values: how far from those all of a robot's may be, and any one.
+ODD_ROBOT, ODD_VALUE = 100.0, 1e4
+LEAP = 1e3  # and how many times further than its next
+MIN_VALUES, MIN_OTHERS = 5, 2
+
+
+def check(mission: Mission, bulletin: Bulletin) -> None:
+    """Raises InputError for what a sound robot of this mission cannot have sent."""
+    report, zone = bulletin.report, mission.robot(bulletin.report.robot).zone
+    if report.prior.kernel.timed != mission.timed:
+        raise InputError(f"{report.robot} does not use the mission's kernel, {mission.kernel}")
+    if min(report.spent, report.distance, report.prior.noise_std) < 0:
+        raise InputError(f"{report.robot} reports a negative distance or noise")
+    rows = _rows(report)
+    if len(rows):
+        # A summary's support point is a centroid, which a concave zone need not hold.
+        away = shapely.distance(zone.shape.convex_hull, shapely.points(rows[:, 1:3]))
+        if away.max() > ASTRAY * zone.extent:
+            place = rows[away.argmax(), 1:3].round(2).tolist()
+            raise InputError(f"{report.robot} reports a sample at {place}, outside its zone")
+        low, high = mission.value_range
+        if not (low <= rows[:, 3].min() and rows[:, 3].max() <= high):
+            raise InputError(f"{report.robot} reports a value outside the mission's value_range")
+
+
+def plausible(rows: Array, own: Array) -> Array:
+    """The rows of its neighbours that a robot should plan with, given its own."""
+    if len(own) < MIN_VALUES or not (spread := np.ptp(own[:, 3])):
+        return rows
+    return rows[np.abs(rows[:, 3] - np.median(own[:, 3])) <= ODD_VALUE * spread]
+
+
+def _rows(report: Report) -> Array:
+    return report.samples if report.summary is None else np.vstack([report.samples, report.summary])
+
+
+def screen_reports(
+    mission: Mission, reports: Sequence[Report]
+) -> tuple[list[Report], dict[str, str]]:
+    """The reports that have something to fuse, less what is absurd beside the other robots'.
+
+    Also returns what was left out, by robot. A mission with a `value_range` goes by that alone.
+    """
+    values = {report.robot: _rows(report)[:, 3] for report in reports}
+    ranges = {n: np.quantile(v, [0.1, 0.9]) for n, v in values.items() if len(v) >= MIN_VALUES}
+    kept, faults = [], {}
+    for report in reports:
+        name, own = report.robot, values[report.robot]
+        others = np.reshape([each for other, each in ranges.items() if other != name], (-1, 2))
+        spread = float(np.ptp(others)) if len(others) >= MIN_OTHERS else 0.0
+        if len(own) and spread and mission.value_range == Mission.value_range:
+            sizes = np.sort(np.abs(own - (centre := float(np.median(others)))))
+            if sizes[0] > ODD_ROBOT * spread:
+                faults[name] = f"all its samples, which read about {np.median(own):.3g}"
+                continue
+            # A plume has values of every size up to its peak.
+            leaps = (sizes[1:] > ODD_VALUE * spread) & (sizes[1:] > LEAP * sizes[:-1])
+            if leaps.any():
+                reach = sizes[leaps.argmax() + 1] / 2
+                report = _without_spikes(report, centre, reach)
+                faults[name] = f"values that are over {reach:.3g} from {centre:.3g}"
+        if len(report.samples) or (mission.fusion == "pooled" and len(_rows(report))):
+            kept.append(
+                report if mission.fusion == "pooled" else _with_sound_prior(mission, report)
+            )
+    return kept, faults
+
+
+def _without_spikes(report: Report, centre: float, reach: float) -> Report:
+    samples, summary = (
+        None if rows is None else rows[np.abs(rows[:, 3] - centre) <= reach]
+        for rows in (report.samples, report.summary)
+    )
+    assert samples is not None
+    return replace(report, samples=samples, summary=summary)
+
+
+def _with_sound_prior(mission: Mission, report: Report) -> Report:
+    """A prior that is out of all scale with the robot's own samples is fitted again."""
+    prior, size = report.prior, np.abs(report.samples[:, 3]).max() or 1.0
+    std = np.sqrt(prior.kernel.diagonal(mission.inputs(report.points[:1], report.samples[0, 0])))[0]
+    if (
+        max(abs(prior.mean), std, prior.noise_std) < 100 * size
+        and std > 1e-3 * report.samples[:, 3].std()
+    ):
+        return report
+    (expert := Expert(mission, mission.robot(report.robot).zone)).fit(report.samples)
+    return replace(report, prior=expert.prior)

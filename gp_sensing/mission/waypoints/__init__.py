@@ -1,0 +1,1 @@
+"""Whole routes that are planned in advance, for vehicles that only follow waypoints."""

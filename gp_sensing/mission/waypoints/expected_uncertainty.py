@@ -1,0 +1,64 @@
+"""How uncertain the map will be after some planned routes, under an assumed prior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry.grid import grid_points
+from gp_sensing.gp.kernels.stationary import KERNELS, Matern32
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.models.neighbours import NeighbourGP
+from gp_sensing.gp.prior import Prior
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.robot.sampler import MAX_ON_THE_WAY
+from gp_sensing.mission.waypoints.route import Route
+
+NOISE = 0.1  # of the field's standard deviation
+MAX_EXACT = 2500  # samples; with more, each cell is predicted from its neighbours
+CELLS_A_SIDE = 100, 250  # the fewest and the most, along the area's longer side
+
+
+@dataclass(frozen=True)
+class ExpectedUncertainty:
+    """The standard deviation of the map's error, as a share of the field's own: 1 is unknown."""
+
+    x: Array
+    y: Array
+    std: Array  # (len(y), len(x)), NaN where nothing is mapped
+
+
+def assumed_prior(mission: Mission, lengthscale: float | None = None) -> Prior:
+    """A field of standard deviation 1 that does not change during the survey.
+
+    The default length scale depends on the area alone, so that budgets and teams can be compared.
+    """
+    lengthscale = lengthscale or float(f"{np.sqrt(mission.area.area) / 4:.2g}")
+    return Prior(KERNELS.get(mission.kernel, Matern32)(lengthscale), NOISE)
+
+
+def expected_uncertainty(
+    mission: Mission, routes: Mapping[str, Route], prior: Prior
+) -> ExpectedUncertainty:
+    """Of one map that is made from all the robots' samples. `prior` is from `assumed_prior`."""
+    samples = [route.points[route.stops] for route in routes.values()]
+    if mission.sampling == "continuous":
+        samples += [
+            route.along(mission.robot(name).budget / MAX_ON_THE_WAY)
+            for name, route in routes.items()
+        ]
+    area = mission.area
+    X = area.embed(np.vstack(samples))
+    model = (ExactGP if len(X) <= MAX_EXACT else NeighbourGP)(prior).condition(X, np.zeros(len(X)))
+
+    size = area.extent / np.clip(area.extent / mission.resolution, *CELLS_A_SIDE)
+    x, y = (
+        np.linspace(low, high, 2 * max(2, round((high - low) / size)) + 1)[1::2]  # cells' centres
+        for low, high in area.bounds.reshape(2, 2).T
+    )
+    cells = grid_points(x, y)
+    mapped = area.mapped(cells, size)
+    std = np.full(len(cells), np.nan)
+    std[mapped] = np.sqrt(model.predict(area.embed(cells[mapped])).variance)
+    return ExpectedUncertainty(x, y, std.reshape(len(y), len(x)))

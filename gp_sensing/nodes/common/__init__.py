@@ -1,0 +1,1 @@
+"""What all nodes share: parameters, subscriptions, diagnostics and message conversion."""

@@ -1,0 +1,179 @@
+"""What all our nodes share: forgiving subscriptions, services, and saying what is wrong."""
+
+import importlib
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from gp_sensing.errors import InputError
+from gp_sensing.io import messages
+from gp_sensing.localization.positioning.clocks import StampCheck
+from gp_sensing.nodes.common.diagnostics import ERROR, PERIOD, WARN, Diagnostics, Health
+from gp_sensing.nodes.common.inputs import Input, type_name
+from gp_sensing.nodes.common.parameters import ParameterNode
+
+
+def sensor_qos(depth: int = 5) -> QoSProfile:
+    """Best effort, which any publisher satisfies."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class BaseNode(ParameterNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.done = False  # ends the process
+        self._wall = Clock(clock_type=ClockType.STEADY_TIME)
+        # For slow work, so that callbacks never wait for it. Its thread starts on first use.
+        self.worker = ThreadPoolExecutor(1)
+        self._inputs: list[Input] = []
+        self._stamps: dict[str, StampCheck] = defaultdict(StampCheck)
+        self._diagnostics = Diagnostics(self)
+        self.every(PERIOD, self._diagnostics.tick)
+
+    def close(self) -> None:
+        """Called once at the end, while publishing still works."""
+
+    def health(self) -> Health:
+        """Problems that are added here are logged too, once they have lasted a few seconds."""
+        health, missing = Health(), [each for each in self._inputs if each.missing]
+        awaited, reasons = [each.topic for each in missing], [e.why_missing(self) for e in missing]
+        if self.get_parameter("use_sim_time").value and not self.get_clock().now().nanoseconds:
+            awaited.append("/clock (use_sim_time is set)")
+        if awaited:
+            health.problem(WARN, ". ".join([f"waiting for {', '.join(awaited)}", *reasons]))
+        for each in self._inputs:
+            health.problem(WARN, each.stopped())
+        return health
+
+    def now(self) -> float:
+        return self.get_clock().now().nanoseconds * 1e-9
+
+    def stamp_of(self, message: Any, odometry_time: float | None, topic: str) -> float:
+        """A message's stamp, on the odometry's clock."""
+        t, check = messages.read_stamp(message), self._stamps[topic]
+        if odometry_time is not None:
+            t = check.corrected(t, odometry_time, self.now())
+            if check.fault:
+                name = self.resolve_topic_name(topic)
+                self.warn(
+                    f"{name} clock", f"stamps on {name} are {check.fault}; set its clock right"
+                )
+        return t
+
+    def flush(self, publisher: Any) -> None:
+        """Give a last message the time to arrive."""
+        publisher.wait_for_all_acked(Duration(seconds=0.5))
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """A timer on the wall clock, which ticks whatever simulated time does."""
+        return self.create_timer(seconds, callback, clock=self._wall)
+
+    def repeat(self, name: str, default: float, description: str, job: Callable[[], None]) -> None:
+        """The same, with a period that is a parameter, and may change."""
+
+        def change(seconds: float) -> None:
+            timer.timer_period_ns = round(seconds * 1e9)
+            timer.reset()
+
+        timer = self.every(self.number(name, default, description, 0.01, changed=change), job)
+
+    def warn(self, about: str, text: str) -> None:
+        """Of an event, in the log and on /diagnostics; for each `about`, once in a few seconds."""
+        self._diagnostics.event(WARN, about, text)
+
+    def complain(self, about: str, text: str) -> None:
+        """The same, for an error."""
+        self._diagnostics.event(ERROR, about, text)
+
+    def offer(self, service: str, action: Callable[[], str], *, slow: bool = False) -> Any:
+        """A Trigger service, which answers with the action's text, or that of its InputError.
+
+        A `slow` action runs on the worker, while other callbacks go on.
+        """
+
+        async def respond(request: Any, response: Any) -> Any:
+            outcome = action
+            if slow:
+                work, done = self.worker.submit(action), Future(executor=self.executor)
+                work.add_done_callback(done.set_result)
+                await done
+                outcome = work.result
+            try:
+                response.message, response.success = outcome(), True
+            except InputError as error:
+                response.message = str(error)
+            return response
+
+        group = ReentrantCallbackGroup() if slow else None
+        return self.create_service(Trigger, service, respond, callback_group=group)
+
+    def subscribe(
+        self, kind: type, topic: str, callback: Callable[[Any], None], qos: Any, setting: str = ""
+    ) -> Input:
+        """A message that raises InputError is dropped, aloud.
+
+        A topic with a `setting`, by which users name it, is needed, and so is missed aloud.
+        """
+        source = self._expect(topic, [type_name(kind)], setting)
+        self.create_subscription(kind, topic, partial(self._deliver, source, callback), qos)
+        return source
+
+    def subscribe_any(
+        self,
+        types: Collection[str],
+        topic: str,
+        callback: Callable[[str, Any], None],
+        setting: str,
+        *,
+        depth: int = 5,
+        raw: bool = False,
+    ) -> Input:
+        """Subscribe once there is a publisher, with its type, and latched if it latches."""
+        source = self._expect(topic, types, setting)
+
+        def look() -> None:
+            timer.timer_period_ns = min(round(1.1 * timer.timer_period_ns), 10**9)  # idle cheaply
+            for publisher in self.get_publishers_info_by_topic(source.topic):
+                if (kind := publisher.topic_type) in types:
+                    offered = publisher.qos_profile
+                    keeps = offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
+                    reliable = offered.reliability == ReliabilityPolicy.RELIABLE
+                    qos = latched(depth) if keeps and reliable else sensor_qos(depth)
+                    deliver = partial(self._deliver, source, partial(callback, kind))
+                    self.create_subscription(_message_class(kind), topic, deliver, qos, raw=raw)
+                    self.destroy_timer(timer)
+                    return
+
+        timer = self.every(0.05, look)
+        return source
+
+    def _expect(self, topic: str, types: Collection[str], setting: str) -> Input:
+        source = Input(self.resolve_topic_name(topic), types, setting, needed=bool(setting))
+        self._inputs.append(source)
+        return source
+
+    def _deliver(self, source: Input, callback: Callable[[Any], None], message: Any) -> None:
+        source.heard()
+        self._diagnostics.counts[source.topic] += 1
+        try:
+            callback(message)
+        except InputError as error:
+            self.warn(source.topic, f"dropped a message on {source.topic}: {error}")
+
+
+def _message_class(kind: str) -> type:
+    module, _, name = kind.replace("/", ".").rpartition(".")
+    return getattr(importlib.import_module(module), name)

@@ -1,0 +1,83 @@
+"""Reports and briefings as ROS messages, and back."""
+
+import json
+from typing import Any
+
+import numpy as np
+from std_msgs.msg import Header
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.gp.serialisation import build_prior, describe_prior
+from gp_sensing.mission.protocol import Briefing, Bulletin, Intent, Report
+from gp_sensing.msg import Briefing as BriefingMessage
+from gp_sensing.msg import RobotReport
+from gp_sensing.nodes.common.convert import packed
+
+BULLETINS_TOPIC = "/robot_reports"
+LONGEST_PRIOR = 200_000  # characters
+
+
+def briefing_topic(robot: str) -> str:
+    return f"/briefings/{robot}"
+
+
+def _rows(message: Any, name: str, width: int) -> Array:
+    numbers = np.array(getattr(message, name), dtype=float)
+    if len(numbers) % width:
+        raise InputError(f"{name}: expected rows of {width} numbers")
+    return numbers.reshape(-1, width)
+
+
+def bulletin_message(head: Header, bulletin: Bulletin) -> RobotReport:
+    report = bulletin.report
+    message = RobotReport(
+        header=head,
+        mission=bulletin.mission,
+        robot=report.robot,
+        sequence=report.sequence,
+        finished=report.finished,
+        spent=float(report.spent),
+        distance=float(report.distance),
+        prior=json.dumps(describe_prior(report.prior)),
+        samples=packed("d", report.samples),
+        first=bulletin.first,
+        count=bulletin.count,
+        origin=bulletin.origin,
+    )
+    if report.summary is not None:
+        message.summary = packed("d", report.summary)
+    if intent := bulletin.intent:
+        message.surveying, message.asking = True, intent.asking
+        message.position, message.stops = intent.position.astype(float), packed("d", intent.stops)
+        message.left, message.margin = float(intent.left), float(intent.margin)
+    return message
+
+
+def read_bulletin(m: Any, dimensions: int) -> Bulletin:
+    """`dimensions` is that of the mission's models."""
+    try:
+        described = json.loads(m.prior[:LONGEST_PRIOR])
+    except (ValueError, RecursionError):
+        raise InputError("its prior is not JSON") from None
+    progress, prior = (
+        (m.sequence, m.finished, m.spent, m.distance),
+        build_prior(described, dimensions),
+    )
+    summary = _rows(m, "summary", 5) if len(m.summary) else None
+    report, intent = Report(m.robot, *progress, _rows(m, "samples", 5), prior, summary), None
+    if m.surveying:
+        intent = Intent(np.array(m.position), m.left, m.margin, _rows(m, "stops", 2), m.asking)
+    return Bulletin(m.mission, report, m.origin, m.first, m.count, intent)
+
+
+def briefing_message(head: Header, briefing: Briefing) -> BriefingMessage:
+    values = {
+        k: packed("d", v) if isinstance(v, np.ndarray) else v for k, v in vars(briefing).items()
+    }
+    return BriefingMessage(header=head, **values)
+
+
+def read_briefing(m: Any) -> Briefing:
+    rows = _rows(m, "neighbours", 5), _rows(m, "intended", 2), _rows(m, "order", 2)
+    return Briefing(m.mission, m.received, *rows, m.answers, m.command, m.command_id)

@@ -1,0 +1,107 @@
+"""The expert's side of its talk with whoever drives: our driver, or Nav2 by `goal_pose`."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from std_msgs.msg import Empty, UInt64
+
+from gp_sensing.arrays import Array
+from gp_sensing.mission import Robot
+from gp_sensing.msg import DriverStatus
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.common.inputs import why_unheard
+from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.positioning.pose_input import PoseInput
+
+HEARTBEAT = 0.5  # seconds
+DRIVER_SILENCE = 3.0  # seconds, after which there is taken to be no driver of ours
+
+
+class DriverLink:
+    """`changed` is called when the driver's word may have changed the robot."""
+
+    def __init__(
+        self,
+        node: BaseNode,
+        robot: Robot,
+        poses: PoseInput,
+        header: Callable[[], Any],
+        changed: Callable[[], None],
+    ) -> None:
+        self._node, self._robot, self._poses = node, robot, poses
+        self._header, self._changed = header, changed
+        self._sent: Array | None = None
+        self._status, self._status_at, self._unheard = DriverStatus(), -DRIVER_SILENCE, ""
+        self._legs = node.create_publisher(Path, "leg", latched())
+        self._goals = node.create_publisher(PoseStamped, "goal_pose", 10)
+        self._heartbeat = node.create_publisher(Empty, "heartbeat", sensor_qos(1))
+        self._resumed = node.create_publisher(UInt64, "resumed", 10)
+        node.subscribe(DriverStatus, "driver_status", self._on_status, 20)
+        node.every(HEARTBEAT, self._beat)
+
+    def send_news(self) -> None:
+        robot = self._robot
+        if self._status.halted and not robot.memory.paused and robot.goal is not self._sent:
+            self._resumed.publish(UInt64(data=self._status.halt_id))
+        if robot.goal is not None and robot.goal is not self._sent:
+            self._sent = robot.goal
+            way = robot.curve.poses if robot.curve else [robot.goal]
+            self._send(robot.goal, [] if robot.halting else way)
+
+    def close(self) -> None:
+        if self._robot.travelling:  # Nav2 would drive on
+            self._send(self._robot.where.pose(self._robot.where.now), [])
+            self._node.flush(self._goals)
+
+    def add_health(self, health: Health) -> None:
+        robot, status = self._robot, self._status
+        if robot.finished:
+            return
+        if status.halted and robot.memory.paused:
+            resume = self._node.resolve_service_name("resume")
+            health.problem(ERROR, f"stopped for safety: {status.halted}. To go on, call {resume}")
+        elif status.unheard and self._has_driver:
+            health.problem(WARN, "the vehicle takes no commands; the driver says why")
+        elif self._unheard:
+            health.problem(WARN, self._unheard)
+        elif robot.never_moved:
+            health.problem(WARN, "the survey has not begun: the vehicle has followed no goal yet")
+        elif robot.stalled and not self._has_driver:
+            health.problem(
+                WARN,
+                f"the vehicle does not follow the goal on {self._goals.topic_name}; is Nav2 "
+                "active there? With vehicle:=nav2 it would say why",
+            )
+
+    @property
+    def _has_driver(self) -> bool:
+        return time.monotonic() < self._status_at + DRIVER_SILENCE
+
+    def _send(self, goal: Array, way: Any) -> None:
+        head = self._header()
+        self._legs.publish(Path(header=head, poses=[convert.stamped_pose(head, p) for p in way]))
+        self._goals.publish(convert.stamped_pose(head, goal))
+
+    def _beat(self) -> None:
+        self._heartbeat.publish(Empty())
+        setting = "vehicle:=nav2, or goal_pose_topic"
+        self._unheard = "" if self._has_driver else why_unheard(self._node, self._goals, setting)
+        self._robot.unheard = self._status.unheard if self._has_driver else bool(self._unheard)
+
+    def _on_status(self, status: DriverStatus) -> None:
+        robot, known = self._robot, status.halt_id == self._status.halt_id
+        self._status, self._status_at = status, time.monotonic()
+        if self._poses.positioning.alone:
+            self._poses.reckon()  # the old command held until now
+            self._poses.positioning.course.command(status.speed, status.turn_rate)
+        if status.outcome != DriverStatus.NONE:
+            robot.add_outcome(status.goal, reached=status.outcome == DriverStatus.REACHED)
+        if status.halted and not (known or robot.finished):
+            robot.obey("pause")
+            self._changed()
+        elif status.halted and not (robot.memory.paused or robot.finished):
+            self._resumed.publish(UInt64(data=status.halt_id))

@@ -1,0 +1,92 @@
+"""The base station's side of its talk with the robots."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from gp_sensing.errors import InputError
+from gp_sensing.io import messages
+from gp_sensing.io.journals.received import ReceivedJournals
+from gp_sensing.mission import BaseStation
+from gp_sensing.mission.protocol import Bulletin, Report
+from gp_sensing.mission.robot.state_machine import COMMANDS
+from gp_sensing.msg import Briefing, ExpertReport, RobotReport
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.nodes.links import team_messages
+
+
+class RobotLinks:
+    """`on_news` is called whenever the station has learned something."""
+
+    def __init__(
+        self,
+        node: BaseNode,
+        station: BaseStation,
+        received: ReceivedJournals,
+        frame: str,
+        on_news: Callable[[], None],
+    ) -> None:
+        self._node, self._station, self._received = node, station, received
+        self._frame, self._on_news = frame, on_news
+        names = [robot.name for robot in station.mission.robots]
+        self._heard_at = dict.fromkeys(names, time.monotonic())
+        self._in_parts: set[str] = set()  # robots whose whole reports are only copies
+        self._command = received.last_command()
+        self._briefings = {
+            name: node.create_publisher(Briefing, team_messages.briefing_topic(name), latched())
+            for name in names
+        }
+        qos = latched(4 * len(names) + 10)
+        node.subscribe(RobotReport, team_messages.BULLETINS_TOPIC, self._on_bulletin, qos)
+        node.subscribe(ExpertReport, convert.REPORTS_TOPIC, self._on_report, qos)
+        for command in COMMANDS:
+            node.offer(f"team/{command}", partial(self._tell_all, command))
+
+    def silences(self) -> dict[str, float]:
+        """Seconds since each robot was last heard, or since we began to listen."""
+        return {name: time.monotonic() - then for name, then in self._heard_at.items()}
+
+    def _on_bulletin(self, message: RobotReport) -> None:
+        if message.robot in self._briefings:
+            self._in_parts.add(message.robot)
+        messages.check_frame(message, self._frame)
+        mission = self._station.mission
+        self._station.check_mission(message.robot, message.mission)
+        self._take(message.robot, team_messages.read_bulletin(message, mission.dimensions))
+        self._brief(message.robot)
+
+    def _on_report(self, message: ExpertReport) -> None:
+        if message.robot not in self._in_parts:
+            messages.check_frame(message, self._frame)
+            if self._station.mission.dimensions != 2 or self._station.mission.roads:
+                raise InputError("this mission's models need gp_sensing/RobotReport")
+            self._take(message.robot, convert.read_report(message))
+
+    def _take(self, name: str, report: Report | Bulletin) -> None:
+        news = self._station.receive(report)
+        self._heard_at[name] = time.monotonic()
+        if news and (heard := self._station.heard(name)):
+            self._on_news()
+            try:
+                self._received.keep(heard)
+            except InputError as error:
+                self._node.complain("journal", str(error))
+
+    def _brief(self, name: str) -> None:
+        command, number = self._command
+        briefing = replace(self._station.briefing(name), command=command, command_id=number)
+        head = convert.header(self._node.now(), self._frame)
+        self._briefings[name].publish(team_messages.briefing_message(head, briefing))
+
+    def _tell_all(self, command: str) -> str:
+        self._command = command, time.time_ns()
+        for name in self._briefings:
+            self._brief(name)
+        try:
+            self._received.keep_command(*self._command)
+        except InputError as error:
+            self._node.complain("journal", str(error))
+        away = [name for name, to in self._briefings.items() if not to.get_subscription_count()]
+        return f"sent {command}" + f"; out of reach for now: {', '.join(away)}" * bool(away)

@@ -1,0 +1,71 @@
+"""A robot's side of its talk with the base station."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from gp_sensing.gp.kernels.stationary import Stationary
+from gp_sensing.mission import Robot
+from gp_sensing.msg import Briefing, ExpertReport, RobotReport
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.nodes.links import team_messages
+
+MIN_PERIOD = 0.2  # seconds between reports while the robot drives
+
+
+class StationLink:
+    """`changed` is called after each briefing, which may have had a command."""
+
+    def __init__(
+        self, node: BaseNode, robot: Robot, header: Callable[[], Any], changed: Callable[[], None]
+    ) -> None:
+        self._node, self._robot, self._header, self._changed = node, robot, header, changed
+        self._sequence_sent = self._count_sent = self._received = 0
+        self._sent_at = 0.0
+        self._bulletins = node.create_publisher(
+            RobotReport, team_messages.BULLETINS_TOPIC, latched()
+        )
+        self._whole = node.create_publisher(ExpertReport, convert.REPORTS_TOPIC, latched())
+        topic = team_messages.briefing_topic(robot.spec.name)
+        node.subscribe(Briefing, topic, self._on_briefing, latched())
+        node.repeat("report_period", 2.0, "Seconds between repeats of the report.", self._send)
+
+    @property
+    def unacknowledged(self) -> int:
+        return max(len(self._robot.memory.samples) - self._received, 0)
+
+    def close(self) -> None:
+        self._send()
+        self._node.flush(self._bulletins)
+        self._node.flush(self._whole)
+
+    def send_news(self) -> None:
+        robot = self._robot
+        due = not robot.travelling or time.monotonic() - self._sent_at >= MIN_PERIOD
+        if due and robot.sequence != self._sequence_sent:
+            self._send()
+
+    def _on_briefing(self, message: Briefing) -> None:
+        self._robot.brief(briefing := team_messages.read_briefing(message))
+        moved, self._received = briefing.received != self._received, briefing.received
+        if moved and briefing.received < self._count_sent:  # it is catching up
+            self._send()
+        self._changed()
+
+    def _send(self) -> None:
+        robot, bulletin = self._robot, self._robot.bulletin()
+        self._sequence_sent, self._sent_at = robot.sequence, time.monotonic()
+        self._count_sent = bulletin.count
+        self._bulletins.publish(team_messages.bulletin_message(self._header(), bulletin))
+        kernel = bulletin.report.prior.kernel
+        if isinstance(kernel, Stationary) and not robot.mission.roads and self._whole_is_wanted():
+            self._whole.publish(convert.report_message(self._header(), robot.report()))
+
+    def _whole_is_wanted(self) -> bool:
+        """Whole reports grow with the mission, so they go only to a node that hears no others."""
+        whole, parts = (
+            {(s.node_namespace, s.node_name) for s in self._node.get_subscriptions_info_by_topic(t)}
+            for t in (convert.REPORTS_TOPIC, team_messages.BULLETINS_TOPIC)
+        )
+        return bool(whole - parts)

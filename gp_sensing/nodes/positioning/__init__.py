@@ -1,0 +1,1 @@
+"""The topics and transforms from which a node learns the robot's pose."""

@@ -1,0 +1,1 @@
+"""What the driver sends, one kind of vehicle a module."""

@@ -1,0 +1,158 @@
+"""Gives goals to Nav2's NavigateToPose action, and the closed ground to its costmaps."""
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from action_msgs.msg import GoalStatus
+from nav_msgs.msg import OccupancyGrid
+from rclpy.action import ActionClient
+
+from gp_sensing.arrays import Array
+from gp_sensing.driving.keepout import keepout_mask
+from gp_sensing.driving.pilot import Pilot
+from gp_sensing.errors import InputError
+from gp_sensing.mission import Mission
+from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.nodes.positioning.pose_input import PoseInput
+from gp_sensing.nodes.vehicles.output import Output
+
+TRIES = 2  # of a goal that Nav2 gives up
+RETRY_AFTER, ANSWER_WITHIN = 1.0, 5.0  # seconds
+# Nav2 rejects every goal while it is inactive. So the first few rejections in a row are taken to
+# be of that goal, and the more there are, the longer the same goal is offered.
+FIRST_PATIENCE, MORE_PATIENCE = 2, 3
+FAR = 1.5  # metres beyond goal_tolerance; success so far from the goal is none
+KEEPOUT_FILTER = 0  # CostmapFilterInfo.type
+
+
+class Nav2(Output):
+    def __init__(
+        self,
+        node: BaseNode,
+        pilot: Pilot,
+        poses: PoseInput,
+        namespace: str,
+        mission: Mission | None,
+    ) -> None:
+        super().__init__(node, pilot, poses)
+        try:
+            from nav2_msgs.action import NavigateToPose
+        except ImportError:
+            raise InputError(
+                "vehicle nav2 needs nav2_msgs: sudo apt install ros-$ROS_DISTRO-nav2-msgs"
+            ) from None
+        self._action, self._name = NavigateToPose, f"{namespace}/navigate_to_pose"
+        self._client = ActionClient(node, NavigateToPose, self._name)
+        self._goal: Array | None = None  # the pilot's, that was last offered
+        self._request: object = (
+            None  # stands for the request that is out; answers to others are old
+        )
+        self._handle: Any = None
+        self._due, self._tries, self._rejections, self._patience = 0.0, 0, 0, FIRST_PATIENCE
+        self._has_no_go = bool(mission and mission.no_go)
+        self._mask = self._publish_mask(mission, namespace) if mission else None
+
+    def update(self) -> None:
+        pilot, now = self._pilot, time.monotonic()
+        if pilot.goal is not self._goal:
+            self.stop()
+            self._goal, self._tries, self._due = pilot.goal, 0, self._due * bool(self._rejections)
+        if not (pilot.driving and self._client.server_is_ready()):
+            self.stop()
+        elif self._goal is not None and self._handle is None and now >= self._due:
+            head = convert.header(self._node.now(), self._poses.frame)
+            request = self._action.Goal(pose=convert.stamped_pose(head, self._goal))
+            self._request, self._due = object(), now + ANSWER_WITHIN
+            answer = self._client.send_goal_async(request)
+            answer.add_done_callback(partial(self._on_answer, self._request))
+
+    def stop(self) -> None:
+        if self._handle:
+            self._handle.cancel_goal_async()
+        self._request = self._handle = None
+
+    def unheard(self) -> str:
+        if not self._client.server_is_ready():
+            return f"there is no action server {self._name}; start Nav2, or set vehicle_namespace"
+        if self._rejections >= FIRST_PATIENCE:
+            return (
+                f"{self._name} has rejected {self._rejections} goals in a row; is Nav2 active, "
+                "and has it an initial pose?"
+            )
+        return ""
+
+    def advice(self) -> str:
+        if self._has_no_go and self._mask and not self._mask.get_subscription_count():
+            return (
+                f"nobody takes {self._mask.topic_name}, so Nav2 does not know of no_go; give its "
+                "costmaps a KeepoutFilter, as docs/robots.md shows"
+            )
+        return ""
+
+    def close(self) -> None:
+        if self._handle:
+            self.stop()
+            time.sleep(0.3)  # an action client cannot wait for its request to arrive
+
+    def _on_answer(self, request: object, answer: Any) -> None:
+        handle = answer.result()
+        if request is not self._request:
+            if handle.accepted:
+                handle.cancel_goal_async()
+        elif handle.accepted:
+            self._handle, self._rejections, self._patience = handle, 0, FIRST_PATIENCE
+            self._due = 0.0
+            handle.get_result_async().add_done_callback(partial(self._on_result, request))
+        else:
+            self._rejections, self._due = self._rejections + 1, time.monotonic() + RETRY_AFTER
+            if self._rejections >= self._patience and self._pilot.goal is self._goal:
+                self._patience *= MORE_PATIENCE
+                self._pilot.end(reached=False, why="Nav2 rejected it")
+
+    def _on_result(self, request: object, answer: Any) -> None:
+        pilot, status = self._pilot, answer.result().status
+        if request is not self._request:
+            return
+        self._request = self._handle = None
+        if self._goal is None or pilot.goal is not self._goal:
+            return
+        if status == GoalStatus.STATUS_CANCELED:
+            pilot.halt("somebody cancelled its goal in Nav2")
+        elif status == GoalStatus.STATUS_SUCCEEDED:
+            self._on_success(self._goal)
+        else:
+            self._tries, self._due = self._tries + 1, time.monotonic() + RETRY_AFTER / 5
+            if self._tries >= TRIES:
+                result = answer.result().result
+                said = getattr(result, "error_msg", "") or getattr(result, "error_code", "")
+                pilot.end(reached=False, why="Nav2 gave up" + f" ({said!s:.200})" * bool(said))
+
+    def _on_success(self, goal: Array) -> None:
+        pilot, tracker = self._pilot, self._pilot.tracker
+        away = np.hypot(*(tracker.pose(tracker.odometry.times[-1]) - goal)[:2])
+        why = f"Nav2 says that it is there, {away:.1f} m away; do its poses differ from ours?"
+        pilot.end(reached=bool(away < FAR + pilot.settings.goal_tolerance), why=why)
+
+    def _publish_mask(self, mission: Mission, namespace: str) -> Any:
+        from nav2_msgs.msg import CostmapFilterInfo
+
+        node, (closed, corner, size) = self._node, keepout_mask(mission)
+        head = convert.header(node.now(), self._poses.frame)
+        masks = node.create_publisher(OccupancyGrid, f"{namespace}/keepout_filter_mask", latched())
+        masks.publish(convert.grid_message(head, 100 * closed.astype(np.int8), corner, size))
+        infos = node.create_publisher(
+            CostmapFilterInfo, f"{namespace}/costmap_filter_info", latched()
+        )
+        infos.publish(
+            CostmapFilterInfo(
+                header=head,
+                type=KEEPOUT_FILTER,
+                filter_mask_topic=masks.topic_name,
+                base=0.0,
+                multiplier=1.0,
+            )
+        )
+        return masks

@@ -1,0 +1,34 @@
+"""The interface between the driver and each kind of vehicle."""
+
+from abc import ABC, abstractmethod
+
+from gp_sensing.driving.pilot import Pilot
+from gp_sensing.nodes.common.node import BaseNode
+from gp_sensing.nodes.positioning.pose_input import PoseInput
+
+
+class Output(ABC):
+    command = 0.0, 0.0  # the last speed and rate of turn, where those are what is sent
+
+    def __init__(self, node: BaseNode, pilot: Pilot, poses: PoseInput) -> None:
+        self._node, self._pilot, self._poses = node, pilot, poses
+
+    @abstractmethod
+    def update(self) -> None:
+        """Do what the pilot now wants."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Stop the vehicle, until the next `update`."""
+
+    @abstractmethod
+    def unheard(self) -> str:
+        """Why the vehicle takes no commands, if it does not."""
+
+    def advice(self) -> str:
+        """Anything else that its user should know of."""
+        return ""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Stop the vehicle, and let that word arrive."""

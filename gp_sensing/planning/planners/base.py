@@ -1,0 +1,62 @@
+"""The interface that every planner has."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry import dubins
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.gp.models.base import GaussianProcess
+from gp_sensing.planning.budget import Budget
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What a robot knows when it decides."""
+
+    position: Array  # (2,)
+    budget: Budget
+    model: GaussianProcess  # conditioned on the samples
+    sampled: Array  # (n, 2): where the samples were taken
+    margin: float = 0.0  # stops must be this far inside the zone
+    continuous: bool = False  # readings on the way count too
+    values: Array | None = None  # (n,): what the samples read
+    intended: Array = field(default_factory=lambda: np.empty((0, 2)))  # the neighbours' next stops
+    order: Array | None = None  # the walk that the base station has chosen
+    heading: float = 0.0
+    turn_radius: float = 0.0  # of its routes; 0 if it turns on the spot
+
+    def turn_costs(self, points: Array, pose: Array | None = None) -> Array | float:
+        """The metres that turning adds on the way to each point, from here or from `pose`."""
+        if not self.turn_radius:
+            return 0.0
+        pose = np.append(self.position, self.heading) if pose is None else pose
+        return dubins.turn_costs(pose, points, self.turn_radius)
+
+
+class Planner(ABC):
+    """Chooses one robot's stops. It is asked again after each."""
+
+    # The keyword arguments that a mission file may give, each with its least and greatest value.
+    options: ClassVar[dict[str, tuple[float, float]]] = {}
+    # Whether its model should learn where the field is rough.
+    wants_roughness: ClassVar[bool] = False
+    # Whether the robot asks the base station before it decides.
+    takes_orders: ClassVar[bool] = False
+
+    def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
+        self.zone = zone
+        self.rng = rng
+
+    def resume(self, budget: Budget) -> None:  # noqa: B027
+        """Take over a survey that began with `budget`."""
+
+    def divert(self, route: Array) -> None:  # noqa: B027
+        """The stops after the next are now these. Only a planner that keeps a route need care."""
+
+    @abstractmethod
+    def plan(self, situation: Situation) -> Array:
+        """The stops now intended, as (k, 2), all within the budget. None left ends the survey."""

@@ -1,0 +1,70 @@
+"""The base of planners that choose their next stop from a grid of candidates."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.planners.base import Planner, Situation
+
+MAX_CANDIDATES = 900
+
+
+class CandidatePlanner(Planner):
+    """Chooses among the candidates that are unsampled, far enough inside, and affordable."""
+
+    per_spacing: ClassVar[float] = 3  # candidates along each axis
+    fewest: ClassVar[int] = 100
+
+    def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
+        super().__init__(zone, rng)
+        self.candidates = np.empty((0, 2))
+        self.spacing = 0.0  # between stops, were the whole budget spread evenly
+
+    def resume(self, budget: Budget) -> None:
+        self._lay_out(budget.spacing(self.zone))
+
+    def plan(self, situation: Situation) -> Array:
+        allowed, travel = self.options_now(situation)
+        if not allowed.any():
+            return np.empty((0, 2))
+        chosen = self.choose(situation, allowed, travel)
+        self.fresh[chosen[0]] = False  # even if the sample lands beside it
+        return self.candidates[chosen]
+
+    def options_now(self, situation: Situation) -> tuple[Array, Array]:
+        """Whether each candidate is allowed, and the distance to it."""
+        zone, budget = self.zone, situation.budget
+        if not len(self.candidates):
+            self._lay_out(budget.spacing(zone))
+        allowed = self.fresh & zone.allows(self.candidates, situation.margin)
+        if len(situation.sampled):
+            allowed &= KDTree(situation.sampled).query(self.candidates)[0] > self._cell / 2
+        travel = zone.distances(situation.position[None], self.candidates)[0]
+        cost = travel + budget.sensing_cost + budget.way_home(zone, self.candidates)
+        return allowed & (cost <= budget.left) & (travel > 0), travel
+
+    def _lay_out(self, spacing: float) -> None:
+        limits = np.sqrt(self.zone.area / np.array([MAX_CANDIDATES, self.fewest]))
+        self.spacing, self._cell = spacing, np.clip(spacing / self.per_spacing, *limits)
+        self.candidates = points = self.zone.candidates(float(self._cell))
+        self.fresh = np.ones(len(points), dtype=bool)
+        if self.zone.stations is not None:  # each counts as sampled by the nearest samples only
+            self._cell = np.minimum(KDTree(points).query(points, [2])[0][:, 0], self._cell)
+
+    @cached_property
+    def between(self) -> Array:
+        return self.zone.distances(self.candidates, self.candidates)
+
+    @abstractmethod
+    def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
+        """The candidates to visit, in order. The first must be allowed."""
+
+
+def best(score: Array, allowed: Array) -> list[int]:
+    return [int(np.where(allowed, score, -np.inf).argmax())]

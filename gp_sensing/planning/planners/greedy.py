@@ -1,0 +1,28 @@
+"""The simplest planners: greatest entropy, least distance, and chance."""
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.planning.planners.base import Situation
+from gp_sensing.planning.planners.candidates import CandidatePlanner, best
+
+
+class DAS(CandidatePlanner):
+    """The candidate of greatest entropy, however far (Tiwari et al., Eq. 8)."""
+
+    def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
+        return best(situation.model.predict(self.candidates).std, allowed)
+
+
+class Nearest(CandidatePlanner):
+    """The nearest candidate."""
+
+    def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
+        return best(-travel - situation.turn_costs(self.candidates), allowed)
+
+
+class Random(CandidatePlanner):
+    """Any candidate."""
+
+    def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
+        return [int(self.rng.choice(np.flatnonzero(allowed)))]

@@ -1,0 +1,135 @@
+"""A back-and-forth survey that spends its whole budget: the baseline to beat."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from gp_sensing.arrays import Array
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.gp.partition import farthest_point_order
+from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.planners.base import Planner, Situation
+from gp_sensing.planning.route.tours import shortened
+
+MAX_STOPS = 400
+END_INSETS = (0.15, 0.3, 0.45, 0.6, 0.9)  # of a lane's ends, in lane gaps
+
+
+class Lawnmower(Planner):
+    """Of the affordable lane patterns, drives the one that leaves the smallest gaps.
+
+    It tries both directions of the zone, several numbers of lanes and lengths of lane, and each
+    corner to start from. What the driving leaves of the budget goes into stops.
+    Stations allow no lanes: there it tours as many as it can, evenly spread.
+    """
+
+    def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
+        super().__init__(zone, rng)
+        self._stops: Array | None = None
+
+    def divert(self, route: Array) -> None:
+        self._stops = route
+
+    def plan(self, situation: Situation) -> Array:
+        start, budget, stops = situation.position, situation.budget, self._stops
+        if stops is None:
+            designs = self.designs(start, budget, continuous=situation.continuous)
+            stops = designs[0] if designs else np.empty((0, 2))
+        self._stops = stops[1:]
+        return budget.trim(self.zone, start, stops)
+
+    def designs(self, start: Array, budget: Budget, *, continuous: bool) -> list[Array]:
+        """The best length of lane for each layout and corner, the smallest gaps first."""
+        zone = self.zone
+        if zone.stations is not None:
+            return [_tour(zone, zone.stations, start, budget)]
+        found: dict[tuple, tuple[float, Array]] = {}
+        targets = zone.grid(np.sqrt(zone.area / 1500))
+        for layout, lanes in self._patterns(budget):
+            stops = lanes.reshape(-1, 2)
+            if not continuous:
+                spare = budget.left - budget.cost(zone, start, stops)
+                extra = min(max(spare, 0) / max(budget.sensing_cost, 1e-12), MAX_STOPS)
+                stops = _spread(lanes, len(stops) + int(extra))
+            elif budget.cost(zone, start, stops) > 1.3 * budget.left:
+                continue
+            stops = budget.trim(zone, start, stops)
+            seen = np.vstack([start, stops])
+            if continuous and len(stops):
+                line = shapely.segmentize(shapely.linestrings(seen), np.sqrt(zone.area / 3000))
+                seen = shapely.get_coordinates(line)
+            gaps = np.mean(KDTree(seen).query(targets)[0] ** 2)
+            if layout not in found or gaps < found[layout][0]:
+                found[layout] = gaps, stops
+        return [stops for _, stops in sorted(found.values(), key=lambda pair: pair[0])]
+
+    def _patterns(self, budget: Budget) -> Iterator[tuple[tuple, Array]]:
+        """What sets a pattern apart, and its lanes as (k, 2 ends, 2), in driving order."""
+        rectangle = shapely.get_coordinates(self.zone.shape.convex_hull)
+        edges = np.diff(rectangle, axis=0)
+        edges /= np.linalg.norm(edges, axis=1, keepdims=True)
+        normals = edges @ [[0, 1], [-1, 0]]
+        tightest = (
+            np.ptp(rectangle @ edges.T, axis=0) * np.ptp(rectangle @ normals.T, axis=0)
+        ).argmin()
+        for along, across in (
+            (edges[tightest], normals[tightest]),
+            (normals[tightest], edges[tightest]),
+        ):
+            width = np.ptp(rectangle @ across)
+            guess = width / budget.spacing(self.zone)
+            most = width * budget.left / self.zone.area + 1
+            counts = np.unique(np.linspace(0.7 * guess, most, 7).clip(1, MAX_STOPS / 2).round())
+            for count, inset in product(counts, END_INSETS):
+                rows = self._lanes(along, across, int(count), inset)
+                for way, flip in product((1, -1) if rows else (), (0, 1)):
+                    lanes = [
+                        row[::-1, ::-1] if (i + flip) % 2 else row
+                        for i, row in enumerate(rows[::way])
+                    ]
+                    yield (*along, count, way, flip), np.concatenate(lanes)
+
+    def _lanes(self, along: Array, across: Array, count: int, inset: float) -> list[Array]:
+        """For each line across the zone, its pieces inside, as (pieces, 2 ends, 2)."""
+        u, v = self.zone.corners @ along, self.zone.corners @ across
+        gap, rows = np.ptp(v) / count, []
+        for offset in v.min() + gap * (np.arange(count) + 0.5):
+            line = shapely.LineString(np.outer([u.min() - 1, u.max() + 1], along) + offset * across)
+            pieces = []
+            for piece in shapely.get_parts(self.zone.shape.intersection(line)):
+                if piece.length > 0:
+                    ends = shapely.get_coordinates(piece) @ along
+                    cut = min(inset * gap, 0.4 * piece.length)
+                    pieces.append([ends.min() + cut, ends.max() - cut])
+            if pieces:
+                rows.append(np.array(sorted(pieces))[..., None] * along + offset * across)
+        return rows
+
+
+def _tour(zone: Zone, stations: Array, start: Array, budget: Budget) -> Array:
+    """A short way through stations, which join it farthest first if they are affordable."""
+    stations = np.vstack([start, stations])
+    rows, gaps = farthest_point_order(stations, MAX_STOPS)
+    stations = stations[rows[gaps > 0]][1:]
+    D, tour = budget.distances(zone, start, stations), np.array([0, len(stations) + 1])
+    for k in range(1, len(stations) + 1):
+        legs = D[tour[:-1], tour[1:]]
+        detours = D[k, tour[:-1]] + D[k, tour[1:]] - legs
+        if legs.sum() + detours.min() + budget.sensing_cost * len(legs) <= budget.left:
+            tour = np.insert(tour, detours.argmin() + 1, k)
+            tour = tour[shortened(D[np.ix_(tour, tour)])]
+    return stations[tour[1:-1] - 1]
+
+
+def _spread(lanes: Array, total: int) -> Array:
+    """That many stops, evenly along the lanes, ends included."""
+    lengths = np.linalg.norm(lanes[:, 1] - lanes[:, 0], axis=1)
+    inner = np.diff(
+        np.round((total - 2 * len(lanes)) * lengths.cumsum() / lengths.sum()), prepend=0
+    )
+    return np.vstack(
+        [np.linspace(a, b, int(n) + 2) for (a, b), n in zip(lanes, inner, strict=True)]
+    )

@@ -1,0 +1,1 @@
+"""Searching for routes: the order of stops, their places, and turning limits."""
