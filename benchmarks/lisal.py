@@ -16,7 +16,6 @@ import pandas as pd
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp import ExactGP, Prior, fit_lisal, fit_prior
-from gp_sensing.gp.linalg import cholesky, solve_lower
 from gp_sensing.gp.mutual_information import most_informative
 from gp_sensing.gp.partition import farthest_point_order
 
@@ -69,11 +68,7 @@ def mean_rmse(prior: Prior, test: Part) -> float:
     (places, times, values), model, errors = test, ExactGP(prior), []
     for t, truth in zip(times, values, strict=True):
         X = at(places, t)
-        covariance = prior.noisy_covariance(X)
-        if len(model.X):
-            V = solve_lower(cholesky(prior.noisy_covariance(model.X)), prior.kernel(model.X, X))
-            covariance -= V.T @ V
-        read = most_informative(covariance, 6)
+        read = most_informative(model.covariance(X, noise=True), 6)
         mean = model.condition(X[read], truth[read]).predict(X).mean
         errors.append(np.sqrt(np.mean((mean - truth) ** 2)))
     return float(np.mean(errors))

@@ -21,7 +21,7 @@ import pandas as pd
 from gp_sensing.arrays import Array
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
-from gp_sensing.gp.kernels.names import checked_kernel, is_space_time
+from gp_sensing.gp.kernels.names import BASE_KERNELS, checked_kernel, is_space_time
 from gp_sensing.gp.kernels.nonstationary import FORMS
 from gp_sensing.gp.parallel.mpi import run_on_ranks
 from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--kernel",
         default="auto",
         metavar="K",
-        help=f"auto, {', '.join(BASES)}; or {', '.join(FORMS)}, each with an optional :BASE",
+        help=f"auto, {', '.join(BASE_KERNELS)}; or {', '.join(FORMS)}, each with an optional :BASE",
     )
     add(
         "--time",

@@ -84,7 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=MAX_ITEMS,
         metavar="N",
-        help=f"the mission items that it can hold (default: {MOST_ITEMS})",
+        help=f"the mission items that it can hold (default: {MAX_ITEMS})",
     )
 
 
@@ -182,7 +182,7 @@ def _warn(warnings: Warnings, plan: Plan, name: str, route: Route) -> None:
     if (corners := corner_count(fence)) > MAX_CORNERS:
         warnings.add(
             f"the geofence of {name} has {corners} corners, and autopilots may refuse over "
-            f"{MOST_CORNERS}; simplify `area` and `no_go`, or raise --margin"
+            f"{MAX_CORNERS}; simplify `area` and `no_go`, or raise --margin"
         )
     room = fence_distance(fence, route)
     if room <= 0.45 * plan.margin + 0.01:

@@ -27,7 +27,7 @@ class Roads:
         if not self._hair:
             raise InputError("the roads have no length")
         if len(everything) > 4 * MAX_NODES:
-            raise InputError(f"has {len(everything):,} points; the limit is {4 * MOST_NODES:,}")
+            raise InputError(f"has {len(everything):,} points; the limit is {4 * MAX_NODES:,}")
         # On a fine grid, an end that round-off leaves just short of a road still meets it.
         grid = 10.0 ** np.floor(np.log10(self._hair))
         noded = shapely.union_all([shapely.LineString(line) for line in self.lines], grid_size=grid)
@@ -36,7 +36,7 @@ class Roads:
         points, part = shapely.get_coordinates(shapely.get_parts(noded), return_index=True)
         self._nodes, ends = np.unique(points, axis=0, return_inverse=True)
         if len(self._nodes) > MAX_NODES:
-            raise InputError(f"has {len(self._nodes):,} nodes; the limit is {MOST_NODES:,}")
+            raise InputError(f"has {len(self._nodes):,} nodes; the limit is {MAX_NODES:,}")
         ends = ends.ravel()
         self._ends = np.column_stack([ends[:-1], ends[1:]])[part[:-1] == part[1:]]
         self.segments = self._nodes[self._ends]  # (segments, 2 ends, 2)

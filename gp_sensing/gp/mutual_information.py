@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.linalg import cholesky, whitener
+from gp_sensing.gp.gaussian import Gaussian
 
 
 class InformationGain:
@@ -17,11 +17,10 @@ class InformationGain:
     """
 
     def __init__(self, covariance: Array) -> None:
-        W = whitener(cholesky(covariance))
-        self._matrices = covariance, W @ W.T
-        self._rows = np.empty((2, 0, len(W)))
+        self._matrices = covariance, Gaussian(covariance).precision
+        self._rows = np.empty((2, 0, len(covariance)))
         self._diagonals = np.array([matrix.diagonal() for matrix in self._matrices])
-        self._free = np.ones(len(W), dtype=bool)
+        self._free = np.ones(len(covariance), dtype=bool)
 
     def gains(self) -> Array:
         """Minus infinity for points that are chosen already."""

@@ -1,6 +1,6 @@
 """What a Gaussian process believes before any data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,3 +44,20 @@ class Prior:
         K = self.kernel(X, X)
         np.einsum("...ii->...i", K)[...] += self.noise(X)
         return K
+
+
+def value_spread(y: Array) -> float:
+    """A positive scale for the values. Where all are equal, only their size is known."""
+    size = float(np.abs(y).max())
+    spread = float(y.std())
+    return spread if spread > 1e-12 * size else size or 1.0
+
+
+def inflate_variances(prior: Prior, samples: int, parameters: int) -> Prior:
+    """Variances times Akaike's (n + k) / (n - k). The mean that the GP predicts is unchanged.
+
+    Hyperparameters fitted to a few dozen samples explain those better than they will new ones.
+    """
+    samples = max(samples, 2 * parameters)
+    factor = float(np.sqrt((samples + parameters) / (samples - parameters)))
+    return replace(prior, kernel=prior.kernel.scaled(factor), noise_std=factor * prior.noise_std)

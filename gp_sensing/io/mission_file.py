@@ -65,9 +65,9 @@ def _check_size(text: str) -> None:
             count += sizes.get(event.anchor, 0)
         count += 1
         if len(opened) > MAX_DEPTH:
-            raise InputError(f"it is nested over {MOST_DEPTH} deep")
+            raise InputError(f"it is nested over {MAX_DEPTH} deep")
         if count > MAX_VALUES:
-            raise InputError(f"it has over {MOST_VALUES:,} values")
+            raise InputError(f"it has over {MAX_VALUES:,} values")
 
 
 def load_mission(path: Path | str, defaults: Any = None, **overrides: Any) -> Mission:

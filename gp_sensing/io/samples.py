@@ -111,7 +111,7 @@ def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> Sam
     frame = pd.concat([pd.DataFrame(p.Y, columns=n) for p, n in zip(parts, names, strict=True)])
     if frame.shape[1] > MAX_CHANNELS:
         raise InputError(
-            f"{frame.shape[1]:,} channels; the limit is {MOST_CHANNELS:,}. See --values"
+            f"{frame.shape[1]:,} channels; the limit is {MAX_CHANNELS:,}. See --values"
         )
     Y = frame.where(frame.abs() < LARGEST_READING).to_numpy(dtype=float)
     return replace(first, channels=list(frame.columns), X=np.vstack(X), Y=Y)

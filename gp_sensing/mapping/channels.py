@@ -9,12 +9,12 @@ from scipy.spatial import KDTree
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.fitting.by_name import fit_named
-from gp_sensing.gp.fitting.exact import fit_prior, value_spread
+from gp_sensing.gp.fitting.exact import fit_prior
 from gp_sensing.gp.fitting.gprf_prior import fit_prior_by_gprf
 from gp_sensing.gp.kernels.names import is_space_time, is_stationary
 from gp_sensing.gp.linalg import sparse_rows
 from gp_sensing.gp.models.base import GaussianProcess, as_samples
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.prior import Prior, value_spread
 from gp_sensing.mapping.methods import METHODS, Method
 from gp_sensing.mapping.model_choice import NEIGHBOURS, select_prior
 from gp_sensing.settings import checked_choice

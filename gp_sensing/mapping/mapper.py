@@ -69,7 +69,7 @@ def grid_axes(
         steps[: 2 if len(steps) == 2 else max(spatial, 1)] = resolution
     first, last = np.floor(low / steps), np.ceil((low + size) / steps)
     if (count := np.prod(last - first + 1) * channels) > MAX_CELLS:
-        raise InputError(f"--resolution gives {count:.3g} values; the limit is {MOST_CELLS:,}")
+        raise InputError(f"--resolution gives {count:.3g} values; the limit is {MAX_CELLS:,}")
     axes = zip(first, last, steps, strict=True)
     return [(step * np.arange(a, b + 1)).round(6 - int(np.log10(step))) for a, b, step in axes]
 

@@ -73,13 +73,9 @@ class Method:
             else samples // (chosen.blocks or samples) * (1 + (chosen.order or 0))
         )
         if (side := max(side, chosen.support or 0)) > MAX_SIDE:
-            raise InputError(
-                f"{chosen} needs a matrix of side {side:,}; the limit is {MOST_SIDE:,}"
-            )
+            raise InputError(f"{chosen} needs a matrix of side {side:,}; the limit is {MAX_SIDE:,}")
         if name == "icf" and support * samples > MAX_FACTOR_ENTRIES:
-            raise InputError(
-                f"{chosen} needs over {MOST_FACTOR_ENTRIES:,} numbers; lower --support"
-            )
+            raise InputError(f"{chosen} needs over {MAX_FACTOR_ENTRIES:,} numbers; lower --support")
         return chosen
 
     def model(self, prior: Prior) -> GaussianProcess:

@@ -8,7 +8,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.fitting.vecchia import Conditionals, KernelLayout, draw_conditionals, score
+from gp_sensing.gp.fitting.optimiser import Hyperprior, Score, maximise
+from gp_sensing.gp.fitting.vecchia import (
+    Conditionals,
+    KernelLayout,
+    VecchiaLikelihood,
+    draw_conditionals,
+)
 from gp_sensing.gp.kernels.base import Kernel
 from gp_sensing.gp.kernels.composite import Rotated, Sum
 from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52, Stationary, kernel_type
@@ -28,7 +34,7 @@ WALL, STIFFNESS = 2.0, 100.0
 
 @dataclass(frozen=True)
 class Candidate:
-    form: KernelLayout
+    layout: KernelLayout
     theta: Array
     trend: Array
     spatial: int  # the number of leading inputs that share a unit
@@ -38,51 +44,43 @@ class Candidate:
 
     @property
     def merit(self) -> float:
-        scales = len(self.form.families)
-        count = scales * (2 + self.form.d - self.spatial + self.spatial * self.anisotropic)
-        return self.value - PARAMETER_COST * (count + self.sloped * self.form.d)
+        scales = len(self.layout.families)
+        count = scales * (2 + self.layout.d - self.spatial + self.spatial * self.anisotropic)
+        return self.value - PARAMETER_COST * (count + self.sloped * self.layout.d)
 
     def penalty(self) -> Array:
         """The precision of a Gaussian prior on theta and the trend, which ties what is fixed."""
-        d, n = self.form.d, self.spatial
+        d, n = self.layout.d, self.spatial
         spread = ANISOTROPY_SPREAD if self.anisotropic else TIED
         part = (
             np.diag([*[spread] * n, *[LOOSE_SPREAD] * (d - n), spread if n > 1 else TIED, 2]) ** 2
         )
         part[:n, :n] += LOOSE_SPREAD**2
         rest = np.diag([3, 10, *[1 if self.sloped else TIED] * d]) ** 2
-        return np.linalg.inv(block_diag(*[part] * len(self.form.families), rest))
+        return np.linalg.inv(block_diag(*[part] * len(self.layout.families), rest))
 
 
-def improve(start: Candidate, data: Any, tolerance: float = 1.0) -> Candidate:
-    """Fisher scoring on scattered Conditionals, with steps shortened until they gain."""
-    precision, p, d = start.penalty(), len(start.theta), start.form.d
-    centre = np.concatenate([[*[0] * d, 0, 0] * len(start.form.families), [-2.3], np.zeros(d + 1)])
-    best, step, found = np.append(start.theta, start.trend), np.zeros(len(centre)), -np.inf
+def improve(start: Candidate, data: Any) -> Candidate:
+    """With the parameters that best explain the scattered Conditionals."""
+    likelihood, p, d = VecchiaLikelihood(data, start.layout), len(start.theta), start.layout.d
+    centre = np.concatenate(
+        [[*[0] * d, 0, 0] * len(start.layout.families), [-2.3], np.zeros(d + 1)]
+    )
     stds = np.isin(np.arange(len(centre)), np.arange(d + 1, p, d + 2)) & (p > d + 3)
-    for _ in range(30):
-        trial = best + step
-        here = cluster().sum(data, score, start.form, trial[:p], trial[p:])
-        value, gradient, information = here.value, here.gradient, here.information
-        over = np.where(stds, np.maximum(trial - np.log(WALL), 0), 0)
-        pull = precision @ (trial - centre)
-        value -= 0.5 * (trial - centre) @ pull + 0.5 * STIFFNESS * over @ over
-        if not value > found:
-            step = step / 3
-            if np.abs(step).max() < 0.01:
-                break
-            continue
-        best, found, pull = trial, value, pull + STIFFNESS * over
-        information = information + STIFFNESS * np.diag(over > 0)
-        # Damped until no parameter moves by more than a factor of e.
-        for damping in 0, *np.logspace(-1, 6, 15):
-            curvature = information + precision + damping * np.eye(len(best))
-            step = np.linalg.solve(curvature, gradient - pull)
-            if np.abs(step).max() <= 1:
-                break
-        if step @ (gradient - pull) < tolerance:
-            break
-    return replace(start, theta=best[:p], trend=best[p:], value=found)
+
+    def objective(parameters: Array) -> Score:
+        too_large = stds & (parameters > np.log(WALL))
+        wall = Hyperprior(np.full(len(centre), np.log(WALL)), STIFFNESS * np.diag(too_large))
+        return likelihood(parameters) + wall(parameters)
+
+    found, score = maximise(
+        objective,
+        np.append(start.theta, start.trend),
+        hyperprior=Hyperprior(centre, start.penalty()),
+        steps=30,
+        tolerance=1.0,
+    )
+    return replace(start, theta=found[:p], trend=found[p:], value=score.value)
 
 
 def select_prior(
@@ -135,12 +133,12 @@ def _choose(
     if spatial < d:  # which inputs matter is known only now
         metric = np.exp(-chosen.theta[:d])
         data = draw(TO_CHOOSE, metric)
-    chosen = best_of([replace(chosen, form=KernelLayout((family,), d)) for family in families])
+    chosen = best_of([replace(chosen, layout=KernelLayout((family,), d)) for family in families])
     if kernel == "auto":
         two = improve(
-            replace(_with_second_scale(chosen), form=KernelLayout(TWO_SCALES[0], d)), data
+            replace(_with_second_scale(chosen), layout=KernelLayout(TWO_SCALES[0], d)), data
         )
-        others = best_of([replace(two, form=KernelLayout(pair, d)) for pair in TWO_SCALES[1:]])
+        others = best_of([replace(two, layout=KernelLayout(pair, d)) for pair in TWO_SCALES[1:]])
         chosen = max(chosen, two, others, key=lambda c: c.merit)
     if chosen.anisotropic:
         even = improve(replace(chosen, anisotropic=False, theta=_evened(chosen)), data)
@@ -153,13 +151,13 @@ def _choose(
 
 def _evened(chosen: Candidate) -> Array:
     theta = chosen.theta.copy()
-    for part in chosen.form.split(theta):
+    for part in chosen.layout.split(theta):
         part[: chosen.spatial], part[-2] = part[: chosen.spatial].mean(), 0
     return theta
 
 
 def _with_second_scale(one: Candidate) -> Candidate:
-    d = one.form.d
+    d = one.layout.d
     fine, coarse = one.theta[:-1].copy(), one.theta[:-1].copy()
     fine[:d], fine[-1] = fine[:d] - 1.5, fine[-1] - 1.2
     coarse[:d] += 0.7
@@ -167,8 +165,8 @@ def _with_second_scale(one: Candidate) -> Candidate:
 
 
 def _kernel(chosen: Candidate, unit: Array, spread: float) -> Kernel:
-    parts = zip(chosen.form.families, chosen.form.split(chosen.theta), strict=True)
-    ordered = sorted(parts, key=lambda pair: pair[1][: chosen.form.d].mean())
+    parts = zip(chosen.layout.families, chosen.layout.split(chosen.theta), strict=True)
+    ordered = sorted(parts, key=lambda pair: pair[1][: chosen.layout.d].mean())
     kernels = [_component(chosen, family, part, unit, spread) for family, part in ordered]
     return Sum(*kernels) if len(kernels) > 1 else kernels[0]
 
@@ -176,9 +174,9 @@ def _kernel(chosen: Candidate, unit: Array, spread: float) -> Kernel:
 def _component(
     chosen: Candidate, family: type[Stationary], part: Array, unit: Array, spread: float
 ) -> Kernel:
-    lengthscales, std = unit * np.exp(part[: chosen.form.d]), spread * np.exp(part[-1])
+    lengthscales, std = unit * np.exp(part[: chosen.layout.d]), spread * np.exp(part[-1])
     if not chosen.anisotropic:
         return family(lengthscales, std)
-    _, rates, axes = np.linalg.svd(chosen.form.matrix(part)[:2, :2])
+    _, rates, axes = np.linalg.svd(chosen.layout.matrix(part)[:2, :2])
     lengthscales[:2] = unit[0] / rates[::-1]
     return Rotated(family(lengthscales, std), np.arctan2(axes[1, 1], axes[1, 0]) % np.pi)

@@ -7,7 +7,6 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.fitting.by_name import fit_named
-from gp_sensing.gp.fitting.exact import inflate_variances
 from gp_sensing.gp.fitting.varying_amplitude import AmplitudeFitter
 from gp_sensing.gp.kernels.composite import Sum
 from gp_sensing.gp.kernels.names import is_stationary
@@ -19,7 +18,7 @@ from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.models.pooled import Pool, PooledGP
 from gp_sensing.gp.models.view import PositionView
 from gp_sensing.gp.partition import farthest_point_order
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.prior import Prior, inflate_variances
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.summaries import as_pool, distance_weights
 

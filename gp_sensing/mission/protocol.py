@@ -29,7 +29,7 @@ def _check(what: str, rows: Array, width: int, most: int) -> None:
 def _check_summary(rows: Array, most: int) -> None:
     _check("summary", rows, len(SUMMARY_COLUMNS), most)
     if not np.all((rows[:, 4] >= 1) & (rows[:, 4] <= MAX_SAMPLES)):
-        raise InputError(f"summary: counts must be from 1 to {MOST_SAMPLES}")
+        raise InputError(f"summary: counts must be from 1 to {MAX_SAMPLES}")
 
 
 def _no_stops() -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.linalg import cholesky, whitener
+from gp_sensing.gp.gaussian import Gaussian
 from gp_sensing.planning.uncertainty import Uncertainty
 
 
@@ -13,13 +13,12 @@ class RouteValue:
     def __init__(self, uncertainty: Uncertainty, targets: Array, nudge: float) -> None:
         """`nudge` is the step of the kernel's numerical derivative."""
         self._uncertainty, self._nudge = uncertainty, nudge
-        self._covariances = uncertainty.towards(targets)
+        self._covariances = uncertainty.covariance_with(targets)
         self._total = max(float(uncertainty.variance(targets).sum()), 1e-300)
 
     def _solve(self, samples: Array, to_targets: Array, among: Array) -> tuple[float, Array, Array]:
         """The share that is left, the samples' precision, and their weights at each target."""
-        W = whitener(cholesky(among + np.diag(self._uncertainty.noise(samples))))
-        precision = W @ W.T
+        precision = Gaussian(among + np.diag(self._uncertainty.noise(samples))).precision
         weights = precision @ to_targets
         return 1 - float(np.vdot(weights, to_targets)) / self._total, precision, weights
 
@@ -49,7 +48,7 @@ class RouteValue:
         self._offered = self._covariances(candidates, candidates[:1])[0]
         self._variance = self._uncertainty.variance(candidates)
         self._noise = self._uncertainty.noise(candidates)
-        self._to_candidates = self._uncertainty.towards(candidates)
+        self._to_candidates = self._uncertainty.covariance_with(candidates)
 
     def gains(self, samples: Array) -> Array:
         """What each candidate would add to the samples."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.linalg import cholesky, solve_lower
+from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.prior import Prior
 
 
@@ -13,11 +13,8 @@ class RolloutVariances:
     def __init__(
         self, prior: Prior, sampled: Array, candidates: Array, futures: int, most_samples: int
     ) -> None:
-        self._covariance = prior.kernel(candidates, candidates)
-        if len(sampled):
-            factor = cholesky(prior.noisy_covariance(sampled))
-            V = solve_lower(factor, prior.kernel(sampled, candidates))
-            self._covariance -= V.T @ V
+        model = ExactGP(prior).condition(sampled, np.zeros(len(sampled)))
+        self._covariance = model.covariance(candidates)
         self.noise = prior.noise(candidates)
         self.field = np.tile(self._covariance.diagonal().clip(0), (futures, 1))
         self._rows = np.empty((futures, most_samples, len(candidates)))  # of a Cholesky factor

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import GridMap, grid_points
-from gp_sensing.gp.fitting.exact import value_spread
 from gp_sensing.gp.kernels.nonstationary import Nonstationary
+from gp_sensing.gp.prior import value_spread
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.map_command import as_grid
 from gp_sensing.io.samples import SampleTable

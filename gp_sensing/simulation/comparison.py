@@ -18,7 +18,7 @@ from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import parse_mission
 from gp_sensing.mission.station.fusion import map_time
-from gp_sensing.mission.summaries import nearness
+from gp_sensing.mission.summaries import distance_weights
 from gp_sensing.report.metrics import rms
 from gp_sensing.report.survey_scores import Truth, learning_curve, summarise, true_values
 from gp_sensing.simulation.fields import true_field
@@ -65,7 +65,7 @@ def exact_rmse(survey: Survey, truth: Truth) -> float:
     samples = np.vstack([report.samples for report in survey.reports])
     samples = samples[:: len(samples) // MAX_EXACT + 1]
     X, y = mission.inputs(samples[:, 1:3], samples[:, 0]), samples[:, 3]
-    rows = farthest_point_order(samples[:, :3] * nearness(mission), MAX_FITTED)[0]
+    rows = farthest_point_order(samples[:, :3] * distance_weights(mission), MAX_FITTED)[0]
     prior = fit_named(X[rows], y[rows], mission.kernel, mission.extent(mission.area))
     points = grid_points(grid.x, grid.y)[np.isfinite(grid.mean.ravel())]
     at = mission.inputs(points, map_time(mission, survey.reports))

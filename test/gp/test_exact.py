@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import approx_fprime
+from scipy.optimize import approx_fprime, minimize_scalar
 from scipy.special import gamma, kv
 from scipy.stats import multivariate_normal
 
 from gp_sensing.errors import InputError
 from gp_sensing.gp import GOSGP, ExactGP, Matern12, Matern32, Matern52, Prior, fit_prior
-from gp_sensing.gp.fitting.exact import log_evidence
+from gp_sensing.gp.fitting.exact import ExactEvidence
 from gp_sensing.gp.kernels.stationary import KERNELS
 
 each_kernel = pytest.mark.parametrize("family", KERNELS.values())
@@ -42,11 +42,12 @@ def test_evidence_and_its_gradient_are_right(family):
     X, y, _ = dense.sample_problem(1, 25)
     X[1] = X[0]
     theta = np.log([1.5, 2.5, 1.2, 0.3])
-    value, gradient, mean = log_evidence(theta, family, X, y)
+    evidence = ExactEvidence(family, X, y)
     K = Prior(family([1.5, 2.5], 1.2), 0.3).noisy_covariance(X)
-    assert value == pytest.approx(multivariate_normal(np.full(25, mean), K).logpdf(y))
-    numeric = approx_fprime(theta, lambda t: log_evidence(t, family, X, y)[0], 1e-7)
-    assert gradient == pytest.approx(numeric, abs=1e-4)
+    best = minimize_scalar(lambda mean: -multivariate_normal(np.full(25, mean), K).logpdf(y))
+    assert evidence(theta).value == pytest.approx(-best.fun)
+    numeric = approx_fprime(theta, lambda t: evidence(t).value, 1e-7)
+    assert evidence(theta).gradient == pytest.approx(numeric, abs=1e-4)
 
 
 def test_fitting_recovers_a_length_scale_for_each_axis():

@@ -18,7 +18,7 @@ from gp_sensing.gp import (
     fit_lisal,
     fit_prior,
 )
-from gp_sensing.gp.fitting.exact import log_evidence
+from gp_sensing.gp.fitting.exact import ExactEvidence
 from gp_sensing.gp.fitting.lisal import LisalLearner
 from gp_sensing.gp.kernels.names import BASE_KERNELS
 from gp_sensing.gp.kernels.nonstationary import FORMS, Latent
@@ -81,10 +81,9 @@ def test_a_flat_latent_gives_the_stationary_kernel(form, name):
 @pytest.mark.parametrize("name", SPACE_TIME)
 def test_the_gradient_of_a_space_time_kernel_s_evidence(name):
     (X, y, _), theta = dense.sample_problem(0, 25, d=3), np.array([1, 0.5, 0.8, 0, -1])
-    numeric = approx_fprime(
-        theta, lambda theta: log_evidence(theta, BASE_KERNELS[name], X, y)[0], 1e-7
-    )
-    assert log_evidence(theta, BASE_KERNELS[name], X, y)[1] == pytest.approx(numeric, abs=1e-4)
+    evidence = ExactEvidence(BASE_KERNELS[name], X, y)
+    numeric = approx_fprime(theta, lambda theta: evidence(theta).value, 1e-7)
+    assert evidence(theta).gradient == pytest.approx(numeric, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", NAMES[:4])
@@ -94,8 +93,8 @@ def test_the_gradient_of_lisal_s_objective(form, name):
     learner = LisalLearner(X, y, Prior(BASE_KERNELS[name]([3, 4, 2]), 0.3), form, 3)
     learner.learn(X[:5])
     theta = learner.theta + np.random.default_rng(0).normal(0, 0.3, len(learner.theta))
-    numeric = approx_fprime(theta, lambda theta: learner.cost(theta)[0], 1e-7)
-    assert learner.cost(theta)[1] == pytest.approx(numeric, abs=1e-3)
+    numeric = approx_fprime(theta, lambda theta: learner.objective(theta).value, 1e-7)
+    assert learner.objective(theta).gradient == pytest.approx(numeric, abs=1e-3)
 
 
 @given(seed=st.integers(0, 999))

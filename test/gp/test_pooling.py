@@ -79,9 +79,9 @@ def test_the_evidence_its_gradient_and_its_information_are_those_of_the_kernel(m
         return prior.kernel(X, X) + MEAN_VARIANCE + np.diag(noise)
 
     def evidence(theta):
-        return multivariate_normal(cov=covariance(theta)).logpdf(y) + 15 * np.log(2 * np.pi)
+        return multivariate_normal(cov=covariance(theta)).logpdf(y)
 
-    value, gradient, information = fitter.score(Fit(Matern32, 0.8, theta), rows)
+    value, gradient, information = vars(fitter.score(Fit(Matern32, 0.8, theta), rows)).values()
     assert value == pytest.approx(evidence(theta))
     assert gradient == pytest.approx(approx_fprime(theta, evidence, 1e-7), abs=1e-3)
     changes = approx_fprime(theta, lambda theta: covariance(theta).ravel(), 1e-7).T

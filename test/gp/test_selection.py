@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from gp_sensing import gp
 from gp_sensing.gp import Matern12, Matern32, Matern52, Prior, Rotated, Sum
-from gp_sensing.gp.fitting.vecchia import KernelLayout, draw_conditionals, score
+from gp_sensing.gp.fitting.vecchia import KernelLayout, VecchiaLikelihood, draw_conditionals
 from gp_sensing.mapping.channels import choose_priors, detection_probability
 
 X = dense.sample_problem(0, 1500, side=30)[0]
@@ -34,7 +34,7 @@ def test_the_score_is_that_of_the_literal_conditionals(d):
             )
         return total
 
-    got, both = score(data, form, theta, trend), np.append(theta, trend)
+    got = VecchiaLikelihood([data], form)(both := np.append(theta, trend))
     assert got.value == pytest.approx(literal(both))
     assert got.gradient == pytest.approx(approx_fprime(both, literal, 1e-6), rel=1e-2, abs=0.03)
 

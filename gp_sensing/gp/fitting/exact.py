@@ -1,21 +1,19 @@
-"""Hyperparameters by evidence maximisation."""
+"""Hyperparameters that maximise the exact evidence, which is the log marginal likelihood."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg.lapack import dpotri
-from scipy.optimize import minimize
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.gp.fitting.optimiser import Hyperprior, Score, maximise
+from gp_sensing.gp.gaussian import Gaussian
 from gp_sensing.gp.kernels.base import Scaled, squared_differences
 from gp_sensing.gp.kernels.spacetime import SPACE_TIME
 from gp_sensing.gp.kernels.stationary import kernel_type
-from gp_sensing.gp.linalg import cholesky
 from gp_sensing.gp.models.base import as_samples
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.prior import Prior, value_spread
 
 # A few samples cannot settle hyperparameters, so their logarithms get weak Gaussian priors, in
 # units of the inputs' extent and the values' spread. Tens of samples outweigh them.
@@ -30,34 +28,26 @@ NOISE_GUESS, NOISE_SPREAD = 0.1, 1.5
 AUTO_EVIDENCE_MARGINS = {"matern12": 0.0, "matern32": 1.5, "matern52": 3.0}
 
 
-def log_evidence(
-    theta: Array, kernel: type[Scaled], X: Array, y: Array
-) -> tuple[float, Array, float]:
-    """log p(y), its gradient, and the constant mean that maximises it.
+class ExactEvidence:
+    """The log marginal likelihood of samples, at the constant mean that maximises it.
 
-    theta holds the logarithms of d length scales, the signal's std and the noise's.
+    Its parameters are the logarithms of d length scales, the signal's std and the noise's.
     """
-    n = len(X)
-    signal, noise = np.exp(2 * theta[-2:])
-    Z = X / np.exp(theta[:-2])
-    squares = squared_differences(Z, Z)
-    correlation, decays = kernel.profile(squares)
-    K = signal * correlation
-    value, W, mean = evidence_of(K + noise * np.eye(n), y)
-    by_length = [0.5 * signal * np.vdot(q, W * g) for q, g in zip(squares, decays, strict=True)]
-    return value, np.append(by_length, [np.vdot(W, K), noise * W.trace()]), mean
 
+    def __init__(self, family: type[Scaled], X: Array, y: Array) -> None:
+        self._family, self._X, self._y = family, X, y
 
-def evidence_of(covariance: Array, y: Array) -> tuple[float, Array, float]:
-    """log p(y); the W for which d log p = tr(W d covariance) / 2; and the best constant mean."""
-    L = cholesky(covariance)
-    lower = dpotri(L, lower=True)[0]
-    precision = lower + np.tril(lower, -1).T
-    mean = precision.sum(axis=0) @ y / precision.sum()
-    alpha = precision @ (y - mean)
-    value = -0.5 * (y - mean) @ alpha - np.log(L.diagonal()).sum() - len(y) / 2 * np.log(2 * np.pi)
-    # The mean is at its optimum, so its change adds nothing.
-    return value, np.outer(alpha, alpha) - precision, mean
+    def __call__(self, theta: Array) -> Score:
+        signal, noise = np.exp(2 * theta[-2:])
+        Z = self._X / np.exp(theta[:-2])
+        squares = squared_differences(Z, Z)
+        correlation, decays = self._family.profile(squares)
+        K = signal * correlation
+        values = Gaussian(K + noise * np.eye(len(K)))
+        # The mean is at its optimum, so its change adds nothing to the gradient.
+        value, W = values.evidence(self._y - values.best_mean(self._y))
+        by_length = [0.5 * signal * np.vdot(q, W * g) for q, g in zip(squares, decays, strict=True)]
+        return Score(value, np.append(by_length, [np.vdot(W, K), noise * W.trace()]))
 
 
 def fit_prior(
@@ -92,10 +82,7 @@ def fit_prior(
     covariance[:spatial, :spatial] += LENGTHSCALE_SPREAD**2
     covariance[spatial:d, spatial:d] += DURATION_SPREAD**2
 
-    def cost(theta: Array, family: type[Scaled]) -> tuple[float, Array]:
-        value, gradient, _ = log_evidence(theta, family, Z, z)
-        pull = np.linalg.solve(covariance, theta - guess)
-        return 0.5 * (theta - guess) @ pull - value, pull - gradient
+    hyperprior = Hyperprior(guess, np.linalg.inv(covariance))
 
     # A long start alone can settle on "it is all noise" when the field is finer than the guess.
     shorter = product((1, 5), (1, 40) if spatial < d else (1,))
@@ -103,29 +90,11 @@ def fit_prior(
     fits = []
     for name, start in product(names, starts):
         family = SPACE_TIME.get(name) or kernel_type(name)
-        fit = minimize(cost, start, (family,), jac=True, bounds=bounds, options={"ftol": 1e-7})
-        fits.append((fit.fun + names[name], fit.x, family))
-    _, theta, family = min(fits, key=lambda fit: fit[0])
+        evidence = ExactEvidence(family, Z, z)
+        fit = maximise(evidence, start, hyperprior=hyperprior, bounds=bounds, tolerance=1e-7)
+        fits.append((fit.score.value - names[name], fit.theta, family))
+    _, theta, family = max(fits, key=lambda fit: fit[0])
     *lengthscales, signal, noise = np.exp(theta)
-    return Prior(
-        family(size * lengthscales, signal * spread),
-        float(noise * spread),
-        float(centre + spread * log_evidence(theta, family, Z, z)[2]),
-    )
-
-
-def value_spread(y: Array) -> float:
-    """A positive scale for the values. Where all are equal, only their size is known."""
-    size = float(np.abs(y).max())
-    spread = float(y.std())
-    return spread if spread > 1e-12 * size else size or 1.0
-
-
-def inflate_variances(prior: Prior, samples: int, parameters: int) -> Prior:
-    """Variances times Akaike's (n + k) / (n - k). The mean that the GP predicts is unchanged.
-
-    Hyperparameters fitted to a few dozen samples explain those better than they will new ones.
-    """
-    samples = max(samples, 2 * parameters)
-    factor = float(np.sqrt((samples + parameters) / (samples - parameters)))
-    return replace(prior, kernel=prior.kernel.scaled(factor), noise_std=factor * prior.noise_std)
+    values = Gaussian(family(lengthscales, signal)(Z, Z) + noise**2 * np.eye(len(Z)))
+    kernel_found = family(size * lengthscales, signal * spread)
+    return Prior(kernel_found, float(noise * spread), float(centre + spread * values.best_mean(z)))

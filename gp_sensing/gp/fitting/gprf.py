@@ -11,42 +11,32 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp.gaussian import Gaussian
 from gp_sensing.gp.kernels.base import squared_distances
 from gp_sensing.gp.kernels.stationary import Stationary
-from gp_sensing.gp.linalg import cholesky, whitener
 from gp_sensing.gp.parallel.workers import cluster, shares
 
 
 class Evaluation(NamedTuple):
     value: float
-    by_theta: (
-        Array  # theta holds the logarithms of d length scales, the signal's std and the noise's
-    )
+    by_theta: Array  # by the logarithms of d length scales, the signal's std and the noise's
     by_position: Array  # (n, d)
 
 
 def local_evidence(family: type[Stationary], theta: Array, X: Array, Y: Array) -> Evaluation:
     """Of (n, outputs) values with zero mean, under the exact GP."""
-    (n, outputs), scales = Y.shape, np.exp(theta[:-2])
-    signal, noise = np.exp(2 * theta[-2:])
+    scales, (signal, noise) = np.exp(theta[:-2]), np.exp(2 * theta[-2:])
     Z = (X - X[0]) / scales
     r2 = squared_distances(Z, Z)
     correlation = family.correlation(r2)
     K = signal * correlation
-    K.flat[:: n + 1] += noise
-    inverse = whitener(cholesky(K))
-    whitened = inverse.T @ Y
-    alpha, fit = inverse @ whitened, np.vdot(whitened, whitened)
-    value = outputs * (np.log(inverse.diagonal()).sum() - n / 2 * np.log(2 * np.pi)) - fit / 2
-
-    # d log p = tr(W dK) / 2.
-    W = inverse @ inverse.T
-    W *= -outputs
-    W += alpha @ alpha.T
+    K.flat[:: len(K) + 1] += noise
+    value, W = Gaussian(K).evidence(Y)
     by_noise = noise * W.trace()
+    by_signal = signal * np.vdot(W, correlation)
     W *= correlation if family.decay is family.correlation else family.decay(r2)
     pull = signal * (W @ Z - W.sum(axis=1)[:, None] * Z)
-    by_theta = np.append(-(pull * Z).sum(axis=0), [fit - n * outputs - by_noise, by_noise])
+    by_theta = np.append(-(pull * Z).sum(axis=0), [by_signal, by_noise])
     return Evaluation(value, by_theta, pull / scales)
 
 

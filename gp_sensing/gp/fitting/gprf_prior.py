@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.fitting.exact import value_spread
 from gp_sensing.gp.fitting.gprf import GPRF, neighbouring
-from gp_sensing.gp.kernels.stationary import KERNELS, Matern32, Stationary, kernel_type
+from gp_sensing.gp.fitting.optimiser import Score, maximise
+from gp_sensing.gp.kernels.stationary import BUILT_IN, Matern32, Stationary, kernel_type
 from gp_sensing.gp.partition import Tree, grid_blocks
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.prior import Prior, value_spread
 
 PARTITIONS = ("grid", "tree")
 BLOCK = 100  # samples
@@ -46,17 +45,15 @@ def theta_bounds(theta: Array) -> Array:
 def best_kernel(field: GPRF, start: Fit, kernel: str) -> Fit:
     """With the positions held."""
     fits, scale = [], 1 / len(start.X)
-    for family in KERNELS.values() if kernel == "auto" else [kernel_type(kernel)]:
+    for family in BUILT_IN if kernel == "auto" else [kernel_type(kernel)]:
 
-        def cost(theta: Array, family: type[Stationary] = family) -> tuple[float, Array]:
+        def objective(theta: Array, family: type[Stationary] = family) -> Score:
             value, by_theta, _ = field(family, theta, start.X)
-            return -value * scale, -by_theta * scale
+            return Score(value * scale, by_theta * scale)
 
-        options = {"maxiter": 30, "ftol": 1e-5}
-        found = minimize(
-            cost, start.theta, jac=True, bounds=theta_bounds(start.theta), options=options
-        )
-        fits.append(Fit(family, found.x, start.X, -found.fun))
+        bounds = theta_bounds(start.theta)
+        theta, score = maximise(objective, start.theta, bounds=bounds, steps=30, tolerance=1e-5)
+        fits.append(Fit(family, theta, start.X, score.value))
     return max(fits, key=lambda fit: fit.value)
 
 

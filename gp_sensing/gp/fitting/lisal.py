@@ -5,11 +5,12 @@ Garg, Singh and Ramos, Algorithm 1. docs/models.md says where this departs from 
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
 from scipy.special import softmax
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.fitting.exact import evidence_of, fit_prior, value_spread
+from gp_sensing.gp.fitting.exact import fit_prior
+from gp_sensing.gp.fitting.optimiser import Score, maximise
+from gp_sensing.gp.gaussian import Gaussian
 from gp_sensing.gp.kernels.base import Scaled
 from gp_sensing.gp.kernels.nonstationary import FORMS, LEIS, Latent, Mixture
 from gp_sensing.gp.kernels.stationary import Matern52
@@ -18,7 +19,7 @@ from gp_sensing.gp.models.base import as_samples
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.mutual_information import most_informative
 from gp_sensing.gp.partition import median_blocks
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.prior import Prior, value_spread
 from gp_sensing.settings import checked_choice
 
 MAX_SAMPLES, BLOCK = 1800, 500  # the evidence is that of a subset, summed over blocks
@@ -73,9 +74,9 @@ def fit_lisal(
 
 
 def log_density(prior: Prior, X: Array, y: Array, held: int) -> float:
-    """Of each of the first `held` values given those after them, summed, less a constant."""
+    """Of each of the first `held` values given those after them, summed."""
     guess = ExactGP(prior).condition(X[held:], y[held:]).predict(X[:held])
-    return -float(np.sum(0.5 * ((y[:held] - guess.mean) / guess.std) ** 2 + np.log(guess.std)))
+    return float(guess.log_density(y[:held]).sum())
 
 
 class LisalLearner:
@@ -124,7 +125,7 @@ class LisalLearner:
     def _features(self, lengthscales: Array) -> Array:
         return Matern52(lengthscales)(self._X, self._points) @ self._interpolation(lengthscales)
 
-    def cost(self, theta: Array) -> tuple[float, Array]:
+    def objective(self, theta: Array) -> Score:
         bases, noise_std, lengthscales, whitened = self._unpack(theta)
         features = self._features(lengthscales)
         Z, kernel = features @ whitened, self._form(bases, Latent(self._X, lengthscales, whitened))
@@ -132,7 +133,8 @@ class LisalLearner:
         for rows in self._blocks:
             K, backward = kernel.forward(self._X[rows], Z[rows], self._X[rows], Z[rows])
             noise = (noise_std**2 + self._least_noise) * np.eye(len(K))
-            evidence, W, _ = evidence_of(K + noise, self._y[rows])
+            values, y = Gaussian(K + noise), self._y[rows]
+            evidence, W = values.evidence(y - values.best_mean(y))
             part, by_z[rows] = backward(W)
             value, by_base, by_noise = value + evidence, by_base + part, by_noise + W.trace()
         # The latent is cheap beside the evidence, so its length scales are nudged.
@@ -143,7 +145,7 @@ class LisalLearner:
         ]
         parts = by_base, [by_noise * noise_std**2], by_length, features.T @ by_z
         away = theta - np.append(self._centre, np.zeros(whitened.size))  # unit Gaussian priors
-        return 0.5 * away @ away - value, away - np.concatenate([np.ravel(p) for p in parts])
+        return Score(value - 0.5 * away @ away, np.concatenate([np.ravel(p) for p in parts]) - away)
 
     def learn(self, points: Array) -> None:
         """`points` are the earlier latent locations, and then the new."""
@@ -161,13 +163,13 @@ class LisalLearner:
         # The global parameters are far better determined than the latent values.
         scale = np.where(np.arange(len(start)) < len(self._centre), 0.3, 1.0)
 
-        def cost(step: Array) -> tuple[float, Array]:
-            value, gradient = self.cost(start + scale * step)
-            return value, scale * gradient
+        def scaled(step: Array) -> Score:
+            score = self.objective(start + scale * step)
+            return Score(score.value, scale * score.gradient)
 
-        options, bounds = {"maxiter": STEPS, "ftol": 1e-6}, [(-6, 6)] * len(start)
-        result = minimize(cost, 0 * start, jac=True, bounds=bounds, options=options)
-        self.theta = start + scale * result.x
+        bounds = np.full((len(start), 2), [-6.0, 6.0])
+        found = maximise(scaled, 0 * start, bounds=bounds, steps=STEPS, tolerance=1e-6)
+        self.theta = start + scale * found.theta
 
     def prior(self, share: float) -> Prior:
         """With that share of the stationary fit."""
@@ -177,5 +179,5 @@ class LisalLearner:
         kernel = self._form(bases, latent, self._base.scaled(share**0.5) if share > 1e-6 else None)
         noise = (1 - share) * noise_std**2 + share * self._base_noise + self._least_noise
         prior = Prior(kernel, float(np.sqrt(noise)))
-        mean = evidence_of(prior.noisy_covariance(self._X[:BLOCK]), self._y[:BLOCK])[2]
-        return Prior(prior.kernel, prior.noise_std, float(mean))
+        mean = Gaussian(prior.noisy_covariance(self._X[:BLOCK])).best_mean(self._y[:BLOCK])
+        return Prior(prior.kernel, prior.noise_std, mean)

@@ -6,12 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 from scipy.sparse import csr_matrix, hstack, identity
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.fitting.exact import value_spread
 from gp_sensing.gp.fitting.gprf import GPRF, neighbouring
 from gp_sensing.gp.fitting.gprf_prior import (
     BLOCK,
@@ -21,10 +19,11 @@ from gp_sensing.gp.fitting.gprf_prior import (
     first_guess,
     theta_bounds,
 )
+from gp_sensing.gp.fitting.optimiser import Score, maximise
 from gp_sensing.gp.kernels.stationary import Matern32
 from gp_sensing.gp.linalg import sparse_rows
 from gp_sensing.gp.partition import Tree
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.prior import Prior, value_spread
 
 OUTPUTS_AN_INPUT = 4  # with fewer, moving the points could explain away all the noise
 STIFFNESS = 30  # of a patch against being stretched, for each output; it only scales the search
@@ -107,24 +106,23 @@ def _optimise(
     def unpack(z: Array) -> Fit:
         return replace(start, theta=unit * z[:p], X=start.X + moves @ z[p:].reshape(-1, d))
 
-    def cost(z: Array) -> tuple[float, Array]:
+    def objective(z: Array) -> Score:
         fit = unpack(z)
         value, by_theta, by_position = field(fit.family, fit.theta, fit.X)
         error = (fit.X - measured) / std
         gradient = np.append(unit * by_theta, moves.T @ (by_position - error / std))
-        return 0.5 * np.vdot(error, error) - value, -gradient
+        return Score(value - 0.5 * np.vdot(error, error), gradient)
 
-    free = np.full(moves.shape[1] * d, np.inf)
-    found = minimize(
-        cost,
-        np.append(start.theta.clip(*limits.T) / unit, np.zeros(len(free))),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(np.append(limits[:, 0] / unit, -free), np.append(limits[:, 1] / unit, free)),
-        options={"maxiter": iterations, "maxcor": 20},
-        callback=lambda z: stepped(),
+    free = np.full((moves.shape[1] * d, 2), [-np.inf, np.inf])
+    found = maximise(
+        objective,
+        np.append(start.theta / unit, np.zeros(len(free))),
+        bounds=np.vstack([limits / unit, free]),
+        steps=iterations,
+        memory=20,
+        on_step=stepped,
     )
-    return unpack(found.x)
+    return unpack(found.theta)
 
 
 def _moves(fit: Fit, std: float, outputs: int, *, patches: bool) -> csr_matrix:

@@ -6,18 +6,21 @@ the noise's std. Then come the whitened values of the latent roughness.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.fitting.exact import inflate_variances, value_spread
+from gp_sensing.gp.fitting.optimiser import Hyperprior, Score, maximise
+from gp_sensing.gp.gaussian import Gaussian
 from gp_sensing.gp.kernels.base import squared_differences
 from gp_sensing.gp.kernels.stationary import KERNELS, Matern52, Stationary
 from gp_sensing.gp.kernels.varying_amplitude import LogAmplitude, VaryingAmplitude, broad_family
 from gp_sensing.gp.linalg import cholesky, whitener
 from gp_sensing.gp.models.pooled import Pool, Weighted
 from gp_sensing.gp.partition import farthest_point_order, median_blocks
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.prior import Prior, inflate_variances, value_spread
 
 BLOCK = 200  # the evidence of more points is a sum over blocks
 MAX_KNOTS = 120
@@ -114,28 +117,29 @@ class AmplitudeFitter:
         precision = np.eye(len(fit.theta))
         precision[:p, :p] = self._precision
         centre = np.append(self._guess, np.zeros(len(fit.theta) - p))
-        best, step, found, curvature = fit.theta, 0 * centre, -np.inf, precision
-        for _ in range(steps):
-            trial = best + step
-            parts = [self.score(replace(fit, theta=trial), rows) for rows in self._blocks]
-            value, gradient, information = (sum(column) for column in zip(*parts, strict=True))
-            pull = precision @ (trial - centre)
-            if not (value := value - 0.5 * (trial - centre) @ pull) > found:
-                step = step / 3
-                if np.abs(step).max() < 0.01:
-                    break
-                continue
-            best, found, curvature = trial, value, information + precision
-            step = np.linalg.solve(curvature, gradient - pull)
-            if step @ (gradient - pull) < 0.2:
-                break
-            local = fit.amplitude_std * self._features[:, : len(step) - p] @ step[p:]
-            step /= max(1, np.abs(step[:p]).max(), np.abs(local).max())
-        evidence = found - 0.5 * np.linalg.slogdet(curvature)[1]  # Laplace's approximation
-        return Fit(fit.family, fit.amplitude_std, best, evidence, curvature)
 
-    def score(self, fit: Fit, rows: Array) -> tuple[float, Array, Array]:
-        """The log evidence of those rows less a constant, its gradient, and its information."""
+        def objective(theta: Array) -> Score:
+            return reduce(add, (self.score(replace(fit, theta=theta), r) for r in self._blocks))
+
+        def step_size(step: Array) -> float:
+            """The largest change of a hyperparameter, or of the log amplitude at any point."""
+            local = fit.amplitude_std * self._features[:, : len(step) - p] @ step[p:]
+            return max(np.abs(step[:p]).max(), np.abs(local).max())
+
+        theta, score = maximise(
+            objective,
+            fit.theta,
+            hyperprior=Hyperprior(centre, precision),
+            steps=steps,
+            tolerance=0.2,
+            step_size=step_size,
+        )
+        assert score.information is not None
+        evidence = score.value - 0.5 * np.linalg.slogdet(score.information)[1]  # after Laplace
+        return Fit(fit.family, fit.amplitude_std, theta, evidence, score.information)
+
+    def score(self, fit: Fit, rows: Array) -> Score:
+        """The log evidence of those rows of the pool."""
         pool, d, p = self._pool[rows], self._d, len(self._guess)
         reach, fine_std, broad_std, noise_std = np.exp(fit.theta[d:p])
         features = fit.amplitude_std * self._features[rows, : len(fit.theta) - p]
@@ -146,11 +150,9 @@ class AmplitudeFitter:
         family, wide = broad_family(fit.family), r2 / reach**2
         fine, broad = outer * fit.family.correlation(r2), broad_std**2 * family.correlation(wide)
         noise = noise_std**2 / pool.counts
-        factor = cholesky(fine + broad + MEAN_VARIANCE + np.diag(noise + MIN_NOISE))
-        W = whitener(factor)
-        P = W @ W.T
+        values = Gaussian(fine + broad + MEAN_VARIANCE + np.diag(noise + MIN_NOISE))
+        value, P = values.log_density(pool.means), values.precision
         alpha = P @ pool.means
-        value = -0.5 * pool.means @ alpha - np.log(factor.diagonal()).sum()
 
         # Each derivative of the covariance K, as P dK for the precision P.
         broad_decay, F = broad_std**2 / reach**2 * family.decay(wide), P @ fine
@@ -159,13 +161,13 @@ class AmplitudeFitter:
         gradient = 0.5 * (stack @ alpha @ pool.means - np.einsum("kii->k", stack))
         information = 0.5 * stack.reshape(p, -1) @ stack.transpose(0, 2, 1).reshape(p, -1).T
         if not features.size:
-            return value, gradient, information
+            return Score(value, gradient, information)
         # The log amplitude at point i scales row and column i of the fine part.
         by_point = alpha * (fine @ alpha) - F.diagonal()
         cross = np.einsum("kij,ji->ki", stack, F) @ features
         local = features.T @ (F * F.T + P * (fine @ F)) @ features
         whole = np.block([[information, cross], [cross.T, local]])
-        return value, np.append(gradient, by_point @ features), whole
+        return Score(value, np.append(gradient, by_point @ features), whole)
 
     def prior(self, fit: Fit) -> Prior:
         """In the units of the pool that was given."""

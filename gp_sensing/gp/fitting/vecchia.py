@@ -8,14 +8,16 @@ the gaps that a map has to fill.
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp.fitting.optimiser import Score
 from gp_sensing.gp.kernels.base import squared_distances
 from gp_sensing.gp.kernels.stationary import Stationary
+from gp_sensing.gp.parallel.workers import cluster
 from gp_sensing.gp.prior import JITTER
 
 GROWTH = 1.5  # from one prefix to the next
@@ -69,36 +71,35 @@ class KernelLayout:
         return A
 
 
-@dataclass(frozen=True)
-class Score:
-    """Sums over conditionals, which therefore add across workers."""
+class VecchiaLikelihood:
+    """Of Conditionals that have been scattered over the workers.
 
-    value: float  # the log likelihood
-    gradient: Array  # with respect to theta, then the trend's coefficients
-    information: Array  # Fisher's
+    Its parameters are the layout's theta, then the mean's constant and its slope along each input.
+    """
 
-    def __add__(self, other: "Score") -> "Score":
-        return Score(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+    def __init__(self, scattered: Any, layout: KernelLayout) -> None:
+        self._scattered, self._layout = scattered, layout
+
+    def __call__(self, parameters: Array) -> Score:
+        theta, trend = np.split(parameters, [-self._layout.d - 1])
+        return cluster().sum(self._scattered, _score_share, self._layout, theta, trend)
 
 
-def score(data: Conditionals, form: KernelLayout, theta: Array, trend: Array) -> Score:
-    """`trend` is the mean's constant, then its slope along each input."""
+def _score_share(data: Conditionals, layout: KernelLayout, theta: Array, trend: Array) -> Score:
     size = len(theta) + len(trend)
     groups = (
-        _score(form, theta, trend, data.X[k : k + GROUP], data.y[k : k + GROUP])
+        _score(layout, theta, trend, data.X[k : k + GROUP], data.y[k : k + GROUP])
         for k in range(0, len(data.y), GROUP)
     )
     return sum(groups, Score(0.0, np.zeros(size), np.zeros((size, size))))
 
 
-def _score(form: KernelLayout, theta: Array, trend: Array, X: Array, y: Array) -> Score:
+def _score(layout: KernelLayout, theta: Array, trend: Array, X: Array, y: Array) -> Score:
     features = np.concatenate([np.ones_like(X[..., :1]), X], axis=-1)
     y, X = y - features @ trend, X - X[:, -1:]
-    parts, terms = form.split(theta), []
-    for family, part in zip(form.families, parts, strict=True):
-        Z = X @ form.matrix(part).T
+    parts, terms = layout.split(theta), []
+    for family, part in zip(layout.families, parts, strict=True):
+        Z = X @ layout.matrix(part).T
         r2, variance = squared_distances(Z, Z), np.exp(2 * part[-1])
         terms.append((Z, variance, family.correlation(r2), family.decay(r2)))
     K: Array = reduce(np.add, (variance * correlation for _, variance, correlation, _ in terms))
@@ -120,7 +121,9 @@ def _score(form: KernelLayout, theta: Array, trend: Array, X: Array, y: Array) -
     for part, (Z, variance, correlation, decay) in zip(parts, terms, strict=True):
         # Each pair (a, b) needs the product of decay * (a_i - a_j) (b_i - b_j) with u.
         a = np.concatenate([Z, Z[..., :1]], axis=-1)
-        b = np.concatenate([Z, -np.exp(-part[0]) * X[..., [1 % form.d]] * (form.d > 1)], axis=-1)
+        b = np.concatenate(
+            [Z, -np.exp(-part[0]) * X[..., [1 % layout.d]] * (layout.d > 1)], axis=-1
+        )
         products = decay @ np.concatenate([a * u, b * u, a * b * u, u], axis=-1)
         au, bu, abu = np.split(products[..., :-1], 3, axis=-1)
         columns.append(variance * (a * b * products[..., -1:] - a * bu - b * au + abu))

@@ -18,7 +18,7 @@ BASE_KERNELS: dict[str, type[Scaled]] = {**KERNELS, **SPACE_TIME}
 def checked_kernel(key: str, name: Any) -> str:
     if isinstance(name, str) and ":" in name:
         form, _, base = name.partition(":")
-        return f"{checked_choice(key, form, FORMS)}:{checked_choice(key, base, BASES)}"
+        return f"{checked_choice(key, form, FORMS)}:{checked_choice(key, base, BASE_KERNELS)}"
     return checked_choice(key, name, ("auto", *BASE_KERNELS, *FORMS))
 
 

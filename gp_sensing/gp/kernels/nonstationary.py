@@ -12,7 +12,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.kernels.base import Kernel, Scaled, squared_differences
 from gp_sensing.gp.kernels.stationary import Matern52
 
-# From the W of `evidence_of`: the evidence's gradient for each base kernel's log length scales and
+# From the W of `Gaussian.evidence`: the gradient for each base kernel's log length scales and
 # log std, as (bases, d + 1), and for the latent values, as (n, layers).
 Backward = Callable[[Array], tuple[Array, Array]]
 

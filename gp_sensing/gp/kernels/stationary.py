@@ -111,9 +111,8 @@ class Matern52(Stationary):
         return 5 / 3 * (1 + r) * np.exp(-r)
 
 
-KERNELS: dict[str, type[Stationary]] = {
-    kernel.name: kernel for kernel in (SquaredExponential, Matern12, Matern32, Matern52)
-}
+BUILT_IN: tuple[type[Stationary], ...] = SquaredExponential, Matern12, Matern32, Matern52
+KERNELS = {kernel.name: kernel for kernel in BUILT_IN}  # plugins add to it
 
 
 def kernel_type(name: str) -> type[Stationary]:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.gaussian import Gaussian
+from gp_sensing.gp.prior import JITTER, Prior
 
 # Prediction goes in chunks, so that no matrix has more entries than this.
 CHUNK_ENTRIES = 1 << 16
@@ -24,6 +25,10 @@ class Prediction(NamedTuple):
     def std(self) -> Array:
         """The standard deviation of a new measurement."""
         return np.sqrt(self.variance + self.noise)
+
+    def log_density(self, y: Array) -> Array:
+        """Of each measurement on its own."""
+        return -0.5 * ((y - self.mean) / self.std) ** 2 - np.log(np.sqrt(2 * np.pi) * self.std)
 
 
 class GaussianProcess(ABC):
@@ -46,6 +51,33 @@ class GaussianProcess(ABC):
         return Prediction(
             mean + self.prior.mean_at(X), np.maximum(variance, 0), self.prior.noise(X)
         )
+
+    def covariance(self, X: ArrayLike, *, noise: bool = False) -> Array:
+        """The joint posterior covariance of the field at n points, as (n, n).
+
+        With `noise`, it is that of new measurements there.
+        """
+        X = as_points(X)
+        covariance = self._covariance(X) if len(X) else np.empty((0, 0))
+        return covariance + np.diag(self.prior.noise(X)) if noise else covariance
+
+    def sample(
+        self, X: ArrayLike, count: int = 1, seed: int | np.random.Generator | None = None
+    ) -> Array:
+        """Fields drawn from the posterior, at n points, as (count, n)."""
+        X = as_points(X)
+        jitter = np.diag(JITTER * self.prior.kernel.diagonal(X))
+        draws = Gaussian(self.covariance(X) + jitter).draw(count, np.random.default_rng(seed))
+        return self.predict(X).mean + draws
+
+    def log_likelihood(self, X: ArrayLike, y: ArrayLike) -> float:
+        """The joint log density of new measurements. With no data yet, that is their evidence."""
+        X, y = as_samples(X, y)
+        return Gaussian(self.covariance(X, noise=True)).log_density(y - self.predict(X).mean)
+
+    def _covariance(self, X: Array) -> Array:
+        """Of the field, at one point or more."""
+        raise NotImplementedError(f"{type(self).__name__} has no joint covariance")
 
     @abstractmethod
     def _condition(self, X: Array, residual: Array) -> None:
@@ -73,6 +105,13 @@ class BatchGP(GaussianProcess):
         if len(self.X) and len(X):
             return self._posterior(X)
         return np.array([np.zeros(len(X)), self.prior.kernel.diagonal(X)])
+
+    def _covariance(self, X: Array) -> Array:
+        return self._posterior_covariance(X) if len(self.X) else self.prior.kernel(X, X)
+
+    @abstractmethod
+    def _posterior_covariance(self, X: Array) -> Array:
+        """As `_covariance`, when there are samples."""
 
     def _metric(self, X: Array) -> Array:
         """Coordinates in which the nearest points are the most correlated."""

@@ -9,7 +9,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.models.base import BatchGP
 from gp_sensing.gp.models.committee import FUSION_RULES, Committee
-from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.models.exact import ExactGP, local_covariance
 from gp_sensing.gp.parallel.workers import cluster
 from gp_sensing.gp.partition import Tree
 from gp_sensing.gp.prior import Prior
@@ -56,6 +56,9 @@ class CommitteeGP(BlockedGP):
     ) -> None:
         super().__init__(prior, blocks=blocks)
         self.rule, self.voters = checked_choice("rule", rule, FUSION_RULES), voters
+
+    def _posterior_covariance(self, X: Array) -> Array:
+        return local_covariance(self, X)
 
     def _posterior(self, X: Array) -> Array:
         centres, rows, result = self.tree.centres, self.assign(X), np.empty((2, len(X)))

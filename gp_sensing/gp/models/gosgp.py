@@ -54,12 +54,23 @@ class GOSGP(GaussianProcess):
     def _predict(self, X: Array) -> Array:
         return in_chunks(self._chunk, X, len(self._support) + self.tau)
 
+    def _covariance(self, X: Array) -> Array:
+        V, U = self._project(X)
+        G = self._from_recent(X, V, U)
+        return self.prior.kernel(X, X) - V.T @ V + U.T @ U - G.T @ G
+
+    def _from_recent(self, X: Array, V: Array, U: Array) -> Array:
+        """G, such that the unfinished slice explains G^T G more of the covariance."""
+        if not len(self._X):
+            return np.empty((0, len(X)))
+        cross = self.prior.kernel(self._X, X) - self._V.T @ V + self._U.T @ U
+        return solve_lower(self._recent, cross)
+
     def _chunk(self, X: Array) -> tuple[Array, Array]:
         V, U = self._project(X)
         mean = self._weights.mean(U)  # Eq. 3
         variance = self.prior.kernel.diagonal(X) - column_norms(V) + column_norms(U)
         if not len(self._X):
             return mean, variance
-        cross = self.prior.kernel(self._X, X) - self._V.T @ V + self._U.T @ U
-        G = solve_lower(self._recent, cross)
+        G = self._from_recent(X, V, U)
         return mean + self._innovation @ G, variance - column_norms(G)  # Eq. 4

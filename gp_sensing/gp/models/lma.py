@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.linalg import cholesky, column_norms, times_upper, whitener
+from gp_sensing.gp.models.exact import local_covariance
 from gp_sensing.gp.models.sparse import SummaryGP
 from gp_sensing.gp.models.support import Summary, SupportSet, Weights
 from gp_sensing.gp.parallel.workers import cluster, shares
@@ -186,6 +187,9 @@ class LMA(SummaryGP):
             )
         self._stretches: Any = cluster().scatter(stretches)
         return cluster().sum(self._stretches, WorkerBlocks.summarise)
+
+    def _posterior_covariance(self, X: Array) -> Array:
+        return local_covariance(self, X)
 
     def _posterior(self, X: Array) -> Array:
         rows, result = self.assign(X), np.empty((2, len(X)))

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.models.base import BatchGP
-from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.models.exact import ExactGP, local_covariance
 from gp_sensing.gp.parallel.workers import cluster
 from gp_sensing.gp.partition import halve, median_blocks
 from gp_sensing.gp.prior import Prior
@@ -68,6 +68,9 @@ class NeighbourGP(BatchGP):
         )
         self._workers = cluster().size
         self._levels = cluster().scatter([levels] * self._workers)
+
+    def _posterior_covariance(self, X: Array) -> Array:
+        return local_covariance(self, X)
 
     def _posterior(self, X: Array) -> Array:
         Z, result = self._metric(X), np.empty((2, len(X)))

@@ -12,7 +12,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.linalg import whitener
 from gp_sensing.gp.models.base import Prediction
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.partition import Tree, farthest_point_order
@@ -58,11 +57,11 @@ class PooledGP(ExactGP):
 
     def left_out(self) -> tuple[Array, Array]:
         """The error of each support point's value as the rest predict it, and its variance."""
-        W = whitener(self._factor)
+        W = self._values.whitener
         variances = 1 / np.sum(W**2, axis=1)
         return W @ self._whitened * variances, variances
 
-    def _covariance(self) -> Array:
+    def _covariance_of_values(self) -> Array:
         counts = np.append(self._counts, np.ones(len(self.X) - len(self._counts)))
         return self.prior.kernel(self.X, self.X) + np.diag(self.prior.noise(self.X) / counts)
 

@@ -56,6 +56,13 @@ class SummaryGP(BlockedGP):
         held = cluster().scatter([[blocks[k] for k in own] for own in shares(len(blocks))])
         return cluster().sum(held, _summarise, self.basis, self.residual)
 
+    def _posterior_covariance(self, X: Array) -> Array:
+        V = self.basis.project(X)
+        U = self._weights.spread(V)
+        if isinstance(self.basis, Spectrum):  # its basis is all that there is of the field
+            return U.T @ U
+        return self.prior.kernel(X, X) - V.T @ V + U.T @ U
+
     def _posterior(self, X: Array) -> Array:
         predict = partial(_predict, self.basis, self._weights)
         return np.hstack(cluster().map(predict, np.array_split(X, cluster().size)))

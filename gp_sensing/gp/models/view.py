@@ -34,6 +34,9 @@ class PositionView(GaussianProcess):
     def _condition(self, X: Array, residual: Array) -> None:
         self.model.condition(self.inputs(X), residual + self.prior.mean)
 
+    def _covariance(self, X: Array) -> Array:
+        return self.model.covariance(self.inputs(X))
+
     def _predict(self, X: Array) -> Array:
         mean, variance, _ = self.model.predict(self.inputs(X))
         return np.array([mean - self.prior.mean, variance])

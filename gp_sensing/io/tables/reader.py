@@ -219,7 +219,7 @@ def read_table(path: Path, dialect: Dialect | None = None, warn: Warn = _refuse)
         text = decode(path, data, dialect.encoding)
     del data
     if (count := text.count("\n")) > MAX_ROWS:
-        raise InputError(f"{path} has {count:,} rows; the limit is {MOST_ROWS:,}")
+        raise InputError(f"{path} has {count:,} rows; the limit is {MAX_ROWS:,}")
     try:
         layout = find_layout(text, dialect.header_row)
     except InputError as error:

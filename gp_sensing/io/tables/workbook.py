@@ -21,7 +21,7 @@ def sheet_text(path: Path, data: bytes, name: str | None) -> str:
 
     try:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
-            raise InputError(f"{path} is too large: the limit is {MOST_BYTES / 1e6:,.0f} MB")
+            raise InputError(f"{path} is too large: the limit is {MAX_BYTES / 1e6:,.0f} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles that it does not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             text = io.StringIO()

@@ -1,13 +1,15 @@
 """A sensor's kernel and noise, learned from its readings along a path."""
 
 from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
 
 import numpy as np
-from scipy.optimize import minimize
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import grid_points
-from gp_sensing.gp.fitting.exact import log_evidence
+from gp_sensing.gp.fitting.exact import ExactEvidence
+from gp_sensing.gp.fitting.optimiser import Score, maximise
 from gp_sensing.gp.kernels.stationary import Matern32, Stationary, kernel_type
 from gp_sensing.gp.models.support import SupportSet
 from gp_sensing.gp.prior import Prior
@@ -59,22 +61,29 @@ def calibrate(path: Array, values: Array, settings: LocalizerSettings) -> Calibr
         ratio = settings.noise_std / np.median([y.std() for _, y in columns])
         bounds[1] = np.log(max(ratio, 0.01))
 
-    def cost(theta: Array, family: type[Stationary]) -> tuple[float, Array]:
-        total, gradient = 0.0, np.zeros(4)
-        for X, y in columns:
-            full = np.array([theta[0], theta[0], 0, theta[1]])
-            value, slope, _ = log_evidence(full, family, X, (y - y.mean()) / y.std())
-            total, gradient = total + value, gradient + slope
-        return -total / len(path), -np.array([gradient[:2].sum(), gradient[3]]) / len(path)
+    def objective(family: type[Stationary], theta: Array) -> Score:
+        """The evidence a reading, of the logarithms of one length scale and the noise."""
+        full = np.array([theta[0], theta[0], 0, theta[1]])
+        total = reduce(
+            add, (ExactEvidence(family, X, (y - y.mean()) / y.std())(full) for X, y in columns)
+        )
+        gradient = np.array([total.gradient[:2].sum(), total.gradient[3]])
+        return Score(total.value / len(path), gradient / len(path))
 
     fits, start = {}, bounds.mean(axis=1)
     for name in CANDIDATES if settings.kernel == "auto" else [settings.kernel]:
-        family = kernel_type(name)
-        fits[name] = minimize(
-            cost, start, (family,), jac=True, bounds=bounds, options={"ftol": 1e-4}
-        )
-        start = fits[name].x
-    name = min(fits, key=lambda name: fits[name].fun)
-    lengthscale, noise = np.exp(fits[name].x).tolist()
-    spacing = settings.support_spacing or SPACINGS[name] * lengthscale
+        evidence = partial(objective, kernel_type(name))
+        fits[name] = maximise(evidence, start, bounds=bounds, tolerance=1e-4)
+        start = fits[name].theta
+    name = max(fits, key=lambda name: fits[name].score.value)
+    lengthscale, noise = np.exp(fits[name].theta).tolist()
+    spacing = settings.support_spacing or _spacing(name) * lengthscale
     return Calibration(lengthscale, noise, spacing, kernel_type(name))
+
+
+def _spacing(kernel: str) -> float:
+    """Between support points, in length scales."""
+    if kernel in SPACINGS:
+        return SPACINGS[kernel]
+    distances = np.geomspace(1e-3, 1e3, 600)
+    return float(distances[np.abs(kernel_type(kernel).correlation(distances**2) - 0.9).argmin()])

@@ -37,7 +37,7 @@ class Tiling:
 class TileVersion:
     __slots__ = ("count", "parent", "posterior", "row", "slice", "waiting")
 
-    def __init__(self, parent: "Version | None", newest: Slice, row: int) -> None:
+    def __init__(self, parent: "TileVersion | None", newest: Slice, row: int) -> None:
         self.parent = parent
         self.slice: Slice | None = newest
         self.row = row  # of the slice's points

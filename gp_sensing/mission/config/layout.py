@@ -48,7 +48,7 @@ class Layout:
             outline = Zone(np.append(points.min(axis=0) - border, points.max(axis=0) + border))
         if stations is not None:
             if len(stations) > MAX_STATIONS:
-                raise top.error("stations", f"has {len(stations)}; the limit is {MOST_STATIONS}")
+                raise top.error("stations", f"has {len(stations)}; the limit is {MAX_STATIONS}")
             stations = stations[np.sort(np.unique(stations, axis=0, return_index=True)[1])]
         layout = Layout(outline, no_go, stations, roads)
         if stations is not None:
@@ -94,7 +94,7 @@ def parse_robots(top: Section, layout: Layout, clearance: float) -> tuple[RobotS
     if not isinstance(listed, list):
         listed = [{}] * top.number("robots", REQUIRED, 1, MAX_ROBOTS, whole=True)
     if not 1 <= len(listed) <= MAX_ROBOTS:
-        raise top.error("robots", f"expected 1 to {MOST_ROBOTS} robots, got {len(listed)}")
+        raise top.error("robots", f"expected 1 to {MAX_ROBOTS} robots, got {len(listed)}")
     keys = [item.name for item in fields(RobotSpec)]
     sections = [Section(item, keys, f"robots[{i}]") for i, item in enumerate(listed)]
     budget = top.number("budget", None if all("budget" in s for s in sections) else REQUIRED, 1e-6)

@@ -121,7 +121,7 @@ def _resolution(top: Section, area: Zone) -> float:
     resolution = top.number("resolution", float(f"{area.extent / 100:.1g}"), 1e-9, area.extent)
     cells = np.prod((area.bounds[2:] - area.bounds[:2]) / resolution + 1)
     if cells > MAX_CELLS:
-        raise top.error("resolution", f"gives {cells:.3g} cells; the limit is {MOST_CELLS:,}")
+        raise top.error("resolution", f"gives {cells:.3g} cells; the limit is {MAX_CELLS:,}")
     return resolution
 
 
@@ -137,7 +137,7 @@ def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]
     with top.blaming("planner"):
         planner = make_planner(name, area, **options)
     if planner.takes_orders and robots > centralized.MAX_ROBOTS:
-        raise top.error("planner", f"{name} is for up to {centralized.MOST_ROBOTS} robots")
+        raise top.error("planner", f"{name} is for up to {centralized.MAX_ROBOTS} robots")
     return name, options
 
 

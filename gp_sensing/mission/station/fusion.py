@@ -11,14 +11,13 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.fitting.by_name import fit_named
-from gp_sensing.gp.fitting.exact import inflate_variances
 from gp_sensing.gp.fitting.varying_amplitude import AmplitudeFitter
 from gp_sensing.gp.kernels.names import is_stationary
 from gp_sensing.gp.models.base import Prediction, mixture_moments
 from gp_sensing.gp.models.committee import Vote, combine_votes, expert_vote
 from gp_sensing.gp.models.pooled import Pool, Weighted, blend_with_stationary, predict_pooled
 from gp_sensing.gp.partition import clustered_subset
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.prior import Prior, inflate_variances
 from gp_sensing.gp.serialisation import describe_prior
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import RESTART_GROWTH

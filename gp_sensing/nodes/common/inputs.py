@@ -45,7 +45,7 @@ class Input:
         why = f"nobody publishes {self.topic}"
         if offered:
             why = f"{self.topic} has type {', '.join(offered)}, not one of {', '.join(self.types)}"
-        choices = f" (of a fitting type: {', '.join(fitting[:MOST_SUGGESTED])})" * bool(fitting)
+        choices = f" (of a fitting type: {', '.join(fitting[:MAX_SUGGESTED])})" * bool(fitting)
         return f"{why}; set {self.setting}{choices}"
 
 
@@ -62,7 +62,7 @@ def why_unheard(node: Any, publisher: Any, setting: str) -> str:
         for name, _ in node.get_topic_names_and_types()
         if name != topic and name.endswith(ending) and node.count_subscribers(name)
     ]
-    choices = f" (somebody takes {', '.join(others[:MOST_SUGGESTED])})" * bool(others)
+    choices = f" (somebody takes {', '.join(others[:MAX_SUGGESTED])})" * bool(others)
     return f"nobody takes {topic}; set {setting}{choices}"
 
 

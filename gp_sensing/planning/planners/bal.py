@@ -94,7 +94,7 @@ class BAL(NeighbourStepPlanner):
         self.horizon, self.samples = int(horizon), int(samples)
         self.truncation, self.epsilon, self.time_limit = truncation, epsilon, time_limit
         if self.branching ** (self.horizon - 1) > MAX_PATHS:
-            raise InputError(f"branching^(horizon - 1) must be at most {MOST_PATHS}")
+            raise InputError(f"branching^(horizon - 1) must be at most {MAX_PATHS}")
 
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         deadline = time.monotonic() + self.time_limit

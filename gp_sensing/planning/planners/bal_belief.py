@@ -8,10 +8,9 @@ import numpy as np
 from scipy.special import softmax
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.fitting.exact import value_spread
 from gp_sensing.gp.kernels.stationary import Matern32
-from gp_sensing.gp.linalg import cholesky, solve_lower
-from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.prior import Prior, value_spread
 
 LENGTHS = (0.5, 1, 2, 4, 8)  # in steps between candidates
 SIGNALS = (0.7, 1.5)  # in standard deviations of the values
@@ -38,15 +37,12 @@ class HyperparameterBelief:
         priors: Sequence[Prior], X: Array, y: Array, candidates: Array
     ) -> "HyperparameterBelief":
         """From equal weights, by Bayes's rule."""
-        evidence, means, covariances = [], [], []
-        for prior in priors:
-            factor = cholesky(prior.noisy_covariance(X))
-            V = solve_lower(factor, prior.kernel(X, candidates))
-            whitened = solve_lower(factor, y - prior.mean)
-            evidence.append(-0.5 * whitened @ whitened - np.log(factor.diagonal()).sum())
-            means.append(prior.mean + whitened @ V)
-            covariances.append(prior.noisy_covariance(candidates) - V.T @ V)
-        return HyperparameterBelief(softmax(evidence), np.array(means), np.array(covariances))
+        models = [ExactGP(prior).condition(X, y) for prior in priors]
+        return HyperparameterBelief(
+            softmax([model.log_evidence for model in models]),
+            np.array([model.predict(candidates).mean for model in models]),
+            np.array([model.covariance(candidates, noise=True) for model in models]),
+        )
 
     @property
     def variances(self) -> Array:

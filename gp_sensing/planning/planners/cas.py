@@ -56,7 +56,7 @@ def best_joint_walks(uncertainty: Uncertainty, offers: Sequence[Array]) -> list[
     """One walk of each robot's (walks, stops, 2): together, those of greatest entropy (Eq. 7)."""
     points = np.vstack([offer.reshape(-1, 2) for offer in offers])
     points, inverse = np.unique(points, axis=0, return_inverse=True)
-    covariance = uncertainty.covariance(points) + np.diag(uncertainty.noise(points))
+    covariance = uncertainty.measurement_covariance(points)
 
     def entropies(rows: Array) -> Array:
         return np.linalg.slogdet(covariance[rows[:, :, None], rows[:, None]])[1]

@@ -27,7 +27,7 @@ class MutualInformation(CandidatePlanner):
 
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         uncertainty, points = Uncertainty(situation), self.candidates
-        covariance = uncertainty.covariance(points) + np.diag(uncertainty.noise(points))
+        covariance = uncertainty.measurement_covariance(points)
         # The samples are measured already, so they say nothing more about the rest.
         gains = InformationGain(covariance).gains()
         toll = (1 - self.alpha) * np.log(np.maximum(travel, 1e-12))
