@@ -39,7 +39,9 @@ from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.mission import BaseStation, Mission
 from gp_sensing.nodes.common.convert import header
 
-sys.path.append(str(Path(__file__).parents[1] / "test"))
+sys.path.append(str(Path(__file__).parents[1] / "test/support"))
+from typing import Any
+
 from hulls import smooth_field
 from ros import Rig
 from vehicles import ORIGIN, place
@@ -69,7 +71,7 @@ class Sitl:
         command = MAV.MAV_CMD_SET_MESSAGE_INTERVAL
         self.link.mav.command_long_send(1, 1, command, 0, number, 1e6 / rate, 0, 0, 0, 0, 0)
 
-    def next(self, *kinds: str):
+    def next(self, *kinds: str) -> Any:
         """The next message, or the next of those kinds."""
         while message := self.link.recv_match(blocking=True, timeout=20):
             kind = message.get_type()
@@ -156,7 +158,7 @@ def drive_route(root: Path, frame: str, folder: Path) -> list:
 class Relay:
     """Between MAVLink and ROS, as MAVROS converts them; with a clock, and a thermometer."""
 
-    def __init__(self, node, sitl: Sitl) -> None:
+    def __init__(self, node: Any, sitl: Sitl) -> None:
         self._sitl, self._yaw, qos = sitl, 0.0, qos_profile_sensor_data
         self._clock = node.create_publisher(Clock, "/clock", 1)
         self._readings = node.create_publisher(Temperature, "/temperature", qos)

@@ -1,6 +1,6 @@
 """A boat with GPS alone beside a wheeled robot with odometry and GPS, on the same terrain.
 
-Both are the hulls of test/hulls.py, which share no code with our simulator. Each has 400 m for
+Both are the hulls of test/support/hulls.py, which share no code with our simulator. Each has 400 m for
 80 x 60 m, and starts at the same random place and heading.
 
     python benchmarks/boat.py [SEEDS [PLANNER...]]
@@ -21,7 +21,7 @@ from gp_sensing.geometry.grid import grid_points
 from gp_sensing.mission import BaseStation, parse_mission
 from gp_sensing.simulation.fields import true_field
 
-sys.path.append(str(Path(__file__).parents[1] / "test"))
+sys.path.append(str(Path(__file__).parents[1] / "test/support"))
 from hulls import Hull, Receiver, boat
 from voyage import FIELD, Voyage, field_mission
 

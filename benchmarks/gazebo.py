@@ -19,7 +19,7 @@ import yaml
 
 from gp_sensing.deploy.supervisor import own_domain
 
-sys.path.append(str(Path(__file__).parents[1] / "test"))
+sys.path.append(str(Path(__file__).parents[1] / "test/support"))
 from rover import true_over_odometry
 
 FIELD = {"area": [0, 0, 40, 30], "sampling": "continuous", "record": True}

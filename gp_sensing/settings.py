@@ -14,9 +14,11 @@ def setting(default: float, description: str, low: float = 0, high: float = 1e9)
     return field(default=default, metadata={"description": description, "low": low, "high": high})
 
 
-def choice(options: tuple[str, ...], description: str) -> Any:
-    """A dataclass field whose default is the first option."""
-    return field(default=options[0], metadata={"description": description, "options": options})
+def choice(options: Collection[str], description: str) -> Any:
+    """A dataclass field whose default is the first option. The options may grow later."""
+    return field(
+        default=next(iter(options)), metadata={"description": description, "options": options}
+    )
 
 
 def switch(default: bool, description: str) -> Any:

@@ -19,8 +19,9 @@ def _ros_home(tmp_path_factory, monkeypatch):
 
 
 OLDEST = (
-    "gp/test_committee gp/test_exact gp/test_online test_the_gradient test_bursts "
-    "gp/test_pooling io/test_files io/test_tables planning/test_informative planning/test_zones "
+    "models/test_committee models/test_exact models/test_gosgp models/test_interface "
+    "test_the_gradient test_bursts models/test_pooled results/test_files tables/test_reader "
+    "planners/test_informative geometry/test_zones mission/test_samples test_released "
     "test_the_demo_runs test_autopilot_degrees test_refine_corrects test_the_filter_sees_neither "
     "test_distances_follow test_the_embedding test_pooled_fusion_is"
 )

@@ -30,8 +30,8 @@ def test_rosdep_is_given_no_key_that_needs_pip():
 def test_every_module_loads_without_rosbags():
     with_ros = find_spec("rclpy") and find_spec("gp_sensing.msg")
     folders = "cli", "io", *["nodes"] * bool(with_ros)
-    paths = [path for name in folders for path in ROOT.glob(f"gp_sensing/{name}/[a-z]*.py")]
-    code = "\n".join(f"import gp_sensing.{path.parent.name}.{path.stem}" for path in paths)
+    paths = [path for name in folders for path in ROOT.glob(f"gp_sensing/{name}/**/[a-z]*.py")]
+    code = "\n".join(f"import {'.'.join(p.relative_to(ROOT).with_suffix('').parts)}" for p in paths)
     result = without("rosbags", code)
     assert result.returncode == 0, result.stderr
 

@@ -1,40 +1,64 @@
 import ast
 import re
 import xml.etree.ElementTree as ET
-from types import SimpleNamespace
+from collections import Counter
 
 import numpy as np
 import pytest
 import yaml
-from helpers import ROOT, small_mission
+from helpers import ROOT
 
-from gp_sensing.gp.kernels.names import BASE_KERNELS
-from gp_sensing.gp.kernels.stationary import KERNELS
 from gp_sensing.mission import parse_mission
 from gp_sensing.planning.registry import PLANNERS
-from gp_sensing.simulation import simulate
 from gp_sensing.version import VERSION
 
-# A package may import from its own layer and from those below it.
+# A package may import from itself and from the layers before its own.
 LAYERS = [
-    {"arrays", "errors", "msg", "settings", "threads", "version"},
+    {"arrays", "errors", "msg", "released", "settings", "threads", "version"},
+    {"geometry"},
     {"gp"},
-    {"localization", "planning"},
+    {"localization", "mapping", "planning"},
     {"mission"},
     {"driving"},
-    {"deploy", "io", "report", "simulation"},
-    {"cli", "nodes"},
+    {"io"},
+    {"report"},
+    {"simulation"},
+    {"deploy"},
+    {"nodes"},
+    {"cli"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+SOURCES = sorted(ROOT.glob("gp_sensing/*/**/*.py"))
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 def test_imports_point_one_way_and_only_nodes_import_rclpy():
-    for path in ROOT.glob("gp_sensing/*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                top, *rest = (getattr(node, "module", None) or node.names[0].name).split(".")
-                assert top != "rclpy" or path.parent.name == "nodes", path
-                assert top != "gp_sensing" or LEVEL[rest[0]] <= LEVEL[path.parent.name], path
+    assert len(SOURCES) > 200
+    for path in SOURCES:
+        own = path.relative_to(ROOT).parts[1]
+        for top, *rest in (name.split(".") for name in imports(path)):
+            assert top != "rclpy" or own == "nodes", path
+            assert top != "gp_sensing" or rest[0] == own or LEVEL[rest[0]] < LEVEL[own], path
+
+
+def test_our_own_code_imports_nothing_by_an_old_name():
+    for path in SOURCES:
+        for name in (each for each in imports(path) if each.startswith("gp_sensing.")):
+            module = ROOT.joinpath(*name.split(".")[:-1])
+            assert module.stem == "msg" or module.is_dir() or module.with_suffix(".py").exists()
+
+
+def test_no_folder_has_more_than_a_dozen_modules():
+    for top in "gp_sensing", "test":
+        counts = Counter(path.parent for path in ROOT.glob(f"{top}/**/[a-z]*.py"))
+        assert max(counts.values()) <= 12, counts.most_common(1)
 
 
 def test_the_package_has_one_version():
@@ -52,21 +76,6 @@ def test_the_readme_s_python_example_runs():
     assert examples("README.md")["prediction"].mean == pytest.approx(
         [np.sin(1) + np.sin(2)], abs=0.01
     )
-
-
-def test_the_contributor_s_kernel_planner_and_sensor_work_in_a_mission(monkeypatch):
-    monkeypatch.setattr("gp_sensing.io.messages.SENSOR_TYPES", sensors := {})
-    names = examples("CONTRIBUTING.md")
-    for table in KERNELS, BASE_KERNELS:
-        monkeypatch.setitem(table, "cauchy", names["Cauchy"])
-    monkeypatch.setitem(PLANNERS, "hottest", names["Hottest"])
-    survey = simulate(
-        small_mission(kernel="cauchy", planner={"name": "hottest", "daring": 1}, budget=30)
-    )
-    assert [report.prior.kernel.name for report in survey.reports] == ["cauchy"] * 2
-    assert all(len(report.samples) > 3 for report in survey.reports)
-    imu = SimpleNamespace(linear_acceleration=SimpleNamespace(z=8.81))
-    assert sensors["sensor_msgs/msg/Imu"](imu) == {"shaking": pytest.approx(1)}
 
 
 def test_the_manual_s_links_lead_somewhere():

@@ -8,6 +8,7 @@ import argparse
 from collections import deque
 from pathlib import Path
 
+from gp_sensing.cli import options
 from gp_sensing.cli.options import Warnings
 from gp_sensing.errors import InputError
 from gp_sensing.io.bags.reader import open_bag
@@ -18,9 +19,11 @@ from gp_sensing.io.messages import FIX, POSE_TYPES, SENSOR_TYPES
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", type=Path, metavar="BAG", help="a folder, .mcap, .db3 or .bag")
+    options.add_plugins(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    options.load_plugins(arguments)
     warn = Warnings().add
     with open_bag(arguments.bag, warn) as bag:
         for name, topic in sorted(bag.topics.items()):

@@ -33,6 +33,7 @@ from gp_sensing.simulation.replay import Start, find_start, replay
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("log", type=Path, metavar="LOG")
+    options.add_plugins(parser)
     add("--map", type=Path, metavar="MAP.npz", help="from map, localize or a mission")
     add("--channels", type=options.names, default=[], metavar="'a,ap_*'", help="default: all")
     start = parser.add_mutually_exclusive_group()
@@ -60,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    options.load_plugins(arguments)
     settings, warnings = _settings(arguments), options.Warnings()
     known = load_map(arguments.map) if arguments.map else None
     with open_log(

@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("samples", nargs="+", type=Path, metavar="SAMPLES")
     options.add_columns(parser)
+    options.add_plugins(parser)
     add(
         "--kernel",
         default="auto",
@@ -67,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    options.load_plugins(arguments)
     return run_on_ranks(lambda: _map(arguments))
 
 

@@ -14,6 +14,7 @@ from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.coordinates import SYSTEMS
 from gp_sensing.io.tables.reader import Dialect
 from gp_sensing.io.tables.times import DATE_ORDERS
+from gp_sensing.mission.config.plugins import load_plugin
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
@@ -145,3 +146,18 @@ def topics(arguments: argparse.Namespace) -> Topics:
     return Topics(
         arguments.odom_topic, tuple(arguments.sensor_topic or ()), arguments.reference_topic
     )
+
+
+def add_plugins(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE.py",
+        help="a file or module with your own kernels or sensor types; it may be given again",
+    )
+
+
+def load_plugins(arguments: argparse.Namespace) -> None:
+    for source in arguments.plugin:
+        load_plugin(source)

@@ -42,13 +42,17 @@ class Projection:
         middle = wrap_longitude((lon.min() + lon.max()) / 2, 0)
         return Projection(round(float(lat.min() + lat.max()) / 2, 7), round(float(middle), 7), wide)
 
+    @property
+    def proj_string(self) -> str:
+        """As PROJ and GDAL take it."""
+        kind = "aeqd" if self.wide else "tmerc"
+        return f"+proj={kind} +lat_0={self.lat} +lon_0={self.lon} +datum=WGS84 +units=m"
+
     @cached_property
     def _proj(self) -> Any:
         from pyproj import Proj  # slow to import, and missions in metres need none
 
-        return Proj(
-            proj="aeqd" if self.wide else "tmerc", lat_0=self.lat, lon_0=self.lon, ellps="WGS84"
-        )
+        return Proj(self.proj_string)
 
     def metres(self, lon_lat: Array) -> Array:
         check_degrees(lon_lat)

@@ -1,5 +1,6 @@
 """Gaussian processes. Inputs `X` have shape (n, d), and values `y` shape (n,)."""
 
+from gp_sensing import released
 from gp_sensing.gp.fitting.exact import fit_prior
 from gp_sensing.gp.fitting.lisal import fit_lisal
 from gp_sensing.gp.fitting.positions import refine_positions
@@ -17,7 +18,6 @@ from gp_sensing.gp.models.neighbours import NeighbourGP
 from gp_sensing.gp.models.sparse import FITC, ICF, PITC, SSGP
 from gp_sensing.gp.pivoted_cholesky import select_support
 from gp_sensing.gp.prior import Prior
-from gp_sensing.mapping.channels import choose_prior, fit
 
 __all__ = [
     "FITC",
@@ -53,3 +53,5 @@ __all__ = [
     "refine_positions",
     "select_support",
 ]
+
+__getattr__ = released.lookup(__name__)

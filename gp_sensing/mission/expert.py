@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.fitting.by_name import fit_named
 from gp_sensing.gp.fitting.varying_amplitude import AmplitudeFitter
@@ -20,6 +19,7 @@ from gp_sensing.gp.models.view import PositionView
 from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.gp.prior import Prior, inflate_variances
 from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.samples import Measurements, PooledSamples
 from gp_sensing.mission.summaries import as_pool, distance_weights
 
 REFIT_GROWTH = 1.15  # hyperparameters are fitted again when the samples have grown by this factor
@@ -30,7 +30,7 @@ SURPRISE = 0.3  # the share of the samples' left-out squared error that any grou
 
 
 class Expert:
-    """Takes rows that begin with t, x, y and value.
+    """One GP, whose hyperparameters are fitted again as its samples grow.
 
     Hyperparameters are fitted on samples thinned to a share of the survey's spacing. Closer ones,
     as along a track, would tune the kernel to detail that says nothing about the gaps between.
@@ -41,30 +41,32 @@ class Expert:
         self._extent = mission.extent(zone)
         self.prior = Prior((Separable if mission.timed else Matern32)(self._extent / 4), 0.1)
 
-    def fit(self, rows: Array, *, final: bool = False) -> None:
+    def fit(self, rows: Measurements, *, final: bool = False) -> None:
         mission, count = self._mission, len(rows)
         if count > self._fitted * (1 if final else REFIT_GROWTH):
-            order, gaps = farthest_point_order(rows[:, :3] * distance_weights(mission), MAX_FITTED)
+            order, gaps = farthest_point_order(
+                rows.times_and_points * distance_weights(mission), MAX_FITTED
+            )
             rows = rows[order[: max(MIN_FITTED, np.sum(gaps >= THINNING * mission.spacing))]]
-            X = mission.inputs(rows[:, 1:3], rows[:, 0])
-            prior = fit_named(X, rows[:, 3], mission.kernel, self._extent)
+            X = mission.inputs(rows.points, rows.t)
+            prior = fit_named(X, rows.values, mission.kernel, self._extent)
             self.prior, self._fitted = inflate_variances(prior, len(X), X.shape[1] + 3), count
 
-    def model(self, rows: Array, t: float) -> GaussianProcess:
+    def model(self, rows: Measurements, t: float) -> GaussianProcess:
         """Of positions, at time t."""
         self.fit(rows)
-        X = self._mission.inputs(rows[:, 1:3], rows[:, 0])
-        return _seen_at(self._mission, ExactGP(self.prior).condition(X, rows[:, 3]), t)
+        X = self._mission.inputs(rows.points, rows.t)
+        return _seen_at(self._mission, ExactGP(self.prior).condition(X, rows.values), t)
 
 
 class RoughnessExpert(Expert):
     """Takes the rows of a summary, and learns where the field is rough."""
 
-    def model(self, rows: Array, t: float) -> GaussianProcess:
+    def model(self, rows: Measurements, t: float) -> GaussianProcess:
         mission = self._mission
         if not (is_stationary(mission.kernel) and len(rows)):
             return super().model(rows, t)
-        fitter = AmplitudeFitter(pool := as_pool(mission, rows), mission.spacing)
+        fitter = AmplitudeFitter(pool := as_pool(mission, PooledSamples(rows)), mission.spacing)
         if (count := int(pool.counts.sum())) > RESTART_GROWTH * self._fitted:
             # Plans made on a middling smoothness hold up whatever the field's turns out to be.
             self.prior = fitter.best("matern32" if mission.kernel == "auto" else mission.kernel)

@@ -10,10 +10,9 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.prior import Prior
+from gp_sensing.mission.samples import PooledSamples, Samples
 
-COLUMNS = ("t", "x", "y", "value", "spent_at")
-# A summary's rows are the means of the samples that each support point stands for, and their count.
-SUMMARY_COLUMNS = (*COLUMNS[:4], "count")
+COMMANDS = "start", "pause", "resume", "return_home"
 MAX_SAMPLES = 5000
 SUMMARY_ROWS = 128
 MAX_INTENDED = 48
@@ -26,10 +25,12 @@ def _check(what: str, rows: Array, width: int, most: int) -> None:
         raise InputError(f"{what}: the numbers must be finite")
 
 
-def _check_summary(rows: Array, most: int) -> None:
-    _check("summary", rows, len(SUMMARY_COLUMNS), most)
-    if not np.all((rows[:, 4] >= 1) & (rows[:, 4] <= MAX_SAMPLES)):
+def _checked_summary(rows: Array, most: int) -> PooledSamples:
+    _check("summary", rows, len(PooledSamples.COLUMNS), most)
+    summary = PooledSamples(rows)
+    if not np.all((summary.counts >= 1) & (summary.counts <= MAX_SAMPLES)):
         raise InputError(f"summary: counts must be from 1 to {MAX_SAMPLES}")
+    return summary
 
 
 def _no_stops() -> Array:
@@ -45,20 +46,23 @@ class Report:
     finished: bool
     spent: float  # metres of budget
     distance: float  # metres driven
-    samples: Array  # (n, 5), a column for each of COLUMNS
+    samples: Samples  # or any (n, 5) array with those columns
     prior: Prior
-    summary: Array | None = None  # with pooled fusion; it may stand for samples still to come
+    summary: PooledSamples | None = (
+        None  # with pooled fusion; it may stand for samples still to come
+    )
 
     def __post_init__(self) -> None:
-        _check("samples", self.samples, len(COLUMNS), MAX_SAMPLES)
+        _check("samples", self.samples, len(Samples.COLUMNS), MAX_SAMPLES)
+        object.__setattr__(self, "samples", Samples(self.samples))
         numbers = [self.spent, self.distance, self.prior.mean, self.prior.noise_std]
         _check("report", np.array([numbers]), len(numbers), 1)
         if self.summary is not None:
-            _check_summary(self.summary, SUMMARY_ROWS)
+            object.__setattr__(self, "summary", _checked_summary(self.summary, SUMMARY_ROWS))
 
     @property
     def points(self) -> Array:
-        return self.samples[:, 1:3]
+        return self.samples.points
 
     @property
     def origin(self) -> int:
@@ -72,9 +76,9 @@ class Report:
 
         `inputs` is the mission's, where its model is of more than positions.
         """
-        samples = self.samples[self.samples[:, 4] <= spent]
-        X = inputs(samples[:, 1:3], samples[:, 0]) if inputs else samples[:, 1:3]
-        return ExactGP(self.prior).condition(X, samples[:, 3])
+        samples = self.samples[self.samples.spent_at <= spent]
+        X = inputs(samples.points, samples.t) if inputs else samples.points
+        return ExactGP(self.prior).condition(X, samples.values)
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,7 @@ class Briefing:
 
     mission: str
     received: int  # how many of its samples have arrived
-    neighbours: Array  # the rows of the team's summary that are nearest to its zone
+    neighbours: PooledSamples  # the rows of the team's summary that are nearest to its zone
     intended: Array = field(default_factory=_no_stops)  # their next stops
     order: Array = field(default_factory=_no_stops)  # its walk, in centralized sensing
     answers: int = 0  # the sequence number of the report that asked for that
@@ -126,6 +130,6 @@ class Briefing:
     command_id: int = 0
 
     def __post_init__(self) -> None:
-        _check_summary(self.neighbours, 4 * SUMMARY_ROWS)
+        object.__setattr__(self, "neighbours", _checked_summary(self.neighbours, 4 * SUMMARY_ROWS))
         _check("intended stops", self.intended, 2, 4 * MAX_INTENDED)
         _check("order", self.order, 2, MAX_INTENDED)

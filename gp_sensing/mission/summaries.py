@@ -6,6 +6,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.models.pooled import Pool
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.protocol import SUMMARY_ROWS, Report
+from gp_sensing.mission.samples import Measurements, PooledSamples
 
 # Where the field changes, samples a second apart are as unlike as those this share of a second's
 # drive apart. It only decides which samples share a support point.
@@ -17,14 +18,14 @@ def distance_weights(mission: Mission) -> Array:
     return np.array([TIME_WEIGHT * mission.drive.speed * mission.timed, 1, 1])
 
 
-def summarised(mission: Mission, samples: Array, size: int = SUMMARY_ROWS) -> Array:
-    pool = Pool.of(samples[:, :3], samples[:, 3], size, distance_weights(mission))
-    return np.column_stack([pool.points, pool.means, pool.counts])
+def summarised(mission: Mission, samples: Measurements, size: int = SUMMARY_ROWS) -> PooledSamples:
+    pool = Pool.of(samples.times_and_points, samples.values, size, distance_weights(mission))
+    return PooledSamples(np.column_stack([pool.points, pool.means, pool.counts]))
 
 
-def summary_of(mission: Mission, report: Report) -> Array:
+def summary_of(mission: Mission, report: Report) -> PooledSamples:
     return summarised(mission, report.samples) if report.summary is None else report.summary
 
 
-def as_pool(mission: Mission, summary: Array) -> Pool:
-    return Pool(mission.inputs(summary[:, 1:3], summary[:, 0]), summary[:, 3], summary[:, 4])
+def as_pool(mission: Mission, summary: PooledSamples) -> Pool:
+    return Pool(mission.inputs(summary.points, summary.t), summary.values, summary.counts)

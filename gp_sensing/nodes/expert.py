@@ -13,7 +13,8 @@ from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.journals.journal import Journal
 from gp_sensing.mission import Robot
-from gp_sensing.mission.robot.state_machine import COMMANDS, Phase
+from gp_sensing.mission.protocol import COMMANDS
+from gp_sensing.mission.robot.state_machine import Phase
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
 from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
@@ -45,7 +46,7 @@ class ExpertNode(BaseNode):
         self._station_link = StationLink(self, robot, self._header, self._publish_changes)
         yaw = robot.spec.start[2]
         self._poses = PoseInput(
-            self, mission, mission.drive, yaw, robot.where, self._on_odometry, 5
+            self, mission, mission.drive, yaw, robot.tracker, self._on_odometry, 5
         )
         self._driver_link = DriverLink(
             self, robot, self._poses, self._header, self._publish_changes
@@ -104,7 +105,7 @@ class ExpertNode(BaseNode):
                 f"too unsure of its place in the zone: 3 sigma is {robot.margin:.2g} m; give it a "
                 "better pose, or a larger zone"
             )
-        if robot.where.stale:
+        if robot.tracker.stale:
             return "the pose is stale (drive.pose_timeout)"
         if robot.phase is Phase.UNSURE:
             return "the battery is too low to set off (battery_reserve)"
@@ -158,7 +159,7 @@ class ExpertNode(BaseNode):
             not self.mission.localizer.mount.any()
             and (mount := self._poses.mount(message)) is not None
         ):
-            self._robot.set_mount(mount)
+            self._robot.sampler.mount = mount
         self._robot.add_reading(
             self.stamp_of(message, self._poses.now, "readings"), values[channel]
         )
@@ -188,7 +189,9 @@ class ExpertNode(BaseNode):
 
     def _upkeep(self) -> None:
         robot = self._robot
-        if not robot.finished and (robot.unsure or robot.where.stale or robot.where.fix is None):
+        if not robot.finished and (
+            robot.unsure or robot.tracker.stale or robot.tracker.fix is None
+        ):
             self._poses.ask_for_pose()
         if self._journal and self._journal.behind:
             self._journal.flush()

@@ -9,12 +9,12 @@ from gp_sensing.io.bags.writer import BagWriter
 from gp_sensing.io.results.folder import unused_name
 from gp_sensing.nodes.common.node import BaseNode
 
-TYPES = (*messages.SENSOR_TYPES, *messages.POSE_TYPES, messages.FIX)
-
 
 class RecorderNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("recorder")
+        self.optional_mission()  # whose plugins may add sensor types
+        types = *messages.SENSOR_TYPES, *messages.POSE_TYPES, messages.FIX
         out = self.parameter("out", "bag", "The bag's folder. If it exists, a number is added.")
         topics = self.parameter(
             "topics", ["odom", "readings", "pose"], "Readings and poses to record."
@@ -24,7 +24,7 @@ class RecorderNode(BaseNode):
         self._bag = BagWriter(self._folder)
         for name in {self.resolve_topic_name(topic) for topic in topics}:
             write = partial(self._write, name)
-            source = self.subscribe_any(TYPES, name, write, "`topics`", depth=1000, raw=True)
+            source = self.subscribe_any(types, name, write, "`topics`", depth=1000, raw=True)
             source.steady = False
 
     def close(self) -> None:

@@ -21,7 +21,7 @@ Truth = Callable[[Array, float], Array]  # of points and a time
 def true_values(survey: Survey, truth: Truth, points: Array) -> Array:
     """At the time that the map is for. If its model has no time, at that of the last sample."""
     mission, reports = survey.mission, [r for r in survey.reports if len(r.samples)]
-    last = max(report.samples[-1, 0] for report in reports)
+    last = max(report.samples.t[-1] for report in reports)
     points = mission.roads.snap(points) if mission.roads else points
     return truth(points, map_time(mission, reports) if mission.timed else last)
 
@@ -65,7 +65,7 @@ def _robot(survey: Survey, report: Report) -> dict[str, Any]:
     if (track := survey.tracks.get(report.robot)) is not None:
         # What the robot counted on its odometry, beside what the simulator knows.
         summary["true_spent"] = report.spent - report.distance + float(track[-1, 1])
-        true = [np.interp(report.samples[:, 0], track[:, 0], track[:, k]) for k in (2, 3)]
+        true = [np.interp(report.samples.t, track[:, 0], track[:, k]) for k in (2, 3)]
         summary["samples_outside_zone"] = int(np.sum(~spec.zone.contains(np.transpose(true))))
     return summary
 
@@ -85,11 +85,12 @@ def learning_curve(survey: Survey, truth: Truth, count: int = 16) -> Array:
     points = points[mission.area.mapped(points, mission.resolution)]
     points = np.random.default_rng(0).permutation(points)[:3000]
     values, fusion = true_values(survey, truth, points), make_fusion(mission, points)
-    first, last = min(r.samples[0, 4] for r in reports), max(r.spent for r in reports)
+    first, last = min(r.samples.spent_at[0] for r in reports), max(r.spent for r in reports)
     rows, t = [], map_time(mission, reports)
     for spent in np.linspace(last, first, count):  # the first fusion fits, and the rest keep that
         then = [
-            replace(r, samples=r.samples[r.samples[:, 4] <= spent], summary=None) for r in reports
+            replace(r, samples=r.samples[r.samples.spent_at <= spent], summary=None)
+            for r in reports
         ]
         fused = fusion.predict([r for r in then if len(r.samples)], t, Fitting.KEPT)
         rows.append([spent, rms(fused.mean - values)])

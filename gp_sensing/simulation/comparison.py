@@ -17,6 +17,7 @@ from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import parse_mission
+from gp_sensing.mission.samples import Samples
 from gp_sensing.mission.station.fusion import map_time
 from gp_sensing.mission.summaries import distance_weights
 from gp_sensing.report.metrics import rms
@@ -62,10 +63,10 @@ def exact_rmse(survey: Survey, truth: Truth) -> float:
     """Of one exact GP on all the samples, with the mission's kernel."""
     mission, grid = survey.mission, survey.map
     assert grid
-    samples = np.vstack([report.samples for report in survey.reports])
+    samples = Samples.joined(report.samples for report in survey.reports)
     samples = samples[:: len(samples) // MAX_EXACT + 1]
-    X, y = mission.inputs(samples[:, 1:3], samples[:, 0]), samples[:, 3]
-    rows = farthest_point_order(samples[:, :3] * distance_weights(mission), MAX_FITTED)[0]
+    X, y = mission.inputs(samples.points, samples.t), samples.values
+    rows = farthest_point_order(samples.times_and_points * distance_weights(mission), MAX_FITTED)[0]
     prior = fit_named(X[rows], y[rows], mission.kernel, mission.extent(mission.area))
     points = grid_points(grid.x, grid.y)[np.isfinite(grid.mean.ravel())]
     at = mission.inputs(points, map_time(mission, survey.reports))

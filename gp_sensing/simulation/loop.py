@@ -14,7 +14,7 @@ from gp_sensing.io.mission_file import known_map
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.localization import Estimate, Localizer
 from gp_sensing.mission import BaseStation, Mission, Robot
-from gp_sensing.mission.robot.state_machine import PATIENCE
+from gp_sensing.mission.robot.state_machine import POSE_PATIENCE
 from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.simulation.fields import Field, Sensor, true_field
 from gp_sensing.simulation.tracks import track_row
@@ -99,20 +99,20 @@ def _steps(
         robot.add_reading(t, value)
         if robot.goal is not None and robot.goal is not sent:
             sent = robot.goal
-            if robot.halting:
+            if robot.goals.halting:
                 pilot.stop()
             else:
-                pilot.go_to(sent, robot.curve)
+                pilot.go_to(sent, robot.goals.curve)
         pilot.step()
         vehicle.command(*pilot.twist())
         while pilot.outcomes:
             goal, reached, _ = pilot.outcomes.pop(0)
-            robot.add_outcome(goal, reached=reached)
+            robot.goals.add_outcome(goal, reached=reached)
         reckoned = compose(robot.spec.start, vehicle.odometry)
         yield track_row(t, vehicle.distance, vehicle.pose, tracker.pose(t), reckoned)
         # On a real robot these wait for an operator.
         if pilot.halted:
             return warn(f"{name} was stopped for safety after {robot.spent:.0f} m: {pilot.halted}")
-        if robot.unsure and not robot.distance and t > PATIENCE:
+        if robot.unsure and not robot.distance and t > POSE_PATIENCE:
             return warn(f"{name} is too unsure of its position to set off")
     return None

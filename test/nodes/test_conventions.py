@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped, Twist
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from helpers import mission_file
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
-from ros import Health
+from ros import Health, odometry
+from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -86,3 +87,31 @@ def test_an_input_that_stops_is_missed(rig):
     health, wheels = Health(rig), Wheels(rig)
     rig.until(lambda: wheels.speed == 1, wheels)
     rig.until(lambda: health.says("driver", "nothing on /odom") and "nothing on /odom" in rig.log)
+
+
+def test_the_driver_sends_stamped_commands_and_stops_for_a_stale_pose_or_goal(rig):
+    rig.start("driver", enable_stamped_cmd_vel=True, heartbeat_timeout=0.5)
+    commands, beats = rig.listen(TwistStamped, "cmd_vel"), rig.publisher(Empty, "heartbeat")
+    wheels, poses = rig.publisher(Odometry, "odom"), rig.publisher(Odometry, "pose")
+    goals, t = rig.publisher(PoseStamped, "goal_pose"), [0.0]
+
+    def feed(*, pose=True, beat=True, goal=False):
+        t[0] += 0.2
+        wheels.publish(odometry(t[0], here := np.array([t[0], 0, 0])))
+        if pose:
+            poses.publish(convert.odometry_message(t[0], "map", here))
+        if beat:
+            beats.publish(Empty())
+        if goal:
+            goals.publish(convert.stamped_pose(convert.header(0, "map"), np.array([1e4, 0, 0])))
+
+    def speed():
+        return commands[-1].twist.linear.x if commands else None
+
+    rig.until(lambda: speed() == 1, lambda: feed(goal=True))
+    assert commands[-1].header.frame_id == "base_link"
+    rig.until(lambda: speed() == 0, lambda: feed(pose=False))
+    rig.until(lambda: speed() == 1, lambda: feed(goal=True))
+    rig.until(lambda: speed() == 0, lambda: feed(beat=False))
+    assert "the pose is stale" in rig.log
+    assert "no heartbeat" in rig.log

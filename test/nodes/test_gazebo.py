@@ -6,10 +6,15 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from ament_index_python import get_packages_with_prefixes
-from helpers import mission_file
+from helpers import ROOT, mission_file
+from nav_msgs.msg import Odometry
 from ros import ENOUGH, assert_good_survey
 from rover import true_over_odometry
+
+from gp_sensing.deploy.gazebo import write_gazebo_files
+from gp_sensing.io import load_mission
 
 HAS_GAZEBO = shutil.which("ros2") and "ros_gz_sim" in get_packages_with_prefixes()
 
@@ -44,3 +49,36 @@ def test_the_track_recorder_sees_from_topics_what_our_simulator_knows(rig, tmp_p
     assert len(both) > 0.9 * len(known)
     for column, within in ("distance", 0.05), ("true_x", 1e-5), ("odom_y", 1e-5), ("x", 0.2):
         assert np.abs(both[f"{column}_x"] - both[f"{column}_y"]).max() < within
+
+
+def test_the_simulator_has_the_topics_types_and_frames_of_gazebo_s_bridge(rig, tmp_path):
+    import xml.etree.ElementTree as ET
+
+    from tf2_msgs.msg import TFMessage
+
+    path = mission_file(tmp_path)
+    write_gazebo_files(load_mission(path), ROOT / "worlds", tmp_path, 1)
+    bridge = yaml.safe_load((tmp_path / "bridge.yaml").read_text())
+    rig.start("simulator", mission=str(path))
+    wheels, truth = (rig.listen(Odometry, f"robot2/{name}") for name in ("odom", "ground_truth"))
+    transforms = rig.listen(TFMessage, "robot2/tf")
+    rig.until(lambda: wheels and truth and transforms and "simulator" in rig.node.get_node_names())
+
+    def ours(direction):
+        find = rig.node.get_publisher_names_and_types_by_node
+        if direction == "ROS_TO_GZ":
+            find = rig.node.get_subscriber_names_and_types_by_node
+        other = {"/rosout", "/parameter_events", "/diagnostics", "/field_map"}
+        return {(name, kind) for name, (kind,) in find("simulator", "/") if name not in other}
+
+    for way in "GZ_TO_ROS", "ROS_TO_GZ":
+        theirs = {
+            (e["ros_topic_name"], e["ros_type_name"]) for e in bridge if e["direction"] == way
+        }
+        rig.until(lambda way=way, theirs=theirs: ours(way) == theirs, timeout=20)
+    drive, true = ET.parse(tmp_path / "robots/robot2.sdf").findall(".//plugin")
+    for message in wheels[0], transforms[0].transforms[0]:
+        frames = drive.findtext("frame_id"), drive.findtext("child_frame_id")
+        assert (message.header.frame_id, message.child_frame_id) == frames
+    frames = true.findtext("odom_frame"), true.findtext("robot_base_frame")
+    assert (truth[0].header.frame_id, truth[0].child_frame_id) == frames

@@ -14,6 +14,7 @@ from gp_sensing.geometry.grid import GridMap
 from gp_sensing.io import load_map, load_mission
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.node import latched
+from gp_sensing.nodes.links.expert_reports import report_message
 from gp_sensing.simulation import simulate
 
 NODES = ["base_station", "driver", "expert", "field_sensor", "localizer", "simulator"]
@@ -88,7 +89,7 @@ def test_the_base_station_ignores_bad_and_late_reports_and_saves_the_map(rig, tm
         convert.header(0, "map"),
     )
     one, two = survey.reports
-    broken = [convert.report_message(head, replace(one, sequence=999)) for _ in range(4)]
+    broken = [report_message(head, replace(one, sequence=999)) for _ in range(4)]
     broken[0].value[0], broken[1].x, broken[2].kernel, broken[3].robot = (
         np.nan,
         [],
@@ -96,7 +97,7 @@ def test_the_base_station_ignores_bad_and_late_reports_and_saves_the_map(rig, tm
         "stranger",
     )
     late = replace(one, sequence=1, finished=False, samples=one.samples[:1])
-    for message in broken + [convert.report_message(head, r) for r in (one, late, one, two)]:
+    for message in broken + [report_message(head, r) for r in (one, late, one, two)]:
         reports.publish(message)
     rig.until(lambda: maps and maps[-1].finished)
     assert np.array(maps[-1].mean) == pytest.approx(survey.map.mean.ravel())

@@ -4,22 +4,27 @@ A name is `auto`, a stationary or space-time kernel, or a nonstationary form wit
 `leis`, or `pclsk:cressie_huang_3`.
 """
 
+from collections import ChainMap
 from typing import Any
 
-from gp_sensing.gp.kernels.base import Scaled
 from gp_sensing.gp.kernels.nonstationary import FORMS
 from gp_sensing.gp.kernels.spacetime import SPACE_TIME
 from gp_sensing.gp.kernels.stationary import KERNELS
 from gp_sensing.settings import checked_choice
 
-BASE_KERNELS: dict[str, type[Scaled]] = {**KERNELS, **SPACE_TIME}
+# A live view of both tables, so that it has what plugins add.
+BASE_KERNELS: ChainMap[str, Any] = ChainMap(SPACE_TIME, KERNELS)  # type: ignore[arg-type]
+
+
+def kernel_names() -> tuple[str, ...]:
+    return "auto", *BASE_KERNELS, *FORMS
 
 
 def checked_kernel(key: str, name: Any) -> str:
     if isinstance(name, str) and ":" in name:
         form, _, base = name.partition(":")
         return f"{checked_choice(key, form, FORMS)}:{checked_choice(key, base, BASE_KERNELS)}"
-    return checked_choice(key, name, ("auto", *BASE_KERNELS, *FORMS))
+    return checked_choice(key, name, kernel_names())
 
 
 def is_stationary(name: str) -> bool:

@@ -47,6 +47,8 @@ class BagWriter:
 
     def write_raw(self, topic: str, kind: str, t: float, data: bytes) -> None:
         self._check()
+        if kind not in self._store.types:
+            raise InputError(f"{kind} is not a standard type; record it with `ros2 bag record`")
         with self._lock:
             if topic not in self._links:
                 self._links[topic] = self._writer.add_connection(topic, kind, typestore=self._store)

@@ -18,6 +18,7 @@ from gp_sensing.io.text import read_text
 from gp_sensing.mission import BaseStation, Mission, Report, parse_mission
 from gp_sensing.mission.protocol import Bulletin
 from gp_sensing.mission.robot.memory import Entry
+from gp_sensing.mission.samples import Samples
 
 FOLDER = "received"
 
@@ -144,9 +145,10 @@ def _joined(mission: Mission, copies: list[tuple[Path, SavedSurvey]]) -> Report:
     for file, samples in parts:
         if not np.array_equal(samples[0], parts[0][1][0]):
             raise InputError(f"{file} and {parts[0][0]} are of different surveys by {latest.robot}")
-    every = np.vstack([latest.memory.samples, *(samples for _, samples in parts)])
+    every = Samples.joined([latest.memory.samples, *(samples for _, samples in parts)])
     memory = replace(
-        latest.memory, samples=every[np.sort(np.unique(every, axis=0, return_index=True)[1])]
+        latest.memory,
+        samples=every[np.sort(np.unique(np.asarray(every), axis=0, return_index=True)[1])],
     )
     if memory.count <= len(memory.samples):
         memory.summary = None

@@ -20,7 +20,7 @@ from gp_sensing.io.tables.reader import read_table
 from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, Report
-from gp_sensing.mission.protocol import COLUMNS
+from gp_sensing.mission.samples import Samples
 
 # Of a simulated robot at each step: metres really driven, where it was, where it believed that it
 # was, and where odometry alone put it.
@@ -49,7 +49,7 @@ def save_survey(folder: Path, survey: Survey) -> None:
     located = {"origin": [origin.lat, origin.lon]} if origin else {}
     save_map(folder / "map.npz", grid, {"experts": json.dumps(experts), **extra, **located})
     save_rasters(folder, grid, origin)
-    samples = _by_robot(COLUMNS[:4], {report.robot: report.samples for report in reports})
+    samples = _by_robot(Samples.COLUMNS[:4], {report.robot: report.samples for report in reports})
     mapped = np.isfinite(grid.mean.ravel())
     x, y = grid_points(grid.x, grid.y)[mapped].round(9).T
     mean, std = grid.mean.ravel()[mapped], grid.std.ravel()[mapped]

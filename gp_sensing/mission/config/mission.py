@@ -111,6 +111,7 @@ class Mission:
     value_range: tuple[float, float] = (-1e30, 1e30)
     battery_reserve: float = 0.15
     autostart: bool = True
+    plugins: tuple[str, ...] = ()  # absolute paths, or the names of modules
 
     @property
     def channel_name(self) -> str:
@@ -203,6 +204,7 @@ class Mission:
             "area": self.area.corners.tolist(),
             "robots": robots,
             "planner": {"name": self.planner, **self.planner_options},
+            "plugins": list(self.plugins) or None,
             "no_go": [zone.corners.tolist() for zone in self.no_go] or None,
             "stations": None if self.stations is None else self.stations.tolist(),
             "origin": self.origin and {"lat": self.origin.lat, "lon": self.origin.lon},

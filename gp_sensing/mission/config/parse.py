@@ -24,6 +24,7 @@ from gp_sensing.mission.config.mission import (
     RobotSpec,
     SimulationSpec,
 )
+from gp_sensing.mission.config.plugins import load_plugin
 from gp_sensing.mission.config.section import Section
 from gp_sensing.planning.planners import cas as centralized
 from gp_sensing.planning.registry import PLANNERS, make_planner
@@ -41,6 +42,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     """Relative paths start from `folder`. A mistake raises InputError, naming the key."""
     values, origin = in_metres(values, KEYS)
     top = Section(values, KEYS)
+    plugins = _plugins(top, Path(folder))
     layout = Layout.parse(top)
     area = layout.open_part(layout.outline, 0)
     with top.blaming("stations" if "stations" in top else "roads"):
@@ -59,6 +61,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     fusion = top.choice("fusion", FUSIONS, "rbcm")
     return Mission(
         name=_name(top),
+        plugins=plugins,
         origin=origin,
         area=area,
         no_go=layout.no_go,
@@ -99,6 +102,19 @@ def relative_path(folder: Path, text: str) -> str:
         if os.path.exists(path)
         else os.path.abspath(folder / os.path.expanduser(text.replace("\\", "/")))
     )
+
+
+def _plugins(top: Section, folder: Path) -> tuple[str, ...]:
+    """Loaded first, since other keys may name what they define."""
+    given = top.get("plugins", [])
+    names = [given] if isinstance(given, str) else given
+    if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
+        raise top.error("plugins", "expected a list of .py files, or of the names of modules")
+    sources = [relative_path(folder, name) if name.endswith(".py") else name for name in names]
+    with top.blaming("plugins"):
+        for source in sources:
+            load_plugin(source)
+    return tuple(sources)
 
 
 def _name(top: Section) -> str:

@@ -5,6 +5,7 @@ from statistics import median
 
 import numpy as np
 
+from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.planning import Budget
@@ -52,7 +53,7 @@ class Battery:
 class BudgetAccount:
     def __init__(self, mission: Mission, spec: RobotSpec) -> None:
         self._mission, self._spec = mission, spec
-        self.distance, self.stops = 0.0, 0
+        self.total, self.distance, self.stops = spec.budget, 0.0, 0
         self.by_fixes = False  # whether noisy fixes count the distance, and no odometry
         self.battery = Battery(mission.battery_reserve)
         # Odometry may count short, and stopping takes some distance. Plans leave this much unspent.
@@ -68,7 +69,7 @@ class BudgetAccount:
     @property
     def unspent(self) -> float:
         """Of the budget alone. The way home may use the battery's reserve, but not pass this."""
-        return self._spec.budget * (1 - self.by_fixes * UNSEEN_BY_FIXES) - self.spent
+        return self.total * (1 - self.by_fixes * UNSEEN_BY_FIXES) - self.spent
 
     @property
     def left(self) -> float:
@@ -81,3 +82,29 @@ class BudgetAccount:
             return Budget(left, cost)
         # A correction of the pose on the way can make the way home longer.
         return Budget(left - margin, cost, self._spec.start[:2])
+
+    # Each check keeps back less of the reserve than the one before it in a leg's life: all of it
+    # in planning, then 3/4, 1/2 and 1/3. So a plan is not undone by small errors on the way.
+
+    def left_after(self, position: Array, stop: Array, margin: float) -> float:
+        """What there will be to plan with, once it has sampled at that stop."""
+        way = self._spec.zone.length(np.array([position, stop]))
+        return self.budget(1, margin).left - way - self._mission.sensing_cost
+
+    def affords_leg(self, position: Array, stop: Array, margin: float) -> bool:
+        budget = self.budget(0.75, margin)
+        return budget.cost(self._spec.zone, position, stop[None]) <= budget.left
+
+    def must_turn_back(self, position: Array, margin: float) -> bool:
+        """Whether what is left only just pays for the way home, or with none, is used up."""
+        budget = self.budget(0.5, margin)
+        return bool(budget.left < budget.way_home(self._spec.zone, position[None])[0])
+
+    @property
+    def affords_stop(self) -> bool:
+        return self.left >= self._mission.sensing_cost + self.reserve / 2
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether it must stop, even on its way home."""
+        return self.unspent < self.reserve / 3

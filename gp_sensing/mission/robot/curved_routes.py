@@ -1,26 +1,18 @@
 """Stands between any planner and a vehicle that cannot turn on the spot."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.curves import Curve
+from gp_sensing.mission.robot.position import VehicleState
 from gp_sensing.planning import Budget, Zone
 from gp_sensing.planning.planners.lawnmower import Lawnmower
 from gp_sensing.planning.route.drivable import STEP
 from gp_sensing.planning.route.turning import Turning, TurningRouter
 
 MIN_OVERHEAD, MAX_OVERHEAD = 0.8, 3.0
-
-
-@dataclass(frozen=True)
-class VehicleState:
-    """A vehicle as its next curve finds it."""
-
-    pose: Array
-    speed: float  # as a share of its top speed
-    margin: float  # by which it is unsure of its position
 
 
 class CurvedRoutes:

@@ -11,7 +11,9 @@ from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import Expert, RoughnessExpert
 from gp_sensing.mission.protocol import SUMMARY_ROWS, Briefing
-from gp_sensing.mission.robot.curved_routes import CurvedRoutes, VehicleState
+from gp_sensing.mission.robot.curved_routes import CurvedRoutes
+from gp_sensing.mission.robot.position import VehicleState
+from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
 from gp_sensing.mission.summaries import summarised
 from gp_sensing.planning import Budget, Situation, make_planner
 
@@ -27,7 +29,7 @@ class PlanRequest:
     vehicle: VehicleState
     budget: Budget
     margin: float
-    samples: Array
+    samples: Samples
     avoided: Array  # goals that it did not reach
     failures: int  # how many of the last of those came in a row
     briefing: Briefing | None
@@ -85,20 +87,21 @@ class RobotPlanner:
         return Decision(np.vstack([curve.end[:2], stops[count:]]), curve, count - 1)
 
     def _stops(self, request: PlanRequest) -> Array:
-        mission, rows, briefing = self._mission, request.samples, request.briefing
+        mission, briefing = self._mission, request.briefing
+        rows: Measurements = request.samples
         if mission.fusion != "pooled":
             self._own.fit(rows)
         if self._planning is not self._own:
             rows = summarised(mission, rows, SUMMARY_ROWS * 2 // 3)
-            rows = np.vstack([rows, briefing.neighbours]) if briefing else rows
+            rows = PooledSamples.joined([rows, briefing.neighbours]) if briefing else rows
         situation = Situation(
             request.position,
             request.budget,
             self._planning.model(rows, request.t),
-            request.samples[:, 1:3],
+            request.samples.points,
             request.margin,
             continuous=mission.sampling == "continuous",
-            values=request.samples[:, 3],
+            values=request.samples.values,
             # Like its neighbours' stops, these are not worth going to.
             intended=np.vstack([request.avoided, *([briefing.intended] if briefing else ())]),
             order=request.order,
@@ -121,7 +124,7 @@ class RobotPlanner:
         allowed = zone.allows(places, request.margin) & (costs > 2 * request.margin)
         allowed &= costs + budget.sensing_cost + budget.way_home(zone, places) <= budget.left
         allowed &= ~self._beside_failures(places, request) & ~self._blocked(places, request)
-        old = cdist(places, request.samples[:, 1:3]).min(axis=1, initial=np.inf) < step / 2
+        old = cdist(places, request.samples.points).min(axis=1, initial=np.inf) < step / 2
         return places[allowed][np.lexsort((costs[allowed], old[allowed]))[:1]]
 
     def _likely_unreachable(self, route: Array, request: PlanRequest) -> Array:
@@ -139,5 +142,5 @@ class RobotPlanner:
         ours, theirs = (np.arctan2(*(each - request.position).T[::-1]) for each in (stops, lately))
         return np.any(np.cos(ours[:, None] - theirs) > np.cos(BLOCKED), axis=1)
 
-    def conclude(self, samples: Array) -> None:
+    def conclude(self, samples: Samples) -> None:
         self._own.fit(samples, final=True)

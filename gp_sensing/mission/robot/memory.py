@@ -9,10 +9,10 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.serialisation import build_prior
 from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.mission.expert import Expert
-from gp_sensing.mission.protocol import COLUMNS, SUMMARY_COLUMNS, Report
+from gp_sensing.mission.protocol import Report
+from gp_sensing.mission.samples import PooledSamples, Samples
 
 Entry = dict[str, Any]  # the fields that have changed, as JSON's types; "samples" holds new ones
-WIDTHS = {"samples": len(COLUMNS), "summary": len(SUMMARY_COLUMNS), "route": 2, "avoided": 2}
 TYPES = dict.fromkeys(("sequence", "stops", "obeyed", "count", "origin"), int) | dict.fromkeys(
     ("distance", "spent"), float
 )
@@ -21,7 +21,7 @@ TYPES |= dict.fromkeys(("returning", "paused", "finished"), bool)
 
 @dataclass
 class Memory:
-    samples: Array = field(default_factory=lambda: np.empty((0, len(COLUMNS))))
+    samples: Samples = field(default_factory=Samples)
     sequence: int = 0
     stops: int = 0  # the samples that cost a stop
     distance: float = 0.0
@@ -37,7 +37,10 @@ class Memory:
     # At the base station: as in the robot's last bulletin. The summary, while samples are owed.
     count: int = 0
     origin: int = 0
-    summary: Array | None = None
+    summary: PooledSamples | None = None
+
+    def __post_init__(self) -> None:
+        self.samples = Samples(self.samples)
 
     def apply(self, entry: Entry) -> None:
         """A malformed entry raises KeyError, TypeError or ValueError, and changes nothing."""
@@ -45,13 +48,17 @@ class Memory:
         for key, value in entry.items():
             if key == "reached":  # the route's first stop is behind it
                 key, value = "route", None if self.route is None else self.route[1:]
-            elif key in WIDTHS and value is not None:
-                value = np.array(value, dtype=float).reshape(-1, WIDTHS[key])
+            elif key == "samples":
+                value = Samples.joined([self.samples, value])
+            elif key == "summary" and value is not None:
+                value = PooledSamples(value)
+            elif key in ("route", "avoided") and value is not None:
+                value = np.array(value, dtype=float).reshape(-1, 2)
             elif key == "position":
                 value = np.array(value, dtype=float).reshape(2)
             elif key not in ("prior", "summary", "route"):
                 value = TYPES[key](value)
-            changes[key] = np.vstack([self.samples, value]) if key == "samples" else value
+            changes[key] = value
         vars(self).update(changes)
 
     def is_far_from(self, position: Array, spec: RobotSpec, margin: float) -> bool:

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from gp_sensing.arrays import Array
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.protocol import MAX_SAMPLES, Bulletin, Intent, Report
+from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.mission.summaries import summarised
 
 POOLED_SAMPLES = 32  # a bulletin, beside the summary
@@ -20,7 +20,7 @@ class Outbox:
     def __init__(self, mission: Mission) -> None:
         self._mission, self._pooled = mission, mission.fusion == "pooled"
         self.received = self._next = self._summarised = 0
-        self._summary: Array | None = None
+        self._summary: PooledSamples | None = None
 
     def bulletin(self, report: Report, intent: Intent | None) -> Bulletin:
         samples, count = report.samples, len(report.samples)

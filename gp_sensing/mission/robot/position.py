@@ -1,5 +1,7 @@
 """Where a robot is, and how sure it can be of that."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gp_sensing.arrays import Array
@@ -9,6 +11,15 @@ from gp_sensing.mission.config.mission import Mission
 
 MARGIN_SIGMAS = 3.0  # samples are this many standard deviations of position inside the zone
 JITTER = 0.02  # metres; smaller motion is not counted until it adds up
+
+
+@dataclass(frozen=True)
+class VehicleState:
+    """A vehicle as its next curve finds it."""
+
+    pose: Array
+    speed: float  # as a share of its top speed
+    margin: float  # by which it is unsure of its position
 
 
 class ZonePoseTracker(PoseTracker):
@@ -32,12 +43,16 @@ class ZonePoseTracker(PoseTracker):
         """As a share of its top speed."""
         return min(float(np.linalg.norm(self.velocity(1.0))) / self._mission.drive.speed, 1.0)
 
+    def vehicle_state(self, t: float) -> VehicleState:
+        return VehicleState(self.pose(t), self.speed, self.margin)
+
     @property
     def stale(self) -> bool:
         return self.is_stale(self._mission.drive.pose_timeout)
 
     @property
     def margin(self) -> float:
+        """How far inside its zone the robot must believe itself, to be sure of it."""
         assert self.fix
         widest = np.linalg.eigvalsh(self.fix.covariance[:2, :2])[-1]
         noise, blind = self._mission.odometry, self.blind
@@ -47,6 +62,7 @@ class ZonePoseTracker(PoseTracker):
 
     @property
     def unsure(self) -> bool:
+        """Whether it is so uncertain of its position that next to nothing is surely in its zone."""
         zone = self._zone
         if zone.stations is not None:  # it stops at those whatever its doubt
             return False

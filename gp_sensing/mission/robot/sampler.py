@@ -8,6 +8,7 @@ import numpy as np
 from gp_sensing.geometry.poses import compose
 from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.mission.robot.budget import BudgetAccount
+from gp_sensing.mission.robot.logbook import Logbook
 from gp_sensing.mission.robot.position import ZonePoseTracker
 
 MAX_ON_THE_WAY = 400  # continuous readings are thinned to this many a budget
@@ -16,13 +17,19 @@ MAX_WAITING = 10_000  # readings that are ahead of the odometry: 10 s at 1 kHz
 
 class Sampler:
     def __init__(
-        self, mission: Mission, spec: RobotSpec, where: ZonePoseTracker, account: BudgetAccount
+        self,
+        mission: Mission,
+        spec: RobotSpec,
+        tracker: ZonePoseTracker,
+        account: BudgetAccount,
+        log: Logbook,
     ) -> None:
-        self._mission, self._spec, self._where, self._account = mission, spec, where, account
+        self._mission, self._spec, self._tracker = mission, spec, tracker
+        self._account, self._log = account, log
         self.waiting: deque[tuple[float, float]] = deque(maxlen=MAX_WAITING)
         self._last = account.distance
         self.mount = mission.localizer.mount  # the sensor's pose on the robot
-        self.stop_gap = np.inf  # metres between the stops that it passes without stopping
+        self._stop_gap = np.inf  # metres between the stops that it passes without stopping
 
     @property
     def slack(self) -> float:
@@ -32,33 +39,49 @@ class Sampler:
         return drive.goal_tolerance + stray + float(np.linalg.norm(self.mount))
 
     @property
+    def stop_margin(self) -> float:
+        """How far inside its zone a stop is planned."""
+        return self._tracker.margin + self.slack
+
+    @property
     def _driven(self) -> float:
-        return self._account.distance + self._where.uncounted
+        return self._account.distance + self._tracker.uncounted
 
     def placed(self) -> Iterator[tuple[float, float]]:
         """Each reading waits for the odometry of its time, which says where it was taken."""
-        while self._where.odometry and self.waiting and self.waiting[0][0] <= self._where.now:
+        while self._tracker.odometry and self.waiting and self.waiting[0][0] <= self._tracker.now:
             yield self.waiting.popleft()
 
     def in_range(self, value: float) -> bool:
         return self._mission.value_range[0] <= value <= self._mission.value_range[1]
 
-    @property
-    def due_on_the_way(self) -> bool:
-        due = self._driven >= self._last + self._spec.budget / MAX_ON_THE_WAY
-        return due and self._mission.sampling == "continuous"
+    def spread_stops(self, length: float, passes: int) -> None:
+        """The next leg is a curve of that length, which passes so many stops before its end."""
+        passes *= self._mission.sampling == "stop"
+        self._stop_gap = 1.01 * length / (passes + 1) if passes else np.inf
 
-    @property
-    def passing_a_stop(self) -> bool:
-        due = self._driven >= self._last + self.stop_gap
-        return due and self._account.left > self._account.reserve + self._mission.sensing_cost
+    def take_at_stop(self, t: float, value: float) -> None:
+        if row := self._take(t, value, stop=True):
+            self._log.note(samples=[row], stops=self._account.stops, reached=True)
 
-    def take(self, t: float, value: float, *, stop: bool) -> list[float] | None:
+    def take_in_passing(self, t: float, value: float, *, surveying: bool) -> None:
+        """If one is due. Stops are passed only while `surveying`, and not on the way home."""
+        account, mission, driven = self._account, self._mission, self._driven
+        affordable = account.left > account.reserve + mission.sensing_cost
+        if surveying and affordable and driven >= self._last + self._stop_gap:
+            if row := self._take(t, value, stop=True):
+                self._log.note(samples=[row], stops=account.stops)
+        elif mission.sampling == "continuous":
+            due = driven >= self._last + account.total / MAX_ON_THE_WAY
+            if due and (row := self._take(t, value, stop=False)):
+                self._log.note(samples=[row])
+
+    def _take(self, t: float, value: float, *, stop: bool) -> list[float] | None:
         """The sample's row, and a stop is charged; or None, if it is outside or unaffordable."""
         account, zone = self._account, self._spec.zone
-        position = compose(self._where.pose(t), self.mount)[:2]
+        position = compose(self._tracker.pose(t), self.mount)[:2]
         # The start is known to be inside. Goals had their full margin, which has grown since.
-        margin = self._where.margin * (0.7 if stop else 1) if account.distance else 0.0
+        margin = self._tracker.margin * (0.7 if stop else 1) if account.distance else 0.0
         inside = (
             zone.may_sample(position, margin, 2 * self.slack)
             if stop

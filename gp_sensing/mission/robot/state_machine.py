@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from enum import Enum, auto
 from functools import partial
-from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,26 +16,22 @@ from gp_sensing.geometry.poses import Estimate
 from gp_sensing.gp.serialisation import build_prior, describe_prior
 from gp_sensing.localization.positioning.sources import NOISY
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.protocol import MAX_INTENDED, Briefing, Bulletin, Intent, Report
+from gp_sensing.mission.protocol import COMMANDS, MAX_INTENDED, Briefing, Bulletin, Intent, Report
 from gp_sensing.mission.robot.budget import BudgetAccount
-from gp_sensing.mission.robot.curved_routes import VehicleState
 from gp_sensing.mission.robot.decisions import Decision, PlanRequest, RobotPlanner
-from gp_sensing.mission.robot.leg import CurvedLeg, Leg, Progress
+from gp_sensing.mission.robot.goals import Goals
+from gp_sensing.mission.robot.leg import Progress
+from gp_sensing.mission.robot.logbook import Logbook
 from gp_sensing.mission.robot.memory import Entry, Memory
 from gp_sensing.mission.robot.outbox import Outbox
 from gp_sensing.mission.robot.position import ZonePoseTracker
 from gp_sensing.mission.robot.sampler import Sampler
 from gp_sensing.settings import checked_choice
 
-COMMANDS = "start", "pause", "resume", "return_home"
 MAX_STOPS = 1000
-SAVES_PER_BUDGET = 500  # of its position and distance
-PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
+POSE_PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
 ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
 SENSOR_PATIENCE = 10.0  # seconds to wait at a stop for a reading that is in range
-MAX_FAILURES = 6  # goals in a row that it got nowhere with, after which it is stuck
-NAV2_TOLERANCE = 0.35  # metres: its default xy_goal_tolerance, and a little for the pose's error
-SEQUENCE_JUMP = 1_000_000  # at a restart, past any number that was sent but not saved
 
 
 class Phase(Enum):
@@ -55,12 +51,29 @@ def at_once(job: Callable[[], Any]) -> Future:
     return future
 
 
+def _from_part(path: str) -> Any:
+    return property(attrgetter(path))
+
+
 class Robot:
     """Give it odometry, poses and readings. Send `goal` whenever it is a new object.
+
+    It is the state machine. The rest is in its parts: `tracker` has the pose, `sampler` chooses
+    the readings to keep, `goals` watches the driving, `account` has the budget, and `memory` has
+    what a restart needs.
 
     Fitting and planning go to `run`, such as an executor's `submit`; the robot waits where it is.
     `record` gets each change of its `memory` before anyone else can hear of it.
     """
+
+    goal: Array | None = _from_part("goals.goal")
+    route: Array = _from_part("goals.route")
+    distance: float = _from_part("account.distance")
+    spent: float = _from_part("account.spent")
+    where: ZonePoseTracker = _from_part("tracker")
+    margin: float = _from_part("tracker.margin")
+    unsure: bool = _from_part("tracker.unsure")
+    sequence: int = _from_part("_log.sequence")
 
     def __init__(
         self,
@@ -74,43 +87,22 @@ class Robot:
         self.mission, self.spec = mission, mission.robot(name)
         self.memory = memory = memory or Memory(paused=not mission.autostart)
         self.phase = Phase.FINISHED if memory.finished else Phase.STARTING
-        self.goal: Array | None = None  # x, y, yaw
-        self.curve: Curve | None = None  # to the goal, if the vehicle cannot turn on the spot
-        self.halting = False  # whether the goal only means "stop"
-        self.unheard = False  # set while nobody takes goals, so that none is given up
-        self.route = np.empty((0, 2))  # where it means to go, from where it planned
-        self.sequence = 0  # grows whenever there is something new to report
         self.displaced = False  # whether it paused itself, on resuming far from where it was
-        self.account, self.where = (
-            BudgetAccount(mission, self.spec),
-            ZonePoseTracker(mission, self.spec.zone),
-        )
-        self.account.distance, self.account.stops = memory.distance, memory.stops
-        self._run, self._record = run, record
-        self._planner, self._outbox = RobotPlanner(mission, name, memory.route), Outbox(mission)
+        self.tracker = ZonePoseTracker(mission, self.spec.zone)
+        self.account = BudgetAccount(mission, self.spec)
+        self._log = Logbook(memory, record, self.account, self.tracker)
+        self.sampler = Sampler(mission, self.spec, self.tracker, self.account, self._log)
+        self.goals = Goals(mission.drive, self.spec.zone, self.tracker, self.account)
+        self.goals.set_off = len(memory.samples) > 1 or memory.distance > 2 * self.sampler.slack
+        self._run, self._outbox = run, Outbox(mission)
+        self._planner, self._plans = RobotPlanner(mission, name, memory.route), memory.stops
         self._prior = self._planner.prior
         if memory.prior:
             self._prior = build_prior(memory.prior, mission.dimensions)
-        self._thought: tuple[Future, Callable[[float, Any], None]] | None = None
+        self._job: tuple[Future, Callable[[float, Any], None]] | None = None  # and what follows it
         self._briefing: Briefing | None = None
         self._intent: Intent | None = None
-        self._leg: Leg | None = None
-        self._sampler = Sampler(mission, self.spec, self.where, self.account)
-        self._plans, self._failures = memory.stops, 0
         self._since = 0.0  # the time at which a wait began
-        self._origin: Array | None = None  # where it stands, until it has set off
-        self._set_off = len(memory.samples) > 1 or memory.distance > 2 * self._sampler.slack
-        if memory.sequence:
-            self.sequence = memory.sequence + SEQUENCE_JUMP
-            self._note()
-
-    @property
-    def distance(self) -> float:
-        return self.account.distance
-
-    @property
-    def spent(self) -> float:
-        return self.account.spent
 
     @property
     def finished(self) -> bool:
@@ -120,66 +112,31 @@ class Robot:
     def travelling(self) -> bool:
         return self.phase in (Phase.DRIVING, Phase.RETURNING) and not self.memory.paused
 
-    @property
-    def margin(self) -> float:
-        """How far inside its zone the robot must believe itself, to be sure of it."""
-        return self.where.margin
-
-    @property
-    def unsure(self) -> bool:
-        """Whether it is so uncertain of its position that next to nothing is surely in its zone."""
-        return self.where.unsure
-
-    @property
-    def never_moved(self) -> bool:
-        """Whether it has given up a goal, and has yet to leave its start."""
-        return bool(self._failures) and not self._set_off
-
-    @property
-    def stalled(self) -> bool:
-        """Whether it has had a goal for some seconds, and has not moved in those."""
-        return self.travelling and bool(self._leg and self.where.has_stood(self._leg.began))
-
-    @property
-    def _stop_margin(self) -> float:
-        """How far inside its zone a stop is planned."""
-        return self.margin + self._sampler.slack
-
     def add_pose(self, fix: Estimate) -> None:
-        self.where.add_fix(fix)
+        self.tracker.add_fix(fix)
 
     def add_odometry(self, t: float, pose: Array) -> None:
-        restarted = self.where.odometry.restarts(t)
-        driven = self.where.add_odometry(t, pose)
-        self.account.by_fixes = self.where.noise > NOISY
-        t = self.where.now  # a late message changes nothing
+        restarted = self.tracker.odometry.restarts(t)
+        driven = self.tracker.add_odometry(t, pose)
+        self.account.by_fixes = self.tracker.noise > NOISY
+        t = self.tracker.now  # a late message changes nothing
         if restarted:
-            self._sampler.waiting.clear()
+            self.sampler.waiting.clear()
             self._wake(t)
         if self.phase is Phase.STARTING:
-            if self.where.ready and not self.memory.paused:
+            if self.tracker.ready and not self.memory.paused:
                 self._begin(t)
         elif not self.finished:
             self.account.distance += driven
-            if self.distance > self.memory.distance + self.spec.budget / SAVES_PER_BUDGET:
-                self._note()
+            self._log.note_driving()
             if not self.memory.paused:
-                self._go_on(t)
+                self._step(t)
         self._use_readings()
 
     def add_reading(self, t: float, value: float) -> None:
         if np.isfinite(value):
-            self._sampler.waiting.append((t, value))
+            self.sampler.waiting.append((t, value))
             self._use_readings()
-
-    def set_mount(self, mount: Array) -> None:
-        """The sensor's pose on the robot, in place of the mission's."""
-        self._sampler.mount = mount
-
-    def add_outcome(self, goal: Array, *, reached: bool) -> None:
-        """What the driver or Nav2 says of a goal. Word of an earlier goal changes nothing."""
-        if self.travelling and self._leg and np.allclose(goal[:2], self._leg.goal[:2], 0, 1e-6):
-            self._leg.told = Progress.ARRIVED if reached else Progress.FAILED
 
     def add_charge(self, charge: float) -> None:
         """The battery's, from 0 to 1."""
@@ -192,16 +149,16 @@ class Robot:
             raise InputError(f"{self.spec.name} has finished its survey")
         if command == "pause":
             if self.travelling:
-                self._stand_still()
-            self._note(paused=True)
+                self.goals.stand_still()
+            self._log.note(paused=True)
         elif command == "return_home":
-            self._note(paused=False, returning=True)
+            self._log.note(paused=False, returning=True)
             if self.phase not in (Phase.STARTING, Phase.THINKING):
-                self._end_survey(self.where.now)
+                self._end_survey(self.tracker.now)
         elif self.memory.paused:
-            self._note(paused=False)
-            if self.where.ready:
-                self._wake(self.where.now)
+            self._log.note(paused=False)
+            if self.tracker.ready:
+                self._wake(self.tracker.now)
 
     def report(self) -> Report:
         progress = self.sequence, self.finished, self.spent, self.distance
@@ -217,30 +174,21 @@ class Robot:
         self._outbox.acknowledge(briefing.received)
         self._briefing = briefing
         if briefing.command and briefing.command_id != self.memory.obeyed and not self.finished:
-            self._note(obeyed=briefing.command_id)
+            self._log.note(obeyed=briefing.command_id)
             self.obey(briefing.command)
 
-    def _note(self, **changes: Any) -> None:
-        self.sequence += bool(changes)
-        entry: Entry = {"sequence": self.sequence, "distance": self.distance, "spent": self.spent}
-        if self.phase is not Phase.STARTING and self.where.ready:
-            entry["position"] = self.where.position().tolist()
-        self.memory.apply(entry | changes)
-        self._record(entry | changes)
-
     def _begin(self, t: float) -> None:
-        far = self.memory.is_far_from(self.where.position(), self.spec, self.margin)
-        if far and self._set_off and not self.displaced:
+        """Leave STARTING, for a new survey or for one that is resumed."""
+        position, goals = self.tracker.position(), self.goals
+        far = self.memory.is_far_from(position, self.spec, self.margin)
+        if far and goals.set_off and not self.displaced:
             self.displaced = True
-            return self._note(paused=True)
-        self.phase, self._since = Phase.SENSING, t
-        self._origin = self.where.position()
-        if not self._set_off:  # it may have been carried here, and its goals failed for no fault
+            return self._log.note(paused=True)
+        self.phase, self._since, self._log.begun, goals.origin = Phase.SENSING, t, True, position
+        if not goals.set_off:  # it may have been carried here, and its goals failed for no fault
             self._forget_failures()
         elif (before := self.memory.position) is not None:  # it may have rolled on while down
-            self.account.distance += self.spec.zone.length(
-                np.array([before, self.where.position()])
-            )
+            self.account.distance += self.spec.zone.length(np.array([before, position]))
         if self.memory.returning:
             self._end_survey(t)
         elif len(self.memory.samples):
@@ -250,10 +198,10 @@ class Robot:
     def _wake(self, t: float) -> None:
         """After a pause, in which it may have been moved, or a jump in time."""
         self._since = t
-        if self.travelling and self._leg:
-            self._drive(t, self._leg.end)
+        if self.travelling:
+            self._drive(t, self.goals.destination)
 
-    def _go_on(self, t: float) -> None:
+    def _step(self, t: float) -> None:
         if self.travelling:
             self._follow(t)
         elif self.phase is Phase.UNSURE:
@@ -263,210 +211,156 @@ class Robot:
                 self._decide(t, self._briefing.order)
             elif t > self._since + ORDER_PATIENCE:
                 self._decide(t, None)
-        self._collect(t)
+        self._collect_job(t)
 
     def _use_readings(self) -> None:
-        for t, value in self._sampler.placed():
-            sensing = self.phase is Phase.SENSING and t >= self._since and not self.memory.paused
-            on_the_way = self.travelling and self._sampler.due_on_the_way
-            if not self._sampler.in_range(value):
-                if sensing and t > self._since + SENSOR_PATIENCE:
-                    self._pass_over(t, self.where.position())
-            elif sensing:
-                if row := self._sampler.take(t, value, stop=True):
-                    self._note(samples=[row], stops=self.account.stops, reached=True)
+        for t, value in self.sampler.placed():
+            at_stop = self.phase is Phase.SENSING and t >= self._since and not self.memory.paused
+            if not self.sampler.in_range(value):
+                if at_stop and t > self._since + SENSOR_PATIENCE:
+                    self._skip_stop(t, self.tracker.position())
+            elif at_stop:
+                self.sampler.take_at_stop(t, value)
                 self._plan(t)
-            elif self.phase is Phase.DRIVING and self.travelling and self._sampler.passing_a_stop:
-                if row := self._sampler.take(t, value, stop=True):
-                    self._note(samples=[row], stops=self.account.stops)
-            elif on_the_way and (row := self._sampler.take(t, value, stop=False)):
-                self._note(samples=[row])
+            elif self.travelling:
+                self.sampler.take_in_passing(t, value, surveying=self.phase is Phase.DRIVING)
 
     def _plan(self, t: float) -> None:
-        flat = self.account.battery.left(self.spent) <= 0
-        if (self.unsure and t < self._since + PATIENCE) or (
-            (self.unsure or flat) and not self._set_off
-        ):
+        goals, flat = self.goals, self.account.battery.left(self.spent) <= 0
+        may_improve = self.unsure and t < self._since + POSE_PATIENCE
+        if may_improve or ((self.unsure or flat) and not goals.set_off):
             self.phase = Phase.UNSURE
             return
-        if self._failures >= MAX_FAILURES and not self._set_off:
+        if goals.stuck and not goals.set_off:
             self._forget_failures()
         self._plans += 1
-        if self._plans >= MAX_STOPS or self._failures >= MAX_FAILURES:
+        if self._plans >= MAX_STOPS or goals.stuck:
             self._end_survey(t)
         elif self._planner.planner.takes_orders:
-            left = self.account.budget(1, self.margin).left
-            self._intent = Intent(self.where.position(), left, self._stop_margin, asking=True)
+            left, margin = self.account.budget(1, self.margin).left, self.sampler.stop_margin
+            self._intent = Intent(self.tracker.position(), left, margin, asking=True)
             self.phase, self._since = Phase.ASKING, t
-            self.sequence += 1
+            self._log.sequence += 1
         else:
             self._decide(t, None)
 
     def _forget_failures(self) -> bool:
         """A survey that never began is not over: its vehicle may only be switched off."""
         if any_failed := bool(len(self.memory.avoided)):
-            self._note(avoided=[], route=None)
+            self._log.note(avoided=[], route=None)
             self._planner, self._plans = RobotPlanner(self.mission, self.spec.name), 0
-            self._failures = min(self._failures, 1)
+            self.goals.failures = min(self.goals.failures, 1)
         return any_failed
-
-    def _underway(self, t: float) -> VehicleState:
-        return VehicleState(self.where.pose(t), self.where.speed, self.margin)
 
     def _decide(self, t: float, order: Array | None) -> None:
         request = PlanRequest(
             t=t,
-            vehicle=self._underway(t),
+            vehicle=self.tracker.vehicle_state(t),
             budget=self.account.budget(1, self.margin),
-            margin=self._stop_margin,
+            margin=self.sampler.stop_margin,
             samples=self.memory.samples,
             avoided=self.memory.avoided,
-            failures=self._failures,
+            failures=self.goals.failures,
             briefing=self._briefing,
             order=order,
         )
-        self._think(t, lambda: self._planner.decide(request), self._act)
+        self._start_job(t, lambda: self._planner.decide(request), self._carry_out)
 
-    def _think(self, t: float, job: Callable[[], Any], then: Callable[[float, Any], None]) -> None:
-        self.phase, self._thought = Phase.THINKING, (self._run(job), then)
-        self._collect(t)
+    def _start_job(self, t: float, job: Callable[[], Any], then: Callable[..., None]) -> None:
+        """`then` gets the time and the job's result, once that is ready."""
+        self.phase, self._job = Phase.THINKING, (self._run(job), then)
+        self._collect_job(t)
 
-    def _collect(self, t: float) -> None:
-        if self._thought and self._thought[0].done():
-            (future, then), self._thought = self._thought, None
+    def _collect_job(self, t: float) -> None:
+        if self._job and self._job[0].done():
+            (future, then), self._job = self._job, None
             self._prior = self._planner.prior
             then(t, future.result())
 
-    def _act(self, t: float, decision: Decision) -> None:
-        stops, curve = decision.stops, decision.curve
-        zone, position, margin = self.spec.zone, self.where.pose(t)[:2], self._stop_margin
-        budget = self.account.budget(0.75, self.margin)
-        planned = self.account.budget(1, self.margin)
-        stop = zone.pull_inside(stops[0], margin) if len(stops) else None
-        if stop is None and self.never_moved and self._forget_failures():
+    def _carry_out(self, t: float, decision: Decision) -> None:
+        stops, curve, margin = decision.stops, decision.curve, self.sampler.stop_margin
+        position = self.tracker.pose(t)[:2]
+        stop = self.spec.zone.pull_inside(stops[0], margin) if len(stops) else None
+        if stop is None and self.goals.never_moved and self._forget_failures():
             return self._plan(t)
         if stop is None or self.memory.returning:
             return self._end_survey(t)
-        if not curve and budget.cost(zone, position, stop[None]) > budget.left:
+        if not (curve or self.account.affords_leg(position, stop, self.margin)):
             return self._end_survey(t)
-        left = planned.left - zone.length(np.array([position, stop])) - budget.sensing_cost
+        left = self.account.left_after(position, stop, self.margin)
         self._intent = Intent(stop, left, margin, stops[:MAX_INTENDED])
         if self.memory.route is None or not np.array_equal(stops, self.memory.route):
-            self._note(route=stops.tolist())
-        self.sequence += 1
+            self._log.note(route=stops.tolist())
+        self._log.sequence += 1
         self.phase = Phase.DRIVING
         if not curve:
             return self._drive(t, stop, *stops[1:])
-        passes = decision.passes * (self.mission.sampling == "stop")
-        self._sampler.stop_gap = 1.01 * curve.length / (passes + 1) if passes else np.inf
-        return self._steer(t, curve, stops[1:])
+        self.sampler.spread_stops(curve.length, decision.passes)
+        return self.goals.steer_along(t, curve, stops[1:])
 
     def _drive(self, t: float, *stops: Array) -> None:
+        """To the first stop. A vehicle with a turning radius must first be found a curve."""
         if curves := self._planner.curves:
-            phase, now = self.phase, self._underway(t)
-            return self._think(
-                t, lambda: curves.way_to(now, stops[0]), partial(self._rejoin, phase)
-            )
-        position = self.where.pose(t)[:2]
-        zone = self.spec.zone
-        legs = [zone.wary_route(position, stops[0], self.margin)]
-        legs += [zone.route(a, b) for a, b in pairwise(stops)]
-        leg = Leg(self.mission.drive, t, position, legs[0], near_enough=NAV2_TOLERANCE)
-        return self._take(leg, np.vstack([position, *legs]))
+            job = partial(curves.way_to, self.tracker.vehicle_state(t), stops[0])
+            self._start_job(t, job, partial(self._take_curve, self.phase))
+        else:
+            self.goals.head_for(t, np.array(stops))
 
-    def _rejoin(self, phase: Phase, t: float, curve: Curve | None) -> None:
-        """Go on as before, by a curve that is new."""
+    def _take_curve(self, phase: Phase, t: float, curve: Curve | None) -> None:
         self.phase = phase
         if self.memory.returning and phase is not Phase.RETURNING:
             self._end_survey(t)
         elif curve is None:
             self._finish(t, halt=True)
         else:
-            self._steer(t, curve, self.route[:0])
+            self.goals.steer_along(t, curve, self.route[:0])
 
-    def _steer(self, t: float, curve: Curve, later: Array) -> None:
-        where = self.where
-        leg = CurvedLeg(self.mission.drive, t, where.position(), curve, oriented=where.oriented)
-        self._take(leg, np.vstack([curve.poses[:, :2], later]))
+    def _follow(self, t: float) -> None:
+        goals, account, returning = self.goals, self.account, self.phase is Phase.RETURNING
+        if returning and account.exhausted:
+            return self._finish(t, halt=True)
+        if not returning and account.must_turn_back(self.tracker.position(), self.margin):
+            return self._end_survey(t)  # a detour or a correction has made this leg dearer
+        match goals.follow(t, 2 * self.sampler.slack):
+            case Progress.STRAYED:
+                self._drive(t, goals.destination)
+            case Progress.FAILED if not returning:
+                goals.stand_still()
+                self._skip_stop(t, goals.destination)
+            case Progress.FAILED if goals.stuck:
+                self._finish(t, halt=True)
+            case Progress.FAILED:
+                self._drive(t, goals.destination)
+            case Progress.ARRIVED if returning:
+                self._finish(t, halt=False)
+            case Progress.ARRIVED if not account.affords_stop:
+                self._end_survey(t)
+            case Progress.ARRIVED:
+                self.phase, self._since, goals.failures = Phase.SENSING, t, 0
+        return None
 
-    def _take(self, leg: Leg, route: Array) -> None:
-        self._leg, self.route = leg, route
-        self.goal, self.curve, self.halting = leg.goal, leg.curve, False
+    def _skip_stop(self, t: float, place: Array) -> None:
+        self._log.note(avoided=np.vstack([self.memory.avoided, place]).tolist(), reached=True)
+        self._since = t
+        self._plan(t)
 
     def _end_survey(self, t: float) -> None:
         self._intent = None
         if (self.mission.return_home or self.memory.returning) and self.distance:
-            self._note(returning=True)
+            self._log.note(returning=True)
             self.phase = Phase.RETURNING
             self._drive(t, self.spec.start[:2])
         else:
             self._finish(t, halt=self.phase is Phase.DRIVING)
 
-    def _follow(self, t: float) -> None:
-        assert self._leg
-        position, account, leg = self.where.position(), self.account, self._leg
-        returning = self.phase is Phase.RETURNING
-        if returning and account.unspent < account.reserve / 3:
-            return self._finish(t, halt=True)
-        budget = account.budget(0.5, self.margin)
-        if not returning and budget.left < budget.way_home(self.spec.zone, position[None])[0]:
-            return self._end_survey(t)  # a detour or a correction has made this leg dearer
-
-        where, waypoint = self.where, leg.goal[:2]
-        self._set_off = self._set_off or self._has_left(self._origin, position)
-        progress = leg.follow(
-            t, where.pose(t), still=where.still, excused=where.stale or self.unheard
-        )
-        self.goal = leg.goal
-        if not leg.curve and (progress is Progress.ARRIVED or any(waypoint != leg.goal[:2])):
-            account.distance += where.settle()
-        if progress is Progress.STRAYED or (
-            isinstance(leg, CurvedLeg) and where.oriented and not leg.oriented
-        ):
-            self._drive(t, leg.end)
-        elif progress is Progress.FAILED:
-            self._give_up(t, leg)
-        elif progress is Progress.ARRIVED and returning:
-            self._finish(t, halt=False)
-        elif (
-            progress is Progress.ARRIVED
-            and account.left < budget.sensing_cost + account.reserve / 2
-        ):
-            self._end_survey(t)
-        elif progress is Progress.ARRIVED:
-            self.phase, self._since, self._failures = Phase.SENSING, t, 0
-        return None
-
-    def _has_left(self, start: Array | None, position: Array) -> bool:
-        reach = max(2 * self._sampler.slack, self.margin, self.where.deadband)
-        return start is not None and bool(np.linalg.norm(position - start) > reach)
-
-    def _give_up(self, t: float, leg: Leg) -> None:
-        moved = self._has_left(leg.start, self.where.position())
-        self._failures = 1 if moved else self._failures + 1
-        if self.phase is not Phase.RETURNING:
-            self._stand_still()
-            self._pass_over(t, leg.end)
-        elif self._failures < MAX_FAILURES:
-            self._drive(t, leg.end)
-        else:
-            self._finish(t, halt=True)
-
-    def _pass_over(self, t: float, place: Array) -> None:
-        self._note(avoided=np.vstack([self.memory.avoided, place]).tolist(), reached=True)
-        self._since = t
-        self._plan(t)
-
-    def _stand_still(self) -> None:
-        """A goal is all that Nav2 takes on a topic, so the robot is sent to where it is."""
-        self.goal, self.curve, self.halting = self.where.pose(self.where.now), None, True
-
     def _finish(self, t: float, *, halt: bool) -> None:
-        if halt:
-            self._stand_still()
-        samples, self.route, self._intent = self.memory.samples, np.empty((0, 2)), None
-        self._think(t, lambda: self._planner.conclude(samples), self._close)
+        """The expert is fitted once more, and then the robot is FINISHED."""
 
-    def _close(self, t: float, nothing: None) -> None:
-        self._note(finished=True, prior=describe_prior(self._prior))
-        self.phase = Phase.FINISHED
+        def close(t: float, nothing: None) -> None:
+            self._log.note(finished=True, prior=describe_prior(self._prior))
+            self.phase = Phase.FINISHED
+
+        if halt:
+            self.goals.stand_still()
+        self.goals.route, self._intent = np.empty((0, 2)), None
+        self._start_job(t, partial(self._planner.conclude, self.memory.samples), close)

@@ -8,14 +8,8 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.protocol import (
-    MAX_INTENDED,
-    SUMMARY_COLUMNS,
-    SUMMARY_ROWS,
-    Briefing,
-    Bulletin,
-    Report,
-)
+from gp_sensing.mission.protocol import MAX_INTENDED, SUMMARY_ROWS, Briefing, Bulletin, Report
+from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.station import trust
 from gp_sensing.mission.station.dispatch import Dispatcher
 from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
@@ -28,7 +22,7 @@ class BaseStation:
         self.mission = mission
         self._heard: dict[str, Bulletin] = {}  # the latest, with all samples that have arrived
         self._seen_at_work: set[str] = set()
-        self._summaries: dict[str, Array] = {}
+        self._summaries: dict[str, PooledSamples] = {}
         self._orders: dict[str, tuple[int, Array]] = {}  # the sequence answered, and the walk
         points = grid_points(*mission.axes())
         self._inside = mission.area.mapped(points, mission.resolution)
@@ -81,7 +75,7 @@ class BaseStation:
         trust.check(mission, new)
         if new.count and not new.report.finished:
             self._seen_at_work.add(name)
-        samples = np.vstack([held, part[len(shared) :]]) if new.first <= len(held) else held
+        samples = Samples.joined([held, part[len(shared) :]]) if new.first <= len(held) else held
         if known and (new.report.sequence <= known.report.sequence or new.count < known.count):
             if len(samples) == len(held):
                 return False
@@ -92,7 +86,7 @@ class BaseStation:
         self._summaries.pop(name, None)
         return True
 
-    def _summary(self, name: str) -> Array:
+    def _summary(self, name: str) -> PooledSamples:
         if name not in self._summaries:
             self._summaries[name] = summary_of(self.mission, self._heard[name].report)
         return self._summaries[name]
@@ -102,10 +96,10 @@ class BaseStation:
         mission, zone = self.mission, self.mission.robot(name).zone
         received = len(self._heard[name].report.samples) if name in self._heard else 0
         others = [other for other in self._heard if other != name and mission.share]
-        rows = np.vstack([np.empty((0, len(SUMMARY_COLUMNS))), *map(self._summary, others)])
+        rows = PooledSamples.joined(map(self._summary, others))
         intents = (self._heard[other].intent for other in others)
         stops = np.vstack([np.empty((0, 2)), *(intent.stops for intent in intents if intent)])
-        rows = rows[zone.nearest(rows[:, 1:3], SUMMARY_ROWS)]
+        rows = rows[zone.nearest(rows.points, SUMMARY_ROWS)]
         if len(rows) and name in self._heard:
             rows = trust.plausible(rows, self._summary(name))
         stops = stops[zone.nearest(stops, 2 * MAX_INTENDED, mission.spacing)]

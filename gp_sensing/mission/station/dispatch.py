@@ -8,6 +8,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.protocol import Intent
+from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.planning import Budget, Situation, make_planner
 from gp_sensing.planning.planners.cas import CAS, best_joint_walks
 from gp_sensing.planning.uncertainty import Uncertainty
@@ -21,14 +22,16 @@ class Dispatcher:
             for robot in mission.robots
         }
 
-    def walks(self, intents: Mapping[str, Intent], rows: Mapping[str, Array]) -> dict[str, Array]:
+    def walks(
+        self, intents: Mapping[str, Intent], rows: Mapping[str, PooledSamples]
+    ) -> dict[str, Array]:
         """For the robots that are under way, from all robots' summaries."""
-        mission, everything = self._mission, np.vstack(list(rows.values()))
-        model, offers = self._expert.model(everything, everything[:, 0].max(initial=0)), {}
+        mission, everything = self._mission, PooledSamples.joined(rows.values())
+        model, offers = self._expert.model(everything, everything.t.max(initial=0)), {}
         for name, intent in intents.items():
             home = mission.robot(name).start[:2] if mission.return_home else None
             budget, planner = Budget(intent.left, mission.sensing_cost, home), self._planners[name]
-            sampled = np.vstack([rows[name][:, 1:3], intent.position])
+            sampled = np.vstack([rows[name].points, intent.position])
             assert isinstance(planner, CAS)
             walks = planner.walks(Situation(intent.position, budget, model, sampled, intent.margin))
             if len(walks):
@@ -37,6 +40,6 @@ class Dispatcher:
             return {}
         # Each robot's next sample, where it is now heading, counts as made.
         heading = np.reshape([i.position for i in intents.values() if not i.asking], (-1, 2))
-        team = Situation(np.zeros(2), Budget(0), model, everything[:, 1:3], intended=heading)
+        team = Situation(np.zeros(2), Budget(0), model, everything.points, intended=heading)
         chosen = best_joint_walks(Uncertainty(team), list(offers.values()))
         return dict(zip(offers, chosen, strict=True))

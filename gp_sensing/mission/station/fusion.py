@@ -22,6 +22,7 @@ from gp_sensing.gp.serialisation import describe_prior
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import RESTART_GROWTH
 from gp_sensing.mission.protocol import Report
+from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.mission.summaries import as_pool, summary_of
 
 MAX_FITTED, MAX_FITTED_QUICKLY = 1200, 400
@@ -88,7 +89,7 @@ class PooledFusion(Fusion):
 
     def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
         mission = self._mission
-        pool = as_pool(mission, np.vstack([summary_of(mission, report) for report in reports]))
+        pool = as_pool(mission, PooledSamples.joined(summary_of(mission, r) for r in reports))
         grown = fitting is Fitting.QUICK and pool.counts.sum() > RESTART_GROWTH * self._fitted
         if fitting is Fitting.FULL or grown or not self._priors:
             self._priors, self._fitted = self._fit(pool, fitting), pool.counts.sum()
@@ -124,6 +125,6 @@ def map_time(mission: Mission, reports: Sequence[Report]) -> float:
     if not mission.timed:
         return 0.0
     times = np.concatenate(
-        [rows[:, 0] for r in reports for rows in (r.samples, r.summary) if rows is not None]
+        [rows.t for r in reports for rows in (r.samples, r.summary) if rows is not None]
     )
     return float(times.max() if mission.map_time is None else times.min() + mission.map_time)

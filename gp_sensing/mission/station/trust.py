@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.protocol import Bulletin, Report
+from gp_sensing.mission.samples import Measurements, PooledSamples
 
 ASTRAY = 0.1  # of its zone's size: how far outside it a robot's samples may lie
 # In spreads of the other robots' values: how far from those all of a robot's may be, and any one.
@@ -29,24 +29,26 @@ def check(mission: Mission, bulletin: Bulletin) -> None:
     rows = _rows(report)
     if len(rows):
         # A summary's support point is a centroid, which a concave zone need not hold.
-        away = shapely.distance(zone.shape.convex_hull, shapely.points(rows[:, 1:3]))
+        away = shapely.distance(zone.shape.convex_hull, shapely.points(rows.points))
         if away.max() > ASTRAY * zone.extent:
             place = rows[away.argmax(), 1:3].round(2).tolist()
             raise InputError(f"{report.robot} reports a sample at {place}, outside its zone")
         low, high = mission.value_range
-        if not (low <= rows[:, 3].min() and rows[:, 3].max() <= high):
+        if not (low <= rows.values.min() and rows.values.max() <= high):
             raise InputError(f"{report.robot} reports a value outside the mission's value_range")
 
 
-def plausible(rows: Array, own: Array) -> Array:
+def plausible(rows: PooledSamples, own: PooledSamples) -> PooledSamples:
     """The rows of its neighbours that a robot should plan with, given its own."""
-    if len(own) < MIN_VALUES or not (spread := np.ptp(own[:, 3])):
+    if len(own) < MIN_VALUES or not (spread := np.ptp(own.values)):
         return rows
-    return rows[np.abs(rows[:, 3] - np.median(own[:, 3])) <= ODD_VALUE * spread]
+    return rows[np.abs(rows.values - np.median(own.values)) <= ODD_VALUE * spread]
 
 
-def _rows(report: Report) -> Array:
-    return report.samples if report.summary is None else np.vstack([report.samples, report.summary])
+def _rows(report: Report) -> Measurements:
+    return Measurements.joined(
+        rows for rows in (report.samples, report.summary) if rows is not None
+    )
 
 
 def screen_reports(
@@ -56,7 +58,7 @@ def screen_reports(
 
     Also returns what was left out, by robot. A mission with a `value_range` goes by that alone.
     """
-    values = {report.robot: _rows(report)[:, 3] for report in reports}
+    values = {report.robot: _rows(report).values for report in reports}
     ranges = {n: np.quantile(v, [0.1, 0.9]) for n, v in values.items() if len(v) >= MIN_VALUES}
     kept, faults = [], {}
     for report in reports:
@@ -83,7 +85,7 @@ def screen_reports(
 
 def _without_spikes(report: Report, centre: float, reach: float) -> Report:
     samples, summary = (
-        None if rows is None else rows[np.abs(rows[:, 3] - centre) <= reach]
+        None if rows is None else rows[np.abs(rows.values - centre) <= reach]
         for rows in (report.samples, report.summary)
     )
     assert samples is not None
@@ -92,11 +94,11 @@ def _without_spikes(report: Report, centre: float, reach: float) -> Report:
 
 def _with_sound_prior(mission: Mission, report: Report) -> Report:
     """A prior that is out of all scale with the robot's own samples is fitted again."""
-    prior, size = report.prior, np.abs(report.samples[:, 3]).max() or 1.0
-    std = np.sqrt(prior.kernel.diagonal(mission.inputs(report.points[:1], report.samples[0, 0])))[0]
+    prior, size = report.prior, np.abs(report.samples.values).max() or 1.0
+    std = np.sqrt(prior.kernel.diagonal(mission.inputs(report.points[:1], report.samples.t[0])))[0]
     if (
         max(abs(prior.mean), std, prior.noise_std) < 100 * size
-        and std > 1e-3 * report.samples[:, 3].std()
+        and std > 1e-3 * report.samples.values.std()
     ):
         return report
     (expert := Expert(mission, mission.robot(report.robot).zone)).fit(report.samples)

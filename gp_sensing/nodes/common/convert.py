@@ -1,8 +1,7 @@
-"""Our values as ROS messages, and our own messages as values."""
+"""Poses, times and maps as ROS messages."""
 
 import math
 from array import array
-from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -12,13 +11,9 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from gp_sensing.arrays import Array
-from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
-from gp_sensing.gp.serialisation import build_prior, describe_prior
-from gp_sensing.mission.protocol import COLUMNS, Report
-from gp_sensing.msg import ExpertReport, FieldMap
+from gp_sensing.msg import FieldMap
 
-REPORTS_TOPIC = "/expert_reports"
 CLOCK_PERIOD = 0.1  # seconds of wall time; each tick of /clock costs every node a callback
 
 
@@ -60,29 +55,6 @@ def tf_message(head: Header, child: str, pose: Array) -> TFMessage:
 def packed(code: str, values: Array) -> array:
     """rclpy checks a list item by item, but takes an array.array whole."""
     return array(code, np.ascontiguousarray(values, dtype=code).tobytes())
-
-
-def report_message(head: Header, report: Report) -> ExpertReport:
-    columns = {name: packed("d", report.samples[:, k]) for k, name in enumerate(COLUMNS)}
-    return ExpertReport(
-        header=head,
-        robot=report.robot,
-        sequence=report.sequence,
-        finished=report.finished,
-        spent=float(report.spent),
-        distance=float(report.distance),
-        **columns,
-        **describe_prior(report.prior),
-    )
-
-
-def read_report(m: Any) -> Report:
-    columns = [getattr(m, name) for name in COLUMNS]
-    if len({len(column) for column in columns}) > 1:
-        raise InputError(f"{', '.join(COLUMNS)} differ in length")
-    names = "kernel", "lengthscales", "signal_std", "noise_std", "mean"
-    prior = build_prior({name: getattr(m, name) for name in names}, 2)
-    return Report(m.robot, m.sequence, m.finished, m.spent, m.distance, np.array(columns).T, prior)
 
 
 def field_message(head: Header, grid: GridMap, resolution: float, *, finished: bool) -> FieldMap:

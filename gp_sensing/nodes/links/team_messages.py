@@ -10,6 +10,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.serialisation import build_prior, describe_prior
 from gp_sensing.mission.protocol import Briefing, Bulletin, Intent, Report
+from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.msg import Briefing as BriefingMessage
 from gp_sensing.msg import RobotReport
 from gp_sensing.nodes.common.convert import packed
@@ -64,8 +65,11 @@ def read_bulletin(m: Any, dimensions: int) -> Bulletin:
         (m.sequence, m.finished, m.spent, m.distance),
         build_prior(described, dimensions),
     )
-    summary = _rows(m, "summary", 5) if len(m.summary) else None
-    report, intent = Report(m.robot, *progress, _rows(m, "samples", 5), prior, summary), None
+    summary = PooledSamples(_rows(m, "summary", 5)) if len(m.summary) else None
+    report, intent = (
+        Report(m.robot, *progress, Samples(_rows(m, "samples", 5)), prior, summary),
+        None,
+    )
     if m.surveying:
         intent = Intent(np.array(m.position), m.left, m.margin, _rows(m, "stops", 2), m.asking)
     return Bulletin(m.mission, report, m.origin, m.first, m.count, intent)
@@ -79,5 +83,5 @@ def briefing_message(head: Header, briefing: Briefing) -> BriefingMessage:
 
 
 def read_briefing(m: Any) -> Briefing:
-    rows = _rows(m, "neighbours", 5), _rows(m, "intended", 2), _rows(m, "order", 2)
+    rows = PooledSamples(_rows(m, "neighbours", 5)), _rows(m, "intended", 2), _rows(m, "order", 2)
     return Briefing(m.mission, m.received, *rows, m.answers, m.command, m.command_id)

@@ -49,12 +49,12 @@ class DriverLink:
             self._resumed.publish(UInt64(data=self._status.halt_id))
         if robot.goal is not None and robot.goal is not self._sent:
             self._sent = robot.goal
-            way = robot.curve.poses if robot.curve else [robot.goal]
-            self._send(robot.goal, [] if robot.halting else way)
+            way = robot.goals.curve.poses if robot.goals.curve else [robot.goal]
+            self._send(robot.goal, [] if robot.goals.halting else way)
 
     def close(self) -> None:
         if self._robot.travelling:  # Nav2 would drive on
-            self._send(self._robot.where.pose(self._robot.where.now), [])
+            self._send(self._robot.tracker.pose(self._robot.tracker.now), [])
             self._node.flush(self._goals)
 
     def add_health(self, health: Health) -> None:
@@ -68,9 +68,9 @@ class DriverLink:
             health.problem(WARN, "the vehicle takes no commands; the driver says why")
         elif self._unheard:
             health.problem(WARN, self._unheard)
-        elif robot.never_moved:
+        elif robot.goals.never_moved:
             health.problem(WARN, "the survey has not begun: the vehicle has followed no goal yet")
-        elif robot.stalled and not self._has_driver:
+        elif robot.travelling and robot.goals.stalled and not self._has_driver:
             health.problem(
                 WARN,
                 f"the vehicle does not follow the goal on {self._goals.topic_name}; is Nav2 "
@@ -90,7 +90,9 @@ class DriverLink:
         self._heartbeat.publish(Empty())
         setting = "vehicle:=nav2, or goal_pose_topic"
         self._unheard = "" if self._has_driver else why_unheard(self._node, self._goals, setting)
-        self._robot.unheard = self._status.unheard if self._has_driver else bool(self._unheard)
+        self._robot.goals.unheard = (
+            self._status.unheard if self._has_driver else bool(self._unheard)
+        )
 
     def _on_status(self, status: DriverStatus) -> None:
         robot, known = self._robot, status.halt_id == self._status.halt_id
@@ -99,7 +101,7 @@ class DriverLink:
             self._poses.reckon()  # the old command held until now
             self._poses.positioning.course.command(status.speed, status.turn_rate)
         if status.outcome != DriverStatus.NONE:
-            robot.add_outcome(status.goal, reached=status.outcome == DriverStatus.REACHED)
+            robot.goals.add_outcome(status.goal, reached=status.outcome == DriverStatus.REACHED)
         if status.halted and not (known or robot.finished):
             robot.obey("pause")
             self._changed()

@@ -9,12 +9,12 @@ from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.journals.received import ReceivedJournals
 from gp_sensing.mission import BaseStation
-from gp_sensing.mission.protocol import Bulletin, Report
-from gp_sensing.mission.robot.state_machine import COMMANDS
+from gp_sensing.mission.protocol import COMMANDS, Bulletin, Report
 from gp_sensing.msg import Briefing, ExpertReport, RobotReport
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.node import BaseNode, latched
 from gp_sensing.nodes.links import team_messages
+from gp_sensing.nodes.links.expert_reports import REPORTS_TOPIC, read_report
 
 
 class RobotLinks:
@@ -40,7 +40,7 @@ class RobotLinks:
         }
         qos = latched(4 * len(names) + 10)
         node.subscribe(RobotReport, team_messages.BULLETINS_TOPIC, self._on_bulletin, qos)
-        node.subscribe(ExpertReport, convert.REPORTS_TOPIC, self._on_report, qos)
+        node.subscribe(ExpertReport, REPORTS_TOPIC, self._on_report, qos)
         for command in COMMANDS:
             node.offer(f"team/{command}", partial(self._tell_all, command))
 
@@ -60,9 +60,7 @@ class RobotLinks:
     def _on_report(self, message: ExpertReport) -> None:
         if message.robot not in self._in_parts:
             messages.check_frame(message, self._frame)
-            if self._station.mission.dimensions != 2 or self._station.mission.roads:
-                raise InputError("this mission's models need gp_sensing/RobotReport")
-            self._take(message.robot, convert.read_report(message))
+            self._take(message.robot, read_report(message, self._station.mission))
 
     def _take(self, name: str, report: Report | Bulletin) -> None:
         news = self._station.receive(report)

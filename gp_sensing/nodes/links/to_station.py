@@ -4,12 +4,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from gp_sensing.gp.kernels.stationary import Stationary
 from gp_sensing.mission import Robot
-from gp_sensing.msg import Briefing, ExpertReport, RobotReport
-from gp_sensing.nodes.common import convert
+from gp_sensing.msg import Briefing, RobotReport
 from gp_sensing.nodes.common.node import BaseNode, latched
 from gp_sensing.nodes.links import team_messages
+from gp_sensing.nodes.links.expert_reports import ExpertReportPublisher
 
 MIN_PERIOD = 0.2  # seconds between reports while the robot drives
 
@@ -26,7 +25,7 @@ class StationLink:
         self._bulletins = node.create_publisher(
             RobotReport, team_messages.BULLETINS_TOPIC, latched()
         )
-        self._whole = node.create_publisher(ExpertReport, convert.REPORTS_TOPIC, latched())
+        self._expert_reports = ExpertReportPublisher(node, robot.mission)
         topic = team_messages.briefing_topic(robot.spec.name)
         node.subscribe(Briefing, topic, self._on_briefing, latched())
         node.repeat("report_period", 2.0, "Seconds between repeats of the report.", self._send)
@@ -38,7 +37,7 @@ class StationLink:
     def close(self) -> None:
         self._send()
         self._node.flush(self._bulletins)
-        self._node.flush(self._whole)
+        self._expert_reports.flush()
 
     def send_news(self) -> None:
         robot = self._robot
@@ -58,14 +57,4 @@ class StationLink:
         self._sequence_sent, self._sent_at = robot.sequence, time.monotonic()
         self._count_sent = bulletin.count
         self._bulletins.publish(team_messages.bulletin_message(self._header(), bulletin))
-        kernel = bulletin.report.prior.kernel
-        if isinstance(kernel, Stationary) and not robot.mission.roads and self._whole_is_wanted():
-            self._whole.publish(convert.report_message(self._header(), robot.report()))
-
-    def _whole_is_wanted(self) -> bool:
-        """Whole reports grow with the mission, so they go only to a node that hears no others."""
-        whole, parts = (
-            {(s.node_namespace, s.node_name) for s in self._node.get_subscriptions_info_by_topic(t)}
-            for t in (convert.REPORTS_TOPIC, team_messages.BULLETINS_TOPIC)
-        )
-        return bool(whole - parts)
+        self._expert_reports.send(self._header(), robot.report)

@@ -7,17 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from geometry_msgs.msg import PoseStamped, TwistStamped
+from geometry_msgs.msg import PoseStamped
 from gp_sensing.msg import Briefing, FieldMap, Readings, RobotReport
 from helpers import ROOT, mission_file
 from nav_msgs.msg import Odometry
 from ros import Health, odometry
 from sensor_msgs.msg import BatteryState, NavSatFix
-from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from gp_sensing.deploy.gazebo import write_gazebo_files
 from gp_sensing.deploy.rviz import write_rviz_config
 from gp_sensing.io import load_mission
 from gp_sensing.mission.protocol import Bulletin
@@ -25,34 +23,6 @@ from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.node import latched, sensor_qos
 from gp_sensing.nodes.links import team_messages
 from gp_sensing.simulation import simulate
-
-
-def test_the_driver_sends_stamped_commands_and_stops_for_a_stale_pose_or_goal(rig):
-    rig.start("driver", enable_stamped_cmd_vel=True, heartbeat_timeout=0.5)
-    commands, beats = rig.listen(TwistStamped, "cmd_vel"), rig.publisher(Empty, "heartbeat")
-    wheels, poses = rig.publisher(Odometry, "odom"), rig.publisher(Odometry, "pose")
-    goals, t = rig.publisher(PoseStamped, "goal_pose"), [0.0]
-
-    def feed(*, pose=True, beat=True, goal=False):
-        t[0] += 0.2
-        wheels.publish(odometry(t[0], here := np.array([t[0], 0, 0])))
-        if pose:
-            poses.publish(convert.odometry_message(t[0], "map", here))
-        if beat:
-            beats.publish(Empty())
-        if goal:
-            goals.publish(convert.stamped_pose(convert.header(0, "map"), np.array([1e4, 0, 0])))
-
-    def speed():
-        return commands[-1].twist.linear.x if commands else None
-
-    rig.until(lambda: speed() == 1, lambda: feed(goal=True))
-    assert commands[-1].header.frame_id == "base_link"
-    rig.until(lambda: speed() == 0, lambda: feed(pose=False))
-    rig.until(lambda: speed() == 1, lambda: feed(goal=True))
-    rig.until(lambda: speed() == 0, lambda: feed(beat=False))
-    assert "the pose is stale" in rig.log
-    assert "no heartbeat" in rig.log
 
 
 def test_an_expert_on_gps_obeys_its_services_and_its_battery(rig, tmp_path):
@@ -117,39 +87,6 @@ def test_the_base_station_shows_the_mission_names_the_lost_and_refuses_leftovers
     rig.until(lambda: (out / "report.html").exists() and maps)
     summary = json.loads((out / "summary.json").read_text())
     assert (summary["unfinished"], summary["samples"]) == (["robot1", "robot2"], len(two.samples))
-
-
-def test_the_simulator_has_the_topics_types_and_frames_of_gazebo_s_bridge(rig, tmp_path):
-    import xml.etree.ElementTree as ET
-
-    from tf2_msgs.msg import TFMessage
-
-    path = mission_file(tmp_path)
-    write_gazebo_files(load_mission(path), ROOT / "worlds", tmp_path, 1)
-    bridge = yaml.safe_load((tmp_path / "bridge.yaml").read_text())
-    rig.start("simulator", mission=str(path))
-    wheels, truth = (rig.listen(Odometry, f"robot2/{name}") for name in ("odom", "ground_truth"))
-    transforms = rig.listen(TFMessage, "robot2/tf")
-    rig.until(lambda: wheels and truth and transforms and "simulator" in rig.node.get_node_names())
-
-    def ours(direction):
-        find = rig.node.get_publisher_names_and_types_by_node
-        if direction == "ROS_TO_GZ":
-            find = rig.node.get_subscriber_names_and_types_by_node
-        other = {"/rosout", "/parameter_events", "/diagnostics", "/field_map"}
-        return {(name, kind) for name, (kind,) in find("simulator", "/") if name not in other}
-
-    for way in "GZ_TO_ROS", "ROS_TO_GZ":
-        theirs = {
-            (e["ros_topic_name"], e["ros_type_name"]) for e in bridge if e["direction"] == way
-        }
-        rig.until(lambda way=way, theirs=theirs: ours(way) == theirs, timeout=20)
-    drive, true = ET.parse(tmp_path / "robots/robot2.sdf").findall(".//plugin")
-    for message in wheels[0], transforms[0].transforms[0]:
-        frames = drive.findtext("frame_id"), drive.findtext("child_frame_id")
-        assert (message.header.frame_id, message.child_frame_id) == frames
-    frames = true.findtext("odom_frame"), true.findtext("robot_base_frame")
-    assert (truth[0].header.frame_id, truth[0].child_frame_id) == frames
 
 
 def test_every_display_of_rviz_has_a_publisher_that_it_can_hear(rig, tmp_path):

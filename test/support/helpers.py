@@ -15,7 +15,7 @@ import yaml
 from gp_sensing.cli.main import main
 from gp_sensing.mission import parse_mission
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "test" / "fixtures"
 COMMAND = [sys.executable, "-c", "import sys, gp_sensing.cli.main as m; sys.exit(m.main())"]
 ONE_KERNEL = "--kernel", "matern52"  # where the choice, which is slow, is not the point

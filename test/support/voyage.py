@@ -37,7 +37,7 @@ class Voyage:
         self._inputs = [
             Positioning(tracker, take, GpsAlignment(yaw), CourseFilter(yaw, drive.speed, drive.lag))
             for tracker, take in (
-                (self.robot.where, self.robot.add_odometry),
+                (self.robot.tracker, self.robot.add_odometry),
                 (self.pilot.tracker, self._steer),
             )
         ]
@@ -82,10 +82,10 @@ class Voyage:
         robot.add_reading(t, self._field(hull.x, hull.y))
         if robot.goal is not self._sent:
             self._sent = robot.goal
-            pilot.stop() if robot.halting else pilot.go_to(robot.goal, robot.curve)
+            pilot.stop() if robot.goals.halting else pilot.go_to(robot.goal, robot.goals.curve)
         while pilot.outcomes:
             goal, reached, _ = pilot.outcomes.pop(0)
-            robot.add_outcome(goal, reached=reached)
+            robot.goals.add_outcome(goal, reached=reached)
 
     @property
     def depth(self):
