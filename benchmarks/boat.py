@@ -1,7 +1,7 @@
 """A boat with GPS alone beside a wheeled robot with odometry and GPS, on the same terrain.
 
-Both are the hulls of test/support/hulls.py, which share no code with our simulator. Each has 400 m for
-80 x 60 m, and starts at the same random place and heading.
+Both are the hulls of test/support/hulls.py, which share no code with our simulator. Each has 400 m
+for 80 x 60 m, and starts at the same random place and heading.
 
     python benchmarks/boat.py [SEEDS [PLANNER...]]
 """

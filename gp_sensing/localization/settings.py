@@ -2,11 +2,12 @@
 
 from collections import ChainMap
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.kernels.stationary import KERNELS, Stationary
+from gp_sensing.gp.kernels.stationary import KERNELS
 from gp_sensing.settings import Settings, choice, setting
 
 METHODS = ("gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path")
@@ -28,7 +29,9 @@ class LocalizerSettings(Settings):
     alpha3: float = setting(5e-4, "Position variance from driving, m^2 a metre.")
     alpha4: float = setting(1e-5, "Position variance from turning, m^2 a radian.")
     heading_bias_std: float = setting(0.02, "Likely size of steady heading drift, rad a metre.")
-    kernel: str = choice(ChainMap(KERNELS, {"auto": Stationary}), "Of the maps that are learned.")
+    kernel: str = choice(
+        ChainMap[str, Any](KERNELS, {"auto": None}), "Of the maps that are learned."
+    )
     lengthscale: float = setting(0.0, "The field's length scale in metres; 0 learns it.")
     noise_std: float = setting(0.0, "Sensor noise in the readings' units; 0 learns it.")
     support_spacing: float = setting(0.0, "Metres between support points; 0 derives it.")

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
-from helpers import mission_file
+from gp_sensing.msg import RobotReport
+from helpers import documented_plugin, mission_file
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from ros import Health, odometry
+from sensor_msgs.msg import Imu
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -115,3 +117,19 @@ def test_the_driver_sends_stamped_commands_and_stops_for_a_stale_pose_or_goal(ri
     rig.until(lambda: speed() == 0, lambda: feed(beat=False))
     assert "the pose is stale" in rig.log
     assert "no heartbeat" in rig.log
+
+
+def test_an_expert_takes_a_sensor_type_from_a_plugin(rig, tmp_path):
+    path = mission_file(tmp_path, robots=[{"start": [5, 5]}], **documented_plugin(tmp_path))
+    rig.start("expert", mission=str(path), robot="robot1", out=str(tmp_path))
+    reports, shaken = rig.listen(RobotReport, "/robot_reports", latched()), Imu()
+    topics = [rig.publisher(Odometry, each) for each in ("odom", "pose")]
+    sensor, shaken.linear_acceleration.z = rig.publisher(Imu, "readings"), 7.81
+
+    def send():
+        for topic in topics:
+            topic.publish(convert.odometry_message(1, "map", np.array([5.0, 5, 0])))
+        sensor.publish(shaken)
+
+    rig.until(lambda: reports and reports[-1].count, send)
+    assert reports[-1].samples[3] == pytest.approx(2)

@@ -1,4 +1,4 @@
-"""What a real robot's stack sees of our nodes."""
+"""What an operator sees and does: services, markers, diagnostics and RViz."""
 
 import json
 import signal

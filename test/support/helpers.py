@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -38,6 +39,13 @@ def mission_file(folder, **changes):
     path = folder / "mission.yaml"
     path.write_text(yaml.safe_dump(SMALL | changes))
     return path
+
+
+def documented_plugin(folder):
+    """Writes the examples of docs/extending.md as mine.py, and returns its mission keys."""
+    manual = (ROOT / "docs/extending.md").read_text()
+    (folder / "mine.py").write_text("\n".join(re.findall("```python\n(.*?)```", manual, re.S)))
+    return yaml.safe_load(re.search("```yaml\n(.*?)```", manual, re.S)[1])
 
 
 def gp_sensing(*arguments, **options):

@@ -127,10 +127,10 @@ def _newton_step(score: Score, step_size: Callable[[Array], float] | None) -> tu
     assert score.information is not None
     if step_size:
         step = np.linalg.solve(score.information, score.gradient)
-        return step / max(1, step_size(step)), step @ score.gradient
+        return step / max(1, step_size(step)), float(step @ score.gradient)
     for damping in 0, *np.logspace(-1, 6, 15):  # as Levenberg and Marquardt do
         curvature = score.information + damping * np.eye(len(score.gradient))
         step = np.linalg.solve(curvature, score.gradient)
         if np.abs(step).max() <= 1:
             break
-    return step, step @ score.gradient
+    return step, float(step @ score.gradient)

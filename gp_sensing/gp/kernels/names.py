@@ -13,7 +13,7 @@ from gp_sensing.gp.kernels.stationary import KERNELS
 from gp_sensing.settings import checked_choice
 
 # A live view of both tables, so that it has what plugins add.
-BASE_KERNELS: ChainMap[str, Any] = ChainMap(SPACE_TIME, KERNELS)  # type: ignore[arg-type]
+BASE_KERNELS: ChainMap[str, Any] = ChainMap(SPACE_TIME, KERNELS)
 
 
 def kernel_names() -> tuple[str, ...]:

@@ -82,7 +82,9 @@ def load_survey(folder: Path) -> Survey:
         for k, expert in enumerate(json.loads(str(arrays["experts"]))):
             scalars = {key: expert.pop(key) for key in SCALARS}
             prior = build_prior(expert, mission.dimensions)
-            reports.append(Report(**scalars, samples=arrays[f"samples_{k}"], prior=prior))
+            reports.append(
+                Report(**scalars, samples=arrays[f"samples_{k}"].view(Samples), prior=prior)
+            )
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} does not hold the robots' reports of a mission") from None
     if (folder / "tracks.csv").exists():

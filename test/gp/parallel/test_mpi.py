@@ -25,7 +25,7 @@ pytestmark = pytest.mark.skipif(
 
 
 def mpiexec(ranks, *command):
-    path = os.pathsep.join([str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
+    path = os.pathsep.join([str(Path(dense.__file__).parent), os.environ.get("PYTHONPATH", "")])
     # Shared memory only: no rank opens a network port to another.
     environment = os.environ | {"PYTHONPATH": path, "UCX_TLS": "self,sm", "FI_PROVIDER": "shm"}
     command = ["mpiexec", "-n", str(ranks), *map(str, command)]

@@ -1,4 +1,4 @@
-"""Obstacles, batteries, commands, geography and trust, with values passed by hand."""
+"""A robot that meets obstacles, a weak battery, a restart or a command."""
 
 from dataclasses import replace
 

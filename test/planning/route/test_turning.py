@@ -96,7 +96,8 @@ def test_legs_can_be_driven_stay_inside_and_end_with_room_to_turn(seed):
         assert miss(leg.poses[0], pose) == pytest.approx(0)
         assert tightest_radius(leg) > 3.99
         assert zone.depth(leg.poses[:, :2])[0].min() > 0.85
-        assert router.drivable(0).can_circle(dubins.advanced(pose := leg.end, 1.5, 0))
+        pose = leg.end
+        assert router.drivable(0).can_circle(dubins.advanced(pose, 1.5, 0))
 
 
 def test_a_stop_is_missed_a_little_rather_than_circled():
