@@ -25,7 +25,7 @@ endfunction()
 
 install_entry_point(gp-sensing gp_sensing.cli.main "" bin)
 foreach(executable
-    base_station driver expert field_sensor localizer player recorder robot simulator track_recorder)
+    base_station driver expert field_sensor localizer player recorder robot simulator gazebo_monitor)
   install_entry_point(${executable} gp_sensing.nodes.main "\"${executable}\"")
 endforeach()
 

@@ -1,11 +1,12 @@
 """Missions in Gazebo, beside the same missions and seeds in our simulator.
 
-It needs `ros2 launch` and ros_gz. Both runs are over ROS, with the same nodes.
+It needs `ros2 launch` and ros_gz.
 
     python benchmarks/gazebo.py [SEEDS [SPEED]]
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -22,27 +23,21 @@ from gp_sensing.deploy.supervisor import own_domain
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from rover import true_over_odometry
 
-FIELD = {"area": [0, 0, 40, 30], "sampling": "continuous", "record": True}
-FIELD |= {"simulation": {"field": "topobathy"}}
-ROOM = yaml.safe_load((Path(__file__).parents[1] / "config/room.yaml").read_text())
+FIELD = {"area": [0, 0, 20, 15], "sampling": "continuous", "simulation": {"field": "topobathy"}}
 MISSIONS = {
-    "One robot, `external`": FIELD | {"robots": 1, "budget": 200, "positioning": "external"},
-    "Three robots, `external`": FIELD | {"robots": 3, "budget": 80, "positioning": "external"},
-    "Two robots, `gp_localize`": FIELD | {"robots": 2, "budget": 100},
-    "`config/room.yaml`, `gp_localize`": ROOM | {"record": True},
+    "One robot, `external`": FIELD | {"robots": 1, "budget": 80, "positioning": "external"},
+    "One robot, `gp_localize`": FIELD | {"robots": 1, "budget": 80},
+    "Two robots, `external`": FIELD | {"robots": 2, "budget": 40, "positioning": "external"},
 }
 
 
-def launch(file: str, mission: Path, seed: int, **arguments: str) -> tuple[Path, dict]:
-    out = mission.with_name(f"{mission.stem}-{file}-{seed}")
-    given = {"mission": mission, "seed": seed, "out": out, **arguments}
+def finished(command: list, out: Path) -> dict:
     with own_domain() as domain, out.with_suffix(".log").open("w") as log:
-        command = ["env", f"ROS_DOMAIN_ID={domain}", "ros2", "launch", "gp_sensing"]
-        command += [f"{file}.launch.py", *(f"{name}:={value}" for name, value in given.items())]
-        subprocess.run(command, stdout=log, stderr=log, check=True, timeout=3600)
+        environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
+        subprocess.run(command, env=environment, stdout=log, stderr=log, check=True, timeout=3600)
     summary = json.loads((out / "summary.json").read_text())
     assert not summary["unfinished"]
-    return out, summary
+    return summary
 
 
 def span(values: list[float]) -> str:
@@ -53,11 +48,16 @@ def main(seeds: str = "3", speed: str = "3") -> None:
     rows, folder = [], Path(tempfile.mkdtemp(prefix="gazebo-"))
     print(f"The runs are kept in {folder}.\n")
     for k, (title, values) in enumerate(MISSIONS.items()):
-        (mission := folder / f"mission{k}.yaml").write_text(yaml.safe_dump(values))
+        mission = folder / f"mission{k}.yaml"
+        mission.write_text(yaml.safe_dump(values | {"record": True}))
         errors, spent, motion = [], [], []
         for seed in range(int(seeds)):
-            out, summary = launch("gazebo", mission, seed, gui="false", speed=speed)
-            errors.append([summary["rmse"], launch("team", mission, seed)[1]["rmse"]])
+            out, own = folder / f"gazebo-{k}-{seed}", folder / f"ours-{k}-{seed}"
+            given = {"mission": mission, "seed": seed, "out": out, "gui": "false", "speed": speed}
+            launch = ["ros2", "launch", "gp_sensing", "gazebo.launch.py"]
+            summary = finished(launch + [f"{key}:={value}" for key, value in given.items()], out)
+            simulate = ["gp-sensing", "simulate", mission, f"--seed={seed}", "--out", own]
+            errors.append([summary["rmse"], finished([*simulate, "--no-ros"], own)["rmse"]])
             for name, robot in summary["robots"].items():
                 spent.append(robot["true_spent"] / robot["budget"])
                 motion.append(true_over_odometry(out / "bag", name))

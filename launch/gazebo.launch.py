@@ -1,37 +1,44 @@
 """A mission in Gazebo Harmonic: the world, the robots, the bridge and the base station."""
 
 import os
-import shlex
+import shutil
 from pathlib import Path
 
-from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import IncludeLaunchDescription, Shutdown
-from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.actions import ExecuteProcess, Shutdown
 from launch_ros.actions import Node
 
-from gp_sensing.deploy.actions import description, environment, node, report, rviz_node, share
+from gp_sensing.deploy.actions import (
+    description,
+    environment,
+    must_not_die,
+    node,
+    report,
+    rviz_node,
+    share,
+)
 from gp_sensing.deploy.gazebo import GAZEBO_STAYS_LOCAL, spawn_arguments, write_gazebo_files
 from gp_sensing.deploy.processes import STAY_LOCAL, gazebo_processes
+from gp_sensing.errors import InputError
 from gp_sensing.settings import checked_number
 from gp_sensing.simulation.prepare import prepare_simulation
 
 
 def setup(mission: str, seed: str, out: str, speed: str, gui: bool, rviz: bool) -> list:
-    simulator = Path(get_package_share_directory("ros_gz_sim"), "launch/gz_sim.launch.py")
+    if not shutil.which("gz"):
+        raise InputError("Gazebo's `gz` is not on PATH: sudo apt install ros-$ROS_DISTRO-ros-gz")
     factor = checked_number("speed", float(speed), 0.01, 1000)
     checked, folder = prepare_simulation(Path(mission), int(seed) if seed else None, out, print)
     write_gazebo_files(checked, share() / "worlds", files := folder / "gazebo", factor)
-    flags = f"-r {'' if gui else '-s '}{shlex.quote(str(files / 'world.sdf'))}"
+    simulator = ["gz", "sim", "-r", *["-s"] * (not gui), str(files / "world.sdf")]
     *others, last = gazebo_processes(checked, folder)
     return [
         *environment(
             STAY_LOCAL | GAZEBO_STAYS_LOCAL | {"GZ_PARTITION": f"gp_sensing_{os.getpid()}"}
         ),
-        IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(str(simulator)),
-            launch_arguments={"gz_args": flags, "on_exit_shutdown": "true"}.items(),
-        ),
+        must_not_die("gazebo", "parameter_bridge", "create", "gazebo_monitor", "gp-sensing"),
+        # Not by ros_gz_sim's launch file: its shell takes the signal to end, and Gazebo lives on.
+        ExecuteProcess(cmd=simulator, name="gazebo", output="screen", on_exit=Shutdown()),
         Node(
             package="ros_gz_bridge",
             executable="parameter_bridge",

@@ -5,7 +5,7 @@ from pathlib import Path
 from launch import LaunchDescription
 from launch.actions import Shutdown
 
-from gp_sensing.deploy.actions import description, environment, node
+from gp_sensing.deploy.actions import description, environment, must_not_die, node
 from gp_sensing.deploy.processes import STAY_LOCAL
 from gp_sensing.deploy.replay import replay_processes
 
@@ -14,6 +14,7 @@ def setup(bag: str, rate: str, **options: str) -> list:
     processes = replay_processes(Path(bag), rate=float(rate), **options)
     return [
         *environment(STAY_LOCAL),
+        must_not_die(*(process.executable for process in processes)),
         *(node(process, on_exit=Shutdown()) for process in processes),
     ]
 

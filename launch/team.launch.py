@@ -4,7 +4,15 @@ from pathlib import Path
 
 from launch import LaunchDescription
 
-from gp_sensing.deploy.actions import description, environment, node, report, rviz_node, share
+from gp_sensing.deploy.actions import (
+    description,
+    environment,
+    must_not_die,
+    node,
+    report,
+    rviz_node,
+    share,
+)
 from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
 from gp_sensing.simulation.prepare import prepare_simulation
 
@@ -14,6 +22,7 @@ def setup(mission: str, seed: str, out: str, rviz: bool) -> list:
     *others, simulator = team_processes(checked, folder)
     return [
         *environment(STAY_LOCAL),
+        must_not_die("simulator", "gp-sensing"),
         *map(node, others),
         node(simulator, on_exit=[report(folder)]),
         *([rviz_node(checked, folder, use_sim_time=True)] if rviz else []),

@@ -9,9 +9,11 @@ from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
     OpaqueFunction,
+    RegisterEventHandler,
     SetEnvironmentVariable,
     Shutdown,
 )
+from launch.event_handlers import OnProcessExit
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, PushRosNamespace, SetParametersFromFile
 from launch_ros.parameter_descriptions import ParameterValue
@@ -20,6 +22,7 @@ from gp_sensing.deploy.processes import MOST_RESPAWNS, PACKAGE, REFUSED, Process
 from gp_sensing.deploy.rviz import write_rviz_config
 from gp_sensing.deploy.supervisor import executable_folder
 from gp_sensing.deploy.vehicles import checked_params_file
+from gp_sensing.errors import InputError
 from gp_sensing.mission import Mission
 from gp_sensing.settings import checked_choice
 
@@ -37,6 +40,26 @@ def share() -> Path:
 
 def environment(values: dict[str, str]) -> list[SetEnvironmentVariable]:
     return [SetEnvironmentVariable(name, value) for name, value in values.items()]
+
+
+def failure(reason: str) -> OpaqueFunction:
+    """Ends the launch with a status of 1. After `Shutdown` it would be 0."""
+
+    def fail(context: Any) -> None:
+        raise InputError(reason)
+
+    return OpaqueFunction(function=fail)
+
+
+def must_not_die(*names: str) -> RegisterEventHandler:
+    """Fails the launch if a process of one of those names ends with an error."""
+
+    def on_exit(event: Any, context: Any) -> list[Any]:
+        name = event.process_name.rpartition("-")[0]
+        died = name in names and event.returncode and not context.is_shutdown
+        return [failure(f"{name} has died; its own messages are above")] if died else []
+
+    return RegisterEventHandler(OnProcessExit(on_exit=on_exit))
 
 
 def report(folder: Path, *flags: str) -> ExecuteProcess:
@@ -67,7 +90,7 @@ def node(process: Process, **options: Any) -> Node:
         def on_exit(event: Any, context: Any) -> list[Any]:
             died = event.returncode and not context.is_shutdown
             if died and (event.returncode == REFUSED or next(deaths) > MOST_RESPAWNS):
-                return [Shutdown(reason=f"{process.name} cannot run")]
+                return [failure(f"{process.name} cannot run; its own message is above")]
             return []
 
         options = {"respawn": True, "respawn_delay": 1.0, "on_exit": on_exit} | options

@@ -34,7 +34,8 @@ def write_gazebo_files(mission: Mission, templates: Path, folder: Path, speed: f
 def spawn_arguments(mission: Mission, name: str, folder: Path) -> list[str]:
     """For `create` of ros_gz_sim."""
     x, y, yaw = mission.robot(name).start.tolist()
-    where = [f"-x={x}", f"-y={y}", "-z=0.01", f"-Y={yaw}"]
+    # Dropped from a height, the wheels sink in and are in effect smaller for some seconds.
+    where = [f"-x={x}", f"-y={y}", "-z=0", f"-Y={yaw}"]
     return [
         "-world",
         "field",

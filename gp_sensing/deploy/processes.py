@@ -1,6 +1,6 @@
 """Which processes a mission needs. The launch files and `gp-sensing simulate` start the same."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,9 @@ MOST_RESPAWNS = 20
 REFUSED = 2  # the exit status after a mistake in the input, which starting again cannot mend
 # A simulation must never command somebody's real robot.
 STAY_LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+# Gazebo's /clock ticks with each step of its physics, and each tick costs a Python node about a
+# millisecond. So our nodes follow this clock, which ticks ten times a second of wall time.
+SLOW_CLOCK = "/slow_clock"
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def team_processes(mission: Mission, folder: Path) -> list[Process]:
 def gazebo_processes(mission: Mission, folder: Path) -> list[Process]:
     """The same for Gazebo, whose time waits for no one: each node has a process of its own.
 
-    It is over when the last of them, the track recorder, exits.
+    It is over when the last of them, the monitor, exits.
     """
     common, remappings = _simulated(mission, folder)
     own = common | {"out": str(folder / "robots")}
@@ -81,14 +84,15 @@ def gazebo_processes(mission: Mission, folder: Path) -> list[Process]:
         "driver",
         *["localizer"] * (mission.positioning != "external"),
     )
+    robots = [
+        Process(e, own, r.name, remappings, True) for r in mission.robots for e in executables
+    ]
     return [
         *(
-            Process(e, own, robot.name, remappings, True)
-            for robot in mission.robots
-            for e in executables
+            replace(each, remappings=each.remappings | {"/clock": SLOW_CLOCK})
+            for each in robots + _at_the_base(mission, folder, common)
         ),
-        *_at_the_base(mission, folder, common),
-        Process("track_recorder", common | {"out": str(folder), "use_sim_time": False}),
+        Process("gazebo_monitor", common | {"out": str(folder), "use_sim_time": False}),
     ]
 
 

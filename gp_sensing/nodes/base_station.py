@@ -139,16 +139,19 @@ class BaseStationNode(BaseNode):
         return str(self._folder)
 
     def _save(self, survey: Survey, concludes: int | None) -> None:
-        self._save_failed, self._saved_at = True, time.monotonic()
-        save_survey(self._folder, survey)
-        if concludes is not None:
-            if survey.map and self._reporting:
+        self._saved_at, failed = time.monotonic(), True
+        try:
+            save_survey(self._folder, survey)
+            if concludes is not None and survey.map and self._reporting:
                 from gp_sensing.report.survey import report_survey  # Matplotlib is slow to import
 
                 report_survey(self._folder, survey, None)
+            failed = False
+        finally:
+            self._save_failed = failed
+        if concludes is not None:
             self._concluded = concludes
             self.get_logger().info(f"saved the results in {self._folder}")
-        self._save_failed = False
 
     def _publish(self, grid: GridMap | None, *, finished: bool) -> None:
         head = convert.header(self.now(), self._frame)

@@ -28,7 +28,9 @@ def test_the_course_made_good_gives_the_heading_whatever_was_guessed(commanded):
             course.command(1, 0)
         for t in np.arange(0, 12, 0.2):
             true = t * np.array([np.cos(yaw), np.sin(yaw)])
-            course.add_fix(t, true + rng.normal(0, 0.2, 2) + 40 * (round(t, 1) == 11))  # one is wild
+            course.add_fix(
+                t, true + rng.normal(0, 0.2, 2) + 40 * (round(t, 1) == 11)
+            )  # one is wild
         assert course.heading_known
         errors.append([wrap(course.yaw - yaw), np.linalg.norm(course.pose[:2] - true)])
     heading, position = np.sqrt(np.mean(np.square(errors), axis=0))

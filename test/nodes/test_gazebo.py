@@ -26,12 +26,12 @@ def test_a_team_surveys_in_gazebo_and_moves_as_its_odometry_says(rig, tmp_path, 
         assert true_over_odometry(out / "bag", name) == pytest.approx([1, 1], abs=0.02)
 
 
-def test_the_track_recorder_sees_from_topics_what_our_simulator_knows(rig, tmp_path):
+def test_the_gazebo_monitor_sees_from_topics_what_our_simulator_knows(rig, tmp_path):
     changes = {"positioning": "gp_localize", "localizer": {"max_particles": 30}}
     mission = str(mission_file(tmp_path, robots=1, budget=25, **changes))
     for name in "seen", "known":
         (tmp_path / name).mkdir()
-    recorder = rig.start("track_recorder", mission=mission, out=str(tmp_path / "seen"))
+    recorder = rig.start("gazebo_monitor", mission=mission, out=str(tmp_path / "seen"))
     rig.until(lambda: rig.node.count_subscribers("/robot1/ground_truth"))
     rig.start("robot", "robot1", mission=mission, out=str(tmp_path), use_sim_time=True)
     rig.start("base_station", mission=mission, out=str(tmp_path / "out"))

@@ -90,3 +90,10 @@ def test_a_team_is_launched_in_a_namespace(rig, tmp_path):
     assert_good_survey(out)
     with open_bag(out / "bag") as recorded:
         assert recorded.topics["/a/robot1/readings"].messages > 50
+
+
+def test_a_launch_whose_node_refuses_its_input_ends_with_an_error(rig, tmp_path):
+    (file := tmp_path / "p.yaml").write_text("/**/driver: {ros__parameters: {speed: -1.0}}")
+    launch = rig.launch("robot.launch.py", mission=mission_file(tmp_path), params_file=file)
+    assert launch.wait(100) == 1
+    assert "parameter speed: must be between" in rig.log

@@ -1,4 +1,4 @@
-"""`track_recorder`: writes tracks.csv for a simulator that is not ours, such as Gazebo."""
+"""`gazebo_monitor`: what our own simulator gives and Gazebo does not: tracks.csv and a slow clock."""
 
 from collections import deque
 from pathlib import Path
@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 
 from gp_sensing.arrays import Array
+from gp_sensing.deploy.processes import SLOW_CLOCK
 from gp_sensing.io import messages
 from gp_sensing.io.survey import save_tracks
 from gp_sensing.mission import Mission
 from gp_sensing.msg import FieldMap
+from gp_sensing.nodes import convert
 from gp_sensing.nodes.base import BaseNode, latched, sensor_qos
 from gp_sensing.simulation.tracks import TrackLog
 
@@ -49,14 +52,16 @@ class WatchedRobot:
             self.log.add(t, self._distance, true)
 
 
-class TrackRecorderNode(BaseNode):
+class GazeboMonitorNode(BaseNode):
     """It ends with the mission, as our simulator does."""
 
     def __init__(self) -> None:
-        super().__init__("track_recorder")
+        super().__init__("gazebo_monitor")
         mission = self.required_mission()
         self._out = Path(self.parameter("out", ".", "Folder for tracks.csv."))
         self._robots = {r.name: WatchedRobot(self, mission, r.name) for r in mission.robots}
+        self._clock_out = self.create_publisher(Clock, SLOW_CLOCK, 1)
+        self.every(convert.CLOCK_PERIOD, self._tick)
         self.subscribe(FieldMap, "field_map", self._on_map, latched())
 
     def close(self) -> None:
@@ -64,9 +69,14 @@ class TrackRecorderNode(BaseNode):
         if all(map(len, tracks.values())):
             save_tracks(self._out, tracks)
 
+    def _tick(self) -> None:
+        histories = (robot.log.belief.odometry for robot in self._robots.values())
+        if t := max((history.times[-1] for history in histories if history), default=0):
+            self._clock_out.publish(Clock(clock=convert.time_message(t)))
+
     def _on_map(self, message: FieldMap) -> None:
         self.done = message.finished
 
 
 def create_nodes() -> list[BaseNode]:
-    return [TrackRecorderNode()]
+    return [GazeboMonitorNode()]
