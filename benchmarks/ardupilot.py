@@ -1,7 +1,7 @@
 """ArduPilot's own Rover firmware, in its simulator (SITL), on our routes and our setpoints.
 
 First it drives what `gp-sensing plan` exports, in AUTO, inside the exported fence. Then our nodes
-guide it with `vehicle:=mavros`. MAVROS itself is not run: `Relay` carries its four topics.
+guide it with `vehicle:=mavros`. MAVROS itself is not run: `Relay` carries its topics.
 SITL listens on every interface, so this needs a network namespace of its own:
 
     unshare -rn sh -c 'ip link set lo up && python benchmarks/ardupilot.py PATH/TO/ardupilot'
@@ -17,7 +17,9 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 from common import print_table
 
@@ -27,7 +29,7 @@ import numpy as np
 import pandas as pd
 import shapely
 import yaml
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TwistStamped
 from pymavlink import mavutil, mavwp
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
@@ -69,7 +71,7 @@ class Sitl:
         command = MAV.MAV_CMD_SET_MESSAGE_INTERVAL
         self.link.mav.command_long_send(1, 1, command, 0, number, 1e6 / rate, 0, 0, 0, 0, 0)
 
-    def next(self, *kinds: str):
+    def next(self, *kinds: str) -> Any:
         """The next message, or the next of those kinds."""
         while message := self.link.recv_match(blocking=True, timeout=20):
             kind = message.get_type()
@@ -150,19 +152,28 @@ def drive_route(root: Path, frame: str, folder: Path) -> list:
             sitl.next()
     route = shapely.LineString(pd.read_csv(out / "robot1.csv")[["x", "y"]])
     np.save(folder / "auto.npy", sitl.track)
-    return [len(items), *sitl.figures(), route.distance(shapely.points(sitl.track)).max()]
+    speed = np.quantile(np.hypot(*np.diff(sitl.track[::10], axis=0).T), 0.9)
+    return [len(items), *sitl.figures(), route.distance(shapely.points(sitl.track)).max(), speed]
 
 
 class Relay:
     """Between MAVLink and ROS, as MAVROS converts them; with a clock, and a thermometer."""
 
-    def __init__(self, node, sitl: Sitl) -> None:
+    def __init__(self, node: Any, sitl: Sitl) -> None:
         self._sitl, self._yaw, qos = sitl, 0.0, qos_profile_sensor_data
         self._clock = node.create_publisher(Clock, "/clock", 1)
         self._readings = node.create_publisher(Temperature, "/temperature", qos)
         self._poses = node.create_publisher(PoseStamped, "/mavros/local_position/pose", qos)
         self._fixes = node.create_publisher(NavSatFix, "/mavros/global_position/global", qos)
         node.create_subscription(PoseStamped, "/mavros/setpoint_position/local", self._send, qos)
+        node.create_subscription(TwistStamped, "/mavros/setpoint_velocity/cmd_vel", self._go, qos)
+
+    def _go(self, message: TwistStamped) -> None:
+        v, only_velocity_and_turn = message.twist.linear, 0b010111000111
+        target = 0, 0, 0, v.y, v.x, -v.z, 0, 0, 0, 0, -message.twist.angular.z
+        self._sitl.link.mav.set_position_target_local_ned_send(
+            0, 1, 1, MAV.MAV_FRAME_LOCAL_NED, only_velocity_and_turn, *target
+        )
 
     def _send(self, message: PoseStamped) -> None:
         p, q, only_position_and_yaw = (
@@ -233,9 +244,14 @@ def main(root: str, *frames: str) -> None:
 
     source, chosen = Path(root).resolve(), frames or FRAMES
     rows = [[frame, *drive_route(source, frame, folder(frame, "auto"))] for frame in chosen]
-    print_table(["Frame", "Items", "Budget spent", "Nearest edge", "Furthest off the route"], rows)
-    rows = [[frame, *guide(source, frame, folder(frame, "guided"), 4, 4)] for frame in chosen]
-    print_table(["Frame", "Finished", "Budget spent", "Nearest edge", "RMSE", "Failed goals"], rows)
+    print_table(["Frame", "Items", "Budget spent", "Nearest edge", "Off the route", "Speed"], rows)
+    rows = (
+        [frame, rate, *guide(source, frame, folder(frame, "guided"), rate, 7)]
+        for frame, rate in zip(chosen, cycle([1, 4, 4]))
+    )
+    print_table(
+        ["Frame", "Hz", "Finished", "Budget spent", "Nearest edge", "RMSE", "Failed goals"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import os
 import subprocess
 import time
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from multiprocessing import Pool
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,7 @@ def in_parallel(function: Callable[..., Any], jobs: Iterable[tuple]) -> list[Any
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """As Markdown."""
-    for row in [headings, ["---"] * len(headings), *rows]:
+    for row in chain([headings, ["---"] * len(headings)], rows):
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
     print()

@@ -15,6 +15,7 @@ from geometry_msgs.msg import (
     PoseWithCovarianceStamped,
     TransformStamped,
     Twist,
+    TwistStamped,
 )
 from hulls import Receiver, smooth_field
 from nav2_msgs.action import NavigateToPose
@@ -202,23 +203,27 @@ class Autopilot:
 
     def __init__(self, vehicle, *, armed=True, height=12.0, every=1):
         self.vehicle, self.armed, self.height, self.setpoints = vehicle, armed, height, []
-        self.longest_gap, self._heard_at = 0.0, None  # by the wall clock
+        self._brakes_before = 0  # the last setpoint
         vehicle.with_gps("/mavros/global_position/global", stated=False, every=max(every, 2))
         self._poses = vehicle.publisher(PoseStamped, "/mavros/local_position/pose")
         vehicle.node.create_subscription(
             PoseStamped, "/mavros/setpoint_position/local", self._take, qos_profile_sensor_data
         )
+        self.brakes = vehicle.rig.listen(
+            TwistStamped, "/mavros/setpoint_velocity/cmd_vel", qos_profile_sensor_data
+        )
         vehicle.every(1, self._fly)
         vehicle.every(every, self._report)
 
     def _take(self, message):
-        now = time.monotonic()
-        self.longest_gap, self._heard_at = max(self.longest_gap, now - (self._heard_at or now)), now
         self.setpoints.append(message.pose.position)
+        self._brakes_before = len(self.brakes)
 
     def _fly(self):
         hull, (east, north) = self.vehicle.hull, self.HOME
-        if self.armed and self.setpoints:  # it stops short, as ArduPilot's rovers do
+        if len(self.brakes) > self._brakes_before:
+            hull.asked = 0.0, 0.0
+        elif self.armed and self.setpoints:  # it stops short, as ArduPilot's rovers do
             hull.head_for(self.setpoints[-1].x + east, self.setpoints[-1].y + north, 1.0, 1.0)
 
     def _report(self):

@@ -35,8 +35,9 @@ class Autopilot:
 
     @property
     def other_items(self) -> int:
-        """Those that are no point of the route: home, the speed, and take-off and landing."""
-        return 4 if self.vehicle == "copter" else 2
+        """Those that are no point of the route: home, the speed and the waypoint before it,
+        and take-off and landing."""
+        return 5 if self.vehicle == "copter" else 3
 
 
 class Item(NamedTuple):
@@ -55,10 +56,15 @@ def mission_items(route: Route, origin: Projection, autopilot: Autopilot) -> lis
     yaw = math.nan if autopilot.firmware == "px4" else 0
     altitude, radius = autopilot.altitude, autopilot.acceptance_radius
     speed = GROUND_SPEED, autopilot.speed, THROTTLE_UNCHANGED, 0, 0, 0, 0
-    items = [Item(DO_CHANGE_SPEED, NO_POSITION, speed)] + [
+    items = [
         Item(NAV_WAYPOINT, ABOVE_HOME, (autopilot.hold * stop, radius, 0, yaw, *place, altitude))
         for place, stop in zip(places, route.stops.tolist(), strict=True)
     ]
+    # ArduPilot's boats ignore a speed that comes while they hold their place, as they do at the
+    # start and at a stop. So it follows a waypoint with no hold.
+    passing = items[0]._replace(params=(0, *items[0].params[1:]))
+    rest = items[1:] if items[0].params[0] == 0 else items
+    items = [passing, Item(DO_CHANGE_SPEED, NO_POSITION, speed), *rest]
     if autopilot.vehicle == "copter":
         items.insert(0, Item(NAV_TAKEOFF, ABOVE_HOME, (0, 0, 0, yaw, *places[0], altitude)))
         items.append(Item(NAV_LAND, ABOVE_HOME, (0, 0, 0, yaw, *places[-1], 0)))

@@ -28,6 +28,7 @@ ATTEMPTS = 3  # at choosing stops whose route is within the budget, before the l
 USEFUL_GAP = 1 / 3  # of the survey's spacing: samples that are closer add next to nothing
 SLIVER = 0.02  # the share of a zone that the margin may cut off from the rest
 SAG = 0.03  # turning radii by which the waypoints of a curve may cut it short
+WIDE = 0.15  # turning radii by which a vehicle that steers may run outside its bends
 WHOLE_ROUTE_PLANNERS = Informative, Lawnmower  # their first answer is the whole survey
 
 
@@ -43,6 +44,12 @@ class Route:
     def distances(self) -> Array:
         """Metres driven on reaching each point."""
         return np.append(0.0, np.linalg.norm(np.diff(self.points, axis=0), axis=1).cumsum())
+
+    @property
+    def turning(self) -> float:
+        """The radians of all its bends."""
+        legs = np.diff(self.points @ [1, 1j])
+        return float(np.abs(np.angle(legs[1:] / legs[:-1])).sum())
 
     def spent(self, sensing_cost: float) -> Array:
         """Metres of budget used on leaving each point."""
@@ -75,7 +82,9 @@ def plan_route(
         return _route_through(mission, robot, inner, stops)
 
     def excess(stops: Array) -> float:
-        return float(through(stops).spent(mission.sensing_cost)[-1]) - allowed
+        route = through(stops)
+        wide = WIDE * turning.radius * route.turning if turning else 0.0
+        return float(route.spent(mission.sensing_cost)[-1]) + wide - allowed
 
     # Planners count the shortest way between stops. Where the route is longer, they get less.
     offered = allowed

@@ -98,12 +98,18 @@ class Setpoints(Output):
 
     The stream never pauses: with no goal, the setpoint is where the vehicle stopped. It is never
     far below the vehicle, so an aircraft surveys at the height to which its pilot has taken it.
+
+    A vehicle that steers cannot hold a point: ArduPilot takes each message for a new goal, and
+    creeps on or circles. So that one is held by a stream of zero velocities instead, as is any
+    vehicle after a safety stop.
     """
 
     def __init__(self, node: BaseNode, pilot: Pilot, poses: PoseInput, namespace: str) -> None:
         super().__init__(node, pilot, poses)
         topic = f"{namespace}/setpoint_position/local"
         self._setpoints = node.create_publisher(PoseStamped, topic, 1)
+        topic = f"{namespace}/setpoint_velocity/cmd_vel"
+        self._velocities = node.create_publisher(TwistStamped, topic, 1)
         self._setpoint: Array | None = None
         self._holding, self._height, self._sent_at = False, 0.0, 0.0
         node.every(SETPOINT_PERIOD, self._keep_streaming)
@@ -129,7 +135,9 @@ class Setpoints(Output):
 
     def close(self) -> None:
         self.stop()
+        self._send()
         self._node.flush(self._setpoints)
+        self._node.flush(self._velocities)
 
     def _keep_streaming(self) -> None:
         if time.monotonic() > self._sent_at + SETPOINT_PERIOD / 2:
@@ -146,4 +154,8 @@ class Setpoints(Output):
         head = convert.header(self._node.now(), odometry.header.frame_id)
         message = convert.stamped_pose(head, self._setpoint)
         message.pose.position.z, self._sent_at = self._height, time.monotonic()
-        self._setpoints.publish(message)
+        needs_brakes = self._holding and (self._pilot.settings.turn_radius or self._pilot.halted)
+        if needs_brakes and self._velocities.get_subscription_count():
+            self._velocities.publish(TwistStamped(header=head))
+        else:
+            self._setpoints.publish(message)

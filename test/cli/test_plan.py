@@ -53,7 +53,8 @@ def bay(tmp_path_factory):
 
 def test_pymavlink_loads_waypoints_that_go_round_the_island_within_the_budget(bay):
     mavlink = pytest.importorskip("pymavlink.dialects.v20.common")
-    home, speed, *points = load_waypoints(bay / "boat.waypoints")
+    home, passing, speed, *points = load_waypoints(bay / "boat.waypoints")
+    assert [passing.x, passing.y, passing.param1] == [*START, 0]
     assert (home.seq, home.frame, home.x, home.y) == (0, mavlink.MAV_FRAME_GLOBAL, *START)
     assert (speed.command, speed.param2) == (mavlink.MAV_CMD_DO_CHANGE_SPEED, 1.5)
     assert speed.frame == mavlink.MAV_FRAME_MISSION  # PX4 refuses it in any other
@@ -95,9 +96,9 @@ def test_the_plan_has_what_qgroundcontrol_requires_and_a_fence(bay):
 def test_the_four_files_hold_the_same_route(bay):
     table = pd.read_csv(bay / "boat.csv")
     route = table[["lat", "lon", "hold"]].to_numpy()
-    rows = np.loadtxt(bay / "boat.waypoints", skiprows=3, delimiter="\t")
+    rows = np.loadtxt(bay / "boat.waypoints", skiprows=4, delimiter="\t")
     assert rows[:, [8, 9, 4]] == pytest.approx(route, abs=1e-9)
-    items = json.loads((bay / "boat.plan").read_text())["mission"]["items"][1:]
+    items = json.loads((bay / "boat.plan").read_text())["mission"]["items"][2:]
     assert np.array([i["params"] for i in items])[:, [4, 5, 0]] == pytest.approx(route, abs=1e-9)
     points = ET.parse(bay / "boat.gpx").findall(".//{http://www.topografix.com/GPX/1/1}rtept")
     gpx = [[float(p.get("lat")), float(p.get("lon")), 3 * (p[1].text == "stop")] for p in points]
@@ -114,7 +115,7 @@ def test_a_copter_takes_off_keeps_its_height_and_lands_at_home(tmp_path):
     options = "--altitude", 25, "--firmware", "px4", "--hold", 0, "--max-items", 24
     summary = plan(tmp_path, BAY | {"return_home": False}, *options)
     items = load_waypoints(tmp_path / "out/boat.waypoints")
-    _, takeoff, _, *points, land = items
+    _, takeoff, _, _, *points, land = items
     assert len(items) <= 24
     assert "--max-items" in summary["warnings"][0]
     assert (takeoff.command, takeoff.z) == (mavlink.MAV_CMD_NAV_TAKEOFF, 25)
@@ -123,7 +124,7 @@ def test_a_copter_takes_off_keeps_its_height_and_lands_at_home(tmp_path):
     mission = json.loads((tmp_path / "out/boat.plan").read_text())["mission"]
     assert mission["firmwareType"] == mavlink.MAV_AUTOPILOT_PX4
     assert mission["vehicleType"] == mavlink.MAV_TYPE_QUADROTOR
-    assert mission["items"][2]["params"][3] is None
+    assert mission["items"][1]["params"][3] is None
 
 
 def test_a_mission_with_no_place_on_earth_gets_no_waypoints(tmp_path):

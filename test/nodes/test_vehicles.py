@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import yaml
+from geometry_msgs.msg import Twist
 from hulls import Hull, boat, smooth_field
 from nav2_msgs.msg import CostmapFilterInfo
 from nav_msgs.msg import OccupancyGrid
@@ -97,6 +98,16 @@ def test_an_autopilot_that_reports_once_a_second_is_not_taken_to_be_lost(rig, tm
     vehicle = Autopilot(Vehicle(rig, Hull(10, 10, 2.0, inertia=0.5)), every=10).vehicle
     timeout = {"odom_timeout": 0.03}  # below its period, since time runs fast here
     Trip(rig, tmp_path, vehicle, OURS, "mavros", timeout, **SHORT | {"budget": 100}).finish()
+
+
+def test_an_autopilot_that_steers_is_led_along_curves_and_held_by_zero_velocities(rig, tmp_path):
+    autopilot = Autopilot(Vehicle(rig, boat(10, 10, current=(0, 0))))
+    changes = {"area": [0, 0, 50, 40], "budget": 150, "drive": {"turn_radius": 4}}
+    trip = Trip(rig, tmp_path, autopilot.vehicle, OURS, "mavros", **changes).finish()
+    positions, zeros = len(autopilot.setpoints), len(autopilot.brakes)
+    trip.vehicle.run(lambda: len(autopilot.brakes) > zeros + 20, 60)
+    assert len(autopilot.setpoints) == positions
+    assert all(each.twist == Twist() for each in autopilot.brakes)
 
 
 def test_odometry_that_is_too_slow_to_steer_by_is_named(rig, tmp_path):
