@@ -1,4 +1,4 @@
-"""The multivariate normal distribution: the one place where a log evidence is computed."""
+"""The multivariate normal: the one place that computes a log evidence (marginal likelihood)."""
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Gaussian:
         return float(self.precision.sum(axis=0) @ values / self.precision.sum())
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """As (count, n)."""
+        """`count` random draws, with shape (count, n)."""
         return rng.standard_normal((count, len(self.factor))) @ self.factor.T
 
     def _log_density(self, whitened: Array) -> float:

@@ -6,7 +6,7 @@ from scipy.sparse import csr_matrix
 
 from gp_sensing.arrays import Array
 
-PANEL = 256
+PANEL = 256  # columns that `times_upper` multiplies at a time
 
 
 def cholesky(K: Array) -> Array:
@@ -22,7 +22,7 @@ def cholesky(K: Array) -> Array:
 
 
 def solve_lower(L: Array, B: Array, *, transposed: bool = False) -> Array:
-    """L^-1 B, or L^-T B."""
+    """L^-1 B for lower triangular L, or L^-T B if `transposed`."""
     if not B.size:
         return B.copy()
     return scipy.linalg.solve_triangular(

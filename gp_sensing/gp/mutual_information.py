@@ -9,7 +9,7 @@ from gp_sensing.gp.gaussian import Gaussian
 
 
 class InformationGain:
-    """Takes the covariance of measurements at n points, and factorises it once.
+    """Greedy mutual information, from the covariance of measurements at n points.
 
     A point gains half the log of its variance given those chosen, over its variance given all the
     others that are not. Choosing it is a Schur complement of the covariance for the first, and of
@@ -23,7 +23,7 @@ class InformationGain:
         self._free = np.ones(len(covariance), dtype=bool)
 
     def gains(self) -> Array:
-        """Minus infinity for points that are chosen already."""
+        """The gain from choosing each point next, in nats; -inf for those already chosen."""
         gains = 0.5 * np.log(np.maximum(self._diagonals.prod(axis=0), 1e-300))
         return np.where(self._free, gains, -np.inf)
 
@@ -37,7 +37,7 @@ class InformationGain:
 
 
 def most_informative(covariance: Array, count: int, chosen: Sequence[int] = ()) -> list[int]:
-    """The points `chosen`, and then up to `count` more."""
+    """The indices in `chosen`, and then up to `count` more, picked by mutual information."""
     information, points = InformationGain(covariance), list(chosen)
     for point in chosen:
         information.choose(point)

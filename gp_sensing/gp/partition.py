@@ -97,7 +97,8 @@ def farthest_point_order(X: Array, size: int) -> tuple[Array, Array]:
 
 
 def clustered_subset(X: Array, size: int) -> Array:
-    """Up to `size` rows, in small groups of neighbours, which show short distances and long."""
+    """Up to `size` rows of X, in small groups of neighbours, so that a fit sees short distances as
+    well as long ones."""
     if len(X) <= size:
         return np.arange(len(X))
     groups = median_blocks(X / (X.std(axis=0) + 1e-300), 10)

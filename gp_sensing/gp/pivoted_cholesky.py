@@ -35,12 +35,13 @@ class FactorColumns:
 
 
 def _level(variance: Array | float, scale: float) -> Array:
-    """Rounded, so that ties fall the same way however the points are shared out."""
+    """The relative variance, rounded so that ties fall the same way for any number of workers."""
     return np.round(np.divide(variance, scale), 10)
 
 
 def select_support(kernel: Kernel, candidates: ArrayLike, size: int) -> Array:
-    """Up to `size` candidates, each the one of greatest variance given those before it.
+    """Choose up to `size` support points, each the candidate of greatest variance given the
+    earlier.
 
     It stops early when the rest add nothing. Workers exchange only the pivots: pICF.
     """

@@ -54,9 +54,11 @@ def value_spread(y: Array) -> float:
 
 
 def inflate_variances(prior: Prior, samples: int, parameters: int) -> Prior:
-    """Variances times Akaike's (n + k) / (n - k). The mean that the GP predicts is unchanged.
+    """Scale the prior's variances by Akaike's (n + k) / (n - k), for n samples and k parameters.
+    The predicted mean is unchanged.
 
-    Hyperparameters fitted to a few dozen samples explain those better than they will new ones.
+    Hyperparameters fitted to a few dozen samples explain those samples better than they will new
+    ones.
     """
     samples = max(samples, 2 * parameters)
     factor = float(np.sqrt((samples + parameters) / (samples - parameters)))

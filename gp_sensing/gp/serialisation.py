@@ -14,7 +14,7 @@ MAX_LATENT = 1000
 
 
 def describe_prior(prior: Prior) -> dict[str, Any]:
-    """As plain values, under the names that messages and files use."""
+    """The prior as plain values, under the names that messages and files use."""
     kernel = prior.kernel
     base = kernel.bases[0] if isinstance(kernel, Nonstationary) else kernel
     assert isinstance(base, Scaled)
@@ -38,7 +38,7 @@ def _as_row(kernel: Scaled) -> list[float]:
 
 
 def build_prior(values: Any, inputs: int) -> Prior:
-    """The inverse of `describe_prior`, for a model of that many inputs. It trusts nothing."""
+    """The inverse of `describe_prior`, for `inputs` input dimensions. It validates the values."""
     try:
         form, _, name = checked_kernel("kernel", values["kernel"]).rpartition(":")
 

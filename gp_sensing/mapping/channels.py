@@ -25,7 +25,7 @@ HEARD_NEIGHBOURS = 16
 
 
 def choose_prior(X: Array, y: Array, *, kernel: str = "auto", spatial: int = 0) -> Prior:
-    """For any number of samples. The first `spatial` inputs share a unit of length."""
+    """Choose a prior for any number of samples. The first `spatial` inputs share a unit."""
     if is_stationary(kernel) and len(y) > FEW_SAMPLES and np.ptp(y) > 0:
         return select_prior([(X, y)], kernel=kernel, spatial=spatial)
     extent, spatial = np.ptp(X, axis=0), min(spatial, X.shape[1] - is_space_time(kernel))
@@ -57,7 +57,7 @@ def fit(
 
 
 def choose_priors(X: Array, Y: Array, *, method: str, kernel: str, spatial: int) -> list[Prior]:
-    """One for each column of Y, where NaN means no reading.
+    """A prior for each column of Y, where NaN means no reading.
 
     Many channels share a kernel, scaled to each. They are usually alike, as WiFi transmitters are,
     and together they say more about it than one does.

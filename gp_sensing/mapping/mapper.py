@@ -16,14 +16,15 @@ from gp_sensing.mapping.methods import Method
 from gp_sensing.mapping.outliers import find_outliers, with_outliers_filled
 
 MARGIN = 0.04  # of the samples' extent, around a grid
-USUAL_CELLS, USUAL_VALUES = 1_000_000, 2_000_000  # the most by default; values are cells x channels
+# Limits on a grid of default resolution: its cells, and its cells times channels.
+USUAL_CELLS, USUAL_VALUES = 1_000_000, 2_000_000
 MAX_HELD_OUT = 3000
 AT_ONCE = 100_000  # points, between reports of progress
 
 
 @dataclass(frozen=True)
 class Channel:
-    """Predictions are two rows: the mean, and the std of a new measurement."""
+    """One channel's model and results. Predictions are two rows: mean, and a measurement's std."""
 
     name: str
     prior: Prior
@@ -36,10 +37,13 @@ class Channel:
 
 @dataclass(frozen=True)
 class MapResult:
+    """The mapped channels, and the grid axes and points at which they were predicted."""
+
     channels: list[Channel]
     axes: Sequence[Array] | None
     points: Array | None
-    heard: Array | None  # (channels, cells), if some rows lack some channels
+    # Detection probabilities (channels, cells), if some rows lack some channels.
+    heard: Array | None
 
 
 def grid_axes(
@@ -50,9 +54,9 @@ def grid_axes(
     resolution: Array | float | None,
     lengths: Array | None = None,
 ) -> list[Array]:
-    """About `cells` around the samples, or as many as `resolution` gives the spatial inputs.
+    """The axes of a grid around the samples, with about `cells` cells or the given `resolution`.
 
-    `lengths` is that of a unit of each of those, where they differ as degrees do.
+    `lengths` is the length of one unit of each spatial input, where they differ as degrees do.
     """
     extent, unit = np.ptp(X, axis=0), np.ones(X.shape[1])
     unit[:spatial] = 1 if lengths is None else lengths
@@ -76,6 +80,8 @@ def grid_axes(
 
 @dataclass(frozen=True, kw_only=True)
 class Mapper:
+    """Fits a model to each channel, validates it on held-out samples, and predicts."""
+
     method: Method
     kernel: str = "auto"
     spatial: int = 0  # the number of leading inputs that share a unit of length
@@ -91,7 +97,10 @@ class Mapper:
         points: Array | None,
         progress: Callable[[float], object] = lambda share: None,
     ) -> MapResult:
-        """Y has NaN for no reading. `progress` is told each share of the work as it is done."""
+        """Map the channels Y (n, channels), where NaN means no reading.
+
+        `progress` is told each share of the work as it is done.
+        """
         X, there = self.warp(X), np.isfinite(Y)
         methods = [self.method.settled(int(n), X.shape[1]) for n in there.sum(axis=0)]
         verdicts, sound = self._outliers(X, Y)
@@ -133,7 +142,7 @@ class Mapper:
         )
 
     def _outliers(self, X: Array, Y: Array) -> tuple[Array, Array]:
-        """The verdicts, and the values to choose kernels by."""
+        """The outlier verdicts, and the cleaned values by which kernels are chosen."""
         verdicts, sound, spread = np.zeros(Y.shape, dtype=np.int8), Y.copy(), X.std(axis=0)
         spread[: self.spatial] = spread[: self.spatial].max(initial=0)
         X = (X - X[0]) / np.where(spread > 0, spread, 1)
@@ -145,7 +154,7 @@ class Mapper:
 
 
 def _hold_out(X: Array) -> Array:
-    """A tenth of the samples, in compact blocks. Single samples would be too easy to predict."""
+    """A mask of about a tenth of the samples, in blocks: single ones are too easy to predict."""
     hidden, wanted = np.zeros(len(X), dtype=bool), min(len(X) // 10, MAX_HELD_OUT)
     blocks = median_blocks(X, max(1, wanted // 12))
     count = wanted * len(blocks) // len(X)

@@ -12,7 +12,7 @@ from gp_sensing.gp.models.neighbours import NeighbourGP
 from gp_sensing.gp.models.sparse import FITC, ICF, PITC, SSGP
 from gp_sensing.gp.prior import Prior
 
-# The sizes that each method has.
+# The size options that each method takes.
 SIZES = {
     "auto": (),
     "exact": (),
@@ -27,13 +27,13 @@ SIZES = {
     "gprf": ("blocks",),
 } | dict.fromkeys(FUSION_RULES, ("blocks",))
 METHODS = tuple(SIZES)
-MAX_SIDE = 20_000  # of a dense matrix
+MAX_SIDE = 20_000  # the most rows of a dense matrix
 MAX_FACTOR_ENTRIES = 1_000_000_000
 
 
 @dataclass(frozen=True)
 class Method:
-    """Sizes that are None are derived from the data by `settled`."""
+    """A named GP method and its sizes. `settled` derives sizes that are None from the data."""
 
     name: str = "auto"
     support: int | None = None

@@ -24,16 +24,20 @@ from gp_sensing.gp.prior import Prior, Trend
 NEIGHBOURS = 20
 ONE_SCALE = Matern32, Matern12, Matern52
 TWO_SCALES = (Matern32, Matern32), (Matern12, Matern32), (Matern32, Matern12), (Matern32, Matern52)
-TO_CHOOSE, TO_FIT = 1500, 6000  # conditionals
+# Vecchia conditionals used to compare candidates, and for the final fit.
+TO_CHOOSE, TO_FIT = 1500, 6000
 PARAMETER_COST = 3.0  # the log likelihood that each further parameter must gain
 ANISOTROPY_SPREAD, LOOSE_SPREAD, TIED = 0.5, 2.0, 1e-3  # stds of the parameters' priors
 # Near the samples a larger std with a longer length looks much the same, but far from them it
-# swings wildly. So in a sum, a std meets a stiff wall at this many of the values' own.
+# swings wildly. So in a sum of kernels, a std above WALL times the values' std meets a penalty
+# whose precision is STIFFNESS.
 WALL, STIFFNESS = 2.0, 100.0
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """One candidate model: its structure, its parameters, and their log posterior `value`."""
+
     layout: KernelLayout
     theta: Array
     trend: Array
@@ -61,7 +65,7 @@ class Candidate:
 
 
 def improve(start: Candidate, data: Any) -> Candidate:
-    """With the parameters that best explain the scattered Conditionals."""
+    """The candidate, refitted to the `Conditionals` that `data` holds on the workers."""
     likelihood, p, d = VecchiaLikelihood(data, start.layout), len(start.theta), start.layout.d
     centre = np.concatenate(
         [[*[0] * d, 0, 0] * len(start.layout.families), [-2.3], np.zeros(d + 1)]
@@ -98,7 +102,7 @@ def select_prior(
     level, spread, rng = values.mean(), values.std(), np.random.default_rng(0)
 
     def draw(count: int, metric: Array) -> Any:
-        """Neighbours are nearest once the inputs are multiplied by `metric`."""
+        """Draw conditionals, with neighbours found on the inputs times `metric`; scatter them."""
         parts = [
             draw_conditionals(
                 (X - origin) / unit * metric, y, count * len(y) // len(values), NEIGHBOURS, rng
@@ -118,7 +122,7 @@ def select_prior(
 def _choose(
     draw: Callable[[int, Array], Any], kernel: str, d: int, spatial: int, *, sloped: bool
 ) -> Candidate:
-    """Starts with anisotropy and a trend, and drops each at the end unless it is worth keeping."""
+    """The best candidate. It starts with anisotropy and a trend, and drops each unless it pays."""
 
     def best_of(candidates: Sequence[Candidate]) -> Candidate:
         return max((improve(c, data) for c in candidates), key=lambda c: c.merit)

@@ -12,14 +12,14 @@ from gp_sensing.arrays import Array
 
 SPIKE, DROPOUT = 1, 2
 NEIGHBOURS, NEAREST = 16, 6
-FEWEST = 30  # samples
-MAX_INPUTS = 3  # in more, neighbours are too far apart to judge by
-# How far from its neighbours' median a spike is: in their interquartile range, and in the usual
-# distance of all samples from theirs.
+FEWEST = 30  # with fewer samples, no outliers are sought
+MAX_INPUTS = 3  # in more dimensions, neighbours are too far apart to judge by
+# A spike's least distance from its neighbours' median: as a multiple of their interquartile range,
+# and of the usual such distance over all samples.
 LOCAL, USUAL = 5.0, 10.0
 CLEAR = 2.0  # or how far outside the range of its nearest neighbours, in that range
 LONGEST_BURST = 30  # rows; longer ones are found only if they are dropouts
-MAX_DROPPED = 0.3
+MAX_DROPPED = 0.3  # if a greater share of the values is zero, zeros are not dropouts
 AT_ONCE = 100_000
 
 
@@ -71,8 +71,11 @@ def with_outliers_filled(X: Array, y: Array, verdicts: Array) -> Array:
 
 
 def _compare(tree: KDTree, values: Array, X: Array, y: Array) -> Array:
-    """Rows: each sample's distance from its neighbours' median; their interquartile range; how
-    many of the nearest, and of all, lean its way; and how far it stands clear of the nearest."""
+    """Compare each sample with its neighbours, as (5, n).
+
+    The rows are its distance from their median; their interquartile range; how many of the nearest,
+    and of all, lean its way; and how far it stands clear of the nearest.
+    """
     around = values[tree.query(X, NEIGHBOURS + 1, workers=-1)[1]]
     # The sample is among its own neighbours, though not first where several share a place.
     itself = np.argmax(around == y[:, None], axis=1)
@@ -119,12 +122,12 @@ def _bursts(X: Array, y: Array) -> Array:
 
 
 def _runs(mask: Array) -> Array:
-    """The first row of each, and the one after its last."""
+    """The runs of True in the mask, as (runs, 2): the first index, and the one after the last."""
     return np.flatnonzero(np.diff(mask.astype(int), prepend=0, append=0)).reshape(-1, 2)
 
 
 def _other_passes(tree: KDTree, row: int, first: int, end: int) -> Array:
-    """The rows nearest to one of a run, that are not of that run."""
+    """The rows nearest to `row` that are outside the run from `first` to `end`."""
     near = tree.query(tree.data[row], min(end - first + NEIGHBOURS, tree.n, 2000))[1]
     return near[(near < first) | (near >= end)][:NEIGHBOURS]
 

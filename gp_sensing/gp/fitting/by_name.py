@@ -14,7 +14,7 @@ MAX_FITTED = 500
 
 
 def fit_named(X: Array, y: Array, name: str, extent: ArrayLike | None = None) -> Prior:
-    """The prior with that kernel which best explains the samples, or some of them."""
+    """The prior with the named kernel that best explains the samples, or a subset of them."""
     form, _, base = checked_kernel("kernel", name).partition(":")
     if form in FORMS:
         return fit_lisal(X, y, form=form, kernel=base or "matern32", extent=extent)

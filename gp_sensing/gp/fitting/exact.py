@@ -23,8 +23,8 @@ ANISOTROPY_SPREAD = 0.3
 DURATION_GUESS, DURATION_SPREAD = 2.0, 1.0
 SIGNAL_SPREAD = 1.0
 NOISE_GUESS, NOISE_SPREAD = 0.1, 1.5
-# The kernels that `auto` tries, and the log evidence by which each must lead. Too rough a kernel
-# costs a little accuracy, but too smooth a one makes the intervals wrong.
+# The kernels that `auto` tries, and the log evidence (nats) by which each must lead to be chosen.
+# Too rough a kernel costs a little accuracy, but too smooth a one makes the intervals wrong.
 AUTO_EVIDENCE_MARGINS = {"matern12": 0.0, "matern32": 1.5, "matern52": 3.0}
 
 

@@ -18,13 +18,15 @@ from gp_sensing.gp.parallel.workers import cluster, shares
 
 
 class Evaluation(NamedTuple):
+    """A log evidence, with its gradients by the hyperparameters and by the samples' positions."""
+
     value: float
     by_theta: Array  # by the logarithms of d length scales, the signal's std and the noise's
     by_position: Array  # (n, d)
 
 
 def local_evidence(family: type[Stationary], theta: Array, X: Array, Y: Array) -> Evaluation:
-    """Of (n, outputs) values with zero mean, under the exact GP."""
+    """The exact GP's log evidence of zero-mean values Y (n, outputs) at X, with its gradients."""
     scales, (signal, noise) = np.exp(theta[:-2]), np.exp(2 * theta[-2:])
     Z = (X - X[0]) / scales
     r2 = squared_distances(Z, Z)
@@ -54,7 +56,8 @@ def neighbouring(X: Array, blocks: Sequence[Array]) -> list[tuple[int, int]]:
 
 
 class GPRF:
-    """Eq. 5: the pairs' log evidences, and each block's times one less its number of edges.
+    """The GPRF objective (Eq. 5): the sum of the log evidences of the pairs of blocks in `edges`,
+    plus each block's own log evidence times (1 - its number of edges).
 
     With no edges that is independent local GPs. Each worker holds the values of its own terms.
     """

@@ -13,12 +13,14 @@ from gp_sensing.gp.partition import Tree, grid_blocks
 from gp_sensing.gp.prior import Prior, value_spread
 
 PARTITIONS = ("grid", "tree")
-BLOCK = 100  # samples
+BLOCK = 100  # samples in a block
 MAX_TO_FIT = 8000  # samples, when only hyperparameters are wanted
 
 
 @dataclass(frozen=True)
 class Fit:
+    """A kernel family, its log hyperparameters, the positions, and the objective's value there."""
+
     family: type[Stationary]
     theta: Array
     X: Array
@@ -43,7 +45,7 @@ def theta_bounds(theta: Array) -> Array:
 
 
 def best_kernel(field: GPRF, start: Fit, kernel: str) -> Fit:
-    """With the positions held."""
+    """The best kernel family and hyperparameters, with the positions held fixed."""
     fits, scale = [], 1 / len(start.X)
     for family in BUILT_IN if kernel == "auto" else [kernel_type(kernel)]:
 
@@ -58,7 +60,10 @@ def best_kernel(field: GPRF, start: Fit, kernel: str) -> Fit:
 
 
 def fit_prior_by_gprf(X: Array, y: Array, *, kernel: str = "auto") -> Prior:
-    """Local GPs choose the kernel, and are the start for the coupled fit."""
+    """A prior fitted by the GPRF objective.
+
+    Independent local GPs choose the kernel family, and give the coupled fit its starting point.
+    """
     rows = np.random.default_rng(0).permutation(len(X))[:MAX_TO_FIT]
     X, mean, spread = X[rows], float(y.mean()), value_spread(y)
     Y, Z = (y[rows, None] - mean) / spread, X / np.where(X.std(axis=0) > 0, X.std(axis=0), 1)

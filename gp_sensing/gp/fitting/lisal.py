@@ -25,13 +25,14 @@ from gp_sensing.settings import checked_choice
 MAX_SAMPLES, BLOCK = 1800, 500  # the evidence is that of a subset, summed over blocks
 MAX_CANDIDATES = 600
 SAMPLES_PER_LOCATION = 5
-STEPS = 15  # of L-BFGS, a round
-LATENT_NUGGET = 1e-3
-LATENT_LENGTH = 0.3  # the first guess, as a share of the samples' extent
-# The latent field is a point estimate, which can fit the samples too well. So a share of the
-# covariance stays the stationary fit's. Samples that the rounds do not see weigh these shares.
+STEPS = 15  # L-BFGS iterations in each round
+LATENT_NUGGET = 1e-3  # added to the latent covariance's diagonal, to keep it factorable
+LATENT_LENGTH = 0.3  # the latent GP's first length scale, as a share of the samples' extent
+# The latent field is a point estimate, which can overfit. So the covariance is blended with the
+# stationary fit's. These are the candidate shares of the stationary part; they are averaged, each
+# weighted by its likelihood on held-out samples.
 EVEN_SHARES = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.75])
-HELD_OUT = 0.2
+HELD_OUT = 0.2  # the share of the samples that is held out to weigh those shares
 
 
 def fit_lisal(
@@ -46,7 +47,7 @@ def fit_lisal(
     components: int = 2,
     extent: ArrayLike | None = None,
 ) -> Prior:
-    """A `pclsk`, `leis` or `mixture` form of the stationary `kernel`.
+    """Fit a nonstationary prior: the `pclsk`, `leis` or `mixture` form of the stationary `kernel`.
 
     It takes `first` latent locations, and then `each` more in each of `rounds`, but at most one
     for five samples. `components` is the size of a mixture, and `extent` is as for `fit_prior`.
@@ -74,13 +75,13 @@ def fit_lisal(
 
 
 def log_density(prior: Prior, X: Array, y: Array, held: int) -> float:
-    """Of each of the first `held` values given those after them, summed."""
+    """The summed log predictive density of the first `held` values, given the other samples."""
     guess = ExactGP(prior).condition(X[held:], y[held:]).predict(X[:held])
     return float(guess.log_density(y[:held]).sum())
 
 
 class LisalLearner:
-    """Maximises the evidence times the latent GP's prior.
+    """Fits a nonstationary kernel by maximising the evidence times the latent GP's prior.
 
     Its parameters are each base kernel's log length scales and log std, the log of the noise's std,
     the latent GP's log length scales, and that GP's whitened values at the latent locations. New
@@ -107,7 +108,7 @@ class LisalLearner:
         self._X, self._y, self._blocks = X, y, median_blocks(self._base.isotropic(X), BLOCK)
 
     def _interpolation(self, lengthscales: Array) -> Array:
-        """From whitened values to the latent's weights."""
+        """The matrix that turns whitened latent values into the weights of a `Latent`."""
         K = Matern52(lengthscales)(self._points, self._points)
         return self._form.latent_std * whitener(cholesky(K + LATENT_NUGGET * np.eye(len(K))))
 
@@ -137,7 +138,8 @@ class LisalLearner:
             evidence, W = values.evidence(y - values.best_mean(y))
             part, by_z[rows] = backward(W)
             value, by_base, by_noise = value + evidence, by_base + part, by_noise + W.trace()
-        # The latent is cheap beside the evidence, so its length scales are nudged.
+        # The latent GP is cheap beside the evidence, so the gradient by its length scales is taken
+        # by finite differences.
         nudges = np.exp(1e-6 * np.eye(len(lengthscales)))
         by_length = [
             1e6 * np.vdot(by_z, self._features(lengthscales * nudge) @ whitened - Z)
@@ -148,12 +150,13 @@ class LisalLearner:
         return Score(value - 0.5 * away @ away, np.concatenate([np.ravel(p) for p in parts]) - away)
 
     def learn(self, points: Array) -> None:
-        """`points` are the earlier latent locations, and then the new."""
+        """Optimise for one round. `points` are the earlier latent locations, then the new."""
         new, self._points = np.zeros((len(points) - len(self._points)) * self._layers), points
         start, p = np.append(self.theta, new), len(self._centre)
         if self._form is LEIS and np.abs(start[p:]).max() < 0.1:
-            # A flat latent is a saddle of LEIS's evidence. The field's own shape leads off it,
-            # in finer detail each time that it has fallen back.
+            # A flat latent field is a saddle point of LEIS's evidence. Restart from a ridge
+            # regression on the values, with shorter length scales each time that the latent field
+            # has gone flat again.
             start[p - points.shape[1] : p] -= 0.5 * self._falls
             self._falls += 1
             features = self._features(self._unpack(start)[2])
@@ -172,7 +175,7 @@ class LisalLearner:
         self.theta = start + scale * found.theta
 
     def prior(self, share: float) -> Prior:
-        """With that share of the stationary fit."""
+        """The learned prior, blended with the stationary fit, which gets the weight `share`."""
         bases, noise_std, lengthscales, whitened = self._unpack(self.theta)
         latent = Latent(self._points, lengthscales, self._interpolation(lengthscales) @ whitened)
         bases = [base.scaled((1 - share) ** 0.5) for base in bases]

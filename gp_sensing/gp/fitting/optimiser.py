@@ -19,11 +19,11 @@ SMALLEST_STEP = 0.01  # Fisher scoring gives up once no parameter would move by 
 
 @dataclass(frozen=True)
 class Score:
-    """A log likelihood at some parameters. Those of independent data add."""
+    """A log likelihood and its derivatives at some parameters. Scores of independent data add."""
 
     value: float
     gradient: Array
-    information: Array | None = None  # Fisher's, where an objective can afford it
+    information: Array | None = None  # the Fisher information, if the objective can afford it
 
     def __add__(self, other: "Score") -> "Score":
         information = None
@@ -37,7 +37,7 @@ Objective = Callable[[Array], Score]
 
 @dataclass(frozen=True)
 class Hyperprior:
-    """A Gaussian prior on the parameters. It is an objective too, less its constant."""
+    """A Gaussian prior on the parameters. Calling it gives its log density, up to a constant."""
 
     centre: Array
     precision: Array
@@ -49,8 +49,10 @@ class Hyperprior:
 
 
 class Optimum(NamedTuple):
+    """The parameters that `maximise` found, and their score."""
+
     theta: Array
-    score: Score  # with the hyperprior's
+    score: Score  # includes the hyperprior's term
 
 
 def maximise(
@@ -106,7 +108,7 @@ def _fisher_scoring(
     tolerance: float,
     step_size: Callable[[Array], float] | None,
 ) -> Optimum:
-    """A step that does not gain is tried again at a third of its length."""
+    """Maximise by Fisher scoring. A step that does not gain is retried at a third of its length."""
     if not best.score.value > -np.inf:
         return Optimum(best.theta, Score(-np.inf, best.score.gradient, best.score.information))
     step, promised = _newton_step(best.score, step_size)

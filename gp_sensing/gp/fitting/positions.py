@@ -25,13 +25,17 @@ from gp_sensing.gp.linalg import sparse_rows
 from gp_sensing.gp.partition import Tree
 from gp_sensing.gp.prior import Prior, value_spread
 
-OUTPUTS_AN_INPUT = 4  # with fewer, moving the points could explain away all the noise
-STIFFNESS = 30  # of a patch against being stretched, for each output; it only scales the search
+# Outputs needed for each input dimension before hyperparameters move with the points. With fewer,
+# moving the points could explain away all the noise.
+OUTPUTS_AN_INPUT = 4
+STIFFNESS = 30  # a patch's resistance to stretching, per output; it only preconditions the search
 
 
 class Stage(NamedTuple):
+    """One stage of the schedule by which `refine_positions` optimises."""
+
     iterations: int
-    coupled: bool = True  # else local GPs
+    coupled: bool = True  # whether neighbouring blocks are coupled, or are independent local GPs
     # The least noise, as a share of what the measured positions suggest; None holds all the
     # hyperparameters. Lowering it in steps keeps the points from locking into a tangle.
     noise: float | None = None
@@ -59,9 +63,11 @@ def refine_positions(
     block_size: int = BLOCK,
     progress: Callable[[float], object] = lambda share: None,
 ) -> tuple[Array, Prior]:
-    """The likeliest true positions of samples Y (n, outputs), measured at X with that error.
+    """The likeliest true positions of samples Y (n, outputs), whose measured positions X (n, d)
+    have errors of standard deviation `position_std`.
 
-    Also the prior that the outputs share, once each is brought to zero mean and unit variance.
+    Also returns the prior that the outputs share, once each is brought to zero mean and unit
+    variance.
     """
     Y = (Y - Y.mean(axis=0)) / [value_spread(column) for column in Y.T]
     many = Y.shape[1] >= OUTPUTS_AN_INPUT * X.shape[1]
@@ -126,7 +132,8 @@ def _optimise(
 
 
 def _moves(fit: Fit, std: float, outputs: int, *, patches: bool) -> csr_matrix:
-    """Ways to move the points, as columns, each scaled by roughly how well it is known.
+    """A preconditioner: its columns move single points or whole patches, each scaled by roughly its
+    posterior standard deviation.
 
     Readings pin a point to its neighbours, and say little of a whole patch. Moving one point at a
     time, L-BFGS would take hundreds of iterations to shift a patch.

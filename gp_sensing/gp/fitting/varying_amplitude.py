@@ -1,4 +1,4 @@
-"""Fits the `VaryingAmplitude` kernel to a pool, by Fisher scoring on the evidence.
+"""Fits the `VaryingAmplitude` kernel to a `Pool` of samples, by Fisher scoring on the evidence.
 
 The parameters are the logarithms of d length scales, the reach, the fine std, the broad std and
 the noise's std. Then come the whitened values of the latent roughness.
@@ -23,20 +23,25 @@ from gp_sensing.gp.partition import farthest_point_order, median_blocks
 from gp_sensing.gp.prior import Prior, inflate_variances, value_spread
 
 BLOCK = 200  # the evidence of more points is a sum over blocks
-MAX_KNOTS = 120
-# In spacings. Much shorter, and the latent explains single samples away.
+MAX_KNOTS = 120  # support points of the latent GP
+# The latent GP's length scale, in units of the spacing between samples. If it were much shorter,
+# the latent GP would explain single samples away.
 LATENT_LENGTH = 2.5
-AMPLITUDE_STDS = (0.5, 1.0, 1.8)  # the latent's standard deviations that are tried, after none
-# The log evidence by which each fine kernel must lead. Too smooth a one makes the intervals wrong.
+AMPLITUDE_STDS = (0.5, 1.0, 1.8)  # prior stds of the log amplitude that are tried, after 0
+# The log evidence (nats) by which each fine kernel must lead to be chosen. Too smooth a one makes
+# the intervals wrong.
 EVIDENCE_MARGINS = {"matern12": 0.0, "matern32": 0.0, "matern52": 1.0, "squared_exponential": 3.0}
 # No candidate is the true model, so their evidence is tempered before they are averaged.
 TEMPERATURE, MAX_AVERAGED = 3.0, 5
-# Variances, in units of the values' own: of the constant mean, and the least of the noise.
+# The prior variance of the constant mean, and the least noise variance, both as multiples of the
+# values' variance.
 MEAN_VARIANCE, MIN_NOISE = 4.0, 1e-6
 
 
 @dataclass(frozen=True)
 class Fit:
+    """One candidate fit: the fine kernel's family, the log amplitude's std, and the parameters."""
+
     family: type[Stationary]
     amplitude_std: float
     theta: Array
@@ -45,7 +50,10 @@ class Fit:
 
 
 class AmplitudeFitter:
-    """`spacing` is the distance across which the map has to interpolate."""
+    """Fits `VaryingAmplitude` priors to a pool.
+
+    `spacing` is the typical distance between samples, across which the map has to interpolate.
+    """
 
     def __init__(self, pool: Pool, spacing: float) -> None:
         self._spacing, self._d = spacing, pool.points.shape[1]
@@ -66,13 +74,13 @@ class AmplitudeFitter:
         self._precision = np.linalg.inv(covariance)
 
     def best(self, kernel: str) -> Prior:
-        """With that fine part, and as uneven as the evidence says."""
+        """The prior with the named fine kernel whose variation in amplitude has most evidence."""
         return self.prior(
             max(self._increasingly_uneven_fits(KERNELS[kernel]), key=lambda fit: fit.evidence)
         )
 
     def plausible(self, kernel: str = "auto") -> Weighted:
-        """The likeliest priors, each with its weight. `auto` tries each fine part."""
+        """The likeliest priors, each with its weight. `auto` tries every family of fine kernel."""
         names = EVIDENCE_MARGINS if kernel == "auto" else {kernel: 0.0}
         fits = [
             (f.evidence - names[n], f)
@@ -88,7 +96,7 @@ class AmplitudeFitter:
         return list(zip((weights / weights.sum()).tolist(), priors, strict=False))
 
     def _increasingly_uneven_fits(self, family: type[Stationary]) -> Iterator[Fit]:
-        """Ever more uneven fits, until the evidence falls."""
+        """Yield fits whose amplitude may vary more and more, until the evidence falls."""
         yield (fit := self._improve(Fit(family, 0.0, self._guess)))
         for amplitude_std in AMPLITUDE_STDS:
             theta = np.zeros(len(self._guess) + len(self._knots))
@@ -100,7 +108,7 @@ class AmplitudeFitter:
                 return
 
     def resume(self, prior: Prior, steps: int = 4) -> Prior:
-        """A few steps from an earlier result, for a pool that has grown a little."""
+        """Refit in a few steps from an earlier result, for a pool that has grown a little."""
         kernel = prior.kernel
         assert isinstance(kernel, VaryingAmplitude)
         fine, rough = kernel.fine, kernel.roughness
@@ -135,11 +143,12 @@ class AmplitudeFitter:
             step_size=step_size,
         )
         assert score.information is not None
-        evidence = score.value - 0.5 * np.linalg.slogdet(score.information)[1]  # after Laplace
+        # Laplace's approximation.
+        evidence = score.value - 0.5 * np.linalg.slogdet(score.information)[1]
         return Fit(fit.family, fit.amplitude_std, theta, evidence, score.information)
 
     def score(self, fit: Fit, rows: Array) -> Score:
-        """The log evidence of those rows of the pool."""
+        """The log evidence of the pool's `rows`, with its gradient and Fisher information."""
         pool, d, p = self._pool[rows], self._d, len(self._guess)
         reach, fine_std, broad_std, noise_std = np.exp(fit.theta[d:p])
         features = fit.amplitude_std * self._features[rows, : len(fit.theta) - p]
@@ -170,12 +179,13 @@ class AmplitudeFitter:
         return Score(value, np.append(gradient, by_point @ features), whole)
 
     def prior(self, fit: Fit) -> Prior:
-        """In the units of the pool that was given."""
+        """The fit as a `Prior`, in the original units of the pool."""
         d, p, roughness = self._d, len(self._guess), None
         fine_std, broad_std, noise_std = self._spread * np.exp(fit.theta[d + 1 : p])
         if fit.amplitude_std:
             assert fit.information is not None
-            # Given the other parameters: doubt about the fine std is no doubt about a place.
+            # Condition on the other parameters, so that uncertainty in the overall fine std does
+            # not count as uncertainty in the local amplitude.
             precisions, axes = np.linalg.eigh(fit.information[p:, p:])
             W = self._whitener / fit.amplitude_std
             roughness = LogAmplitude(

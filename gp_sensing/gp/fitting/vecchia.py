@@ -20,12 +20,12 @@ from gp_sensing.gp.kernels.stationary import Stationary
 from gp_sensing.gp.parallel.workers import cluster
 from gp_sensing.gp.prior import JITTER
 
-GROWTH = 1.5  # from one prefix to the next
+GROWTH = 1.5  # the ratio of each prefix's length to that of the one before
 GROUP = 200  # conditionals are worked out this many at a time, which keeps them in the cache
 
 
 class Conditionals(NamedTuple):
-    """In each row the neighbours come first, and the sample that they predict last."""
+    """Terms of Vecchia's likelihood. Each row has m neighbours, then the sample they predict."""
 
     X: Array  # (count, m + 1, d)
     y: Array  # (count, m + 1)
@@ -34,7 +34,7 @@ class Conditionals(NamedTuple):
 def draw_conditionals(
     X: Array, y: Array, count: int, neighbours: int, rng: np.random.Generator
 ) -> Conditionals:
-    """About `count` of them. There must be more samples than `neighbours`."""
+    """Draw about `count` conditionals. There must be more samples than `neighbours`."""
     order, ends = rng.permutation(len(X)), [len(X)]
     while ends[-1] > neighbours:
         ends.append(max(neighbours, int(ends[-1] / GROWTH)))
@@ -54,7 +54,7 @@ class KernelLayout:
     """A sum of kernels, and the layout of its parameters theta.
 
     Each kernel has the logarithms of d length scales, a shear of input 0 by input 1, and the
-    logarithm of its std. That of the noise's comes last.
+    logarithm of its std. The logarithm of the noise's std comes last.
     """
 
     families: tuple[type[Stationary], ...]
@@ -64,7 +64,7 @@ class KernelLayout:
         return theta[:-1].reshape(len(self.families), self.d + 2)
 
     def matrix(self, part: Array) -> Array:
-        """A, for which the kernel is a function of |A (x - x')|."""
+        """The matrix A for which one kernel of the sum is a function of |A (x - x')|."""
         A = np.diag(np.exp(-part[: self.d]))
         if self.d > 1:
             A[0, 1] = part[self.d] * A[0, 0]
@@ -72,7 +72,7 @@ class KernelLayout:
 
 
 class VecchiaLikelihood:
-    """Of Conditionals that have been scattered over the workers.
+    """Vecchia's log likelihood of `Conditionals` that have been scattered over the workers.
 
     Its parameters are the layout's theta, then the mean's constant and its slope along each input.
     """

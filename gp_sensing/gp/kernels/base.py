@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 
-MANY_INPUTS = 5
+MANY_INPUTS = 5  # with more input dimensions, distances come from a matrix product
 
 
 class Kernel(ABC):
@@ -31,7 +31,7 @@ class Kernel(ABC):
         """Variances at (..., n, d) points, as (..., n)."""
 
     def against(self, B: Array) -> Callable[[Array], Array]:
-        """The covariances with B, as a function. A kernel may prepare for many calls."""
+        """The function A -> kernel(A, B). A kernel may precompute what depends on B alone."""
         return lambda A: self(A, B)
 
     def isotropic(self, X: Array) -> Array:
@@ -43,7 +43,7 @@ class Kernel(ABC):
         raise NotImplementedError(f"{type(self).__name__} cannot be scaled")
 
     def frequencies(self, count: int, d: int, rng: np.random.Generator) -> Array:
-        """Draws from its spectrum, as (count, d), in radians a unit."""
+        """Draws from the kernel's spectral density, as (count, d), in radians per unit of input."""
         raise InputError(f"ssgp needs a kernel with a known spectrum, unlike {type(self).__name__}")
 
     def describe(self) -> str:
@@ -68,8 +68,8 @@ class Scaled(Kernel):
     @classmethod
     @abstractmethod
     def profile(cls, squares: Array) -> tuple[Array, list[Array]]:
-        """From (d, ...) squared scaled differences: the correlation, and for each axis, -2 times
-        its derivative."""
+        """The correlation, from (d, ...) squared scaled differences, and for each axis -2 times the
+        correlation's derivative by that axis's squared difference."""
 
     def diagonal(self, X: Array) -> Array:
         return np.full(X.shape[:-1], self.std**2)
@@ -92,17 +92,18 @@ class Scaled(Kernel):
 
 
 def squared_differences(A: Array, B: Array) -> Array:
-    """Between (..., n, d) and (..., m, d) points, as (d, ..., n, m)."""
+    """The squared differences by axis of (..., n, d) and (..., m, d) points, as (d, ..., n, m)."""
     axes = range(A.shape[-1])
     return np.array([(A[..., :, None, k] - B[..., None, :, k]) ** 2 for k in axes])
 
 
 def squared_distances(A: Array, B: Array) -> Array:
     if A.shape[-1] > MANY_INPUTS and A.size and B.size:
-        # |a|^2 + |b|^2 - 2ab is a matrix product. It cancels at large offsets, so those go first.
+        # |a|^2 + |b|^2 - 2ab is a fast matrix product, but loses precision far from the origin, so
+        # the points are centred first.
         A, B = A - B[..., :1, :], B - B[..., :1, :]
         r2 = (-2 * A) @ B.swapaxes(-1, -2)
-        short = 1 - 1e-14  # so that round-off cannot part a point from itself
+        short = 1 - 1e-14  # so that round-off leaves a point at distance 0 from itself
         r2 += short * np.einsum("...d,...d->...", A, A)[..., :, None]
         r2 += short * np.einsum("...d,...d->...", B, B)[..., None, :]
         return np.maximum(r2, 0, out=r2)

@@ -7,7 +7,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.gp.kernels.base import Kernel, Scaled
 
-NEEDLE = 4.0  # times as long as wide
+NEEDLE = 4.0  # the ratio of length scales above which a kernel counts as needle-like
 
 
 class Rotated(Kernel):
@@ -44,7 +44,7 @@ class Rotated(Kernel):
 
 
 class Sum(Kernel):
-    """For a field that varies on several scales. The finest comes first."""
+    """A sum of kernels, for a field that varies on several scales. The finest comes first."""
 
     def __init__(self, *kernels: Kernel) -> None:
         self.kernels = kernels

@@ -28,7 +28,7 @@ def checked_kernel(key: str, name: Any) -> str:
 
 
 def is_stationary(name: str) -> bool:
-    """Whether it is a function of distance alone."""
+    """Whether the named kernel is a function of spatial distance alone."""
     return name == "auto" or name in KERNELS
 
 

@@ -19,6 +19,8 @@ Backward = Callable[[Array], tuple[Array, Array]]
 
 @dataclass(frozen=True)
 class Latent:
+    """The mean of the latent GP, which gives the local hyperparameters at any point."""
+
     points: Array  # (m, d): the latent locations
     lengthscales: Array
     weights: Array  # (m, layers)
@@ -28,21 +30,26 @@ class Latent:
 
 
 class Nonstationary(Kernel):
+    """Stationary base kernels whose hyperparameters a latent field varies from place to place."""
+
     name: ClassVar[str]
-    latent_std: ClassVar[float]  # of the latent GP's prior
+    latent_std: ClassVar[float]  # the standard deviation of the latent GP's prior
 
     def __init__(self, bases: Sequence[Scaled], latent: Latent, even: Scaled | None = None) -> None:
-        """`even` is a stationary kernel that is added, and that the latent leaves alone."""
+        """`even` is an added stationary kernel, which the latent field does not affect."""
         self.bases, self.latent, self.even = tuple(bases), latent, even
 
     @staticmethod
     @abstractmethod
     def layers(bases: Sequence[Scaled]) -> list[str]:
-        """What each latent field means."""
+        """A description of each layer (output) of the latent field."""
 
     @abstractmethod
     def forward(self, A: Array, at_a: Array, B: Array, at_b: Array) -> tuple[Array, Backward]:
-        """The covariances less `even`, given latent values. The gradient holds where A is B."""
+        """The covariances without `even`, given the latent values at A and at B.
+
+        Also returns the function that gives their gradients, which is valid only when A is B.
+        """
 
     @property
     def timed(self) -> bool:
@@ -76,7 +83,8 @@ def _squares(base: Scaled, A: Array, B: Array) -> Array:
 
 
 def _by_base(W: Array, K: Array, factor: Array, squares: Array, decays: list[Array]) -> Array:
-    """For K = factor x the profile."""
+    """The evidence's gradient by a base kernel's log length scales and log std, where K is `factor`
+    times the base's correlation."""
     weighted = 0.5 * W * factor
     by_length = [np.vdot(weighted, q * g) for q, g in zip(squares, decays, strict=True)]
     return np.append(by_length, np.vdot(W, K))

@@ -18,6 +18,8 @@ from gp_sensing.gp.kernels.stationary import Matern32
 
 
 class SpaceTime(Scaled):
+    """A kernel of a distance in space and a lag in time. Its last length scale is a duration."""
+
     # The power of a spatial length that w stands for, or 0 if space and time are separate.
     coupling: ClassVar[int]
 
@@ -47,7 +49,7 @@ class SpaceTime(Scaled):
 
 
 class Separable(SpaceTime):
-    """The field's pattern and its change are unrelated."""
+    """A spatial kernel times a temporal one: the field's pattern and its change are unrelated."""
 
     name, coupling = "separable", 0
 
@@ -58,7 +60,7 @@ class Separable(SpaceTime):
 
 
 class CressieHuang1(SpaceTime):
-    """Very smooth. Fine detail fades first, as in diffusion."""
+    """Cressie and Huang's example 1: very smooth. Fine detail fades first, as in diffusion."""
 
     name, coupling = "cressie_huang_1", 2
 
@@ -70,7 +72,7 @@ class CressieHuang1(SpaceTime):
 
 
 class CressieHuang3(SpaceTime):
-    """Like the first, with correlations that reach further."""
+    """Cressie and Huang's example 3, whose correlations reach further than those of example 1."""
 
     name, coupling = "cressie_huang_3", 1
 

@@ -11,9 +11,9 @@ from gp_sensing.gp.kernels.base import Scaled, squared_distances
 
 
 class Stationary(Scaled):
-    """Its correlation falls with the scaled distance."""
+    """A kernel whose correlation depends only on the scaled distance, and falls with it."""
 
-    nu: ClassVar[float]  # its smoothness
+    nu: ClassVar[float]  # the Matérn smoothness; infinite for the squared exponential
 
     @staticmethod
     @abstractmethod
@@ -43,7 +43,7 @@ class Stationary(Scaled):
 
 
 class SquaredExponential(Stationary):
-    """For very smooth fields."""
+    """The squared exponential (RBF) kernel, for very smooth fields."""
 
     name = "squared_exponential"
     nu = np.inf
@@ -75,7 +75,7 @@ class Matern12(Stationary):
 
 
 class Matern32(Stationary):
-    """For fields that are differentiable once."""
+    """The Matérn 3/2 kernel, for fields that are differentiable once."""
 
     name = "matern32"
     nu = 1.5
@@ -95,7 +95,7 @@ class Matern32(Stationary):
 
 
 class Matern52(Stationary):
-    """For fields that are differentiable twice."""
+    """The Matérn 5/2 kernel, for fields that are differentiable twice."""
 
     name = "matern52"
     nu = 2.5

@@ -9,8 +9,8 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.kernels.base import Kernel, squared_distances
 from gp_sensing.gp.kernels.stationary import Matern52, Stationary
 
-# Doubt about a log amplitude raises it by this share of its variance. At 1/2 the amplitude is its
-# own mean, and at 1 its square is.
+# This share of the log amplitude's posterior variance is added to its mean. 1/2 would give the
+# expected amplitude (a log-normal's mean), and 1 the root of its expected square.
 CAUTION = 0.7
 
 

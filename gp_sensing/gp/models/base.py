@@ -17,6 +17,8 @@ CHUNK_ENTRIES = 1 << 16
 
 
 class Prediction(NamedTuple):
+    """A GP's marginal predictions at n points. Each field has shape (n,)."""
+
     mean: Array
     variance: Array  # of the field itself
     noise: Array  # the variance that a sensor adds
@@ -27,7 +29,7 @@ class Prediction(NamedTuple):
         return np.sqrt(self.variance + self.noise)
 
     def log_density(self, y: Array) -> Array:
-        """Of each measurement on its own."""
+        """The log predictive density of each measurement in y, taken on its own, as (n,)."""
         return -0.5 * ((y - self.mean) / self.std) ** 2 - np.log(np.sqrt(2 * np.pi) * self.std)
 
 
@@ -76,7 +78,7 @@ class GaussianProcess(ABC):
         return Gaussian(self.covariance(X, noise=True)).log_density(y - self.predict(X).mean)
 
     def _covariance(self, X: Array) -> Array:
-        """Of the field, at one point or more."""
+        """The field's posterior covariance at the points X, of which there is at least one."""
         raise NotImplementedError(f"{type(self).__name__} has no joint covariance")
 
     @abstractmethod
@@ -127,7 +129,10 @@ class BatchGP(GaussianProcess):
 
 
 def in_chunks(predict: Callable[[Array], tuple[Array, Array]], X: Array, width: int) -> Array:
-    """Both rows of `predict`, which holds `width` numbers a point, in bounded memory."""
+    """Call `predict` on chunks of X to bound the memory, and return (2, n) means and variances.
+
+    `width` is how many numbers `predict` holds for each point.
+    """
     result, step = np.empty((2, len(X))), max(256, CHUNK_ENTRIES // width)
     for start in range(0, len(X), step):
         result[:, start : start + step] = predict(X[start : start + step])

@@ -1,8 +1,8 @@
 """Many GOSGPs on one support set, updated together.
 
 Each is held as the posterior of its whitened support values w: for the assimilated summary (b, A),
-the mean A^-1 b and the covariance A^-1. Assimilating a slice is then a Kalman update, which needs
-matrix products and one tau x tau factor. Channels share the covariance.
+the mean A^-1 b and the covariance A^-1. Assimilating a slice (mini-batch) is then a Kalman update,
+which needs matrix products and one tau x tau factor. Channels share the covariance.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,8 @@ GROUP = 128  # models are updated this many at a time, which keeps them in the c
 
 
 class Posteriors(NamedTuple):
+    """The posterior of each model's whitened support values."""
+
     mean: Array  # (models, m, channels)
     covariance: Array  # (models, m, m)
 
@@ -60,7 +62,10 @@ def _assimilate(support: SupportSet, models: Posteriors, X: Array, residuals: Ar
 
 
 def predict(support: SupportSet, models: Posteriors, X: Array) -> tuple[Array, Array]:
-    """Each model at its own point, or one at all (Eq. 3): means (n, channels), field variances."""
+    """Means (n, channels) and field variances (n,), by Eq. 3.
+
+    Model i predicts at point i. If there is only one model, it predicts at all the points.
+    """
     V = _project(support, X)
     unexplained = support.prior.kernel.diagonal(X) - np.einsum("pm,pm->p", V, V)
     rows = V.astype(DTYPE)[:, None]

@@ -15,12 +15,12 @@ from gp_sensing.gp.partition import Tree
 from gp_sensing.gp.prior import Prior
 from gp_sensing.settings import checked_choice
 
-FEW_INPUTS = 4
+FEW_INPUTS = 4  # up to this many input dimensions count as low-dimensional
 JOBS_AT_ONCE = 64
 
 
 class BlockedGP(BatchGP):
-    """`tree.blocks` holds the rows of each block, once there are samples."""
+    """A GP that divides its samples into compact blocks. `tree.blocks` has the rows of each."""
 
     def __init__(self, prior: Prior, *, blocks: int = 16) -> None:
         if blocks < 1:
@@ -43,13 +43,16 @@ class BlockedGP(BatchGP):
         self.tree = Tree(self._metric(self.X), self._count)
 
     def _block(self, k: int) -> Array:
-        """Rows of inputs and residual."""
+        """Block k as a table: the inputs, and then the residual as the last column."""
         rows = self.tree.blocks[k]
         return np.column_stack([self.X[rows], self._residual[rows]])
 
 
 class CommitteeGP(BlockedGP):
-    """An expert a block. The points of a block are predicted by its `voters` nearest experts."""
+    """A committee of one exact GP (expert) for each block.
+
+    The points in a block are predicted by its `voters` nearest experts.
+    """
 
     def __init__(
         self, prior: Prior, *, blocks: int = 16, rule: str = "rbcm", voters: int = 16

@@ -29,12 +29,12 @@ class Vote(NamedTuple):
 
     mean: Array
     gain: Array  # prior over posterior variance
-    nearness: Array  # its share of the common prior, before normalising
+    nearness: Array  # the expert's weight in the common prior, before normalising
     prior_mean: Array | float
     signal: Array
     noise: Array
     log_lengthscale: float
-    rows: Array | slice = slice(None)  # those of all the points that it votes on
+    rows: Array | slice = slice(None)  # which of all the points this vote is on
 
 
 def expert_vote(expert: ExactGP, X: Array) -> Vote:
@@ -48,7 +48,10 @@ def expert_vote(expert: ExactGP, X: Array) -> Vote:
 
 
 def combine_votes(votes: Sequence[Vote], rule: str, count: int | None = None) -> Prediction:
-    """`count` is that of all the points, where votes are on only some."""
+    """Fuse the experts' votes into one prediction, by one of `FUSION_RULES`.
+
+    `count` is the total number of points. It is needed when votes cover only some of them.
+    """
     blend = np.zeros((5, count or len(votes[0].mean)))
     for v in votes:
         for row, value in zip(
@@ -64,7 +67,8 @@ def combine_votes(votes: Sequence[Vote], rule: str, count: int | None = None) ->
         # Near data a Matérn 3/2 variance falls with the cube of the length scale.
         beta = np.exp(3 * np.minimum(length[v.rows] - v.log_lengthscale, 0))
         if rule in ("rbcm", "gpoe"):
-            # The entropy removed. Its floor leaves gPoE a vote where no one knows anything.
+            # Weigh by the entropy that the expert removes. The floor keeps gPoE defined where no
+            # expert knows anything.
             beta *= 0.5 * np.log(v.gain) + 1e-12
         weights[v.rows] += beta
         precision[v.rows] += beta * (v.gain - bayesian)

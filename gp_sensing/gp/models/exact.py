@@ -10,11 +10,11 @@ from gp_sensing.gp.gaussian import Gaussian
 from gp_sensing.gp.linalg import column_norms, times_upper
 from gp_sensing.gp.models.base import BatchGP, in_chunks
 
-MAX_NEARBY = 1500  # samples that set the correlations of a model that predicts block by block
+MAX_NEARBY = 1500  # the most samples from which `local_covariance` takes its correlations
 
 
 class ExactGP(BatchGP):
-    """O(n^3) time and O(n^2) memory in the n samples."""
+    """The exact GP posterior, in O(n^3) time and O(n^2) memory for n samples."""
 
     @property
     def log_evidence(self) -> float:

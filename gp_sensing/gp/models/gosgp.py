@@ -14,8 +14,8 @@ from gp_sensing.gp.prior import Prior
 class GOSGP(GaussianProcess):
     """Learns from a stream in constant time and memory a step.
 
-    Each slice of `tau` measurements is summarised on the support set, assimilated and forgotten.
-    Those of the unfinished slice correct the prediction exactly.
+    Each slice (mini-batch) of `tau` measurements is summarised on the support set, assimilated and
+    forgotten. The measurements of the unfinished slice correct the prediction exactly.
     """
 
     def __init__(self, prior: Prior, support: ArrayLike, *, tau: int = 10) -> None:

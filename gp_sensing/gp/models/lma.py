@@ -24,14 +24,15 @@ from gp_sensing.gp.models.support import Summary, SupportSet, Weights
 from gp_sensing.gp.parallel.workers import cluster, shares
 from gp_sensing.gp.prior import Prior
 
-KEPT_ENTRIES = 70_000_000  # of the blocks' factors, over all workers; the rest are made again
-CHUNK = 1024  # points
+# Matrix entries of the blocks' factors that are cached, over all workers; the rest are recomputed.
+KEPT_ENTRIES = 70_000_000
+CHUNK = 1024  # points predicted at a time
 
 ByBlock = Callable[[int], Array]
 
 
 class WorkerBlocks:
-    """One worker's blocks, and the `order` on either side."""
+    """One worker's blocks, with the `order` blocks on either side that they depend on."""
 
     def __init__(
         self, support: SupportSet, blocks: dict[int, Array], own: range, order: int, room: int
@@ -67,7 +68,7 @@ class WorkerBlocks:
         return total
 
     def predict(self, weights: Weights, points: dict[int, Array]) -> dict[int, Array]:
-        """For each of its own blocks' points, two rows: mean and variance."""
+        """Predict at the points in each of this worker's blocks, as two rows: mean and variance."""
         support, reach = self._support, 2 * self._order + 2
         projection, across = lru_cache(reach)(self._projection), lru_cache(reach)(self._across)
         pieces = [(m, X[i : i + CHUNK]) for m, X in points.items() for i in range(0, len(X), CHUNK)]
@@ -93,14 +94,17 @@ class WorkerBlocks:
     def _local(
         self, m: int, X: Array, back: Array, projection: ByBlock, across: ByBlock
     ) -> tuple[Array, Array, Array]:
-        """What the blocks around m say of X were w zero: the mean and the variance left. Also the
-        covariance of that mean with the support set. `back` is K_SS^-1 K_SX."""
+        """The mean and variance at X from the blocks around m, if the support values w were zero.
+
+        Also returns the covariance of that mean with the support set. `back` is K_SS^-1 K_SX.
+        """
         near = [k for k in range(m + self._order, m - self._order - 1, -1) if k in self._blocks]
         kernel, starts = self._support.prior.kernel, self._starts(near)
         data = np.vstack([self._blocks[k] for k in near])
         residual = kernel(data[:, :-1], X) - np.vstack([across(k) @ back for k in near])
         variance, gain = kernel.diagonal(X), np.zeros_like(residual)
-        # Its own block counts with those that it depends on; earlier ones by their innovations.
+        # Block m is taken jointly with the blocks that it depends on. Earlier blocks enter through
+        # their innovations.
         for k in near[near.index(m) :]:
             W, start = self._whitener(k, projection), starts[self._window(k)[0]]
             W = W if k == m else W[:, -len(self._blocks[k]) :]
@@ -122,7 +126,7 @@ class WorkerBlocks:
         return [k for k in range(m + self._order, m - 1, -1) if k in self._blocks]
 
     def _starts(self, blocks: list[int]) -> dict[int, int]:
-        """The first row of each, when they are stacked."""
+        """The first row of each of these blocks, when they are stacked in this order."""
         sizes = [len(self._blocks[k]) for k in blocks]
         return dict(zip(blocks, accumulate(sizes, initial=0), strict=False))
 
@@ -130,7 +134,7 @@ class WorkerBlocks:
         return np.vstack([self._blocks[k] for k in self._window(m)])
 
     def _whitener(self, m: int, projection: ByBlock) -> Array:
-        """Of the residual covariance of m's window."""
+        """L^-T, where L L^T is the residual covariance of the blocks in m's window."""
         if m in self._kept:
             return self._kept[m]
         window = self._window(m)
@@ -166,7 +170,8 @@ def _groups(sizes: dict[int, int], enough: int) -> Iterator[list[int]]:
 
 
 class LMA(SummaryGP):
-    """Exact between blocks up to `order` apart in a chain. At blocks - 1 it is the exact GP."""
+    """The low-rank-cum-Markov approximation. Covariances are exact between blocks up to `order`
+    apart in a chain, so an order of `blocks` - 1 gives the exact GP."""
 
     def __init__(
         self, prior: Prior, *, support: int | ArrayLike = 512, blocks: int = 16, order: int = 1
@@ -201,7 +206,7 @@ class LMA(SummaryGP):
 
 
 class PIC(LMA):
-    """As PITC, but each point also sees its own block exactly."""
+    """The partially independent conditional: PITC, but each point sees its own block exactly."""
 
     def __init__(self, prior: Prior, *, support: int | ArrayLike = 512, blocks: int = 16) -> None:
         super().__init__(prior, support=support, blocks=blocks, order=0)

@@ -15,7 +15,7 @@ PROBES = 12  # the points of a block that choose its neighbours on the thinned l
 
 
 class NeighbourLevels:
-    """Samples in random order, with a tree over each of some ever shorter prefixes."""
+    """Samples in random order, with a k-d tree over each of several ever shorter prefixes."""
 
     def __init__(self, prior: Prior, X: Array, Z: Array, residual: Array, neighbours: int) -> None:
         self._prior, self._X, self._residual = prior, X, residual
@@ -26,7 +26,7 @@ class NeighbourLevels:
         self._trees = [KDTree(Z[:size], balanced_tree=False) for size in sizes]
 
     def predict(self, blocks: list[tuple[Array, Array]]) -> list[Array]:
-        """Each block is points, and the same in isotropic coordinates."""
+        """Means and variances for blocks of points, each given as (X, isotropic X)."""
         return [self._block(X, Z) for X, Z in blocks]
 
     def _block(self, X: Array, Z: Array) -> Array:

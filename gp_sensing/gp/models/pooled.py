@@ -19,11 +19,15 @@ from gp_sensing.gp.prior import Prior
 
 Weighted = list[tuple[float, Prior]]
 
-DECISIVE_LEAD = 0.3  # nats a support point
+# The lead in leave-one-out log density, in nats per support point, that divides the stationary
+# prior's weight by e.
+DECISIVE_LEAD = 0.3
 
 
 @dataclass(frozen=True)
 class Pool:
+    """Samples pooled at support points: the mean and the number of the values at each point."""
+
     points: Array  # (m, d): each the centroid of the samples that it stands for
     means: Array
     counts: Array
@@ -36,7 +40,10 @@ class Pool:
 
     @staticmethod
     def of(X: Array, y: Array, size: int, scales: Array | float = 1.0) -> "Pool":
-        """Up to `size` samples lose nothing. Nearness is judged on X times `scales`."""
+        """Pool the samples at up to `size` support points. Up to `size` samples lose nothing.
+
+        Nearness is judged on X times `scales`.
+        """
         if len(X) <= size:
             return Pool(X, y, np.ones(len(X)))
         scaled = X * scales
@@ -56,7 +63,7 @@ class PooledGP(ExactGP):
         self.condition(pool.points, pool.means)
 
     def left_out(self) -> tuple[Array, Array]:
-        """The error of each support point's value as the rest predict it, and its variance."""
+        """The leave-one-out error at each support point, and the variance predicted for it."""
         W = self._values.whitener
         variances = 1 / np.sum(W**2, axis=1)
         return W @ self._whitened * variances, variances
@@ -67,9 +74,11 @@ class PooledGP(ExactGP):
 
 
 def blend_with_stationary(priors: Weighted, plain: Prior, pool: Pool) -> Weighted:
-    """With a plainer prior, whose weight is a half unless the first predicts the pool better.
+    """Add the stationary prior `plain` to the weighted priors.
 
-    Evidence grows with the samples, and soon rules out all models but one, although none is true.
+    Its weight is a half, or less if the first of `priors` has the better leave-one-out density.
+    Evidence is not used: it grows with the samples, and soon rules out all models but one, although
+    none is true.
     """
 
     def log_density(prior: Prior) -> float:
@@ -81,12 +90,12 @@ def blend_with_stationary(priors: Weighted, plain: Prior, pool: Pool) -> Weighte
     return [*((weight * (1 - share), prior) for weight, prior in priors), (share, plain)]
 
 
-MAX_EXACT = 700
-TILE, WITH_HALO = 80, 240  # support points
+MAX_EXACT = 700  # support points; a larger pool is predicted tile by tile
+TILE, WITH_HALO = 80, 240  # support points in a tile, and in a tile with its surroundings
 
 
 def predict_pooled(prior: Prior, pool: Pool, X: Array) -> Prediction:
-    """The exact GP. For a large pool, that of each tile and the support points around it."""
+    """Predict at X by the exact GP on the pool, or for a large pool, by one for each tile."""
     if len(pool) <= MAX_EXACT:
         return PooledGP(prior, pool).predict(X)
     support, at = (prior.kernel.isotropic(each - pool.points[0]) for each in (pool.points, X))

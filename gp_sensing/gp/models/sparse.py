@@ -19,13 +19,16 @@ from gp_sensing.gp.partition import Tree
 from gp_sensing.gp.pivoted_cholesky import select_support
 from gp_sensing.gp.prior import Prior
 
-ROWS = 1024  # in a block, where blocks only bound the memory
+ROWS = 1024  # samples in a block, for models whose blocks only bound the memory
 
 
 class SummaryGP(BlockedGP):
-    """`support` is the support set, or the number of samples to take for it, evenly spread."""
+    """A sparse GP that predicts from one summary of all its samples.
 
-    # What is kept of the covariance that the basis does not explain.
+    `support` is the support set (inducing points), or how many evenly spread samples to use as one.
+    """
+
+    # How much is kept of the covariance that the basis leaves: "blocks", "diagonal" or "none".
     residual = "blocks"
 
     def __init__(self, prior: Prior, *, support: int | ArrayLike = 512, blocks: int = 16) -> None:
@@ -85,11 +88,11 @@ def _predict(basis: Basis, weights: Weights, X: Array) -> Array:
 
 
 class PITC(SummaryGP):
-    """Blocks are independent given the support set."""
+    """Partially independent training conditional: blocks are independent given the support set."""
 
 
 class FITC(SummaryGP):
-    """Samples are independent given the support set."""
+    """Fully independent training conditional: samples are independent given the support set."""
 
     residual = "diagonal"
 
@@ -115,7 +118,7 @@ class ICF(SummaryGP):
 
 
 class SSGP(SummaryGP):
-    """A sine and a cosine for each of some `frequencies`, drawn from the kernel's spectrum."""
+    """The sparse spectrum GP: a sine and a cosine at each of `frequencies` random frequencies."""
 
     residual = "none"
 
@@ -131,6 +134,8 @@ class SSGP(SummaryGP):
 
 
 class Spectrum(Basis):
+    """A basis of random Fourier features."""
+
     def __init__(self, prior: Prior, frequencies: Array, origin: Array) -> None:
         self.prior, self.frequencies, self._origin = prior, frequencies, origin
 

@@ -1,4 +1,4 @@
-"""Support sets, and the summaries of data that they allow.
+"""Support sets (inducing points), and the summaries of data that they allow.
 
 All is in whitened coordinates: with K_SS = L L^T, the field on the support set is L w, and w has a
 standard normal prior. The paper's summaries are L b and L A L^T for the b and A here.
@@ -42,7 +42,7 @@ class Weights:
         self._mean = summary.b @ self._whitener
 
     def spread(self, V: Array) -> Array:
-        """U, for which V^T w has the covariance U^T U."""
+        """The matrix U for which V^T w has the posterior covariance U^T U."""
         return times_upper(V.T, self._whitener).T
 
     def mean(self, U: Array) -> Array:
@@ -55,7 +55,7 @@ class Weights:
 
 
 class Basis(ABC):
-    """The field is project(X)^T w, plus a residual."""
+    """Basis functions: the field at X is project(X)^T w, plus a residual."""
 
     prior: Prior
 
@@ -64,14 +64,16 @@ class Basis(ABC):
 
     @abstractmethod
     def project(self, X: Array) -> Array:
-        """V, of shape (len(self), n)."""
+        """The basis functions' values V at n points, with shape (len(self), n)."""
 
     def empty_summary(self) -> Summary:
         return Summary(np.zeros(len(self)), np.zeros((len(self), len(self))))
 
     def whiten(self, X: Array, y: Array, residual: str = "blocks") -> tuple[Array, Array]:
-        """One block, for `Summary.absorb`. Of the residual's covariance it keeps the whole block,
-        the diagonal, or none."""
+        """Whiten one block of samples into the U and e that `Summary.absorb` takes.
+
+        `residual` says how much of the residual covariance to keep: "blocks", "diagonal" or "none".
+        """
         V = self.project(X)
         if residual == "blocks":
             W = whitener(cholesky(self.prior.noisy_covariance(X) - V.T @ V))

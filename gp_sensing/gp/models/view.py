@@ -26,6 +26,8 @@ class MappedKernel(Kernel):
 
 
 class PositionView(GaussianProcess):
+    """Presents `model` as a GP over positions, which `inputs` turns into the model's inputs."""
+
     def __init__(self, model: GaussianProcess, inputs: Inputs) -> None:
         prior = model.prior
         super().__init__(Prior(MappedKernel(prior.kernel, inputs), prior.noise_std, prior.mean))

@@ -10,15 +10,20 @@ from typing import Any
 from gp_sensing.errors import InputError
 from gp_sensing.gp.parallel.workers import A, B, Cluster, use_cluster
 
-LAUNCHERS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "PMIX_RANK")  # MPICH, Open MPI, Slurm
+# Environment variables that MPICH, Open MPI and Slurm set.
+LAUNCHERS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "PMIX_RANK")
 
 
 class Handle:
+    """Refers to shards that the ranks hold. They are freed after the handle is dropped."""
+
     def __init__(self, key: int) -> None:
         self.key = key
 
 
 class MpiCluster(Cluster):
+    """A cluster whose workers are MPI ranks, which obey the commands that rank 0 broadcasts."""
+
     def __init__(self, world: Any) -> None:
         self._world = world
         self._shards: dict[int, Any] = {}

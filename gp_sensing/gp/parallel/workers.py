@@ -18,11 +18,11 @@ _inside = ContextVar("inside", default=False)
 
 
 class Cluster:
-    """This machine's cores."""
+    """Workers that are threads on this machine's cores. `MpiCluster` has the same interface."""
 
     @property
     def threads(self) -> int:
-        """How many may run in this process. Work that is already in a thread gets no more."""
+        """How many threads may run in this process; 1 for work that is already in a worker."""
         if _inside.get():
             return 1
         return (
@@ -49,7 +49,7 @@ class Cluster:
         return reduce(add, self.each(handle, function, [arguments] * len(handle)))
 
     def map(self, function: Callable[[A], B], jobs: Sequence[A]) -> list[B]:
-        """Independent jobs, in order. The function must be one that can be pickled."""
+        """function(job) for each independent job, in order. The function must be picklable."""
         return thread_map(function, jobs)
 
 
@@ -66,7 +66,7 @@ def use_cluster(chosen: Cluster) -> None:
 
 
 def shares(count: int) -> list[range]:
-    """That many items in runs of nearly equal length, one a worker. Some may be empty."""
+    """Split range(count) into a run for each worker, of nearly equal length. Some may be empty."""
     size = cluster().size
     return [range(count * k // size, count * (k + 1) // size) for k in range(size)]
 
