@@ -23,10 +23,13 @@ from gp_sensing.mission.samples import Measurements, PooledSamples
 from gp_sensing.mission.summaries import as_pool, distance_weights
 
 REFIT_GROWTH = 1.15  # hyperparameters are fitted again when the samples have grown by this factor
-RESTART_GROWTH = 1.3  # and an uneven model starts from scratch
+# Growth in the samples after which a `VaryingAmplitude` prior is fitted from scratch.
+RESTART_GROWTH = 1.3
 MIN_FITTED, MAX_FITTED = 15, 200
-THINNING = 0.3  # of the survey's spacing
-SURPRISE = 0.3  # the share of the samples' left-out squared error that any ground may still hold
+# The least gap between the samples that are fitted, as a share of the survey's spacing.
+THINNING = 0.3
+# The variance of unseen features, as a share of the mean squared leave-one-out error.
+SURPRISE = 0.3
 
 
 class Expert:
@@ -53,14 +56,14 @@ class Expert:
             self.prior, self._fitted = inflate_variances(prior, len(X), X.shape[1] + 3), count
 
     def model(self, rows: Measurements, t: float) -> GaussianProcess:
-        """Of positions, at time t."""
+        """The GP conditioned on the rows, as a model of positions at time t."""
         self.fit(rows)
         X = self._mission.inputs(rows.points, rows.t)
         return _seen_at(self._mission, ExactGP(self.prior).condition(X, rows.values), t)
 
 
 class RoughnessExpert(Expert):
-    """Takes the rows of a summary, and learns where the field is rough."""
+    """An expert that learns where the field is rough, from the rows of a summary."""
 
     def model(self, rows: Measurements, t: float) -> GaussianProcess:
         mission = self._mission
@@ -68,7 +71,7 @@ class RoughnessExpert(Expert):
             return super().model(rows, t)
         fitter = AmplitudeFitter(pool := as_pool(mission, PooledSamples(rows)), mission.spacing)
         if (count := int(pool.counts.sum())) > RESTART_GROWTH * self._fitted:
-            # Plans made on a middling smoothness hold up whatever the field's turns out to be.
+            # Plans made with Matérn 3/2 hold up whatever the field's true smoothness is.
             self.prior = fitter.best("matern32" if mission.kernel == "auto" else mission.kernel)
             self._fitted = count
         else:
@@ -76,7 +79,10 @@ class RoughnessExpert(Expert):
         return _seen_at(mission, self._with_unseen_features(pool), t)
 
     def _with_unseen_features(self, pool: Pool) -> PooledGP:
-        """Where some ground is rough, ground that seems calm may hide a plume between samples."""
+        """The pooled GP, with extra variance for features that the samples may have missed.
+
+        Where some ground is rough, ground that seems calm may hide a plume between samples.
+        """
         model, kernel = PooledGP(self.prior, pool), self.prior.kernel
         if not (isinstance(kernel, VaryingAmplitude) and kernel.roughness):
             return model

@@ -14,8 +14,8 @@ from gp_sensing.mission.samples import PooledSamples, Samples
 
 COMMANDS = "start", "pause", "resume", "return_home"
 MAX_SAMPLES = 5000
-SUMMARY_ROWS = 128
-MAX_INTENDED = 48
+SUMMARY_ROWS = 128  # the most support points in one robot's summary
+MAX_INTENDED = 48  # the most intended stops that a robot announces
 
 
 def _check(what: str, rows: Array, width: int, most: int) -> None:
@@ -39,7 +39,7 @@ def _no_stops() -> Array:
 
 @dataclass(frozen=True)
 class Report:
-    """Cumulative: the one with the highest `sequence` replaces the rest."""
+    """A robot's survey so far. The report with the highest `sequence` replaces all others."""
 
     robot: str
     sequence: int
@@ -66,13 +66,13 @@ class Report:
 
     @property
     def origin(self) -> int:
-        """Tells one survey of a robot's from another, once it has a sample."""
+        """A checksum of the first sample, which tells one survey by a robot from another."""
         return zlib.crc32(self.samples[:1].astype("<f8").tobytes())
 
     def expert(
         self, spent: float = np.inf, inputs: Callable[[Array, Array], Array] | None = None
     ) -> ExactGP:
-        """The robot's GP, on the samples that it had when it had spent that much.
+        """The robot's GP, on the samples that it had after spending `spent` metres of budget.
 
         `inputs` is the mission's, where its model is of more than positions.
         """
@@ -89,7 +89,7 @@ class Intent:
     left: float  # metres that it may still plan with there
     margin: float
     stops: Array = field(default_factory=_no_stops)
-    asking: bool = False  # it waits for an order
+    asking: bool = False  # whether it is waiting for an order
 
     def __post_init__(self) -> None:
         _check("intent", np.array([[*self.position, self.left, self.margin]]), 4, 1)
@@ -100,11 +100,11 @@ class Intent:
 class Bulletin:
     """A report as it travels: with only those samples that may not have arrived yet."""
 
-    mission: str  # its identity
+    mission: str  # `Mission.identity`
     report: Report
-    origin: int  # of the whole report
+    origin: int  # `Report.origin` of the whole report
     first: int  # the index of this part's first sample
-    count: int  # of all the robot's samples
+    count: int  # how many samples the robot has in all
     intent: Intent | None = None
 
     def __post_init__(self) -> None:
@@ -123,9 +123,9 @@ class Briefing:
     mission: str
     received: int  # how many of its samples have arrived
     neighbours: PooledSamples  # the rows of the team's summary that are nearest to its zone
-    intended: Array = field(default_factory=_no_stops)  # their next stops
+    intended: Array = field(default_factory=_no_stops)  # the other robots' next stops
     order: Array = field(default_factory=_no_stops)  # its walk, in centralized sensing
-    answers: int = 0  # the sequence number of the report that asked for that
+    answers: int = 0  # the sequence number of the report that asked for `order`
     command: str = ""  # the last given to the team: start, pause, resume or return_home
     command_id: int = 0
 

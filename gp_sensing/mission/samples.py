@@ -54,7 +54,7 @@ class Measurements(np.ndarray):
 
 
 class Samples(Measurements):
-    """One row a reading that the robot has kept."""
+    """Measurements with a row for each reading that the robot has kept."""
 
     COLUMNS = ("t", "x", "y", "value", "spent_at")
 
@@ -65,7 +65,7 @@ class Samples(Measurements):
 
 
 class PooledSamples(Measurements):
-    """One row a support point: the means of the samples that it stands for, and their count."""
+    """A summary, with a row for each support point: the means of its samples, and their count."""
 
     COLUMNS = ("t", "x", "y", "value", "count")
 

@@ -1,4 +1,4 @@
-"""Between a mission's samples, the rows of their summary, and what its GPs take."""
+"""Conversions between a mission's samples, their summaries, and the pools that its GPs take."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.protocol import SUMMARY_ROWS, Report
 from gp_sensing.mission.samples import Measurements, PooledSamples
 
-# Where the field changes, samples a second apart are as unlike as those this share of a second's
-# drive apart. It only decides which samples share a support point.
+# For a changing field, one second counts as this share of the distance driven in a second. It only
+# decides which samples share a support point.
 TIME_WEIGHT = 0.3
 
 

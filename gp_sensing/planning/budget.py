@@ -10,14 +10,14 @@ from gp_sensing.geometry.zones import Zone
 
 @dataclass(frozen=True)
 class Budget:
-    """In metres of driving."""
+    """What a robot may still spend, in metres of driving."""
 
     left: float
-    sensing_cost: float = 0.0  # of one stop
+    sensing_cost: float = 0.0  # the metres that one stop costs
     home: Array | None = None  # where the robot must end, if anywhere
 
     def way_home(self, zone: Zone, points: Array) -> Array:
-        """What must be kept back at each (n, 2) point."""
+        """The metres home from each of (n, 2) points; zeros if the robot need not return."""
         if self.home is None:
             return np.zeros(len(points))
         return zone.distances(self.home[None], points)[0]
@@ -30,7 +30,7 @@ class Budget:
     def distances(
         self, zone: Zone, start: Array, stops: Array, others: Array | None = None
     ) -> Array:
-        """From the start, the stops and the end, to the same or to `others`.
+        """The matrix of distances from the start, the stops and the end, to those or to `others`.
 
         With no home to return to, the end is at no distance from anywhere.
         """
@@ -44,7 +44,7 @@ class Budget:
 
     def spacing(self, zone: Zone) -> float:
         """The distance between stops at which this budget just covers the zone."""
-        # area / s^2 stops, at s + sensing_cost each.
+        # Solve for s: there are area / s^2 stops, and each costs s + sensing_cost.
         area, left = zone.area, max(self.left, 1e-9 * zone.extent)
         return float(area + np.sqrt(area**2 + 4 * left * area * self.sensing_cost)) / (2 * left)
 

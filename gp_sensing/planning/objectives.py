@@ -8,7 +8,10 @@ from gp_sensing.planning.uncertainty import Uncertainty
 
 
 class RouteValue:
-    """The sum of the posterior variance at the targets, as a share of what it is now."""
+    """Scores planned samples by the summed posterior variance that they leave at the targets.
+
+    All results are shares of the present sum.
+    """
 
     def __init__(self, uncertainty: Uncertainty, targets: Array, nudge: float) -> None:
         """`nudge` is the step of the kernel's numerical derivative."""
@@ -28,7 +31,7 @@ class RouteValue:
         return self._solve(samples, *self._covariances(samples, samples))[0]
 
     def slope(self, samples: Array) -> tuple[float, Array]:
-        """What is left, and its gradient with respect to the samples' positions."""
+        """The share of variance left, and its (k, 2) gradient by the samples' positions."""
         k = len(samples)
         moved = np.vstack([samples, *(samples + self._nudge * np.eye(2)[:, None])])
         to_targets, among = (part.reshape(3, k, -1) for part in self._covariances(moved, samples))
@@ -38,7 +41,7 @@ class RouteValue:
         return left, 2 * change / (self._nudge * self._total)
 
     def losses(self, samples: Array) -> Array:
-        """What each sample adds to the rest."""
+        """The rise in the share of variance left, were each sample dropped."""
         _, precision, weights = self._solve(samples, *self._covariances(samples, samples))
         return np.sum(weights**2, axis=1) / precision.diagonal() / self._total
 
@@ -51,7 +54,7 @@ class RouteValue:
         self._to_candidates = self._uncertainty.covariance_with(candidates)
 
     def gains(self, samples: Array) -> Array:
-        """What each candidate would add to the samples."""
+        """The fall in the share of variance left, were each candidate added to the samples."""
         to_targets, variance = self._offered, self._variance
         if len(samples):
             _, precision, weights = self._solve(samples, *self._covariances(samples, samples))

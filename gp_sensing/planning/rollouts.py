@@ -8,7 +8,7 @@ from gp_sensing.gp.prior import Prior
 
 
 class RolloutVariances:
-    """The field's variance at the candidates, in several futures that take samples side by side."""
+    """The field's variance at the candidates, in several rollouts (`futures`) run side by side."""
 
     def __init__(
         self, prior: Prior, sampled: Array, candidates: Array, futures: int, most_samples: int
@@ -21,7 +21,7 @@ class RolloutVariances:
         self._count = 0
 
     def sample(self, candidate: Array, taken: Array) -> None:
-        """Each future samples its own candidate, where `taken`."""
+        """In each rollout i for which `taken[i]` holds, condition on a sample at `candidate[i]`."""
         futures, earlier = np.arange(len(candidate)), self._rows[:, : self._count]
         explained = (earlier[futures, :, candidate][:, None] @ earlier)[:, 0]
         scale = taken / np.sqrt(self.field[futures, candidate] + self.noise[candidate])

@@ -11,7 +11,10 @@ from gp_sensing.planning.planners.base import Situation
 
 
 class Uncertainty:
-    """The stops that neighbours intend count as made: variances do not depend on readings."""
+    """The posterior covariance that planners use.
+
+    Neighbours' intended stops count as sampled, since variances do not depend on the readings.
+    """
 
     def __init__(self, situation: Situation) -> None:
         model = situation.model

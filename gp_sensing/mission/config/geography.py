@@ -14,11 +14,11 @@ from gp_sensing.mission.config.section import REQUIRED, Section
 
 SYSTEMS = "metres", "lat_lon", "lon_lat"
 KINDS = {"area": "Polygon", "no_go": "Polygon", "roads": "LineString", "stations": "Point"}
-LISTS = "no_go", "roads"  # of outlines or lines
+LISTS = "no_go", "roads"  # the keys whose value is a list of outlines or lines
 
 
 def in_metres(values: Any, keys: list[str]) -> tuple[Any, Projection | None]:
-    """The same values with every place in metres, and the origin of those, if it is known."""
+    """The mission's values with every place in metres, and the projection used, if one is known."""
     top = Section(values, keys)
     system, origin = top.choice("coordinates", SYSTEMS, "metres"), None
     if "origin" in top:
@@ -59,7 +59,7 @@ def _is_geojson(value: Any) -> bool:
 
 
 def _converted(top: Section, values: Any, system: str, convert: Callable[[Array], Array]) -> Any:
-    """`convert` takes longitudes and latitudes."""
+    """The values with each geographic place passed through `convert`, which takes (lon, lat)."""
 
     def plain(section: Section, key: str, *, start: bool = False) -> Any:
         numbers = section.numbers(key)
@@ -84,7 +84,7 @@ def _converted(top: Section, values: Any, system: str, convert: Callable[[Array]
             return [[convert(shapely.get_coordinates(r)).tolist() for r in each] for each in rings]
 
     def outline(section: Section, key: str) -> Any:
-        """Holes become no-go polygons."""
+        """The outline of the polygon under `key`. Its holes become no-go polygons."""
         if not _is_geojson(section.get(key)):
             return section.get(key) if system == "metres" else plain(section, key)
         (exterior, *inner), *others = features(section, key, "Polygon")

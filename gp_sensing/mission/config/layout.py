@@ -24,6 +24,8 @@ OFF_ROAD = 0.01  # of the area's size: how far from a road a start or a station 
 
 @dataclass(frozen=True)
 class Layout:
+    """The geography of a mission: its outline, no-go polygons, stations and roads."""
+
     outline: Zone  # the area as it was given
     no_go: tuple[Zone, ...]
     stations: Array | None
@@ -61,7 +63,7 @@ class Layout:
             raise section.error(key, f"{point} is {away.max():.3g} m from the nearest road")
 
     def open_part(self, zone: Zone, clearance: float) -> Zone:
-        """What is at least `clearance` from the no-go polygons."""
+        """The part of the zone that is at least `clearance` metres from the no-go polygons."""
         closed = [each.shape.buffer(clearance, join_style="mitre") for each in self.no_go]
         try:
             return zone.without(shapely.union_all(closed)) if closed else zone
@@ -69,7 +71,7 @@ class Layout:
             raise InputError(f"no_go: {error}") from None
 
     def with_stations_and_roads(self, zone: Zone) -> Zone:
-        """With its stations and roads."""
+        """The zone as a `RoadZone` or `StationZone`, if the mission has roads or stations."""
         if self.roads:
             stations = self.roads.segments.mean(axis=1) if self.stations is None else self.stations
             return RoadZone(zone, stations, self.roads)

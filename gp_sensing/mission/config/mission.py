@@ -21,13 +21,14 @@ from gp_sensing.planning.route.turning import Turning
 from gp_sensing.settings import Settings, setting, switch
 
 LENGTHS_A_RADIUS = 0.4  # a vehicle's length, as a share of its turning radius
-# Over the ground, a turn down a current of a fifth of the speed is this much wider.
+# The factor by which planned turns are widened. Over the ground, a turn is this much wider when it
+# runs with a current of a fifth of the vehicle's speed.
 TURN_HEADROOM = 1.44
 
 
 @dataclass(frozen=True, kw_only=True)
 class OdometryNoise(Settings):
-    """The defaults suit wheels aided by a gyroscope."""
+    """How fast odometry drifts. The defaults suit wheels aided by a gyroscope."""
 
     translation_std: float = setting(0.02, "Position drift, metres a root metre.", 0, 1)
     heading_std: float = setting(0.002, "Heading drift, radians a root metre.", 0, 1)
@@ -36,6 +37,8 @@ class OdometryNoise(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class DriveSettings(Settings):
+    """How a vehicle moves, and when its goals count as reached or failed."""
+
     speed: float = setting(1.0, "Top speed, m/s.", 1e-3, 100)
     turn_rate: float = setting(1.5, "Top rate of turn, rad/s.", 1e-3, 100)
     goal_tolerance: float = setting(0.3, "A robot this many metres from its goal is there.", 1e-3)
@@ -47,13 +50,13 @@ class DriveSettings(Settings):
 
     @property
     def lag(self) -> float:
-        """The response time. A hull answers in about the time that it takes to move its length."""
+        """The response time in seconds; by default, about the time to travel its own length."""
         derived = max(0.2, LENGTHS_A_RADIUS * self.turn_radius / self.speed)
         return self.response_time or min(derived, 5.0)
 
     @property
     def turning(self) -> Turning | None:
-        """What routes must allow for, unless it turns on the spot."""
+        """The turning limits that routes must allow for; None if the vehicle turns on the spot."""
         if not self.turn_radius:
             return None
         least, coast = max(self.turn_radius, self.speed / self.turn_rate), self.speed * self.lag
@@ -62,6 +65,8 @@ class DriveSettings(Settings):
 
 @dataclass(frozen=True)
 class RobotSpec:
+    """One robot of a mission: its name, start, zone, and budget in metres."""
+
     name: str
     start: Array  # x, y, yaw
     zone: Zone
@@ -70,17 +75,21 @@ class RobotSpec:
 
 @dataclass(frozen=True, kw_only=True)
 class SimulationSpec:
+    """The simulated field, sensor noise and odometry of a mission."""
+
     field: str  # a built-in field's name, or an absolute path
     noise_std: float | None  # None: 2% of the field's standard deviation
     odometry: OdometryNoise
     real_time_factor: float
-    drift: tuple[float, ...] = (0.0, 0.0)  # of the field, m/s
-    time_column: str = ""  # of a table that holds the field at several times
-    current: tuple[float, ...] = (0.0, 0.0)  # that carries a boat, m/s
+    drift: tuple[float, ...] = (0.0, 0.0)  # the field's velocity, m/s
+    time_column: str = ""  # the time column, for a table that holds the field at several times
+    current: tuple[float, ...] = (0.0, 0.0)  # the water's velocity, which carries a boat, m/s
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mission:
+    """The checked settings of a survey. docs/mission.md describes each key."""
+
     area: Zone
     robots: tuple[RobotSpec, ...]
     sensing_cost: float
@@ -115,12 +124,12 @@ class Mission:
 
     @property
     def channel_name(self) -> str:
-        """Of what is mapped, in results and in simulation."""
+        """The name of the mapped quantity, in results and in simulation."""
         return self.channel or "value"
 
     @property
     def timed(self) -> bool:
-        """Whether its model is of a field that changes."""
+        """Whether the field is modelled as changing, so that time is an input of the GPs."""
         return is_space_time(self.kernel)
 
     @cached_property
@@ -133,7 +142,7 @@ class Mission:
 
     @cached_property
     def identity(self) -> str:
-        """The same for all who have the same survey in their mission file.
+        """A name and checksum that are equal wherever the mission file describes the same survey.
 
         A mission with a name stays the same when its budgets or its methods are changed.
         """
@@ -149,17 +158,17 @@ class Mission:
         return f"{self.name or 'unnamed'}/{zlib.crc32(json.dumps(what).encode()):08x}"
 
     def inputs(self, points: Array, t: Array | float) -> Array:
-        """What its GPs take for (n, 2) positions at time t."""
+        """The GP inputs, (n, dimensions), for (n, 2) positions at time t."""
         X = self.area.embed(points)
         return np.column_stack([X, np.broadcast_to(t, len(X))]) if self.timed else X
 
     @cached_property
     def dimensions(self) -> int:
-        """Of those inputs."""
+        """The number of GP inputs: the columns of `inputs`."""
         return self.inputs(self.area.centre[None], 0).shape[1]
 
     def extent(self, zone: Zone) -> Array:
-        """The size of a survey of that zone, in each of those inputs."""
+        """The size of a survey of the zone, along each GP input."""
         extent = np.full(self.dimensions, np.sqrt(zone.area))
         if self.timed:
             extent[-1] = max(robot.budget for robot in self.robots) / self.drive.speed
@@ -190,7 +199,7 @@ class Mission:
         return x, y
 
     def settings(self) -> dict[str, Any]:
-        """As a mission file that gives this mission again."""
+        """The contents of a mission file that would parse to this mission."""
         robots = [
             {
                 "name": robot.name,

@@ -105,7 +105,7 @@ def relative_path(folder: Path, text: str) -> str:
 
 
 def _plugins(top: Section, folder: Path) -> tuple[str, ...]:
-    """Loaded first, since other keys may name what they define."""
+    """Load the plugins and return their sources. It comes first, as other keys may use them."""
     given = top.get("plugins", [])
     names = [given] if isinstance(given, str) else given
     if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
@@ -118,7 +118,7 @@ def _plugins(top: Section, folder: Path) -> tuple[str, ...]:
 
 
 def _name(top: Section) -> str:
-    """YAML reads some names as numbers or dates. It names a folder too."""
+    """The mission's name as text, though YAML may read a number or date. It must suit a folder."""
     name = str(top.get("name", ""))
     if name and not re.fullmatch(r"\w[\w .-]{0,79}", name):
         raise top.error("name", f"use up to 80 letters, digits, spaces and _.-, not {name!r:.90}")

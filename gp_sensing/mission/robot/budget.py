@@ -10,15 +10,16 @@ from gp_sensing.errors import InputError
 from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.planning import Budget
 
-CHARGE_STEP = 0.01  # gauges often count in whole percent
-MIN_DRAIN = 0.03  # before which the drain a metre is not known
-UNSEEN_BY_FIXES = 0.03  # of the distance: weaving that is lost in their noise
-RECHARGED = 0.05
-WINDOW = 5  # readings of a median: gauges start at 0, and dip as a motor starts
+CHARGE_STEP = 0.01  # the resolution of the charge: gauges often count in whole percent
+MIN_DRAIN = 0.03  # the share of charge that must be used before the drain per metre is known
+# The share of the distance driven that noisy fixes miss, because weaving is lost in their noise.
+UNSEEN_BY_FIXES = 0.03
+RECHARGED = 0.05  # a rise in charge by this share means a recharge or a new battery
+WINDOW = 5  # readings in the median filter: gauges start at 0, and dip as a motor starts
 
 
 class Battery:
-    """Learns how far a share of charge goes."""
+    """Estimates the robot's remaining range from how fast its charge has drained."""
 
     def __init__(self, reserve: float) -> None:
         self._reserve = reserve
@@ -46,15 +47,17 @@ class Battery:
             self._range = np.inf
 
     def left(self, spent: float) -> float:
-        """In metres of budget."""
+        """The range left above the battery's reserve, in metres of budget; infinite if unknown."""
         return self._range - (spent - self._spent_then)
 
 
 class BudgetAccount:
+    """Counts a robot's spending in metres, and says what it can still afford."""
+
     def __init__(self, mission: Mission, spec: RobotSpec) -> None:
         self._mission, self._spec = mission, spec
         self.total, self.distance, self.stops = spec.budget, 0.0, 0
-        self.by_fixes = False  # whether noisy fixes count the distance, and no odometry
+        self.by_fixes = False  # whether distance is counted from noisy fixes, for want of odometry
         self.battery = Battery(mission.battery_reserve)
         # Odometry may count short, and stopping takes some distance. Plans leave this much unspent.
         drift = 3 * mission.odometry.translation_std * np.sqrt(spec.budget)
@@ -68,7 +71,7 @@ class BudgetAccount:
 
     @property
     def unspent(self) -> float:
-        """Of the budget alone. The way home may use the battery's reserve, but not pass this."""
+        """Metres of budget left, ignoring the battery, whose reserve the way home may use."""
         return self.total * (1 - self.by_fixes * UNSEEN_BY_FIXES) - self.spent
 
     @property
@@ -76,7 +79,7 @@ class BudgetAccount:
         return min(self.unspent, self.battery.left(self.spent))
 
     def budget(self, share: float, margin: float) -> Budget:
-        """With that share of the reserve kept back."""
+        """The budget to plan with, keeping back `share` of the reserve."""
         left, cost = self.left - share * self.reserve, self._mission.sensing_cost
         if not self._mission.return_home:
             return Budget(left, cost)
@@ -87,7 +90,7 @@ class BudgetAccount:
     # in planning, then 3/4, 1/2 and 1/3. So a plan is not undone by small errors on the way.
 
     def left_after(self, position: Array, stop: Array, margin: float) -> float:
-        """What there will be to plan with, once it has sampled at that stop."""
+        """The metres left to plan with, once the robot has driven to `stop` and sampled there."""
         way = self._spec.zone.length(np.array([position, stop]))
         return self.budget(1, margin).left - way - self._mission.sensing_cost
 
@@ -96,7 +99,7 @@ class BudgetAccount:
         return budget.cost(self._spec.zone, position, stop[None]) <= budget.left
 
     def must_turn_back(self, position: Array, margin: float) -> bool:
-        """Whether what is left only just pays for the way home, or with none, is used up."""
+        """Whether the budget only just covers the way home or, if there is no home, is used up."""
         budget = self.budget(0.5, margin)
         return bool(budget.left < budget.way_home(self._spec.zone, position[None])[0])
 

@@ -16,7 +16,8 @@ MIN_OVERHEAD, MAX_OVERHEAD = 0.8, 3.0
 
 
 class CurvedRoutes:
-    """Planners count straight legs. They are given a budget less the share that turns will take.
+    """Turns planned stops into curves. Planners count straight legs, so they are given the budget
+    less the share that turns will take.
 
     That share is an estimate, so each leg is also held to the true budget by its true length.
     """
@@ -27,7 +28,7 @@ class CurvedRoutes:
         self._overhead: float | None = None
 
     def straight_budget(self, now: VehicleState, budget: Budget) -> Budget:
-        if self._overhead is None:  # with no route yet, a lawnmower's stands in
+        if self._overhead is None:  # with no route yet, estimate it on a lawnmower route
             self._overhead, lawnmower = 1.0, Lawnmower(self._zone, np.random.default_rng(0))
             for _ in range(2):
                 share = self.straight_budget(now, budget)
@@ -37,7 +38,7 @@ class CurvedRoutes:
         return replace(budget, left=(budget.left - turn_for_home) / self._overhead)
 
     def next_leg(self, now: VehicleState, stops: Array, budget: Budget) -> tuple[Curve | None, int]:
-        """The curve, if one is affordable, and how many of the stops it stands for."""
+        """The next curve (None if it is unaffordable), and how many of the stops it covers."""
         chosen = self._router.turning_points(now.pose, stops, self._spacing)
         curve = self._router.leg(now.pose, now.speed, stops[chosen], now.margin)
         if len(chosen) > 2:
@@ -53,7 +54,7 @@ class CurvedRoutes:
         return curve, count
 
     def way_to(self, now: VehicleState, place: Array) -> Curve | None:
-        """To as near the place as leaves room to turn."""
+        """A curve that ends as near to `place` as leaves room to turn; None if there is none."""
         return self._router.leg(now.pose, now.speed, place[None], now.margin)
 
     def _learn_overhead(self, now: VehicleState, stops: Array) -> None:

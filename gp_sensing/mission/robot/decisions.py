@@ -17,8 +17,8 @@ from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
 from gp_sensing.mission.summaries import summarised
 from gp_sensing.planning import Budget, Situation, make_planner
 
-AVOIDED = 0.3  # spacings around a goal that was not reached
-BLOCKED = np.pi / 4  # radians to either side of it
+AVOIDED = 0.3  # the radius avoided around a failed goal, as a share of the survey's spacing
+BLOCKED = np.pi / 4  # radians to either side of a failed goal's bearing that count as blocked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,7 @@ class PlanRequest:
     margin: float
     samples: Samples
     avoided: Array  # goals that it did not reach
-    failures: int  # how many of the last of those came in a row
+    failures: int  # how many goals in a row have just failed: the last rows of `avoided`
     briefing: Briefing | None
     order: Array | None
 
@@ -42,12 +42,16 @@ class PlanRequest:
 
 @dataclass(frozen=True)
 class Decision:
-    stops: Array  # those now intended; with none, the survey ends
-    curve: Curve | None = None  # to the first, for a vehicle that cannot turn on the spot
+    """The answer to a `PlanRequest`."""
+
+    stops: Array  # the stops now intended; with none, the survey ends
+    curve: Curve | None = None  # to the first stop, for a vehicle that cannot turn on the spot
     passes: int = 0  # stops on that curve before its end
 
 
 class RobotPlanner:
+    """Answers one robot's plan requests: it updates the robot's GPs, and runs its planner."""
+
     def __init__(self, mission: Mission, name: str, route: Array | None = None) -> None:
         """`route` is what was still intended when the robot was restarted."""
         self._mission, zone = mission, mission.robot(name).zone
@@ -66,7 +70,7 @@ class RobotPlanner:
 
     @property
     def prior(self) -> Prior:
-        """Of the robot's own expert."""
+        """The prior of the robot's own expert, which is fitted to its samples alone."""
         return self._own.prior
 
     def decide(self, request: PlanRequest) -> Decision:
@@ -102,7 +106,7 @@ class RobotPlanner:
             request.margin,
             continuous=mission.sampling == "continuous",
             values=request.samples.values,
-            # Like its neighbours' stops, these are not worth going to.
+            # Failed goals, like neighbours' intended stops, are not worth going to.
             intended=np.vstack([request.avoided, *([briefing.intended] if briefing else ())]),
             order=request.order,
             heading=float(request.vehicle.pose[2]),
@@ -117,7 +121,7 @@ class RobotPlanner:
         return rest if len(rest) else self._nearest_reachable_stop(request)
 
     def _nearest_reachable_stop(self, request: PlanRequest) -> Array:
-        """The nearest stop on new ground that may be reached, or failing that, on any."""
+        """The nearest affordable stop on unsampled ground, or failing that, on any ground."""
         zone, budget, step = self.planner.zone, request.budget, self._mission.spacing / 2
         places = zone.candidates(max(step, np.sqrt(zone.area / 2000)))
         costs = zone.distances(request.position[None], places)[0]
@@ -137,7 +141,7 @@ class RobotPlanner:
 
     @staticmethod
     def _blocked(stops: Array, request: PlanRequest) -> Array:
-        """After two goals in a row were not reached: whether each stop lies the same way."""
+        """Whether each stop lies towards a recent failed goal, once two in a row have failed."""
         lately = request.avoided[-request.failures :] if request.failures > 1 else stops[:0]
         ours, theirs = (np.arctan2(*(each - request.position).T[::-1]) for each in (stops, lately))
         return np.any(np.cos(ours[:, None] - theirs) > np.cos(BLOCKED), axis=1)

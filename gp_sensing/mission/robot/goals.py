@@ -17,7 +17,7 @@ NAV2_TOLERANCE = 0.35  # metres: its default xy_goal_tolerance, and a little for
 
 
 class Goals:
-    """Send `goal` whenever it is a new object."""
+    """Sets and watches the robot's goals. The caller sends `goal` whenever it is a new object."""
 
     def __init__(
         self, drive: DriveSettings, zone: Zone, tracker: ZonePoseTracker, account: BudgetAccount
@@ -50,11 +50,11 @@ class Goals:
 
     @property
     def stalled(self) -> bool:
-        """Whether it has had its goal for some seconds, and has not moved in those."""
+        """Whether the robot has had its goal for some seconds without moving."""
         return bool(self._leg and self._tracker.has_stood(self._leg.began))
 
     def head_for(self, t: float, stops: Array) -> None:
-        """By straight lines to the first of the stops. The rest are only shown."""
+        """Start a leg of straight lines to the first stop. The other stops only go into `route`."""
         position, zone = self._tracker.pose(t)[:2], self._zone
         legs = [zone.wary_route(position, stops[0], self._tracker.margin)]
         legs += [zone.route(a, b) for a, b in pairwise(stops)]
@@ -71,12 +71,15 @@ class Goals:
         self.goal, self.curve, self.halting = self._tracker.pose(self._tracker.now), None, True
 
     def add_outcome(self, goal: Array, *, reached: bool) -> None:
-        """What the driver or Nav2 says of a goal. Word of an earlier goal changes nothing."""
+        """Record the driver's or Nav2's result for a goal. A result for an old goal is ignored."""
         if self._leg and np.allclose(goal[:2], self._leg.goal[:2], 0, 1e-6):
             self._leg.told = Progress.ARRIVED if reached else Progress.FAILED
 
     def follow(self, t: float, reach: float) -> Progress:
-        """Call with each odometry. A robot that is within `reach` of a place has not left it."""
+        """Update the leg's progress, at each odometry message.
+
+        A robot within `reach` metres of a place counts as not having left it.
+        """
         assert self._leg
         leg, tracker, waypoint = self._leg, self._tracker, self._leg.goal[:2]
         self.set_off = self.set_off or self._has_left(self.origin, reach)

@@ -12,10 +12,13 @@ from gp_sensing.mission.config.mission import DriveSettings
 RESEND_AFTER = 5.0  # seconds without driving; a goal on a topic is never acknowledged
 SETTLING_TIME = 2.0  # seconds at a goal after which a robot counts as stopped, whatever its speed
 PARKED_TIME = 2.0  # seconds that a robot stands short of its goal, to count as having arrived
-OFF_COURSE = 0.5  # turning radii that a vehicle would stray from its curve, turning back at once
+# Turning radii off its curve, including the swing of turning back, at which a vehicle has strayed.
+OFF_COURSE = 0.5
 
 
 class Progress(Enum):
+    """The state of a leg."""
+
     UNDER_WAY = auto()
     ARRIVED = auto()
     FAILED = auto()
@@ -23,7 +26,7 @@ class Progress(Enum):
 
 
 class Leg:
-    """`goal` is a new object whenever it should be sent.
+    """A drive through waypoints to one stop. `goal` is a new object whenever it should be sent.
 
     Other people's controllers have tolerances of their own. A robot that parks within
     `near_enough` of a waypoint has reached it.
@@ -48,7 +51,7 @@ class Leg:
         """Send the goal, and allow it the whole time-out."""
         self._aim(t, position)
         self._nearest, self._nearest_at, self._moved_at = np.inf, t, t
-        self.told: Progress | None = None  # by whoever drives, of the present goal
+        self.told: Progress | None = None  # the driver's or Nav2's result for the present goal
 
     def _aim(self, t: float, position: Array) -> None:
         dx, dy = self._waypoints[0] - position[:2]
@@ -57,7 +60,7 @@ class Leg:
         self._near_since: float | None = None
 
     def follow(self, t: float, pose: Array, *, still: bool, excused: bool) -> Progress:
-        """While it is `excused`, as by a stale pose, the time-out does not run."""
+        """The leg's progress. While `excused`, as by a stale pose, the time-out does not run."""
         distance = float(np.linalg.norm(pose[:2] - self._waypoints[0]))
         self._moved_at = self._moved_at if still and not excused else t
         arrived = self.told is Progress.ARRIVED
@@ -89,7 +92,7 @@ class Leg:
 
 
 class CurvedLeg(Leg):
-    """For a vehicle that cannot turn on the spot. It has arrived as it passes the curve's end.
+    """A leg for a vehicle that cannot turn on the spot. It arrives as it passes the curve's end.
 
     A curve that was planned before the vehicle was `oriented` rests on a guess of its heading.
     """

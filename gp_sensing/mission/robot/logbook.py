@@ -7,8 +7,9 @@ from gp_sensing.mission.robot.budget import BudgetAccount
 from gp_sensing.mission.robot.memory import Entry, Memory
 from gp_sensing.mission.robot.position import ZonePoseTracker
 
-SEQUENCE_JUMP = 1_000_000  # at a restart, past any number that was sent but not saved
-SAVES_PER_BUDGET = 500  # of its position and distance
+# Added to the sequence number at a restart, to pass any that was sent but not saved.
+SEQUENCE_JUMP = 1_000_000
+SAVES_PER_BUDGET = 500  # how often position and distance are saved, over a whole budget
 
 
 class Logbook:
@@ -23,14 +24,14 @@ class Logbook:
     ) -> None:
         self.memory, self._record, self._account, self._tracker = memory, record, account, tracker
         self.sequence = 0  # grows whenever there is something new to report
-        self.begun = False  # until then, the position that it remembers must not be replaced
+        self.begun = False  # until the survey begins, the remembered position must not be replaced
         account.distance, account.stops = memory.distance, memory.stops
         if memory.sequence:
             self.sequence = memory.sequence + SEQUENCE_JUMP
             self.note()
 
     def note(self, **changes: Any) -> None:
-        """The keywords are fields of Memory. The position and the spending go with them."""
+        """Record changes to fields of `Memory`, along with the position and the spending."""
         account = self._account
         self.sequence += bool(changes)
         entry: Entry = {
@@ -44,6 +45,6 @@ class Logbook:
         self._record(entry | changes)
 
     def note_driving(self) -> None:
-        """Now and then, so that a restart loses little of the distance."""
+        """Save the distance now and then, so that a restart loses little of it."""
         if self._account.distance > self.memory.distance + self._account.total / SAVES_PER_BUDGET:
             self.note()

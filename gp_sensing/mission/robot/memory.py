@@ -21,6 +21,8 @@ TYPES |= dict.fromkeys(("returning", "paused", "finished"), bool)
 
 @dataclass
 class Memory:
+    """The state of one robot's survey that outlives a restart."""
+
     samples: Samples = field(default_factory=Samples)
     sequence: int = 0
     stops: int = 0  # the samples that cost a stop
@@ -34,7 +36,8 @@ class Memory:
     finished: bool = False
     obeyed: int = 0  # the id of the base station's last command
     prior: dict[str, Any] | None = None
-    # At the base station: as in the robot's last bulletin. The summary, while samples are owed.
+    # Only the base station uses these, which come from the robot's last bulletin. It keeps the
+    # summary while some samples have yet to arrive.
     count: int = 0
     origin: int = 0
     summary: PooledSamples | None = None
@@ -43,7 +46,10 @@ class Memory:
         self.samples = Samples(self.samples)
 
     def apply(self, entry: Entry) -> None:
-        """A malformed entry raises KeyError, TypeError or ValueError, and changes nothing."""
+        """Apply an entry.
+
+        A malformed one raises KeyError, TypeError or ValueError, and changes nothing.
+        """
         changes: dict[str, Any] = {}
         for key, value in entry.items():
             if key == "reached":  # the route's first stop is behind it
@@ -62,7 +68,10 @@ class Memory:
         vars(self).update(changes)
 
     def is_far_from(self, position: Array, spec: RobotSpec, margin: float) -> bool:
-        """Further than its last goal could take it: it was carried, or its frame has moved."""
+        """Whether `position` is further from the remembered one than the last goal can explain.
+
+        If so, the robot was carried, or its frame has moved.
+        """
         if (before := self.position) is None:
             return False
         goals = [
@@ -74,7 +83,7 @@ class Memory:
         return bool(np.linalg.norm(position - before) > reach + margin)
 
     def report(self, mission: Mission, name: str) -> Report:
-        """As it last stood. A robot that never fitted its own prior gets one now."""
+        """The remembered survey as a report. Unless a final prior is saved, one is fitted."""
         prior = build_prior(self.prior, mission.dimensions) if self.prior else None
         if prior is None or not self.finished:
             (expert := Expert(mission, mission.robot(name).zone)).fit(self.samples, final=True)

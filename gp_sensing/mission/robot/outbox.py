@@ -7,7 +7,7 @@ from gp_sensing.mission.protocol import MAX_SAMPLES, Bulletin, Intent, Report
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.mission.summaries import summarised
 
-POOLED_SAMPLES = 32  # a bulletin, beside the summary
+POOLED_SAMPLES = 32  # samples in one bulletin with pooled fusion, which also carries the summary
 
 
 class Outbox:

@@ -15,14 +15,16 @@ JITTER = 0.02  # metres; smaller motion is not counted until it adds up
 
 @dataclass(frozen=True)
 class VehicleState:
-    """A vehicle as its next curve finds it."""
+    """The state of a vehicle from which its next curve is planned."""
 
     pose: Array
     speed: float  # as a share of its top speed
-    margin: float  # by which it is unsure of its position
+    margin: float  # metres by which its position may be wrong
 
 
 class ZonePoseTracker(PoseTracker):
+    """A pose tracker that also says how far inside its zone the robot must stay."""
+
     def __init__(self, mission: Mission, zone: Zone) -> None:
         super().__init__(min(JITTER, mission.drive.goal_tolerance / 4))
         self._mission, self._zone = mission, zone
@@ -40,7 +42,7 @@ class ZonePoseTracker(PoseTracker):
 
     @property
     def speed(self) -> float:
-        """As a share of its top speed."""
+        """The robot's speed, as a share of its top speed."""
         return min(float(np.linalg.norm(self.velocity(1.0))) / self._mission.drive.speed, 1.0)
 
     def vehicle_state(self, t: float) -> VehicleState:
@@ -64,6 +66,6 @@ class ZonePoseTracker(PoseTracker):
     def unsure(self) -> bool:
         """Whether it is so uncertain of its position that next to nothing is surely in its zone."""
         zone = self._zone
-        if zone.stations is not None:  # it stops at those whatever its doubt
+        if zone.stations is not None:  # a robot stops at stations however uncertain its position is
             return False
         return self.ready and zone.shape.buffer(-self.margin).area < 0.05 * zone.area

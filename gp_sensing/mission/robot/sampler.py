@@ -11,11 +11,13 @@ from gp_sensing.mission.robot.budget import BudgetAccount
 from gp_sensing.mission.robot.logbook import Logbook
 from gp_sensing.mission.robot.position import ZonePoseTracker
 
-MAX_ON_THE_WAY = 400  # continuous readings are thinned to this many a budget
+MAX_ON_THE_WAY = 400  # continuous readings are thinned to at most this many over a whole budget
 MAX_WAITING = 10_000  # readings that are ahead of the odometry: 10 s at 1 kHz
 
 
 class Sampler:
+    """Keeps the readings that are due and inside the zone as samples, and charges for stops."""
+
     def __init__(
         self,
         mission: Mission,
@@ -48,7 +50,7 @@ class Sampler:
         return self._account.distance + self._tracker.uncounted
 
     def placed(self) -> Iterator[tuple[float, float]]:
-        """Each reading waits for the odometry of its time, which says where it was taken."""
+        """Yield the waiting (time, value) readings that odometry has reached, and so can locate."""
         while self._tracker.odometry and self.waiting and self.waiting[0][0] <= self._tracker.now:
             yield self.waiting.popleft()
 
@@ -56,7 +58,7 @@ class Sampler:
         return self._mission.value_range[0] <= value <= self._mission.value_range[1]
 
     def spread_stops(self, length: float, passes: int) -> None:
-        """The next leg is a curve of that length, which passes so many stops before its end."""
+        """Space samples along the next curve, which passes `passes` stops before its end."""
         passes *= self._mission.sampling == "stop"
         self._stop_gap = 1.01 * length / (passes + 1) if passes else np.inf
 
@@ -65,7 +67,10 @@ class Sampler:
             self._log.note(samples=[row], stops=self._account.stops, reached=True)
 
     def take_in_passing(self, t: float, value: float, *, surveying: bool) -> None:
-        """If one is due. Stops are passed only while `surveying`, and not on the way home."""
+        """Keep a reading taken on the move, if a sample is due.
+
+        Stops are passed only while `surveying`, and not on the way home.
+        """
         account, mission, driven = self._account, self._mission, self._driven
         affordable = account.left > account.reserve + mission.sensing_cost
         if surveying and affordable and driven >= self._last + self._stop_gap:
@@ -77,7 +82,7 @@ class Sampler:
                 self._log.note(samples=[row])
 
     def _take(self, t: float, value: float, *, stop: bool) -> list[float] | None:
-        """The sample's row, and a stop is charged; or None, if it is outside or unaffordable."""
+        """Return the sample's row, and charge for a stop; None if outside or unaffordable."""
         account, zone = self._account, self._spec.zone
         position = compose(self._tracker.pose(t), self.mount)[:2]
         # The start is known to be inside. Goals had their full margin, which has grown since.

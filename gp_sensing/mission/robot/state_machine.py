@@ -35,11 +35,13 @@ SENSOR_PATIENCE = 10.0  # seconds to wait at a stop for a reading that is in ran
 
 
 class Phase(Enum):
+    """The states of a robot's survey."""
+
     STARTING = auto()  # waits for a pose
     SENSING = auto()  # waits for a reading taken at this stop
     UNSURE = auto()  # waits for a better pose; or at the start, for a battery that is not flat
     ASKING = auto()  # waits for an order
-    THINKING = auto()  # waits for its own slow work
+    THINKING = auto()  # waits for fitting or planning
     DRIVING = auto()
     RETURNING = auto()
     FINISHED = auto()
@@ -56,7 +58,8 @@ def _from_part(path: str) -> Any:
 
 
 class Robot:
-    """Give it odometry, poses and readings. Send `goal` whenever it is a new object.
+    """One robot's survey. Give it odometry, poses and readings; send `goal` when it is a new
+    object.
 
     It is the state machine. The rest is in its parts: `tracker` has the pose, `sampler` chooses
     the readings to keep, `goals` watches the driving, `account` has the budget, and `memory` has
@@ -99,7 +102,8 @@ class Robot:
         self._prior = self._planner.prior
         if memory.prior:
             self._prior = build_prior(memory.prior, mission.dimensions)
-        self._job: tuple[Future, Callable[[float, Any], None]] | None = None  # and what follows it
+        # The running job and its callback.
+        self._job: tuple[Future, Callable[[float, Any], None]] | None = None
         self._briefing: Briefing | None = None
         self._intent: Intent | None = None
         self._since = 0.0  # the time at which a wait began
@@ -139,11 +143,11 @@ class Robot:
             self._use_readings()
 
     def add_charge(self, charge: float) -> None:
-        """The battery's, from 0 to 1."""
+        """Take the battery's charge, from 0 to 1."""
         self.account.battery.add(charge, self.spent)
 
     def obey(self, command: str) -> None:
-        """One of COMMANDS. `return_home` ends the survey, and drives to the start if it can."""
+        """Obey one of COMMANDS. `return_home` ends the survey, and heads for the start."""
         checked_choice("command", command, COMMANDS)
         if self.finished:
             raise InputError(f"{self.spec.name} has finished its survey")
@@ -185,7 +189,7 @@ class Robot:
             self.displaced = True
             return self._log.note(paused=True)
         self.phase, self._since, self._log.begun, goals.origin = Phase.SENSING, t, True, position
-        if not goals.set_off:  # it may have been carried here, and its goals failed for no fault
+        if not goals.set_off:  # it may have been carried here, so earlier failures say nothing
             self._forget_failures()
         elif (before := self.memory.position) is not None:  # it may have rolled on while down
             self.account.distance += self.spec.zone.length(np.array([before, position]))
@@ -196,7 +200,7 @@ class Robot:
         return None
 
     def _wake(self, t: float) -> None:
-        """After a pause, in which it may have been moved, or a jump in time."""
+        """Carry on after a jump in time, or a pause in which the robot may have been moved."""
         self._since = t
         if self.travelling:
             self._drive(t, self.goals.destination)
@@ -245,7 +249,10 @@ class Robot:
             self._decide(t, None)
 
     def _forget_failures(self) -> bool:
-        """A survey that never began is not over: its vehicle may only be switched off."""
+        """Forget the failed goals, and return whether there were any.
+
+        A survey that never began is not over: its vehicle may only be switched off.
+        """
         if any_failed := bool(len(self.memory.avoided)):
             self._log.note(avoided=[], route=None)
             self._planner, self._plans = RobotPlanner(self.mission, self.spec.name), 0
@@ -299,7 +306,7 @@ class Robot:
         return self.goals.steer_along(t, curve, stops[1:])
 
     def _drive(self, t: float, *stops: Array) -> None:
-        """To the first stop. A vehicle with a turning radius must first be found a curve."""
+        """Drive to the first stop. A vehicle with a turning radius first has a curve planned."""
         if curves := self._planner.curves:
             job = partial(curves.way_to, self.tracker.vehicle_state(t), stops[0])
             self._start_job(t, job, partial(self._take_curve, self.phase))

@@ -18,6 +18,8 @@ from gp_sensing.planning.registry import PLANNERS
 
 
 class BaseStation:
+    """Keeps each robot's latest report, answers with briefings, and fuses the map."""
+
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
         self._heard: dict[str, Bulletin] = {}  # the latest, with all samples that have arrived
@@ -45,7 +47,7 @@ class BaseStation:
         return bool(heard and heard.report.finished and len(heard.report.samples) == heard.count)
 
     def heard(self, name: str) -> Bulletin | None:
-        """Its latest, with all the samples that have arrived."""
+        """The robot's latest bulletin, with all the samples that have arrived so far."""
         return self._heard.get(name)
 
     def check_mission(self, robot: str, identity: str) -> None:
@@ -56,7 +58,7 @@ class BaseStation:
             )
 
     def receive(self, report: Report | Bulletin) -> bool:
-        """Says whether it was news. What cannot be trusted only raises InputError."""
+        """Take in a report, and return whether it was news. An invalid one raises InputError."""
         mission = self.mission
         new = Bulletin.whole(report, mission.identity) if isinstance(report, Report) else report
         self.check_mission(new.report.robot, new.mission)

@@ -15,6 +15,8 @@ from gp_sensing.planning.uncertainty import Uncertainty
 
 
 class Dispatcher:
+    """Plans the walks of all the robots jointly, for centralized active sensing."""
+
     def __init__(self, mission: Mission) -> None:
         self._mission, self._expert = mission, Expert(mission, mission.area)
         self._planners = {
@@ -25,7 +27,7 @@ class Dispatcher:
     def walks(
         self, intents: Mapping[str, Intent], rows: Mapping[str, PooledSamples]
     ) -> dict[str, Array]:
-        """For the robots that are under way, from all robots' summaries."""
+        """The jointly best next walk of each robot that has one, given all robots' summaries."""
         mission, everything = self._mission, PooledSamples.joined(rows.values())
         model, offers = self._expert.model(everything, everything.t.max(initial=0)), {}
         for name, intent in intents.items():

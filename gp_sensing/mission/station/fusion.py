@@ -26,13 +26,14 @@ from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.mission.summaries import as_pool, summary_of
 
 MAX_FITTED, MAX_FITTED_QUICKLY = 1200, 400
-# In a larger team, experts vote only near their zones: for the map at the end, and for a quick one.
+# In a team larger than this, each expert votes only in its voting region, near its zone. The first
+# limit is for the final map, and the second for a quick one.
 SMALL_TEAM, QUICK_TEAM = 9, 4
-VOTING_BORDER = 2.0  # spacings
+VOTING_BORDER = 2.0  # how far a voting region reaches past its zone, in survey spacings
 
 
 class Fitting(Enum):
-    """How pooled fusion comes by its hyperparameters."""
+    """When pooled fusion refits its hyperparameters."""
 
     FULL = auto()  # anew, so that the map depends on the reports alone
     QUICK = auto()  # one model, fitted again only when the samples have grown by much
@@ -40,18 +41,22 @@ class Fitting(Enum):
 
 
 class Fusion(ABC):
+    """Fuses the robots' reports into one prediction at fixed points."""
+
     def __init__(self, mission: Mission, points: Array) -> None:
         self._mission, self._points = mission, points
 
     @abstractmethod
     def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
-        """At the points, at time t. Each report has a sample."""
+        """The fused prediction at the points, at time t. Every report must have a sample."""
 
 
 class CommitteeFusion(Fusion):
+    """Fusion by a committee (product of experts) of the robots' own GPs."""
+
     def __init__(self, mission: Mission, points: Array) -> None:
         super().__init__(mission, points)
-        self._votes: dict[str, tuple[Any, Vote]] = {}  # each kept while what it rests on holds
+        self._votes: dict[str, tuple[Any, Vote]] = {}  # cached votes, each with its cache key
         self._regions: dict[str, Array | slice] = {}  # the points that each expert votes on
         self._local = False
 
@@ -73,7 +78,7 @@ class CommitteeFusion(Fusion):
         return combine_votes([self._votes[name][1] for name in names], mission.fusion, len(X))
 
     def _voting_regions(self, names: list[str]) -> Sequence[Array | slice]:
-        """The points in and around each zone."""
+        """For each named robot, the indices of the points in and around its zone."""
         mission = self._mission
         zones = [mission.robot(name).zone for name in names]
         reach = reduce(np.minimum, (zone.beyond(self._points) for zone in zones))
@@ -110,7 +115,7 @@ class PooledFusion(Fusion):
     def _named(self, pool: Pool) -> Prior:
         mission = self._mission
         prior = fit_named(pool.points, pool.means, mission.kernel, mission.extent(mission.area))
-        noise_std = prior.noise_std / float(np.sqrt(np.mean(1 / pool.counts)))  # of one sample
+        noise_std = prior.noise_std / float(np.sqrt(np.mean(1 / pool.counts)))  # of a single sample
         return inflate_variances(
             replace(prior, noise_std=noise_std), len(pool), pool.points.shape[1] + 3
         )

@@ -13,9 +13,10 @@ from gp_sensing.mission.protocol import Bulletin, Report
 from gp_sensing.mission.samples import Measurements, PooledSamples
 
 ASTRAY = 0.1  # of its zone's size: how far outside it a robot's samples may lie
-# In spreads of the other robots' values: how far from those all of a robot's may be, and any one.
+# How far from the other robots' median a robot's values may lie, in units of those robots' spread:
+# all of its values together, and any single one.
 ODD_ROBOT, ODD_VALUE = 100.0, 1e4
-LEAP = 1e3  # and how many times further than its next
+LEAP = 1e3  # a spike must also lie this many times further out than the robot's next value
 MIN_VALUES, MIN_OTHERS = 5, 2
 
 
@@ -39,7 +40,7 @@ def check(mission: Mission, bulletin: Bulletin) -> None:
 
 
 def plausible(rows: PooledSamples, own: PooledSamples) -> PooledSamples:
-    """The rows of its neighbours that a robot should plan with, given its own."""
+    """The neighbours' summary rows, less those whose values are absurd beside the robot's own."""
     if len(own) < MIN_VALUES or not (spread := np.ptp(own.values)):
         return rows
     return rows[np.abs(rows.values - np.median(own.values)) <= ODD_VALUE * spread]
@@ -70,7 +71,7 @@ def screen_reports(
             if sizes[0] > ODD_ROBOT * spread:
                 faults[name] = f"all its samples, which read about {np.median(own):.3g}"
                 continue
-            # A plume has values of every size up to its peak.
+            # A plume has values of every size up to its peak, so only a leap marks a spike.
             leaps = (sizes[1:] > ODD_VALUE * spread) & (sizes[1:] > LEAP * sizes[:-1])
             if leaps.any():
                 reach = sizes[leaps.argmax() + 1] / 2
@@ -93,7 +94,7 @@ def _without_spikes(report: Report, centre: float, reach: float) -> Report:
 
 
 def _with_sound_prior(mission: Mission, report: Report) -> Report:
-    """A prior that is out of all scale with the robot's own samples is fitted again."""
+    """The report, with its prior refitted if that is out of all scale with its samples."""
     prior, size = report.prior, np.abs(report.samples.values).max() or 1.0
     std = np.sqrt(prior.kernel.diagonal(mission.inputs(report.points[:1], report.samples.t[0])))[0]
     if (

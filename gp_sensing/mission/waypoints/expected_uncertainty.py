@@ -15,14 +15,14 @@ from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.robot.sampler import MAX_ON_THE_WAY
 from gp_sensing.mission.waypoints.route import Route
 
-NOISE = 0.1  # of the field's standard deviation
+NOISE = 0.1  # the assumed sensor noise, as a share of the field's standard deviation
 MAX_EXACT = 2500  # samples; with more, each cell is predicted from its neighbours
 CELLS_A_SIDE = 100, 250  # the fewest and the most, along the area's longer side
 
 
 @dataclass(frozen=True)
 class ExpectedUncertainty:
-    """The standard deviation of the map's error, as a share of the field's own: 1 is unknown."""
+    """The std of the map's error, as a share of the field's std: 1 means no knowledge."""
 
     x: Array
     y: Array
@@ -41,7 +41,7 @@ def assumed_prior(mission: Mission, lengthscale: float | None = None) -> Prior:
 def expected_uncertainty(
     mission: Mission, routes: Mapping[str, Route], prior: Prior
 ) -> ExpectedUncertainty:
-    """Of one map that is made from all the robots' samples. `prior` is from `assumed_prior`."""
+    """The uncertainty of one map made from all the routes. `prior` is from `assumed_prior`."""
     samples = [route.points[route.stops] for route in routes.values()]
     if mission.sampling == "continuous":
         samples += [

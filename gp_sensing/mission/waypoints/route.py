@@ -22,7 +22,7 @@ from gp_sensing.planning.planners.informative import Informative
 from gp_sensing.planning.planners.lawnmower import Lawnmower
 from gp_sensing.planning.route.turning import LOOKAHEAD, Turning, TurningRouter
 
-RESERVE = 0.01  # of the budget: a vehicle wanders a little about its track
+RESERVE = 0.01  # the share of the budget kept back, since a vehicle wanders about its track
 MAX_STOPS = 1000
 ATTEMPTS = 3  # at choosing stops whose route is within the budget, before the last ones are cut
 USEFUL_GAP = 1 / 3  # of the survey's spacing: samples that are closer add next to nothing
@@ -47,7 +47,7 @@ class Route:
 
     @property
     def turning(self) -> float:
-        """The radians of all its bends."""
+        """The total angle of the route's bends, in radians."""
         legs = np.diff(self.points @ [1, 1j])
         return float(np.abs(np.angle(legs[1:] / legs[:-1])).sum())
 
@@ -113,7 +113,7 @@ def plan_route(
 
 
 def _route_through(mission: Mission, robot: RobotSpec, inner: Zone, stops: Array) -> Route:
-    """From the start through the stops, and home if the mission says so."""
+    """The route from the start through the stops, and home if the mission says so."""
     start = robot.start[:2]
     places = [start, *stops, *[start] * mission.return_home]
     points, is_stop = [start], [_samples_at_start(mission, robot)]
@@ -125,13 +125,14 @@ def _route_through(mission: Mission, robot: RobotSpec, inner: Zone, stops: Array
 
 
 class _CurvedWays:
-    """The same for a vehicle with a turning radius. Its curves become waypoints to pass through."""
+    """Makes routes for a vehicle with a turning radius. Curves become waypoints to pass through."""
 
     def __init__(self, mission: Mission, robot: RobotSpec, turning: Turning, margin: float) -> None:
         self._mission, self._robot, self._radius = mission, robot, turning.radius
         # An autopilot does not pause between legs, and the margin is its room to stray.
         self._router = TurningRouter(robot.zone, Turning(turning.radius, margin, 0.0))
-        self._legs: dict[bytes, Curve | None] = {}  # routes that differ only at their end are tried
+        # A cache, since the routes tried share most legs.
+        self._legs: dict[bytes, Curve | None] = {}
 
     def through(self, stops: Array) -> Route:
         mission, robot, pose = self._mission, self._robot, self._robot.start
@@ -173,7 +174,7 @@ def _without_repeats(mission: Mission, points: list[Array], is_stop: list[bool])
 
 
 def _way(zone: Zone, inner: Zone, start: Array, end: Array) -> list[Array]:
-    """The points after `start`. An end that is outside `inner` is joined to it the shortest way."""
+    """The waypoints after `start`, within `inner`. An end outside joins it by the shortest way."""
     ends = np.array([start, end])
     if inner.contains(ends).all():
         return inner.route(start, end)

@@ -1,4 +1,5 @@
-"""Planners for when the hyperparameters are unknown: epsilon-BAL, and its baselines IE and APGD.
+"""Planners for when the hyperparameters are unknown: epsilon-BAL (Bayesian active learning), and
+its baselines IE (implicit exploration) and APGD (a priori greedy design).
 
 All three go from a candidate to one of its nearest unsampled neighbours.
 """
@@ -17,11 +18,13 @@ from gp_sensing.planning.planners.bal_search import BALSearch, Path, draws
 from gp_sensing.planning.planners.base import Situation
 from gp_sensing.planning.planners.candidates import CandidatePlanner
 
-MAX_SAMPLES = 150  # more are thinned
+MAX_SAMPLES = 150  # the belief is conditioned on at most this many; more are thinned
 MAX_PATHS = 5000
 
 
 class NeighbourStepPlanner(CandidatePlanner):
+    """The base of planners that step to one of the `branching` nearest allowed candidates."""
+
     options: ClassVar = {"branching": (1, 16)}
     per_spacing, fewest = 1.4, 16
 
@@ -35,7 +38,7 @@ class NeighbourStepPlanner(CandidatePlanner):
         return [x for x in order if allowed[x] and x not in taken][: self.branching]
 
     def belief(self, situation: Situation, rows: list[int]) -> HyperparameterBelief:
-        """At those candidates."""
+        """The posterior over hyperparameters, with its predictions at the candidates `rows`."""
         points, values = situation.sampled, situation.values
         if values is None:
             values = situation.model.predict(points).mean
@@ -58,14 +61,14 @@ class ImplicitExploration(NeighbourStepPlanner):
 
 
 class APrioriGreedy(ImplicitExploration):
-    """APGD: the same under the belief held before any reading, so the route is fixed in advance."""
+    """APGD: as IE, but with the belief before any reading, so readings do not reweight it."""
 
     def weights(self, belief: HyperparameterBelief) -> Array:
         return np.ones(len(belief.weights))
 
 
 class BAL(NeighbourStepPlanner):
-    """Looks `horizon` stops ahead, with `samples` imagined readings at each.
+    """Epsilon-BAL: looks `horizon` stops ahead, with `samples` imagined readings at each.
 
     It refines its bounds until no stop can beat its choice by `epsilon` nats, or for `time_limit`
     seconds. A time limit of 0 visits every state.

@@ -12,8 +12,8 @@ from gp_sensing.gp.kernels.stationary import Matern32
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.prior import Prior, value_spread
 
-LENGTHS = (0.5, 1, 2, 4, 8)  # in steps between candidates
-SIGNALS = (0.7, 1.5)  # in standard deviations of the values
+LENGTHS = (0.5, 1, 2, 4, 8)  # length scales, in steps between candidates
+SIGNALS = (0.7, 1.5)  # signal stds (and below, noise stds), in standard deviations of the values
 NOISES = (0.05, 0.3)
 
 
@@ -28,6 +28,8 @@ def hypotheses(values: Array, step: float) -> list[Prior]:
 
 @dataclass(frozen=True)
 class HyperparameterBelief:
+    """The probability of each hypothesis (a prior), and its predictions at the candidates."""
+
     weights: Array  # (hypotheses,)
     means: Array  # (hypotheses, candidates)
     covariances: Array  # (hypotheses, candidates, candidates), of measurements
@@ -36,7 +38,7 @@ class HyperparameterBelief:
     def given(
         priors: Sequence[Prior], X: Array, y: Array, candidates: Array
     ) -> "HyperparameterBelief":
-        """From equal weights, by Bayes's rule."""
+        """The belief after the samples (X, y), by Bayes's rule from equal weights."""
         models = [ExactGP(prior).condition(X, y) for prior in priors]
         return HyperparameterBelief(
             softmax([model.log_evidence for model in models]),
@@ -50,5 +52,5 @@ class HyperparameterBelief:
 
 
 def entropy(variance: Array) -> Array:
-    """Of a Gaussian."""
+    """The entropy of a Gaussian with this variance, in nats."""
     return 0.5 * np.log(2 * np.pi * np.e * np.maximum(variance, 1e-300))

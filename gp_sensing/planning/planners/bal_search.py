@@ -19,6 +19,8 @@ Moves = Callable[[Path], Sequence[int]]  # the candidates that can follow a path
 
 @dataclass
 class State:
+    """A node of the search tree: a path, the belief after it, and bounds on its value."""
+
     path: Path
     weights: Array  # (hypotheses,)
     means: Array  # (hypotheses, candidates)
@@ -48,7 +50,8 @@ class Action:
 
 
 def draws(stages: int, count: int, rng: np.random.Generator) -> Array:
-    """For each stage, uniform numbers that pick a hypothesis and normal ones: (stages, 2, count).
+    """Random numbers, as (stages, 2, count): uniform ones that pick a hypothesis, and normal ones
+    that give the measurement.
 
     They are stratified, and all states of a stage share them, so that few suffice to compare.
     """
@@ -61,7 +64,10 @@ def draws(stages: int, count: int, rng: np.random.Generator) -> Array:
 
 
 class BALSearch:
-    """Draws are truncated at `truncation` standard deviations of the predictive mixture."""
+    """Searches the tree for the best next stop, in full (`solve`) or anytime (`refine`).
+
+    Draws are truncated at `truncation` standard deviations of the predictive mixture.
+    """
 
     def __init__(
         self, belief: HyperparameterBelief, moves: Moves, numbers: Array, truncation: float
@@ -88,7 +94,8 @@ class BALSearch:
         return self._moves(path) if len(path) < len(self._draws) else ()
 
     def _outlook(self, path: Path) -> tuple[Array, list[list[int]]]:
-        """Each hypothesis's entropy along one good way on; and what each stage can reach."""
+        """Each hypothesis's entropy along one good continuation of the path, and the candidates
+        that each later stage can reach."""
         if path not in self._ahead:
             entropies, reach = np.zeros(len(self._belief.weights)), []
             if moves := list(self._next(path)):
@@ -102,8 +109,11 @@ class BALSearch:
         return self._ahead[path]
 
     def _bounds(self, path: Path, weights: Array, means: Array) -> Array:
-        """Knowing the hypothesis lowers entropy. So does any measurement, and a Gaussian has the
-        most for its variance."""
+        """Lower and upper bounds on the value of each draw's state, as (2, draws).
+
+        The lower holds because knowing the hypothesis lowers entropy. The upper holds because any
+        measurement does too, and a Gaussian has the most entropy for its variance.
+        """
         entropies, reach = self._outlook(path)
         lower, upper = weights @ entropies, np.zeros(len(weights))
         if reach:
@@ -169,7 +179,7 @@ class BALSearch:
 
     @property
     def best(self) -> Action:
-        """The stop whose value is surely greatest."""
+        """The next stop whose value has the greatest lower bound."""
         return max(self.root.actions, key=lambda action: action.lower)
 
     @property

@@ -27,7 +27,7 @@ class Situation:
     intended: Array = field(default_factory=lambda: np.empty((0, 2)))  # the neighbours' next stops
     order: Array | None = None  # the walk that the base station has chosen
     heading: float = 0.0
-    turn_radius: float = 0.0  # of its routes; 0 if it turns on the spot
+    turn_radius: float = 0.0  # metres, for its routes; 0 if the robot turns on the spot
 
     def turn_costs(self, points: Array, pose: Array | None = None) -> Array | float:
         """The metres that turning adds on the way to each point, from here or from `pose`."""
@@ -38,7 +38,7 @@ class Situation:
 
 
 class Planner(ABC):
-    """Chooses one robot's stops. It is asked again after each."""
+    """Chooses one robot's stops. `plan` is called again after each stop."""
 
     # The keyword arguments that a mission file may give, each with its least and greatest value.
     options: ClassVar[dict[str, tuple[float, float]]] = {}
@@ -59,4 +59,4 @@ class Planner(ABC):
 
     @abstractmethod
     def plan(self, situation: Situation) -> Array:
-        """The stops now intended, as (k, 2), all within the budget. None left ends the survey."""
+        """The stops now intended, as (k, 2), all within the budget. No stops ends the survey."""

@@ -18,7 +18,7 @@ MAX_CANDIDATES = 900
 class CandidatePlanner(Planner):
     """Chooses among the candidates that are unsampled, far enough inside, and affordable."""
 
-    per_spacing: ClassVar[float] = 3  # candidates along each axis
+    per_spacing: ClassVar[float] = 3  # candidates per survey spacing, along each axis
     fewest: ClassVar[int] = 100
 
     def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
@@ -54,7 +54,7 @@ class CandidatePlanner(Planner):
         self.spacing, self._cell = spacing, np.clip(spacing / self.per_spacing, *limits)
         self.candidates = points = self.zone.candidates(float(self._cell))
         self.fresh = np.ones(len(points), dtype=bool)
-        if self.zone.stations is not None:  # each counts as sampled by the nearest samples only
+        if self.zone.stations is not None:  # a sample uses up only the station nearest to it
             self._cell = np.minimum(KDTree(points).query(points, [2])[0][:, 0], self._cell)
 
     @cached_property

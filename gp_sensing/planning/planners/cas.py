@@ -17,7 +17,7 @@ MAX_JOINT_WALKS = 5000  # beyond it, each robot offers only its own best walks
 
 
 class CAS(NeighbourStepPlanner):
-    """Follows the base station's order. With none, it takes its own best walk."""
+    """Follows the base station's order. Without one, it takes the robot's own best walk."""
 
     options: ClassVar = {"branching": (1, 8), "length": (1, 4)}
     takes_orders = True
@@ -29,7 +29,7 @@ class CAS(NeighbourStepPlanner):
         self.length = int(length)
 
     def walks(self, situation: Situation) -> Array:
-        """The longest that are affordable, as (walks, stops, 2)."""
+        """The longest affordable walks of up to `length` stops, as (walks, stops, 2)."""
         allowed, travel = self.options_now(situation)
         budget, walks = situation.budget, [(x,) for x in self.nearest(allowed, travel)]
         for _ in range(self.length - 1):
@@ -53,7 +53,7 @@ class CAS(NeighbourStepPlanner):
 
 
 def best_joint_walks(uncertainty: Uncertainty, offers: Sequence[Array]) -> list[Array]:
-    """One walk of each robot's (walks, stops, 2): together, those of greatest entropy (Eq. 7)."""
+    """Choose a walk from each robot's (walks, stops, 2), for the most joint entropy (Eq. 7)."""
     points = np.vstack([offer.reshape(-1, 2) for offer in offers])
     points, inverse = np.unique(points, axis=0, return_inverse=True)
     covariance = uncertainty.measurement_covariance(points)

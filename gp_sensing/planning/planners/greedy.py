@@ -8,7 +8,8 @@ from gp_sensing.planning.planners.candidates import CandidatePlanner, best
 
 
 class DAS(CandidatePlanner):
-    """The candidate of greatest entropy, however far (Tiwari et al., Eq. 8)."""
+    """Decentralized active sensing: the candidate of greatest entropy, however far away (Tiwari et
+    al., Eq. 8)."""
 
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         return best(situation.model.predict(self.candidates).std, allowed)
@@ -22,7 +23,7 @@ class Nearest(CandidatePlanner):
 
 
 class Random(CandidatePlanner):
-    """Any candidate."""
+    """Chooses an allowed candidate uniformly at random."""
 
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         return [int(self.rng.choice(np.flatnonzero(allowed)))]

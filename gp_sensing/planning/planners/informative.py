@@ -22,11 +22,11 @@ from gp_sensing.planning.uncertainty import Uncertainty
 TARGETS_PER_SPACING = 3.5
 MIN_TARGETS, MAX_TARGETS = 150, 900
 STATION_TARGETS = 300
-STEPS = 8  # of one descent
+STEPS = 8  # iterations of one descent
 FIRST_ROUTES = 4
 ROUNDS = 2
-CLOSEST = 0.1  # spacings between stops, however cheap they are
-RETHINK = 0.7  # spacings between searches, where stops are closer
+CLOSEST = 0.1  # the least gap between stops, in survey spacings, however cheap they are
+RETHINK = 0.7  # survey spacings driven between searches, when stops are closer than that
 
 
 class Informative(Planner):
@@ -52,7 +52,7 @@ class Informative(Planner):
 
     def divert(self, route: Array) -> None:
         self._route, self._next = route, route[:0]
-        if self._many and self.zone.stations is None and len(route) > 2:  # back to its turns
+        if self._many and self.zone.stations is None and len(route) > 2:  # keep only its turns
             line = shapely.LineString(route).simplify(0.01 * self._spacing)
             self._route = shapely.get_coordinates(line)
 
@@ -85,7 +85,10 @@ class Informative(Planner):
         return stops
 
     def _lay_out(self, budget: Budget) -> None:
-        """The gaps along and between lanes that are least in the square, for this budget."""
+        """Set the gap between stops, and the targets, for this budget.
+
+        The gap minimises the sum of the squared gaps along and between lanes.
+        """
         area, left = self.zone.area, max(budget.left, 1e-9)
         self._spacing = budget.spacing(self.zone)
         along = self._spacing * np.geomspace(CLOSEST, 1, 33)
@@ -105,7 +108,7 @@ class Informative(Planner):
         zone, budget, gap = self.zone, situation.budget, None
         if zone.stations is None and situation.continuous:
             gap = self._spacing / 3
-        elif zone.stations is None and self._many:  # the route is its turns; stops are a toll
+        elif zone.stations is None and self._many:  # stops become a cost per metre
             gap, toll = max(self._stop_gap, self._spacing / 4), budget.sensing_cost / self._stop_gap
             budget = Budget(budget.left / (1 + toll), 0.0, budget.home)
         uncertainty = Uncertainty(situation)

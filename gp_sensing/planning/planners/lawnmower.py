@@ -15,7 +15,7 @@ from gp_sensing.planning.planners.base import Planner, Situation
 from gp_sensing.planning.route.tours import shortened
 
 MAX_STOPS = 400
-END_INSETS = (0.15, 0.3, 0.45, 0.6, 0.9)  # of a lane's ends, in lane gaps
+END_INSETS = (0.15, 0.3, 0.45, 0.6, 0.9)  # how far a lane's ends keep from the edge, in lane gaps
 
 
 class Lawnmower(Planner):
@@ -42,7 +42,7 @@ class Lawnmower(Planner):
         return budget.trim(self.zone, start, stops)
 
     def designs(self, start: Array, budget: Budget, *, continuous: bool) -> list[Array]:
-        """The best length of lane for each layout and corner, the smallest gaps first."""
+        """The stops of each layout and corner at its best lane length, the smallest gaps first."""
         zone = self.zone
         if zone.stations is not None:
             return [_tour(zone, zone.stations, start, budget)]
@@ -67,7 +67,7 @@ class Lawnmower(Planner):
         return [stops for _, stops in sorted(found.values(), key=lambda pair: pair[0])]
 
     def _patterns(self, budget: Budget) -> Iterator[tuple[tuple, Array]]:
-        """What sets a pattern apart, and its lanes as (k, 2 ends, 2), in driving order."""
+        """Yield a key for each pattern's layout, and its lanes in order, as (k, 2 ends, 2)."""
         rectangle = shapely.get_coordinates(self.zone.shape.convex_hull)
         edges = np.diff(rectangle, axis=0)
         edges /= np.linalg.norm(edges, axis=1, keepdims=True)
@@ -110,7 +110,7 @@ class Lawnmower(Planner):
 
 
 def _tour(zone: Zone, stations: Array, start: Array, budget: Budget) -> Array:
-    """A short way through stations, which join it farthest first if they are affordable."""
+    """A short tour of stations. They are inserted in farthest-point order, where affordable."""
     stations = np.vstack([start, stations])
     rows, gaps = farthest_point_order(stations, MAX_STOPS)
     stations = stations[rows[gaps > 0]][1:]
@@ -125,7 +125,7 @@ def _tour(zone: Zone, stations: Array, start: Array, budget: Budget) -> Array:
 
 
 def _spread(lanes: Array, total: int) -> Array:
-    """That many stops, evenly along the lanes, ends included."""
+    """`total` stops, spread evenly along the lanes, ends included."""
     lengths = np.linalg.norm(lanes[:, 1] - lanes[:, 0], axis=1)
     inner = np.diff(
         np.round((total - 2 * len(lanes)) * lengths.cumsum() / lengths.sum()), prepend=0

@@ -14,9 +14,12 @@ from gp_sensing.planning.planners.base import Situation
 from gp_sensing.planning.planners.candidates import CandidatePlanner, best
 from gp_sensing.planning.rollouts import RolloutVariances
 
-ALPHAS = np.linspace(0.4, 0.95, 12)
-LOOKAHEAD = 80  # stops; a longer survey is played out half this far, on that share of the budget
-RIM = 0.25  # of the spacing. A stop on the rim sees half as much, which entropy does not notice.
+ALPHAS = np.linspace(0.4, 0.95, 12)  # the weights of entropy against distance that are tried
+# The most stops in a rollout; a longer survey is played out for the budget of half as many.
+LOOKAHEAD = 80
+# The share of the spacing that stops keep from the zone's edge. A stop on the edge sees half as
+# much, which entropy does not notice.
+RIM = 0.25
 
 
 def utility(alpha: float | Array, variance: Array, travel: Array) -> Array:
@@ -47,7 +50,7 @@ class RCDAS(CandidatePlanner):
         return best(utility(self.alpha, variance, effort), allowed)
 
     def _planning_prior(self, prior: Prior) -> Prior:
-        """Length scales near the spacing that the budget allows.
+        """The prior, with its length scales brought near the spacing that the budget allows.
 
         With far shorter ones every candidate looks equally unknown, and with far longer ones
         only the corners do. Neither covers the zone.
@@ -70,7 +73,7 @@ class RCDAS(CandidatePlanner):
         if budget.left > horizon + overhead.max():
             left[:], overhead[:] = horizon, budget.sensing_cost
 
-        # One row an alpha, all played out together.
+        # Each alpha has a row, and all are played out together.
         allowed = np.tile(inner if inner.any() else allowed, (len(rows), 1))
         travel = np.tile(travel, (len(rows), 1))
         prior = self._planning_prior(situation.model.prior)

@@ -15,14 +15,16 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.planning.budget import Budget
 
-SLACK = 2e-3  # in spacings: how nearly the budget is spent
-WORTH_A_STEP = 2e-4
+SLACK = 2e-3  # the budget that a route may leave unspent, in survey spacings
+WORTH_A_STEP = 2e-4  # the least predicted fall in the log objective for which it goes on
 
-Objective = Callable[[Array], tuple[float, Array]]  # a logarithm, and its gradient
+Objective = Callable[[Array], tuple[float, Array]]  # from stops to a log cost and its gradient
 
 
 @dataclass(frozen=True)
 class RouteDescent:
+    """Minimises an objective over the positions of a route's stops, within zone and budget."""
+
     zone: Zone
     budget: Budget
     start: Array
@@ -62,7 +64,7 @@ class RouteDescent:
         return self.budget.left - SLACK * self.spacing - cost
 
     def _restored(self, route: Array, price: float, stiffness: float, steps: int) -> Array:
-        """Moved inside the zone, and shortened to the budget by Newton's method."""
+        """The route, moved inside the zone and shortened to the budget by Newton's method."""
         route = self._inside(route)
         for _ in range(steps):
             if (spare := self._spare(route)) > -SLACK * self.spacing:
@@ -84,7 +86,8 @@ class RouteDescent:
     def _model(
         self, route: Array, price: float, stiffness: float
     ) -> tuple[Array, Callable[[Array], Array]]:
-        """The gradient of the length, and a solver for price x its Hessian + stiffness."""
+        """The gradient of the route's length, and a solver for the linear system whose matrix is
+        `price` times the length's Hessian, plus `stiffness` times the identity."""
         home, k = self.budget.home, len(route)
         path = np.vstack([self.start, route] if home is None else [self.start, route, home])
         ahead, behind = path[1:].copy(), path[:-1].copy()  # the nearest bend of each leg

@@ -15,8 +15,9 @@ from gp_sensing.geometry.curves import Curve
 CHECKED_POSES, TRACED_POSES = 12, 64  # on each piece of a Dubins path
 MAX_MARKS = 80  # places along the edge through which a way round an obstacle may lead
 MAX_DETOURS = 24  # ends to which such a way is sought
-EDGE_GAP = 0.12  # radii; turning circles keep this far inside, so that there are ways onto them
-STEP = 0.1  # radii, between the poses of a way
+# In turning radii; turning circles keep this far inside, so that there are ways onto them.
+EDGE_GAP = 0.12
+STEP = 0.1  # turning radii between the poses of a way
 
 
 class DrivableRegion:
@@ -57,7 +58,8 @@ class DrivableRegion:
         return shapely.intersects_xy(self._centres, centres.real, centres.imag).any(axis=-1)
 
     def way(self, start: Array, ends: Array, miss_costs: Array) -> Curve | None:
-        """To the end for which the length plus the toll is least.
+        """The way to the pose in `ends` with the least length plus miss cost; None if there is
+        none.
 
         From a start too near the edge to turn, it gives up as little clearance as it must, and
         only there. From one that faces the edge or is beyond it, the way leaves the shape.
@@ -116,7 +118,7 @@ class DrivableRegion:
 
     @cached_property
     def _marks(self) -> Array:
-        """Poses that face either way along the edge, and along that of the room to turn."""
+        """Poses facing both ways along the region's edge, and the edge of the room to turn."""
         gap = EDGE_GAP * self.radius
         edges = [self._inside.buffer(-gap).boundary, self._with_room.boundary]
         step = max(self.radius, shapely.length(edges).sum() / MAX_MARKS)
@@ -141,14 +143,14 @@ class DrivableRegion:
         return shortest_path(graph, return_predecessors=True)
 
     def _lengths(self, region: Any, starts: Array, ends: Array) -> Array:
-        """From each start to each end, of the shortest Dubins path inside; inf if none is."""
+        """The (starts, ends) lengths of the shortest Dubins paths in the region; inf for none."""
         pieces = dubins.piece_lengths(starts[:, None], ends, self.radius).reshape(-1, 6, 3)
         words = self._clear_words(region, starts.repeat(len(ends), axis=0), pieces)
         lengths = pieces[np.arange(len(words)), words].sum(axis=1)
         return np.where(words < 0, np.inf, lengths).reshape(len(starts), len(ends))
 
     def _clear_words(self, region: Any, starts: Array, pieces: Array) -> Array:
-        """For each start, the shortest of its six words that stays inside, or -1."""
+        """For each start, the shortest of the six Dubins words (path types) inside, or -1."""
         lengths, chosen = pieces.sum(axis=2), np.full(len(starts), -1)
         for words in np.argsort(lengths, axis=1).T:
             rows = np.flatnonzero((chosen < 0) & (lengths[np.arange(len(words)), words] < np.inf))

@@ -12,12 +12,15 @@ from gp_sensing.planning.objectives import RouteValue
 from gp_sensing.planning.route.descent import RouteDescent
 from gp_sensing.planning.route.tours import shortened
 
-MAX_TURNS = 70
+MAX_TURNS = 70  # the search adds no stops beyond this many, except at stations
 
 
 @dataclass(frozen=True, kw_only=True)
 class RouteSearch:
-    """A route is its (k, 2) stops. With a `gap`, samples lie that far apart along its legs too."""
+    """Local search over routes, each of which is a (k, 2) array of stops.
+
+    With a `gap`, samples lie that far apart along the legs too.
+    """
 
     zone: Zone
     budget: Budget
@@ -60,7 +63,7 @@ class RouteSearch:
         return route[shortened(self._distances(route))[1:-1] - 1]
 
     def thinned(self, route: Array, rng: np.random.Generator | None = None) -> Array:
-        """Without the stop that gives least for what it costs; with `rng`, little."""
+        """The route without the stop that gives least for its cost. `rng` perturbs the choice."""
         D = self._distances(route)
         saved = D.diagonal(1)[:-1] + D.diagonal(1)[1:] - D.diagonal(2) + self.budget.sensing_cost
         if self.gap is None:
@@ -76,7 +79,7 @@ class RouteSearch:
     def extended(
         self, route: Array, spare: float, rng: np.random.Generator | None = None
     ) -> Array | None:
-        """With the stop that gives most for what it costs, if one costs at most `spare`."""
+        """The route plus the stop that gives most for its cost; None if all cost over `spare`."""
         if not len(self.candidates) or (self.zone.stations is None and len(route) >= MAX_TURNS):
             return None
         D = self._distances(route, self.candidates)
@@ -85,7 +88,8 @@ class RouteSearch:
         allowed = (costs <= spare) & (D[:-1].min(axis=0) > 1e-6 * self.spacing)
         if not allowed.any():
             return None
-        # Its neighbours will move towards it, so a detour counts for less than it seems to.
+        # The neighbouring stops will move towards the new one, so a detour counts for less than it
+        # seems to.
         worth = self.value.gains(self.samples(route)) / (costs + 0.3 * self.spacing)
         if rng:
             worth = worth * rng.lognormal(0, 0.15, len(worth))
@@ -93,7 +97,7 @@ class RouteSearch:
         return np.insert(route, detours[:, chosen].argmin(), self.candidates[chosen], axis=0)
 
     def filled(self, route: Array, over: float = 0.0) -> Array:
-        """With as many more stops as the budget and `over` allow."""
+        """The route with as many more stops as the budget, plus `over` metres, allows."""
         while self.in_time():
             longer = self.extended(route, self.budget.left + over - self.cost(route))
             if longer is None:
@@ -107,7 +111,7 @@ class RouteSearch:
         return self.budget.trim(self.zone, self.start, route)
 
     def settled(self, route: Array, steps: int) -> Array:
-        """A route within the budget: where stops may be anywhere, the best near this one."""
+        """The route within the budget: locally optimised, or with stations, filled with stops."""
         if self.zone.stations is not None:
             return self.filled(self.affordable(route))
         if not len(route) or self.budget.cost(self.zone, self.start, route[:0]) > self.budget.left:

@@ -1,8 +1,8 @@
 """Makes a planner's stops into legs that a vehicle with a turning radius can drive.
 
 This is a Dubins tour with neighbourhoods: each stop offers many poses, at it and near it, and
-dynamic programming chooses those that make the whole way shortest. To miss a stop costs a toll,
-so the vehicle passes beside one only where it would otherwise need a loop.
+dynamic programming chooses those that make the whole way shortest. Passing beside a stop has a miss
+cost, so the vehicle passes beside a stop only where it would otherwise need a loop.
 """
 
 from dataclasses import dataclass
@@ -21,17 +21,17 @@ MISS_COST, STATION_MISS_COST = (
     2.5,
     20.0,
 )  # metres of driving that it is worth to pass a metre nearer
-LOOKAHEAD = 3  # turning points after the next, which decide the heading at that
+LOOKAHEAD = 3  # turning points after the next one that decide the heading there
 MAX_JUDGED = 60  # turning points from which a route's cost is estimated
 
 
 @dataclass(frozen=True)
 class Turning:
-    """What routes allow for, in metres."""
+    """The turning limits that routes allow for, in metres."""
 
-    radius: float  # wider than the vehicle's least, so that it can still correct in a turn
-    clearance: float  # by which it may stray from its path
-    coast: float  # that it runs on before it answers a command
+    radius: float  # wider than the vehicle's tightest, so that it can still correct in a turn
+    clearance: float  # how far the vehicle may stray from its path
+    coast: float  # how far it runs on before it answers a command
 
 
 def _offsets(rings: list[float], points: int, headings: int) -> Array:
@@ -45,12 +45,14 @@ FINE, COARSE = _offsets([0.15, 0.4, 0.7, 1.1], 6, 16), _offsets([0.4, 0.9], 4, 1
 
 
 class TurningRouter:
+    """Plans curves through the stops in a zone, for a vehicle with a turning radius."""
+
     def __init__(self, zone: Zone, turning: Turning) -> None:
         self.zone, self.turning = zone, turning
         self._regions: dict[int, DrivableRegion] = {}
 
     def drivable(self, margin: float) -> DrivableRegion:
-        """For a vehicle that is unsure of its position by `margin`."""
+        """The drivable region for a vehicle whose position may be wrong by `margin` metres."""
         radius = self.turning.radius
         steps = round(margin / (STEP * radius))
         if steps not in self._regions:
@@ -59,7 +61,7 @@ class TurningRouter:
         return self._regions[steps]
 
     def turning_points(self, position: Array, stops: Array, longest: float) -> list[int]:
-        """The stops to steer for, up to about `longest` apart. It passes the rest on the way."""
+        """The indices of the stops to steer for, about `longest` apart. The rest are passed."""
         if self.zone.stations is not None:
             return list(range(len(stops)))
         radius, points = self.turning.radius, np.vstack([position[:2], stops])
@@ -73,7 +75,7 @@ class TurningRouter:
         return [k - 1 for k in chosen[1:]] or [len(stops) - 1]
 
     def leg(self, pose: Array, speed: float, points: Array, margin: float) -> Curve | None:
-        """To the first of the points, arriving so that the rest are cheap, and with room to turn.
+        """The curve to the first point, arriving with room to turn and so that the rest are cheap.
 
         `speed` is the share of its top speed that the vehicle has now.
         """
@@ -106,12 +108,12 @@ class TurningRouter:
         return dubins.advanced(poses, np.array(speed * self.turning.coast), 0)
 
     def _free_lengths(self, starts: Array, ends: Array) -> Array:
-        """From each start to each end, were nothing in the way."""
+        """The (starts, ends) lengths of the shortest ways, if nothing were in the way."""
         ahead = self._coasted(starts)[:, None]
         return self.turning.coast + dubins.shortest_lengths(ahead, ends, self.turning.radius)
 
     def _near(self, drivable: DrivableRegion, point: Array, offsets: Array) -> tuple[Array, Array]:
-        """The poses that may stand for a stop, and the toll of each."""
+        """The poses that may stand for a stop, and the miss cost of each."""
         station, radius = self.zone.stations is not None, drivable.radius
         poses = offsets * [radius, radius, 1]
         poses[:, :2] += (nearest := drivable.nearest_with_room(point))
