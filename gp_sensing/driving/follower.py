@@ -27,7 +27,10 @@ class Follower:
         self._current = 0j
 
     def observe(self, settings: DriveSettings, t: float, pose: Array, *, oriented: bool) -> None:
-        """Call with every pose, also while it has no curve. `oriented`: its heading is known."""
+        """Update the estimate of the current. Call with every pose, even with no curve.
+
+        `oriented` says whether the heading is known.
+        """
         (then, before), self._last = self._last or (t, pose), (t, pose)
         if not 0 < (dt := t - then) < 10 * settings.lag + 1:
             return
@@ -49,7 +52,7 @@ class Follower:
     def command(
         self, settings: DriveSettings, yaw: float, curve: Curve, along: float, offset: float
     ) -> tuple[float, float]:
-        """Speed and rate of turn, at that place on the curve and that far to its left."""
+        """Speed and rate of turn, for a vehicle `along` the curve and `offset` metres left."""
         lag, (speed, turning) = settings.lag, self._answer.tolist()
         speed = max(speed, 0.3 * settings.speed)
         here = curve.at(along)[2]

@@ -6,11 +6,14 @@ import shapely
 from gp_sensing.arrays import Array
 from gp_sensing.mission.config.mission import Mission
 
-ROAD_WIDTH = 0.02  # of the area's size, to each side: roads may lead outside the area
+# A road's half-width, as a share of the area's size; roads may lead outside the area.
+ROAD_WIDTH = 0.02
 FORESIGHT = 1.5  # seconds, at least, that a vehicle is taken to need to stop
 
 
 class Geofence:
+    """The ground that a vehicle may be on: the area and its roads, less the no-go polygons."""
+
     def __init__(self, mission: Mission) -> None:
         self._shape = mission.area.shape
         if mission.roads:
@@ -21,17 +24,17 @@ class Geofence:
         self._excused = self._room = 0.0
 
     def beyond(self, position: Array) -> float:
-        """How far it is from the ground that it may be on."""
+        """The metres from `position` to the permitted ground; 0 if it is on it."""
         if shapely.intersects_xy(self._shape, *position):
             return 0.0
         return float(self._shape.distance(shapely.Point(position)))
 
     def excuse(self, position: Array, room: float) -> None:
-        """Let it come back from here, going up to `room` further out in order to turn."""
+        """Let the vehicle come back from here, going up to `room` further out to turn."""
         self._excused, self._room = self.beyond(position) + room, room
 
     def breach(self, position: Array, run_on: Array, tolerance: float) -> str:
-        """What is wrong, if anything. `run_on` is how it would go on, were it stopped now."""
+        """A description of the breach, or "". `run_on` is its displacement if stopped now."""
         now, then = self.beyond(position), self.beyond(position + run_on)
         allowed = tolerance + self._excused
         if now:

@@ -6,7 +6,8 @@ import shapely
 from gp_sensing.arrays import Array
 from gp_sensing.mission.config.mission import Mission
 
-FINEST, MAX_CELLS = 0.05, 4e6  # metres, as Nav2's costmaps are; and cells in all
+# The least cell size in metres, as in Nav2's costmaps; and the most cells.
+FINEST, MAX_CELLS = 0.05, 4e6
 RIM = 1.0  # metres of ground round the area that are closed, so that no detour leaves it
 
 

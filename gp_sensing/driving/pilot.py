@@ -41,7 +41,7 @@ STALLS = {
 
 
 class Pilot:
-    """Feed `tracker`, and after each odometry call `step`, and then `twist` or `target`.
+    """Drives to a goal. Feed `tracker`; after each odometry call `step`, then `twist` or `target`.
 
     `outcomes` gains each goal that is over, with whether it was reached, and if not, why.
     """
@@ -51,15 +51,15 @@ class Pilot:
     ) -> None:
         self.settings, self.tracker = settings, PoseTracker(JITTER)
         self.goal: Array | None = None
-        self.halted = ""  # why, while it waits for `resume`
+        self.halted = ""  # the reason for a safety stop, until `resume`
         self.outcomes: list[tuple[Array, bool, str]] = []
         self.excused = False  # set while the vehicle cannot take goals, so that none times out
         self._mission, self._control = mission, control
         self._safety, self._response = Safety(mission, self.tracker), ResponseCheck()
         self._steering, self._follower = Steering(settings), Follower()
         self._leg: Leg | None = None
-        self._curve: Curve | None = None  # as it was given
-        self._way: Curve | None = None  # that it is to keep near
+        self._curve: Curve | None = None  # the curve that came with the goal, if any
+        self._way: Curve | None = None  # the path that the vehicle must keep near
         self._first: Array | None = None  # its pose at its first goal
         self._t, self._has_moved = 0.0, False
 
@@ -83,11 +83,11 @@ class Pilot:
 
     @property
     def trespass(self) -> str:
-        """Where it is, if that is where it may not be. Only one that has a goal is stopped."""
+        """A description of the present geofence breach, or "". It does not stop the vehicle."""
         return self._safety.breach(self.settings, self._t, None, foresee=False)
 
     def go_to(self, goal: Array, curve: Curve | None = None) -> None:
-        """Without a curve, a vehicle with a turning radius is found one."""
+        """Set the goal. If a vehicle with a turning radius is given no curve, one is planned."""
         known = self._curve
         same_way = curve is None or (known and np.allclose(curve.poses[0], known.poses[0]))
         if same_way and self.goal is not None and np.array_equal(goal[:2], self.goal[:2]):
@@ -100,7 +100,7 @@ class Pilot:
         self.stop()
 
     def let_go(self) -> None:
-        """The vehicle has been stopped without asking `twist`."""
+        """Note that the vehicle has been stopped without a call to `twist`."""
         self._response.sent(*self._follower.coast())
 
     def stop(self) -> None:
@@ -155,7 +155,7 @@ class Pilot:
         return None
 
     def twist(self) -> tuple[float, float]:
-        """Speed and rate of turn."""
+        """The velocity command: speed in m/s, and rate of turn in rad/s."""
         leg, settings, tracker = self._leg, self.settings, self.tracker
         if not self.driving:
             command = self._follower.coast()

@@ -11,9 +11,10 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import wrap
 from gp_sensing.mission.config.mission import DriveSettings
 
-SIDEWAYS = np.radians(55)  # off its heading. A current of half its speed gives at most 30 degrees.
-JUDGED_OVER = 1.5  # seconds of driving at top speed
-UNMOVED_FOR = 5.0  # seconds
+# Motion this far off the heading is a fault. A current of half the speed gives at most 30 degrees.
+SIDEWAYS = np.radians(55)
+JUDGED_OVER = 1.5  # seconds of driving at top speed over which motion is judged
+UNMOVED_FOR = 5.0  # seconds without motion under command, after which it has stalled
 ANSWERED_TURN = 0.2  # the least share of a commanded turn that the track must show
 
 
@@ -29,20 +30,20 @@ class _Totals:
 
 
 class ResponseCheck:
-    """Sets the odometry beside the velocity commands that were sent."""
+    """Compares the odometry with the velocity commands that were sent."""
 
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
         self._history: deque[_Totals] = deque(maxlen=600)
-        self._last: tuple[_Totals, float] | None = None  # and the yaw then
+        self._last: tuple[_Totals, float] | None = None  # the latest totals and yaw
         self._asked = 0.0, 0.0
-        self._moved: tuple[_Totals, float] | None = None  # the same, when it last moved
+        self._moved: tuple[_Totals, float] | None = None  # totals and yaw when it last moved
         self._unmoved = 0.0  # seconds since, in which it was told to move
 
     def add(self, settings: DriveSettings, t: float, pose: Array, noise: float) -> None:
-        """`noise` is the distance by which odometry may change with no motion."""
+        """Take an odometry pose. `noise` is how far odometry may change with no motion."""
         place = complex(*pose[:2])
         before, yaw = self._last or (_Totals(t, place, 0j, 0.0, 0.0), pose[2])
         dt, (speed, turn) = max(t - before.t, 0), self._asked
@@ -79,7 +80,7 @@ class ResponseCheck:
         )
 
     def fault(self, settings: DriveSettings, noise: float) -> str:
-        """What shows that it takes its commands to mean something else, if anything does."""
+        """A description of how the vehicle misreads its commands, or "" if it does not."""
         length = max(settings.speed * max(JUDGED_OVER, settings.lag), 4 * noise)
         if stretch := self._stretch(length):
             first, last = stretch[0], stretch[-1]
@@ -103,7 +104,10 @@ class ResponseCheck:
 
     @staticmethod
     def _missed_turn(stretch: list[_Totals], radius: float) -> str:
-        """Judged by the track alone, since with GPS alone the heading follows the commands."""
+        """A description of a commanded turn that the vehicle did not make, or "".
+
+        It is judged by the track alone, since with GPS alone the heading follows the commands.
+        """
         marks = [stretch[k] for k in np.linspace(0, len(stretch) - 1, 6).round().astype(int)]
         chords = np.diff([mark.place for mark in marks])
         if np.abs(chords).min() < 0.25 * radius:

@@ -12,15 +12,18 @@ from gp_sensing.localization.positioning.pose_tracker import PoseTracker
 from gp_sensing.mission.config.mission import DriveSettings, Mission
 
 VOTES = 5  # fixes whose median says where the vehicle is
-OLDEST_VOTE = 5.0  # seconds
+OLDEST_VOTE = 5.0  # seconds after which a fix leaves that median
 SIGMAS = 3.0
 MAX_DOUBT = 1.0  # metres that a pose's stated error may add to the tolerance at a border
-VELOCITY_OVER = 0.6  # seconds
+VELOCITY_OVER = 0.6  # seconds over which the velocity is averaged
 ASTRAY = 4.0  # metres from the straight way to its goal
 
 
 class Safety:
-    """Call `watch` with each odometry. Without a mission there is no border to watch."""
+    """Checks a vehicle against the geofence and its path. Call `watch` with each odometry.
+
+    Without a mission there is no geofence.
+    """
 
     def __init__(self, mission: Mission | None, tracker: PoseTracker) -> None:
         self._tracker = tracker
@@ -49,7 +52,10 @@ class Safety:
     def breach(
         self, settings: DriveSettings, t: float, goal: Array | None, *, foresee: bool = True
     ) -> str:
-        """`goal` is where it will stop by itself, if it goes there."""
+        """A description of a present or coming geofence breach, or "".
+
+        `goal` is where the vehicle will stop by itself, if it goes there.
+        """
         if not (self._fence and self._votes and self._tracker.ready):
             return ""
         tracker, (position, tolerance) = self._tracker, self._position(t)
@@ -61,7 +67,7 @@ class Safety:
         return self._fence.breach(position, run_on, tolerance + settings.goal_tolerance)
 
     def strayed(self, settings: DriveSettings, t: float, way: Curve) -> str:
-        """Whether it is far from every part of the way that it was sent."""
+        """A description of how far the vehicle has strayed from `way`, or "" if it is near."""
         position, tolerance = self._position(t)
         along = np.clip(way.locate(position, 0, np.inf)[0], 0, way.length)
         distance = np.linalg.norm(position - way.at(along)[:2])

@@ -8,10 +8,13 @@ from gp_sensing.mission.config.mission import DriveSettings
 
 RESPONSE_TIME = 0.3  # seconds in which to close an error; longer than a period of the odometry
 DRIVE_WITHIN = 0.15  # radians off the goal; beyond it the robot turns on the spot, which is free
-KEEP_WITHIN = 0.6  # the same once it is moving, where noisy fixes would make it stop and start
+# The same limit once moving, wider so that noisy fixes do not make it stop and start.
+KEEP_WITHIN = 0.6
 
 
 class Steering:
+    """A go-to-goal controller for a robot that can turn on the spot."""
+
     def __init__(self, settings: DriveSettings) -> None:
         self.settings = settings
         self.goal: Array | None = None

@@ -20,11 +20,11 @@ class Curve:
         return self.poses[-1]
 
     def at(self, along: Array | float) -> Array:
-        """Beyond either end, the pose at that end."""
+        """The pose at `along` metres, interpolated. Beyond either end, it is that end's pose."""
         return np.stack([np.interp(along, self.along, each) for each in self.poses.T], axis=-1)
 
     def resampled(self, step: float, length: float = np.inf) -> "Curve":
-        """With poses at most `step` apart, and cut off at `length`."""
+        """The curve with poses at most `step` apart, cut off at `length`."""
         length = min(length, self.length)
         return Curve(self.at(np.linspace(0, length, int(length / step) + 2)))
 

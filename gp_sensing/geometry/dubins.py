@@ -10,7 +10,7 @@ from gp_sensing.arrays import Array
 
 # The pieces of each word: 1 turns left, -1 turns right, and 0 goes straight.
 WORDS = np.array([[1, 0, 1], [-1, 0, -1], [1, 0, -1], [-1, 0, 1], [1, -1, 1], [-1, 1, -1]])
-ROUND_OFF = 1e-6  # radians; a turn of less than nothing by this much is none, and not a full circle
+ROUND_OFF = 1e-6  # radians; a turn this little below zero counts as zero, and not as a full circle
 
 
 def as_complex(points: Array) -> Array:
@@ -18,7 +18,7 @@ def as_complex(points: Array) -> Array:
 
 
 def turn_centres(poses: Array, radius: float) -> Array:
-    """(..., 2), complex: of the circle to the left of each pose, and of that to its right."""
+    """The centres of the left and right turning circles of each pose, as complex (..., 2)."""
     to_left = 1j * radius * np.exp(1j * poses[..., 2])
     return as_complex(poses)[..., None] + to_left[..., None] * [1, -1]
 
@@ -28,7 +28,10 @@ def _turned(angle: Array) -> Array:
 
 
 def piece_lengths(starts: Array, ends: Array, radius: float) -> Array:
-    """(..., 6 words, 3 pieces), for (..., 3) poses that broadcast. An impossible word has inf."""
+    """The lengths of the pieces of each Dubins path, as (..., 6 words, 3 pieces).
+
+    The (..., 3) poses broadcast. An impossible word has an infinite length.
+    """
     leaving, arriving = turn_centres(starts, radius), turn_centres(ends, radius)
     lengths = np.empty((*np.broadcast_shapes(starts.shape, ends.shape)[:-1], 6, 3))
     for k, (first, middle, last) in enumerate(WORDS):
@@ -78,7 +81,7 @@ def advanced(poses: Array, lengths: Array, curvatures: Array | float) -> Array:
 
 
 def trace(starts: Array, words: Array, pieces: Array, radius: float, count: int) -> Array:
-    """(n, 1 + 3 count, 3): poses along n paths, `count` for each piece."""
+    """Poses along n Dubins paths, `count` for each piece, as (n, 1 + 3 count, 3)."""
     poses, shares = [starts[:, None]], np.linspace(0, 1, count + 1)[1:]
     for turn, length in zip(WORDS[words].T, pieces.T, strict=True):
         poses.append(advanced(poses[-1][:, -1:], length[:, None] * shares, turn[:, None] / radius))

@@ -35,7 +35,7 @@ class Projection:
 
     @staticmethod
     def around(lon_lat: Array, *, wide: bool = False) -> "Projection":
-        """With its origin in the middle of the points, which may straddle the date line."""
+        """A projection centred on the points, which may straddle the date line."""
         check_degrees(lon_lat)
         lon, lat = lon_lat.reshape(-1, 2).T
         lon = wrap_longitude(lon, np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean())))
@@ -44,7 +44,7 @@ class Projection:
 
     @property
     def proj_string(self) -> str:
-        """As PROJ and GDAL take it."""
+        """The projection's definition, as PROJ and GDAL take it."""
         kind = "aeqd" if self.wide else "tmerc"
         return f"+proj={kind} +lat_0={self.lat} +lon_0={self.lon} +datum=WGS84 +units=m"
 

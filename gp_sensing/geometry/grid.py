@@ -11,7 +11,7 @@ MAX_CELLS = 16_000_000
 
 @dataclass(frozen=True)
 class GridMap:
-    """`mean` and `std` have shape (channels, len(y), len(x)), and are NaN where nothing is mapped.
+    """A map on a grid. `mean` and `std` are (channels, len(y), len(x)), and NaN where unmapped.
 
     `std` is that of a new measurement, noise included. Where channels come and go, `heard` has the
     same shape, and is the chance that a reading has the channel.

@@ -13,8 +13,9 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 
 MIN_SEGMENTS, MAX_NODES = 200, 4000
-REMEMBERED = 20_000  # points
-EXPLAINED, MAX_DIMENSIONS = 0.95, 5  # of the embedding
+REMEMBERED = 20_000  # the most points whose nearest segment is cached
+# The embedding keeps enough dimensions to explain this share of the variance, up to this many.
+EXPLAINED, MAX_DIMENSIONS = 0.95, 5
 
 
 class Roads:
@@ -113,7 +114,8 @@ class Roads:
         sizes, axes = eigh(gram, subset_by_index=(max(n - 20, 0), n - 1))
         sizes, axes = sizes[::-1].clip(0), axes[:, ::-1]
         count = min(np.searchsorted(sizes.cumsum(), EXPLAINED * sizes.sum()) + 1, MAX_DIMENSIONS)
-        axes *= np.sign(np.cos(np.arange(n)) @ axes)  # the same on every robot
+        # Fix the signs, so that every robot has the same axes.
+        axes *= np.sign(np.cos(np.arange(n)) @ axes)
         return axes[:, :count] * np.sqrt(sizes[:count])
 
     def embed(self, points: Array) -> Array:

@@ -9,7 +9,7 @@ from gp_sensing.geometry.zones import Zone
 
 
 class StationZone(Zone):
-    """Those of the stations that lie in `zone`."""
+    """A zone whose only stops are the stations that lie in it."""
 
     stations: Array
 
@@ -34,7 +34,7 @@ class StationZone(Zone):
 
 
 class RoadZone(StationZone):
-    """It holds the stations. The robot may drive on any road to reach them."""
+    """A zone of stations, which the robot may reach by any road, even outside the zone."""
 
     def __init__(self, zone: Zone, stations: Array, roads: Roads) -> None:
         super().__init__(zone, stations)

@@ -33,7 +33,7 @@ class Zone:
         # A hair wider than the zone, so that round-off cannot put its own edge outside.
         self._lenient = self.shape.buffer(1e-7 * self.extent, join_style="mitre")
         shapely.prepare(self._lenient)
-        self._cores: dict[int, Zone] = {}  # what lies so many thousandths of its extent inside
+        self._cores: dict[int, Zone] = {}  # shrunken zones, by inset in thousandths of the extent
 
     @property
     def corners(self) -> Array:
@@ -59,7 +59,7 @@ class Zone:
         return points
 
     def mapped(self, cells: Array, size: float) -> Array:
-        """Which of these cells, of that size, a map of the zone has."""
+        """Whether each of the (n, 2) cell centres belongs in a map whose cells have this `size`."""
         return self.contains(cells)
 
     def contains(self, points: ArrayLike, margin: float = 0.0) -> Array:
@@ -82,7 +82,7 @@ class Zone:
         return depth, away / np.where(depth, depth, 1)[:, None]
 
     def beyond(self, points: Array) -> Array:
-        """The distance of (n, 2) points from its bounding box, which is quick to find."""
+        """The distance of (n, 2) points from the zone's bounding box, which is quick to find."""
         return np.hypot(*np.maximum(self.bounds[:2] - points, points - self.bounds[2:]).clip(0).T)
 
     def nearest(self, points: Array, count: int, within: float = np.inf) -> Array:
@@ -151,7 +151,7 @@ class Zone:
         return waypoints[::-1]
 
     def wary_route(self, start: Array, end: Array, margin: float) -> list[Array]:
-        """The same, but keeping `margin` from the corners that it rounds, where there is room."""
+        """Like `route`, but keeping `margin` from the corners that it rounds, if there is room."""
         route = self.route(start, end)
         if self._convex or not (steps := int(np.ceil(margin / (1e-3 * self.extent) - 0.1))):
             return route

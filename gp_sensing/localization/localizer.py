@@ -17,16 +17,17 @@ from gp_sensing.localization.positioning.odometry_history import OdometryHistory
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.slam.belief import SlamBelief
 
-LONGEST_STEP = 1.0  # metres, across a few odometry messages
+# metres; a larger jump in odometry when time restarts means that a bag has looped.
+LONGEST_STEP = 1.0
 MAX_WAITING = 10_000  # readings that are ahead of the odometry
 MIN_COVARIANCE = np.diag([0.01, 0.01, 0.005]) ** 2
 
 
 class Localizer:
-    """Feed it odometry and readings as they come.
+    """Estimates a robot's pose from odometry and readings, which are fed to it as they come.
 
-    With a `known_map` it tracks the robot in that, and searches for it if `start` is None.
-    With none it learns a map as it goes.
+    With a `known_map` it tracks the robot in that map, and searches for the robot if `start` is
+    None. With none it learns a map as it goes.
 
     A reading waits for the odometry of its time, and counts at the place where it was taken.
     """
@@ -45,7 +46,7 @@ class Localizer:
         self._history = OdometryHistory()
         self._waiting: deque[tuple[float, str, dict[str, float], Array]] = deque(maxlen=MAX_WAITING)
         self._last_seen: dict[str, Array] = {}  # the odometry at each sensor's last used reading
-        self._odometry = np.zeros(3)  # that the particles stand at
+        self._odometry = np.zeros(3)  # the odometry pose that the particles have been moved to
         self._forced = False
         self.reset(start)
 
@@ -117,7 +118,7 @@ class Localizer:
         return self._belief.learned_map() if isinstance(self._belief, SlamBelief) else None
 
     def knows(self, values: Mapping[str, float]) -> bool:
-        """Whether such a reading is of any use: a known map must have one of its channels."""
+        """Whether the reading is of any use: a known map must have one of its channels."""
         return self._map is None or bool(self._map.match(values))
 
     @property
@@ -132,7 +133,7 @@ class Localizer:
 
     @property
     def particles(self) -> Array:
-        """Their poses, as (n, 3)."""
+        """The particles' poses, as (n, 3)."""
         return self._belief.filter.particles.poses
 
     @property

@@ -15,6 +15,8 @@ METHODS = ("gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path"
 
 @dataclass(frozen=True, kw_only=True)
 class LocalizerSettings(Settings):
+    """The settings of the particle filter, its motion model and the maps that it learns."""
+
     method: str = choice(METHODS, "How maps are learned. All but gosgp are the paper's baselines.")
     max_particles: int = setting(0, "0 means 1,000, or with a known map 30,000.", 0, 200_000)
     min_particles: int = setting(1000, "The fewest while tracking in a known map.", 1, 200_000)

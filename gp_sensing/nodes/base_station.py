@@ -26,7 +26,7 @@ MAX_NAMED = 8
 
 
 class BaseStationNode(BaseNode):
-    """Fusing and saving run on the worker, so reports never wait for them."""
+    """The base station's node. It fuses and saves on the worker, so reports never wait."""
 
     def __init__(self) -> None:
         super().__init__("base_station")
@@ -45,8 +45,9 @@ class BaseStationNode(BaseNode):
             "Seconds of silence, after which the results do not wait for a robot.",
         )
         self._folder = self._prepare_folder()
-        self._news = self._concluded = self._drawn = 0  # counts of news
-        self._published = 0, False  # and whether the survey was over
+        # Counts of new reports: received, in the final results, and drawn as markers.
+        self._news = self._concluded = self._drawn = 0
+        self._published = 0, False  # the count at the last map, and whether the survey was over
         self._saved_at, self._save_failed, self._viewers = time.monotonic(), False, 0
         self._fusing: Future | None = None
         self._received = ReceivedJournals(self._folder, mission, partial(self.complain, "journal"))

@@ -34,6 +34,8 @@ WATCH_PERIOD, STATUS_PERIOD, RECKON_PERIOD = 0.25, 0.5, 0.1  # seconds
 
 
 class DriverNode(BaseNode):
+    """Connects a `Pilot` to the vehicle's odometry and commands, and to the expert's goals."""
+
     def __init__(self) -> None:
         super().__init__("driver")
         mission, name, yaw = self.optional_mission(), self.robot_name(), 0.0
@@ -141,13 +143,16 @@ class DriverNode(BaseNode):
         self._report(urgent=positioning.alone and self._output.command != before)
 
     def _reckon(self) -> None:
-        """Fixes may come only once a second, and vehicles want commands more often."""
+        """Dead-reckon between fixes, which may come less often than vehicles want commands."""
         if RECKON_PERIOD / 2 < time.monotonic() - self._poses.heard_at < self._blind_after:
             self._poses.reckon()
 
     @property
     def _blind_after(self) -> float:
-        """Slow odometry will do where something else steers, or where dead reckoning fills in."""
+        """The seconds without odometry after which the vehicle is stopped.
+
+        Slow odometry will do where something else steers, or where dead reckoning fills in.
+        """
         may_be_slow = self._poses.positioning.alone or not isinstance(self._output, Velocities)
         return max(self._timeout(), 2.5 * self._poses.period * may_be_slow)
 
@@ -170,7 +175,7 @@ class DriverNode(BaseNode):
         self._report(urgent=False)
 
     def _offer_resume(self, wanted: bool) -> None:
-        """The service is the expert's. The driver has it only while it is halted, and alone."""
+        """Offer `resume` while halted with no expert running; normally the expert offers it."""
         if wanted and not self._resume_service:
             self._resume_service = self.offer("resume", self._resume)
         elif self._resume_service and self._has_expert:

@@ -22,10 +22,12 @@ from gp_sensing.nodes.links.to_driver import DriverLink
 from gp_sensing.nodes.links.to_station import StationLink
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 
-UPKEEP = 0.5  # seconds
+UPKEEP = 0.5  # seconds between asking again for a pose, or retrying the journal
 
 
 class ExpertNode(BaseNode):
+    """Connects a `Robot` to its sensors, its driver, its journal and the base station."""
+
     def __init__(self) -> None:
         super().__init__("expert")
         self.mission = mission = self.required_mission()

@@ -10,6 +10,8 @@ from gp_sensing.simulation.fields import Sensor, true_field
 
 
 class FieldSensorNode(BaseNode):
+    """Publishes a simulated reading for each ground-truth pose."""
+
     def __init__(self) -> None:
         super().__init__("field_sensor")
         mission = self.required_mission()

@@ -1,4 +1,4 @@
-"""`gazebo_monitor`: what our own simulator gives and Gazebo does not: tracks.csv and a slow clock."""
+"""`gazebo_monitor`: tracks.csv and a slow clock, which our simulator gives and Gazebo does not."""
 
 from collections import deque
 from pathlib import Path
@@ -24,6 +24,8 @@ TREMBLE = 1e-4  # metres; a physics engine's bodies are never quite at rest
 
 
 class WatchedRobot:
+    """Logs one robot's true and believed track from Gazebo's topics."""
+
     def __init__(self, node: BaseNode, mission: Mission, name: str) -> None:
         self.log = TrackLog(mission.robot(name).start)
         self._waiting: deque[tuple[float, Array]] = deque(maxlen=QUEUE)  # for their odometry
@@ -53,7 +55,7 @@ class WatchedRobot:
 
 
 class GazeboMonitorNode(BaseNode):
-    """It ends with the mission, as our simulator does."""
+    """Records the robots' tracks and publishes the slow clock, until the mission ends."""
 
     def __init__(self) -> None:
         super().__init__("gazebo_monitor")

@@ -23,15 +23,17 @@ from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.positioning.pose_keeper import PoseKeeper
 from gp_sensing.nodes.positioning.transforms import Transforms
 
-TF_PERIOD = 0.04  # seconds of odometry time
+TF_PERIOD = 0.04  # seconds of odometry time between map -> odom transforms
 LONGEST_SILENCE = 1.0  # seconds with no update, after which the pose goes out anyway
 PARTICLES_SHOWN = 200
-ZEROS_TO_WARN = 50  # readings in a row
+ZEROS_TO_WARN = 50  # all-zero readings in a row that bring a warning
 LIVE = "update_min_d", "update_min_a"
 QUEUE = 50  # messages that may wait while the filter calibrates or searches
 
 
 class LocalizerNode(BaseNode):
+    """Runs a `Localizer` on odometry and readings, and publishes its pose and map -> odom."""
+
     def __init__(self) -> None:
         super().__init__("localizer")
         mission, robot = self.optional_mission(), self.robot_name()
@@ -172,7 +174,7 @@ class LocalizerNode(BaseNode):
         self._publish(self._localizer.add_reading(t, values, sensor=topic, mount=mount))
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
-        """Applied now, whatever its stamp: tools send zero, or the wall clock's time."""
+        """Reset to the pose now, whatever its stamp: tools send zero, or the wall clock's time."""
         messages.check_frame(message, self._frame)
         given = messages.read_estimate(message)
         if self._keeper:
@@ -205,7 +207,7 @@ class LocalizerNode(BaseNode):
             self._particles.publish(PoseArray(header=message.header, poses=poses))
 
     def _keep_tf_alive(self) -> None:
-        """Some bases send no odometry while parked."""
+        """Keep sending map -> odom, since some bases send no odometry while parked."""
         if self._odometry_time is not None and (silence := self.now() - self._heard_at) > 0.25:
             self._send_tf(self._odometry_time + silence)
 

@@ -19,10 +19,13 @@ from gp_sensing.nodes.common.diagnostics import WARN, Health
 from gp_sensing.nodes.common.inputs import why_unheard
 from gp_sensing.nodes.common.node import BaseNode
 
-LINGER = 1.0  # seconds of wall time, for discovery to finish before and the last messages after
+# Seconds of wall time to wait: for discovery at the start, and for the last messages at the end.
+LINGER = 1.0
 
 
 class PlayerNode(BaseNode):
+    """Publishes a recording's odometry, readings and reference, and drives /clock."""
+
     def __init__(self) -> None:
         super().__init__("player")
         path = self.parameter("log", "", "The bag or table to play.")

@@ -11,6 +11,8 @@ from gp_sensing.nodes.common.node import BaseNode
 
 
 class RecorderNode(BaseNode):
+    """Records the chosen topics to an mcap bag."""
+
     def __init__(self) -> None:
         super().__init__("recorder")
         self.optional_mission()  # whose plugins may add sensor types

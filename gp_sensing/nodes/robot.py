@@ -8,7 +8,7 @@ from gp_sensing.nodes.localizer import LocalizerNode
 
 
 def create_nodes() -> list[BaseNode]:
-    """For simulation, where it saves memory and start-up time.
+    """The nodes of one simulated robot, which share a process to save memory and start-up time.
 
     On a real robot each node has its own process, so that planning cannot delay steering.
     """

@@ -72,7 +72,10 @@ class SimulatedRobot:
 
 
 class SimulatorNode(BaseNode):
-    """Time waits for each moving robot's next command, so a busy machine only slows a mission."""
+    """Steps the simulated vehicles and the clock.
+
+    Time waits for each moving robot's next command, so a busy machine only slows a mission.
+    """
 
     def __init__(self) -> None:
         super().__init__("simulator")

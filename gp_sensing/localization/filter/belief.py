@@ -24,4 +24,4 @@ class Belief(ABC):
 
     @abstractmethod
     def covariance(self) -> Array:
-        """Of `filter.pose`."""
+        """The (3, 3) covariance of the error in `filter.pose`."""

@@ -7,7 +7,8 @@ from gp_sensing.localization.settings import LocalizerSettings
 
 
 class MotionModel:
-    """Variances grow with the motion, not its square, so the update rate does not matter.
+    """Samples the true steps behind odometry steps. Variances grow with the motion, not its square,
+    so the update rate does not matter.
 
     Wheels of unequal size turn the robot by a steady angle a metre. Given a particle's turns, that
     bias has a Gaussian posterior. Each particle keeps its mean, and all share its variance. A bias

@@ -10,7 +10,10 @@ from gp_sensing.localization.settings import LocalizerSettings
 
 
 class ParticleFilter:
-    """`pose` is the mean of the heaviest cluster at a reading, and follows the odometry between."""
+    """A particle filter over (x, y, yaw).
+
+    `pose` is set to the heaviest cluster's mean at a reading, and follows the odometry in between.
+    """
 
     def __init__(
         self,
@@ -30,7 +33,7 @@ class ParticleFilter:
         self.particles.poses = compose(self.particles.poses, self.motion.sample(step))
 
     def reweight(self, log_likelihood: Array, *, keep_lead: bool = False) -> float:
-        """Returns the log evidence.
+        """Weigh the particles by a reading, update `pose`, and return the log evidence.
 
         Heading noise bends a cloud into an arc, whose mean falls short of any likely position. With
         `keep_lead`, the lead of `pose` on that mean goes only as fast as readings shrink the cloud.
@@ -52,7 +55,7 @@ class ParticleFilter:
         return evidence
 
     def resample(self, count: int) -> Array:
-        """Returns each new particle's ancestor."""
+        """Draw `count` new particles, and return the index of each one's ancestor."""
         ancestors = self.particles.draw_ancestors(count, self._rng)
         self.particles = Particles(self.particles.poses[ancestors])
         self.motion.resample(ancestors)

@@ -6,11 +6,13 @@ from scipy import ndimage
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import difference
 
-PARTICLES_A_CELL = 30
+PARTICLES_A_CELL = 30  # particles wanted for each occupied cell of pose
 CLUSTER_CELL = 0.5  # metres, as in AMCL; wider for a wide cloud, which would fall apart
 
 
 class Particles:
+    """Poses of shape (n, 3), and weights that sum to 1."""
+
     def __init__(self, poses: Array) -> None:
         self.poses = poses
         self.weights = np.full(len(poses), 1 / len(poses))
@@ -19,7 +21,7 @@ class Particles:
         return len(self.poses)
 
     def reweight(self, log_likelihood: Array) -> float:
-        """Returns the log evidence."""
+        """Multiply the weights by the likelihood, normalise, and return the log evidence."""
         log_weights = np.log(np.maximum(self.weights, 1e-300)) + log_likelihood
         weights = np.exp(log_weights - log_weights.max())
         self.weights = weights / weights.sum()
@@ -35,13 +37,13 @@ class Particles:
         return self.effective_sample_size < len(self) / 2
 
     def needed(self, cell: float) -> int:
-        """How many particles this belief needs, by the cells of pose that it fills, as in KLD."""
+        """The particles needed, from the number of occupied pose cells, as in KLD sampling."""
         likely = self.poses[self.weights > 0.1 / len(self)]
         cells = np.floor(likely / [cell, cell, np.pi / 18]) @ [1e8, 1e2, 1]
         return PARTICLES_A_CELL * len(np.unique(cells))
 
     def draw_ancestors(self, count: int, rng: np.random.Generator) -> Array:
-        """Systematic resampling."""
+        """The indices of `count` particles, drawn by systematic resampling."""
         ticks = (rng.random() + np.arange(count)) / count
         return np.searchsorted(self.weights.cumsum(), ticks).clip(max=len(self) - 1)
 

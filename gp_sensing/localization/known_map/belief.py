@@ -16,17 +16,19 @@ Score = Callable[[Array], Array]  # points to the log likelihood of one reading 
 
 MAX_PARTICLES = 30_000
 PROBES = 300  # surveyed points that stand for "anywhere"
-# In log evidence against the filter that is being followed:
+# Thresholds on the lead in log evidence over the main filter. A "challenger" is a second filter
+# that searches the whole map.
 SUSPICIOUS = 1.0  # "anywhere" leads by this much, so a challenger starts to search
 DECISIVE_LEAD = 6.0  # the challenger leads by this much, and takes over
 HOPELESS = -3.0  # it trails by this much, and is dropped
-# A given start is never quite right. In length scales of the field, and radians:
+# The least standard deviations of a given start, which is never quite right: in length scales of
+# the field, and in radians.
 MIN_START_SPREAD, MIN_START_TURN = 0.3, 0.05
 MAP_ERROR = 0.1  # length scales. The map's own error does not average out over readings.
 
 
 class KnownMapBelief(Belief):
-    """With no pose, it starts by searching the whole map."""
+    """Monte Carlo localization in a known map. With no pose, it starts by searching the map."""
 
     def __init__(
         self,
@@ -99,7 +101,7 @@ class KnownMapBelief(Belief):
     def covariance(self) -> Array:
         pose = self.filter.pose
         covariance = self.filter.particles.covariance(pose)
-        if self._challenger:  # it is right with these odds
+        if self._challenger:  # mix in its spread, by the chance that it is right
             doubt = 1 / (1 + np.exp(DECISIVE_LEAD - self._lead))
             covariance += doubt * (self._challenger.particles.covariance(pose) - covariance)
         return covariance + np.diag([1, 1, 0]) * (MAP_ERROR * self._map.lengthscale) ** 2

@@ -9,13 +9,13 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.localization.filter.likelihood import log_likelihood
 
-FLOOR = 0.05  # of a channel's spread: no map is better than this on another day
+FLOOR = 0.05  # the least map error, as a share of a channel's spread: fields differ from day to day
 CORRELATED = 1.5  # errors along a path last about this many of the field's length scales
-UNHEARD = 0.05  # the chance that a channel comes or goes against the map
+UNHEARD = 0.05  # the least chance that a channel is heard, or missed, against the map's prediction
 
 
 class KnownMap:
-    """Layers of (cells, channels), read by bilinear interpolation."""
+    """Scores readings against a grid map, whose (cells, channels) layers it interpolates."""
 
     def __init__(self, grid: GridMap) -> None:
         if grid.units_a_degree:
@@ -67,7 +67,10 @@ class KnownMap:
     def log_likelihood(
         self, points: Array, values: Mapping[str, float], missed: list[str]
     ) -> Array:
-        """Of one reading at each point. `missed` are channels that the sensor has had before."""
+        """The log likelihood of one reading at each point.
+
+        `missed` names the channels that the sensor has had before, but that this reading lacks.
+        """
         columns = [self.columns[name] for name in values]
         z = (np.array(list(values.values())) - self._centre[columns]) / self._spread[columns]
         cells, weights = self._corners(points)
@@ -87,7 +90,7 @@ class KnownMap:
         return total.astype(float) / np.sqrt(len(columns))
 
     def share(self, moved: float) -> float:
-        """How much of an independent reading one is, this far from the last."""
+        """The weight, up to 1, of a reading `moved` metres from the last; near ones correlate."""
         return min(1.0, moved / (CORRELATED * self.lengthscale))
 
     def _corners(self, points: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ WINDOW, FEWEST = 20, 5  # messages; the first of a latched topic may be of any a
 
 
 class StampCheck:
-    """`fault` says what is wrong with the stamps, while something is.
+    """Checks and corrects one topic's stamps. `fault` says what is wrong with them, if anything.
 
     No message is from the future, so stamps that are always ahead show a fast clock, and its lead
     is taken off. Stamps that are behind may be true, of a slow sensor, so they are believed.
@@ -23,7 +23,7 @@ class StampCheck:
         self._leads: deque[float] = deque(maxlen=WINDOW)
 
     def corrected(self, stamp: float, odometry_time: float, now: float) -> float:
-        """`now` is by our own clock, which shows whether it is the odometry that lags."""
+        """The stamp on the odometry's clock. `now`, by our clock, shows if the odometry lags."""
         self.fault = ""
         if not stamp:
             return odometry_time

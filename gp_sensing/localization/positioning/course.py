@@ -9,10 +9,12 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import wrap
 from gp_sensing.localization.positioning.scatter import PositionNoise
 
-FIRST_NOISE, MIN_NOISE = 0.5, 0.01  # metres, of a fix: until it is measured, and at least
+# A fix's noise in metres: assumed until it is measured, and its floor.
+FIRST_NOISE, MIN_NOISE = 0.5, 0.01
 KNOWN_WITHIN = 0.3  # radians; a course less certain than this does not replace the heading
-WILD, MAX_WILD = 6.0, 2  # a fix so many sigmas off is ignored, so many times in a row
-IDLE_AFTER = 3.0  # seconds
+WILD, MAX_WILD = 6.0, 2  # a fix this many sigmas off is ignored, at most this many times in a row
+# Seconds with no command to move, after which commands no longer predict the motion.
+IDLE_AFTER = 3.0
 CURRENT = 0.1  # of the top speed: the likely size of a current
 
 
@@ -53,7 +55,7 @@ class CourseFilter:
         return max(self.scatter.std, MIN_NOISE) if self.scatter.known else FIRST_NOISE
 
     def command(self, speed: float, turn_rate: float) -> None:
-        """What the vehicle has been told, from now on."""
+        """Note the speed (m/s) and turn rate (rad/s) that the vehicle is commanded from now on."""
         if speed or turn_rate:
             self._idle, self._left_at = 0.0, None
             if self._asked is None:
@@ -63,7 +65,7 @@ class CourseFilter:
         self._asked = np.array([speed / self._top_speed, turn_rate])
 
     def add_heading(self, yaw: float, *, absolute: bool = True) -> None:
-        """From a compass. One that is not `absolute`, such as a gyroscope, gives only changes."""
+        """Take a compass heading. If not `absolute`, as from a gyroscope, only changes count."""
         if self._compass is not None and self._compass_age < math.inf:
             self._turn(float(wrap(yaw - self._compass)))
         if absolute and not self.heading_known:

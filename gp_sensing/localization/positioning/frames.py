@@ -18,7 +18,7 @@ class FrameTree:
         return frame in self._links or any(link[0] == frame for link in self._links.values())
 
     def add(self, parent: str, child: str, transform: tuple[float, ...], t: float) -> None:
-        """`transform` is the child in the parent, as x, y, z and a quaternion. t is 0 if static."""
+        """Set the child's pose in the parent: x, y, z and a quaternion. t is 0 if it is static."""
         if child in self._links or len(self._links) < MAX_FRAMES:
             self._links[child] = parent, transform, t
 

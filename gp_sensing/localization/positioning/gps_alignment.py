@@ -7,7 +7,8 @@ from gp_sensing.geometry.poses import Estimate, wrap
 
 # Fixes fade over these distances driven, in metres, and from the position also over this time.
 POSITION_MEMORY, HEADING_MEMORY, MEMORY_SECONDS = 3.0, 30.0, 30.0
-TRUST_IN_START = 1e-3  # m^2: the first heading gives way after a few decimetres of driving
+# The weight of the first heading, in m^2; it gives way after a few decimetres of driving.
+TRUST_IN_START = 1e-3
 
 
 class GpsAlignment:
@@ -24,10 +25,11 @@ class GpsAlignment:
         self._first_yaw, self._east_north = yaw, east_north
         self._last: tuple[float, complex] | None = None
         self._near, self._far = np.zeros(3, complex), np.zeros(3, complex)  # weight, odometry, fix
-        self._turn = 0j  # the two's covariance, whose angle is the odometry frame's heading
+        # The cross-covariance of fixes and odometry; its angle is the odometry frame's heading.
+        self._turn = 0j
 
     def add(self, t: float, position: Array, covariance: Array, odometry: Array) -> Estimate:
-        """`odometry` is the pose at the fix's time t."""
+        """Take a fix, and return the aligned pose. `odometry` is the pose at the fix's time t."""
         here, fix = complex(*odometry[:2]), complex(*position)
         if self._last is None:
             self._turn = TRUST_IN_START * np.exp(1j * (self._first_yaw - odometry[2]))

@@ -8,13 +8,15 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import difference, wrap
 
-LENGTH = 2000  # 20 s at 100 Hz
+LENGTH = 2000  # poses kept: 20 s at 100 Hz
 # Time has restarted, as in a looped bag, when this many stamps in a row are this far in the past.
 JUMPS, TIME_JUMP = 3, 1.0
 GAP_SECONDS, GAP_METRES = 5.0, 1.0
 
 
 class OdometryHistory:
+    """Recent odometry poses, which can be looked up by time."""
+
     def __init__(self) -> None:
         self.times: deque[float] = deque(maxlen=LENGTH)
         self.poses: deque[Array] = deque(maxlen=LENGTH)

@@ -6,21 +6,21 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import Estimate, between, compose
 from gp_sensing.localization.positioning.odometry_history import OdometryHistory
 
-BLIND_METRES = 1.0
+BLIND_METRES = 1.0  # driven without a fix before the pose can count as stale
 STILL_FOR = 0.15  # seconds with no motion, after which a robot has stopped
-STALLED = 5.0  # seconds
+STALLED = 5.0  # seconds without motion, after which a robot has stalled
 NOISE_DEADBAND = 4.0  # noisy odometry is counted in steps of this many times its noise
 
 
 class PoseTracker:
-    """Does what a tf lookup would, for any source of fixes: the localizer, AMCL, GPS."""
+    """The current pose from any source of fixes (the localizer, AMCL, GPS), as tf would give it."""
 
     def __init__(self, deadband: float = 0.0) -> None:
         self.odometry = OdometryHistory()
         self.fix: Estimate | None = None
         self.moved_at = -np.inf  # the time of the last motion that counted
         self.blind = 0.0  # metres driven since the fix
-        self.noise = 0.0  # metres; of odometry that is made of fixes, and jitters as they do
+        self.noise = 0.0  # metres of jitter, where the odometry is made of fixes
         self.oriented = True  # whether the heading is known, which from GPS alone takes motion
         self._blind_since: float | None = None
         self._deadband = deadband
@@ -35,7 +35,7 @@ class PoseTracker:
         return max(self._deadband, NOISE_DEADBAND * self.noise)
 
     def add_odometry(self, t: float, pose: Array) -> float:
-        """Returns the metres driven. Only motion past the deadband counts, so jitter does not."""
+        """Take a pose, and return the metres driven. Jitter within the deadband does not count."""
         fresh = not self.odometry or self.odometry.restarts(t)
         if not self.odometry.add(t, pose):
             return 0.0
@@ -56,13 +56,13 @@ class PoseTracker:
         return float(np.hypot(*(self.odometry.poses[-1][:2] - self._counted))) if self.noise else 0
 
     def settle(self) -> float:
-        """Count those now, as before a sharp turn, which a long step would cut."""
+        """Count and return the `uncounted` metres, as before a turn that a long step would cut."""
         if driven := self.uncounted:
             self._counted = self.odometry.poses[-1][:2]
         return driven
 
     def change_odometry(self) -> None:
-        """What follows is from another source, in another frame."""
+        """Forget the odometry and the fix, since odometry will now come in another frame."""
         self.odometry.clear()
         self.fix = None
 
@@ -78,7 +78,7 @@ class PoseTracker:
         return bool(now - since > STALLED and still)
 
     def velocity(self, seconds: float) -> Array:
-        """In the map's frame, over that long."""
+        """The mean velocity over the last `seconds`, in the map's frame, in m/s."""
         now = self.odometry.times[-1]
         return (self.pose(now)[:2] - self.pose(now - seconds)[:2]) / seconds
 
@@ -87,7 +87,10 @@ class PoseTracker:
         self._anchor()
 
     def is_stale(self, timeout: float) -> bool:
-        """Whether it set off that long ago with no fix since. AMCL sends none without motion."""
+        """Whether the robot set off over `timeout` seconds ago, and has had no fix since.
+
+        Time at rest does not count, since AMCL sends no fix without motion.
+        """
         if self._blind_since is None or self.blind < BLIND_METRES:
             return False
         return self.odometry.times[-1] - self._blind_since > timeout

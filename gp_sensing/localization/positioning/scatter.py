@@ -9,7 +9,8 @@ RAYLEIGH_MEDIAN = math.sqrt(2 * math.log(2))  # of the length of a 2-D standard 
 
 
 class PositionNoise:
-    """Each position is set beside the line between its neighbours, so steady motion adds nothing.
+    """Estimates the noise of positions from each one's distance to the line between its neighbours,
+    so that steady motion adds nothing.
 
     Receivers state an error that is often missing, and that includes slow drift. This is the
     part that changes from one fix to the next, which is what looks like motion.
@@ -36,5 +37,5 @@ class PositionNoise:
 
     @property
     def std(self) -> float:
-        """Along each axis, in metres; 0 until it is known."""
+        """The noise's standard deviation along each axis, in metres; 0 until it is known."""
         return median(self._misses) / RAYLEIGH_MEDIAN if self.known else 0.0

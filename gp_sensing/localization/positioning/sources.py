@@ -13,12 +13,14 @@ from gp_sensing.localization.positioning.pose_tracker import PoseTracker
 from gp_sensing.localization.positioning.scatter import PositionNoise
 
 NOISY = 0.05  # metres of scatter, above which odometry must be made of fixes
-CHECK_EVERY = 10  # odometry messages
+CHECK_EVERY = 10  # odometry messages between checks of their noise
 MAX_WAITING = 200  # fixes that are ahead of the odometry
 
 
 class Positioning:
-    """Poses go to the `tracker`. Odometry goes to `on_odometry`, which must pass it to that too.
+    """Routes fixes, poses and odometry to a `PoseTracker`.
+
+    Poses go straight to `tracker`. Odometry goes to `on_odometry`, which must pass it to `tracker`.
 
     Once `alone` is set, fixes stand in for the odometry, until there is some.
     """
@@ -58,7 +60,10 @@ class Positioning:
         return self._add_alone(estimate.t, estimate.pose[:2], estimate.covariance[:2, :2])
 
     def add_fix(self, t: float, position: Array, covariance: Array, antenna: Array) -> None:
-        """`antenna` is the receiver's pose on the vehicle. The covariance is zero if unknown."""
+        """Take a satellite fix, whose covariance is zero if unknown.
+
+        `antenna` is the receiver's pose on the vehicle.
+        """
         if self.alone:
             self._add_alone(t, position, covariance)
         elif self._tracker.odometry:
@@ -66,7 +71,7 @@ class Positioning:
             self._use_fixes()
 
     def _use_fixes(self) -> None:
-        """Each waits for the odometry of its time. An autopilot may send that once a second."""
+        """Use the fixes that the odometry has reached. An autopilot's may come once a second."""
         odometry = self._tracker.odometry
         while self._waiting and odometry and self._waiting[0][0] <= odometry.times[-1]:
             t, position, covariance, antenna = self._waiting.popleft()
@@ -77,7 +82,7 @@ class Positioning:
             self._tracker.add_fix(Estimate(t, pose, found.covariance))
 
     def reckon(self, t: float) -> None:
-        """Between fixes that are `alone`, odometry for time t by dead reckoning."""
+        """With fixes `alone`, make odometry for time t by dead reckoning from the last fix."""
         if self.alone and self.course.t is not None and t > self.course.t:
             self.course.advance(t)
             self._on_odometry(t, self.course.pose)

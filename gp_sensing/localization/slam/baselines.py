@@ -10,7 +10,7 @@ from gp_sensing.gp.prior import Prior
 from gp_sensing.localization.slam.particle_maps import ParticleMaps, Slice, pad_channels
 from gp_sensing.localization.slam.tiles import TiledMaps, Tiling
 
-RECENT, EVEN = 10, 40  # the paper's sizes of subset
+RECENT, EVEN = 10, 40  # readings in the subsets of `sod_truncate` and `sod_even`, as in the paper
 PATHS = 8
 MAX_FACTOR_ENTRIES = 500_000_000
 
@@ -95,11 +95,11 @@ class FullMaps(HistoryMaps):
 
 
 class SamplePaths(ParticleMaps):
-    """A few maps that all particles share. Each takes each slice from a random particle."""
+    """A few maps that all particles share. Each map takes every slice from a random particle."""
 
     def __init__(self, tiling: Tiling, particles: int, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._tiles = TiledMaps(tiling, PATHS * particles)  # a row for each pair
+        self._tiles = TiledMaps(tiling, PATHS * particles)  # a row for each (path, particle) pair
 
     def add(self, newest: Slice) -> None:
         drawn = self._rng.integers(len(newest.points), size=PATHS).repeat(len(newest.points))

@@ -22,6 +22,8 @@ INHERITED = 0.2
 
 
 class SlamBelief(Belief):
+    """A particle filter in which each particle learns its own map of every sensor's field."""
+
     def __init__(
         self, settings: LocalizerSettings, pose: Array, covariance: Array, rng: np.random.Generator
     ) -> None:

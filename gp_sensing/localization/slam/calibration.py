@@ -16,12 +16,15 @@ from gp_sensing.gp.prior import Prior
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.slam.tiles import Tiling
 
-FITTED_CHANNELS = 6  # the best-filled ones stand for all
-NOISE_RANGE = (0.05, 3.0)  # of the signal. Positions are never exact, which acts as noise.
+FITTED_CHANNELS = 6  # how many channels are fitted; those with the most values stand for all
+# The noise's std, as a share of the signal's. Positions are never exact, which acts as noise.
+NOISE_RANGE = (0.05, 3.0)
 CANDIDATES = ("matern32", "matern52")
-# In length scales, for each kernel: neighbouring support points then correlate by about 0.9.
+# The spacing of support points for each kernel, in length scales. Neighbouring points then
+# correlate by about 0.9.
 SPACINGS = {"matern12": 0.12, "matern32": 0.3, "matern52": 0.37, "squared_exponential": 0.46}
-# In support spacings. A tile's outer points carry the readings of lanes that pass beside it.
+# A tile's support points along each axis, in support spacings. The outer points carry the readings
+# of lanes that pass beside the tile.
 SUPPORT_AXIS = (-4, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 4)
 TILE, MARGIN = 5, 2
 
@@ -32,7 +35,7 @@ class Calibration:
 
     lengthscale: float
     noise: float
-    spacing: float  # of support points
+    spacing: float  # metres between support points
     family: type[Stationary] = Matern32
 
     def tiling(self) -> Tiling:
@@ -44,7 +47,10 @@ class Calibration:
 
 
 def calibrate(path: Array, values: Array, settings: LocalizerSettings) -> Calibration | None:
-    """From (n, 2) positions and (n, channels) values with NaN gaps. None if no channel varies."""
+    """Fit the kernel and noise to (n, 2) positions and (n, channels) values with NaN gaps.
+
+    Returns None if no channel varies.
+    """
     heard = np.isfinite(values)
     columns = [
         (path[heard[:, k]], values[heard[:, k], k])
@@ -62,7 +68,7 @@ def calibrate(path: Array, values: Array, settings: LocalizerSettings) -> Calibr
         bounds[1] = np.log(max(ratio, 0.01))
 
     def objective(family: type[Stationary], theta: Array) -> Score:
-        """The evidence a reading, of the logarithms of one length scale and the noise."""
+        """The log evidence per reading, at theta = (log length scale, log noise)."""
         full = np.array([theta[0], theta[0], 0, theta[1]])
         total = reduce(
             add, (ExactEvidence(family, X, (y - y.mean()) / y.std())(full) for X, y in columns)
@@ -82,7 +88,7 @@ def calibrate(path: Array, values: Array, settings: LocalizerSettings) -> Calibr
 
 
 def _spacing(kernel: str) -> float:
-    """Between support points, in length scales."""
+    """The distance between support points for the named kernel, in length scales."""
     if kernel in SPACINGS:
         return SPACINGS[kernel]
     distances = np.geomspace(1e-3, 1e3, 600)

@@ -15,7 +15,7 @@ MAX_VALUES = 4_000_000  # cells times channels
 
 
 def export_map(models: Iterable[LearnedMaps], particle: int) -> GridMap | None:
-    """None if no GOSGP has learned anything yet."""
+    """One particle's maps of all sensors, as a grid; None if no GOSGP has learned anything."""
     learned = []
     for model in models:
         if isinstance(model.maps, TiledMaps):

@@ -1,8 +1,9 @@
 """GP-Localize's observation model: each particle learns a map along its own path.
 
-A slice enters the map only when the robot has driven clear of it. Readings just behind the robot
-are the same for every hypothesis, and scoring against them only thins out the particles before a
-loop closes. So the weights stay equal on new ground, and change where the robot has been before.
+A slice (a mini-batch of readings) enters the map only when the robot has driven clear of it.
+Readings just behind the robot are the same for every hypothesis, and scoring against them only
+thins out the particles before a loop closes. So the weights stay equal on new ground, and change
+where the robot has been before.
 """
 
 from collections.abc import Iterator, Mapping
@@ -49,7 +50,10 @@ class LearnedMaps:
         self._entered = 0
 
     def observe(self, points: Array, values: Mapping[str, float], moved: float) -> Array | None:
-        """Log weights for the sensor's (particles, 2) positions, if there is anything to go by."""
+        """Take a reading at the sensor's (particles, 2) positions, and return log weights.
+
+        Returns None if the reading is skipped, or there is no map yet.
+        """
         self._odometer += moved
         moved = self._odometer - self._last_used
         if moved < self._stride or moved == 0:
@@ -74,7 +78,7 @@ class LearnedMaps:
             self.maps.resample(ancestors)
 
     def waiting(self, particle: int) -> Iterator[Slice]:
-        """The slices that have yet to enter this particle's map. The last repeats its end."""
+        """Yield the slices not yet in this particle's map. The last is padded with its end."""
         tau, count = self._settings.tau, len(self._values)
         for start in range(self._entered, count, tau):
             rows = np.arange(start, start + tau).clip(max=count - 1)

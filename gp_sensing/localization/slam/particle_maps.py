@@ -9,11 +9,15 @@ from gp_sensing.arrays import Array
 
 
 class Slice(NamedTuple):
+    """A mini-batch of tau readings, with the positions at which each particle took them."""
+
     points: Array  # (particles, tau, 2)
     residuals: Array  # (tau, channels); a later slice may have more channels
 
 
 class ParticleMaps(ABC):
+    """The maps of one sensor's field, one for each particle."""
+
     immediate = False  # whether readings are added one by one, with no lag
 
     @abstractmethod
@@ -33,7 +37,7 @@ class ParticleMaps(ABC):
 
 
 def pad_channels(values: Array, channels: int, fill: float = 0.0) -> Array:
-    """With columns for the channels that have appeared since."""
+    """The values, with columns of `fill` added to make `channels` columns."""
     if values.shape[-1] >= channels:
         return values
     added = np.full((*values.shape[:-1], channels - values.shape[-1]), fill, values.dtype)

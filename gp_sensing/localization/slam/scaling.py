@@ -8,7 +8,7 @@ WILDEST = 8.0  # standard deviations; a value is clipped to this before it is le
 
 
 class Scaling:
-    """From (n, channels) values with NaN gaps, of which some channel varies."""
+    """Standardises readings. It is made from (n, channels) values with NaN gaps; some must vary."""
 
     def __init__(self, values: Array) -> None:
         known = np.ma.masked_invalid(values)
@@ -22,7 +22,7 @@ class Scaling:
 
     @property
     def variance(self) -> Array:
-        """Of the scaled values so far. The field may be livelier than where it was calibrated."""
+        """Each channel's mean square scaled value, which grows if the field gets livelier."""
         return self._power / self._count
 
     def note(self, reading: Array) -> Array:
@@ -45,7 +45,7 @@ class Scaling:
 
 
 def without_spikes(values: Array) -> Array:
-    """NaN in place of values far outside the bulk of their column."""
+    """The values, with NaN in place of those far outside the bulk of their column."""
     cleaned = values.copy()
     for column in cleaned.T:
         if np.isfinite(column).sum() > 3:

@@ -26,6 +26,8 @@ BLOCK = ~(7 << BITS | 7)
 
 @dataclass(frozen=True)
 class Tiling:
+    """How the plane is divided into square tiles, and the support set of each."""
+
     support: SupportSet  # about the origin; every tile has it about its own centre
     size: float  # a tile predicts in a square of this side,
     margin: float  # and learns from readings up to this far outside it
@@ -35,14 +37,17 @@ class Tiling:
 
 
 class TileVersion:
+    """A tile after one more slice: its parent and that slice, or once settled, its posterior."""
+
     __slots__ = ("count", "parent", "posterior", "row", "slice", "waiting")
 
     def __init__(self, parent: "TileVersion | None", newest: Slice, row: int) -> None:
         self.parent = parent
         self.slice: Slice | None = newest
-        self.row = row  # of the slice's points
+        self.row = row  # the particle's row in the slice's points
         self.count: int = parent.count + 1 if parent else 1
-        self.waiting: int = parent.waiting + 1 if parent else 1  # at most; ancestors may settle
+        # Slices since a kept posterior. It is an upper bound, since ancestors may settle.
+        self.waiting: int = parent.waiting + 1 if parent else 1
         self.posterior: tuple[Array, Array] | None = None
 
     def settle(self, mean: Array, covariance: Array) -> None:
@@ -51,7 +56,10 @@ class TileVersion:
 
 
 class TiledMaps(ParticleMaps):
-    """Unless `online`, no posterior is kept from step to step, which makes it offline PITC."""
+    """A tiled GOSGP for each particle.
+
+    Unless `online`, no posterior is kept from step to step, which makes it offline PITC.
+    """
 
     def __init__(self, tiling: Tiling, particles: int, *, online: bool = True) -> None:
         self.tiling = tiling

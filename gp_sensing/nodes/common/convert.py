@@ -53,7 +53,7 @@ def tf_message(head: Header, child: str, pose: Array) -> TFMessage:
 
 
 def packed(code: str, values: Array) -> array:
-    """rclpy checks a list item by item, but takes an array.array whole."""
+    """The values as an array.array, which rclpy takes whole; it checks a list item by item."""
     return array(code, np.ascontiguousarray(values, dtype=code).tobytes())
 
 
@@ -83,7 +83,7 @@ def occupancy_message(field: FieldMap, layer: Array) -> OccupancyGrid:
 
 
 def grid_message(head: Header, cells: Array, corner: Array, size: float) -> OccupancyGrid:
-    """`cells` is by row and column, from the lower left `corner`."""
+    """An occupancy grid of `cells`, by row and column from the lower left `corner`."""
     message = OccupancyGrid(header=head, data=packed("b", cells))
     info = message.info
     info.resolution, (info.height, info.width) = size, cells.shape

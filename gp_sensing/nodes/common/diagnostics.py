@@ -9,8 +9,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-PERIOD = 1.0  # seconds
-RATE_WINDOW = 3.0  # seconds, at least
+PERIOD = 1.0  # seconds between reports of health
+RATE_WINDOW = 3.0  # the least seconds over which message rates are averaged
 EVENT_PERIOD = 5.0  # seconds between log lines of one kind of event
 EVENT_SHOWN = 8.0  # seconds for which an event stays on /diagnostics
 GRACE = 3.0  # seconds that a problem must last to be logged: at the start, much is missing
@@ -25,7 +25,7 @@ class Health:
     problems: list[tuple[bytes, str]] = field(default_factory=list)
 
     def problem(self, level: bytes, message: str) -> None:
-        """An empty message is no problem."""
+        """Add a problem, unless the message is empty."""
         if message:
             self.problems.append((level, message))
 
@@ -40,10 +40,11 @@ class Diagnostics:
         self._rates: dict[str, float] = {}
         self._counted_from = time.monotonic()
         self._events: dict[str, tuple[float, bytes, str]] = {}  # the last that was logged
-        self._log_at: dict[str, float] = {}  # by lasting problem, without its numbers
+        # When next to log each lasting problem, keyed by its text without numbers.
+        self._log_at: dict[str, float] = {}
 
     def event(self, level: bytes, about: str, text: str) -> None:
-        """Taken at most once an EVENT_PERIOD for each `about`."""
+        """Log and publish an event, at most once in EVENT_PERIOD for each `about`."""
         now = time.monotonic()
         if about not in self._events or now - self._events[about][0] >= EVENT_PERIOD:
             self._events[about] = now, level, text

@@ -11,9 +11,11 @@ MAX_SUGGESTED = 4
 
 @dataclass
 class Input:
+    """A subscribed topic, and when it was last heard."""
+
     topic: str  # resolved
     types: Collection[str]
-    setting: str  # that names the topic
+    setting: str  # the setting by which users name the topic
     steady: bool = True  # whether it should keep coming; AMCL's poses stop with the robot
     needed: bool = True
     heard_at: float | None = None
@@ -50,7 +52,7 @@ class Input:
 
 
 def why_unheard(node: Any, publisher: Any, setting: str) -> str:
-    """Empty if somebody takes what is published."""
+    """Why nobody receives what is published, or "" if somebody does."""
     if publisher.get_subscription_count():
         return ""
     topic, ours = publisher.topic_name, type_name(publisher.msg_type)

@@ -29,7 +29,7 @@ def _ring(corners: Array) -> Array:
 
 
 def _shapes(station: BaseStation) -> Iterator[Shape]:
-    """Sizes are in line widths."""
+    """Yield the shapes to draw, with sizes in line widths."""
     mission = station.mission
     for k, closed in enumerate(mission.no_go):
         yield "no_go", k, Marker.LINE_STRIP, _ring(closed.corners), RED, 1

@@ -32,9 +32,11 @@ def latched(depth: int = 1) -> QoSProfile:
 
 
 class BaseNode(ParameterNode):
+    """The base of all our nodes, with diagnostics, wall-clock timers and a worker thread."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.done = False  # ends the process
+        self.done = False  # set it to end the process
         self._wall = Clock(clock_type=ClockType.STEADY_TIME)
         # For slow work, so that callbacks never wait for it. Its thread starts on first use.
         self.worker = ThreadPoolExecutor(1)
@@ -47,7 +49,7 @@ class BaseNode(ParameterNode):
         """Called once at the end, while publishing still works."""
 
     def health(self) -> Health:
-        """Problems that are added here are logged too, once they have lasted a few seconds."""
+        """The node's present health. Subclasses add problems, which are logged if they last."""
         health, missing = Health(), [each for each in self._inputs if each.missing]
         awaited, reasons = [each.topic for each in missing], [e.why_missing(self) for e in missing]
         if self.get_parameter("use_sim_time").value and not self.get_clock().now().nanoseconds:
@@ -82,7 +84,7 @@ class BaseNode(ParameterNode):
         return self.create_timer(seconds, callback, clock=self._wall)
 
     def repeat(self, name: str, default: float, description: str, job: Callable[[], None]) -> None:
-        """The same, with a period that is a parameter, and may change."""
+        """Like `every`, but the period is the parameter `name`, which may change while running."""
 
         def change(seconds: float) -> None:
             timer.timer_period_ns = round(seconds * 1e9)
@@ -91,11 +93,11 @@ class BaseNode(ParameterNode):
         timer = self.every(self.number(name, default, description, 0.01, changed=change), job)
 
     def warn(self, about: str, text: str) -> None:
-        """Of an event, in the log and on /diagnostics; for each `about`, once in a few seconds."""
+        """Warn in the log and on /diagnostics, at most once in a few seconds for each `about`."""
         self._diagnostics.event(WARN, about, text)
 
     def complain(self, about: str, text: str) -> None:
-        """The same, for an error."""
+        """Like `warn`, but at the level of an error."""
         self._diagnostics.event(ERROR, about, text)
 
     def offer(self, service: str, action: Callable[[], str], *, slow: bool = False) -> Any:
@@ -123,9 +125,9 @@ class BaseNode(ParameterNode):
     def subscribe(
         self, kind: type, topic: str, callback: Callable[[Any], None], qos: Any, setting: str = ""
     ) -> Input:
-        """A message that raises InputError is dropped, aloud.
+        """Subscribe to a topic. If the callback raises InputError, warn and drop the message.
 
-        A topic with a `setting`, by which users name it, is needed, and so is missed aloud.
+        A topic with a `setting`, by which users name it, is required: its silence is reported.
         """
         source = self._expect(topic, [type_name(kind)], setting)
         self.create_subscription(kind, topic, partial(self._deliver, source, callback), qos)

@@ -25,7 +25,7 @@ S = TypeVar("S", bound=Settings)
 
 
 class ParameterNode(Node):
-    """Parameters are read-only, unless they are declared with something to tell of a change."""
+    """A node whose parameters are read-only, unless declared with a callback for changes."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -141,7 +141,7 @@ class ParameterNode(Node):
         return self.parameter("robot", namespace, "Name in the mission; by default the namespace.")
 
     def state_folder(self, mission: Mission) -> tuple[Path, bool]:
-        """Where a robot keeps what lets it resume, and whether it could be found again."""
+        """The folder for a robot's journal, and whether a restart would find the same folder."""
         out = self.parameter("out", "", "Folder for the robot's journal; by default in ROS_HOME.")
         folder = Path(out).expanduser().resolve() if out else mission_folder(mission.name)
         return folder, bool(out or mission.name)

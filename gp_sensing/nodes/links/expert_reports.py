@@ -50,7 +50,7 @@ def read_report(m: Any, mission: Mission) -> Report:
 
 
 class ExpertReportPublisher:
-    """Whole reports grow with the mission, so they go out only for a node that hears no others."""
+    """Publishes whole reports, which grow long, only if a listener takes no RobotReport."""
 
     def __init__(self, node: BaseNode, mission: Mission) -> None:
         self._node, self._mission = node, mission

@@ -56,7 +56,7 @@ def bulletin_message(head: Header, bulletin: Bulletin) -> RobotReport:
 
 
 def read_bulletin(m: Any, dimensions: int) -> Bulletin:
-    """`dimensions` is that of the mission's models."""
+    """The bulletin in a RobotReport message. `dimensions` is the number of GP inputs."""
     try:
         described = json.loads(m.prior[:LONGEST_PRIOR])
     except (ValueError, RecursionError):

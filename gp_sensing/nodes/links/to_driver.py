@@ -1,4 +1,4 @@
-"""The expert's side of its talk with whoever drives: our driver, or Nav2 by `goal_pose`."""
+"""The expert's link to whatever drives: our driver, or Nav2 by `goal_pose`."""
 
 import time
 from collections.abc import Callable
@@ -17,12 +17,15 @@ from gp_sensing.nodes.common.inputs import why_unheard
 from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 
-HEARTBEAT = 0.5  # seconds
-DRIVER_SILENCE = 3.0  # seconds, after which there is taken to be no driver of ours
+HEARTBEAT = 0.5  # seconds between heartbeats
+DRIVER_SILENCE = 3.0  # seconds without a status, after which our driver counts as absent
 
 
 class DriverLink:
-    """`changed` is called when the driver's word may have changed the robot."""
+    """Sends the robot's goals and a heartbeat, and passes the driver's status to the robot.
+
+    `changed` is called when a status may have changed the robot.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The base station's side of its talk with the robots."""
+"""The base station's links to the robots."""
 
 import time
 from collections.abc import Callable
@@ -18,7 +18,10 @@ from gp_sensing.nodes.links.expert_reports import REPORTS_TOPIC, read_report
 
 
 class RobotLinks:
-    """`on_news` is called whenever the station has learned something."""
+    """Receives reports, and sends briefings and team commands.
+
+    `on_news` is called whenever the station has learned something.
+    """
 
     def __init__(
         self,
@@ -32,7 +35,8 @@ class RobotLinks:
         self._frame, self._on_news = frame, on_news
         names = [robot.name for robot in station.mission.robots]
         self._heard_at = dict.fromkeys(names, time.monotonic())
-        self._in_parts: set[str] = set()  # robots whose whole reports are only copies
+        # Robots that send bulletins, whose ExpertReports are therefore ignored.
+        self._in_parts: set[str] = set()
         self._command = received.last_command()
         self._briefings = {
             name: node.create_publisher(Briefing, team_messages.briefing_topic(name), latched())

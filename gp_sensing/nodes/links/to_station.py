@@ -1,4 +1,4 @@
-"""A robot's side of its talk with the base station."""
+"""A robot's link to the base station."""
 
 import time
 from collections.abc import Callable
@@ -14,7 +14,10 @@ MIN_PERIOD = 0.2  # seconds between reports while the robot drives
 
 
 class StationLink:
-    """`changed` is called after each briefing, which may have had a command."""
+    """Sends the robot's bulletins, and passes briefings to it.
+
+    `changed` is called after each briefing, which may have carried a command.
+    """
 
     def __init__(
         self, node: BaseNode, robot: Robot, header: Callable[[], Any], changed: Callable[[], None]
@@ -48,7 +51,7 @@ class StationLink:
     def _on_briefing(self, message: Briefing) -> None:
         self._robot.brief(briefing := team_messages.read_briefing(message))
         moved, self._received = briefing.received != self._received, briefing.received
-        if moved and briefing.received < self._count_sent:  # it is catching up
+        if moved and briefing.received < self._count_sent:  # the base station is catching up
             self._send()
         self._changed()
 

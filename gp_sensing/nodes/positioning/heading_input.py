@@ -10,7 +10,8 @@ from gp_sensing.localization.positioning.course import CourseFilter
 from gp_sensing.nodes.common.node import BaseNode
 
 IMU, COMPASS = "sensor_msgs/msg/Imu", "std_msgs/msg/Float64"
-# Where drivers usually put them. A number on any other topic might be in any unit.
+# The topics on which drivers usually put headings. A number on any other topic might be in any
+# unit.
 USUAL = {
     "imu/data": IMU,
     "imu": IMU,
@@ -18,13 +19,13 @@ USUAL = {
     "mavros/global_position/compass_hdg": COMPASS,
     "imu/data_raw": IMU,
 }
-LOOK_PERIOD = 1.0  # seconds
+LOOK_PERIOD = 1.0  # seconds between searches for a heading topic
 
 
 class HeadingInput:
-    """Takes `heading`, or else the first of the usual topics that the robot has.
+    """Feeds headings to a `CourseFilter`, from `heading` or the first usual topic that exists.
 
-    Only a robot that is `alone` in its mission may take one from outside its namespace.
+    Only a robot that is `alone` in its mission may take a topic from outside its namespace.
     `mount_yaw` gives how a frame is turned on the vehicle.
     """
 
@@ -42,7 +43,8 @@ class HeadingInput:
             for root in ("", "/")[: 1 + alone]
             for topic, kind in USUAL.items()
         }
-        self._turned: tuple[float, float] | None = None  # a stamp, and the gyroscope's sum by then
+        # The last stamp, and the gyroscope's integrated angle by then.
+        self._turned: tuple[float, float] | None = None
         self._timer = node.every(LOOK_PERIOD, self._look)
         self._look()
 

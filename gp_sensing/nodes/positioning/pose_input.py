@@ -25,13 +25,14 @@ from gp_sensing.nodes.positioning.transforms import Transforms
 
 DISCOVERY = 2.5  # seconds for which a topic is awaited, before something stands in for it
 TF_PERIOD = 0.1  # seconds between poses from tf
-LONGEST_RECKONING = 5.0  # seconds after a fix
+LONGEST_RECKONING = 5.0  # seconds after a fix for which dead reckoning goes on
 ASK_PERIOD = 1.0  # seconds between requests for a pose
 
 
 class PoseInput:
-    """Poses go to the `tracker`. Odometry goes to `on_odometry`, which must pass it to that too.
+    """Subscribes to the robot's odometry and poses, and finds stand-ins for missing ones.
 
+    Poses go straight to `tracker`. Odometry goes to `on_odometry`, which must pass it to `tracker`.
     `depth` is how many odometry messages may queue.
     """
 
@@ -51,7 +52,8 @@ class PoseInput:
             "base_frame_id", "base_link", "The robot's frame, unless its odometry names one."
         )
         self.odometry: Any = None  # the last message
-        self.heard_at = self.period = 0.0  # by the wall clock; of odometry, or what stands in
+        # When odometry (or its stand-in) last came, and its period, in seconds of wall time.
+        self.heard_at = self.period = 0.0
         autopilot = self.vehicle == "mavros"
         self._external = not mission or mission.positioning == "external"
         self.positioning = Positioning(
@@ -83,11 +85,11 @@ class PoseInput:
 
     @property
     def now(self) -> float | None:
-        """By the odometry's clock."""
+        """The time of the latest odometry, or None before there is any."""
         return self._tracker.odometry.times[-1] if self._tracker.odometry else None
 
     def mount(self, message: Any) -> Array | None:
-        """The place on the robot of the sensor that sent it, if tf has that."""
+        """The pose on the robot of the sensor that sent the message, if tf has it."""
         frame = messages.read_frame(message)
         return self._transforms.mount(frame, self.body, (self.frame, self._odom_frame))
 
@@ -98,7 +100,7 @@ class PoseInput:
             self.positioning.reckon(stamp + elapsed)
 
     def ask_for_pose(self) -> None:
-        """A parked AMCL publishes nothing, and so gets no surer, unless it is asked."""
+        """Request a pose update: a parked AMCL publishes nothing unless it is asked."""
         node, now = self._node, time.monotonic()
         if not self._external or now < self._ask_at:
             return
@@ -150,8 +152,8 @@ class PoseInput:
     def _in_our_frame(self, message: Any) -> Estimate:
         estimate, frame = messages.read_estimate(message), messages.read_frame(message)
         if frame == self._odom_frame != "" and frame.rpartition("/")[2] != "map":
-            # An EKF's doubt of its odometry grows for ever, but that is doubt of where the frame
-            # is. Within the frame, the odometry is the position.
+            # An EKF's odometry covariance grows for ever, but that is uncertainty in where the
+            # frame is. Within the frame, the odometry is the position.
             estimate = Estimate(estimate.t, estimate.pose, np.zeros((3, 3)))
         if frame in ("", self.frame):
             return estimate
@@ -166,7 +168,7 @@ class PoseInput:
         return Estimate(estimate.t, pose, turn @ estimate.covariance @ turn.T)
 
     def _time_of(self, message: Any) -> float:
-        """Of a pose that is about to be used."""
+        """The time of a pose message that is about to be used, on the odometry's clock if any."""
         if self.odometry:
             return self._node.stamp_of(message, self.now, "pose")
         return self._stand_in(messages.read_stamp(message) or self._node.now())
@@ -191,7 +193,7 @@ class PoseInput:
         return float(found[0][2]) if found else 0.0
 
     def _pose_from_tf(self) -> None:
-        """While nobody publishes poses. slam_toolbox and Cartographer send only transforms."""
+        """Take the pose from tf if none is published, as with slam_toolbox and Cartographer."""
         node, pose = self._node, self._pose
         if pose.heard_at:
             return node.destroy_timer(self._tf_timer)

@@ -11,11 +11,13 @@ from gp_sensing.localization import Localizer
 from gp_sensing.mission import Mission
 from gp_sensing.nodes.common.node import BaseNode
 
-PERIOD = 0.3  # seconds, at least
-MOVED = 0.02  # metres or radians
+PERIOD = 0.3  # the least seconds between saves
+MOVED = 0.02  # metres or radians of motion that are worth a save
 
 
 class PoseKeeper:
+    """Keeps the localizer's pose in a checkpoint file."""
+
     def __init__(self, node: BaseNode, mission: Mission, robot: str) -> None:
         folder, self._wanted = node.state_folder(mission)
         self._node, self._identity = node, mission.identity
@@ -29,7 +31,7 @@ class PoseKeeper:
         self._checkpoint, self._saved = None, np.full(3, np.inf)
 
     def restore(self, localizer: Localizer, odometry: Array) -> None:
-        """Call before each odometry; it acts on the first."""
+        """Reset the localizer to the saved pose. Call before each odometry; it acts only once."""
         if self._checkpoint:
             localizer.reset(*self._checkpoint.pose_at(odometry))
             self._checkpoint = None

@@ -14,12 +14,12 @@ from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
 
 STATIC_FIRST = 1.0  # seconds in which the static transforms alone may answer
 MOUNT_PERIOD = 1.0  # seconds between looks at a sensor's place
-MOUNT_PATIENCE = 5.0  # seconds, after which it is said that there is none
-FARTHEST_MOUNT = 100.0  # metres
+MOUNT_PATIENCE = 5.0  # seconds after which a sensor with no transform brings a warning
+FARTHEST_MOUNT = 100.0  # metres; a frame further from the robot is not mounted on it
 
 
 class Transforms:
-    """Moving transforms cost a callback each, so they are followed only once they are needed."""
+    """Looks up frames in tf. Moving transforms are costly, so they are followed only if needed."""
 
     def __init__(self, node: BaseNode) -> None:
         self._node, self._since, self._following = node, time.monotonic(), False

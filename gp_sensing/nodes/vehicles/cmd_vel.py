@@ -12,12 +12,14 @@ from gp_sensing.nodes.common.node import BaseNode
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 from gp_sensing.nodes.vehicles.output import Output
 
-ZEROS_AFTER_HALT = 2.0  # seconds; after that it is silent, so that an operator can drive
-SLOW_ODOMETRY = 0.3  # seconds between its messages, each of which gets one command
+# Seconds of zero commands after a safety stop; then silence, so that an operator can drive.
+ZEROS_AFTER_HALT = 2.0
+# Seconds between odometry messages that bring a warning, since each gets only one command.
+SLOW_ODOMETRY = 0.3
 
 
 class Velocities(Output):
-    """`cmd_vel`. It is silent while the vehicle has no goal."""
+    """Publishes velocities on `cmd_vel`. It is silent while the vehicle has no goal."""
 
     def __init__(self, node: BaseNode, pilot: Pilot, poses: PoseInput, *, stamped: bool) -> None:
         super().__init__(node, pilot, poses)

@@ -19,16 +19,18 @@ from gp_sensing.nodes.common.node import BaseNode, latched
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 from gp_sensing.nodes.vehicles.output import Output
 
-TRIES = 2  # of a goal that Nav2 gives up
+TRIES = 2  # attempts at a goal that Nav2 gives up
 RETRY_AFTER, ANSWER_WITHIN = 1.0, 5.0  # seconds
 # Nav2 rejects every goal while it is inactive. So the first few rejections in a row are taken to
 # be of that goal, and the more there are, the longer the same goal is offered.
 FIRST_PATIENCE, MORE_PATIENCE = 2, 3
-FAR = 1.5  # metres beyond goal_tolerance; success so far from the goal is none
+FAR = 1.5  # metres beyond goal_tolerance at which Nav2's success counts as a failure
 KEEPOUT_FILTER = 0  # CostmapFilterInfo.type
 
 
 class Nav2(Output):
+    """Sends the pilot's goals to Nav2, and reports their results back to the pilot."""
+
     def __init__(
         self,
         node: BaseNode,
@@ -46,10 +48,8 @@ class Nav2(Output):
             ) from None
         self._action, self._name = NavigateToPose, f"{namespace}/navigate_to_pose"
         self._client = ActionClient(node, NavigateToPose, self._name)
-        self._goal: Array | None = None  # the pilot's, that was last offered
-        self._request: object = (
-            None  # stands for the request that is out; answers to others are old
-        )
+        self._goal: Array | None = None  # the pilot's goal that was last offered
+        self._request: object = None  # a token for the pending request; answers to others are stale
         self._handle: Any = None
         self._due, self._tries, self._rejections, self._patience = 0.0, 0, 0, FIRST_PATIENCE
         self._has_no_go = bool(mission and mission.no_go)

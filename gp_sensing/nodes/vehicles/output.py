@@ -8,7 +8,9 @@ from gp_sensing.nodes.positioning.pose_input import PoseInput
 
 
 class Output(ABC):
-    command = 0.0, 0.0  # the last speed and rate of turn, where those are what is sent
+    """Turns what the `Pilot` wants into the commands of one kind of vehicle."""
+
+    command = 0.0, 0.0  # the last speed and rate of turn, if velocities are sent
 
     def __init__(self, node: BaseNode, pilot: Pilot, poses: PoseInput) -> None:
         self._node, self._pilot, self._poses = node, pilot, poses
@@ -26,9 +28,9 @@ class Output(ABC):
         """Why the vehicle takes no commands, if it does not."""
 
     def advice(self) -> str:
-        """Anything else that its user should know of."""
+        """Any other warning for the user; empty if there is none."""
         return ""
 
     @abstractmethod
     def close(self) -> None:
-        """Stop the vehicle, and let that word arrive."""
+        """Stop the vehicle, and wait for that command to arrive."""
