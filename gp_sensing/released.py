@@ -66,7 +66,7 @@ def lookup(module: str) -> Callable[[str], Any]:
 
 
 class _MovedModules(MetaPathFinder, Loader):
-    """Python asks it last, so only for a module that has no file."""
+    """Imports moved modules. Python asks it last, so only for a module that has no file."""
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
         package, _, old = name.partition(".")

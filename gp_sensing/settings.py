@@ -57,7 +57,7 @@ def suggestion(word: Any, known: Collection[str]) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Checks its fields when it is made."""
+    """The base of groups of settings, which checks their fields when one is made."""
 
     def __post_init__(self) -> None:
         for item in fields(self):

@@ -13,8 +13,8 @@ def use_one_blas_thread() -> None:
 
 
 def keep_freed_memory() -> None:
-    """Otherwise glibc hands each temporary matrix back to the kernel, which takes a quarter of a
-    fit's time."""
+    """Tell glibc to keep freed memory. Handing each temporary matrix back to the operating system
+    takes a quarter of a fit's time."""
     if os.name == "posix" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(M_MMAP_THRESHOLD, 16 << 20)
         mallopt(M_TRIM_THRESHOLD, 48 << 20)

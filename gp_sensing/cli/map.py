@@ -143,7 +143,7 @@ def _map(arguments: argparse.Namespace) -> int:
 def _axes(
     samples: SampleTable, time: float | None, resolution: float | None, *, needed: bool
 ) -> list[Array] | None:
-    """Of the grid. A planar one is saved even where the predictions are at given points."""
+    """The grid's axes. A planar grid is saved even where the predictions are at given points."""
     X, geographic = samples.X[:, : None if time is None else -1], samples.geographic
     if needed and X.shape[1] > 3:
         raise InputError(f"a grid in {X.shape[1]} inputs is too large; give points with --at")

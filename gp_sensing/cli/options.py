@@ -60,7 +60,7 @@ def progress_bar(doing: str) -> Iterator[Callable[[float], object]]:
 
 
 class Warnings:
-    """Says each once, and keeps it for the report."""
+    """Prints each warning once, and keeps it for the report."""
 
     def __init__(self) -> None:
         self.texts: list[str] = []

@@ -142,7 +142,11 @@ def _check(mission: Mission) -> None:
 
 
 def _default_margin(mission: Mission) -> float:
-    """Area over perimeter is a quarter of a square's side, and half of a strip's width."""
+    """MARGIN, or less in narrow zones.
+
+    Their width is judged by area over perimeter: a quarter of a square's side, or half a strip's
+    width.
+    """
     if mission.roads:
         return 0.0
     narrowest = min(robot.zone.area / robot.zone.shape.length for robot in mission.robots)

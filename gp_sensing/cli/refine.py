@@ -26,8 +26,9 @@ from gp_sensing.io.tables.writer import write_table
 from gp_sensing.report.refinement import report_refinement
 from gp_sensing.settings import checked_number
 
-FEWEST = 10  # samples
-MIN_FILLED = 0.9  # a channel with fewer values would cost too many rows
+FEWEST = 10  # the fewest samples that can be refined
+# The share of rows in which a channel needs a value; a gappier one would cost too many rows.
+MIN_FILLED = 0.9
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -71,7 +71,7 @@ def report(folder: Path, *flags: str) -> ExecuteProcess:
 def rviz_node(
     mission: Mission, folder: Path, *, use_sim_time: bool, frame: str = "map", team: bool = True
 ) -> OpaqueFunction:
-    """`team` says that the robots are of this launch, and so in its namespace."""
+    """Starts RViz. `team` says that the robots are in this launch, and so in its namespace."""
 
     def start(context: Any) -> list[Node]:
         template, path = share() / "config/team.rviz", folder / "mission.rviz"

@@ -14,7 +14,7 @@ GAZEBO_STAYS_LOCAL = {"GZ_IP": "127.0.0.1"}
 
 
 def write_gazebo_files(mission: Mission, templates: Path, folder: Path, speed: float) -> None:
-    """world.sdf, bridge.yaml and robots/NAME.sdf. `speed` is the real-time factor."""
+    """Write world.sdf, bridge.yaml and robots/NAME.sdf. `speed` is the real-time factor."""
 
     def write(path: Path, template: str, **values: Any) -> None:
         source = (templates / template).read_text()
@@ -32,7 +32,7 @@ def write_gazebo_files(mission: Mission, templates: Path, folder: Path, speed: f
 
 
 def spawn_arguments(mission: Mission, name: str, folder: Path) -> list[str]:
-    """For `create` of ros_gz_sim."""
+    """The arguments with which ros_gz_sim's `create` spawns the robot at its start."""
     x, y, yaw = mission.robot(name).start.tolist()
     # Dropped from a height, the wheels sink in and are in effect smaller for some seconds.
     where = [f"-x={x}", f"-y={y}", "-z=0", f"-Y={yaw}"]

@@ -20,6 +20,8 @@ SLOW_CLOCK = "/slow_clock"
 
 @dataclass(frozen=True)
 class Process:
+    """One of our executables, with its ROS parameters, namespace and remappings."""
+
     executable: str
     parameters: dict[str, Any]
     namespace: str = ""
@@ -32,7 +34,7 @@ class Process:
 
 
 def given(**parameters: Any) -> dict[str, Any]:
-    """Those that a launch's arguments have set. The rest are left to its `params_file`."""
+    """The parameters that a launch's arguments have set. The rest are left to `params_file`."""
     return {name: value for name, value in parameters.items() if value}
 
 
@@ -72,7 +74,7 @@ def team_processes(mission: Mission, folder: Path) -> list[Process]:
 
 
 def gazebo_processes(mission: Mission, folder: Path) -> list[Process]:
-    """The same for Gazebo, whose time waits for no one: each node has a process of its own.
+    """A team in Gazebo. Its time waits for no one, so each node has a process of its own.
 
     It is over when the last of them, the monitor, exits.
     """

@@ -26,7 +26,7 @@ def replay_processes(
     reference_topic: str = "",
     **files: str,
 ) -> list[Process]:
-    """It is over when the player, which is last, exits. `files` are `map` and `save_map`."""
+    """The processes of a replay, which ends with the player. `files` are `map` and `save_map`."""
     if files.get("map"):
         load_map(files["map"])
     try:

@@ -18,7 +18,10 @@ def write_rviz_config(
     namespace: str = "",
     robots_in_it: bool = False,
 ) -> None:
-    """The template's last display is a group for robot1. `namespace` is the base station's."""
+    """Write RViz's configuration. `namespace` is the base station's.
+
+    The template's last display is a group for robot1, which is copied for each robot.
+    """
     config, prefix = yaml.safe_load(template.read_text()), f"/{namespace.strip('/')}".rstrip("/")
     manager = config["Visualization Manager"]
     manager["Global Options"]["Fixed Frame"] = frame

@@ -55,7 +55,7 @@ def own_domain() -> Iterator[int]:
 def start(
     process: Process, environment: Mapping[str, str], log: IO[bytes], prefix: Sequence[str] = ()
 ) -> subprocess.Popen:
-    """`prefix` is a command that runs it, such as `ip netns exec`."""
+    """Start the process. `prefix` is a command that runs it, such as `ip netns exec`."""
     command = [*prefix, str(executable_folder() / process.executable), "--ros-args"]
     for name, target in {"__ns": f"/{process.namespace}", **process.remappings}.items():
         command += ["-r", f"{name}:={target}"]
@@ -71,7 +71,7 @@ def start(
         start_new_session=True,  # so that Ctrl-C reaches it through us, in order
         preexec_fn=lambda: prctl(
             PR_SET_PDEATHSIG, signal.SIGTERM
-        ),  # and so it does if we are killed
+        ),  # and so that it ends if we are killed
     )
 
 
@@ -102,7 +102,7 @@ class Team:
             self.processes.append(process)
 
     def ended(self) -> Process | None:
-        """The first that has ended for good."""
+        """The first process that has ended for good, if any. Others that died are restarted."""
         for k, (process, child) in enumerate(zip(self.processes, self.children, strict=True)):
             if (status := child.poll()) is not None:
                 self._deaths[k] += 1

@@ -10,7 +10,7 @@ from gp_sensing.mission import Mission
 from gp_sensing.settings import checked_choice
 
 VEHICLES = "cmd_vel", "mavros", "nav2"
-NAMESPACES = {"mavros": "/mavros", "nav2": "/"}  # as each is shipped
+NAMESPACES = {"mavros": "/mavros", "nav2": "/"}  # the default namespace of each
 MAX_BYTES = 10_000_000  # of a parameter file
 
 
@@ -49,7 +49,7 @@ def _usual_topics(mission: Mission, vehicle: str, root: str) -> dict[str, str]:
 
 
 def checked_params_file(path: str) -> str:
-    """Its absolute path. Each node would otherwise die of a bad one, and be started again."""
+    """The file's absolute path, once checked. A bad one would kill each node at every restart."""
     file = Path(path).expanduser().resolve()
     try:
         values = yaml.safe_load(text := read_text(file, MAX_BYTES))

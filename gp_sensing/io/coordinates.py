@@ -12,7 +12,7 @@ from gp_sensing.io.tables.columns import axis_of
 from gp_sensing.io.tables.reader import unit_of
 
 SYSTEMS = "auto", "planar", "degrees"
-AUTOPILOT = 1e7  # units a degree
+AUTOPILOT = 1e7  # the integer units per degree in which autopilots log positions
 METRES_A_DEGREE = 111_200.0
 
 
@@ -27,7 +27,7 @@ def geographic_columns(names: Sequence[str], system: str) -> list[int] | None:
 
 
 def units_a_degree(lon_lat: Array, names: Sequence[str]) -> float:
-    """Judged by most of the positions, since a few may be wild."""
+    """The positions' units per degree, judged by most of them, since a few may be wild."""
     size = np.abs(lon_lat[np.isfinite(lon_lat).all(axis=1) & lon_lat.any(axis=1)])
     if unit_of(names[0]) in ("rad", "radians"):
         return np.pi / 180
@@ -67,7 +67,7 @@ class Geographic:
         return np.column_stack([self.projection.metres(X[:, :2] / self.scale), X[:, 2:]])
 
     def as_given(self, X: Array) -> Array:
-        """From metres."""
+        """Inputs in metres, converted back to the user's longitudes and latitudes."""
         return self.wrapped(
             np.column_stack([self.projection.degrees(X[:, :2]) * self.scale, X[:, 2:]])
         )
@@ -79,7 +79,7 @@ class Geographic:
         return np.column_stack([X[:, 0] + 360 * self.scale * turns, X[:, 1:]])
 
     def unwrapped(self, X: Array) -> Array:
-        """With longitudes that run on across the date line."""
+        """The inputs, with longitudes that run on across the date line."""
         return self._around(
             X, float(wrap_longitude(np.array(self.projection.lon), self.west + 180))
         )
@@ -89,12 +89,12 @@ class Geographic:
 
     @property
     def unit_lengths(self) -> Array:
-        """About how many metres a unit of each is."""
+        """About how many metres one unit of longitude is, and one of latitude."""
         parallel = max(np.cos(np.radians(self.projection.lat)), 0.01)
         return METRES_A_DEGREE / self.scale * np.array([parallel, 1])
 
     def length(self, value: float, X: Array, plausible: tuple[float, float]) -> tuple[float, bool]:
-        """A length in metres, and whether it was given so.
+        """`value` as a length in metres, and whether it was already in metres.
 
         It was, if the samples' extent is a `plausible` multiple of that. Otherwise it is in the
         positions' own units.

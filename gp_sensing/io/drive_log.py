@@ -21,11 +21,11 @@ from gp_sensing.io.tables.reader import Dialect, Table, read_table
 from gp_sensing.io.tables.rows import Warn
 from gp_sensing.io.tables.units import METRES, RADIANS, SECONDS, converted
 
-REORDER = 500  # a topic's messages may be recorded this far out of the order of their stamps
+REORDER = 500  # messages by which a topic's recording may be out of the order of its stamps
 
 
 class Kind(IntEnum):
-    """In the order in which events of one time come."""
+    """The kind of an event. Events with the same time come in this order."""
 
     REFERENCE = 0
     READING = 1
@@ -33,6 +33,8 @@ class Kind(IntEnum):
 
 
 class Event(NamedTuple):
+    """One reference pose, reading or odometry pose of a drive."""
+
     t: float
     kind: Kind
     data: Any  # a pose, or a reading's values by channel
@@ -41,6 +43,8 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Log:
+    """An opened recording of a drive."""
+
     events: Callable[[], Iterator[Event]]  # from the start, at each call
     first_reference: Event | None
     topics: Topics | None = None  # of a bag
@@ -61,7 +65,7 @@ def open_log(
     odometry: bool = True,
     dialect: Dialect | None = None,
 ) -> Iterator[Log]:
-    """`channels` are names or patterns; none means all."""
+    """Open a table or a bag as a `Log`. `channels` are names or patterns; none means all."""
     if not is_bag(path):
         if topics != Topics():
             raise InputError(f"{path} is a table, so it has no topics to choose")
@@ -89,7 +93,7 @@ def open_log(
 
 
 def topic_events(bag: Bag, topic: str, kind: Kind, warn: Warn) -> Iterator[Event]:
-    """In the order of their header stamps. At the end, what was wrong with them is told."""
+    """Yield a topic's events in the order of their stamps, and then warn of any faults."""
     waiting: list[tuple[float, int, Any]] = []
     faults: Counter[str] = Counter()
     first, varies, latest = None, kind is not Kind.READING, -np.inf

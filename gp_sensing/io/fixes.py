@@ -9,12 +9,13 @@ from gp_sensing.arrays import Array
 # The greatest share of the rows that may be stray, and how many times further out than the rest.
 STRAY = (0.01, 8.0), (0.2, 1000.0)
 WINDOW = 61  # rows in which a robot that stays put gets nowhere
-SPOT, WIDEST_STAY = 1 / 200, 1 / 10  # of the survey's extent
+# The size of a spot, and of the widest stay, as shares of the survey's extent.
+SPOT, WIDEST_STAY = 1 / 200, 1 / 10
 MAX_GROUND = 0.3  # if stays cover more of the surveyed spots, the rows are just not a track
 
 
 def at_null_island(xy: Array, *, degrees: bool) -> Array:
-    """Rows at (0, 0), unless that is a place like any other."""
+    """Which rows are false fixes at (0, 0); none if that is a place like any other."""
     zero = np.asarray(~xy.any(axis=1))
     if degrees or not zero.any() or zero.all():
         return zero & ~zero.all()

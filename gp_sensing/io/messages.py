@@ -10,7 +10,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.localization import Estimate
 
-FARTHEST = 1e9  # metres
+FARTHEST = 1e9  # metres; a larger coordinate counts as not finite
 LARGEST_READING = 1e30
 UNKNOWN_FIX = 100.0  # m^2; a greater variance of no stated type is a driver's filler
 PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw, in a 6 x 6 covariance
@@ -66,7 +66,7 @@ def read_stamp(message: Any) -> float:
 
 
 def read_frame(message: Any) -> str:
-    """Without the leading slash that ROS 1's drivers and bags have."""
+    """The message's frame, without the leading slash that ROS 1's drivers and bags have."""
     return message.header.frame_id.lstrip("/")
 
 
@@ -78,7 +78,7 @@ def check_frame(message: Any, frame: str) -> None:
 
 
 def read_yaw(q: Any) -> float:
-    """Of a quaternion."""
+    """The yaw of a quaternion message, in radians."""
     if not all(abs(value) < FARTHEST for value in (q.x, q.y, q.z, q.w)):
         raise InputError("the pose is not finite")
     if not (q.x or q.y or q.z or q.w):
@@ -104,7 +104,7 @@ def read_fix(message: Any) -> Array:
 
 
 def read_fix_covariance(message: Any) -> Array:
-    """East and north, of a NavSatFix; zero where the receiver does not know it.
+    """A NavSatFix's (2, 2) covariance in east and north; zero if the receiver does not know it.
 
     Many drivers fill it in and leave its type at UNKNOWN, so the type alone does not decide.
     """
@@ -122,7 +122,10 @@ def read_estimate(message: Any) -> Estimate:
 
 
 def _stated(covariance: Array) -> Array:
-    """A variance of -1 or NaN is ROS's word for unknown. Round-off makes AMCL's such as -3e-14."""
+    """The covariance, with zeros for what is unknown.
+
+    ROS marks an unknown variance with -1 or NaN, and AMCL's round-off gives some like -3e-14.
+    """
     if np.any(np.abs(covariance[:2, :2]) >= FARTHEST**2):
         raise InputError("the covariance of its position is infinite")
     known = (covariance.diagonal() > 0) & (covariance.diagonal() < FARTHEST**2)

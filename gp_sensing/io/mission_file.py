@@ -50,7 +50,7 @@ _Loader.add_implicit_resolver(
 
 
 def _check_size(text: str) -> None:
-    """Before anything is built: a few aliases can stand for billions of values."""
+    """Refuse oversized YAML before it is built: aliases can stand for billions of values."""
     sizes: dict[str | None, int] = {}
     count, opened = 0, []
     for event in yaml.parse(text, _Loader):
@@ -96,7 +96,7 @@ def load_mission(path: Path | str, defaults: Any = None, **overrides: Any) -> Mi
 
 
 def _with_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """With the contents of the GeoJSON files and tables that its places name."""
+    """The values, with each place that names a GeoJSON file or a table replaced by its contents."""
     robots = values.get("robots")
     if isinstance(robots, list):
         values["robots"] = robots = [dict(r) if isinstance(r, dict) else r for r in robots]

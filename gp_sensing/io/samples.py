@@ -42,12 +42,14 @@ class Selection:
 
 @dataclass(frozen=True)
 class SampleTable:
+    """Samples as read from files: their inputs, and the values of each channel."""
+
     inputs: list[str]  # with a longitude and a latitude first, where there are such
     channels: list[str]
     X: Array  # (n, inputs), as the user has them
     Y: Array  # (n, channels); NaN where there is no reading
     given: list[str]  # the inputs in the user's order
-    dated: tuple[str, ...] = ()  # those that were spelled as dates
+    dated: tuple[str, ...] = ()  # the inputs that were spelled as dates
     scale: float | None = None  # the units a degree, if the first two inputs are degrees
     geographic: Geographic | None = None  # set once the positions are sound
 
@@ -67,7 +69,7 @@ class SampleTable:
 def read_points(
     path: Path, samples: SampleTable, time: float | None, dialect: Dialect, warn: Warn
 ) -> Array:
-    """In the samples' inputs. With a `time`, that is the last of every point."""
+    """The points to predict at, in the samples' inputs. A `time` becomes the last input."""
     table, names = (
         read_table(path, dialect, warn),
         samples.inputs[: -1 if time is not None else None],
@@ -105,7 +107,7 @@ def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> Sam
         same = set(first.inputs) == set(part.inputs)
         X.append(part.X[:, [part.inputs.index(n) for n in first.inputs]] if same else part.X)
         X[-1][:, :2] *= (first.scale or 1) / (part.scale or 1)
-    spellings: dict[str, str] = {}  # Depth in one file is depth in another
+    spellings: dict[str, str] = {}  # so that `Depth` in one file is `depth` in another
     names = [[spellings.setdefault(n.casefold(), n) for n in part.channels] for part in parts]
     names = [n if len(set(n)) == len(n) else p.channels for n, p in zip(names, parts, strict=True)]
     frame = pd.concat([pd.DataFrame(p.Y, columns=n) for p, n in zip(parts, names, strict=True)])
@@ -137,7 +139,7 @@ def located(samples: SampleTable, warn: Warn, *, clean: bool = True) -> tuple[Sa
 
 
 def usable(samples: SampleTable, warn: Warn, *, clean: bool) -> SampleTable:
-    """Those with a position and a value. With `clean`, less false fixes and long stays."""
+    """The samples that have a position and a value. `clean` drops false fixes and merges stays."""
     whole = np.all(np.abs(samples.X) < LARGEST_READING, axis=1) & np.isfinite(samples.Y).any(axis=1)
     if not whole.all() and whole.any():
         warn(f"dropped {np.sum(~whole)} of {len(whole)} rows with no position or no value")

@@ -44,7 +44,7 @@ def _up_to(file: io.BufferedIOBase, most: int) -> bytes:
 
 
 def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
-    """With each line ending in a line feed. Bytes that are not UTF-8 are taken for Windows-1252."""
+    """The text, with line feeds as line ends. Bytes that are not UTF-8 count as Windows-1252."""
     marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
     head = data[:200]
     if (

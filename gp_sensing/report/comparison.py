@@ -19,7 +19,10 @@ CASE = ["planner", "fusion"]
 def report_comparison(
     folder: Path, runs: pd.DataFrame, curves: list[Array], settings: dict[str, Any]
 ) -> pd.DataFrame:
-    """`runs` has a row and `curves` an item for each. Returns the table, best first."""
+    """Write the comparison, and return its table, best first.
+
+    Each run has a row of `runs` and an item of `curves`.
+    """
     write_table(folder / "runs.csv", dict(runs.items()))
     long = runs.loc[runs.index.repeat([len(curve) for curve in curves]), [*CASE, "seed"]]
     spent, rmse = np.vstack(curves).T

@@ -31,7 +31,7 @@ def show_grid(axes: Any, x: Array, y: Array, values: Array, title: str, **style:
 
 
 def draw_places(axes: Any, mission: Mission) -> None:
-    """Its no-go polygons, roads and stations."""
+    """Draw the mission's no-go polygons, roads and stations."""
     for closed in mission.no_go:
         axes.fill(*closed.corners.T, facecolor="white", edgecolor="0.5", hatch="///")
     if mission.roads:

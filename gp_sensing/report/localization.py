@@ -25,7 +25,7 @@ def mahalanobis(run: Trajectory) -> Array:
 
 
 def summarise(run: Trajectory, seconds: float) -> dict[str, Any]:
-    """`seconds` is how long the replay took."""
+    """The contents of a drive's summary.json. `seconds` is how long the replay took."""
     summary: dict[str, Any] = {
         "duration": float(np.ptp(run.t)),
         "distance": float(distances(run.odometry[1:], run.odometry[:-1]).sum()),

@@ -123,7 +123,7 @@ def _figure(samples: SampleTable, channel: Channel, k: int, grid: GridMap | None
 
 
 def _opacity(std: Array, values: Array) -> Array:
-    """Falls where the map knows little more than the values' spread."""
+    """Each cell's opacity, which falls where the map knows little more than the values' spread."""
     least = np.nanmin(std)
     doubt = np.nan_to_num(std - least) / max(value_spread(values) - least, least, 1e-300)
     return np.interp(doubt, [0.4, 1], [1, 0.2])
@@ -155,7 +155,7 @@ def _latent_figure(samples: SampleTable, kernel: Nonstationary, planar: MapResul
 
 
 def _to_scale(panel: Any, samples: SampleTable) -> None:
-    """A metre is as long east as north, and a second is no length."""
+    """Set the aspect: to scale for positions in degrees, and free for inputs of unlike units."""
     if samples.geographic:
         east, north = samples.geographic.unit_lengths
         panel.set_aspect(north / east)

@@ -10,7 +10,7 @@ def rms(values: Array) -> float:
 
 
 def map_scores(mean: Array, std: Array, truth: Array) -> dict[str, float]:
-    """Over the cells that are mapped."""
+    """The RMSE, mean absolute error and 95% coverage, over the cells that are mapped."""
     mapped = np.isfinite(mean)
     error = (mean - truth)[mapped]
     return {

@@ -28,6 +28,8 @@ CAPTION = (
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """The planned routes, with the assumptions behind them and their expected uncertainty."""
+
     mission: Mission
     routes: Mapping[str, Route]
     autopilot: Autopilot

@@ -15,11 +15,11 @@ from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
 from gp_sensing.mission.station.trust import screen_reports
 from gp_sensing.report.metrics import distances, map_scores, rms, track_scores
 
-Truth = Callable[[Array, float], Array]  # of points and a time
+Truth = Callable[[Array, float], Array]  # the true field at points and a time
 
 
 def true_values(survey: Survey, truth: Truth, points: Array) -> Array:
-    """At the time that the map is for. If its model has no time, at that of the last sample."""
+    """The true field at the points, at the map's time or else at that of the last sample."""
     mission, reports = survey.mission, [r for r in survey.reports if len(r.samples)]
     last = max(report.samples.t[-1] for report in reports)
     points = mission.roads.snap(points) if mission.roads else points
@@ -71,7 +71,7 @@ def _robot(survey: Survey, report: Report) -> dict[str, Any]:
 
 
 def position_errors(track: Array) -> tuple[Array, Array]:
-    """Of the pose that the robot used, and of odometry alone."""
+    """The position errors in metres of the pose that the robot used, and of odometry alone."""
     return distances(track[:, 4:6], track[:, 2:4]), distances(track[:, 6:8], track[:, 2:4])
 
 

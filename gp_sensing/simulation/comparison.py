@@ -26,17 +26,20 @@ from gp_sensing.simulation.fields import true_field
 from gp_sensing.simulation.loop import simulate
 from gp_sensing.threads import keep_freed_memory
 
-MAX_EXACT, MAX_FITTED = 4000, 250  # samples; those fitted are spread out
+# The most samples that the exact baseline is conditioned on, and that its prior is fitted to.
+MAX_EXACT, MAX_FITTED = 4000, 250
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The scores and the learning curve of one simulated run."""
+
     scores: dict[str, float]
     curve: Array  # rows of the budget spent a robot, and the RMSE
 
 
 def run_all(missions: Sequence[dict[str, Any]], jobs: int) -> Iterator[Outcome]:
-    """From each mission's settings, in order, in that many processes."""
+    """Simulate each mission's settings in `jobs` processes, and yield the outcomes in order."""
     with get_context("spawn").Pool(min(jobs, len(missions)), _prepare_worker) as pool:
         yield from pool.imap(_outcome, missions)
 
@@ -60,7 +63,7 @@ def _outcome(settings: dict[str, Any]) -> Outcome:
 
 
 def exact_rmse(survey: Survey, truth: Truth) -> float:
-    """Of one exact GP on all the samples, with the mission's kernel."""
+    """The RMSE of one exact GP on all the samples, with the mission's kernel."""
     mission, grid = survey.mission, survey.map
     assert grid
     samples = Samples.joined(report.samples for report in survey.reports)

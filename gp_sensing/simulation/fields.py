@@ -28,7 +28,7 @@ OVERHANG = 0.1  # the share of its size by which an area may reach past a table'
 
 @dataclass(frozen=True)
 class Field:
-    """Frames, between whose times it is linear. It drifts, mirrored at the area's bounds."""
+    """A true field, linear in time between its frames. It drifts, mirrored at the area's bounds."""
 
     frames: list[Frame]
     times: Array

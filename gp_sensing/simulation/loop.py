@@ -20,7 +20,7 @@ from gp_sensing.simulation.fields import Field, Sensor, true_field
 from gp_sensing.simulation.tracks import track_row
 from gp_sensing.simulation.vehicle import STEP, make_vehicle
 
-STEPS_A_TALK = 10
+STEPS_A_TALK = 10  # simulation steps between exchanges with the base station
 
 
 def simulate(
@@ -31,7 +31,10 @@ def simulate(
     bag: BagWriter | None = None,
     warn: Callable[[str], None] = warnings.warn,
 ) -> Survey:
-    """`progress` is told what budget a robot has spent. `stop` can end the mission early."""
+    """Run the mission, and return its results.
+
+    `progress` is told what budget a robot has spent. `stop` can end the mission early.
+    """
     field, grid, station = true_field(mission), known_map(mission), BaseStation(mission)
     robots = [Robot(mission, spec.name) for spec in mission.robots]
     for robot in robots:

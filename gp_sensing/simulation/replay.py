@@ -16,6 +16,8 @@ from gp_sensing.localization.positioning.odometry_history import interpolate
 
 @dataclass(frozen=True)
 class Start:
+    """The pose and time at which a replay begins."""
+
     pose: Array | None  # None: anywhere on the map
     t: float = -np.inf  # what comes earlier is skipped
 
@@ -34,7 +36,10 @@ def find_start(log: Log, given: Array | None, *, has_map: bool) -> Start:
 
 
 def replay(localizer: Localizer, events: Iterable[Event], since: float = -np.inf) -> Trajectory:
-    """One row for each odometry event: what was known then. The reference is only kept to score."""
+    """Localize a drive, with a row for what was known at each odometry event.
+
+    The reference is only kept for scoring.
+    """
     rows, covariances, references, seconds = [], [], [], []
     readings, used = [], False
     value = np.nan

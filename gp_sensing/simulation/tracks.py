@@ -4,7 +4,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import compose
 from gp_sensing.localization.positioning.pose_tracker import PoseTracker
 
-MAX_ROWS = 10_000  # of a track; a longer one is thinned
+MAX_ROWS = 10_000  # the most rows of a track; a longer one is thinned
 
 
 def track_row(
@@ -15,9 +15,9 @@ def track_row(
 
 
 class TrackLog:
-    """Give `belief` the robot's odometry, and its poses if those are not the true ones.
+    """Records a robot's track while it moves, and where it stops.
 
-    There are rows for while it moves, and for where it stops.
+    Give `belief` the robot's odometry, and its poses if those are not the true ones.
     """
 
     def __init__(self, start: Array) -> None:
@@ -27,7 +27,7 @@ class TrackLog:
         self._moves, self._stride = 0, 1
 
     def add(self, t: float, distance: float, true: Array) -> None:
-        """`distance` is what it has truly driven by time t."""
+        """Note the true pose, and the metres truly driven, at time t."""
         moving, self._distance = distance > self._distance, distance
         self._moves += moving
         stopped, self._was_moving = self._was_moving and not moving, moving

@@ -6,11 +6,13 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import between, compose
 from gp_sensing.mission.config.mission import Mission
 
-STEP = 0.2  # seconds
-AT_REST = 0.02  # of the top speed
+STEP = 0.2  # seconds in one step of the simulation
+AT_REST = 0.02  # the share of the top speed below which a boat is at rest
 
 
 class Vehicle:
+    """A differential-drive robot that obeys commands at once, and whose odometry drifts."""
+
     def __init__(self, mission: Mission, robot: str) -> None:
         self._limits = np.array([mission.drive.speed, mission.drive.turn_rate])
         self._noise = mission.simulated.odometry
@@ -50,7 +52,7 @@ class Vehicle:
 
 
 class Boat(Vehicle):
-    """Its rudder works only while it moves, it answers late, and the current carries it.
+    """A boat: its rudder works only while it moves, it answers late, and the current carries it.
 
     It is moored whenever it has come to rest. Its odometry is over the ground.
     """

@@ -38,6 +38,8 @@ INSTALL_ROSBAGS = (
 
 
 class Topic(NamedTuple):
+    """A bag topic's message type, and its number of messages."""
+
     type: str
     messages: int
 
@@ -47,7 +49,7 @@ def is_bag(path: Path) -> bool:
 
 
 def require_rosbags() -> None:
-    """apt has no package for it, so a ROS workspace may be without."""
+    """Raise InputError unless `rosbags` is installed. apt has no package for it."""
     try:
         import_module("rosbags.rosbag2").StoragePlugin  # noqa: B018
         zstd()
@@ -83,7 +85,7 @@ class IndexedFile:
 
 
 class Bag:
-    """Use it through `open_bag`."""
+    """The topics and messages of a bag's files. Make one with `open_bag`."""
 
     def __init__(self, path: Path, files: list[IndexedFile | SalvagedFile], *, ros1: bool) -> None:
         self.path, self._files, self._ros1 = path, files, ros1
@@ -148,7 +150,7 @@ def open_bag(path: Path, warn: Callable[[str], object] = warnings.warn) -> Itera
 
 
 def _open_file(file: Path, scratch: Path) -> tuple[IndexedFile | SalvagedFile, bool]:
-    """Also says whether the file is whole. Any copies that are needed go in `scratch`."""
+    """The opened file, and whether it is whole. Any copies that are needed go in `scratch`."""
     scratch.mkdir()
     whole = True
     with _blaming(file):
@@ -185,7 +187,7 @@ def _files(path: Path) -> list[Path]:
 
 
 def _listed(metadata: Path) -> list[str]:
-    """Empty if the list of files is missing, or is the last thing there and so may be cut short."""
+    """The files that metadata.yaml lists; none if the list is missing or may be cut short."""
     try:
         entries = yaml.safe_load(read_text(metadata))["rosbag2_bagfile_information"]
         names = [PurePath(name).name for name in entries["relative_file_paths"]]
@@ -213,5 +215,5 @@ def _blaming(file: Path) -> Iterator[None]:
 
 
 def _full_name(type_name: str) -> str:
-    """Old bags leave out the /msg/."""
+    """The type's name with its /msg/, which old bags leave out."""
     return type_name if type_name.count("/") > 1 else type_name.replace("/", "/msg/")

@@ -21,6 +21,8 @@ ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
 
 
 class Message(NamedTuple):
+    """One recorded message, still serialised."""
+
     topic: str
     type: str
     nanoseconds: int
@@ -36,7 +38,10 @@ def zstd() -> Any:
 
 
 def mcap_messages(file: Any) -> Iterator[Message]:
-    """`file` is bytes or a memory map. It raises CutError, or ends, where the file is cut."""
+    """Yield an mcap file's messages, until it ends or CutError marks the cut.
+
+    `file` is bytes or a memory map.
+    """
     if file[: len(MCAP_MAGIC)] != MCAP_MAGIC:
         raise CutError
     types: dict[int, str] = {}
@@ -54,7 +59,7 @@ def mcap_messages(file: Any) -> Iterator[Message]:
 
 
 def _mcap_records(data: Any, at: int, *, whole: bool) -> Iterator[tuple[int, bytes]]:
-    """Each is an opcode, a length and a body. A chunk gives the records that it holds."""
+    """Yield each record's opcode and body, including the records inside chunks."""
     while at < len(data):
         opcode, (body, at) = data[at], _sized(data, at + 1, 8)
         intact = _intact(data, at, whole=whole)
@@ -71,7 +76,7 @@ def _mcap_records(data: Any, at: int, *, whole: bool) -> Iterator[tuple[int, byt
 
 
 def ros1_messages(file: Any) -> Iterator[Message]:
-    """As `mcap_messages`."""
+    """Yield a ROS 1 bag's messages, as `mcap_messages` does."""
     if file[: len(ROS1_MAGIC)] != ROS1_MAGIC:
         raise CutError
     connections: dict[bytes, tuple[str, str]] = {}
@@ -87,7 +92,7 @@ def ros1_messages(file: Any) -> Iterator[Message]:
 
 
 def _ros1_records(data: Any, at: int, *, whole: bool) -> Iterator[tuple[dict[bytes, bytes], bytes]]:
-    """Each is a header of named fields, and a body. A chunk gives the records that it holds."""
+    """Yield each record's header fields and body, including the records inside chunks."""
     while at < len(data):
         header, at = _sized(data, at)
         fields, (body, at) = _ros1_fields(header), _sized(data, at)
@@ -116,13 +121,13 @@ def _number(data: Any, at: int, size: int) -> int:
 
 
 def _sized(data: Any, at: int, size: int = 4) -> tuple[bytes, int]:
-    """What there is of the bytes that follow their length, and where they should end."""
+    """The length-prefixed bytes at `at`, as far as they exist, and where they should end."""
     end = at + size + _number(data, at, size)
     return data[at + size : end], end
 
 
 def _intact(data: Any, end: int, *, whole: bool) -> bool:
-    """Of the record that ends there. `whole` is whether `data` is known to have its own end."""
+    """Whether the record that ends at `end` is all there. `whole` says that `data` is not cut."""
     if end > len(data):
         return False
     return any(data[end - 1 : end + 4]) or (whole and end == len(data))

@@ -65,7 +65,7 @@ def with_logs_applied(file: Path, copy: Path) -> bool:
 
 
 def has_lost_its_end(file: Path) -> bool:
-    """By signs that `rosbags` may overlook, and then give too few messages or wrong ones."""
+    """Whether the file is cut off. `rosbags` may not notice, and give too few or wrong messages."""
     suffix = file.suffix.lower()
     with _mapped(file) as data:
         if suffix == ".mcap":

@@ -19,7 +19,7 @@ INTEGER_SIZES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8, 8: 0, 9: 0}  # 8 and 9 stan
 
 
 def read_only(path: Path) -> "closing[sqlite3.Connection]":
-    """`immutable` keeps SQLite from writing even the files that it keeps beside a database."""
+    """Open a database as `immutable`, so that SQLite writes not even its side files."""
     return closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True))
 
 
@@ -29,7 +29,7 @@ def page_size(file: Any) -> int:
 
 
 def sqlite_messages(path: Path, file: Any) -> Iterator[Message]:
-    """`file` holds the bytes of `path`. Rows come in the order written, up to the first lost."""
+    """Yield the messages in the order written, up to the first lost. `file` is `path`'s bytes."""
     topics = {}
     with suppress(sqlite3.DatabaseError), read_only(path) as database:
         database.execute("PRAGMA writable_schema = ON")  # or a short file is refused outright
@@ -49,12 +49,14 @@ def sqlite_messages(path: Path, file: Any) -> Iterator[Message]:
 
 
 class SqlitePages:
+    """Reads rows straight from the pages of an SQLite file's bytes."""
+
     def __init__(self, file: Any) -> None:
         self._file, self._size = file, page_size(file)
         self._usable = self._size - file[20]
 
     def _intact(self, start: int) -> bool:
-        """A page that ends in a zero, and has only zeros or nothing after it, may be half lost."""
+        """Whether the page is whole. One that ends in a zero, with only zeros after, may not be."""
         end = start + self._size
         return 0 < start < end <= len(self._file) and any(self._file[end - 1 : end + 64])
 
@@ -80,7 +82,7 @@ class SqlitePages:
         return values[0], values[1], record[at:]
 
     def _record(self, cell: int) -> bytes:
-        """A long one goes on in a chain of overflow pages, each of which names the next."""
+        """A cell's record. A long one goes on in a chain of overflow pages."""
         file, usable = self._file, self._usable
         length, at = _varint(file, cell)
         at, local = _varint(file, at)[1], length

@@ -15,7 +15,7 @@ NONE = "none"
 
 @dataclass(frozen=True)
 class Topics:
-    """What is None or empty is to be found. NONE as the reference means that there is none."""
+    """A choice of topics. None or empty means "find it"; a reference of NONE means "use none"."""
 
     odometry: str | None = None
     sensors: tuple[str, ...] = ()
@@ -32,7 +32,7 @@ class Topics:
 
 
 def choose_topics(bag: Bag, given: Topics, *, odometry: bool = True) -> Topics:
-    """The one suitable choice. With several, the error lists the flags for each.
+    """Complete `given` with the one suitable choice. With several, the error lists their flags.
 
     Without `odometry`, a reference is needed instead, and odometry can serve as that.
     """
@@ -90,12 +90,12 @@ def _namespace(topic: str) -> str:
 
 
 def _beside(topic: str, names: list[str]) -> list[str]:
-    """Those in the same robot's namespace, if it has one and any are."""
+    """The names in the same robot namespace as `topic`, or all of them if none is."""
     space = _namespace(topic)
     return [name for name in names if space and _namespace(name) == space] or names
 
 
 def _same_robot(option: Topics, given: Topics, options: list[Topics]) -> bool:
-    """Naming a robot's odometry or reference chooses that robot's sensors too."""
+    """Whether the option's sensor is on the robot whose odometry or reference was given."""
     anchor = given.odometry or given.reference or ""
     return option.sensors[0] in _beside(anchor, [other.sensors[0] for other in options])

@@ -13,7 +13,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.bags.reader import READINGS, require_rosbags, typestore
 
-SYNC_INTERVAL = 1.0  # seconds
+SYNC_INTERVAL = 1.0  # seconds between writes to the disk
 
 
 class BagWriter:

@@ -23,6 +23,8 @@ def save_pose(path: Path, identity: str, estimate: Estimate, odometry: Array) ->
 
 
 class Checkpoint:
+    """A pose that `save_pose` wrote, with the odometry at that time."""
+
     def __init__(self, path: Path, identity: str) -> None:
         try:
             values = json.loads(read_text(path))

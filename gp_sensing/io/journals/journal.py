@@ -23,6 +23,8 @@ SUFFIX = ".jsonl"
 
 @dataclass(frozen=True)
 class SavedSurvey:
+    """The contents of one robot's journal."""
+
     robot: str
     identity: str  # of the mission
     settings: dict[str, Any]
@@ -39,7 +41,7 @@ def _lines(path: Path) -> Iterator[tuple[int, bytes]]:
 
 
 def read_journal(path: Path) -> SavedSurvey | None:
-    """None if not even its first line was finished."""
+    """The survey in a journal; None if not even its first line was finished."""
     head, memory, size = None, Memory(), 0
     for number, line in _lines(path):
         size += len(line)
@@ -103,7 +105,7 @@ class Journal:
         return bool(self._waiting)
 
     def record(self, entry: Entry, *, sync: bool = True) -> None:
-        """With `sync`, a new sample or the end is on the disk itself when this returns."""
+        """Append an entry. With `sync`, a new sample or the end is on the disk on return."""
         self._waiting += json.dumps(entry, separators=(",", ":")).encode() + b"\n"
         self.flush(sync=sync and not entry.keys().isdisjoint(("format", "samples", "finished")))
 

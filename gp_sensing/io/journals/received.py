@@ -61,11 +61,11 @@ class ReceivedJournals:
                     yield self._saved[name]
 
     def keep(self, heard: Bulletin) -> None:
-        """`heard` has all the samples that have arrived."""
+        """Write down what is new in `heard`, which has all the samples that have arrived."""
         report, name = heard.report, heard.report.robot
         saved = self._saved.get(name)
         known = len(saved.report.samples) if saved else 0
-        if saved and known and saved.origin != heard.origin:  # it was a leftover
+        if saved and known and saved.origin != heard.origin:  # left from an earlier survey
             (journal := self._journals.pop(name)).close()
             journal.path.rename(unused_name(journal.path.with_suffix(".leftover")))
             saved, known = None, 0
@@ -92,7 +92,7 @@ class ReceivedJournals:
         self._saved[name] = heard
 
     def keep_command(self, command: str, number: int) -> None:
-        """The last that was given to the team, for robots that are out of reach."""
+        """Save the team's last command, for robots that are out of reach."""
         with suppress(OSError):  # which writing will report
             self._folder.mkdir(exist_ok=True)
         values = {"format_version": 1, "command": command, "id": number}
@@ -111,7 +111,7 @@ class ReceivedJournals:
 
 
 def fuse_journals(paths: Sequence[Path], **changes: object) -> Survey:
-    """From files, and from all in folders. Keyword arguments replace keys of their mission."""
+    """Fuse journal files, and those in folders. Keywords replace keys of their mission."""
     files = [file for path in paths for file in _files(path)]
     found = [(file, saved) for file in files if (saved := read_journal(file))]
     if not found:

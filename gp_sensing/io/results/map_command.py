@@ -18,7 +18,7 @@ from gp_sensing.mapping.outliers import SPIKE
 
 
 def as_grid(mapped: MapResult) -> GridMap | None:
-    """None unless it is planar, or planar at one time."""
+    """The result as a `GridMap`; None unless it is planar, or planar at one time."""
     if not mapped.axes or [len(axis) for axis in mapped.axes[2:]] not in ([], [1]):
         return None
     if len(mapped.axes) < 2 or len(mapped.axes[1]) < 2:
@@ -31,7 +31,7 @@ def as_grid(mapped: MapResult) -> GridMap | None:
 
 
 def as_columns(samples: SampleTable, points: Array) -> dict[str, Any]:
-    """In the user's order, and with dates as dates."""
+    """The points as named columns, in the user's order, and with dates as dates."""
     columns = dict(zip(samples.inputs, points.T, strict=True))
     return {n: spelled(columns[n]) if n in samples.dated else columns[n] for n in samples.given}
 

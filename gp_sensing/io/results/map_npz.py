@@ -60,7 +60,7 @@ def read_arrays(path: Path) -> dict[str, Array]:
 
 
 def _check_sizes(path: Path, archive: zipfile.ZipFile) -> None:
-    """NumPy allocates whatever an array's header claims, before it reads."""
+    """Refuse oversized arrays, since NumPy allocates whatever a header claims before it reads."""
     if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
         raise InputError(f"{path} is too large: the limit is {MAX_BYTES / 1e6:,.0f} MB")
     for part in archive.infolist():

@@ -35,19 +35,21 @@ class Autopilot:
 
     @property
     def other_items(self) -> int:
-        """Those that are no point of the route: home, the speed and the waypoint before it,
-        and take-off and landing."""
+        """How many items are not points of the route: home, the speed and the waypoint before it,
+        and for a copter, take-off and landing."""
         return 5 if self.vehicle == "copter" else 3
 
 
 class Item(NamedTuple):
+    """One MAVLink mission item."""
+
     command: int
     frame: int
     params: tuple[float, ...]  # seven; with a position, the last are latitude, longitude, altitude
 
 
 def mission_items(route: Route, origin: Projection, autopilot: Autopilot) -> list[Item]:
-    """Home comes first. An aircraft lands at the route's end.
+    """The route as mission items, with home first. An aircraft lands at the route's end.
 
     The way home is made of waypoints, because a return to launch would cross no-go polygons.
     """

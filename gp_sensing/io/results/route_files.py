@@ -68,7 +68,7 @@ def _position_columns(points: Array, origin: Projection | None) -> dict[str, Any
 
 
 def _gpx_text(name: str, route: Route, origin: Projection) -> str:
-    """It has no elevations: GPX's are above sea level, and ours are above home."""
+    """The route as GPX. It has no elevations: GPX's are above sea level, and ours above home."""
     gpx = ET.Element("gpx", xmlns=GPX, version="1.1", creator="gp_sensing")
     element = ET.SubElement(gpx, "rte")
     ET.SubElement(element, "name").text = name

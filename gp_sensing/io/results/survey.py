@@ -22,14 +22,16 @@ from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.samples import Samples
 
-# Of a simulated robot at each step: metres really driven, where it was, where it believed that it
-# was, and where odometry alone put it.
+# The columns of a simulated robot's track: time, metres really driven, where it was, where it
+# believed that it was, and where odometry alone put it.
 TRACK_COLUMNS = ("t", "distance", "true_x", "true_y", "x", "y", "odom_x", "odom_y")
 SCALARS = ("robot", "sequence", "finished", "spent", "distance")
 
 
 @dataclass(frozen=True)
 class Survey:
+    """A mission's results: the robots' reports, and the fused map."""
+
     mission: Mission
     reports: list[Report]
     map: GridMap | None  # None if no robot took a sample

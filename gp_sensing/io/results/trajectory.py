@@ -13,6 +13,8 @@ from gp_sensing.io.tables.writer import write_table
 
 @dataclass(frozen=True)
 class Trajectory:
+    """The estimated and reference poses of a drive, with a row for each odometry event."""
+
     t: Array
     poses: Array
     covariances: Array
@@ -20,7 +22,7 @@ class Trajectory:
     reference: Array  # NaN where there is none
     readings: Array  # the mean of the latest reading's channels, for display
     lost: Array
-    seconds: Array  # that each update took; not one a row
+    seconds: Array  # the time that each filter update took; not one for each row
 
     @property
     def scored(self) -> Array:

@@ -47,7 +47,7 @@ def matches(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
 
 
 def _given(name: str) -> str:
-    """Less the number that tells two columns of one name apart."""
+    """The name, less the number that tells two columns of one name apart."""
     return re.sub(r" #\d+$", "", name)
 
 
@@ -64,7 +64,7 @@ def axis_of(name: str) -> tuple[str, str] | None:
 
 
 def position_pairs(names: Iterable[str]) -> list[list[str]]:
-    """Each has its longitude, easting or x first."""
+    """The pairs of columns that could be a position, with longitude, easting or x first."""
     axes = {name: axis for name in names if (axis := axis_of(_given(name)))}
     return [
         [one, other]
@@ -94,7 +94,7 @@ def input_columns(table: Table, patterns: Sequence[str]) -> list[str]:
 
 
 def time_column(table: Table, remedy: str) -> str:
-    """`remedy` says how to settle a doubt."""
+    """The name of the one time column. `remedy` ends the error if there is not exactly one."""
     found = [name for name in table.columns if _is_time(name, table.columns)]
     found = found or [name for name in table.columns if table.has_times(name)]
     found = [name for name in found if name.lower() == "t"] or found
@@ -106,7 +106,8 @@ def time_column(table: Table, remedy: str) -> str:
 
 
 def _is_time(name: str, beside: Collection[str]) -> bool:
-    """A capital T is a temperature if its unit says so, or another column is the time."""
+    """Whether the name is a time's. A capital T is a temperature if its unit says so, or if another
+    column is the time."""
     if plain_name(name) == "t" and name.startswith("T"):
         others = (other for other in beside if other != name and TIME.fullmatch(plain_name(other)))
         return unit_of(name) in ("", "s", "sec", "ms", "us", "ns") and not any(others)
@@ -114,12 +115,12 @@ def _is_time(name: str, beside: Collection[str]) -> bool:
 
 
 def is_channel(name: str, beside: Collection[str]) -> bool:
-    """Whether its name, among those of all columns, allows it."""
+    """Whether a column of this name may be a channel, given the names of all the columns."""
     return not (_is_time(name, beside) or NOT_CHANNELS.fullmatch(plain_name(name)))
 
 
 def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[str]) -> list[str]:
-    """Those that fit the patterns. With none, all of numbers but times and positions."""
+    """The columns that fit the patterns. With none, all numeric ones but times and positions."""
     names = [name for name in table.columns if name not in exclude]
     if not patterns:
         places = {
@@ -146,7 +147,7 @@ def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[s
 
 
 def _is_place(name: str) -> bool:
-    """flux_x and flux_y could be a position, if there were no other; lat and lon surely are."""
+    """Whether the column is surely a coordinate: lat and lon are, but flux_x only might be."""
     return (axis_of(name) or "x")[0] in ("lon", "lat") or bool(
         re.search("(?i)easting|northing", name)
     )
@@ -155,7 +156,7 @@ def _is_place(name: str) -> bool:
 def read_channels(
     table: Table, patterns: Sequence[str], exclude: Collection[str], *, keep_raw: bool
 ) -> tuple[list[str], Array]:
-    """Their names and values. Unless `keep_raw`, a magnetometer's own axes are left out."""
+    """The channels' names and values. Unless `keep_raw`, a magnetometer's axes are left out."""
     columns = channel_columns(table, patterns, exclude)
     names, values = _turning_free(columns, table.numbers(columns), keep_raw=keep_raw)
     wanted = matches(names, patterns) or names

@@ -10,8 +10,9 @@ from gp_sensing.errors import InputError
 
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
-LOOKED_AT = 300  # lines
-# Not a spreadsheet's error, a network path, or a heading such as %RH.
+LOOKED_AT = 300  # lines that are examined to find the layout
+# The mark that starts a comment. It excludes a spreadsheet's error, a network path, and a heading
+# such as %RH.
 COMMENT = re.compile(
     r'\s*"?(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)#*|//+(?!\w+/)|%+(?!\w))\s*', re.IGNORECASE
 )
@@ -34,6 +35,8 @@ MISSING |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 
 @dataclass(frozen=True)
 class Layout:
+    """A table's delimiter, its column names, and the line where its data start."""
+
     delimiter: str
     names: list[str]
     start: int  # the number of lines before the first row
@@ -41,16 +44,18 @@ class Layout:
 
 
 class Row(NamedTuple):
+    """One row of a text, split into cells by a trial delimiter."""
+
     cells: list[str]
-    first: int  # its lines, from 0
+    first: int  # the row covers lines[first:end]
     end: int
     commented: bool
-    filled: set[int]  # columns
+    filled: set[int]  # the columns that are not empty; `values` has those with a number or a time
     values: set[int]
 
 
 def find_layout(text: str, header_row: int | None = None) -> Layout:
-    """`header_row` is the header's line, from 1, where the user has given it."""
+    """Find the table in a text. `header_row` is the header's line, from 1, if the user gave it."""
     count = LOOKED_AT + (header_row or 0)
     lines = text.split("\n", count)[:count]
     if not any(line.strip() for line in lines):
@@ -78,7 +83,7 @@ def find_layout(text: str, header_row: int | None = None) -> Layout:
 
 
 def _rows(lines: list[str], delimiter: str) -> list[Row]:
-    """Those that are not empty. A quoted cell may run over a few lines."""
+    """The rows that are not empty. A quoted cell may run over a few lines."""
     rows, first = [], 0
     while first < len(lines):
         line, end = lines[first], first + 1
@@ -108,7 +113,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _late(rows: list[Row]) -> list[Row]:
-    """The second half of those that are no comments: surely the table itself."""
+    """The second half of the rows that are not comments, which is surely the table itself."""
     plain = [row for row in rows if not row.commented]
     return plain[len(plain) // 2 :]
 

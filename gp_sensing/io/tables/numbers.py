@@ -14,7 +14,7 @@ ANGLE = (
 
 
 def tidy(cells: pd.Series) -> pd.Series:
-    """As text, less what never changes a cell's meaning. Missing values become empty."""
+    """The cells as text, less what never changes their meaning. Missing values become empty."""
     text = cells.astype(object).where(cells.notna(), "").astype(str).astype(object)
     if not "".join(text).isascii():
         text = text.str.normalize("NFKC").str.replace(
@@ -26,7 +26,7 @@ def tidy(cells: pd.Series) -> pd.Series:
 
 
 def decimal_marks(text: pd.Series) -> set[str]:
-    """Those that some cell can only have as its decimal mark."""
+    """The marks, of "." and ",", that some cell can only have as its decimal mark."""
     cells = text[text.str.fullmatch(r"[-+]?[\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?(?: ?[^\d\s.,:/-]+)?")]
     cells, marks = cells.str.replace(r"(?<=\d)[' ](?=\d{3})| ?[^\d.,]+$", "", regex=True), set()
     for mark, other in ".,", ",.":
@@ -44,7 +44,7 @@ def in_doubt(text: pd.Series, mark: str) -> pd.Series:
 
 
 def to_numbers(text: pd.Series, decimal: str, *, angle: bool = False) -> pd.Series:
-    """NaN where a cell is empty, or is no number. Only for an `angle` is W west, and not watts."""
+    """The cells as floats; NaN if empty or no number. W means west only for an `angle`."""
     numbers = _plain(text.str.replace(",", ".") if decimal == "," else text)
     thousands = "." if decimal == "," else ","
     again = (numbers.isna() & (text != "")) | (
@@ -82,7 +82,7 @@ def _angles(text: pd.Series) -> pd.Series:
 
 
 def _less_unit(text: pd.Series, filled: int) -> pd.Series:
-    """Where most of a column's `filled` cells end in the same unit."""
+    """The numbers less their unit, if most of the column's `filled` cells end in that unit."""
     parts = text.str.extract(r"^([-+]?[\d.]+(?:[eE][-+]?\d+)?) ?([^\d\s.,:+-][^\s]{0,7})$")
     units = parts[1].value_counts()
     usual = units.index[0] if len(units) and 2 * units.iloc[0] > filled else ""

@@ -23,7 +23,7 @@ MAX_ROWS = 20_000_000
 
 @dataclass(frozen=True)
 class Dialect:
-    """What a file can leave in doubt. Each has a flag of the same name."""
+    """The user's answers to what a file can leave in doubt. Each has a flag of the same name."""
 
     decimal: str | None = None
     date_order: str | None = None
@@ -33,13 +33,13 @@ class Dialect:
 
 
 def plain_name(name: str) -> str:
-    """`Odom X (m)` and `odomX` are both odom_x."""
+    """The name in snake case, without its unit: `Odom X (m)` and `odomX` are both odom_x."""
     name = re.sub(r"(?<=\S)\s*[(\[][^)\]]*[)\]]\s*$", "", unicodedata.normalize("NFKC", name))
     return re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", name)).strip("_").lower()
 
 
 def unit_of(name: str) -> str:
-    """What stands in brackets at its end, or else its last word, if it has several."""
+    """A heading's unit: what is in brackets at its end, or else the last of several words."""
     bracketed = re.search(r"[(\[]([^)\]]*)[)\]]\s*$", name)
     before, _, last = plain_name(name).rpartition("_")
     return bracketed[1].strip().lower() if bracketed else last * bool(before)
@@ -52,6 +52,8 @@ def _without_unit(name: str) -> str:
 
 
 class Table:
+    """A table's columns, which are found by name and read as numbers, times or text."""
+
     def __init__(self, path: Path, body: str, layout: Layout, dialect: Dialect, warn: Warn) -> None:
         self.path, self._layout, self._dialect, self._warn = path, layout, dialect, warn
         self._rows = Rows(path, body, layout, warn)
@@ -97,7 +99,7 @@ class Table:
         return bool(2 * readable.sum() > (text != "").sum())
 
     def has_times(self, name: str) -> bool:
-        """Whether it spells dates or times of day."""
+        """Whether the column holds dates or times of day."""
         return not is_numeric(self._frame[self._place(name)]) and times.are_times(
             self.text(name, 999)
         )
@@ -106,7 +108,7 @@ class Table:
         return self.has_times(name) and times.are_dates(self._with_date(name, self.text(name)))
 
     def numbers(self, names: Sequence[str]) -> Array:
-        """Those columns as (rows, len(names)), with NaN for empty cells. Times become seconds."""
+        """The named columns as (rows, len(names)). Empty cells are NaN, and times are seconds."""
         return np.column_stack([self._numbers(name) for name in names])
 
     def _numbers(self, name: str) -> Array:
@@ -209,7 +211,10 @@ def _refuse(text: str) -> None:
 
 
 def read_table(path: Path, dialect: Dialect | None = None, warn: Warn = _refuse) -> Table:
-    """`warn` is told of rows and cells that are left out. With no one to tell, they are errors."""
+    """Read a CSV file or a workbook.
+
+    `warn` is told of rows and cells that are left out. By default they are errors.
+    """
     dialect, data = dialect or Dialect(), read_bytes(path)
     if data.startswith(OLD_EXCEL):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as xlsx or CSV")

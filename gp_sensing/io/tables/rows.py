@@ -21,7 +21,7 @@ Warn = Callable[[str], None]
 
 
 class Rows:
-    """`frame` has a numbered column for each heading: numeric, if all its cells plainly are."""
+    """A table's parsed rows. `frame` has a column for each heading, numeric where plainly so."""
 
     def __init__(self, path: Path, body: str, layout: Layout, warn: Warn) -> None:
         self._path, self._delimiter, self._warn = path, layout.delimiter, warn

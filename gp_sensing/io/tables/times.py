@@ -26,7 +26,7 @@ def are_dates(text: pd.Series) -> bool:
 
 
 def to_seconds(text: pd.Series, order: str | None) -> Array:
-    """NaN where a cell is empty, or is no time. A time of day alone counts on past midnight."""
+    """The cells as seconds; NaN if empty or no time. Times of day count on past midnight."""
     if not are_dates(text):
         return _times_of_day(text)
     text = _year_first(text, order).str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
@@ -93,7 +93,7 @@ def _year_first(text: pd.Series, order: str | None) -> pd.Series:
 
 
 def spelled(seconds: Array) -> Array:
-    """In ISO 8601."""
+    """Seconds since 1970 as ISO 8601 text, in UTC."""
     stamps = np.round(np.asarray(seconds) * 1e3).astype("datetime64[ms]")
     whole = not (stamps.astype(np.int64) % 1000).any()
     return np.datetime_as_string(stamps, "s" if whole else "ms", "UTC")

@@ -19,8 +19,10 @@ def converted(table: Table, name: str, factors: dict[str, float]) -> Array:
 
 
 def signed_degrees(table: Table, names: list[str], lon_lat: Array, warn: Warn) -> Array:
-    """East and north positive, where a heading or the next column gives the hemisphere; and in
-    decimal degrees, where they are NMEA's degrees and minutes."""
+    """Longitudes and latitudes as decimal degrees, positive to the east and north.
+
+    A heading or the next column may give the hemisphere. NMEA's degrees and minutes are converted.
+    """
     lon_lat = lon_lat.copy()
     for k, (name, sides) in enumerate(zip(names, ("EW", "NS"), strict=True)):
         after = table.columns[table.columns.index(name) + 1 :][:1]

@@ -16,7 +16,7 @@ ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def sheet_text(path: Path, data: bytes, name: str | None) -> str:
-    """Of the sheet with that name, or of the only one that has numbers. Tabs part its cells."""
+    """The named sheet, or the only one that has numbers, as tab-separated text."""
     import openpyxl  # slow to import
 
     try:
@@ -37,7 +37,7 @@ def sheet_text(path: Path, data: bytes, name: str | None) -> str:
 
 
 def _cell(value: Any) -> Any:
-    """A number that was typed with a decimal comma is text, among true numbers."""
+    """The cell's value, with any decimal comma made a point; the workbook holds those as text."""
     typed = isinstance(value, str) and re.fullmatch(r"\s*[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))\s*", value)
     return value.replace(",", ".") if typed else value
 

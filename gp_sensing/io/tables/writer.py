@@ -11,7 +11,7 @@ from gp_sensing.io.results.folder import replacing
 
 
 def write_table(path: Path, columns: Mapping[str, Any], rounded: Collection[str] = ()) -> None:
-    """`rounded` columns keep a millionth of their spread.
+    """Write the columns as CSV. Those in `rounded` are kept to a millionth of their spread.
 
     Formatted here because pandas takes eight times as long.
     """
@@ -40,7 +40,7 @@ def _quoted(values: Array) -> Array:
 
 
 def _as_text(cell: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """The cell as safe CSV text. A spreadsheet would run one that starts like a formula."""
     if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")):
         cell = "'" + cell
     # Some spreadsheets part cells at semicolons and tabs too.
