@@ -247,7 +247,7 @@ def main(root: str, *frames: str) -> None:
     rows = [[frame, *drive_route(source, frame, folder(frame, "auto"))] for frame in chosen]
     print_table(["Frame", "Items", "Budget spent", "Nearest edge", "Off the route", "Speed"], rows)
     rows = (
-        [frame, rate, *guide(source, frame, folder(frame, "guided"), rate, 7)]
+        [frame, rate, *guide(source, frame, folder(frame, "guided"), rate, 3)]
         for frame, rate in zip(chosen, cycle([1, 4, 4]))
     )
     print_table(

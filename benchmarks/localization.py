@@ -26,16 +26,25 @@ from gp_sensing.simulation.replay import replay
 WIFI = {"a2": "a1", "a3": "a1", "b2": "b1", "c2": "c1"}  # each drive's map
 TOURS = "tour1", "tour2", "tour3"
 RUN_2 = 286  # a tour's first rows are run 2, which is one pass that never crosses itself
+EQUAL = 60  # particles for every method, where they are compared: the exact GP has no room for many
 ODOMETRY = ["odom_x", "odom_y", "odom_yaw"]
 
 
 def run(
-    drive: pd.DataFrame, seed: int, known: Path | None, method: str = "gosgp", search: bool = False
+    drive: pd.DataFrame,
+    seed: int,
+    known: Path | None,
+    method: str = "gosgp",
+    search: bool = False,
+    particles: int = 0,
 ) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         drive.to_csv(path := Path(folder, "drive.csv"), index=False)
         with open_log(path, [], Topics(), print) as log:
-            start, settings = log.first_reference.data, LocalizerSettings(method=method)
+            start, settings = (
+                log.first_reference.data,
+                LocalizerSettings(method=method, max_particles=particles),
+            )
             grid = known and load_map(known)
             localizer = Localizer(None if search else start, settings, known_map=grid, seed=seed)
             began = time.process_time()
@@ -124,11 +133,11 @@ def without_maps(drives: dict[str, pd.DataFrame], seeds: range) -> None:
 
 
 def baselines(drives: dict[str, pd.DataFrame], seeds: range) -> None:
-    jobs = {}
-    for method in METHODS[1:]:
-        some = seeds if method.startswith("sod") else seeds[:1]
-        jobs[method] = [(drives[t], seed, None, method) for t, seed in product(TOURS, some)]
-    table("Baseline", jobs)
+    jobs = {
+        m: [(drives[t], s, None, m, False, EQUAL) for t, s in product(TOURS, seeds)]
+        for m in METHODS
+    }
+    table(f"With {EQUAL} particles", jobs)
 
 
 def main() -> None:

@@ -78,6 +78,18 @@ def test_the_readme_s_python_example_runs():
     )
 
 
+def test_the_manual_s_example_of_a_model_runs():
+    names = examples("docs/models.md")
+    assert names["prediction"].mean[:2] == pytest.approx(np.sin([2.5, 3]), abs=0.03)
+    assert names["fields"].std(axis=0) ** 2 == pytest.approx(names["covariance"].diagonal(), 0.5)
+
+
+def test_no_page_has_python_that_no_test_runs():
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+    with_code = {page.name for page in pages if "```python" in page.read_text()}
+    assert with_code == {"README.md", "models.md", "extending.md"}  # the last, in test_plugins.py
+
+
 def test_the_manual_s_links_lead_somewhere():
     for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -1,4 +1,4 @@
-"""`gazebo_monitor`: what our own simulator gives and Gazebo does not: tracks.csv and a slow clock."""
+"""`gazebo_monitor`: what our simulator gives and Gazebo does not: tracks.csv and a slow clock."""
 
 from collections import deque
 from pathlib import Path

@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import dense
 import numpy as np
@@ -69,6 +70,63 @@ def test_pclsk_is_paciorek_s_kernel():
     factor = det(one) ** 0.25 * det(two) ** 0.25 / det(mean) ** 0.5
     r = np.sqrt(3 * (x - y) @ inv(mean) @ (x - y))
     assert kernel(x[None], y[None]) == pytest.approx(4 * factor * (1 + r) * np.exp(-r))
+
+
+def test_leis_is_the_base_kernel_times_a_gaussian_of_the_latent_coordinate():
+    kernel, X = nonstationary("leis", "cressie_huang_1", 0), dense.sample_problem(0, 6, 3, 4)[0]
+    latent, scales = kernel.latent, kernel.bases[0].lengthscales
+    r = np.sqrt(5 * np.sum(((X[:, None] - latent.points) / latent.lengthscales) ** 2, axis=-1))
+    z = ((1 + r + r**2 / 3) * np.exp(-r)) @ latent.weights[:, 0]
+    for i, j in np.ndindex(6, 6):
+        *h, u = (X[i] - X[j]) / scales
+        base = 4 / (u**2 + 1) * np.exp(-np.dot(h, h) / (u**2 + 1))
+        assert kernel(X, X)[i, j] == pytest.approx(base * np.exp(-0.5 * (z[i] - z[j]) ** 2))
+
+
+@pytest.mark.parametrize("name", SPACE_TIME)
+def test_space_time_pclsk_has_the_mean_local_length_in_place_of_the_1_in_w(name):
+    kernel, X = nonstationary("pclsk", name, 0, 0.5), dense.sample_problem(0, 6, 3, 4)[0]
+    lengths, durations = np.exp(kernel.latent(X)).T
+    for i, j in np.ndindex(6, 6):
+        *h, u = (X[i] - X[j]) / kernel.bases[0].lengthscales
+        a, b, time = lengths[i], lengths[j], (durations[i] ** 2 + durations[j] ** 2) / 2
+        h2, u2, norm = np.dot(h, h), u**2 / time, np.sqrt(durations[i] * durations[j] / time)
+        if name == "cressie_huang_1":
+            w = u2 + (a**2 + b**2) / 2
+            space = a * b / w * np.exp(-h2 / w)
+        elif name == "cressie_huang_3":
+            w = u2 + (a + b) / 2
+            space = a * b * w / (w**2 + h2) ** 1.5
+        else:
+            mean = (a**2 + b**2) / 2
+            r, s = np.sqrt(3 * h2 / mean), np.sqrt(3 * u2)
+            space = a * b / mean * (1 + r) * (1 + s) * np.exp(-r - s)
+        assert kernel(X, X)[i, j] == pytest.approx(4 * norm * space)
+
+
+def test_each_round_of_lisal_adds_the_most_informative_locations_under_the_latent_so_far(
+    monkeypatch,
+):
+    X = np.random.default_rng(0).uniform(0, 10, (90, 2))
+    y, rounds, learn = np.sin(3 * X[:, 0]) * (X[:, 0] > 5) + 0.1 * X[:, 1], [], LisalLearner.learn
+
+    def watched(self, points):
+        learn(self, points)
+        rounds.append((points, self.latent_covariance(X), self.objective(self.theta).value))
+
+    monkeypatch.setattr(LisalLearner, "learn", watched)
+    prior = fit_lisal(X, y, form="pclsk", first=4, each=3, rounds=9)
+    assert [len(points) for points, *_ in rounds] == [4, 7, 10, 13, 16, 16]  # one for five samples
+    assert np.array_equal(prior.kernel.latent.points, rounds[-1][0])
+    for (before, K, value), (after, _, better) in pairwise(rounds[:-1]):
+        assert np.array_equal(after[: len(before)], before)
+        assert better > value
+        chosen = [int(np.flatnonzero((point == X).all(axis=1))[0]) for point in after]
+        for count in range(len(before), len(after)):
+            taken = chosen[:count]
+            free = [k for k in range(len(X)) if k not in taken]
+            given = np.diag(K - K[:, taken] @ inv(K[np.ix_(taken, taken)]) @ K[taken])[free]
+            assert chosen[count] == free[np.argmax(given * np.diag(inv(K[np.ix_(free, free)])))]
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -9,6 +9,7 @@ from gp_sensing.localization import Localizer, LocalizerSettings
 from gp_sensing.localization.settings import METHODS
 from gp_sensing.localization.slam.baselines import make_maps
 from gp_sensing.localization.slam.calibration import Calibration
+from gp_sensing.localization.slam.observation import LearnedMaps
 from gp_sensing.localization.slam.particle_maps import Slice
 
 TILING = Calibration(lengthscale=1.0, noise=0.2, spacing=0.3).tiling()
@@ -66,11 +67,27 @@ def test_sample_paths_are_shared_by_all_particles():
     assert len(np.unique(mean.round(4))) == 2
 
 
-@pytest.mark.parametrize("method", METHODS[1:])
-def test_every_baseline_runs_a_drive(method):
-    truth = laps(2)
-    settings = LocalizerSettings(method=method, max_particles=20)
-    assert errors(follow(Localizer(truth[0], settings), *drive(truth, bias=0)), truth).mean() < 0.6
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_weighs_a_particle_by_how_well_its_own_map_explains_the_readings(method):
+    """All particles drive one lap alike. On the next, the last is 0.4 m beside the others."""
+    truth, settings = laps(1.6), LocalizerSettings(method=method)
+    maps, lap = LearnedMaps(settings, 3, np.random.default_rng(0)), len(laps(1))
+    evidence = np.zeros(3)
+    for k, (pose, values) in enumerate(zip(truth, drive(truth)[2], strict=True)):
+        points = np.tile(pose[:2], (3, 1))
+        points[2] *= 1 + 0.27 * (k >= lap and k % 8 == 0)  # jumps, which even the last ten show
+        if (weights := maps.observe(points, values, 0.1)) is not None:
+            evidence += weights
+    assert evidence[0] == pytest.approx(evidence[1], abs=1e-3)
+    assert evidence[0] > evidence[2] + 1
+
+
+@pytest.mark.parametrize("method", ["sod_even", "full_gp", "pitc", "sample_path"])
+def test_every_baseline_that_remembers_a_lap_corrects_drift(method):
+    truth = laps(3)
+    log, settings = drive(truth, bias=0.03), LocalizerSettings(method=method, max_particles=40)
+    ours = errors(follow(Localizer(truth[0], settings), *log), truth)
+    assert ours[-60:].mean() < 0.6 * errors(compose(truth[0], log[1]), truth)[-60:].mean()
 
 
 def test_a_channel_that_appears_late_closes_loops():
