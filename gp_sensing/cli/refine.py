@@ -26,7 +26,7 @@ from gp_sensing.io.tables.writer import write_table
 from gp_sensing.report.refinement import report_refinement
 from gp_sensing.settings import checked_number
 
-FEWEST = 10  # the fewest samples that can be refined
+MIN_COUNT = 10  # the fewest samples that can be refined
 # The share of rows in which a channel needs a value; a gappier one would cost too many rows.
 MIN_FILLED = 0.9
 
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _refine(arguments: argparse.Namespace) -> int:
     std = checked_number("--position-std", arguments.position_std, 1e-12, 1e12)
-    block_size = checked_number("--block-size", arguments.block_size, FEWEST, 3000, whole=True)
+    block_size = checked_number("--block-size", arguments.block_size, MIN_COUNT, 3000, whole=True)
     path, warnings = arguments.samples, options.Warnings()
     selection = Selection(
         inputs=arguments.inputs,
@@ -71,11 +71,11 @@ def _refine(arguments: argparse.Namespace) -> int:
     # Every row is kept, since the output has them all in order.
     samples, sound = located(read_samples([path], selection, warnings.add), warnings.add)
     inputs, names, X, Y = samples.inputs, np.array(samples.channels), samples.X, samples.Y
-    if len(X) < FEWEST:
+    if len(X) < MIN_COUNT:
         raise InputError(f"{path} has {len(X)} rows; refining needs at least {FEWEST}")
     useful = (np.isfinite(Y).mean(axis=0) >= MIN_FILLED) & (np.fmax.reduce(Y) > np.fmin.reduce(Y))
     whole = sound & np.isfinite(Y[:, useful]).all(axis=1)
-    if not useful.any() or whole.sum() < FEWEST:
+    if not useful.any() or whole.sum() < MIN_COUNT:
         raise InputError(f"{path} needs {FEWEST} full rows of channels that vary; see --values")
     if not useful.all():
         warnings.add(f"left out constant or gappy channels: {', '.join(names[~useful]):.300}")

@@ -32,7 +32,7 @@ class LocalizerSettings(Settings):
     alpha4: float = setting(1e-5, "Position variance from turning, m^2 a radian.")
     heading_bias_std: float = setting(0.02, "Likely size of steady heading drift, rad a metre.")
     kernel: str = choice(
-        ChainMap[str, Any](KERNELS, {"auto": None}), "Of the maps that are learned."
+        ChainMap[str, Any](KERNELS, {"auto": None}), "The kernel of the learned maps."
     )
     lengthscale: float = setting(0.0, "The field's length scale in metres; 0 learns it.")
     noise_std: float = setting(0.0, "Sensor noise in the readings' units; 0 learns it.")

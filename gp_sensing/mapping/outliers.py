@@ -12,7 +12,7 @@ from gp_sensing.arrays import Array
 
 SPIKE, DROPOUT = 1, 2
 NEIGHBOURS, NEAREST = 16, 6
-FEWEST = 30  # with fewer samples, no outliers are sought
+MIN_COUNT = 30  # with fewer samples, no outliers are sought
 MAX_INPUTS = 3  # in more dimensions, neighbours are too far apart to judge by
 # A spike's least distance from its neighbours' median: as a multiple of their interquartile range,
 # and of the usual such distance over all samples.
@@ -26,11 +26,11 @@ AT_ONCE = 100_000
 def find_outliers(X: Array, y: Array) -> Array:
     """For each sample: 0, SPIKE or DROPOUT. Distances in X say which samples are neighbours."""
     verdicts = np.zeros(len(y), dtype=np.int8)
-    if len(y) < FEWEST or X.shape[1] > MAX_INPUTS:
+    if len(y) < MIN_COUNT or X.shape[1] > MAX_INPUTS:
         return verdicts
     verdicts[_dropouts(X, y)] = DROPOUT
     suspects = np.flatnonzero(verdicts == 0)
-    if len(suspects) > FEWEST:
+    if len(suspects) > MIN_COUNT:
         verdicts[suspects[_bursts(X[suspects], y[suspects])]] = SPIKE
         suspects = np.flatnonzero(verdicts == 0)
     usual = None
@@ -138,7 +138,7 @@ def _dropouts(X: Array, y: Array) -> Array:
     repeated = levels[counts >= 3]
     fills = repeated[np.argsort(-np.abs(repeated - np.median(y)))][:4]
     rest = y[~np.isin(y, fills)] if len(levels) > 8 else y[np.abs(y - np.median(y)) <= np.std(y)]
-    if len(rest) < FEWEST:
+    if len(rest) < MIN_COUNT:
         return np.zeros(len(y), dtype=bool)
     low, high = np.quantile(rest, [0.02, 0.98])
     # Even beside a field that hardly varies, a fill value is far out for the field's size.

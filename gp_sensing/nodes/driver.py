@@ -72,7 +72,7 @@ class DriverNode(BaseNode):
             "enable_stamped_cmd_vel", False, "Whether commands are TwistStamped, and not Twist."
         )
         namespace = self.parameter(
-            "vehicle_namespace", NAMESPACES.get(vehicle, ""), "That of MAVROS, or of Nav2."
+            "vehicle_namespace", NAMESPACES.get(vehicle, ""), "The namespace of MAVROS or Nav2."
         ).rstrip("/")
         if vehicle == "nav2":
             return Nav2(*parts, namespace, mission)

@@ -82,7 +82,8 @@ class LocalizerNode(BaseNode):
         names = [f"initial_pose.{axis}" for axis in ("x", "y", "yaw")]
         usual = mission.robot(robot).start.tolist() if mission else [0.0, 0.0, 0.0]
         start = [
-            self.number(n, v, "Of the start.", -1e9) for n, v in zip(names, usual, strict=True)
+            self.number(n, v, "The pose at the start.", -1e9)
+            for n, v in zip(names, usual, strict=True)
         ]
         placed = self.parameter(
             "set_initial_pose",

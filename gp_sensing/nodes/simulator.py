@@ -93,7 +93,9 @@ class SimulatorNode(BaseNode):
         self._start_by = time.monotonic() + RECORDER_WAIT * mission.record
         self._steps = 0
         self._stepped_at = self._clock_sent_at = 0.0
-        names = self.parameter("robots", [r.name for r in mission.robots], "Those to simulate.")
+        names = self.parameter(
+            "robots", [r.name for r in mission.robots], "The robots to simulate."
+        )
         self._robots = [SimulatedRobot(self, mission, name) for name in names]
         self._time = self.create_publisher(Clock, "/clock", 10)
         self.subscribe(FieldMap, "field_map", self._on_map, latched())

@@ -76,7 +76,7 @@ class AmplitudeFitter:
     def best(self, kernel: str) -> Prior:
         """The prior with the named fine kernel whose variation in amplitude has most evidence."""
         return self.prior(
-            max(self._increasingly_uneven_fits(KERNELS[kernel]), key=lambda fit: fit.evidence)
+            max(self._fits_of_growing_variation(KERNELS[kernel]), key=lambda fit: fit.evidence)
         )
 
     def plausible(self, kernel: str = "auto") -> Weighted:
@@ -85,7 +85,7 @@ class AmplitudeFitter:
         fits = [
             (f.evidence - names[n], f)
             for n in names
-            for f in self._increasingly_uneven_fits(KERNELS[n])
+            for f in self._fits_of_growing_variation(KERNELS[n])
         ]
         fits = sorted(fits, key=lambda pair: -pair[0])[:MAX_AVERAGED]
         weights = np.exp((np.array([merit for merit, _ in fits]) - fits[0][0]) / TEMPERATURE)
@@ -95,7 +95,7 @@ class AmplitudeFitter:
         )
         return list(zip((weights / weights.sum()).tolist(), priors, strict=False))
 
-    def _increasingly_uneven_fits(self, family: type[Stationary]) -> Iterator[Fit]:
+    def _fits_of_growing_variation(self, family: type[Stationary]) -> Iterator[Fit]:
         """Yield fits whose amplitude may vary more and more, until the evidence falls."""
         yield (fit := self._improve(Fit(family, 0.0, self._guess)))
         for amplitude_std in AMPLITUDE_STDS:

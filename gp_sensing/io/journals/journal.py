@@ -86,7 +86,11 @@ class Journal:
         except BlockingIOError:
             os.close(self._file)
             raise InputError(f"{self.path} is in use: is {robot} running already?") from None
-        saved = read_journal(self.path)
+        try:
+            saved = read_journal(self.path)
+        except InputError:
+            os.close(self._file)  # and with it the lock
+            raise
         if saved and (saved.identity, saved.robot) != (mission.identity, robot):
             self.close_quietly()
             raise InputError(f"{self.path} is of another mission, {saved.identity}; move it away")

@@ -109,14 +109,14 @@ class Rows:
     def _wordy(self, frame: pd.DataFrame) -> pd.Series:
         texts = [k for k in range(len(self._names)) if not is_numeric(frame[k])]
         plain = [k for k in range(len(self._names)) if k not in texts]
-        mixture_moments, wordy = (
+        mixed, wordy = (
             [k for k in texts if mostly_values(frame[k])],
             pd.Series(False, frame.index),
         )
-        if not (texts and (plain or mixture_moments)):
+        if not (texts and (plain or mixed)):
             return wordy
         rows = frame[frame[plain].isna().all(axis=1)]
-        for k in mixture_moments:
+        for k in mixed:
             rows = rows[~tidy(rows[k]).str.match(VALUE.pattern, case=False)]
         for cells in rows.iloc[:1000, : len(self._names)].itertuples(index=False):
             again = [str(cell).strip() for cell in cells]
@@ -125,7 +125,7 @@ class Rows:
                     f"{self._path} repeats its header in another order; split it there"
                 )
         wordy[rows.index] = True
-        for k in mixture_moments:
+        for k in mixed:
             wordy |= frame[k] == self._names[k]
         last = frame[texts[0]].tail(8)
         wordy[

@@ -8,7 +8,7 @@ TOLERANCE = 0.5  # seconds by which a stamp may be ahead, since messages race ea
 # many seconds ahead counts as now.
 STRAY = 2.5
 LATE = 1.0  # seconds of delay that are worth a warning
-WINDOW, FEWEST = 20, 5  # messages; the first of a latched topic may be of any age
+WINDOW, MIN_COUNT = 20, 5  # messages; the first of a latched topic may be of any age
 
 
 class StampCheck:
@@ -30,7 +30,7 @@ class StampCheck:
         same_clock = abs(now - odometry_time) < SAME_CLOCK
         lead = stamp - (max(odometry_time, now) if same_clock else odometry_time)
         self._leads.append(lead)
-        settled = len(self._leads) >= FEWEST
+        settled = len(self._leads) >= MIN_COUNT
         if abs(lead) > SAME_CLOCK:
             self.fault = f"{lead:+.0f} s from the odometry's, so they count as now" * settled
             return odometry_time

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from statistics import median
 
-WINDOW, FEWEST = 31, 5
+WINDOW, MIN_COUNT = 31, 5
 RAYLEIGH_MEDIAN = math.sqrt(2 * math.log(2))  # of the length of a 2-D standard normal
 
 
@@ -33,7 +33,7 @@ class PositionNoise:
 
     @property
     def known(self) -> bool:
-        return len(self._misses) >= FEWEST
+        return len(self._misses) >= MIN_COUNT
 
     @property
     def std(self) -> float:

@@ -44,7 +44,7 @@ class DriveSettings(Settings):
     goal_tolerance: float = setting(0.3, "A robot this many metres from its goal is there.", 1e-3)
     goal_timeout: float = setting(60.0, "Seconds with no headway, after which a goal fails.", 0.1)
     pose_timeout: float = setting(5.0, "Seconds of driving with no new pose, then a stop.", 0.1)
-    turn_radius: float = setting(0.0, "Of its tightest turn, in metres; 0 turns on the spot.")
+    turn_radius: float = setting(0.0, "Radius of the tightest turn, m; 0 turns on the spot.")
     response_time: float = setting(0.0, "Seconds to answer a command; 0 derives it.", 0, 60)
     safety_stop: bool = switch(True, "Whether a vehicle that goes astray is stopped.")
 

@@ -109,8 +109,11 @@ class Informative(Planner):
         if zone.stations is None and situation.continuous:
             gap = self._spacing / 3
         elif zone.stations is None and self._many:  # stops become a cost per metre
-            gap, toll = max(self._stop_gap, self._spacing / 4), budget.sensing_cost / self._stop_gap
-            budget = Budget(budget.left / (1 + toll), 0.0, budget.home)
+            gap, travel_cost = (
+                max(self._stop_gap, self._spacing / 4),
+                budget.sensing_cost / self._stop_gap,
+            )
+            budget = Budget(budget.left / (1 + travel_cost), 0.0, budget.home)
         uncertainty = Uncertainty(situation)
         value, candidates = (
             RouteValue(uncertainty, self._targets, 1e-5 * self._spacing),

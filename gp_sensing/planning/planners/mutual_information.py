@@ -30,5 +30,5 @@ class MutualInformation(CandidatePlanner):
         covariance = uncertainty.measurement_covariance(points)
         # The samples are measured already, so they say nothing more about the rest.
         gains = InformationGain(covariance).gains()
-        toll = (1 - self.alpha) * np.log(np.maximum(travel, 1e-12))
-        return best(self.alpha * gains - toll, allowed)
+        travel_cost = (1 - self.alpha) * np.log(np.maximum(travel, 1e-12))
+        return best(self.alpha * gains - travel_cost, allowed)
