@@ -72,11 +72,11 @@ def _refine(arguments: argparse.Namespace) -> int:
     samples, sound = located(read_samples([path], selection, warnings.add), warnings.add)
     inputs, names, X, Y = samples.inputs, np.array(samples.channels), samples.X, samples.Y
     if len(X) < MIN_COUNT:
-        raise InputError(f"{path} has {len(X)} rows; refining needs at least {FEWEST}")
+        raise InputError(f"{path} has {len(X)} rows; refining needs at least {MIN_COUNT}")
     useful = (np.isfinite(Y).mean(axis=0) >= MIN_FILLED) & (np.fmax.reduce(Y) > np.fmin.reduce(Y))
     whole = sound & np.isfinite(Y[:, useful]).all(axis=1)
     if not useful.any() or whole.sum() < MIN_COUNT:
-        raise InputError(f"{path} needs {FEWEST} full rows of channels that vary; see --values")
+        raise InputError(f"{path} needs {MIN_COUNT} full rows of channels that vary; see --values")
     if not useful.all():
         warnings.add(f"left out constant or gappy channels: {', '.join(names[~useful]):.300}")
     if not whole.all():
