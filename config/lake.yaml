@@ -13,3 +13,6 @@ positioning: external
 
 drive:
   speed: 1.5            # m/s
+
+simulation:             # only for `gp-sensing simulate`
+  field: smooth

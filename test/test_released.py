@@ -24,9 +24,10 @@ def test_every_released_name_is_there_and_takes_its_parameters_in_their_order(re
         found = attrgetter(name)(importlib.import_module(f"gp_sensing.{module}"))
         if before:
             now = {k: p for k, p in inspect.signature(found).parameters.items() if k != "self"}
-            positional = [k for k, p in now.items() if p.kind != p.KEYWORD_ONLY]
+            positional = [k for k, p in now.items() if p.kind == p.POSITIONAL_OR_KEYWORD]
             assert set(before) <= set(now), place
-            assert positional[: len(before)] == before[: len(positional)], place
+            kept = [k for k in before if k in positional]
+            assert positional[: len(kept)] == kept, place
             added = [p for k, p in now.items() if k not in before]
             assert all(p.default is not p.empty for p in added), place
 

@@ -62,6 +62,7 @@ class Pilot:
         self._way: Curve | None = None  # the path that the vehicle must keep near
         self._first: Array | None = None  # its pose at its first goal
         self._t, self._has_moved = 0.0, False
+        self._driving_since = 0.0  # when it last began a straight leg, or was told to stand
 
     @property
     def stale(self) -> bool:
@@ -84,7 +85,7 @@ class Pilot:
     @property
     def trespass(self) -> str:
         """A description of the present geofence breach, or "". It does not stop the vehicle."""
-        return self._safety.breach(self.settings, self._t, None, foresee=False)
+        return self._safety.breach(self.settings, self._t, None, 0.0)
 
     def go_to(self, goal: Array, curve: Curve | None = None) -> None:
         """Set the goal. If a vehicle with a turning radius is given no curve, one is planned."""
@@ -172,6 +173,8 @@ class Pilot:
         else:  # its heading shows only once it moves
             command = self._follower.go_straight(settings)
         self._response.sent(*command)
+        if not command[0]:
+            self._driving_since = self._t
         return command
 
     def target(self) -> Array | None:
@@ -189,6 +192,7 @@ class Pilot:
     def _set_off(self, t: float, pose: Array, goal: Array) -> Leg | None:
         settings, turning = self.settings, self.settings.turning
         if not turning or self._control is Control.GOAL:
+            self._driving_since = t
             near = AUTOPILOT_RADIUS * (self._control is Control.POSITION)
             self._leg = Leg(settings, t, pose[:2], [goal[:2]], near_enough=near)
             self._way = Curve(np.array([[*pose[:2], self._leg.goal[2]], self._leg.goal]))
@@ -209,7 +213,8 @@ class Pilot:
 
     def _danger(self, t: float) -> str:
         settings, stops_there = self.settings, not isinstance(self._leg, CurvedLeg)
-        if breach := self._safety.breach(settings, t, self.goal if stops_there else None):
+        goal = self.goal if stops_there else None
+        if breach := self._safety.breach(settings, t, goal, t - self._driving_since):
             return breach
         if self._control is Control.GOAL:
             return ""

@@ -12,10 +12,13 @@ from gp_sensing.localization.positioning.pose_tracker import PoseTracker
 from gp_sensing.mission.config.mission import DriveSettings, Mission
 
 VOTES = 5  # fixes whose median says where the vehicle is
+KEPT = 25  # fixes whose scatter says how noisy they are
+FIRST_LOOK = 0.5  # seconds for which the first few fixes are awaited
 OLDEST_VOTE = 5.0  # seconds after which a fix leaves that median
 SIGMAS = 3.0
 MAX_DOUBT = 1.0  # metres that a pose's stated error may add to the tolerance at a border
 VELOCITY_OVER = 0.6  # seconds over which the velocity is averaged
+WRONG_WAY = 1.5  # how much further ahead to look, for a vehicle that moves away from its goal
 ASTRAY = 4.0  # metres from the straight way to its goal
 
 
@@ -32,7 +35,7 @@ class Safety:
         self._most_doubt = MAX_DOUBT
         if mission and mission.positioning == "gp_localize":
             self._most_doubt = np.inf
-        self._votes: deque[tuple[float, Array]] = deque(maxlen=VOTES)  # map -> odom, by each fix
+        self._votes: deque[tuple[float, Array]] = deque(maxlen=KEPT)  # map -> odom, by each fix
         self._voter: object = None
 
     def watch(self, t: float) -> None:
@@ -50,21 +53,29 @@ class Safety:
             self._fence.excuse(self._position(t)[0], room)
 
     def breach(
-        self, settings: DriveSettings, t: float, goal: Array | None, *, foresee: bool = True
+        self, settings: DriveSettings, t: float, goal: Array | None, driving_for: float
     ) -> str:
         """A description of a present or coming geofence breach, or "".
 
-        `goal` is where the vehicle will stop by itself, if it goes there.
+        `goal` is where the vehicle will stop by itself, if it goes there. `driving_for` is how long
+        it has been driving to that. Its velocity before then says nothing of where it will go.
         """
         if not (self._fence and self._votes and self._tracker.ready):
             return ""
-        tracker, (position, tolerance) = self._tracker, self._position(t)
-        run_on = tracker.velocity(VELOCITY_OVER) * max(FORESIGHT, settings.lag) * foresee
+        if len(self._votes) < VOTES and t < self._votes[0][0] + FIRST_LOOK:
+            return ""
+        (position, tolerance), run_on = self._position(t), np.zeros(2)
+        tolerance += settings.goal_tolerance
+        if driving_for >= VELOCITY_OVER / 3:
+            velocity = self._tracker.velocity(min(driving_for, VELOCITY_OVER))
+            run_on = velocity * max(FORESIGHT, settings.lag)
         if goal is not None and (speed := np.linalg.norm(run_on)):
             ahead = (goal[:2] - position) @ run_on / speed
             if ahead > -tolerance and np.linalg.norm(goal[:2] - position) < ahead + 2 * tolerance:
                 run_on = run_on * np.clip(ahead / speed, 0, 1)
-        return self._fence.breach(position, run_on, tolerance + settings.goal_tolerance)
+            elif ahead < -tolerance:
+                run_on = run_on * WRONG_WAY
+        return self._fence.breach(position, run_on, tolerance)
 
     def strayed(self, settings: DriveSettings, t: float, way: Curve) -> str:
         """A description of how far the vehicle has strayed from `way`, or "" if it is near."""
@@ -83,12 +94,12 @@ class Safety:
         So a lone wild fix counts for nothing, and yet nothing is seen late.
         """
         tracker, newest = self._tracker, self._votes[-1][0]
-        frames = np.array(
-            [frame for then, frame in self._votes if abs(newest - then) < OLDEST_VOTE]
-        )
+        times, frames = map(np.array, zip(*self._votes, strict=True))
         places = compose(frames, tracker.odometry.at(t))[:, :2]
-        position = np.median(places, axis=0)
-        spread = np.median(np.hypot(*(places - position).T))
+        position = np.median(places[np.abs(newest - times) < OLDEST_VOTE][-VOTES:], axis=0)
+        # From one fix to the next, so that a lasting jump does not count as noise.
+        jumps = np.hypot(*np.diff(places, axis=0).T)
+        spread = np.median(jumps) / np.sqrt(2) if len(jumps) > 2 else 0.0
         assert tracker.fix
         stated = np.sqrt(max(tracker.fix.covariance[0, 0], tracker.fix.covariance[1, 1], 0))
         doubt = min(SIGMAS * stated, self._most_doubt)

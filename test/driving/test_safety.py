@@ -57,7 +57,7 @@ class Errand:
 
 @pytest.mark.parametrize(
     ("changes", "words", "edge"),
-    [({}, "the area", 80), ({"no_go": [[75, 20, 79, 40]]}, "no_go[0]", 75)],
+    [({}, "the area", 80), ({"no_go": [[75, 20, 80, 40]]}, "no_go[0]", 75)],
 )
 def test_no_goal_takes_it_out_and_once_resumed_it_may_only_come_back(changes, words, edge):
     errand = Errand((70, 30), drive={"speed": 1.5}, **changes).go(99, 30)

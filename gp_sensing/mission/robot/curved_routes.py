@@ -13,6 +13,7 @@ from gp_sensing.planning.route.drivable import STEP
 from gp_sensing.planning.route.turning import Turning, TurningRouter
 
 MIN_OVERHEAD, MAX_OVERHEAD = 0.8, 3.0
+SHORTER = 0.7, 0.4  # shares of a leg that are tried, where the whole of it is too dear
 
 
 class CurvedRoutes:
@@ -46,16 +47,27 @@ class CurvedRoutes:
         count, radius = chosen[0] + 1, self._turning.radius
         left = budget.left - budget.sensing_cost
         if curve and budget.home is not None:
-            home = self.way_to(VehicleState(curve.end, 1.0, now.margin), budget.home)
-            return (curve if home and curve.length + home.length <= left else None), count
+            return self._with_way_home(now, curve, budget.home, left), count
         if curve and curve.length > left:
             worth_it = left > self._turning.coast and self._zone.stations is None
             return (curve.resampled(STEP * radius, left) if worth_it else None), count
         return curve, count
 
-    def way_to(self, now: VehicleState, place: Array) -> Curve | None:
+    def way_to(self, now: VehicleState, place: Array, *, closely: bool = False) -> Curve | None:
         """A curve that ends as near to `place` as leaves room to turn; None if there is none."""
-        return self._router.leg(now.pose, now.speed, place[None], now.margin)
+        return self._router.leg(now.pose, now.speed, place[None], now.margin, closely=closely)
+
+    def _with_way_home(
+        self, now: VehicleState, curve: Curve, home: Array, left: float
+    ) -> Curve | None:
+        """The curve, or else one to a place along it, that leaves enough for the way home."""
+        for share in (1, *SHORTER * (self._zone.stations is None)):
+            part = curve if share == 1 else self.way_to(now, curve.at(share * curve.length)[:2])
+            if part and (share == 1 or part.length > 2 * self._turning.radius):
+                back = self.way_to(VehicleState(part.end, 1.0, now.margin), home, closely=True)
+                if back and part.length + back.length <= left:
+                    return part
+        return None
 
     def _learn_overhead(self, now: VehicleState, stops: Array) -> None:
         if len(stops):

@@ -308,7 +308,8 @@ class Robot:
     def _drive(self, t: float, *stops: Array) -> None:
         """Drive to the first stop. A vehicle with a turning radius first has a curve planned."""
         if curves := self._planner.curves:
-            job = partial(curves.way_to, self.tracker.vehicle_state(t), stops[0])
+            now, home = self.tracker.vehicle_state(t), self.phase is Phase.RETURNING
+            job = partial(curves.way_to, now, stops[0], closely=home)
             self._start_job(t, job, partial(self._take_curve, self.phase))
         else:
             self.goals.head_for(t, np.array(stops))

@@ -87,12 +87,15 @@ def plan_route(
         return float(route.spent(mission.sensing_cost)[-1]) + wide - allowed
 
     # Planners count the shortest way between stops. Where the route is longer, they get less.
-    offered = allowed
+    offered, tried = allowed, []
     for _ in range(ATTEMPTS):
         stops = _choose_stops(mission, robot, inner, prior, offered)
-        if (over := excess(stops)) <= 1e-9 * allowed:
+        tried.append((over := excess(stops), stops))
+        if over <= 1e-9 * allowed and (offered == allowed or over > -0.1 * allowed):
             break
-        offered *= allowed / (allowed + 1.2 * over)
+        offered *= allowed / (allowed + (1.2 if over > 0 else 0.6) * over)
+    # A route that is a little too long loses only its last stops, below.
+    stops = min(tried, key=lambda pair: max(-pair[0], 1.5 * pair[0]))[1]
 
     # Too many points: spread the stops out or, where most points are bends, end the route sooner.
     chosen, count, gap = stops, len(stops), 0.05 * mission.spacing

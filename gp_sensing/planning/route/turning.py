@@ -74,7 +74,9 @@ class TurningRouter:
                 chosen.append(k)
         return [k - 1 for k in chosen[1:]] or [len(stops) - 1]
 
-    def leg(self, pose: Array, speed: float, points: Array, margin: float) -> Curve | None:
+    def leg(
+        self, pose: Array, speed: float, points: Array, margin: float, *, closely: bool = False
+    ) -> Curve | None:
         """The curve to the first point, arriving with room to turn and so that the rest are cheap.
 
         `speed` is the share of its top speed that the vehicle has now.
@@ -83,6 +85,8 @@ class TurningRouter:
         if drivable.is_empty:
             return None
         ends, miss_costs = self._costs_to_go(drivable, points[: LOOKAHEAD + 1], FINE)
+        if closely:  # as for the way home, which is worth a loop
+            miss_costs = np.hypot(*(ends[:, :2] - points[0]).T) * STATION_MISS_COST
         ahead = self._coasted(pose, speed)
         way = drivable.way(ahead, ends, miss_costs)
         return way and Curve(np.vstack([pose, way.poses])).resampled(STEP * drivable.radius)

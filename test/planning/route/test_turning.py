@@ -63,7 +63,8 @@ def test_no_search_finds_a_shorter_path(seed):
             bounds=(0, 20),
         )
         found += [fit.x.sum()] * int(fit.cost < 1e-10)
-    assert dubins.shortest_lengths(start, end, 2) == pytest.approx(min(found), abs=0.02)
+    # The search may miss the best path. That ours is a true one has a test of its own.
+    assert dubins.shortest_lengths(start, end, 2) <= min(found) + 0.02
 
 
 @given(poses, poses)
