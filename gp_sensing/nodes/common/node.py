@@ -71,7 +71,8 @@ class BaseNode(ParameterNode):
             if check.fault:
                 name = self.resolve_topic_name(topic)
                 self.warn(
-                    f"{name} clock", f"stamps on {name} are {check.fault}; set its clock right"
+                    f"{name} clock",
+                    f"stamps on {name} are {check.fault}; check its publisher's clock and load",
                 )
         return t
 
