@@ -25,6 +25,7 @@ sys.path.append(str(Path(__file__).parents[1] / "test/support"))
 from hulls import Hull, Receiver, boat
 from voyage import FIELD, Voyage, field_mission
 
+TERRAINS = "topobathy", "jacksboro", "lake"
 SHRINK = AREA[2] / FIELD["area"][2]
 
 
@@ -50,11 +51,11 @@ def survey(field: str, planner: str, seed: int, is_boat: bool) -> tuple[float, f
     return error, hull.driven / FIELD["budget"], voyage.depth, bool(voyage.pilot.halted)
 
 
-def main(seeds: str = "10", *planners: str) -> None:
+def main(seeds: str = "5", *planners: str) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         fields = all_fields(Path(folder))
-        del fields["plumes"]
+        fields = {name: fields[name] for name in TERRAINS if name in fields}
         for planner, (name, field) in product(planners or ["rc_das"], fields.items()):
             jobs = product([field], [planner], range(int(seeds)), (False, True))
             wheels, boats = np.reshape(in_parallel(survey, jobs), (-1, 2, 4)).swapaxes(0, 1)
