@@ -13,7 +13,9 @@ from gp_sensing.planning import Budget
 CHARGE_STEP = 0.01  # the resolution of the charge: gauges often count in whole percent
 MIN_DRAIN = 0.03  # the share of charge that must be used before the drain per metre is known
 # The share of the distance driven that noisy fixes miss, because weaving is lost in their noise.
-UNSEEN_BY_FIXES = 0.03
+# The share of the distance that is lost in the noise of fixes: weaving along curves, and for a
+# vehicle that turns on the spot, also the tips of its corners.
+UNSEEN_ON_CURVES, UNSEEN_WITH_CORNERS = 0.03, 0.06
 RECHARGED = 0.05  # a rise in charge by this share means a recharge or a new battery
 WINDOW = 5  # readings in the median filter: gauges start at 0, and dip as a motor starts
 
@@ -72,7 +74,8 @@ class BudgetAccount:
     @property
     def unspent(self) -> float:
         """Metres of budget left, ignoring the battery, whose reserve the way home may use."""
-        return self.total * (1 - self.by_fixes * UNSEEN_BY_FIXES) - self.spent
+        unseen = UNSEEN_ON_CURVES if self._mission.drive.turn_radius else UNSEEN_WITH_CORNERS
+        return self.total * (1 - self.by_fixes * unseen) - self.spent
 
     @property
     def left(self) -> float:
