@@ -3,15 +3,19 @@
 from typing import ClassVar
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.kernels.stationary import Stationary
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.gp.prior import Prior
 from gp_sensing.planning.planners.base import Situation
 from gp_sensing.planning.planners.candidates import CandidatePlanner, best
+from gp_sensing.planning.planners.lawnmower import Lawnmower
 from gp_sensing.planning.rollouts import RolloutVariances
 
 ALPHAS = np.linspace(0.4, 0.95, 12)  # the weights of entropy against distance that are tried
@@ -19,6 +23,8 @@ ALPHAS = np.linspace(0.4, 0.95, 12)  # the weights of entropy against distance t
 LOOKAHEAD = 80
 # The share of the spacing that stops keep from the zone's edge. A stop on the edge sees half as
 # much, which entropy does not notice.
+MAX_PLAYED_OUT = 300  # samples, spread out, by which two whole routes are compared
+LANE_BIAS = 1.3  # lanes win up to this ratio, since a boat drives them as planned, unlike a zigzag
 RIM = 0.25
 
 
@@ -41,6 +47,37 @@ class RCDAS(CandidatePlanner):
             raise InputError(f"alpha must be between 0 and 1, not {alpha}")
         super().__init__(zone, rng)
         self.alpha = alpha
+        self._lanes: Lawnmower | None = Lawnmower(zone, rng) if alpha is None else None
+
+    def divert(self, route: Array) -> None:
+        if self._lanes:
+            self._lanes.divert(route)
+
+    def plan(self, situation: Situation) -> Array:
+        """With a turning radius, lanes are played out too, and kept to for as long as they win.
+
+        Greedy stops make such a vehicle loop and cross its own track, which leaves wide gaps.
+        """
+        greedy = super().plan(situation)
+        if not (self._lanes and situation.turn_radius) or self.zone.stations is not None:
+            return greedy
+        lanes = self._lanes.plan(situation)
+        if len(lanes) and self._left_by(lanes, situation) <= LANE_BIAS * self._left_by(
+            greedy, situation
+        ):
+            return lanes
+        self._lanes = None
+        return greedy
+
+    def _left_by(self, stops: Array, situation: Situation) -> float:
+        """The variance that would be left at the candidates, after sampling along those stops."""
+        if situation.continuous and len(stops):
+            line = shapely.linestrings(np.vstack([situation.position, stops]))
+            stops = shapely.get_coordinates(line.segmentize(self.spacing / 2))
+        X = np.vstack([situation.sampled, stops])
+        X = X[farthest_point_order(X, MAX_PLAYED_OUT)[0]] if len(X) else X
+        model = ExactGP(self._planning_prior(situation.model.prior)).condition(X, np.zeros(len(X)))
+        return float(model.predict(self.candidates).variance.sum())
 
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         if self.alpha is None:
@@ -65,8 +102,7 @@ class RCDAS(CandidatePlanner):
 
     def _best_rollout(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         budget, points, rows = situation.budget, self.candidates, np.arange(len(ALPHAS))
-        # A vehicle with a turning radius keeps off the rim in any case, and most of all in corners.
-        inner = allowed & self.zone.allows(points, RIM * self.spacing * (not situation.turn_radius))
+        inner = allowed & self.zone.allows(points, RIM * self.spacing)
         overhead = budget.sensing_cost + budget.way_home(self.zone, points)
         left = np.full(len(rows), float(budget.left))
         horizon = LOOKAHEAD / 2 * (self.spacing + budget.sensing_cost)
@@ -91,7 +127,7 @@ class RCDAS(CandidatePlanner):
             variances.sample(stop, going)
             if situation.continuous:  # the middle of the leg stands for the readings on the way
                 variances.sample(nearest.query((here + points[stop]) / 2)[1], going)
-            left -= travel[rows, stop] + budget.sensing_cost
+            left -= travel[rows, stop] + turns[rows, stop] + budget.sensing_cost
             if situation.turn_radius:
                 poses = np.column_stack([points[stop], np.arctan2(*(points[stop] - here).T[::-1])])
                 turns[:] = situation.turn_costs(points, poses[:, None])
