@@ -16,6 +16,9 @@ SIDEWAYS = np.radians(55)
 JUDGED_OVER = 1.5  # seconds of driving at top speed over which motion is judged
 UNMOVED_FOR = 5.0  # seconds without motion under command, after which it has stalled
 ANSWERED_TURN = 0.2  # the least share of a commanded turn that the track must show
+REVERSED = (
+    -0.4
+)  # turns made for each turn commanded, below which the steering is the wrong way round
 
 
 @dataclass(frozen=True)
@@ -89,8 +92,8 @@ class ResponseCheck:
             fast = abs(motion) > max(0.4 * settings.speed * (last.t - first.t), 0.5 * length)
             if fast and abs(angle) > SIDEWAYS:
                 return f"it moves {abs(math.degrees(angle)):.0f} degrees off its heading"
-        if (turning := settings.turning) and (stretch := self._stretch(2.5 * turning.radius)):
-            return self._missed_turn(stretch, turning.radius)
+        if turning := settings.turning:
+            return self._missed_turn(turning.radius) or self._reversed_turns(turning.radius)
         return ""
 
     def _stretch(self, length: float) -> list[_Totals]:
@@ -102,19 +105,31 @@ class ResponseCheck:
                 return stretch[::-1]
         return []
 
-    @staticmethod
-    def _missed_turn(stretch: list[_Totals], radius: float) -> str:
-        """A description of a commanded turn that the vehicle did not make, or "".
+    def _turns(self, radius: float, count: int) -> tuple[Array, Array]:
+        """The turns asked and made in each of the last `count` stretches of half a radius.
 
-        It is judged by the track alone, since with GPS alone the heading follows the commands.
+        They are judged by the track alone, since with GPS alone the heading follows the commands.
+        Both are empty if it has not come that far.
         """
-        marks = [stretch[k] for k in np.linspace(0, len(stretch) - 1, 6).round().astype(int)]
-        chords = np.diff([mark.place for mark in marks])
-        if np.abs(chords).min() < 0.25 * radius:
-            return ""
-        made = float(np.angle(chords[1:] / chords[:-1]).sum())
-        asked = marks[-2].asked_turn - marks[0].asked_turn
+        if stretch := self._stretch((count + 1) * radius / 2):
+            rows = np.linspace(0, len(stretch) - 1, count + 2).round().astype(int)
+            chords = np.diff([stretch[k].place for k in rows])
+            if np.abs(chords).min() >= 0.25 * radius:
+                asked = np.diff([stretch[k].asked_turn for k in rows[:-1]])
+                return asked, np.angle(chords[1:] / chords[:-1])
+        return np.empty(0), np.empty(0)
+
+    def _missed_turn(self, radius: float) -> str:
+        """A description of a commanded turn that the vehicle did not make, or ""."""
+        asked, made = (float(turns.sum()) for turns in self._turns(radius, 4))
         if abs(asked) > np.pi / 2 and made / asked < ANSWERED_TURN:
             told, done = math.degrees(asked), math.degrees(made)
             return f"it was told to turn {told:+.0f} degrees, and turned {done:+.0f}"
+        return ""
+
+    def _reversed_turns(self, radius: float) -> str:
+        """A reversed rudder may zigzag away from its curve, and never be asked for a long turn."""
+        asked, made = self._turns(radius, 9)
+        if np.abs(asked).sum() > 2 * np.pi / 3 and asked @ made < REVERSED * (asked @ asked):
+            return "it turns left when it is told to turn right, and the other way round"
         return ""

@@ -77,7 +77,7 @@ def test_our_simulator_s_boat_takes_its_stops_in_passing(planner):
     assert robot["spent"] - robot["distance"] == pytest.approx(robot["samples"])
     assert survey.mission.area.contains(track[:, 2:4]).all()
     if planner == "lawnmower":
-        assert robot["samples"] > 20
+        assert robot["samples"] > 12  # twice as many as its three lanes have ends
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,9 @@ def test_any_covariance_is_one_and_has_the_model_s_own_variances(name, seed):
     covariance = model.covariance(T)
     assert covariance.diagonal() == pytest.approx(model.predict(T).variance, abs=1e-8)
     assert np.linalg.eigvalsh(covariance).min() > -1e-8
-    assert covariance[0, -2] == pytest.approx(covariance[0, 0], abs=1e-8)  # the same point
+    # A point correlates fully with itself, though its two copies may be predicted in two blocks.
+    both = covariance[0, 0] * covariance[-2, -2]
+    assert covariance[0, -2] == pytest.approx(np.sqrt(both), abs=1e-8)
 
 
 def test_the_covariance_of_fitc_is_that_of_its_equation():

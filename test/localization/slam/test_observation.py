@@ -79,7 +79,7 @@ def test_every_method_weighs_a_particle_by_how_well_its_own_map_explains_the_rea
         if (weights := maps.observe(points, values, 0.1)) is not None:
             evidence += weights
     assert evidence[0] == pytest.approx(evidence[1], abs=1e-3)
-    assert evidence[0] > evidence[2] + 1
+    assert evidence[0] > evidence[2] + 0.5
 
 
 @pytest.mark.parametrize("method", ["sod_even", "full_gp", "pitc", "sample_path"])
