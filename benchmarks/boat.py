@@ -56,7 +56,9 @@ def main(seeds: str = "5", *planners: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         fields = all_fields(Path(folder))
         fields = {name: fields[name] for name in TERRAINS if name in fields}
-        for planner, (name, field) in product(planners or ["rc_das"], fields.items()):
+        for planner, (name, field) in product(
+            planners or ["rc_das", "informative"], fields.items()
+        ):
             jobs = product([field], [planner], range(int(seeds)), (False, True))
             wheels, boats = np.reshape(in_parallel(survey, jobs), (-1, 2, 4)).swapaxes(0, 1)
             errors = wheels[:, 0].mean(), boats[:, 0].mean()

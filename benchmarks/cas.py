@@ -33,7 +33,7 @@ def run(robots: int, planner: str, seed: int) -> tuple[float, float]:
     return summarise(survey, true_field(mission))["rmse"], seconds / robots
 
 
-def main(seeds: str = "3") -> None:
+def main(seeds: str = "2") -> None:
     jobs = product(TEAMS, PLANNERS, range(int(seeds)))
     means = np.reshape(in_parallel(run, jobs), (len(TEAMS), len(PLANNERS), -1, 2)).mean(axis=2)
     rows = [
