@@ -41,7 +41,10 @@ def drive(side: float, metres: float) -> list[float]:
     steps = between(truth[:-1], truth[1:])
     steps += ODOMETRY_NOISE * np.sqrt(STEP) * rng.standard_normal(steps.shape)
 
-    localizer, odometry = Localizer(truth[0], LocalizerSettings(max_particles=200)), truth[0]
+    localizer, odometry = (
+        Localizer(truth[0], LocalizerSettings(method="gosgp", max_particles=200)),
+        truth[0],
+    )
     seconds = np.empty(len(truth))
     for t, (step, (a, b)) in enumerate(zip([np.zeros(3), *steps], readings, strict=True)):
         odometry, began = compose(odometry, step), time.process_time()

@@ -1,10 +1,9 @@
-"""The localizer on real WiFi and magnetic recordings, with default settings."""
+"""The particle filter on real recordings: in a known map, and beside the paper's baselines."""
 
 import argparse
 import tempfile
 import time
 from collections.abc import Iterator
-from itertools import product
 from pathlib import Path
 
 from common import data_folder, in_parallel, measure, print_table
@@ -126,16 +125,10 @@ def with_maps(data: Path, folder: Path, drives: dict[str, pd.DataFrame], seeds: 
     )
 
 
-def without_maps(drives: dict[str, pd.DataFrame], seeds: range) -> None:
-    jobs = {name: [(drive, seed, None) for seed in seeds] for name, drive in drives.items()}
-    jobs["one pass"] = [(drives[t].iloc[:RUN_2], seed, None) for t, seed in product(TOURS, seeds)]
-    table("With no map", jobs)
-
-
 def baselines(drives: dict[str, pd.DataFrame], seeds: range) -> None:
     jobs = {
-        m: [(drives[t], s, None, m, False, EQUAL) for t, s in product(TOURS, seeds)]
-        for m in METHODS
+        m: [(drives[t], s, None, m, False, EQUAL) for t, s in zip(TOURS, seeds, strict=False)]
+        for m in METHODS[1:]
     }
     table(f"With {EQUAL} particles", jobs)
 
@@ -143,7 +136,7 @@ def baselines(drives: dict[str, pd.DataFrame], seeds: range) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--only", choices=["map", "no-map", "baselines"])
+    parser.add_argument("--only", choices=["map", "baselines"])
     arguments = parser.parse_args()
     if (data := data_folder()) is None:
         return
@@ -153,8 +146,6 @@ def main() -> None:
     if arguments.only in (None, "map"):
         with tempfile.TemporaryDirectory() as folder:
             with_maps(data, Path(folder), drives, seeds)
-    if arguments.only in (None, "no-map"):
-        without_maps(drives, seeds)
     if arguments.only in (None, "baselines"):
         baselines(drives, seeds)
 

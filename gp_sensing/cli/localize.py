@@ -1,7 +1,8 @@
 """Localize a recorded drive from its odometry and field readings, and score it.
 
 LOG is a bag, or a table with t, odom_x, odom_y, odom_yaw, a column for each channel, and optionally
-ref_x, ref_y, ref_yaw. With no --map, a map is learned on the way and saved.
+ref_x, ref_y, ref_yaw. With no --map, a map is learned on the way. The whole path is then smoothed,
+and saved with the map on it.
 
 examples:
   gp-sensing localize tour.csv
@@ -11,7 +12,7 @@ examples:
 
 import argparse
 import time
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +21,14 @@ from tqdm import tqdm
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
 from gp_sensing.io import load_map, save_map
-from gp_sensing.io.drive_log import open_log
+from gp_sensing.io.drive_log import Log, open_log
 from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
-from gp_sensing.io.results.trajectory import save_trajectory
+from gp_sensing.io.results.trajectory import Trajectory, save_trajectory
 from gp_sensing.localization import Localizer, LocalizerSettings
 from gp_sensing.localization.settings import METHODS
 from gp_sensing.mission.config.section import Section
 from gp_sensing.report.localization import report_localization
-from gp_sensing.simulation.replay import Start, find_start, replay
+from gp_sensing.simulation.replay import Start, find_start, replay, smoothed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="search the map, though there is a reference",
     )
-    add("--method", choices=METHODS, help="with no map; all but gosgp are the paper's baselines")
+    add("--method", choices=METHODS, help="with no map: graph, the paper's gosgp, or a baseline")
+    add("--no-smooth", dest="smooth", action="store_false", help="give the live estimate alone")
     add("--particles", type=int, metavar="N", help="the same as --set max_particles=N")
     keys = ", ".join(item.name for item in fields(LocalizerSettings))
     add("--set", action="append", default=[], metavar="KEY=VALUE", help=f"one of {keys}")
@@ -76,9 +78,23 @@ def run(arguments: argparse.Namespace) -> int:
         localizer = Localizer(start.pose, settings, known_map=known, seed=arguments.seed)
         check_folder(arguments.out)
         began = time.perf_counter()
-        with tqdm(log.events(), "Localizing", unit=" events", disable=None, leave=False) as events:
-            result = replay(localizer, events, start.t)
-        seconds = time.perf_counter() - began
+        result = _replay(localizer, log, start)
+        seconds, hindsight = time.perf_counter() - began, None
+        if arguments.smooth and not known:
+            if settings.method != "graph":
+                localizer = Localizer(start.pose, replace(settings, method="graph"))
+                _replay(localizer, log, start)
+            hindsight = smoothed(localizer, result)
+    if not localizer.corrected:
+        warnings.add(
+            "the field showed no drift, so the path is no better than the odometry's; either that "
+            "is good, or the drive never returns to ground that the readings can tell apart"
+        )
+    if result.lost.any() and not known:
+        warnings.add(
+            f"for {result.lost.mean():.0%} of the drive, the readings disagreed with the learned "
+            "map; the pose may be wrong there, or the field has changed"
+        )
 
     used = {
         "log": str(arguments.log),
@@ -92,11 +108,20 @@ def run(arguments: argparse.Namespace) -> int:
     folder = prepare_folder(arguments.out, "localize", options.say, [arguments.log, arguments.map])
     write_settings(folder, used)
     save_trajectory(folder, result)
+    if hindsight:
+        save_trajectory(folder, hindsight, "smoothed")
     if learned := localizer.learned_map():
         save_map(folder / "map.npz", learned)
-    lines = report_localization(folder, result, seconds, known or learned, used, warnings.texts)
+    lines = report_localization(
+        folder, result, seconds, known or learned, used, warnings.texts, hindsight
+    )
     options.print_headlines(lines, folder)
     return 0
+
+
+def _replay(localizer: Localizer, log: Log, start: Start) -> Trajectory:
+    with tqdm(log.events(), "Localizing", unit=" events", disable=None, leave=False) as events:
+        return replay(localizer, events, start.t)
 
 
 def _settings(arguments: argparse.Namespace) -> LocalizerSettings:
@@ -111,7 +136,7 @@ def _settings(arguments: argparse.Namespace) -> LocalizerSettings:
         except ValueError:
             values[key] = text
     settings = Section({"--set": values}, ["--set"]).settings("--set", LocalizerSettings())
-    if arguments.map and settings.method != METHODS[0]:
+    if arguments.map and settings.method not in ("graph", "gosgp"):
         raise InputError(
             f"--method {settings.method} learns a map, so it cannot be used with --map"
         )

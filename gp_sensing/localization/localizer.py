@@ -11,6 +11,8 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.geometry.poses import Estimate, between, compose, invert
 from gp_sensing.localization.filter.belief import Belief
+from gp_sensing.localization.graph.belief import GraphBelief
+from gp_sensing.localization.graph.smoother import SmoothedPath
 from gp_sensing.localization.known_map.belief import KnownMapBelief
 from gp_sensing.localization.known_map.observation import KnownMap
 from gp_sensing.localization.positioning.odometry_history import OdometryHistory
@@ -21,6 +23,10 @@ from gp_sensing.localization.slam.belief import SlamBelief
 LONGEST_STEP = 1.0
 MAX_WAITING = 10_000  # readings that are ahead of the odometry
 MIN_COVARIANCE = np.diag([0.01, 0.01, 0.005]) ** 2
+ADRIFT = 1.0  # metres of doubt, beyond which it is worth saying that nothing corrects the odometry
+LOST_IN_KNOWN_MAP = "unsure of the pose: searching the map"
+LOST = "unsure of the pose: the readings disagree with the map that it has learned"
+UNCORRECTED = "the pose is no better than the odometry's: the field has not shown any drift"
 
 
 class Localizer:
@@ -47,6 +53,7 @@ class Localizer:
         self._waiting: deque[tuple[float, str, dict[str, float], Array]] = deque(maxlen=MAX_WAITING)
         self._last_seen: dict[str, Array] = {}  # the odometry at each sensor's last used reading
         self._odometry = np.zeros(3)  # the odometry pose that the particles have been moved to
+        self._stepped_at = 0.0  # and its time
         self._forced = False
         self.reset(start)
 
@@ -62,30 +69,33 @@ class Localizer:
         if self._map:
             self._belief = KnownMapBelief(self.settings, self._map, pose, covariance, self._rng)
         elif pose is not None:
-            self._belief = SlamBelief(self.settings, pose, covariance, self._rng)
+            kind = GraphBelief if self.settings.method == "graph" else SlamBelief
+            self._belief = kind(self.settings, pose, covariance, self._rng)
         else:
             raise InputError("global localization needs a map")
         self._start = pose, covariance
         self._last_seen.clear()
         if self._history:
-            self._odometry = self._history.poses[-1]
+            self._odometry, self._stepped_at = self._history.poses[-1], self._history.times[-1]
 
     def add_odometry(self, t: float, pose: ArrayLike) -> Estimate | None:
         """Returns an estimate if a waiting reading updated the filter."""
         pose = _finite(pose, (3,), "odometry")
         if not self._history:
-            self._odometry = pose
+            self._odometry, self._stepped_at = pose, t
         elif self._history.restarts(t):
             self._waiting.clear()
             # If the odometry runs on, only the clock was set back. Otherwise a bag has looped.
             if np.hypot(*(pose - self._history.poses[-1])[:2]) > LONGEST_STEP:
                 self.reset(*self._start)
                 self._odometry = pose
+            self._stepped_at = t
         if not self._history.add(t, pose):
             return None
-        if self._far_enough(step := between(self._odometry, pose)):
-            self._belief.propagate(step)
-            self._odometry = pose
+        step, seconds = between(self._odometry, pose), t - self._stepped_at
+        if self._far_enough(step) or seconds >= self._belief.longest_step:
+            self._belief.propagate(step, seconds)
+            self._odometry, self._stepped_at = pose, t
         return self._use_readings()
 
     def add_reading(
@@ -107,15 +117,25 @@ class Localizer:
 
     def estimate(self, t: float | None = None) -> Estimate:
         """The pose at time t; by default at that of the latest odometry."""
-        pose, covariance = self._belief.filter.pose, self._belief.covariance() + MIN_COVARIANCE
+        pose, covariance = self._belief.pose, self._belief.covariance() + MIN_COVARIANCE
         if not self._history:
             return Estimate(t or 0.0, pose, covariance)
         t = self._history.times[-1] if t is None else t
         return Estimate(t, compose(pose, between(self._odometry, self._history.at(t))), covariance)
 
     def learned_map(self) -> GridMap | None:
-        """The likeliest particle's map. None with a known map, or before anything is learned."""
-        return self._belief.learned_map() if isinstance(self._belief, SlamBelief) else None
+        """The map so far. None with a known map, or before anything is learned."""
+        return self._belief.learned_map()
+
+    def smooth(self) -> SmoothedPath:
+        """The best estimate of the whole path since the start, which needs the method `graph`.
+
+        `learned_map` is then made on that path.
+        """
+        if not isinstance(self._belief, GraphBelief):
+            raise InputError("only the method graph, with no known map, can smooth a path")
+        t, poses, covariances = self._belief.smooth()
+        return SmoothedPath(t + self._stepped_at, poses, covariances + MIN_COVARIANCE)
 
     def knows(self, values: Mapping[str, float]) -> bool:
         """Whether the reading is of any use: a known map must have one of its channels."""
@@ -127,18 +147,31 @@ class Localizer:
         return self._belief.lost
 
     @property
+    def corrected(self) -> bool:
+        """Whether the readings have shown where the odometry errs. Until then, it is followed."""
+        return self._belief.corrected
+
+    @property
+    def trouble(self) -> str:
+        """Why the pose should not be trusted, in plain words; "" if there is no reason."""
+        if self.lost:
+            return LOST_IN_KNOWN_MAP if self._map else LOST
+        drifted = self._belief.covariance()[:2, :2].trace() > ADRIFT**2
+        return UNCORRECTED if drifted and not self.corrected else ""
+
+    @property
     def map_to_odom(self) -> Array:
         """The odometry's frame, as a pose in the map's."""
-        return compose(self._belief.filter.pose, invert(self._odometry))
+        return compose(self._belief.pose, invert(self._odometry))
 
     @property
     def particles(self) -> Array:
         """The particles' poses, as (n, 3)."""
-        return self._belief.filter.particles.poses
+        return self._belief.particles.poses
 
     @property
     def effective_particles(self) -> float:
-        return self._belief.filter.particles.effective_sample_size
+        return self._belief.particles.effective_sample_size
 
     def _far_enough(self, step: Array) -> bool:
         settings = self.settings

@@ -10,14 +10,14 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.kernels.stationary import KERNELS
 from gp_sensing.settings import Settings, choice, setting
 
-METHODS = ("gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path")
+METHODS = ("graph", "gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path")
 
 
 @dataclass(frozen=True, kw_only=True)
 class LocalizerSettings(Settings):
     """The settings of the particle filter, its motion model and the maps that it learns."""
 
-    method: str = choice(METHODS, "How maps are learned. All but gosgp are the paper's baselines.")
+    method: str = choice(METHODS, "With no map: graph, the paper's gosgp, or one of its baselines.")
     max_particles: int = setting(0, "0 means 1,000, or with a known map 30,000.", 0, 200_000)
     min_particles: int = setting(1000, "The fewest while tracking in a known map.", 1, 200_000)
     sensor_x: float = setting(
@@ -31,6 +31,8 @@ class LocalizerSettings(Settings):
     alpha3: float = setting(5e-4, "Position variance from driving, m^2 a metre.")
     alpha4: float = setting(1e-5, "Position variance from turning, m^2 a radian.")
     heading_bias_std: float = setting(0.02, "Likely size of steady heading drift, rad a metre.")
+    gyro_bias_std: float = setting(0.003, "Likely size of steady heading drift, rad a second.")
+    turn_scale_std: float = setting(0.01, "Likely share by which the odometry misjudges turns.")
     kernel: str = choice(
         ChainMap[str, Any](KERNELS, {"auto": None}), "The kernel of the learned maps."
     )

@@ -39,7 +39,7 @@ class LocalizerNode(BaseNode):
         mission, robot = self.optional_mission(), self.robot_name()
         self._localizer = self._make_localizer(mission, robot)
         self._keeper = PoseKeeper(self, mission, robot) if mission else None
-        self._lost = False
+        self._trouble = ""
         self._zeros: Counter[str] = Counter()
         self._save_to = self.parameter("save_map", "", "Where to save the learned map at the end.")
         self._frame = self.global_frame()
@@ -115,8 +115,7 @@ class LocalizerNode(BaseNode):
             "position std (m)": float(np.sqrt(estimate.covariance[:2, :2].trace())),
             "heading std (rad)": float(np.sqrt(estimate.covariance[2, 2])),
         }
-        if self._localizer.lost:
-            health.problem(WARN, "unsure of the pose: searching the map")
+        health.problem(WARN, self._localizer.trouble)
         if stuck := [topic for topic, zeros in self._zeros.items() if zeros >= ZEROS_TO_WARN]:
             health.problem(WARN, f"{', '.join(stuck)} reads all zero")
         return health
@@ -192,9 +191,9 @@ class LocalizerNode(BaseNode):
         if estimate is None:
             return
         self._published_at = estimate.t
-        if self._localizer.lost and not self._lost:
-            self.warn("lost", "unsure of the pose: searching the map")
-        self._lost = self._localizer.lost
+        if (trouble := self._localizer.trouble) and trouble != self._trouble:
+            self.warn(trouble, trouble)
+        self._trouble = trouble
         message = PoseWithCovarianceStamped(header=convert.header(estimate.t, self._frame))
         covariance = np.zeros((6, 6))
         covariance[messages.PLANAR] = estimate.covariance

@@ -24,7 +24,9 @@ def mahalanobis(run: Trajectory) -> Array:
     return (error * np.linalg.solve(run.covariances[run.scored, :2, :2], error)).sum(axis=(1, 2))
 
 
-def summarise(run: Trajectory, seconds: float) -> dict[str, Any]:
+def summarise(
+    run: Trajectory, seconds: float, smoothed: Trajectory | None = None
+) -> dict[str, Any]:
     """The contents of a drive's summary.json. `seconds` is how long the replay took."""
     summary: dict[str, Any] = {
         "duration": float(np.ptp(run.t)),
@@ -38,6 +40,10 @@ def summarise(run: Trajectory, seconds: float) -> dict[str, Any]:
         for key, track in ("position_error", run.poses), ("odometry_error", run.dead_reckoning()):
             summary[key] = track_scores(distances(track, run.reference)[run.scored])
         summary["coverage_95"] = float(np.mean(mahalanobis(run) <= ELLIPSE_95))
+        if smoothed:
+            errors = distances(smoothed.poses, run.reference)[run.scored]
+            summary["smoothed_error"] = track_scores(errors)
+            summary["smoothed_coverage_95"] = float(np.mean(mahalanobis(smoothed) <= ELLIPSE_95))
     return summary
 
 
@@ -48,21 +54,26 @@ def report_localization(
     grid: GridMap | None,
     settings: dict[str, Any],
     warnings: list[str],
+    smoothed: Trajectory | None = None,
 ) -> Headlines:
-    summary: dict[str, Any] = summarise(run, seconds) | {"warnings": warnings}
+    summary: dict[str, Any] = summarise(run, seconds, smoothed) | {"warnings": warnings}
     write_summary(folder, summary)
     lines = [("Drive", f"{summary['distance']:.1f} m in {summary['duration']:.0f} s")]
-    figures = [("The track over the field.", _track_figure(run, grid))]
+    figures = [("The track over the field.", _track_figure(run, grid, smoothed))]
     if run.scored.any():
         for label, key in (
             ("Position error", "position_error"),
+            *[("Smoothed", "smoothed_error")] * bool(smoothed),
             ("Odometry alone", "odometry_error"),
         ):
             text = "mean {mean:.3g} m, RMSE {rmse:.3g} m, worst {worst:.3g} m"
             lines.append((label, text.format(**summary[key])))
-        lines.append(("Reference within the 95% ellipse", f"{summary['coverage_95']:.1%}"))
+        inside = f"{summary['coverage_95']:.1%}"
+        if smoothed:
+            inside += f", smoothed {summary['smoothed_coverage_95']:.1%}"
+        lines.append(("Reference within the 95% ellipse", inside))
         caption = "Below the diagonal, the stated covariance is too small; above it, too large."
-        figures.append((caption, _error_figure(run)))
+        figures.append((caption, _error_figure(run, smoothed)))
     else:
         lines.append(("Position error", "not known: the log has no reference"))
     if run.lost.any():
@@ -77,7 +88,7 @@ def report_localization(
     return lines
 
 
-def _track_figure(run: Trajectory, grid: GridMap | None) -> Figure:
+def _track_figure(run: Trajectory, grid: GridMap | None, smoothed: Trajectory | None) -> Figure:
     figure, (near, wide) = panels(1, 2, 4.8)
     if grid:
         k = int(
@@ -96,6 +107,8 @@ def _track_figure(run: Trajectory, grid: GridMap | None) -> Figure:
         if run.scored.any():
             axes.plot(*run.reference[:, :2].T, color="black", linewidth=1, label="reference")
         axes.plot(*run.poses[:, :2].T, color="C3", linewidth=1, label="estimate")
+        if smoothed:
+            axes.plot(*smoothed.poses[:, :2].T, color="C0", linewidth=1, label="smoothed")
         axes.set(xlabel="x (m)", ylabel="y (m)")
     near.set_aspect("equal")
     wide.set_aspect("equal", "datalim")
@@ -104,12 +117,13 @@ def _track_figure(run: Trajectory, grid: GridMap | None) -> Figure:
     return figure
 
 
-def _error_figure(run: Trajectory) -> Figure:
+def _error_figure(run: Trajectory, smoothed: Trajectory | None) -> Figure:
     figure, (over_time, honesty) = panels(1, 2, 3.4)
     t = run.t - run.t[0]
+    estimates = [("estimate", "C3", run), *([("smoothed", "C0", smoothed)] if smoothed else [])]
     for label, colour, track in (
         ("odometry alone", "C1", run.dead_reckoning()),
-        ("estimate", "C3", run.poses),
+        *((label, colour, each.poses) for label, colour, each in estimates),
     ):
         over_time.plot(
             t, distances(track, run.reference).clip(1e-2), colour, linewidth=1, label=label
@@ -117,9 +131,10 @@ def _error_figure(run: Trajectory) -> Figure:
     over_time.set(title="Error over time", xlabel="time (s)", ylabel="error (m)", yscale="log")
     over_time.legend(frameon=False)
     levels = np.linspace(0, 0.99, 100)
-    inside = np.searchsorted(np.sort(mahalanobis(run)), chi2.ppf(levels, 2)) / run.scored.sum()
     honesty.plot([0, 100], [0, 100], ":", color="0.4")
-    honesty.plot(100 * levels, 100 * inside, "C3")
+    for _, colour, each in estimates:
+        inside = np.searchsorted(np.sort(mahalanobis(each)), chi2.ppf(levels, 2))
+        honesty.plot(100 * levels, 100 * inside / run.scored.sum(), colour)
     honesty.set(
         title="Is the covariance honest?", xlabel="ellipse (%)", ylabel="reference inside (%)"
     )

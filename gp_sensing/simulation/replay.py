@@ -2,16 +2,19 @@
 
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.poses import between, compose
 from gp_sensing.io.drive_log import Event, Kind, Log
 from gp_sensing.io.results.trajectory import Trajectory
 from gp_sensing.localization import Localizer
 from gp_sensing.localization.positioning.odometry_history import interpolate
+
+SAME_TIME = 1e-5  # seconds
 
 
 @dataclass(frozen=True)
@@ -77,3 +80,12 @@ def replay(localizer: Localizer, events: Iterable[Event], since: float = -np.inf
         lost=table[:, 8] > 0,
         seconds=np.array(seconds),
     )
+
+
+def smoothed(localizer: Localizer, run: Trajectory) -> Trajectory:
+    """The rows of `run`, with the best estimates in hindsight. The localizer has replayed it."""
+    path = localizer.smooth()
+    steps = (np.searchsorted(path.t, run.t + SAME_TIME) - 1).clip(0)
+    then = np.searchsorted(run.t, path.t[steps] - SAME_TIME).clip(max=len(run.t) - 1)
+    poses = compose(path.poses[steps], between(run.odometry[then], run.odometry))
+    return replace(run, poses=poses, covariances=path.covariances[steps])

@@ -51,6 +51,20 @@ def test_the_filter_sees_neither_the_reference_nor_the_future(tmp_path):
     assert load_map(tmp_path / "whole/map.npz").channels == ("a", "b")
 
 
+@pytest.mark.parametrize("flags", [(), ("--method", "gosgp", "--particles", 30)])
+def test_the_smoothed_path_has_the_rows_of_the_live_one_and_is_better(tmp_path, flags):
+    truth, out = laps(4), tmp_path / "run"
+    summary = succeed("localize", log := as_table(tmp_path / "d.csv", truth), *flags, out=out)
+    live, best = (pd.read_csv(out / f"{name}.csv") for name in ("trajectory", "smoothed"))
+    assert (list(best), best.t.tolist()) == (list(live), live.t.tolist())
+    error = np.hypot(best.x - truth[:, 0], best.y - truth[:, 1]).mean()
+    assert error == pytest.approx(summary["smoothed_error"]["mean"])
+    assert error < min(summary["position_error"]["mean"], 0.3 * summary["odometry_error"]["mean"])
+    assert summary["warnings"] == []
+    assert "smoothed_error" not in succeed("localize", log, "--no-smooth", out=out)
+    assert not (out / "smoothed.csv").exists()
+
+
 def test_with_a_map_and_no_reference_the_robot_is_searched_for(tmp_path, known):
     truth, log = wander(120), tmp_path / "drive.csv"
     pd.read_csv(as_table(log, truth)).filter(regex="^(?!ref)").to_csv(log, index=False)
@@ -95,8 +109,9 @@ def test_bad_input_is_refused_and_nothing_is_written(tmp_path, flags, message):
 
 def test_a_dead_magnetometer_is_named_and_leaves_odometry(tmp_path):
     bag = next(data("bags/turtlebot3_ros2").glob("rosbag2*"))
-    (warning,) = succeed("localize", bag, out=tmp_path)["warnings"]
-    assert "/magnetic_field reads all zero" in warning
+    dead, uncorrected = succeed("localize", bag, out=tmp_path)["warnings"]
+    assert "/magnetic_field reads all zero" in dead
+    assert "no better than the odometry's" in uncorrected
 
 
 def test_info_says_what_a_bag_lacks():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from drives import along, drive, errors, follow, laps
@@ -12,6 +14,9 @@ from gp_sensing.localization.filter.particles import Particles
 from gp_sensing.localization.positioning.odometry_history import OdometryHistory
 
 SETTINGS = LocalizerSettings(max_particles=150)
+BOTH = pytest.mark.parametrize(
+    "settings", [SETTINGS, replace(SETTINGS, method="gosgp")], ids=["graph", "gosgp"]
+)
 POSES = st.tuples(*[st.floats(-3, 3)] * 3).map(np.array)
 
 
@@ -41,33 +46,37 @@ def test_the_estimate_is_the_heaviest_cluster_and_not_the_middle():
     assert np.abs(cloud.heaviest_cluster_mean()) == pytest.approx([0.1, 0, np.pi])
 
 
-def test_closing_loops_beats_odometry():
+@BOTH
+def test_closing_loops_beats_odometry(settings):
     truth = laps(6)
     times, odometry, readings = drive(truth)
-    ours = errors(follow(Localizer(truth[0], SETTINGS), times, odometry, readings), truth)
+    ours = errors(follow(Localizer(truth[0], settings), times, odometry, readings), truth)
     assert ours.mean() < 0.4 * errors(compose(truth[0], odometry), truth).mean()
 
 
-def test_on_new_ground_the_estimate_stays_with_the_odometry():
+@BOTH
+def test_on_new_ground_the_estimate_stays_with_the_odometry(settings):
     truth = along(np.column_stack([np.arange(0, 40, 0.1), np.zeros(400)]))
     times, odometry, readings = drive(truth, bias=0)
-    ours = errors(follow(Localizer(truth[0], SETTINGS), times, odometry, readings), truth)
+    ours = errors(follow(Localizer(truth[0], settings), times, odometry, readings), truth)
     assert ours.mean() < 1.1 * errors(compose(truth[0], odometry), truth).mean()
 
 
-def test_wild_readings_do_not_lose_the_track():
+@BOTH
+def test_wild_readings_do_not_lose_the_track(settings):
     truth = laps(5)
     times, odometry, readings = drive(truth)
     for k, value in (20, 1e3), (150, np.nan), (200, -1e3), (300, 1e25), (301, np.inf):
         readings[k] = {"a": value, "b": value}
-    ours = errors(follow(Localizer(truth[0], SETTINGS), times, odometry, readings), truth)
+    ours = errors(follow(Localizer(truth[0], settings), times, odometry, readings), truth)
     assert ours[300:].mean() < 0.4 * errors(compose(truth[0], odometry), truth)[300:].mean()
 
 
-def test_standing_still_changes_nothing():
+@BOTH
+def test_standing_still_changes_nothing(settings):
     truth, rng = laps(2), np.random.default_rng(0)
     times, odometry, readings = drive(truth)
-    localizer = Localizer(truth[0], SETTINGS)
+    localizer = Localizer(truth[0], settings)
     follow(localizer, times, odometry, readings)
     before, particles = localizer.estimate(), localizer.particles.copy()
     jitter = odometry[-1] + rng.normal(0, 0.003, (600, 3))
@@ -76,24 +85,27 @@ def test_standing_still_changes_nothing():
     assert localizer.estimate().pose == pytest.approx(before.pose, abs=0.02)
 
 
-def test_a_constant_sensor_leaves_plain_odometry():
+@BOTH
+def test_a_constant_sensor_leaves_plain_odometry(settings):
     truth = laps(3)
     times, odometry, _ = drive(truth)
-    poses = follow(Localizer(truth[0], SETTINGS), times, odometry, [{"a": 0.0}] * len(times))
+    poses = follow(Localizer(truth[0], settings), times, odometry, [{"a": 0.0}] * len(times))
     assert errors(poses, compose(truth[0], odometry)).max() < 1e-6
 
 
-def test_a_reading_that_is_ahead_of_the_odometry_waits_for_it():
-    localizer = Localizer([0, 0, 0], SETTINGS)
+@BOTH
+def test_a_reading_that_is_ahead_of_the_odometry_waits_for_it(settings):
+    localizer = Localizer([0, 0, 0], settings)
     localizer.add_odometry(1, [0, 0, 0])
     assert localizer.add_reading(1.5, {"a": 1}) is None
     estimate = localizer.add_odometry(2, [1, 0, 0])
     assert (estimate.t, estimate.pose[0]) == pytest.approx((1.5, 0.5))
 
 
-def test_when_time_restarts_so_does_the_filter():
+@BOTH
+def test_when_time_restarts_so_does_the_filter(settings):
     truth = laps(0.5)
-    log, localizer = drive(truth), Localizer(truth[0], SETTINGS)
+    log, localizer = drive(truth), Localizer(truth[0], settings)
     follow(localizer, *log)
     assert errors(follow(localizer, *log), truth)[3:].max() < 0.8
 
@@ -103,8 +115,9 @@ def test_non_finite_odometry_is_refused():
         Localizer([0, 0, 0]).add_odometry(0, [np.nan, 0, 0])
 
 
-def test_a_stray_stamp_or_a_clock_set_back_does_not_move_the_robot():
-    localizer = Localizer([0, 0, 0], SETTINGS)
+@BOTH
+def test_a_stray_stamp_or_a_clock_set_back_does_not_move_the_robot(settings):
+    localizer = Localizer([0, 0, 0], settings)
     for k, t in enumerate([100, 101, 0, 103, 104, 50, 51, 52, 53]):
         localizer.add_odometry(t, [k / 5, 0, 0])
     assert localizer.estimate().t == 53

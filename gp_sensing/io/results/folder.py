@@ -33,6 +33,8 @@ RESULT_FILES = (
     "tracks.csv",
     "trajectory.csv",
     "trajectory.tum",
+    "smoothed.csv",
+    "smoothed.tum",
     "reference.tum",
     "nodes.log",
 )

@@ -35,11 +35,11 @@ class Trajectory:
         return compose(start, between(self.odometry[row], self.odometry))
 
 
-def save_trajectory(folder: Path, run: Trajectory) -> None:
+def save_trajectory(folder: Path, run: Trajectory, name: str = "trajectory") -> None:
     (x, y, yaw), C = run.poses.T, run.covariances
     spread = {"var_x": C[:, 0, 0], "cov_xy": C[:, 0, 1], "var_y": C[:, 1, 1], "var_yaw": C[:, 2, 2]}
-    write_table(folder / "trajectory.csv", {"t": run.t, "x": x, "y": y, "yaw": yaw, **spread})
-    _write_tum(folder / "trajectory.tum", run.t, run.poses)
+    write_table(folder / f"{name}.csv", {"t": run.t, "x": x, "y": y, "yaw": yaw, **spread})
+    _write_tum(folder / f"{name}.tum", run.t, run.poses)
     if run.scored.any():
         _write_tum(folder / "reference.tum", run.t[run.scored], run.reference[run.scored])
 

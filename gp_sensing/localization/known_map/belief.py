@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import compose
-from gp_sensing.localization.filter.belief import Belief
+from gp_sensing.localization.filter.belief import FilterBelief
 from gp_sensing.localization.filter.particle_filter import ParticleFilter
 from gp_sensing.localization.known_map.observation import KnownMap
 from gp_sensing.localization.settings import LocalizerSettings
@@ -27,8 +27,10 @@ MIN_START_SPREAD, MIN_START_TURN = 0.3, 0.05
 MAP_ERROR = 0.1  # length scales. The map's own error does not average out over readings.
 
 
-class KnownMapBelief(Belief):
+class KnownMapBelief(FilterBelief):
     """Monte Carlo localization in a known map. With no pose, it starts by searching the map."""
+
+    corrected = True
 
     def __init__(
         self,
@@ -60,7 +62,7 @@ class KnownMapBelief(Belief):
         doubted = self._challenger is not None and self._lead > DECISIVE_LEAD / 2
         return doubted or self.filter.particles.spread() > 2 * self._map.lengthscale
 
-    def propagate(self, step: Array) -> None:
+    def propagate(self, step: Array, seconds: float) -> None:
         self.filter.propagate(step)
         if self._challenger:
             self._challenger.propagate(step)

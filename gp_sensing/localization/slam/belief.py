@@ -7,7 +7,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.geometry.poses import compose
-from gp_sensing.localization.filter.belief import Belief
+from gp_sensing.localization.filter.belief import FilterBelief, swung
 from gp_sensing.localization.filter.particle_filter import ParticleFilter
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.slam.export import export_map
@@ -21,7 +21,7 @@ USUAL_PARTICLES = 1000
 INHERITED = 0.2
 
 
-class SlamBelief(Belief):
+class SlamBelief(FilterBelief):
     """A particle filter in which each particle learns its own map of every sensor's field."""
 
     def __init__(
@@ -48,6 +48,7 @@ class SlamBelief(Belief):
             return
         self.filter.reweight(weights, keep_lead=True)
         if particles.thin:
+            self.corrected = True
             ancestors = self.filter.resample(len(particles))
             for each in self.models.values():
                 each.resample(ancestors)
@@ -60,10 +61,8 @@ class SlamBelief(Belief):
         self._inherited = INHERITED * self._first_reached[place]
 
     def covariance(self) -> Array:
-        pose, jacobian = self.filter.pose, np.eye(3)
-        # An error in the start's heading swings all that follows.
-        jacobian[:2, 2] = self._start[1] - pose[1], pose[0] - self._start[0]
-        from_start = jacobian @ self._start_covariance @ jacobian.T
+        pose = self.filter.pose
+        from_start = swung(self._start_covariance, self._start, pose)
         return self.filter.particles.covariance(pose) + self._inherited + from_start
 
     def learned_map(self) -> GridMap | None:

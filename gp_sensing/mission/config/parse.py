@@ -158,7 +158,11 @@ def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]
 
 
 def _localizer_for(odometry: OdometryNoise) -> LocalizerSettings:
+    """A survey's lanes seldom meet but at crossings, where the particle filter does better."""
     return LocalizerSettings(
+        method="gosgp",
+        gyro_bias_std=0.0,
+        turn_scale_std=0.0,
         alpha1=0.01 * odometry.heading_std**2,
         alpha2=odometry.heading_std**2,
         alpha3=odometry.translation_std**2,

@@ -13,7 +13,7 @@ from gp_sensing.localization.slam.observation import LearnedMaps
 from gp_sensing.localization.slam.particle_maps import Slice
 
 TILING = Calibration(lengthscale=1.0, noise=0.2, spacing=0.3).tiling()
-SETTINGS = LocalizerSettings(max_particles=100)
+SETTINGS = LocalizerSettings(method="gosgp", max_particles=100)
 
 
 def taught(method, rng):
@@ -67,7 +67,7 @@ def test_sample_paths_are_shared_by_all_particles():
     assert len(np.unique(mean.round(4))) == 2
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"graph"}))
 def test_every_method_weighs_a_particle_by_how_well_its_own_map_explains_the_readings(method):
     """All particles drive one lap alike. On the next, the last is 0.4 m beside the others."""
     truth, settings = laps(1.6), LocalizerSettings(method=method)
@@ -105,7 +105,7 @@ def test_a_channel_that_appears_late_closes_loops():
 def test_a_learned_map_shows_the_field_and_serves_another_drive():
     truth = laps(4)
     exact = dict.fromkeys(["alpha1", "alpha2", "alpha3", "alpha4", "heading_bias_std"], 0)
-    localizer = Localizer(truth[0], LocalizerSettings(max_particles=5, **exact))
+    localizer = Localizer(truth[0], LocalizerSettings(method="gosgp", max_particles=5, **exact))
     times, _, readings = drive(truth)
     follow(localizer, times, truth, readings)
     learned = localizer.learned_map()
