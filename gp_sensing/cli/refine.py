@@ -27,8 +27,6 @@ from gp_sensing.report.refinement import report_refinement
 from gp_sensing.settings import checked_number
 
 MIN_COUNT = 10  # the fewest samples that can be refined
-# The share of rows in which a channel needs a value; a gappier one would cost too many rows.
-MIN_FILLED = 0.9
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,16 +71,20 @@ def _refine(arguments: argparse.Namespace) -> int:
     inputs, names, X, Y = samples.inputs, np.array(samples.channels), samples.X, samples.Y
     if len(X) < MIN_COUNT:
         raise InputError(f"{path} has {len(X)} rows; refining needs at least {MIN_COUNT}")
-    useful = (np.isfinite(Y).mean(axis=0) >= MIN_FILLED) & (np.fmax.reduce(Y) > np.fmin.reduce(Y))
-    whole = sound & np.isfinite(Y[:, useful]).all(axis=1)
+    useful = (np.isfinite(Y).sum(axis=0) >= MIN_COUNT) & (np.fmax.reduce(Y) > np.fmin.reduce(Y))
+    whole = sound & np.isfinite(Y[:, useful]).any(axis=1)
     if not useful.any() or whole.sum() < MIN_COUNT:
-        raise InputError(f"{path} needs {MIN_COUNT} full rows of channels that vary; see --values")
+        raise InputError(f"{path} needs {MIN_COUNT} rows of channels that vary; see --values")
     if not useful.all():
-        warnings.add(f"left out constant or gappy channels: {', '.join(names[~useful]):.300}")
+        warnings.add(
+            f"left out channels that are constant or nearly empty: {', '.join(names[~useful]):.300}"
+        )
     if not whole.all():
-        warnings.add(f"{np.sum(~whole)} rows with a missing value keep their positions")
-    if useful.sum() < OUTPUTS_AN_INPUT * len(inputs):
-        warnings.add(f"only {useful.sum()} channels: they say little about position")
+        warnings.add(f"{np.sum(~whole)} rows with no value or no position keep their positions")
+    if (usual := np.isfinite(Y[whole][:, useful]).sum(axis=1).mean()) < OUTPUTS_AN_INPUT * len(
+        inputs
+    ):
+        warnings.add(f"only {usual:.2g} channels in a row: they say little about position")
     check_folder(arguments.out)
 
     settings = {

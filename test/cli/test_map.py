@@ -89,7 +89,7 @@ def test_refine_corrects_positions_and_keeps_the_rows_in_order(tmp_path):
         dense.draw(Prior(SquaredExponential(3), 0.1), X, 20),
         X + np.random.default_rng(1).normal(size=X.shape),
     )
-    Y[7, 3] = np.nan
+    Y[7], Y[::2, 3], Y[1::3, 4:8] = np.nan, np.nan, np.nan
     samples = table(
         tmp_path / "s.csv", measured, ["x", "y"], **{f"v{k}": v for k, v in enumerate(Y.T)}
     )
@@ -98,7 +98,8 @@ def test_refine_corrects_positions_and_keeps_the_rows_in_order(tmp_path):
     assert list(refined) == ["x", "y"]
     assert np.linalg.norm(refined - X, axis=1).mean() < 0.4
     assert refined.iloc[7].tolist() == pytest.approx(measured[7])
-    assert summary["warnings"] == ["1 rows with a missing value keep their positions"]
+    assert summary["warnings"] == ["1 rows with no value or no position keep their positions"]
+    assert summary["channels"] == 20
     assert_refused(gp_sensing_here("refine", samples, "--position-std", 0), "--position-std")
 
 

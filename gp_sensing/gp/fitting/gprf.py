@@ -26,20 +26,40 @@ class Evaluation(NamedTuple):
 
 
 def local_evidence(family: type[Stationary], theta: Array, X: Array, Y: Array) -> Evaluation:
-    """The exact GP's log evidence of zero-mean values Y (n, outputs) at X, with its gradients."""
+    """The exact GP's log evidence of zero-mean values Y (n, outputs) at X, with its gradients.
+
+    NaN marks a value that is missing.
+    """
     scales, (signal, noise) = np.exp(theta[:-2]), np.exp(2 * theta[-2:])
     Z = (X - X[0]) / scales
     r2 = squared_distances(Z, Z)
     correlation = family.correlation(r2)
     K = signal * correlation
     K.flat[:: len(K) + 1] += noise
-    value, W = Gaussian(K).evidence(Y)
+    value, W = _evidence(K, Y)
     by_noise = noise * W.trace()
     by_signal = signal * np.vdot(W, correlation)
     W *= correlation if family.decay is family.correlation else family.decay(r2)
     pull = signal * (W @ Z - W.sum(axis=1)[:, None] * Z)
     by_theta = np.append(-(pull * Z).sum(axis=0), [by_signal, by_noise])
     return Evaluation(value, by_theta, pull / scales)
+
+
+def _evidence(K: Array, Y: Array) -> tuple[float, Array]:
+    """`Gaussian.evidence`, summed over groups of outputs that have values in the same rows."""
+    heard = np.isfinite(Y)
+    if heard.all():
+        return Gaussian(K).evidence(Y)
+    groups: dict[bytes, list[int]] = {}
+    for output in np.flatnonzero(heard.any(axis=0)):
+        groups.setdefault(heard[:, output].tobytes(), []).append(int(output))
+    value, W = 0.0, np.zeros_like(K)
+    for outputs in groups.values():
+        rows = np.flatnonzero(heard[:, outputs[0]])
+        part, weights = Gaussian(K[rows][:, rows]).evidence(Y[rows][:, outputs])
+        W[np.ix_(rows, rows)] += weights
+        value += part
+    return value, W
 
 
 def neighbouring(X: Array, blocks: Sequence[Array]) -> list[tuple[int, int]]:

@@ -67,10 +67,12 @@ def refine_positions(
     have errors of standard deviation `position_std`.
 
     Also returns the prior that the outputs share, once each is brought to zero mean and unit
-    variance.
+    variance. NaN marks a value that is missing.
     """
-    Y = (Y - Y.mean(axis=0)) / [value_spread(column) for column in Y.T]
-    many = Y.shape[1] >= OUTPUTS_AN_INPUT * X.shape[1]
+    heard = np.isfinite(Y)
+    Y = (Y - np.nanmean(Y, axis=0)) / [value_spread(y[np.isfinite(y)]) for y in Y.T]
+    outputs = heard.sum() / len(Y)  # in a typical row
+    many = outputs >= OUTPUTS_AN_INPUT * X.shape[1]
     stages = WITH_MANY_OUTPUTS if many else WITH_FEW_OUTPUTS
     stepped = partial(progress, 1 / sum(stage.iterations for stage in stages))
 
@@ -92,7 +94,7 @@ def refine_positions(
         if stage.noise is not None:
             limits = theta_bounds(fit.theta)
             limits[-1, 0] = np.log(max(np.exp(limits[-1, 0]), stage.noise * first_noise))
-        moves = _moves(fit, position_std, Y.shape[1], patches=stage.patches)
+        moves = _moves(fit, position_std, outputs, patches=stage.patches)
         fit = _optimise(field, fit, limits, moves, X, position_std, stage.iterations, stepped)
     return fit.X, fit.prior()
 
@@ -131,7 +133,7 @@ def _optimise(
     return unpack(found.theta)
 
 
-def _moves(fit: Fit, std: float, outputs: int, *, patches: bool) -> csr_matrix:
+def _moves(fit: Fit, std: float, outputs: float, *, patches: bool) -> csr_matrix:
     """A preconditioner: its columns move single points or whole patches, each scaled by roughly its
     posterior standard deviation.
 

@@ -90,3 +90,17 @@ def test_refining_brings_positions_nearer_the_truth(partition, outputs, gain):
     refined, _ = gp.refine_positions(measured, Y, 1.0, partition=partition, block_size=45)
     before, after = (np.linalg.norm(points - X, axis=1).mean() for points in (measured, refined))
     assert after < gain * before
+
+
+@given(seed=st.integers(0, 999))
+def test_outputs_with_missing_values_count_where_they_have_values(seed):
+    rng, theta = np.random.default_rng(seed), np.log([1, 2, 1.3, 0.6])
+    X, Y, blocks = rng.uniform(0, 4, (12, 2)), rng.normal(size=(12, 4)), [np.arange(12)]
+    Y[2:][rng.random((10, 4)) < 0.5] = np.nan
+    value, by_theta, by_position = GPRF(Y, blocks, [])(Matern32, theta, X)
+    for y in Y.T:
+        rows = np.flatnonzero(np.isfinite(y))
+        own = GPRF(y[rows, None], [np.arange(len(rows))], [])(Matern32, theta, X[rows])
+        value, by_theta = value - own.value, by_theta - own.by_theta
+        by_position[rows] -= own.by_position
+    assert [value, *by_theta, *by_position.ravel()] == pytest.approx(np.zeros(29), abs=1e-8)
