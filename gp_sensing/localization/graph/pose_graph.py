@@ -107,10 +107,10 @@ class PoseGraph:
         J = self._matrix([_gap_entries(self.poses, closures, arms, np.eye(2))])
         if J.shape[0] > DRAWS:
             draws = (J @ self._draws(DRAWS)).reshape(-1, 2, DRAWS)
-            return mean, draws @ draws.swapaxes(1, 2) / DRAWS
+            return mean, _positive(draws @ draws.swapaxes(1, 2) / DRAWS)
         rows = J.toarray()
         solved = self._factor.solve(rows.T).T.reshape(len(mean), 2, -1)
-        return mean, rows.reshape(solved.shape) @ solved.swapaxes(1, 2)
+        return mean, _positive(rows.reshape(solved.shape) @ solved.swapaxes(1, 2))
 
     def freedom_used(self) -> float:
         """How many of the path's degrees of freedom the closures settle. Solve first."""
@@ -129,7 +129,7 @@ class PoseGraph:
         rows = np.r_[-3:0, 0:3]
         unit = np.zeros((self.poses.size, 6))
         unit[rows, np.arange(6)] = 1
-        return self._factor.solve(unit)[rows]
+        return _positive(self._factor.solve(unit)[rows])
 
     def draw_heads(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draws of the last knot's pose, and of the bias. Solve first."""
@@ -220,6 +220,13 @@ class PoseGraph:
 
 def stack(closures: list[Closure]) -> Closure:
     return Closure(*map(np.array, zip(*closures, strict=True)))
+
+
+def _positive(covariance: Array) -> Array:
+    """Covariances, mended where round-off has spoilt them, as after a huge jump in the odometry."""
+    values, axes = np.linalg.eigh(covariance)
+    values = np.maximum(np.abs(values), 1e-14 * np.abs(values).max(axis=-1, keepdims=True))
+    return axes * values[..., None, :] @ axes.swapaxes(-1, -2)
 
 
 def _steps(poses: Array) -> tuple[Array, Array, Array]:
