@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 
 from gp_sensing.arrays import Array
+from gp_sensing.localization.graph.closures import Closure, stack
 from gp_sensing.localization.graph.drift import bias_prior, link
 from gp_sensing.localization.graph.fields import Field
 from gp_sensing.localization.graph.matching import Matcher, PassError
-from gp_sensing.localization.graph.pose_graph import Closure, PoseGraph, stack
+from gp_sensing.localization.graph.pose_graph import PoseGraph
 from gp_sensing.localization.graph.recognition import RECOGNISED, Recogniser, Run
 from gp_sensing.localization.graph.record import DriveRecord
 from gp_sensing.localization.graph.stretches import SAMPLES, Stretches

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from gp_sensing.arrays import Array
+from gp_sensing.localization.graph.closures import KNOTS_A_CLOSURE, WRONG, Closure
 from gp_sensing.localization.graph.fields import Field
-from gp_sensing.localization.graph.pose_graph import KNOTS_A_CLOSURE, WRONG, Closure
 from gp_sensing.localization.graph.stretches import SAMPLES, Stretches
 
 LAG = 3  # the stretches just behind say nothing of drift, so they are not matched against

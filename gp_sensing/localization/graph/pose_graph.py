@@ -1,36 +1,20 @@
 """Poses along a path, joined by odometry and by loop closures, and their Gaussian posterior."""
 
 from copy import copy
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import splu
 
 from gp_sensing.arrays import Array
+from gp_sensing.localization.graph.closures import Closure, gap_entries, gaps_of, misfits, stack
 from gp_sensing.localization.graph.drift import Link, integrate
 
-KNOTS_A_CLOSURE = 8
-WRONG = np.log(0.02)  # the log likelihood ratio that a closure falls back to where it does not fit
 DRAWS = 256  # posterior draws that stand in for exact covariances, where more would be needed
 NOISE_SPREAD = 1.2  # how far the logarithm of the odometry's noise may be from the settings'
 STRAIGHT = 0.2  # radians of doubt in the heading, up to which the posterior is near Gaussian
 TIGHTEST = 1e-4  # metres and radians: no link is more certain, which keeps the system solvable
-
-
-class Closure(NamedTuple):
-    """A Gaussian likelihood of a gap: how far a place on the path is from where older knots put it.
-
-    Each knot carries the place along as it moves. The gap is the weighted sum of where they put it,
-    in the frame of the first knot. Arrays may have a leading axis.
-    """
-
-    knots: Array  # (KNOTS_A_CLOSURE,)
-    weights: Array  # they add up to 1 for the place's own knots, and to -1 for the older ones
-    places: Array  # complex: the place, in each knot's frame
-    root: Array  # (2, 2): the residual is root @ gap - target
-    target: Array
-    peak: Array  # the log likelihood ratio to new ground, where the residual is zero
 
 
 class PoseGraph:
@@ -99,12 +83,12 @@ class PoseGraph:
         """The closures' log likelihood ratio, if the odometry were exact."""
         if (closures := self._stacked()) is None:
             return 0.0
-        return float(_misfits(integrate(self.poses[0], self.links.step), closures)[2].sum())
+        return float(misfits(integrate(self.poses[0], self.links.step), closures)[2].sum())
 
     def gaps(self, closures: Closure) -> tuple[Array, Array]:
         """The means (n, 2) and covariances (n, 2, 2) of stacked closures' gaps. Solve first."""
-        mean, arms = _gaps(self.poses, closures)
-        J = self._matrix([_gap_entries(self.poses, closures, arms, np.eye(2))])
+        mean, arms = gaps_of(self.poses, closures)
+        J = self._matrix([gap_entries(self.poses, closures, arms, np.eye(2))])
         if J.shape[0] > DRAWS:
             draws = (J @ self._draws(DRAWS)).reshape(-1, 2, DRAWS)
             return mean, _positive(draws @ draws.swapaxes(1, 2) / DRAWS)
@@ -120,7 +104,7 @@ class PoseGraph:
 
     def pulls(self, closures: Closure) -> tuple[Array, Array]:
         """The gradient and the precision of each closure's log likelihood, by its gap."""
-        misfit, holds, _ = _misfits(self.poses, closures)
+        misfit, holds, _ = misfits(self.poses, closures)
         weighted = holds[:, None, None] * closures.root.swapaxes(1, 2)
         return -(weighted @ misfit[..., None])[..., 0], weighted @ closures.root
 
@@ -177,7 +161,7 @@ class PoseGraph:
         cost = sum(part @ part for part in parts) / 2
         if closures is None:
             return cost, parts, np.empty(0)
-        misfit, holds, either = _misfits(poses, closures)
+        misfit, holds, either = misfits(poses, closures)
         return cost - either.sum(), [*parts, (np.sqrt(holds)[:, None] * misfit).ravel()], holds
 
     def _linearise(self, closures: Closure | None, whitener: Array) -> tuple[float, Array, float]:
@@ -193,7 +177,9 @@ class PoseGraph:
         ]
         if closures is not None:
             root = np.sqrt(holds)[:, None, None] * closures.root
-            entries.append(_gap_entries(self.poses, closures, _gaps(self.poses, closures)[1], root))
+            entries.append(
+                gap_entries(self.poses, closures, gaps_of(self.poses, closures)[1], root)
+            )
         self._jacobian = J = self._matrix(entries)
         self._factor = splu(
             (J.T @ J).tocsc(), "COLAMD", diag_pivot_thresh=0, options={"SymmetricMode": True}
@@ -218,10 +204,6 @@ class PoseGraph:
         )
 
 
-def stack(closures: list[Closure]) -> Closure:
-    return Closure(*map(np.array, zip(*closures, strict=True)))
-
-
 def _positive(covariance: Array) -> Array:
     """Covariances, mended where round-off has spoilt them, as after a huge jump in the odometry."""
     values, axes = np.linalg.eigh(covariance)
@@ -243,29 +225,3 @@ def _steps(poses: Array) -> tuple[Array, Array, Array]:
     before = -after
     before[:, 0, 2], before[:, 1, 2] = steps[:, 1], -steps[:, 0]
     return steps, before, after
-
-
-def _gaps(poses: Array, closures: Closure) -> tuple[Array, Array]:
-    """Each gap (n, 2), and how it changes (complex) as each of its knots turns."""
-    own = poses[closures.knots]
-    heading = np.exp(1j * own[..., 2])
-    arms = closures.weights * heading * closures.places / heading[:, :1]
-    gap = (closures.weights * (own[..., 0] + 1j * own[..., 1]) / heading[:, :1] + arms).sum(axis=1)
-    arms[:, 0] -= gap
-    return np.column_stack([gap.real, gap.imag]), 1j * arms
-
-
-def _misfits(poses: Array, closures: Closure) -> tuple[Array, Array, Array]:
-    """Each closure's residual, the chance that it holds, and its log likelihood ratio."""
-    misfit = (closures.root @ _gaps(poses, closures)[0][..., None])[..., 0] - closures.target
-    fit = closures.peak - (misfit**2).sum(axis=1) / 2
-    either = np.logaddexp(fit, WRONG)
-    return misfit, np.exp(fit - either), either
-
-
-def _gap_entries(poses: Array, closures: Closure, arms: Array, root: Array) -> tuple[Array, Array]:
-    """The derivatives of root @ gap by the knots' poses, for `PoseGraph._matrix`."""
-    along = closures.weights * np.exp(-1j * poses[closures.knots[:, :1], 2])
-    by_pose = np.stack([along, 1j * along, arms], axis=-1) * (closures.knots > 0)[..., None]
-    by_pose = by_pose.reshape(len(by_pose), -1)
-    return root @ np.stack([by_pose.real, by_pose.imag], axis=1), closures.knots

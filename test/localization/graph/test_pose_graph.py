@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 from gp_sensing.geometry.poses import between, compose
 from gp_sensing.localization import LocalizerSettings
 from gp_sensing.localization.graph import drift
-from gp_sensing.localization.graph.pose_graph import TIGHTEST, WRONG, Closure, PoseGraph, stack
+from gp_sensing.localization.graph.closures import WRONG, Closure, stack
+from gp_sensing.localization.graph.pose_graph import TIGHTEST, PoseGraph
 
 SETTINGS, START = LocalizerSettings(), np.array([3.0, -2.0, 0.7])
 PRIOR = np.zeros(3), np.array([0.02, 0.003, 0.01])
