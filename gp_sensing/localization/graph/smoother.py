@@ -99,7 +99,7 @@ def whole_path(
 
     Unless the field has shown that it drifts, the path is the odometry's.
     """
-    if loops and loops.closed:
+    if loops and (loops.closed or corrected):
         graph, rows = loops.graph.copy(), list(loops.stretches.rows)
     else:
         graph = PoseGraph(
