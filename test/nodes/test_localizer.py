@@ -7,7 +7,7 @@ import sensor_msgs.msg as sensors
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, Vector3
 from gp_sensing.msg import Readings
 from nav_msgs.msg import Odometry
-from ros import odometry
+from ros import Health, odometry
 from tf2_msgs.msg import TFMessage
 
 from gp_sensing.errors import InputError
@@ -108,3 +108,16 @@ def test_bad_messages_are_dropped_with_few_warnings(rig):
     assert "/readings: 1 values need" in rig.log
     assert rig.log.count("dropped") <= 4
     assert child.poll() is None
+
+
+def test_it_says_when_nothing_corrects_the_odometry(rig):
+    rig.start("localizer")
+    health, wheels, steps = Health(rig), rig.publisher(Odometry, "odom"), itertools.count()
+    words = "no better than the odometry's"
+
+    def drive():
+        k = next(steps)
+        wheels.publish(odometry(100 + k / 2, np.array([k / 2, 0, 0])))
+
+    rig.until(lambda: health.says("localizer", words) and words in rig.log, drive)
+    assert float(health("localizer")["position std (m)"]) > 1
