@@ -11,9 +11,11 @@ from ament_index_python import get_packages_with_prefixes
 from helpers import ROOT, mission_file
 from nav_msgs.msg import Odometry
 from ros import ENOUGH, assert_good_survey
+from rosgraph_msgs.msg import Clock
 from rover import true_over_odometry
 
 from gp_sensing.deploy.gazebo import write_gazebo_files
+from gp_sensing.deploy.processes import SLOW_CLOCK
 from gp_sensing.io import load_mission
 
 HAS_GAZEBO = shutil.which("ros2") and "ros_gz_sim" in get_packages_with_prefixes()
@@ -37,10 +39,11 @@ def test_the_gazebo_monitor_sees_from_topics_what_our_simulator_knows(rig, tmp_p
     for name in "seen", "known":
         (tmp_path / name).mkdir()
     recorder = rig.start("gazebo_monitor", mission=mission, out=str(tmp_path / "seen"))
-    rig.until(lambda: rig.node.count_subscribers("/robot1/ground_truth"))
+    simulator = rig.start("simulator", mission=mission, out=str(tmp_path / "known"))
+    ticks = rig.listen(Clock, SLOW_CLOCK)
+    rig.until(lambda: len(ticks) > 10)  # the monitor hears the robot before that sets off
     rig.start("robot", "robot1", mission=mission, out=str(tmp_path), use_sim_time=True)
     rig.start("base_station", mission=mission, out=str(tmp_path / "out"))
-    simulator = rig.start("simulator", mission=mission, out=str(tmp_path / "known"))
     assert recorder.wait(200) == simulator.wait(200) == 0
     seen, known = (pd.read_csv(tmp_path / name / "tracks.csv") for name in ("seen", "known"))
     spent = json.loads((tmp_path / "out/summary.json").read_text())["robots"]["robot1"]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from gp_sensing.msg import ExpertReport, FieldMap
+from gp_sensing.msg import Briefing, ExpertReport, FieldMap
 from helpers import COMMAND, gp_sensing, mission_file
 from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as Route
@@ -62,6 +62,8 @@ def test_a_signal_saves_the_results_and_leaves_no_process(rig, tmp_path, number)
     parent = subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
     rig.children.append(parent)
     rig.until(lambda: all(live) and any(len(report.t) > 1 for report in reports))
+    briefings = rig.listen(Briefing, "/briefings/robot1", latched())
+    rig.until(lambda: any(each.received > 1 for each in briefings))  # the base station has them too
     children = Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text().split()
     parent.send_signal(number)
     said = parent.communicate(timeout=60)[1] + (tmp_path / "out/nodes.log").read_text()
