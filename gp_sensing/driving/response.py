@@ -16,9 +16,8 @@ SIDEWAYS = np.radians(55)
 JUDGED_OVER = 1.5  # seconds of driving at top speed over which motion is judged
 UNMOVED_FOR = 5.0  # seconds without motion under command, after which it has stalled
 ANSWERED_TURN = 0.2  # the least share of a commanded turn that the track must show
-REVERSED = (
-    -0.4
-)  # turns made for each turn commanded, below which the steering is the wrong way round
+# Turns made for each turn commanded, below which the steering is the wrong way round.
+REVERSED = -0.4
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,12 @@ from gp_sensing.arrays import Array
 from gp_sensing.localization.settings import LocalizerSettings
 
 
+def step_variances(metres: Array, turn: Array, settings: LocalizerSettings) -> tuple[Array, Array]:
+    """The variances that steps add to the heading, and to the position in each direction."""
+    metres, turn, s = np.abs(metres), np.abs(turn), settings
+    return s.alpha1 * turn + s.alpha2 * metres, s.alpha3 * metres + s.alpha4 * turn
+
+
 class MotionModel:
     """Samples the true steps behind odometry steps. Variances grow with the motion, not its square,
     so the update rate does not matter.
@@ -23,10 +29,9 @@ class MotionModel:
 
     def sample(self, step: Array) -> Array:
         """For each particle, the true step that may have given this odometry step."""
-        s, distance, turn = self._settings, np.hypot(*step[:2]), abs(step[2])
-        turn_variance = s.alpha1 * turn + s.alpha2 * distance
+        distance = np.hypot(*step[:2])
+        turn_variance, slip = map(float, step_variances(distance, step[2], self._settings))
         total = turn_variance + self.bias_variance * distance**2
-        slip = s.alpha3 * distance + s.alpha4 * turn
         noise = self._rng.standard_normal((len(self.bias), 3)) * np.sqrt([slip, slip, total])
         steps = self.unbiased(step, self.bias) + noise
         if total > 0:

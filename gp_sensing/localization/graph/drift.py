@@ -11,6 +11,7 @@ from scipy.ndimage import binary_opening
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import between, compose
+from gp_sensing.localization.filter.motion import step_variances
 from gp_sensing.localization.settings import LocalizerSettings
 
 # A robot stands if it is slower than this, in m/s and rad/s, for so many steps in a row.
@@ -62,9 +63,8 @@ def exposures(steps: Array, seconds: Array) -> Array:
 
 
 def variances(exposure: Array, settings: LocalizerSettings) -> tuple[Array, Array]:
-    """The variances that steps add to the heading, and to the position in each direction."""
-    metres, turn, s = np.abs(exposure[..., 0]), np.abs(exposure[..., 2]), settings
-    return s.alpha1 * turn + s.alpha2 * metres, s.alpha3 * metres + s.alpha4 * turn
+    """`step_variances` of steps with these `exposures`."""
+    return step_variances(exposure[..., 0], exposure[..., 2], settings)
 
 
 def link(poses: Array, seconds: Array, settings: LocalizerSettings) -> Link:

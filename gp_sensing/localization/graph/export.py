@@ -7,6 +7,7 @@ from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.models.neighbours import NeighbourGP
 from gp_sensing.gp.prior import Prior
 from gp_sensing.localization.graph.loops import Loops
+from gp_sensing.localization.slam.export import distinct_names
 
 MAX_VALUES, MAX_CELLS = 2_000_000, 250_000  # cells times channels, and cells
 MAX_EXACT = 500  # samples
@@ -22,14 +23,10 @@ def field_map(loops: Loops, corrected: bool) -> GridMap | None:
     if not heard.any():
         return None
     places = stretches.places(loops.graph.poses) if corrected else stretches.points
-    points, columns = (
-        np.stack([places.real, places.imag], axis=-1),
-        np.flatnonzero(heard.any(axis=0)),
-    )
-    low, high = (
-        points.min(axis=(0, 1)) - stretches.length,
-        points.max(axis=(0, 1)) + stretches.length,
-    )
+    points = np.stack([places.real, places.imag], axis=-1)
+    columns = np.flatnonzero(heard.any(axis=0))
+    low = points.min(axis=(0, 1)) - stretches.length
+    high = points.max(axis=(0, 1)) + stretches.length
     cells = min(MAX_CELLS, MAX_VALUES / len(columns))
     step = max(stretches.stride / 2, np.sqrt(np.prod(high - low) / cells))
     x, y = (np.arange(low[k], high[k] + step, step) for k in (0, 1))
@@ -43,5 +40,4 @@ def field_map(loops: Loops, corrected: bool) -> GridMap | None:
         layers.append([field.centre + field.scale * found.mean, field.scale * found.std])
     mean, std = np.reshape(layers, (-1, 2, len(y), len(x))).swapaxes(0, 1)
     names = [names[stretches.fields[column].channel] for column in columns]
-    channels = tuple(name + "'" * names[:k].count(name) for k, name in enumerate(names))
-    return GridMap(x, y, channels, mean, std)
+    return GridMap(x, y, distinct_names(names), mean, std)

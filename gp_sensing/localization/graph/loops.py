@@ -129,7 +129,7 @@ class Loops:
     def _close_loops(self) -> None:
         new, self._matched = range(self._matched, len(self.stretches)), len(self.stretches)
         self.graph.solve()
-        if found := self._match(self.graph, new):
+        if found := self._match(new):
             self.log_ratios |= found
             self.graph.solve()
         self._recognise()
@@ -146,19 +146,20 @@ class Loops:
         self.graph.solve(3)
         self._learn_pass_error()
         self._as_reckoned = []
-        self.log_ratios = self._match(self.graph, range(len(self.stretches)))
+        self.log_ratios = self._match(range(len(self.stretches)))
         self.graph.solve(3)
         if self.graph.log_evidence > DECISIVE:
             self.graph.learn_noise(1.4 if finely else 2.0, 2)
 
     def _cavities(
-        self, graph: PoseGraph, matcher: Matcher, stretches: range | list[int]
+        self, matcher: Matcher, stretches: range | list[int]
     ) -> list[tuple[Closure, Array, Array]]:
         """Blank closures, each with its gap's mean and covariance by all but its own stretch."""
         blanks = [blank for k in stretches if (blank := matcher.blank(k))]
         if not blanks:
             return []
-        covariances, found = graph.gaps(stack(blanks))[1], []
+        graph, found = self.graph, []
+        covariances = graph.gaps(stack(blanks))[1]
         earlier = [graph.closures.get(int(blank.knots[0]), blank) for blank in blanks]
         pulls, precisions = graph.pulls(stack(earlier))
         for blank, covariance, pull, own in zip(
@@ -171,10 +172,11 @@ class Loops:
                 found.append((blank, -covariance @ pull, covariance))
         return found
 
-    def _match(self, graph: PoseGraph, stretches: range) -> dict[int, float]:
+    def _match(self, stretches: range) -> dict[int, float]:
         """Give those stretches new closures, and return their log likelihood ratios."""
-        matcher, ratios = Matcher(self.stretches, graph.poses, self.pass_error), {}
-        for cavity in self._cavities(graph, matcher, stretches):
+        graph, ratios = self.graph, {}
+        matcher = Matcher(self.stretches, graph.poses, self.pass_error)
+        for cavity in self._cavities(matcher, stretches):
             stretch = int(cavity[0].knots[0])
             closure, ratios[stretch] = matcher.match(*cavity)
             narrow = cavity[2].trace() < 2 * self.stretches.stride**2
@@ -188,7 +190,7 @@ class Loops:
         """Step to a neighbouring value, if it explains the matched stretches better."""
         some = sorted(self.graph.closures)[:: len(self.graph.closures) // 16 + 1]
         matcher = Matcher(self.stretches, self.graph.poses, self.pass_error)
-        cavities = self._cavities(self.graph, matcher, some)
+        cavities = self._cavities(matcher, some)
 
         @cache
         def evidence(pass_error: PassError) -> float:

@@ -14,6 +14,11 @@ from gp_sensing.localization.slam.tiles import TiledMaps
 MAX_VALUES = 4_000_000  # cells times channels
 
 
+def distinct_names(names: list[str]) -> tuple[str, ...]:
+    """The names, with primes on those that repeat, as when two sensors have a channel in common."""
+    return tuple(name + "'" * names[:k].count(name) for k, name in enumerate(names))
+
+
 def export_map(models: Iterable[LearnedMaps], particle: int) -> GridMap | None:
     """One particle's maps of all sensors, as a grid; None if no GOSGP has learned anything."""
     learned = []
@@ -26,7 +31,7 @@ def export_map(models: Iterable[LearnedMaps], particle: int) -> GridMap | None:
     if not learned:
         return None
     names = [name for model, _ in learned for name in model.channels]
-    channels = tuple(name + "'" * names[:k].count(name) for k, name in enumerate(names))
+    channels = distinct_names(names)
     corners = np.vstack([own.bounds() for _, own in learned])
     low, high = corners.min(axis=0), corners.max(axis=0)
     coarsest = np.sqrt(np.prod(high - low) * len(channels) / MAX_VALUES)

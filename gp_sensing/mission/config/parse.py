@@ -158,7 +158,7 @@ def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]
 
 
 def _localizer_for(odometry: OdometryNoise) -> LocalizerSettings:
-    """A survey's lanes seldom meet but at crossings, where the particle filter does better."""
+    # A survey's lanes meet only at crossings, where the particle filter does better than the graph.
     return LocalizerSettings(
         method="gosgp",
         gyro_bias_std=0.0,
