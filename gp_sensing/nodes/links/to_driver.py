@@ -39,11 +39,13 @@ class DriverLink:
         self._header, self._changed = header, changed
         self._sent: Array | None = None
         self._status, self._status_at, self._unheard = DriverStatus(), -DRIVER_SILENCE, ""
+        robot.goals.unheard = True  # until somebody is known to listen
         self._legs = node.create_publisher(Path, "leg", latched())
         self._goals = node.create_publisher(PoseStamped, "goal_pose", 10)
         self._heartbeat = node.create_publisher(Empty, "heartbeat", sensor_qos(1))
         self._resumed = node.create_publisher(UInt64, "resumed", 10)
         node.subscribe(DriverStatus, "driver_status", self._on_status, 20)
+        self._status_topic = node.resolve_topic_name("driver_status")
         node.every(HEARTBEAT, self._beat)
 
     def send_news(self) -> None:
@@ -93,13 +95,16 @@ class DriverLink:
         self._heartbeat.publish(Empty())
         setting = "vehicle:=nav2, or goal_pose_topic"
         self._unheard = "" if self._has_driver else why_unheard(self._node, self._goals, setting)
-        self._robot.goals.unheard = (
-            self._status.unheard if self._has_driver else bool(self._unheard)
-        )
+        if self._has_driver:
+            return
+        if self._node.count_publishers(self._status_topic):  # it is starting, or it hangs
+            self._unheard = f"waiting for the driver, which sends nothing on {self._status_topic}"
+        self._robot.goals.unheard = bool(self._unheard)
 
     def _on_status(self, status: DriverStatus) -> None:
         robot, known = self._robot, status.halt_id == self._status.halt_id
         self._status, self._status_at = status, time.monotonic()
+        robot.goals.unheard, self._unheard = status.unheard, ""
         if self._poses.positioning.alone:
             self._poses.reckon()  # the old command held until now
             self._poses.positioning.course.command(status.speed, status.turn_rate)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import PoseStamped, Twist
 from hulls import Hull, boat, smooth_field
 from nav2_msgs.msg import CostmapFilterInfo
 from nav_msgs.msg import OccupancyGrid
@@ -16,6 +16,7 @@ from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io import load_mission
 from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.mission import BaseStation
+from gp_sensing.msg import DriverStatus
 
 OURS = {"readings_topic": "/temperature"}
 WHEELS = OURS | {"odom_topic": "/odom", "cmd_vel_topic": "/cmd_vel"}
@@ -215,4 +216,15 @@ def test_a_mistake_in_the_launch_is_named_with_its_setting(rig, tmp_path, topics
     trip.until_it_says(node, words)
     vehicle.run_for(10)
     assert not trip.memory.finished
+    assert not len(trip.memory.avoided)
+
+
+def test_no_goal_is_given_up_while_the_driver_has_yet_to_speak(rig, tmp_path):
+    rig.node.create_publisher(DriverStatus, "/robot1/driver_status", 1)
+    goals = rig.listen(PoseStamped, "/robot1/goal_pose")
+    vehicle = Vehicle(rig, Hull(10, 10)).with_motors().with_wheels().with_gps()
+    trip = Trip(rig, tmp_path, vehicle, GPS | {"driver": False}, drive={"goal_timeout": 1})
+    trip.until_it_says("expert", "waiting for the driver")
+    vehicle.run(lambda: goals, 60)
+    vehicle.run_for(10)
     assert not len(trip.memory.avoided)
