@@ -12,7 +12,7 @@ from pathlib import Path
 from gp_sensing.cli.options import print_headlines
 from gp_sensing.io.results.survey import Survey, load_survey
 from gp_sensing.report.survey import report_survey
-from gp_sensing.simulation.fields import true_field
+from gp_sensing.simulation.fields import true_fields
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,5 +30,5 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def write_and_print(folder: Path, survey: Survey, simulated: bool = False) -> None:
-    truth = true_field(survey.mission) if survey.tracks or simulated else None
-    print_headlines(report_survey(folder, survey, truth), folder)
+    fields = list(true_fields(survey.mission).values()) if survey.tracks or simulated else []
+    print_headlines(report_survey(folder, survey, next(iter(fields), None), fields[1:]), folder)

@@ -191,6 +191,7 @@ class Pilot:
 
     def _set_off(self, t: float, pose: Array, goal: Array) -> Leg | None:
         settings, turning = self.settings, self.settings.turning
+        self._safety.begin_leg()
         if not turning or self._control is Control.GOAL:
             self._driving_since = t
             near = AUTOPILOT_RADIUS * (self._control is Control.POSITION)

@@ -31,10 +31,9 @@ class Safety:
     def __init__(self, mission: Mission | None, tracker: PoseTracker) -> None:
         self._tracker = tracker
         self._fence = Geofence(mission) if mission else None
-        # GP-Localize's estimate truly jumps by its stated error, when a loop closes.
-        self._most_doubt = MAX_DOUBT
-        if mission and mission.positioning == "gp_localize":
-            self._most_doubt = np.inf
+        # When a loop closes, GP-Localize's estimate truly jumps by the error that it stated before.
+        self._jumps = bool(mission and mission.positioning == "gp_localize")
+        self._widest = 0.0  # the largest stated error since the leg began
         self._votes: deque[tuple[float, Array]] = deque(maxlen=KEPT)  # map -> odom, by each fix
         self._voter: object = None
 
@@ -44,6 +43,9 @@ class Safety:
             self._voter = tracker.fix
             origin = between(tracker.odometry.at(t), np.zeros(3))
             self._votes.append((t, compose(tracker.pose(t), origin)))
+
+    def begin_leg(self) -> None:
+        self._widest = 0.0
 
     def excuse(self, settings: DriveSettings, t: float) -> None:
         """An operator has seen where it is, and lets it drive back."""
@@ -102,5 +104,6 @@ class Safety:
         spread = np.median(jumps) / np.sqrt(2) if len(jumps) > 2 else 0.0
         assert tracker.fix
         stated = np.sqrt(max(tracker.fix.covariance[0, 0], tracker.fix.covariance[1, 1], 0))
-        doubt = min(SIGMAS * stated, self._most_doubt)
+        self._widest = max(self._widest, stated)
+        doubt = SIGMAS * self._widest if self._jumps else min(SIGMAS * stated, MAX_DOUBT)
         return position, float(max(doubt, SIGMAS * spread, SIGMAS * tracker.noise))

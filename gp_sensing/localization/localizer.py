@@ -1,7 +1,8 @@
 """The localizer as a whole: odometry and readings in, poses out."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,9 @@ from gp_sensing.localization.known_map.observation import KnownMap
 from gp_sensing.localization.positioning.odometry_history import OdometryHistory
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.slam.belief import SlamBelief
+from gp_sensing.localization.survey.belief import SurveyBelief
 
+BELIEFS = {"graph": GraphBelief, "nngp": SurveyBelief}  # by method; the rest are GP-Localize's
 # metres; a larger jump in odometry when time restarts means that a bag has looped.
 LONGEST_STEP = 1.0
 MAX_WAITING = 10_000  # readings that are ahead of the odometry
@@ -27,6 +30,8 @@ ADRIFT = 1.0  # metres of doubt, beyond which it is worth saying that nothing co
 LOST_IN_KNOWN_MAP = "unsure of the pose: searching the map"
 LOST = "unsure of the pose: the readings disagree with the map that it has learned"
 UNCORRECTED = "the pose is no better than the odometry's: the field has not shown any drift"
+
+Event = dict[str, Any]  # a reset, a step or a reading, in JSON's types
 
 
 class Localizer:
@@ -55,6 +60,7 @@ class Localizer:
         self._odometry = np.zeros(3)  # the odometry pose that the particles have been moved to
         self._stepped_at = 0.0  # and its time
         self._forced = False
+        self._record: Callable[[Event], None] | None = None
         self.reset(start)
 
     def reset(self, pose: ArrayLike | None, covariance: ArrayLike | None = None) -> None:
@@ -69,14 +75,43 @@ class Localizer:
         if self._map:
             self._belief = KnownMapBelief(self.settings, self._map, pose, covariance, self._rng)
         elif pose is not None:
-            kind = GraphBelief if self.settings.method == "graph" else SlamBelief
+            kind = BELIEFS.get(self.settings.method, SlamBelief)
             self._belief = kind(self.settings, pose, covariance, self._rng)
         else:
             raise InputError("global localization needs a map")
         self._start = pose, covariance
+        self._record_start()
         self._last_seen.clear()
         if self._history:
             self._odometry, self._stepped_at = self._history.poses[-1], self._history.times[-1]
+
+    @property
+    def learns(self) -> bool:
+        """Whether it learns its map, rather than being given one."""
+        return self._map is None
+
+    def resume(self, events: Sequence[Event], record: Callable[[Event], None]) -> Array | None:
+        """Live through the events that an earlier localizer recorded, and `record` all new ones.
+
+        Returns the odometry at its last step. If it took none, nothing is resumed.
+        """
+        steps = [event for event in events if "step" in event]
+        for event in events if steps else ():
+            if "reset" in event:
+                self.reset(event["reset"], event["covariance"])
+            elif "step" in event:
+                self._belief.propagate(np.array(event["step"]), event["seconds"])
+            else:
+                offset = np.array(event["offset"])
+                self._belief.observe(event["sensor"], event["values"], offset, event["moved"])
+        self._record = record
+        if not steps:
+            self._record_start()
+        return np.array(steps[-1]["odometry"]) if steps else None
+
+    def _record_start(self) -> None:
+        if self._record and (pose := self._start[0]) is not None:
+            self._record({"reset": pose.tolist(), "covariance": self._start[1].tolist()})
 
     def add_odometry(self, t: float, pose: ArrayLike) -> Estimate | None:
         """Returns an estimate if a waiting reading updated the filter."""
@@ -96,6 +131,8 @@ class Localizer:
         if self._far_enough(step) or seconds >= self._belief.longest_step:
             self._belief.propagate(step, seconds)
             self._odometry, self._stepped_at = pose, t
+            if self._record:
+                self._record({"step": step.tolist(), "seconds": seconds, "odometry": pose.tolist()})
         return self._use_readings()
 
     def add_reading(
@@ -190,8 +227,23 @@ class Localizer:
                 continue
             self._last_seen[sensor], updated = place, t
             moved = np.inf if forced and self._map else float(np.hypot(*step[:2]))
-            self._belief.observe(sensor, values, between(self._odometry, place), moved)
+            self._belief.observe(sensor, values, offset := between(self._odometry, place), moved)
+            if self._record:
+                taken = {"sensor": sensor, "values": {k: float(v) for k, v in values.items()}}
+                self._record(taken | {"offset": offset.tolist(), "moved": moved})
         return None if updated is None else self.estimate(updated)
+
+
+def checked_event(event: Any) -> Event:
+    """The event, if a localizer can resume from it. Otherwise the lookup or conversion raises."""
+    shapes: dict[str, tuple[int, ...]] = {"reset": (3,), "covariance": (3, 3)}
+    if "step" in event:
+        shapes = {"step": (3,), "seconds": (), "odometry": (3,)}
+    elif "reset" not in event:
+        shapes = {"offset": (3,), "moved": ()}
+        values = {name: float(value) for name, value in event["values"].items()}
+        event |= {"sensor": str(event["sensor"]), "values": values}
+    return event | {key: _finite(event[key], shape, key).tolist() for key, shape in shapes.items()}
 
 
 def _finite(value: ArrayLike, shape: tuple[int, ...], what: str) -> Array:

@@ -10,14 +10,14 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.kernels.stationary import KERNELS
 from gp_sensing.settings import Settings, choice, setting
 
-METHODS = ("graph", "gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path")
+METHODS = ("graph", "nngp", "gosgp", "sod_truncate", "sod_even", "full_gp", "pitc", "sample_path")
 
 
 @dataclass(frozen=True, kw_only=True)
 class LocalizerSettings(Settings):
     """The settings of the particle filter, its motion model and the maps that it learns."""
 
-    method: str = choice(METHODS, "With no map: graph, the paper's gosgp, or one of its baselines.")
+    method: str = choice(METHODS, "With no map: graph, nngp, the paper's gosgp, or a baseline.")
     max_particles: int = setting(0, "0 means 1,000, or with a known map 30,000.", 0, 200_000)
     min_particles: int = setting(1000, "The fewest while tracking in a known map.", 1, 200_000)
     sensor_x: float = setting(
@@ -39,6 +39,7 @@ class LocalizerSettings(Settings):
     lengthscale: float = setting(0.0, "The field's length scale in metres; 0 learns it.")
     noise_std: float = setting(0.0, "Sensor noise in the readings' units; 0 learns it.")
     support_spacing: float = setting(0.0, "Metres between support points; 0 derives it.")
+    stride: float = setting(0.0, "Metres between the readings that nngp keeps; 0 derives it.")
     tau: int = setting(10, "Readings in one GOSGP slice.", 1, 200)
 
     @property

@@ -11,6 +11,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.samples import PooledSamples, Samples
+from gp_sensing.mission.track import Track
 
 COMMANDS = "start", "pause", "resume", "return_home"
 MAX_SAMPLES = 5000
@@ -48,9 +49,9 @@ class Report:
     distance: float  # metres driven
     samples: Samples  # or any (n, 5) array with those columns
     prior: Prior
-    summary: PooledSamples | None = (
-        None  # with pooled fusion; it may stand for samples still to come
-    )
+    # With pooled fusion; it may stand for samples still to come.
+    summary: PooledSamples | None = None
+    track: Track = field(default_factory=Track)  # if the mission keeps one; it travels apart
 
     def __post_init__(self) -> None:
         _check("samples", self.samples, len(Samples.COLUMNS), MAX_SAMPLES)

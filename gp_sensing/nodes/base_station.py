@@ -131,8 +131,7 @@ class BaseStationNode(BaseNode):
         self._publish(survey.map, finished=finished and over)
 
     def _survey(self, *, quick: bool) -> Survey:
-        reports = self._station.reports
-        return Survey(self._mission, reports, self._station.fuse(quick=quick))
+        return Survey(self._mission, *self._station.results(quick=quick))
 
     def _conclude(self) -> str:
         news = self._news

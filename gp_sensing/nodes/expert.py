@@ -23,6 +23,8 @@ from gp_sensing.nodes.links.to_station import StationLink
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 
 UPKEEP = 0.5  # seconds between asking again for a pose, or retrying the journal
+CHANNEL_AGE = 0.5  # seconds for which one channel's value may go with another's
+CHANNEL_PATIENCE = 50  # readings, after which a channel that none has had brings a warning
 
 
 class ExpertNode(BaseNode):
@@ -43,6 +45,8 @@ class ExpertNode(BaseNode):
         self._frame, self._time = self.global_frame(), 0.0
         self._route_sent, self._avoided = robot.route, len(robot.memory.avoided)
         self._finished = self._paused = False
+        self._latest: dict[str, tuple[float, float]] = {}  # each channel's last time and value
+        self._readings = 0
 
         self._route = self.create_publisher(Path, "route", latched())
         self._station_link = StationLink(self, robot, self._header, self._publish_changes)
@@ -102,10 +106,15 @@ class ExpertNode(BaseNode):
 
     def _hindrance(self) -> str:
         robot = self._robot
+        if robot.distance and robot.tracker.may_stray:
+            return (
+                f"it may stray from its zone: 3 sigma is {robot.tracker.safe_margin:.2g} m, and it "
+                f"keeps {robot.margin:.2g} m inside; the planner `informative` drifts least"
+            )
         if robot.unsure:
             return (
-                f"too unsure of its place in the zone: 3 sigma is {robot.margin:.2g} m; give it a "
-                "better pose, or a larger zone"
+                f"too unsure of its place in the zone: 3 sigma is "
+                f"{robot.tracker.safe_margin:.2g} m; give it a better pose, or a larger zone"
             )
         if robot.tracker.stale:
             return "the pose is stale (drive.pose_timeout)"
@@ -146,7 +155,10 @@ class ExpertNode(BaseNode):
         values, channel = messages.read_channels(type_name, message), self.mission.channel
         if not channel and len(values) == 1:
             (channel,) = values
+        others = self._other_channels(values)
         if channel not in values:
+            if values.keys() & set(self.mission.channels):
+                return
             raise InputError(
                 f"it has {', '.join(values):.200}; name one as the mission's `channel`"
             )
@@ -163,9 +175,19 @@ class ExpertNode(BaseNode):
         ):
             self._robot.sampler.mount = mount
         self._robot.add_reading(
-            self.stamp_of(message, self._poses.now, "readings"), values[channel]
+            self.stamp_of(message, self._poses.now, "readings"), values[channel], others
         )
         self._publish_changes()
+
+    def _other_channels(self, values: dict[str, float]) -> dict[str, float]:
+        """The recent values of the channels after the first, which may come in other messages."""
+        names, now = self.mission.channels, self._time
+        self._latest |= {name: (now, values[name]) for name in names if name in values}
+        self._readings += 1
+        if self._readings > CHANNEL_PATIENCE and (unread := set(names) - self._latest.keys()):
+            said = f"no reading has had {', '.join(sorted(unread))}; they have {', '.join(values)}"
+            self.warn("channels", f"{said:.300}. Check the mission's `channels`")
+        return {name: x for name, (t, x) in self._latest.items() if abs(now - t) <= CHANNEL_AGE}
 
     def _publish_changes(self) -> None:
         robot = self._robot

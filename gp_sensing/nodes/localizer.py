@@ -38,7 +38,7 @@ class LocalizerNode(BaseNode):
         super().__init__("localizer")
         mission, robot = self.optional_mission(), self.robot_name()
         self._localizer = self._make_localizer(mission, robot)
-        self._keeper = PoseKeeper(self, mission, robot) if mission else None
+        self._keeper = PoseKeeper(self, mission, robot, self._localizer) if mission else None
         self._trouble = ""
         self._zeros: Counter[str] = Counter()
         self._save_to = self.parameter("save_map", "", "Where to save the learned map at the end.")
@@ -104,6 +104,8 @@ class LocalizerNode(BaseNode):
         self._localizer.settings = settings
 
     def close(self) -> None:
+        if self._keeper:
+            self._keeper.close()
         if self._save_to:
             self.get_logger().info(f"saved the map as {self._save()}")
 
@@ -147,10 +149,10 @@ class LocalizerNode(BaseNode):
             self.warn("time", "the odometry's time has jumped back")
         odometry = messages.read_pose(message)
         if self._keeper:
-            self._keeper.restore(self._localizer, odometry)
+            self._keeper.restore(t, odometry)
         estimate = self._localizer.add_odometry(t, odometry)
         if self._keeper:
-            self._keeper.keep(self._localizer, odometry)
+            self._keeper.keep(odometry)
         self._odometry_time, self._heard_at = t, self.now()
         if not estimate and abs(t - self._published_at) > LONGEST_SILENCE:
             estimate = self._localizer.estimate()

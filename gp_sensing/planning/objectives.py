@@ -16,6 +16,7 @@ class RouteValue:
     def __init__(self, uncertainty: Uncertainty, targets: Array, nudge: float) -> None:
         """`nudge` is the step of the kernel's numerical derivative."""
         self._uncertainty, self._nudge = uncertainty, nudge
+        self._targets = targets
         self._covariances = uncertainty.covariance_with(targets)
         self._total = max(float(uncertainty.variance(targets).sum()), 1e-300)
 
@@ -29,6 +30,11 @@ class RouteValue:
         if not len(samples):
             return 1.0
         return self._solve(samples, *self._covariances(samples, samples))[0]
+
+    def shifted(self, metres: float) -> float:
+        """The squared error that a map gains by lying this far from where it belongs."""
+        unit = np.eye(2)[np.arange(len(self._targets)) % 2]
+        return float(self._uncertainty.variogram(self._targets, metres * unit).sum()) / self._total
 
     def slope(self, samples: Array) -> tuple[float, Array]:
         """The share of variance left, and its (k, 2) gradient by the samples' positions."""

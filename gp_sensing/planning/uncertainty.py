@@ -39,3 +39,9 @@ class Uncertainty:
         """As `ExactGP.covariance_with`, for positions."""
         covariances = self._model.covariance_with(self.inputs(targets))
         return lambda A, B: covariances(self.inputs(A), self.inputs(B))
+
+    def variogram(self, points: Array, shifts: Array) -> Array:
+        """The prior variance of the field's change from each point to that point, shifted."""
+        kernel, here, there = self.prior.kernel, self.inputs(points), self.inputs(points + shifts)
+        between = kernel(here[:, None], there[:, None])[:, 0, 0]
+        return kernel.diagonal(here) + kernel.diagonal(there) - 2 * between

@@ -1,5 +1,6 @@
 """The report of a mission."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gp_sensing.geometry.grid import grid_points
+from gp_sensing.geometry.poses import between, compose
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.report.figures import draw_places, panels, show_grid
@@ -20,20 +22,31 @@ from gp_sensing.report.survey_scores import (
 )
 
 
-def report_survey(folder: Path, survey: Survey, truth: Truth | None) -> Headlines:
-    """Writes summary.json and report.html. `truth` is the field, where it is known."""
-    summary = summarise(survey, truth)
+def report_survey(
+    folder: Path, survey: Survey, truth: Truth | None, others: Sequence[Truth] = ()
+) -> Headlines:
+    """Writes summary.json and report.html.
+
+    `truth` is the field, where it is known, and `others` are those of any further channels.
+    """
+    summary = summarise(survey, truth, others)
     write_summary(folder, summary)
     figures = [
         ("Uncertainty is the standard deviation of a new measurement.", map_figure(survey, truth)),
         (
-            "Dots are samples, where each robot believed that it was. Stars are the starts."
+            "Dots are samples, at their best known positions. Stars are the starts."
             + " Lines are the true routes." * bool(survey.tracks),
             _route_figure(survey, truth),
         ),
     ]
+    if survey.mission.moves_samples and "position_std" in summary:
+        caption = "The corrected track is the best estimate at the end, by which the map is made."
+        figures.append((caption, track_figure(survey)))
+    for k, name in enumerate(survey.mission.channels[1:], 1):
+        if name not in summary.get("unread_channels", ()):
+            figures.append((name, map_figure(survey, others[k - 1] if others else None, k)))
     if "position_error" in summary:
-        caption = "Each robot's distance from where it believed that it was."
+        caption = "Each robot's distance from where it believed that it was, at the time."
         figures.append((caption, _localization_figure(survey)))
     rows = [_robot_row(name, robot) for name, robot in summary["robots"].items()]
     headlines = _headlines(summary)
@@ -65,9 +78,16 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
             ("Fused RMSE", error),
             ("Truth within 95% intervals", f"{summary['coverage_95']:.1%}"),
         ]
-    if "position_error" in summary:
-        ours, odometry = (summary[key]["mean"] for key in ("position_error", "odometry_error"))
-        lines.append(("Mean position error", f"{ours:.2f} m (odometry alone: {odometry:.2f} m)"))
+    for name, scores in list(summary.get("channels", {}).items())[1:]:
+        lines.append((f"RMSE of {name}", f"{scores['rmse']:.4g} of {scores['field_std']:.4g}"))
+    if unread := summary.get("unread_channels"):
+        lines.append(("Never read, so not mapped", ", ".join(unread)))
+    for label, key in ("Mean position error", ""), ("Samples' final position error", "sample_"):
+        if f"{key}position_error" in summary:
+            ours, odometry = (summary[f"{key}{k}_error"]["mean"] for k in ("position", "odometry"))
+            lines.append((label, f"{ours:.2f} m (odometry alone: {odometry:.2f} m)"))
+    if "position_std" in summary and "position_error" not in summary:
+        lines.append(("Likely error of the positions", f"{summary['position_std']:.2f} m"))
     return lines
 
 
@@ -86,10 +106,10 @@ def _robot_row(name: str, robot: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def map_figure(survey: Survey, truth: Truth | None) -> Figure:
+def map_figure(survey: Survey, truth: Truth | None, channel: int = 0) -> Figure:
     grid = survey.map
     assert grid
-    x, y, mean = grid.x, grid.y, grid.mean[0]
+    x, y, mean = grid.x, grid.y, grid.mean[channel]
     figure, axes = panels(2 if truth else 1, 2)
     scale = {}
     if truth:
@@ -101,7 +121,7 @@ def map_figure(survey: Survey, truth: Truth | None) -> Figure:
         show_grid(axes[3], x, y, mean - true, "Error", cmap="RdBu_r", vmin=-worst, vmax=worst)
         axes = axes[1:]
     show_grid(axes[0], x, y, mean, "Fused mean", **scale)
-    show_grid(axes[1], x, y, grid.std[0], "Uncertainty", cmap="magma")
+    show_grid(axes[1], x, y, grid.std[channel], "Uncertainty", cmap="magma")
     return figure
 
 
@@ -134,6 +154,27 @@ def _route_figure(survey: Survey, truth: Truth | None) -> Figure:
         )
         axes[1].set_ylim(bottom=0)
         axes[1].grid(alpha=0.3)
+    return figure
+
+
+def track_figure(survey: Survey) -> Figure:
+    """The tracks by odometry alone and as corrected, over the true ones where those are known."""
+    figure, axes = panels(1, 2, 4.6)
+    axes[1].sharex(axes[0])
+    axes[1].sharey(axes[0])
+    for k, report in enumerate(survey.reports):
+        track, colour = report.track, f"C{k % 10}"
+        if not len(track):
+            continue
+        reckoned = compose(track.poses[0], between(track.odometry[0], track.odometry))
+        for panel, poses in zip(axes, (reckoned, track.poses), strict=True):
+            if (true := survey.tracks.get(report.robot)) is not None:
+                panel.plot(*true[:, 2:4].T, color="0.7", linewidth=2.2, zorder=1)
+            panel.plot(*poses[:, :2].T, color=colour, linewidth=0.9)
+    for panel, title in zip(axes, ("Odometry alone", "Corrected by the field"), strict=True):
+        panel.fill(*survey.mission.area.corners.T, fill=False, edgecolor="0.4", linewidth=0.8)
+        title += ", over the true track (grey)" * bool(survey.tracks)
+        panel.set(title=title, xlabel="x (m)", ylabel="y (m)", aspect="equal")
     return figure
 
 

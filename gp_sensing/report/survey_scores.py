@@ -1,6 +1,6 @@
 """The figures of a mission's summary.json."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +26,8 @@ def true_values(survey: Survey, truth: Truth, points: Array) -> Array:
     return truth(points, map_time(mission, reports) if mission.timed else last)
 
 
-def summarise(survey: Survey, truth: Truth | None) -> dict[str, Any]:
+def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ()) -> dict[str, Any]:
+    """`truth` is the first channel's field, and `others` are those of the rest."""
     mission, grid = survey.mission, survey.map
     finished = {report.robot for report in survey.reports if report.finished}
     summary: dict[str, Any] = {
@@ -43,14 +44,47 @@ def summarise(survey: Survey, truth: Truth | None) -> dict[str, Any]:
     if grid and mission.timed:
         summary["map_time"] = map_time(mission, survey.reports)
     if truth and grid:
-        values = true_values(survey, truth, grid_points(grid.x, grid.y))
-        summary |= map_scores(grid.mean.ravel(), grid.std.ravel(), values)
-        summary["field_std"] = float(values[np.isfinite(grid.mean.ravel())].std())
+        scores = {
+            grid.channels[k]: _channel_scores(survey, k, field)
+            for k, field in enumerate([truth, *others])
+            if np.isfinite(grid.mean[k]).any()
+        }
+        summary |= scores[grid.channels[0]] | ({"channels": scores} if others else {})
+    if grid and (unread := np.array(grid.channels)[np.isnan(grid.mean).all(axis=(1, 2))].tolist()):
+        summary["unread_channels"] = unread
+    if mission.positioning == "gp_localize" and any(len(r.track) for r in survey.reports):
+        stds = np.concatenate([report.track.stds[:, 0] for report in survey.reports])
+        summary["position_std"] = rms(stds)
     if survey.tracks and mission.positioning == "gp_localize":
         believed, reckoned = position_errors(np.vstack(list(survey.tracks.values())))
         summary["position_error"] = track_scores(believed)
         summary["odometry_error"] = track_scores(reckoned)
+        if errors := [sample_errors(r, survey.tracks[r.robot]) for r in _tracked(survey)]:
+            placed, reckoned = np.hstack(errors)
+            summary["sample_position_error"] = track_scores(placed)
+            summary["sample_odometry_error"] = track_scores(reckoned)
     return summary
+
+
+def _tracked(survey: Survey) -> list[Report]:
+    return [r for r in survey.reports if len(r.samples) and r.robot in survey.tracks]
+
+
+def _channel_scores(survey: Survey, k: int, truth: Truth) -> dict[str, float]:
+    grid = survey.map
+    assert grid
+    mean, values = grid.mean[k].ravel(), true_values(survey, truth, grid_points(grid.x, grid.y))
+    spread = {"field_std": float(values[np.isfinite(mean)].std())}
+    return map_scores(mean, grid.std[k].ravel(), values) | spread
+
+
+def sample_errors(report: Report, track: Array) -> Array:
+    """(2, samples): the error of each sample's position, and that of odometry alone there.
+
+    The simulator's track is of the robot's centre, so a sensor's offset counts in the first.
+    """
+    at = np.array([np.interp(report.samples.t, track[:, 0], column) for column in track.T]).T
+    return np.array([distances(report.points, at[:, 2:4]), position_errors(at)[1]])
 
 
 def _robot(survey: Survey, report: Report) -> dict[str, Any]:

@@ -71,6 +71,6 @@ def exact_rmse(survey: Survey, truth: Truth) -> float:
     X, y = mission.inputs(samples.points, samples.t), samples.values
     rows = farthest_point_order(samples.times_and_points * distance_weights(mission), MAX_FITTED)[0]
     prior = fit_named(X[rows], y[rows], mission.kernel, mission.extent(mission.area))
-    points = grid_points(grid.x, grid.y)[np.isfinite(grid.mean.ravel())]
+    points = grid_points(grid.x, grid.y)[np.isfinite(grid.mean[0].ravel())]
     at = mission.inputs(points, map_time(mission, survey.reports))
     return rms(ExactGP(prior).condition(X, y).predict(at).mean - true_values(survey, truth, points))

@@ -17,7 +17,7 @@ from gp_sensing.geometry.grid import grid_points
 from gp_sensing.geometry.poses import compose
 from gp_sensing.io.coordinates import geographic_columns, units_a_degree
 from gp_sensing.io.tables.columns import channel_columns, input_columns
-from gp_sensing.io.tables.reader import read_table
+from gp_sensing.io.tables.reader import Table, read_table
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.settings import suggestion
 
@@ -85,12 +85,22 @@ BUILT_IN: dict[str, Callable[[], Array]] = {
 }
 
 
-def true_field(mission: Mission) -> Field:
-    spec, bounds = mission.simulated, mission.area.bounds
-    name, times = spec.field, np.zeros(1)
+def true_field(mission: Mission, channel: int = 0) -> Field:
+    """The field of one of the mission's channels."""
+    spec, bounds, names = mission.simulated, mission.area.bounds, mission.channel_names
+    name, times = spec.sources[min(channel, len(spec.sources) - 1)], np.zeros(1)
+    shared = len(spec.sources) < len(names)  # whether the channels are columns of one table
     try:
+        if len(spec.sources) != (1 if shared and Path(name).is_absolute() else len(names)):
+            raise InputError(
+                f"give a table with a column for each of {', '.join(names)}, or a list of as many "
+                "fields"
+            )
         if Path(name).is_absolute():
-            times, frames = _from_table(Path(name), spec.time_column, bounds, mission.origin)
+            table = read_table(Path(name))
+            named = shared or (mission.channels and table.find(names[channel]) is not None)
+            column = names[channel] if named else ""
+            times, frames = _from_table(table, column, spec.time_column, bounds, mission.origin)
         elif name not in BUILT_IN:
             raise InputError(f"{name!r} is no file or built-in field; {suggestion(name, BUILT_IN)}")
         elif spec.time_column:
@@ -114,12 +124,13 @@ def _bilinear(x: Array, y: Array, grid: Array) -> Frame:
 
 
 def _from_table(
-    path: Path, time_column: str, bounds: Array, origin: Projection | None
+    table: Table, column: str, time_column: str, bounds: Array, origin: Projection | None
 ) -> tuple[Array, list[Frame]]:
     """The times, from 0, and a frame for each."""
-    table = read_table(path)
-    names = input_columns(table, [])
-    if (
+    path, names = table.path, input_columns(table, [])
+    if column:
+        names += [column]
+    elif (
         table.find("value") is None
         and len(only := channel_columns(table, [], [*names, time_column])) == 1
     ):
@@ -166,19 +177,28 @@ def _frame(path: Path | str, rows: Array, bounds: Array) -> Frame:
     return field
 
 
+def true_fields(mission: Mission) -> dict[str, Field]:
+    """The field of each channel, by its name."""
+    return {name: true_field(mission, k) for k, name in enumerate(mission.channel_names)}
+
+
 class Sensor:
-    """Reads the field, with Gaussian noise."""
+    """Reads the fields, with Gaussian noise."""
 
-    def __init__(self, mission: Mission, robot: str, field: Field) -> None:
-        self._field = field
-        self._mount = mission.localizer.mount
+    def __init__(self, mission: Mission, robot: str, fields: dict[str, Field]) -> None:
+        self._fields, self._mount = fields, mission.localizer.mount
         self._rng = np.random.default_rng(mission.seed_for(robot, "sensor"))
-        noise_std = mission.simulated.noise_std
-        if noise_std is None:
-            noise_std = 0.02 * float(field(mission.area.grid(mission.area.extent / 50)).std())
-        self._noise_std = noise_std
+        given, points = mission.simulated.noise_std, mission.area.grid(mission.area.extent / 50)
+        self._noise_stds = {
+            name: 0.02 * float(field(points).std()) if given is None else given
+            for name, field in fields.items()
+        }
 
-    def read(self, pose: Array, t: float) -> float:
-        position = compose(pose, self._mount)[:2]
-        value = self._field(position[None], t)[0]
-        return float(value + self._noise_std * self._rng.standard_normal())
+    def read(self, pose: Array, t: float) -> dict[str, float]:
+        position = compose(pose, self._mount)[None, :2]
+        return {
+            name: float(
+                field(position, t)[0] + self._noise_stds[name] * self._rng.standard_normal()
+            )
+            for name, field in self._fields.items()
+        }

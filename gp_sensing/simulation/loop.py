@@ -16,7 +16,7 @@ from gp_sensing.localization import Estimate, Localizer
 from gp_sensing.mission import BaseStation, Mission, Robot
 from gp_sensing.mission.robot.state_machine import POSE_PATIENCE
 from gp_sensing.planning.registry import PLANNERS
-from gp_sensing.simulation.fields import Field, Sensor, true_field
+from gp_sensing.simulation.fields import Field, Sensor, true_fields
 from gp_sensing.simulation.tracks import track_row
 from gp_sensing.simulation.vehicle import STEP, make_vehicle
 
@@ -35,7 +35,7 @@ def simulate(
 
     `progress` is told what budget a robot has spent. `stop` can end the mission early.
     """
-    field, grid, station = true_field(mission), known_map(mission), BaseStation(mission)
+    fields, grid, station = true_fields(mission), known_map(mission), BaseStation(mission)
     robots = [Robot(mission, spec.name) for spec in mission.robots]
     for robot in robots:
         robot.obey("start")
@@ -43,7 +43,7 @@ def simulate(
     # Robots that share nothing take turns, so that only one filter is in memory.
     together = mission.share or PLANNERS[mission.planner].takes_orders
     for team in [robots] if together else [[robot] for robot in robots]:
-        runs = [_steps(robot, field, grid, bag, warn) for robot in team]
+        runs = [_steps(robot, fields, grid, bag, warn) for robot in team]
         for count, step in enumerate(zip_longest(*runs)):
             for robot, row in zip(team, step, strict=True):
                 if row:
@@ -56,7 +56,7 @@ def simulate(
     for robot in robots:
         station.receive(robot.report())
     tracks = {name: np.array(track) for name, track in rows.items()}
-    return Survey(mission, station.reports, station.fuse(), tracks)
+    return Survey(mission, *station.results(), tracks)
 
 
 def _talk(team: list[Robot], station: BaseStation) -> None:
@@ -67,14 +67,14 @@ def _talk(team: list[Robot], station: BaseStation) -> None:
 
 def _steps(
     robot: Robot,
-    field: Field,
+    fields: dict[str, Field],
     grid: GridMap | None,
     bag: BagWriter | None,
     warn: Callable[[str], None],
 ) -> Iterator[list[float]]:
     """Does in turn what the robot's nodes do at each step, and yields the robot's track."""
     mission, name = robot.mission, robot.spec.name
-    vehicle, sensor = make_vehicle(mission, name), Sensor(mission, name, field)
+    vehicle, sensor = make_vehicle(mission, name), Sensor(mission, name, fields)
     pilot, localizer = Pilot(mission.drive, mission), None
     tracker = pilot.tracker
     if mission.positioning == "gp_localize":
@@ -84,8 +84,7 @@ def _steps(
     while not robot.finished or vehicle.moving:
         vehicle.step()
         steps += 1
-        value = sensor.read(vehicle.pose, t := steps * STEP)
-        reading = {mission.channel_name: value}
+        reading = sensor.read(vehicle.pose, t := steps * STEP)
         if bag:
             bag.write_odometry(f"/{name}/odom", t, "odom", vehicle.odometry)
             bag.write_odometry(f"/{name}/ground_truth", t, "map", vehicle.pose)
@@ -99,7 +98,7 @@ def _steps(
             robot.add_pose(fix)
         tracker.add_odometry(t, vehicle.odometry)
         robot.add_odometry(t, vehicle.odometry)
-        robot.add_reading(t, value)
+        robot.add_reading(t, reading[mission.channel_name], reading)
         if robot.goal is not None and robot.goal is not sent:
             sent = robot.goal
             if robot.goals.halting:

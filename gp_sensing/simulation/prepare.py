@@ -9,13 +9,15 @@ from gp_sensing.io.mission_file import known_map, load_mission
 from gp_sensing.io.results.folder import prepare_folder, unused_name, write_settings
 from gp_sensing.localization.known_map.observation import KnownMap
 from gp_sensing.mission import Mission
-from gp_sensing.simulation.fields import true_field
+from gp_sensing.simulation.fields import true_fields
 
 
 def check_simulation(mission: Mission) -> None:
     """Check the files that the mission names."""
-    true_field(mission)
-    if (grid := known_map(mission)) and not KnownMap(grid).match({mission.channel_name: 0}):
+    true_fields(mission)
+    if (grid := known_map(mission)) and not KnownMap(grid).match(
+        dict.fromkeys(mission.channel_names, 0)
+    ):
         raise InputError(f"map: it has {', '.join(grid.channels):.200}; name one as `channel`")
 
 
@@ -25,7 +27,7 @@ def prepare_simulation(
     """Check the mission, and only then make the results folder. Keywords replace its keys."""
     mission = load_mission(path, **changes, **({} if seed is None else {"seed": seed}))
     check_simulation(mission)
-    folder = prepare_folder(out, path.stem, say, [path, mission.map, mission.simulated.field])
+    folder = prepare_folder(out, path.stem, say, [path, mission.map, *mission.simulated.sources])
     if mission.map and Path(mission.map).resolve() == folder / "map.npz":
         # This run's results will take that name.
         kept = (folder / "map.npz").rename(unused_name(folder / "known_map.npz"))

@@ -8,7 +8,7 @@ from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.geometry.poses import between, compose
 from gp_sensing.io.bags.writer import BagWriter
 from gp_sensing.localization import Estimate
-from gp_sensing.simulation.fields import Sensor, true_field
+from gp_sensing.simulation.fields import Sensor, true_fields
 from gp_sensing.simulation.vehicle import STEP, Vehicle
 
 _RNG = np.random.default_rng(7)
@@ -93,7 +93,7 @@ class Drive:
         mission, name = robot.mission, robot.spec.name
         self.robot, self.vehicle, self.t = robot, Vehicle(mission, name), 0.0
         self._sensor, self._steering = (
-            Sensor(mission, name, true_field(mission)),
+            Sensor(mission, name, true_fields(mission)),
             Steering(mission.drive),
         )
         self._blocked, self._charge, self._sent = blocked, charge, None
@@ -107,7 +107,8 @@ class Drive:
             self.t += STEP
             robot.add_pose(Estimate(self.t, vehicle.pose, np.zeros((3, 3))))
             robot.add_odometry(self.t, vehicle.odometry)
-            robot.add_reading(self.t, self._sensor.read(vehicle.pose, self.t))
+            read = self._sensor.read(vehicle.pose, self.t)
+            robot.add_reading(self.t, read[robot.mission.channel_name], read)
             if self._charge:
                 robot.add_charge(self._charge(vehicle.distance))
             if robot.goal is not None and robot.goal is not self._sent:

@@ -75,6 +75,16 @@ def neighbouring(X: Array, blocks: Sequence[Array]) -> list[tuple[int, int]]:
     ]
 
 
+def gprf_terms(
+    blocks: Sequence[Array], edges: Sequence[tuple[int, int]]
+) -> list[tuple[int, Array]]:
+    """The weight and the rows of each local GP in the objective, with neighbours together."""
+    degree = Counter(k for edge in edges for k in edge)
+    terms = {(k, k): (1 - degree[k], rows) for k, rows in enumerate(blocks) if degree[k] != 1}
+    terms |= {(i, j): (1, np.concatenate([blocks[i], blocks[j]])) for i, j in edges}
+    return [terms[key] for key in sorted(terms)]
+
+
 class GPRF:
     """The GPRF objective (Eq. 5): the sum of the log evidences of the pairs of blocks in `edges`,
     plus each block's own log evidence times (1 - its number of edges).
@@ -83,16 +93,13 @@ class GPRF:
     """
 
     def __init__(self, Y: Array, blocks: Sequence[Array], edges: Sequence[tuple[int, int]]) -> None:
-        degree = Counter(k for edge in edges for k in edge)
-        terms = [((k, k), 1 - degree[k], rows) for k, rows in enumerate(blocks) if degree[k] != 1]
-        terms += [((i, j), 1, np.concatenate([blocks[i], blocks[j]])) for i, j in edges]
-        terms.sort(key=lambda term: term[0])
+        terms = gprf_terms(blocks, edges)
         self._rows, shards = [], []
         for own in shares(len(terms)):
-            held = np.unique(np.concatenate([np.empty(0, int), *(terms[k][2] for k in own)]))
+            held = np.unique(np.concatenate([np.empty(0, int), *(terms[k][1] for k in own)]))
             self._rows.append(held)
             shards.append(
-                (Y[held], [(terms[k][1], np.searchsorted(held, terms[k][2])) for k in own])
+                (Y[held], [(terms[k][0], np.searchsorted(held, terms[k][1])) for k in own])
             )
         self._shards = cluster().scatter(shards)
 

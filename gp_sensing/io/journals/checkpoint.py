@@ -16,6 +16,11 @@ AT_ORIGIN = 0.02  # metres: odometry this near its origin has been reset
 UNSAVED = np.diag([0.3, 0.3, 0.1]) ** 2  # what a robot may have moved since its last save
 
 
+def restarted(before: Array, now: Array) -> bool:
+    """Whether the odometry has begun again from its origin."""
+    return bool(np.hypot(*now[:2]) < AT_ORIGIN < np.hypot(*before[:2]))
+
+
 def save_pose(path: Path, identity: str, estimate: Estimate, odometry: Array) -> None:
     arrays = {"pose": estimate.pose, "covariance": estimate.covariance, "odometry": odometry}
     values = {"format": FORMAT, "format_version": VERSION, "identity": identity}
@@ -38,6 +43,6 @@ class Checkpoint:
 
     def pose_at(self, odometry: Array) -> tuple[Array, Array]:
         """The pose and its covariance, now that the odometry reads this."""
-        if np.hypot(*odometry[:2]) < AT_ORIGIN < np.hypot(*self._odometry[:2]):
+        if restarted(self._odometry, odometry):
             return self._pose, self._covariance + UNSAVED
         return compose(self._pose, between(self._odometry, odometry)), self._covariance

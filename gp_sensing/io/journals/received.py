@@ -69,11 +69,7 @@ class ReceivedJournals:
             (journal := self._journals.pop(name)).close()
             journal.path.rename(unused_name(journal.path.with_suffix(".leftover")))
             saved, known = None, 0
-        if saved and (known, saved.count, saved.report.finished) == (
-            len(report.samples),
-            heard.count,
-            report.finished,
-        ):
+        if saved and _progress(saved) == _progress(heard):
             return
         if name not in self._journals:
             self._journals[name] = Journal(self._folder, self._mission, name, self._warn)
@@ -84,6 +80,8 @@ class ReceivedJournals:
             "samples": report.samples[known:].tolist(),
             "summary": None,
         }
+        if rows := report.track[len(saved.report.track) if saved else 0 :].as_lists():
+            entry["track"] = rows
         if report.summary is not None and len(report.samples) < heard.count:
             entry["summary"] = report.summary.tolist()
         if report.finished:
@@ -110,6 +108,10 @@ class ReceivedJournals:
             journal.close()
 
 
+def _progress(heard: Bulletin) -> tuple[int, ...]:
+    return len(heard.report.samples), len(heard.report.track), heard.count, heard.report.finished
+
+
 def fuse_journals(paths: Sequence[Path], **changes: object) -> Survey:
     """Fuse journal files, and those in folders. Keywords replace keys of their mission."""
     files = [file for path in paths for file in _files(path)]
@@ -126,9 +128,9 @@ def fuse_journals(paths: Sequence[Path], **changes: object) -> Survey:
     station = BaseStation(mission := parse_mission(first.settings | changes))
     for copies in by_robot.values():
         station.receive(_joined(mission, copies))
-    if (grid := station.fuse()) is None:
+    if (fused := station.results()).map is None:
         raise InputError("no robot took a sample, so there is no map")
-    return Survey(mission, station.reports, grid)
+    return Survey(mission, *fused)
 
 
 def _files(path: Path) -> list[Path]:
@@ -149,6 +151,7 @@ def _joined(mission: Mission, copies: list[tuple[Path, SavedSurvey]]) -> Report:
     memory = replace(
         latest.memory,
         samples=every[np.sort(np.unique(np.asarray(every), axis=0, return_index=True)[1])],
+        track=max((saved.memory.track for _, saved in copies), key=len),
     )
     if memory.count <= len(memory.samples):
         memory.summary = None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 from shapely.geometry import mapping
 from shapely.geometry.polygon import orient
@@ -27,7 +28,11 @@ def save_geojson(path: Path, mission: Mission, reports: Sequence[Report]) -> Non
             features.append(
                 feature(shapely.LineString(report.points), kind="route", robot=report.robot)
             )
-        for t, x, y, value, _ in report.samples.tolist():
+        channels = {
+            n: report.track.channel(report.samples, k) for k, n in enumerate(mission.channels)
+        }
+        for row, (t, x, y, value, _) in enumerate(report.samples.tolist()):
             about = {"kind": "sample", "robot": report.robot, "t": t, "value": value}
+            about = {n: float(v[row]) for n, v in channels.items() if np.isfinite(v[row])} | about
             features.append(feature(shapely.Point(x, y), **about))
     write_text(path, json.dumps({"type": "FeatureCollection", "features": features}))

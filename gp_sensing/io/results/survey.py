@@ -21,6 +21,7 @@ from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.samples import Samples
+from gp_sensing.mission.track import Track
 
 # The columns of a simulated robot's track: time, metres really driven, where it was, where it
 # believed that it was, and where odometry alone put it.
@@ -30,7 +31,7 @@ SCALARS = ("robot", "sequence", "finished", "spent", "distance")
 
 @dataclass(frozen=True)
 class Survey:
-    """A mission's results: the robots' reports, and the fused map."""
+    """A mission's results: the robots' reports, with the best positions, and the fused map."""
 
     mission: Mission
     reports: list[Report]
@@ -46,16 +47,20 @@ def save_survey(folder: Path, survey: Survey) -> None:
         return
     grid, reports = survey.map, survey.reports
     experts = [{key: getattr(r, key) for key in SCALARS} | describe_prior(r.prior) for r in reports]
-    extra = {f"samples_{k}": report.samples for k, report in enumerate(reports)}
-    origin = survey.mission.origin
+    extra: dict[str, Array] = {f"samples_{k}": report.samples for k, report in enumerate(reports)}
+    extra |= {f"track_{k}": r.track.rows for k, r in enumerate(reports) if len(r.track)}
+    origin, named = survey.mission.origin, survey.mission.channels or ("value",)
     located = {"origin": [origin.lat, origin.lon]} if origin else {}
     save_map(folder / "map.npz", grid, {"experts": json.dumps(experts), **extra, **located})
     save_rasters(folder, grid, origin)
-    samples = _by_robot(Samples.COLUMNS[:4], {report.robot: report.samples for report in reports})
-    mapped = np.isfinite(grid.mean.ravel())
+    samples = _by_robot(Samples.COLUMNS[:3], {report.robot: report.samples for report in reports})
+    mapped = np.isfinite(grid.mean[0].ravel())
     x, y = grid_points(grid.x, grid.y)[mapped].round(9).T
-    mean, std = grid.mean.ravel()[mapped], grid.std.ravel()[mapped]
-    predictions = {"x": x, "y": y, "value_mean": mean, "value_std": std}
+    predictions = {"x": x, "y": y}
+    for k, name in enumerate(named):
+        samples[name] = np.concatenate([r.track.channel(r.samples, k) for r in reports])
+        predictions[f"{name}_mean"] = grid.mean[k].ravel()[mapped]
+        predictions[f"{name}_std"] = grid.std[k].ravel()[mapped]
     for name, columns in ("samples", samples), ("predictions", predictions):
         if origin:
             lon, lat = origin.degrees(np.column_stack([columns["x"], columns["y"]])).round(9).T
@@ -84,8 +89,9 @@ def load_survey(folder: Path) -> Survey:
         for k, expert in enumerate(json.loads(str(arrays["experts"]))):
             scalars = {key: expert.pop(key) for key in SCALARS}
             prior = build_prior(expert, mission.dimensions)
+            samples, track = arrays[f"samples_{k}"], Track().extended(arrays.get(f"track_{k}", ()))
             reports.append(
-                Report(**scalars, samples=arrays[f"samples_{k}"].view(Samples), prior=prior)
+                Report(**scalars, samples=samples.view(Samples), prior=prior, track=track)
             )
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} does not hold the robots' reports of a mission") from None

@@ -7,16 +7,12 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.gp.models import batched_gosgp as batched
+from gp_sensing.localization.channel_grid import distinct_names
 from gp_sensing.localization.slam.observation import LearnedMaps
 from gp_sensing.localization.slam.particle_maps import pad_channels
 from gp_sensing.localization.slam.tiles import TiledMaps
 
 MAX_VALUES = 4_000_000  # cells times channels
-
-
-def distinct_names(names: list[str]) -> tuple[str, ...]:
-    """The names, with primes on those that repeat, as when two sensors have a channel in common."""
-    return tuple(name + "'" * names[:k].count(name) for k, name in enumerate(names))
 
 
 def export_map(models: Iterable[LearnedMaps], particle: int) -> GridMap | None:

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from pathlib import PurePath
@@ -73,17 +74,29 @@ class RobotSpec:
     budget: float
 
 
+def usual_stride(robots: Sequence[RobotSpec]) -> float:
+    """A fifth of the gap between lanes, but such that a budget has 100 to 1,600 strides."""
+    lanes = np.median([robot.zone.area / max(robot.budget, 1e-9) for robot in robots])
+    longest = max(robot.budget for robot in robots)
+    return float(f"{np.clip(lanes / 5, longest / 1600, longest / 100):.3g}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class SimulationSpec:
     """The simulated field, sensor noise and odometry of a mission."""
 
-    field: str  # a built-in field's name, or an absolute path
+    field: str | tuple[str, ...]  # a built-in field's name or an absolute path, or one a channel
     noise_std: float | None  # None: 2% of the field's standard deviation
     odometry: OdometryNoise
     real_time_factor: float
     drift: tuple[float, ...] = (0.0, 0.0)  # the field's velocity, m/s
     time_column: str = ""  # the time column, for a table that holds the field at several times
     current: tuple[float, ...] = (0.0, 0.0)  # the water's velocity, which carries a boat, m/s
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """`field`, as a tuple."""
+        return (self.field,) if isinstance(self.field, str) else self.field
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,11 +134,32 @@ class Mission:
     battery_reserve: float = 0.15
     autostart: bool = True
     plugins: tuple[str, ...] = ()  # absolute paths, or the names of modules
+    channels: tuple[str, ...] = ()  # if given, all are mapped, and the first is `channel`
 
     @property
     def channel_name(self) -> str:
         """The name of the mapped quantity, in results and in simulation."""
         return self.channel or "value"
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """The names of all mapped quantities. Routes are planned for the first."""
+        return self.channels or (self.channel_name,)
+
+    @property
+    def keeps_track(self) -> bool:
+        """Whether robots keep a `Track` beside their samples."""
+        return self.positioning == "gp_localize" or len(self.channels) > 1
+
+    @property
+    def moves_samples(self) -> bool:
+        """Whether later readings can correct earlier positions. A field that changes cannot."""
+        return self.positioning == "gp_localize" and not (self.map or self.timed)
+
+    @property
+    def stride(self) -> float:
+        """The metres between the readings by which a robot finds itself."""
+        return self.localizer.stride or usual_stride(self.robots)
 
     @property
     def timed(self) -> bool:
@@ -151,10 +185,11 @@ class Mission:
         places: list[Any] = [self.origin and [self.origin.lat, self.origin.lon], self.stations]
         places += [zone.corners for zone in self.no_go] + (self.roads.lines if self.roads else [])
         what += [(np.round(each, 5) + 0.0).tolist() for each in places if each is not None]
+        what += self.channels[1:]
         if not self.name:
             what += [[robot.budget, (robot.start.round(2) + 0.0).tolist()] for robot in self.robots]
             what += [self.seed, self.planner, self.fusion, self.sampling, self.sensing_cost]
-            what.append(self.simulation and PurePath(self.simulation.field).name)
+            what.append(self.simulation and PurePath(self.simulation.sources[0]).name)
         return f"{self.name or 'unnamed'}/{zlib.crc32(json.dumps(what).encode()):08x}"
 
     def inputs(self, points: Array, t: Array | float) -> Array:
@@ -214,6 +249,7 @@ class Mission:
             "robots": robots,
             "planner": {"name": self.planner, **self.planner_options},
             "plugins": list(self.plugins) or None,
+            "channels": list(self.channels) or None,
             "no_go": [zone.corners.tolist() for zone in self.no_go] or None,
             "stations": None if self.stations is None else self.stations.tolist(),
             "origin": self.origin and {"lat": self.origin.lat, "lon": self.origin.lon},
@@ -222,4 +258,6 @@ class Mission:
         del values["planner_options"]
         for key in ("drive", "odometry", "localizer", "simulation"):
             values[key] = values[key] and asdict(values[key])
+        if self.simulation and not isinstance(self.simulation.field, str):
+            values["simulation"]["field"] = list(self.simulation.field)
         return values

@@ -23,6 +23,7 @@ from gp_sensing.mission.config.mission import (
     OdometryNoise,
     RobotSpec,
     SimulationSpec,
+    usual_stride,
 )
 from gp_sensing.mission.config.plugins import load_plugin
 from gp_sensing.mission.config.section import Section
@@ -33,6 +34,8 @@ from gp_sensing.planning.route.turning import TurningRouter
 from gp_sensing.settings import checked_number
 
 FUSIONS = (*FUSION_RULES, "pooled")
+MAX_CHANNELS = 16
+RESULT_COLUMNS = "robot", "t", "x", "y", "lat", "lon"
 KEYS = sorted(
     {item.name for item in fields(Mission)} - {"planner_options"} | {"budget", "coordinates"}
 )
@@ -59,6 +62,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     if "map_time" in top and not is_space_time(kernel):
         raise top.error("map_time", "it needs a space-time kernel, such as `kernel: separable`")
     fusion = top.choice("fusion", FUSIONS, "rbcm")
+    channels = _channels(top)
     return Mission(
         name=_name(top),
         plugins=plugins,
@@ -83,13 +87,14 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         value_range=_value_range(top),
         battery_reserve=top.number("battery_reserve", Mission.battery_reserve, 0, 1),
         autostart=top.flag("autostart", True),
-        channel=top.text("channel", ""),
+        channel=channels[0] if channels else top.text("channel", ""),
+        channels=channels,
         map=relative_path(Path(folder), top.text("map")) if "map" in top else None,
         record=top.flag("record", False),
         seed=top.number("seed", 0, 0, 2**53, whole=True),
         drive=drive,
         odometry=odometry,
-        localizer=top.settings("localizer", _localizer_for(odometry)),
+        localizer=top.settings("localizer", _localizer_for(odometry, robots)),
         simulation=_simulation(top, Path(folder), odometry, drive) if "simulation" in top else None,
     )
 
@@ -125,6 +130,19 @@ def _name(top: Section) -> str:
     return name
 
 
+def _channels(top: Section) -> tuple[str, ...]:
+    if "channels" not in top:
+        return ()
+    names = tuple(section.text(key) for section, key in top.items("channels"))
+    if len(names) > MAX_CHANNELS or len(set(names)) < len(names) or not all(names):
+        raise top.error("channels", f"expected up to {MAX_CHANNELS} names, all different")
+    if taken := sorted(set(names) & set(RESULT_COLUMNS)):
+        raise top.error("channels", f"results have a column {taken[0]!r} of their own; rename it")
+    if top.text("channel", names[0]) != names[0]:
+        raise top.error("channel", "leave it out, and put that channel first in `channels`")
+    return names
+
+
 def _value_range(top: Section) -> tuple[float, float]:
     given = top.get("value_range", Mission.value_range)
     if not isinstance(given, list | tuple) or len(given) != 2:
@@ -157,10 +175,11 @@ def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]
     return name, options
 
 
-def _localizer_for(odometry: OdometryNoise) -> LocalizerSettings:
-    # A survey's lanes meet only at crossings, where the particle filter does better than the graph.
+def _localizer_for(odometry: OdometryNoise, robots: Sequence[RobotSpec]) -> LocalizerSettings:
+    # A survey's lanes meet only at crossings, where a particle filter does better than the graph.
     return LocalizerSettings(
-        method="gosgp",
+        method="nngp",
+        stride=usual_stride(robots),
         gyro_bias_std=0.0,
         turn_scale_std=0.0,
         alpha1=0.01 * odometry.heading_std**2,
@@ -196,14 +215,21 @@ def _simulation(
 ) -> SimulationSpec:
     keys = [item.name for item in fields(SimulationSpec)]
     section = Section(top.get("simulation"), keys, "simulation")
-    field = section.text("field")
-    if not field.isidentifier() or (folder / field).is_file():
-        field = relative_path(folder, field)
+    listed = isinstance(section.get("field"), list | tuple)
+    names = (
+        [own.text(k) for own, k in section.items("field")] if listed else [section.text("field")]
+    )
+    sources = tuple(
+        name
+        if name.isidentifier() and not (folder / name).is_file()
+        else relative_path(folder, name)
+        for name in names
+    )
     current = _velocity(section, "current")
     if any(current) and not drive.turn_radius:
         raise section.error("current", "it carries only a boat; give `drive` a `turn_radius`")
     return SimulationSpec(
-        field=field,
+        field=sources if listed else sources[0],
         noise_std=section.number("noise_std", None, 0, 1e30),
         odometry=section.settings("odometry", odometry),
         real_time_factor=section.number("real_time_factor", 20, 0.01, 1000),

@@ -10,12 +10,15 @@ from gp_sensing.geometry.curves import Curve
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import Expert, RoughnessExpert
+from gp_sensing.mission.placement import Placement
 from gp_sensing.mission.protocol import SUMMARY_ROWS, Briefing
 from gp_sensing.mission.robot.curved_routes import CurvedRoutes
 from gp_sensing.mission.robot.position import VehicleState
 from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
 from gp_sensing.mission.summaries import summarised
+from gp_sensing.mission.track import Track
 from gp_sensing.planning import Budget, Situation, make_planner
+from gp_sensing.planning.drift import Drift
 
 AVOIDED = 0.3  # the radius avoided around a failed goal, as a share of the survey's spacing
 BLOCKED = np.pi / 4  # radians to either side of a failed goal's bearing that count as blocked
@@ -30,6 +33,7 @@ class PlanRequest:
     budget: Budget
     margin: float
     samples: Samples
+    track: Track
     avoided: Array  # goals that it did not reach
     failures: int  # how many goals in a row have just failed: the last rows of `avoided`
     briefing: Briefing | None
@@ -60,6 +64,7 @@ class RobotPlanner:
         if route is not None:
             self.planner.resume(Budget(mission.robot(name).budget, mission.sensing_cost))
             self.planner.divert(route)
+        self._name, self._placement = name, Placement(mission)
         turning = mission.drive.turning
         self.curves = CurvedRoutes(zone, turning, mission.spacing) if turning else None
         self._own = self._planning = Expert(mission, zone)
@@ -74,6 +79,8 @@ class RobotPlanner:
         return self._own.prior
 
     def decide(self, request: PlanRequest) -> Decision:
+        track = self._corrected(request.track)
+        request = replace(request, track=track, samples=track.place(request.samples))
         if not (curves := self.curves):
             return Decision(self._stops(request))
         now, budget = request.vehicle, request.budget
@@ -89,6 +96,16 @@ class RobotPlanner:
         if count > 1:
             self.planner.divert(stops[count:])
         return Decision(np.vstack([curve.end[:2], stops[count:]]), curve, count - 1)
+
+    def _corrected(self, track: Track) -> Track:
+        return self._placement.correct({self._name: track}, together=False)[self._name]
+
+    def _drift(self, track: Track) -> Drift | None:
+        mission, odometry = self._mission, self._mission.localizer
+        if not mission.moves_samples:
+            return None
+        channels = len(mission.channel_names)
+        return Drift(track.poses[:, :2], odometry.alpha2, odometry.heading_bias_std, channels)
 
     def _stops(self, request: PlanRequest) -> Array:
         mission, briefing = self._mission, request.briefing
@@ -111,6 +128,7 @@ class RobotPlanner:
             order=request.order,
             heading=float(request.vehicle.pose[2]),
             turn_radius=mission.drive.turning.radius if mission.drive.turning else 0.0,
+            drift=self._drift(request.track),
         )
         stops = self.planner.plan(situation)
         hopeful = ~self._likely_unreachable(stops, request)
@@ -146,5 +164,5 @@ class RobotPlanner:
         ours, theirs = (np.arctan2(*(each - request.position).T[::-1]) for each in (stops, lately))
         return np.any(np.cos(ours[:, None] - theirs) > np.cos(BLOCKED), axis=1)
 
-    def conclude(self, samples: Samples) -> None:
-        self._own.fit(samples, final=True)
+    def conclude(self, samples: Samples, track: Track) -> None:
+        self._own.fit(self._corrected(track).place(samples), final=True)

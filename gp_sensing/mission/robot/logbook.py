@@ -33,7 +33,7 @@ class Logbook:
     def note(self, **changes: Any) -> None:
         """Record changes to fields of `Memory`, along with the position and the spending."""
         account = self._account
-        self.sequence += bool(changes)
+        self.sequence += bool(changes.keys() - {"track"})  # the track travels apart from reports
         entry: Entry = {
             "sequence": self.sequence,
             "distance": account.distance,

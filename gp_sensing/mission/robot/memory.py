@@ -11,8 +11,10 @@ from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.samples import PooledSamples, Samples
+from gp_sensing.mission.track import Track
 
-Entry = dict[str, Any]  # the fields that have changed, as JSON's types; "samples" holds new ones
+# The fields that have changed, as JSON's types. "samples" and "track" hold only the new rows.
+Entry = dict[str, Any]
 TYPES = dict.fromkeys(("sequence", "stops", "obeyed", "count", "origin"), int) | dict.fromkeys(
     ("distance", "spent"), float
 )
@@ -41,6 +43,7 @@ class Memory:
     count: int = 0
     origin: int = 0
     summary: PooledSamples | None = None
+    track: Track = field(default_factory=Track)
 
     def __post_init__(self) -> None:
         self.samples = Samples(self.samples)
@@ -56,6 +59,8 @@ class Memory:
                 key, value = "route", None if self.route is None else self.route[1:]
             elif key == "samples":
                 value = Samples.joined([self.samples, value])
+            elif key == "track":
+                value = self.track.extended(value)
             elif key == "summary" and value is not None:
                 value = PooledSamples(value)
             elif key in ("route", "avoided") and value is not None:
@@ -89,4 +94,4 @@ class Memory:
             (expert := Expert(mission, mission.robot(name).zone)).fit(self.samples, final=True)
             prior = expert.prior
         progress = self.sequence, self.finished, self.spent, self.distance
-        return Report(name, *progress, self.samples, prior, self.summary)
+        return Report(name, *progress, self.samples, prior, self.summary, self.track)

@@ -1,8 +1,10 @@
 """Where a robot is, and how sure it can be of that."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.optimize import brentq
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
@@ -10,6 +12,8 @@ from gp_sensing.localization.positioning.pose_tracker import PoseTracker
 from gp_sensing.mission.config.mission import Mission
 
 MARGIN_SIGMAS = 3.0  # samples are this many standard deviations of position inside the zone
+FREE_BORDER = 0.5  # survey spacings: a margin this wide costs the map next to nothing
+LEAST_SURVEYED = 0.5  # the share of its zone that a robot's margin must leave
 JITTER = 0.02  # metres; smaller motion is not counted until it adds up
 
 
@@ -53,7 +57,14 @@ class ZonePoseTracker(PoseTracker):
         return self.is_stale(self._mission.drive.pose_timeout)
 
     @property
-    def margin(self) -> float:
+    def stds(self) -> tuple[float, float]:
+        """The root mean square error of the fix's position, and of its heading."""
+        assert self.fix
+        x, y, yaw = self.fix.covariance.diagonal().clip(0, 1e30)
+        return float(np.sqrt(x + y)), float(np.sqrt(yaw))
+
+    @property
+    def safe_margin(self) -> float:
         """How far inside its zone the robot must believe itself, to be sure of it."""
         assert self.fix
         widest = np.linalg.eigvalsh(self.fix.covariance[:2, :2])[-1]
@@ -63,9 +74,37 @@ class ZonePoseTracker(PoseTracker):
         return MARGIN_SIGMAS * float(np.sqrt(max(widest, 0) + drift))
 
     @property
+    def margin(self) -> float:
+        """How far inside its zone the robot keeps.
+
+        That is the safe margin, unless the robot has only the field to go by. Waiting would not
+        help it then, so it takes some risk of straying rather than leave much of its zone blank.
+        """
+        mission, safe = self._mission, self.safe_margin
+        if not mission.moves_samples:
+            return safe
+        if not mission.no_go:
+            safe = min(safe, max(FREE_BORDER * mission.spacing, safe / MARGIN_SIGMAS))
+        return min(safe, self._widest_margin)
+
+    @cached_property
+    def _widest_margin(self) -> float:
+        zone = self._zone
+
+        def spare(margin: float) -> float:
+            return float(zone.shape.buffer(-margin).area - LEAST_SURVEYED * zone.area)
+
+        return float(brentq(spare, 0, zone.extent, rtol=1e-3))
+
+    @property
+    def may_stray(self) -> bool:
+        """Whether it keeps under two standard deviations of its position inside its zone."""
+        return self.ready and self.margin < self.safe_margin * 2 / MARGIN_SIGMAS
+
+    @property
     def unsure(self) -> bool:
         """Whether it is so uncertain of its position that next to nothing is surely in its zone."""
         zone = self._zone
         if zone.stations is not None:  # a robot stops at stations however uncertain its position is
             return False
-        return self.ready and zone.shape.buffer(-self.margin).area < 0.05 * zone.area
+        return self.ready and zone.shape.buffer(-self.safe_margin).area < 0.05 * zone.area

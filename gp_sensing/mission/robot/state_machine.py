@@ -1,6 +1,6 @@
 """One robot's survey: sample, plan, drive, and stop within the budget."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from enum import Enum, auto
 from functools import partial
@@ -25,7 +25,7 @@ from gp_sensing.mission.robot.logbook import Logbook
 from gp_sensing.mission.robot.memory import Entry, Memory
 from gp_sensing.mission.robot.outbox import Outbox
 from gp_sensing.mission.robot.position import ZonePoseTracker
-from gp_sensing.mission.robot.sampler import Sampler
+from gp_sensing.mission.robot.sampler import Reading, Sampler
 from gp_sensing.settings import checked_choice
 
 MAX_STOPS = 1000
@@ -137,9 +137,12 @@ class Robot:
                 self._step(t)
         self._use_readings()
 
-    def add_reading(self, t: float, value: float) -> None:
+    def add_reading(self, t: float, value: float, others: Mapping[str, float] = {}) -> None:
+        """Take a value of the mission's first channel, and by name, those of any others."""
         if np.isfinite(value):
-            self.sampler.waiting.append((t, value))
+            rest = (others.get(name, np.nan) for name in self.mission.channels[1:])
+            kept = tuple(float(each) if abs(each) < 1e30 else None for each in rest)
+            self.sampler.waiting.append(Reading(t, value, kept))
             self._use_readings()
 
     def add_charge(self, charge: float) -> None:
@@ -166,7 +169,9 @@ class Robot:
 
     def report(self) -> Report:
         progress = self.sequence, self.finished, self.spent, self.distance
-        return Report(self.spec.name, *progress, self.memory.samples, self._prior)
+        return Report(
+            self.spec.name, *progress, self.memory.samples, self._prior, track=self.memory.track
+        )
 
     def bulletin(self) -> Bulletin:
         """What to send to the base station now."""
@@ -218,20 +223,23 @@ class Robot:
         self._collect_job(t)
 
     def _use_readings(self) -> None:
-        for t, value in self.sampler.placed():
+        for reading in self.sampler.placed():
+            t = reading.t
             at_stop = self.phase is Phase.SENSING and t >= self._since and not self.memory.paused
-            if not self.sampler.in_range(value):
+            if not self.sampler.in_range(reading.value):
                 if at_stop and t > self._since + SENSOR_PATIENCE:
                     self._skip_stop(t, self.tracker.position())
             elif at_stop:
-                self.sampler.take_at_stop(t, value)
+                self.sampler.take_at_stop(reading)
                 self._plan(t)
             elif self.travelling:
-                self.sampler.take_in_passing(t, value, surveying=self.phase is Phase.DRIVING)
+                self.sampler.take_in_passing(reading, surveying=self.phase is Phase.DRIVING)
 
     def _plan(self, t: float) -> None:
         goals, flat = self.goals, self.account.battery.left(self.spent) <= 0
-        may_improve = self.unsure and t < self._since + POSE_PATIENCE
+        may_improve = (
+            self.unsure and not self.mission.moves_samples and t < self._since + POSE_PATIENCE
+        )
         if may_improve or ((self.unsure or flat) and not goals.set_off):
             self.phase = Phase.UNSURE
             return
@@ -266,6 +274,7 @@ class Robot:
             budget=self.account.budget(1, self.margin),
             margin=self.sampler.stop_margin,
             samples=self.memory.samples,
+            track=self.memory.track,
             avoided=self.memory.avoided,
             failures=self.goals.failures,
             briefing=self._briefing,
@@ -371,4 +380,6 @@ class Robot:
         if halt:
             self.goals.stand_still()
         self.goals.route, self._intent = np.empty((0, 2)), None
-        self._start_job(t, partial(self._planner.conclude, self.memory.samples), close)
+        self._start_job(
+            t, partial(self._planner.conclude, self.memory.samples, self.memory.track), close
+        )

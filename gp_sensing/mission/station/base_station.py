@@ -6,14 +6,15 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.geometry.grid import GridMap
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.protocol import MAX_INTENDED, SUMMARY_ROWS, Briefing, Bulletin, Report
 from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.station import trust
 from gp_sensing.mission.station.dispatch import Dispatcher
-from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
+from gp_sensing.mission.station.team_map import Fused, TeamMap
 from gp_sensing.mission.summaries import summary_of
+from gp_sensing.mission.track import Track
 from gp_sensing.planning.registry import PLANNERS
 
 
@@ -26,29 +27,34 @@ class BaseStation:
         self._seen_at_work: set[str] = set()
         self._summaries: dict[str, PooledSamples] = {}
         self._orders: dict[str, tuple[int, Array]] = {}  # the sequence answered, and the walk
-        points = grid_points(*mission.axes())
-        self._inside = mission.area.mapped(points, mission.resolution)
-        self._fusion = make_fusion(mission, points[self._inside])
+        self._tracks: dict[str, Track] = {}
+        self._tracks_under_way: set[str] = set()  # robots that have more rows to send
+        self._map = TeamMap(mission)
         self._dispatcher = Dispatcher(mission) if PLANNERS[mission.planner].takes_orders else None
 
     @property
     def reports(self) -> list[Report]:
         """The latest of each robot that has been heard, in the mission's order."""
         names = (robot.name for robot in self.mission.robots)
-        return [self._heard[name].report for name in names if name in self._heard]
+        return [heard.report for name in names if (heard := self.heard(name))]
 
     @property
     def finished(self) -> bool:
         return all(self.has_all_of(robot.name) for robot in self.mission.robots)
 
     def has_all_of(self, name: str) -> bool:
-        """Whether that robot has finished, and all its samples are here."""
+        """Whether that robot has finished, and all its samples and its track are here."""
         heard = self._heard.get(name)
-        return bool(heard and heard.report.finished and len(heard.report.samples) == heard.count)
+        if not (heard and heard.report.finished and len(heard.report.samples) == heard.count):
+            return False
+        awaited = len(self.mission.channels) > 1 and heard.count and name not in self._tracks
+        return not (awaited or name in self._tracks_under_way)
 
     def heard(self, name: str) -> Bulletin | None:
-        """The robot's latest bulletin, with all the samples that have arrived so far."""
-        return self._heard.get(name)
+        """The robot's latest bulletin, with all of its samples and track that has arrived."""
+        if (heard := self._heard.get(name)) and name in self._tracks:
+            return replace(heard, report=replace(heard.report, track=self._tracks[name]))
+        return heard
 
     def check_mission(self, robot: str, identity: str) -> None:
         if identity != self.mission.identity:
@@ -67,6 +73,8 @@ class BaseStation:
         anew = known and known.count and new.count and known.origin != new.origin
         if anew and name not in self._seen_at_work and not new.report.finished:
             known, anew = None, False  # what we had was left over from an earlier survey
+            if not len(self._tracks.get(name, Track()).rows_of(part)[0]):
+                self._tracks.pop(name, None)
         held = known.report.samples if known else part[:0]
         shared = held[new.first : new.first + len(part)]
         if anew or not np.array_equal(shared, part[: len(shared)]):
@@ -75,6 +83,8 @@ class BaseStation:
                 "restart the base station to begin a new survey"
             )
         trust.check(mission, new)
+        if len(track := new.report.track):
+            self.receive_track(name, 0, track, last=new.report.finished)
         if new.count and not new.report.finished:
             self._seen_at_work.add(name)
         samples = Samples.joined([held, part[len(shared) :]]) if new.first <= len(held) else held
@@ -87,6 +97,25 @@ class BaseStation:
         self._heard[name] = new
         self._summaries.pop(name, None)
         return True
+
+    def receive_track(self, name: str, first: int, part: Track, *, last: bool) -> bool:
+        """Take in rows of a track, from row `first` on, and return whether they were news."""
+        held, channels = self._tracks.get(name, Track()), len(self.mission.channel_names)
+        if len(part) and part.values.shape[1] != channels:
+            raise InputError(f"the track of {name} does not have the mission's {channels} channels")
+        shared = held.rows[first : first + len(part)]
+        if len(shared) and not np.array_equal(shared, part.rows[: len(shared)], equal_nan=True):
+            if first or name in self._seen_at_work:
+                raise InputError(f"{name} has started its track anew; the earlier one is kept")
+            held, shared = Track(), shared[:0]  # what we had was left from an earlier survey
+        if first > len(held):
+            raise InputError(f"rows {len(held)} to {first} of the track of {name} are missing")
+        self._tracks[name], was = held.extended(part.rows[len(shared) :]), self.has_all_of(name)
+        if last:
+            self._tracks_under_way.discard(name)
+        elif len(part) > len(shared):
+            self._tracks_under_way.add(name)
+        return len(part) > len(shared) or self.has_all_of(name) != was
 
     def _summary(self, name: str) -> PooledSamples:
         if name not in self._summaries:
@@ -126,14 +155,8 @@ class BaseStation:
 
         A `quick` one may rest on hyperparameters that were fitted earlier.
         """
-        mission = self.mission
-        reports, _ = trust.screen_reports(mission, self.reports)
-        if not reports:
-            return None
-        fitting = Fitting.QUICK if quick else Fitting.FULL
-        fused = self._fusion.predict(reports, map_time(mission, reports), fitting)
-        x, y = mission.axes()
-        layers = np.full((2, len(self._inside)), np.nan)
-        layers[:, self._inside] = fused.mean, fused.std
-        mean, std = layers.reshape(2, 1, len(y), len(x))
-        return GridMap(x, y, (mission.channel_name,), mean, std)
+        return self.results(quick=quick).map
+
+    def results(self, *, quick: bool = False) -> Fused:
+        """The map of `fuse`, and the reports with their samples where that map has them."""
+        return self._map.fuse(self.reports, quick=quick)

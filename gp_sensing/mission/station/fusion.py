@@ -71,7 +71,7 @@ class CommitteeFusion(Fusion):
             self._regions, self._local = dict(zip(names, regions, strict=True)), local
         for report in reports:
             name, rows = report.robot, self._regions[report.robot]
-            basis = report.origin, len(report.samples), describe_prior(report.prior), t
+            basis = report.samples.tobytes(), describe_prior(report.prior), t
             if name not in self._votes or self._votes[name][0] != basis:
                 cast = expert_vote(report.expert(inputs=mission.inputs), X[rows])
                 self._votes[name] = basis, cast._replace(rows=rows)

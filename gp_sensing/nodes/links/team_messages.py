@@ -11,16 +11,22 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.serialisation import build_prior, describe_prior
 from gp_sensing.mission.protocol import Briefing, Bulletin, Intent, Report
 from gp_sensing.mission.samples import PooledSamples, Samples
+from gp_sensing.mission.track import COLUMNS, Track
 from gp_sensing.msg import Briefing as BriefingMessage
-from gp_sensing.msg import RobotReport
+from gp_sensing.msg import RobotReport, TrackRows
 from gp_sensing.nodes.common.convert import packed
 
 BULLETINS_TOPIC = "/robot_reports"
+TRACK_PART = 16  # the most rows in one message, which then fits in a few packets
 LONGEST_PRIOR = 200_000  # characters
 
 
 def briefing_topic(robot: str) -> str:
     return f"/briefings/{robot}"
+
+
+def track_topic(robot: str) -> str:
+    return f"/{robot}/track"
 
 
 def _rows(message: Any, name: str, width: int) -> Array:
@@ -73,6 +79,16 @@ def read_bulletin(m: Any, dimensions: int) -> Bulletin:
     if m.surveying:
         intent = Intent(np.array(m.position), m.left, m.margin, _rows(m, "stops", 2), m.asking)
     return Bulletin(m.mission, report, m.origin, m.first, m.count, intent)
+
+
+def track_message(head: Header, mission: str, first: int, part: Track, *, last: bool) -> TrackRows:
+    return TrackRows(
+        header=head, mission=mission, first=first, last=last, rows=packed("d", part.rows)
+    )
+
+
+def read_track(message: Any, channels: int) -> Track:
+    return Track(_rows(message, "rows", len(COLUMNS) + channels))
 
 
 def briefing_message(head: Header, briefing: Briefing) -> BriefingMessage:

@@ -10,7 +10,8 @@ from gp_sensing.io import messages
 from gp_sensing.io.journals.received import ReceivedJournals
 from gp_sensing.mission import BaseStation
 from gp_sensing.mission.protocol import COMMANDS, Bulletin, Report
-from gp_sensing.msg import Briefing, ExpertReport, RobotReport
+from gp_sensing.mission.track import MAX_ROWS
+from gp_sensing.msg import Briefing, ExpertReport, RobotReport, TrackRows
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.node import BaseNode, latched
 from gp_sensing.nodes.links import team_messages
@@ -45,6 +46,9 @@ class RobotLinks:
         qos = latched(4 * len(names) + 10)
         node.subscribe(RobotReport, team_messages.BULLETINS_TOPIC, self._on_bulletin, qos)
         node.subscribe(ExpertReport, REPORTS_TOPIC, self._on_report, qos)
+        for name in names if station.mission.keeps_track else ():
+            topic = team_messages.track_topic(name)
+            node.subscribe(TrackRows, topic, partial(self._on_track, name), latched(MAX_ROWS))
         for command in COMMANDS:
             node.offer(f"team/{command}", partial(self._tell_all, command))
 
@@ -66,10 +70,21 @@ class RobotLinks:
             messages.check_frame(message, self._frame)
             self._take(message.robot, read_report(message, self._station.mission))
 
+    def _on_track(self, name: str, message: TrackRows) -> None:
+        messages.check_frame(message, self._frame)
+        self._station.check_mission(name, message.mission)
+        part = team_messages.read_track(message, len(self._station.mission.channel_names))
+        if self._station.receive_track(name, message.first, part, last=message.last):
+            self._keep(name)
+
     def _take(self, name: str, report: Report | Bulletin) -> None:
         news = self._station.receive(report)
         self._heard_at[name] = time.monotonic()
-        if news and (heard := self._station.heard(name)):
+        if news:
+            self._keep(name)
+
+    def _keep(self, name: str) -> None:
+        if heard := self._station.heard(name):
             self._on_news()
             try:
                 self._received.keep(heard)

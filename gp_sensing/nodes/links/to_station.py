@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from gp_sensing.mission import Robot
-from gp_sensing.msg import Briefing, RobotReport
+from gp_sensing.mission.track import MAX_ROWS
+from gp_sensing.msg import Briefing, RobotReport, TrackRows
 from gp_sensing.nodes.common.node import BaseNode, latched
 from gp_sensing.nodes.links import team_messages
 from gp_sensing.nodes.links.expert_reports import ExpertReportPublisher
@@ -28,6 +29,10 @@ class StationLink:
         self._bulletins = node.create_publisher(
             RobotReport, team_messages.BULLETINS_TOPIC, latched()
         )
+        self._track, self._rows_sent, self._track_ended = None, 0, False
+        if robot.mission.keeps_track:
+            topic = team_messages.track_topic(robot.spec.name)
+            self._track = node.create_publisher(TrackRows, topic, latched(MAX_ROWS))
         self._expert_reports = ExpertReportPublisher(node, robot.mission)
         topic = team_messages.briefing_topic(robot.spec.name)
         node.subscribe(Briefing, topic, self._on_briefing, latched())
@@ -41,6 +46,8 @@ class StationLink:
         self._send()
         self._node.flush(self._bulletins)
         self._expert_reports.flush()
+        if self._track:
+            self._node.flush(self._track)
 
     def send_news(self) -> None:
         robot = self._robot
@@ -59,5 +66,16 @@ class StationLink:
         robot, bulletin = self._robot, self._robot.bulletin()
         self._sequence_sent, self._sent_at = robot.sequence, time.monotonic()
         self._count_sent = bulletin.count
+        self._send_track()
         self._bulletins.publish(team_messages.bulletin_message(self._header(), bulletin))
         self._expert_reports.send(self._header(), robot.report)
+
+    def _send_track(self) -> None:
+        robot, track = self._robot, self._robot.memory.track
+        while self._track and (self._rows_sent < len(track) or robot.finished > self._track_ended):
+            first = self._rows_sent
+            part = track[first : first + team_messages.TRACK_PART]
+            self._rows_sent += len(part)
+            self._track_ended = last = robot.finished and self._rows_sent == len(track)
+            head, mission = self._header(), robot.mission.identity
+            self._track.publish(team_messages.track_message(head, mission, first, part, last=last))

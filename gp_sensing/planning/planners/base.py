@@ -11,6 +11,7 @@ from gp_sensing.geometry import dubins
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.models.base import GaussianProcess
 from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.drift import Drift
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Situation:
     order: Array | None = None  # the walk that the base station has chosen
     heading: float = 0.0
     turn_radius: float = 0.0  # metres, for its routes; 0 if the robot turns on the spot
+    drift: Drift | None = None  # set if the robot finds itself by the field, as it maps it
 
     def turn_costs(self, points: Array, pose: Array | None = None) -> Array | float:
         """The metres that turning adds on the way to each point, from here or from `pose`."""

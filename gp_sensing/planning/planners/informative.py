@@ -1,6 +1,7 @@
 """Plans the whole remaining route so as to leave the least error in the map."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar
 
@@ -13,10 +14,12 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.drift import DriftForecast
 from gp_sensing.planning.objectives import RouteValue
 from gp_sensing.planning.planners.base import Planner, Situation
 from gp_sensing.planning.planners.lawnmower import MAX_STOPS, Lawnmower
 from gp_sensing.planning.route.search import MAX_TURNS, RouteSearch
+from gp_sensing.planning.route.stars import stars
 from gp_sensing.planning.uncertainty import Uncertainty
 
 TARGETS_PER_SPACING = 3.5
@@ -65,14 +68,15 @@ class Informative(Planner):
             return situation.budget.trim(self.zone, situation.position, stops)
         search = self._search(situation, deadline)
         routes = self._first_routes(situation, search) if self._route is None else [self._route]
+        error = self._error(situation, search)
         tried = [search.affordable(route) for route in routes]
         tried += [search.settled(route, STEPS * min(len(routes), 3)) for route in routes]
-        least, best = min(((search.left(route), route) for route in tried), key=lambda t: t[0])
+        least, best = min(((error(route), route) for route in tried), key=lambda t: t[0])
         for _ in range(self.rounds * len(routes)):
             if not search.in_time():
                 break
             route = search.settled(search.changed(best, self.rng), STEPS)
-            if (left := search.left(route)) < least:
+            if (left := error(route)) < least:
                 least, best = left, route
         stops, kept = best, 1  # it makes `kept` stops before it searches again
         if search.gap and not situation.continuous:
@@ -83,6 +87,13 @@ class Informative(Planner):
         passed = cdist(best, stops[:kept]).min(axis=1, initial=np.inf) < 1e-6 * self._spacing
         self._route = best[np.logical_and.accumulate(passed).sum() :]
         return stops
+
+    def _error(self, situation: Situation, search: RouteSearch) -> Callable[[Array], float]:
+        """The map's error after a route: from the gaps in it, and from the robot's drift on it."""
+        if not situation.drift:
+            return search.left
+        forecast = DriftForecast(situation.drift, situation.position, self._spacing)
+        return lambda route: search.left(route) + search.value.shifted(forecast.std(route))
 
     def _lay_out(self, budget: Budget) -> None:
         """Set the gap between stops, and the targets, for this budget.
@@ -145,4 +156,8 @@ class Informative(Planner):
             situation.position, search.budget, continuous=search.gap is not None
         )
         routes = patterns[:FIRST_ROUTES] or [np.empty((0, 2))]
-        return routes + [search.reordered(route) for route in routes]
+        routes += [search.reordered(route) for route in routes]
+        if situation.drift and search.gap is not None:
+            border = max(situation.margin, self._spacing / 2)
+            routes += stars(self.zone, situation.position, search.budget, border, MAX_TURNS)
+        return routes

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped, Twist
+from gp_sensing.msg import DriverStatus
 from hulls import Hull, boat, smooth_field
 from nav2_msgs.msg import CostmapFilterInfo
 from nav_msgs.msg import OccupancyGrid
@@ -16,7 +17,6 @@ from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io import load_mission
 from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.mission import BaseStation
-from gp_sensing.msg import DriverStatus
 
 OURS = {"readings_topic": "/temperature"}
 WHEELS = OURS | {"odom_topic": "/odom", "cmd_vel_topic": "/cmd_vel"}

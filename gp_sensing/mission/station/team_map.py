@@ -1,0 +1,81 @@
+"""From the robots' reports to the team's map, with a layer for each channel."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.expert import Expert
+from gp_sensing.mission.placement import Placement
+from gp_sensing.mission.protocol import Report
+from gp_sensing.mission.samples import Samples
+from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
+from gp_sensing.mission.station.position_error import widened
+from gp_sensing.mission.station.trust import screen_reports
+
+
+class Fused(NamedTuple):
+    """A map, and the reports behind it, with their samples and tracks at the best positions."""
+
+    reports: list[Report]
+    map: GridMap | None  # None until there is a sample
+
+
+class TeamMap:
+    """Places the samples, fuses each channel, and allows for the position error that is left."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._mission, self._placement = mission, Placement(mission)
+        points = grid_points(*mission.axes())
+        self._inside = mission.area.mapped(points, mission.resolution)
+        self._fusions = [make_fusion(mission, points[self._inside]) for _ in mission.channel_names]
+        self._experts: dict[tuple[str, int], Expert] = {}  # by robot and channel
+
+    def fuse(self, reports: Sequence[Report], *, quick: bool) -> Fused:
+        mission, (x, y) = self._mission, self._mission.axes()
+        tracks = {r.robot: r.track for r in reports if len(r.track.rows_of(r.samples)[0])}
+        tracks = self._placement.correct(tracks, together=not quick)
+        reports = [self._placed(replace(r, track=tracks.get(r.robot, r.track))) for r in reports]
+        layers = np.full((2, len(self._fusions), len(self._inside)), np.nan)
+        for k, fusion in enumerate(self._fusions):
+            if not (screened := self._screened(reports, k, quick)):
+                if not k:
+                    return Fused(reports, None)
+                continue
+            fitting = Fitting.QUICK if quick else Fitting.FULL
+            fused = fusion.predict(screened, map_time(mission, screened), fitting)
+            layers[:, k, self._inside] = fused.mean, fused.std
+        mean, std = layers.reshape(2, -1, len(y), len(x))
+        grid = GridMap(x, y, mission.channel_names, mean, std)
+        if mission.positioning == "gp_localize":
+            grid = widened(grid, mission.resolution, list(tracks.values()))
+        return Fused(reports, grid)
+
+    def _placed(self, report: Report) -> Report:
+        """A summary that stands for samples still to come is kept, though it cannot be moved."""
+        if not (self._mission.moves_samples and len(report.track)):
+            return report
+        ahead = report.summary is not None and report.summary.counts.sum() > len(report.samples)
+        samples = report.track.place(report.samples)
+        return replace(report, samples=samples, summary=report.summary if ahead else None)
+
+    def _screened(self, reports: list[Report], channel: int, quick: bool) -> list[Report]:
+        mission = self._mission
+        if channel:  # `value_range` is the first channel's
+            mission = replace(mission, value_range=Mission.value_range)
+            reports = [self._of_channel(report, channel, quick) for report in reports]
+        return screen_reports(mission, reports)[0]
+
+    def _of_channel(self, report: Report, channel: int, quick: bool) -> Report:
+        """The report that the robot would have made of a channel other than the first."""
+        mission, rows, key = self._mission, np.array(report.samples), (report.robot, channel)
+        rows[:, 3] = report.track.channel(report.samples, channel)
+        samples = Samples(rows[np.isfinite(rows[:, 3])])
+        if not quick or key not in self._experts:
+            self._experts[key] = Expert(mission, mission.robot(report.robot).zone)
+        if mission.fusion != "pooled":
+            self._experts[key].fit(samples)
+        return replace(report, samples=samples, summary=None, prior=self._experts[key].prior)
