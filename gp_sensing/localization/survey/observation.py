@@ -18,8 +18,8 @@ MAX_CHANNELS, MAX_USED = 1024, 8  # of those that a sensor has, the most often h
 FIRST_FIT, REFIT_GROWTH = 16, 1.5  # readings, and the factor by which they grow between fits
 STRETCH = 25  # readings in a row, over which the odometry is right enough to fit the field
 # The power to which likelihoods are raised. No model is true, and a path that is ruled out by
-# mistake never comes back. Beyond INDEPENDENT channels, they are taken to err together.
-TEMPERING, INDEPENDENT = 0.5, 3
+# mistake never comes back. Channels partly err together, so n of them count as n ** INDEPENDENCE.
+TEMPERING, INDEPENDENCE = 0.4, 0.7
 UNHEARD = 1e8  # the noise variance that makes a missing value count for nothing
 
 
@@ -119,7 +119,7 @@ class PathReadings:
             K[np.diag_indices(len(rows))] = own + UNHEARD * np.isnan(y)
             error, variance = last_given_rest(K, np.nan_to_num(y))
             total += log_likelihood(error[:, None], variance[:, None])
-        return TEMPERING * min(1.0, np.sqrt(INDEPENDENT / len(heard))) * total
+        return TEMPERING * len(heard) ** (INDEPENDENCE - 1) * total
 
 
 def last_given_rest(K: Array, y: Array) -> tuple[Array, Array]:

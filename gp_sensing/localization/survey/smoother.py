@@ -20,10 +20,10 @@ from gp_sensing.localization.survey.field_model import FieldModel, fit_field
 from gp_sensing.localization.survey.path import PathModel
 
 BLOCK = 110  # readings in a block of the GPRF
-ROUNDS, STEPS = 3, 3  # the blocks, the blur and the fields are renewed in each round of steps
+ROUNDS, STEPS = 5, 3  # the blocks, the blur and the fields are renewed in each round of steps
 # Two readings are taken to be further apart by this share of the variance of their separation.
 # That blurs the detail which their places are too uncertain to match, and smooths the objective.
-BLUR = 0.3
+BLUR = 0.5
 
 
 @dataclass(frozen=True)
