@@ -38,6 +38,12 @@ def spent(folder: Path, robot: str) -> float:
     return memory.spent if (memory := journal(folder, robot)) else 0.0
 
 
+def _journalled(folder: Path, mission: Any) -> set[tuple]:
+    """The robot, time, position and value of each sample in the folder's journals."""
+    memories = {robot.name: journal(folder, robot.name) for robot in mission.robots}
+    return {(name, *row[:4]) for name, m in memories.items() if m for row in m.samples.tolist()}
+
+
 def _child(parent: int, word: str) -> int | None:
     for child in Path(f"/proc/{parent}/task/{parent}/children").read_text().split():
         with suppress(OSError):
@@ -62,9 +68,7 @@ def killed_run(path: Path, out: Path, seed: int, *, calm: bool = False) -> dict[
                 if child := _child(run.pid, word):
                     os.kill(child, signal.SIGKILL)
                 for folder in "robots", "received":
-                    for robot in mission.robots:
-                        if memory := journal(out / folder, robot.name):
-                            recorded |= {(robot.name, *row[:4]) for row in memory.samples.tolist()}
+                    recorded |= _journalled(out / folder, mission)
             said = run.communicate(timeout=600)[1].decode()
         finally:
             run.terminate()
@@ -72,9 +76,15 @@ def killed_run(path: Path, out: Path, seed: int, *, calm: bool = False) -> dict[
         raise RuntimeError(said)
     summary = json.loads((out / "summary.json").read_text())
     samples = pd.read_csv(out / "samples.csv", converters=dict.fromkeys(range(1, 5), float))
+    kept = set(samples.itertuples(index=False, name=None))
+    if mission.moves_samples:  # only the journals keep the positions that were believed at the time
+        timed = {(name, t, value) for name, t, _, _, value in kept}
+        kept = {
+            row for row in _journalled(out / "received", mission) if (*row[:2], row[4]) in timed
+        }
     return {
         "restarts": said.count("starting it again"),
-        "lost": len(recorded - set(samples.itertuples(index=False, name=None))),
+        "lost": len(recorded - kept),
         "twice": int(samples.duplicated(["robot", "t"]).sum()),
         "unfinished": len(summary["unfinished"]),
         "most_spent": max(r["true_spent"] / r["budget"] for r in summary["robots"].values()),

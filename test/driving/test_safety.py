@@ -37,7 +37,7 @@ class Errand:
     def __init__(self, start, noise=0.0, stated=True, **changes):
         self.hull, self.t = Hull(*start), 0.0
         self.pilot = Pilot((mission := field_mission(**changes)).drive, mission)
-        self._receiver, self._covariance = Receiver(noise), stated * noise**2 * np.eye(3)
+        self._receiver, self.covariance = Receiver(noise), stated * noise**2 * np.eye(3)
         self.error = np.zeros(3)
 
     def go(self, *goal, seconds=100):
@@ -49,7 +49,7 @@ class Errand:
             self.t += 0.1
             pose = np.array([*self._receiver.read(hull, 0.1), hull.yaw]) + self.error
             pilot.tracker.add_odometry(self.t, np.array([hull.x, hull.y, hull.yaw]))
-            pilot.tracker.add_fix(Estimate(self.t, pose, self._covariance))
+            pilot.tracker.add_fix(Estimate(self.t, pose, self.covariance))
             pilot.step()
             hull.asked = pilot.twist()
         return self
@@ -88,6 +88,15 @@ def test_a_lone_wild_fix_does_not_trip_it_but_a_lasting_one_does():
         errand.error[1] = -20
         errand.go(seconds=seconds).error[1] = 0
         assert bool(errand.go(seconds=2).pilot.halted) == halted
+
+
+@pytest.mark.parametrize(("positioning", "halted"), [("gp_localize", False), ("external", True)])
+def test_a_closed_loop_may_move_the_estimate_by_the_error_stated_before(positioning, halted):
+    errand = Errand((5, 1), positioning=positioning)
+    errand.covariance = np.eye(3) * [4, 4, 0]
+    errand.go(70, 1, seconds=5)
+    errand.covariance, errand.error[1] = np.eye(3) * [0.01, 0.01, 0], -5
+    assert bool(errand.go().pilot.halted) == halted
 
 
 def test_it_can_be_turned_off():

@@ -6,12 +6,14 @@ import pytest
 import sensor_msgs.msg as sensors
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, Vector3
 from gp_sensing.msg import Readings
+from helpers import mission_file
 from nav_msgs.msg import Odometry
 from ros import Health, odometry
+from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from gp_sensing.errors import InputError
-from gp_sensing.io import messages
+from gp_sensing.io import load_map, messages
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.node import latched, sensor_qos
 
@@ -121,3 +123,36 @@ def test_it_says_when_nothing_corrects_the_odometry(rig):
 
     rig.until(lambda: health.says("localizer", words) and words in rig.log, drive)
     assert float(health("localizer")["position std (m)"]) > 1
+
+
+def test_after_a_kill_it_has_the_map_that_it_had_learned(rig, tmp_path):
+    path = mission_file(tmp_path, positioning="gp_localize", localizer={"max_particles": 30})
+    given = {"mission": str(path), "out": str(tmp_path), "save_map": str(tmp_path / "learned.npz")}
+    child = rig.start("localizer", "robot1", **given)
+    poses = rig.listen(PoseWithCovarianceStamped, "robot1/pose", latched())
+    wheels = rig.publisher(Odometry, "robot1/odom")
+    sensor = rig.publisher(Readings, "robot1/readings")
+    steps, saved = itertools.count(), tmp_path / "robot1.drive"
+
+    def drive():
+        x = next(steps) / 10
+        wheels.publish(odometry(100 + x, np.array([x, 0, 0])))
+        head = convert.header(100 + x, "base_link")
+        sensor.publish(Readings(header=head, names=["value"], values=[np.sin(x)]))
+
+    rig.until(lambda: saved.exists() and saved.read_text().count('"sensor"') > 100, drive)
+    child.kill()
+    child.wait()
+    rig.start("localizer", "robot1", **given)
+    rig.until(lambda: "with its map" in rig.log)
+    assert rig.call(Trigger, "robot1/save_map").success
+    grid = load_map(tmp_path / "learned.npz")  # robot1 starts at (6, 6)
+    seen, row = (grid.x > 9) & (grid.x < 15), np.abs(grid.y - 6).argmin()
+    assert grid.mean[0, row, seen] == pytest.approx(np.sin(grid.x[seen] - 6), abs=0.3)
+
+    far = np.array([next(steps) / 10 + 2, 0, 0])  # it rolled on meanwhile
+    rig.until(
+        lambda: messages.read_stamp(poses[-1]) > 400,
+        lambda: wheels.publish(odometry(500 + next(steps) / 10, far)),
+    )
+    assert poses[-1].pose.pose.position.x == pytest.approx(6 + far[0], abs=0.3)

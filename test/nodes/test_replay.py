@@ -20,7 +20,10 @@ def test_the_node_and_the_command_agree(rig, tmp_path):
     save_map(known, true_map())
     succeed("localize", bag, "--map", known, out=tmp_path / "out")
     heard = rig.listen(PoseWithCovarianceStamped, "replay/pose", latched(200))
-    *_, player = start(rig, replay_processes(bag, rate=5, map=str(known)))
+    *others, last = replay_processes(bag, rate=3, map=str(known))
+    start(rig, others)
+    rig.until(lambda: rig.node.count_publishers("replay/pose"))  # or the first poses go unheard
+    (player,) = start(rig, [last])
     rig.until(lambda: player.poll() is not None)
     assert player.returncode == 0
 

@@ -48,8 +48,9 @@ def test_experts_use_the_estimated_pose_and_not_the_true_one():
     survey = simulate(small_mission(budget=25, **DRIFTING))
     track, last = survey.tracks["robot1"], survey.reports[0].samples[-1]
     row = track[np.searchsorted(track[:, 0], last[0])]
-    assert last[1:3] == pytest.approx(row[4:6])
-    assert np.linalg.norm(last[1:3] - row[2:4]) > 0.01
+    moved, error = (np.linalg.norm(last[1:3] - place) for place in (row[4:6], row[2:4]))
+    assert moved < 0.5 * error  # no loop has closed since the last sample
+    assert error > 0.01
 
 
 def test_cells_outside_the_area_are_not_mapped():

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,8 @@ from gp_sensing.settings import checked_number
 
 FUSIONS = (*FUSION_RULES, "pooled")
 MAX_CHANNELS = 16
+# nngp has no use for these, so a mission that sets one and names no method gets gosgp.
+GOSGP_KEYS = "kernel", "lengthscale", "noise_std", "support_spacing", "tau"
 RESULT_COLUMNS = "robot", "t", "x", "y", "lat", "lon"
 KEYS = sorted(
     {item.name for item in fields(Mission)} - {"planner_options"} | {"budget", "coordinates"}
@@ -94,7 +96,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         seed=top.number("seed", 0, 0, 2**53, whole=True),
         drive=drive,
         odometry=odometry,
-        localizer=top.settings("localizer", _localizer_for(odometry, robots)),
+        localizer=_localizer(top, odometry, robots),
         simulation=_simulation(top, Path(folder), odometry, drive) if "simulation" in top else None,
     )
 
@@ -175,8 +177,18 @@ def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]
     return name, options
 
 
-def _localizer_for(odometry: OdometryNoise, robots: Sequence[RobotSpec]) -> LocalizerSettings:
+def _localizer(
+    top: Section, odometry: OdometryNoise, robots: Sequence[RobotSpec]
+) -> LocalizerSettings:
     # A survey's lanes meet only at crossings, where a particle filter does better than the graph.
+    usual = _localizer_for(odometry, robots)
+    given = top.settings("localizer", usual)
+    if any(getattr(given, key) != getattr(usual, key) for key in GOSGP_KEYS):
+        return top.settings("localizer", replace(usual, method="gosgp"))
+    return given
+
+
+def _localizer_for(odometry: OdometryNoise, robots: Sequence[RobotSpec]) -> LocalizerSettings:
     return LocalizerSettings(
         method="nngp",
         stride=usual_stride(robots),

@@ -164,3 +164,11 @@ def test_files_of_format_1_still_open():
     pose = Checkpoint(folder / "robot1.pose.json", identity).pose_at(np.array([1.0, 0, 0]))[0]
     assert pose == pytest.approx([7, 6, 0])
     assert read_journal(folder / "robot1.jsonl").identity == small_mission(budget=8).identity
+
+
+def test_a_journal_of_format_2_still_opens():
+    survey = fuse_journals([FIXTURES / "journal_v2"])
+    (report,) = survey.reports
+    assert (report.finished, survey.map.channels) == (True, ("a", "b"))
+    assert np.isfinite(report.track.channel(report.samples, 1)).all()
+    assert len(report.track) > len(report.samples) > 2

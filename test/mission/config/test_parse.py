@@ -32,6 +32,9 @@ LEFT, RIGHT = [0, 0, 12, 12], [12, 0, 24, 12]
         ({"planner": {"name": "rc_das", "alpha": 2}}, "planner.alpha: must be between 0 and 1"),
         ({"planner": {"name": "das", "alpha": 1}}, "planner.alpha: unknown key"),
         ({"localizer": {"tau": 0}}, "localizer.tau: must be between"),
+        ({"channels": ["a", "a"]}, "channels: expected up to 16 names, all different"),
+        ({"channels": ["a", "x"]}, "channels: results have a column 'x' of their own"),
+        ({"channels": ["a", "b"], "channel": "b"}, "channel: leave it out"),
         ({"simulation": {"field": "smooth", "noise": 1}}, "simulation.noise: unknown key"),
         ({"robots": [{"zone": LEFT}, {"zone": [11, 0, 24, 12]}]}, "robots[1].zone: overlaps"),
         ({"robots": [{"zone": [0, 0, 30, 12]}]}, "robots[0].zone: reaches outside"),
@@ -71,6 +74,14 @@ def test_quoted_numbers_are_numbers():
     quoted = {"area": ["0", "0", "24", "12"], "robots": "2", "budget": "4.5e1"}
     mission = small_mission(**quoted, localizer={"tau": "5"})
     assert mission.settings() == small_mission(**plain).settings()
+
+
+@pytest.mark.parametrize(
+    ("given", "method"),
+    [({}, "nngp"), ({"lengthscale": 2}, "gosgp"), ({"tau": 5, "method": "pitc"}, "pitc")],
+)
+def test_the_localizer_is_one_that_uses_the_settings_given(given, method):
+    assert small_mission(localizer=given).localizer.method == method
 
 
 def test_robots_get_the_zones_that_hold_their_starts():

@@ -9,13 +9,14 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from gp_sensing.msg import Briefing, ExpertReport, FieldMap
-from helpers import COMMAND, gp_sensing, mission_file
+from helpers import COMMAND, gp_sensing, mission_file, succeed
 from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as Route
 from ros import ENOUGH, assert_good_survey
 
 from gp_sensing.deploy.supervisor import executable_folder
 from gp_sensing.io import load_map
+from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.io.journals.received import fuse_journals
 from gp_sensing.nodes.common.node import latched
 
@@ -43,6 +44,21 @@ def test_a_team_maps_the_field_over_dds(tmp_path, changes):
     if changes.get("return_home"):
         places = pd.read_csv(tmp_path / "o: ut/tracks.csv").groupby("robot")[["true_x", "true_y"]]
         assert (places.last() - places.first()).abs().max(axis=None) < 0.3
+
+
+def test_tracks_bring_the_other_channels_and_move_the_samples(tmp_path):
+    changes = {"positioning": "gp_localize", "sampling": "continuous", "channels": ["a", "b"]}
+    changes |= {"simulation": {"field": ["plumes", "smooth"], "real_time_factor": 100}}
+    path, out = mission_file(tmp_path, budget=ENOUGH, **changes), tmp_path / "out"
+    summary = succeed("simulate", path, out=out, run=gp_sensing)
+    assert summary["channels"]["b"]["rmse"] < 0.5 * summary["channels"]["b"]["field_std"]
+    for journals in "robots", "received":
+        offline = fuse_journals([out / journals])
+        assert load_map(out / "map.npz").mean == pytest.approx(offline.map.mean)
+    placed = pd.read_csv(out / "samples.csv").query("robot == 'robot1'")[["x", "y"]].to_numpy()
+    assert placed == pytest.approx(offline.reports[0].points)
+    believed = read_journal(out / "robots/robot1.jsonl").memory.samples.points
+    assert 1e-3 < abs(placed - believed).max() < 1.5
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
