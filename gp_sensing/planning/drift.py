@@ -8,6 +8,7 @@ import shapely
 from gp_sensing.arrays import Array
 
 SEGMENTS = 24  # within each, the heading's error grows steadily
+MARKS = 150  # points along the path at which its error is worked out
 # A crossing fixes one pass against the other to within this many survey spacings.
 SHARPEST = 0.25
 # It may also be mistaken for another place. This multiple of the variance that it has to resolve
@@ -28,13 +29,13 @@ class Drift:
 class DriftForecast:
     """A linear Gaussian model of the whole path, in which each self-crossing is a measurement."""
 
-    def __init__(self, drift: Drift, position: Array, spacing: float) -> None:
-        self._drift, self._spacing = drift, spacing
+    def __init__(self, drift: Drift, position: Array, targets: Array, spacing: float) -> None:
+        self._drift, self._targets, self._spacing = drift, targets @ [1, 1j], spacing
         line = shapely.LineString(np.vstack([drift.track, position, position]))
         self._past = shapely.get_coordinates(line.simplify(0.15 * spacing)) @ [1, 1j]
 
     def std(self, route: Array) -> float:
-        """The root mean square position error, along all the path, once the route is driven."""
+        """The root mean square error of the path's point nearest each target, after the route."""
         drift, path = self._drift, np.append(self._past, route @ [1, 1j])
         along = np.append(0, np.abs(np.diff(path)).cumsum())
         if not along[-1]:
@@ -55,8 +56,10 @@ class DriftForecast:
                 doubt = h @ (gain := S @ h)
                 noise = (SHARPEST * self._spacing) ** 2 + AMBIGUITY * doubt / drift.channels
                 S = S - np.outer(gain, gain) / (doubt + noise / drift.channels)
-        J = jacobian(middles + length / 2)
-        return float(np.sqrt(max(np.sum(J @ S * J.conj()).real, 0) / SEGMENTS))
+        marks = np.linspace(0, along[-1], MARKS)
+        J = jacobian(marks)
+        nearest = np.abs(self._targets[:, None] - np.interp(marks, along, path)).argmin(axis=1)
+        return float(np.sqrt(max(np.sum(J @ S * J.conj(), axis=1).real[nearest].mean(), 0)))
 
 
 def crossings(path: Array, along: Array) -> tuple[Array, Array]:

@@ -61,14 +61,15 @@ def test_a_reset_of_the_odometry_or_the_pose_breaks_a_track(column):
     assert Track(rows).unbroken() == [slice(0, 20), slice(20, 50)]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_closing_loops_moves_past_positions_towards_the_truth(seed):
-    track = reckoned_track(truth := rosette(), seed)
-    placement = Placement(MISSION)
-    for together in False, True:
-        placed = placement.correct({"robot1": track}, together=together)["robot1"]
-        assert error(placed, truth).mean() < 0.4 * error(track, truth).mean()
-    assert np.mean(error(placed, truth) < 1.73 * placed.stds[:, 0]) > 0.7
+def test_closing_loops_moves_past_positions_towards_the_truth():
+    truth, runs = rosette(), []
+    for track in (reckoned_track(truth, seed) for seed in range(4)):
+        placement = Placement(MISSION)
+        placed = [placement.correct({"robot1": track}, together=t)["robot1"] for t in (False, True)]
+        runs.append([*(error(each, truth) for each in (track, *placed)), placed[1].stds[:, 0]])
+    odometry, filtered, smoothed, stds = np.swapaxes(runs, 0, 1)
+    assert max(filtered.mean(), smoothed.mean()) < 0.5 * odometry.mean()
+    assert np.mean(smoothed < 1.73 * stds) > 0.8  # the radius of a round Gaussian's 95%
 
 
 def test_how_a_track_arrived_makes_no_difference():

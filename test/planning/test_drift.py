@@ -26,7 +26,8 @@ def test_crossings_are_those_that_shapely_finds(seed):
 
 
 def test_on_a_straight_line_the_forecast_is_that_of_dead_reckoning():
-    forecast = DriftForecast(Drift(NOWHERE, 4e-4, 0.002), np.zeros(2), 5)
+    line = np.linspace([0, 0], [100, 0], 300)
+    forecast = DriftForecast(Drift(NOWHERE, 4e-4, 0.002), np.zeros(2), line, 5)
     mean_square = 4e-4 * 100**3 / 12 + 0.002**2 * 100**4 / 20
     assert forecast.std(np.array([[100.0, 0]])) == pytest.approx(np.sqrt(mean_square), rel=0.06)
 
@@ -35,7 +36,7 @@ def test_stars_spend_the_budget_inside_the_margin_and_drift_less_than_lanes():
     routes = stars(ZONE, START, budget := Budget(400), 2, 70)
     assert len(routes) == len(ANGLES)
     lanes = np.array([[x, y] for k, y in enumerate(range(2, 39, 5)) for x in [2, 48][:: (-1) ** k]])
-    one, three = (DriftForecast(Drift(NOWHERE, 4e-4, 0.002, n), START, 5) for n in (1, 3))
+    one, three = (DriftForecast(Drift(NOWHERE, 4e-4, 0.002, n), START, ZONE.grid(2), 5) for n in (1, 3))
     for route in routes:
         assert ZONE.contains(route, 1.9).all()
         assert 400 <= budget.cost(ZONE, START, route) < 460

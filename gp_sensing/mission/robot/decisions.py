@@ -82,7 +82,10 @@ class RobotPlanner:
         track = self._corrected(request.track)
         request = replace(request, track=track, samples=track.place(request.samples))
         if not (curves := self.curves):
-            return Decision(self._stops(request))
+            stops = self._stops(request)
+            if self._mission.moves_samples and self._ends_early(stops, request):
+                stops = self._nearest_reachable_stop(request)
+            return Decision(stops)
         now, budget = request.vehicle, request.budget
         # Stops may lie anywhere in the zone, since the curve passes them as near as is safe.
         stops = self._stops(replace(request, budget=curves.straight_budget(now, budget), margin=0))
@@ -96,6 +99,14 @@ class RobotPlanner:
         if count > 1:
             self.planner.divert(stops[count:])
         return Decision(np.vstack([curve.end[:2], stops[count:]]), curve, count - 1)
+
+    def _ends_early(self, stops: Array, request: PlanRequest) -> bool:
+        """Whether a route that a growing margin has shortened would leave much budget unspent."""
+        zone, budget = self.planner.zone, request.budget
+        spare = budget.left - budget.way_home(zone, request.position[None])[0]
+        stop = zone.pull_inside(stops[0], request.margin) if len(stops) else None
+        goes_on = stop is not None and budget.cost(zone, request.position, stop[None]) <= budget.left
+        return not goes_on and spare > 2 * self._mission.spacing
 
     def _corrected(self, track: Track) -> Track:
         return self._placement.correct({self._name: track}, together=False)[self._name]

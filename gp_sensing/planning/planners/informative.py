@@ -92,8 +92,15 @@ class Informative(Planner):
         """The map's error after a route: from the gaps in it, and from the robot's drift on it."""
         if not situation.drift:
             return search.left
-        forecast = DriftForecast(situation.drift, situation.position, self._spacing)
-        return lambda route: search.left(route) + search.value.shifted(forecast.std(route))
+        forecast = DriftForecast(situation.drift, situation.position, self._targets, self._spacing)
+
+        def error(route: Array) -> float:
+            # Standing still drifts least, but the forecast is too rough to end a survey on.
+            idle = max(search.budget.left - search.cost(route) - self._spacing, 0) / self._spacing
+            shifted = search.value.shifted(forecast.std(route))
+            return (search.left(route) + shifted) * (1 + idle)
+
+        return error
 
     def _lay_out(self, budget: Budget) -> None:
         """Set the gap between stops, and the targets, for this budget.

@@ -132,7 +132,10 @@ def test_the_local_evidence_and_its_gradient_by_the_odometry_s_errors():
     score = local_score(MODEL, model.places(errors)[rows], J, np.zeros((20, 20)), y)
     assert score.value == pytest.approx(evidence(errors))
     assert score.gradient == pytest.approx(slopes(evidence, errors), abs=1e-4)
-    assert score.information[0] == pytest.approx(0, abs=1e-9)  # the start's heading turns them all
+    places = model.places(errors)[rows]
+    rigid = np.column_stack([np.ones(20), np.full(20, 1j), 1j * places])
+    blind = local_score(MODEL, places, rigid, np.zeros((20, 20)), y)
+    assert np.abs(blind.information).max() < 1e-9 < score.information.trace()
 
 
 def test_separation_variances():
