@@ -1,18 +1,26 @@
-# The demo: four robots survey the coast around Vancouver Island, shrunk to 120 x 90 m.
+# The demo: four robots with no GPS survey the coast around Vancouver Island, shrunk to 48 x 36 m.
 # docs/mission.md lists every key.
 
-area: [0, 0, 120, 90]     # metres: xmin, ymin, xmax, ymax
+area: [0, 0, 48, 36]      # metres: xmin, ymin, xmax, ymax
 robots: 4                 # robot1 to robot4, each starting in the middle of an equal zone
-budget: 300               # metres a robot
-sensing_cost: 0.5         # metres of budget that one stop uses
+budget: 180               # metres a robot
 sampling: continuous      # readings on the way count too; with `stop`, only those at stops
 positioning: gp_localize  # no GPS: drifting odometry, corrected by the field itself
-planner: rc_das
-fusion: rbcm
-resolution: 1             # metres, of the output grid
+planner:
+  name: informative       # it crosses its own track, which is where drift can be corrected
+  rounds: 0               # the quickest search: four robots share one computer here
+fusion: pooled
+resolution: 0.5           # metres, of the output grid
+
+drive:
+  speed: 2                # m/s
+
+odometry:                 # plain wheels, with no gyroscope
+  heading_std: 0.02       # radians a root metre
+  heading_bias_std: 0.005 # radians a metre, as from wheels that differ in size by 0.2%
 
 localizer:
-  max_particles: 200      # four filters share one computer here
+  max_particles: 400
 
 simulation:
   field: topobathy        # height in metres, from Matplotlib's sample data

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import grid_points
 from gp_sensing.geometry.poses import between, compose
 from gp_sensing.io.results.folder import write_summary
@@ -17,6 +18,7 @@ from gp_sensing.report.survey_scores import (
     Truth,
     learning_curve,
     position_errors,
+    sample_errors,
     summarise,
     true_values,
 )
@@ -41,7 +43,7 @@ def report_survey(
     ]
     if survey.mission.moves_samples and "position_std" in summary:
         caption = "The corrected track is the best estimate at the end, by which the map is made."
-        figures.append((caption, track_figure(survey)))
+        figures.append((caption, _track_figure(survey)))
     for k, name in enumerate(survey.mission.channels[1:], 1):
         if name not in summary.get("unread_channels", ()):
             figures.append((name, map_figure(survey, others[k - 1] if others else None, k)))
@@ -157,25 +159,37 @@ def _route_figure(survey: Survey, truth: Truth | None) -> Figure:
     return figure
 
 
-def track_figure(survey: Survey) -> Figure:
-    """The tracks by odometry alone and as corrected, over the true ones where those are known."""
+def _track_figure(survey: Survey) -> Figure:
     figure, axes = panels(1, 2, 4.6)
+    draw_tracks(axes, survey)
+    return figure
+
+
+def draw_tracks(axes: Any, survey: Survey) -> None:
+    """The tracks by odometry alone and as corrected, over the true ones where those are known."""
     axes[1].sharex(axes[0])
     axes[1].sharey(axes[0])
+    errors: list[Array] = []
     for k, report in enumerate(survey.reports):
         track, colour = report.track, f"C{k % 10}"
         if not len(track):
             continue
+        if report.robot in survey.tracks:
+            errors.append(sample_errors(report, survey.tracks[report.robot]))
         reckoned = compose(track.poses[0], between(track.odometry[0], track.odometry))
         for panel, poses in zip(axes, (reckoned, track.poses), strict=True):
             if (true := survey.tracks.get(report.robot)) is not None:
                 panel.plot(*true[:, 2:4].T, color="0.7", linewidth=2.2, zorder=1)
             panel.plot(*poses[:, :2].T, color=colour, linewidth=0.9)
-    for panel, title in zip(axes, ("Odometry alone", "Corrected by the field"), strict=True):
+    titles = ["Odometry alone", "Corrected by the field"]
+    if errors:
+        means = np.hstack(errors).mean(axis=1)[::-1]
+        titles = [
+            f"{t}: {m:.2f} m from the truth (grey)" for t, m in zip(titles, means, strict=True)
+        ]
+    for panel, title in zip(axes, titles, strict=True):
         panel.fill(*survey.mission.area.corners.T, fill=False, edgecolor="0.4", linewidth=0.8)
-        title += ", over the true track (grey)" * bool(survey.tracks)
         panel.set(title=title, xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    return figure
 
 
 def _localization_figure(survey: Survey) -> Figure:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.planning import Budget
 from gp_sensing.planning.drift import Drift, DriftForecast, crossings
-from gp_sensing.planning.route.stars import ANGLES, stars
+from gp_sensing.planning.route.stars import star
 
 ZONE, START = Zone([0, 0, 50, 40]), np.array([25.0, 20.0])
 NOWHERE = np.empty((0, 2))
@@ -32,13 +32,25 @@ def test_on_a_straight_line_the_forecast_is_that_of_dead_reckoning():
     assert forecast.std(np.array([[100.0, 0]])) == pytest.approx(np.sqrt(mean_square), rel=0.06)
 
 
-def test_stars_spend_the_budget_inside_the_margin_and_drift_less_than_lanes():
-    routes = stars(ZONE, START, budget := Budget(400), 2, 70)
-    assert len(routes) == len(ANGLES)
+@pytest.mark.parametrize("rimmed", [False, True])
+def test_a_star_spends_the_budget_inside_the_margin_and_drifts_less_than_lanes(rimmed):
+    route = star(ZONE, START, budget := Budget(400), 2, rimmed=rimmed)
+    assert ZONE.contains(route, 1.9).all()
+    assert 400 <= budget.cost(ZONE, START, route) < 500
+    farthest_corner = np.linalg.norm(ZONE.corners[:, None] - route, axis=2).min(axis=1).max()
+    assert (farthest_corner < 5) == rimmed
     lanes = np.array([[x, y] for k, y in enumerate(range(2, 39, 5)) for x in [2, 48][:: (-1) ** k]])
-    one, three = (DriftForecast(Drift(NOWHERE, 4e-4, 0.002, n), START, ZONE.grid(2), 5) for n in (1, 3))
-    for route in routes:
-        assert ZONE.contains(route, 1.9).all()
-        assert 400 <= budget.cost(ZONE, START, route) < 460
-        assert three.std(route) <= one.std(route) < one.std(lanes)
-    assert one.std(routes[0]) < 0.5 * one.std(lanes)
+    drifts = (Drift(NOWHERE, 4e-4, 0.002, channels) for channels in (1, 3))
+    one, three = (DriftForecast(drift, START, ZONE.grid(2), 5) for drift in drifts)
+    assert three.std(route) < one.std(route)
+    forecast = three if rimmed else one
+    assert forecast.std(route) < 0.5 * forecast.std(lanes)
+
+
+@pytest.mark.parametrize(
+    "outline", [[[0, 0], [60, 0], [60, 25], [25, 25], [25, 60], [0, 60]], [0, 0, 200, 9]]
+)
+def test_a_star_keeps_inside_an_awkward_zone(outline):
+    zone = Zone(outline)
+    assert zone.contains(star(zone, zone.centre, Budget(900), 2, rimmed=True), 1.9).all()
+    assert star(zone, zone.centre, Budget(900), 30, rimmed=True) is None

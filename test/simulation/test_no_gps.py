@@ -24,13 +24,15 @@ def scores(mission):
 
 
 def test_a_survey_on_wheel_odometry_finds_its_samples_and_spends_its_budget():
-    survey = {"area": [0, 0, 36, 30], "robots": 1, "budget": 250, "planner": "informative"}
-    survey |= {"fusion": "pooled", "channels": ["a", "b"], "resolution": 1}
-    fields = {"field": ["topobathy", "jacksboro"]}
-    summary = scores(small_mission(**WHEELS | survey, simulation=fields))
-    assert summary["sample_position_error"]["mean"] < 0.5 * summary["sample_odometry_error"]["mean"]
-    assert summary["robots"]["robot1"]["spent"] > 0.9 * 250
-    assert summary["coverage_95"] > 0.85
+    survey = {"area": [0, 0, 40, 24], "budget": 220, "fusion": "pooled", "drive": {"speed": 2}}
+    survey |= {"planner": {"name": "informative", "rounds": 0}, "channels": ["a", "b"]}
+    survey |= {"odometry": {"heading_std": 0.02, "heading_bias_std": 0.008}}
+    summary = scores(
+        small_mission(**WHEELS | survey, simulation={"field": ["topobathy", "smooth"]})
+    )
+    assert summary["sample_position_error"]["mean"] < 0.4 * summary["sample_odometry_error"]["mean"]
+    assert all(robot["spent"] > 0.9 * 220 for robot in summary["robots"].values())
+    assert summary["coverage_95"] > 0.8
 
 
 @pytest.mark.parametrize("planner", ["rc_das", "lawnmower", "informative"])

@@ -105,7 +105,9 @@ class RobotPlanner:
         zone, budget = self.planner.zone, request.budget
         spare = budget.left - budget.way_home(zone, request.position[None])[0]
         stop = zone.pull_inside(stops[0], request.margin) if len(stops) else None
-        goes_on = stop is not None and budget.cost(zone, request.position, stop[None]) <= budget.left
+        goes_on = (
+            stop is not None and budget.cost(zone, request.position, stop[None]) <= budget.left
+        )
         return not goes_on and spare > 2 * self._mission.spacing
 
     def _corrected(self, track: Track) -> Track:

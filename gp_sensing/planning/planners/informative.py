@@ -19,7 +19,7 @@ from gp_sensing.planning.objectives import RouteValue
 from gp_sensing.planning.planners.base import Planner, Situation
 from gp_sensing.planning.planners.lawnmower import MAX_STOPS, Lawnmower
 from gp_sensing.planning.route.search import MAX_TURNS, RouteSearch
-from gp_sensing.planning.route.stars import stars
+from gp_sensing.planning.route.stars import star
 from gp_sensing.planning.uncertainty import Uncertainty
 
 TARGETS_PER_SPACING = 3.5
@@ -166,5 +166,9 @@ class Informative(Planner):
         routes += [search.reordered(route) for route in routes]
         if situation.drift and search.gap is not None:
             border = max(situation.margin, self._spacing / 2)
-            routes += stars(self.zone, situation.position, search.budget, border, MAX_TURNS)
+            rimmed = (
+                situation.drift.channels > 1
+            )  # one channel tells too little at so few crossings
+            found = star(self.zone, situation.position, search.budget, border, rimmed=rimmed)
+            routes += [] if found is None else [found]
         return routes
