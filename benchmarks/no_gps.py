@@ -40,6 +40,9 @@ def save_terrains(path: Path) -> None:
 
 def missions(table: Path) -> dict[str, dict[str, Any]]:
     found = {"room.yaml": yaml.safe_load(ROOM.read_text())}
+    usual = {"area": AREA, "robots": 4, "budget": 250, "simulation": {"field": "topobathy"}}
+    found["All defaults"] = usual
+    found["topobathy, rc_das"] = TEAM | usual | {"planner": "rc_das", "budget": 400}
     for field, other in TERRAINS, TERRAINS[::-1]:
         found[f"{field}, one channel"] = TEAM | {"simulation": {"field": field}}
         three = {"channels": [field, other, "turned"], "simulation": {"field": str(table)}}

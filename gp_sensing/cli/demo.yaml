@@ -25,3 +25,4 @@ localizer:
 simulation:
   field: topobathy        # height in metres, from Matplotlib's sample data
   noise_std: 10
+  real_time_factor: 5     # faster would only make waiting robots busier, and planning slower
