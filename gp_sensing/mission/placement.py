@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.geometry.poses import between, compose
 from gp_sensing.gp.partition import Tree
 from gp_sensing.localization.survey.drive import ReplayedDrive
 from gp_sensing.localization.survey.observation import FIRST_FIT
@@ -71,8 +70,7 @@ class Placement:
             std = track.stds[0] * [np.sqrt(0.5), 1]
             self._drives[key] = ReplayedDrive(self._settings, start, std)
         drive = self._drives[key]
-        reckoned = compose(start, between(track.odometry[0], track.odometry))
-        path = drive.path(reckoned, track.distance, track.values)
+        path = drive.path(track.reckoned, track.distance, track.values)
         if np.mean(track.stds[:, 0] ** 2) < KNEW_MORE * np.mean(drive.variances):
             return None
         return Stretch(robot, rows, path)

@@ -68,6 +68,11 @@ class Track:
         return self.rows[:, 6:9]
 
     @property
+    def reckoned(self) -> Array:
+        """The poses by odometry alone, from the first."""
+        return compose(self.poses[0], between(self.odometry[0], self.odometry))
+
+    @property
     def stds(self) -> Array:
         """(n, 2): the root mean square error of the position, and of the heading."""
         return self.rows[:, 9:11]

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import grid_points
-from gp_sensing.geometry.poses import between, compose
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.report.figures import draw_places, panels, show_grid
@@ -90,6 +89,8 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
             lines.append((label, f"{ours:.2f} m (odometry alone: {odometry:.2f} m)"))
     if "position_std" in summary and "position_error" not in summary:
         lines.append(("Likely error of the positions", f"{summary['position_std']:.2f} m"))
+    if uncorrected := summary.get("uncorrected"):
+        lines.append(("No better than odometry", ", ".join(uncorrected)))
     return lines
 
 
@@ -176,8 +177,7 @@ def draw_tracks(axes: Any, survey: Survey) -> None:
             continue
         if report.robot in survey.tracks:
             errors.append(sample_errors(report, survey.tracks[report.robot]))
-        reckoned = compose(track.poses[0], between(track.odometry[0], track.odometry))
-        for panel, poses in zip(axes, (reckoned, track.poses), strict=True):
+        for panel, poses in zip(axes, (track.reckoned, track.poses), strict=True):
             if (true := survey.tracks.get(report.robot)) is not None:
                 panel.plot(*true[:, 2:4].T, color="0.7", linewidth=2.2, zorder=1)
             panel.plot(*poses[:, :2].T, color=colour, linewidth=0.9)

@@ -13,6 +13,7 @@ from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
 from gp_sensing.mission.station.trust import screen_reports
+from gp_sensing.mission.track import Track
 from gp_sensing.report.metrics import distances, map_scores, rms, track_scores
 
 Truth = Callable[[Array, float], Array]  # the true field at points and a time
@@ -55,6 +56,7 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
     if mission.positioning == "gp_localize" and any(len(r.track) for r in survey.reports):
         stds = np.concatenate([report.track.stds[:, 0] for report in survey.reports])
         summary["position_std"] = rms(stds)
+        summary["uncorrected"] = [r.robot for r in survey.reports if _uncorrected(r.track)]
     if survey.tracks and mission.positioning == "gp_localize":
         believed, reckoned = position_errors(np.vstack(list(survey.tracks.values())))
         summary["position_error"] = track_scores(believed)
@@ -64,6 +66,13 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
             summary["sample_position_error"] = track_scores(placed)
             summary["sample_odometry_error"] = track_scores(reckoned)
     return summary
+
+
+def _uncorrected(track: Track) -> bool:
+    """Whether the field has moved a track by less than half of its likely error."""
+    if not len(track):
+        return False
+    return rms(distances(track.poses[:, :2], track.reckoned[:, :2])) < 0.5 * rms(track.stds[:, 0])
 
 
 def _tracked(survey: Survey) -> list[Report]:

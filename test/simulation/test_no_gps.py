@@ -31,8 +31,15 @@ def test_a_survey_on_wheel_odometry_finds_its_samples_and_spends_its_budget():
         small_mission(**WHEELS | survey, simulation={"field": ["topobathy", "smooth"]})
     )
     assert summary["sample_position_error"]["mean"] < 0.4 * summary["sample_odometry_error"]["mean"]
+    assert len(summary["uncorrected"]) < 2
     assert all(robot["spent"] > 0.9 * 220 for robot in summary["robots"].values())
     assert summary["coverage_95"] > 0.8
+
+
+def test_a_robot_that_never_returns_is_said_to_be_no_better_than_odometry():
+    strip = {"area": [0, 0, 80, 2], "robots": [{"start": [1, 1]}], "planner": "lawnmower"}
+    mission = small_mission(**strip, positioning="gp_localize", budget=40, sampling="continuous")
+    assert scores(mission)["uncorrected"] == ["robot1"]
 
 
 @pytest.mark.parametrize("planner", ["rc_das", "lawnmower", "informative"])

@@ -43,6 +43,7 @@ class SurveyBelief(FilterBelief):
         if (weights := self.sensors[sensor].observe(places, values, moved)) is None:
             return
         self.filter.reweight(weights, keep_lead=True)
+        self.lost = any(readings.astray for readings in self.sensors.values())
         if particles.thin:
             self.corrected = True
             ancestors = self.filter.resample(len(particles))

@@ -1,5 +1,6 @@
 """An observation model in which each particle predicts a reading from its own path's nearest."""
 
+from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,6 +22,9 @@ STRETCH = 25  # readings in a row, over which the odometry is right enough to fi
 # mistake never comes back. Channels partly err together, so n of them count as n ** INDEPENDENCE.
 TEMPERING, INDEPENDENCE = 0.4, 0.7
 UNHEARD = 1e8  # the noise variance that makes a missing value count for nothing
+# It is lost when older readings make its predictions worse, by this log ratio for each channel,
+# on average over so many readings.
+ASTRAY, JUDGED = -0.3, 40
 
 
 class PathReadings:
@@ -35,6 +39,7 @@ class PathReadings:
         self.values = np.empty((0, 0))
         self._places = np.empty((particles, FIRST_FIT), dtype=complex)
         self._since, self._next_fit = np.inf, FIRST_FIT
+        self._gains = deque([0.0] * JUDGED, maxlen=JUDGED)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -43,6 +48,11 @@ class PathReadings:
     def places(self) -> Array:
         """(particles, readings), as x + iy."""
         return self._places[:, : len(self)]
+
+    @property
+    def astray(self) -> bool:
+        """Whether the latest readings contradict the older ones near them."""
+        return sum(self._gains) < ASTRAY * JUDGED
 
     def observe(self, places: Array, values: Mapping[str, float], moved: float) -> Array | None:
         """Take a reading at each particle's place, and return log weights; None if it is skipped.
@@ -109,7 +119,7 @@ class PathReadings:
         places = self.places[np.arange(rows.shape[1]), rows]
         first, second = np.triu_indices(len(rows), 1)
         away = places[first] - places[second]
-        r2, total = away.real**2 + away.imag**2, np.zeros(rows.shape[1])
+        r2, (total, blind) = away.real**2 + away.imag**2, np.zeros((2, rows.shape[1]))
         for k in heard:
             model, values = self.models[k], self.values[:, k]
             y = ((values - np.nanmedian(values[-STRETCH:])) / model.scale).clip(-1e3, 1e3)[rows]
@@ -117,9 +127,18 @@ class PathReadings:
             K[first, second] = model.covariance(r2)
             own = model.covariance(np.zeros(1)) + model.noise_variance
             K[np.diag_indices(len(rows))] = own + UNHEARD * np.isnan(y)
-            error, variance = last_given_rest(K, np.nan_to_num(y))
-            total += log_likelihood(error[:, None], variance[:, None])
+            y = np.nan_to_num(y)
+            blind += _last_log_likelihood(K[NEAREST:, NEAREST:].copy(), y[NEAREST:].copy())
+            total += _last_log_likelihood(K, y)
+        self._gains.append(
+            float(np.logaddexp.reduce(total) - np.logaddexp.reduce(blind)) / len(heard)
+        )
         return TEMPERING * len(heard) ** (INDEPENDENCE - 1) * total
+
+
+def _last_log_likelihood(K: Array, y: Array) -> Array:
+    error, variance = last_given_rest(K, y)
+    return log_likelihood(error[:, None], variance[:, None])
 
 
 def last_given_rest(K: Array, y: Array) -> tuple[Array, Array]:
