@@ -31,6 +31,9 @@ class LocalizerSettings(Settings):
     alpha3: float = setting(5e-4, "Position variance from driving, m^2 a metre.")
     alpha4: float = setting(1e-5, "Position variance from turning, m^2 a radian.")
     heading_bias_std: float = setting(0.02, "Likely size of steady heading drift, rad a metre.")
+    wheel_scale_std: float = setting(
+        0.01, "Likely error of the wheels' scale, in a known map.", 0, 1
+    )
     gyro_bias_std: float = setting(0.003, "Likely size of steady heading drift, rad a second.")
     turn_scale_std: float = setting(0.01, "Likely share by which the odometry misjudges turns.")
     kernel: str = choice(

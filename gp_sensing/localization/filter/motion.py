@@ -1,4 +1,4 @@
-"""The odometry motion model, with a heading bias that each particle learns."""
+"""The odometry motion model, with a heading bias and a wheel scale that each particle learns."""
 
 import numpy as np
 
@@ -18,22 +18,34 @@ class MotionModel:
 
     Wheels of unequal size turn the robot by a steady angle a metre. Given a particle's turns, that
     bias has a Gaussian posterior. Each particle keeps its mean, and all share its variance. A bias
-    drawn once for each particle would run out of distinct values after a few resamplings.
+    drawn once for each particle would run out of distinct values after a few resamplings. The
+    share by which the wheels count short is learned in the same way, if it has a `scale_std`.
     """
 
-    def __init__(self, settings: LocalizerSettings, count: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        settings: LocalizerSettings,
+        count: int,
+        rng: np.random.Generator,
+        scale_std: float = 0.0,
+    ) -> None:
         self._settings = settings
         self._rng = rng
         self.bias = np.zeros(count)
         self.bias_variance = settings.heading_bias_std**2
+        self.scale, self._scale_variance = np.zeros(count), scale_std**2
 
     def sample(self, step: Array) -> Array:
         """For each particle, the true step that may have given this odometry step."""
         distance = np.hypot(*step[:2])
         turn_variance, slip = map(float, step_variances(distance, step[2], self._settings))
         total = turn_variance + self.bias_variance * distance**2
-        noise = self._rng.standard_normal((len(self.bias), 3)) * np.sqrt([slip, slip, total])
-        steps = self.unbiased(step, self.bias) + noise
+        ahead = slip + self._scale_variance * step[0] ** 2
+        noise = self._rng.standard_normal((len(self.bias), 3)) * np.sqrt([ahead, slip, total])
+        steps = self.unbiased(step, self.bias, self.scale) + noise
+        if ahead > 0:
+            self.scale = self.scale + self._scale_variance * step[0] / ahead * noise[:, 0]
+            self._scale_variance *= slip / ahead
         if total > 0:
             gain = self.bias_variance * np.copysign(distance, step[0]) / total
             self.bias = self.bias + gain * noise[:, 2]
@@ -41,12 +53,12 @@ class MotionModel:
         return steps
 
     @staticmethod
-    def unbiased(step: Array, bias: Array) -> Array:
-        """The step with each bias taken out. Its chord swings by half of the extra turn."""
+    def unbiased(step: Array, bias: Array, scale: Array) -> Array:
+        """The step with each bias and scale taken out. Its chord swings by half the extra turn."""
         extra = bias * np.copysign(np.hypot(*step[:2]), step[0])
-        cos, sin = np.cos(extra / 2), np.sin(extra / 2)
+        cos, sin = (1 + scale) * np.cos(extra / 2), (1 + scale) * np.sin(extra / 2)
         forward, left = cos * step[0] - sin * step[1], sin * step[0] + cos * step[1]
         return np.array([forward, left, step[2] + extra]).T
 
     def resample(self, ancestors: Array) -> None:
-        self.bias = self.bias[ancestors]
+        self.bias, self.scale = self.bias[ancestors], self.scale[ancestors]

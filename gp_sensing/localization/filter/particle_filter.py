@@ -21,15 +21,18 @@ class ParticleFilter:
         poses: Array,
         pose: Array | None,
         rng: np.random.Generator,
+        scale_std: float = 0.0,
     ) -> None:
+        """`scale_std` is the likely error of the wheels' scale. Only a known map can show that."""
         self._rng = rng
         self.particles = Particles(poses)
-        self.motion = MotionModel(settings, len(poses), rng)
+        self.motion = MotionModel(settings, len(poses), rng, scale_std)
         self.pose = self.particles.heaviest_cluster_mean() if pose is None else pose
-        self._bias = 0.0
+        self._bias = self._scale = 0.0
 
     def propagate(self, step: Array) -> None:
-        self.pose = compose(self.pose, self.motion.unbiased(step, np.asarray(self._bias)))
+        likeliest = self.motion.unbiased(step, np.asarray(self._bias), np.asarray(self._scale))
+        self.pose = compose(self.pose, likeliest)
         self.particles.poses = compose(self.particles.poses, self.motion.sample(step))
 
     def reweight(self, log_likelihood: Array, *, keep_lead: bool = False) -> float:
@@ -43,6 +46,7 @@ class ParticleFilter:
             evidence = particles.reweight(log_likelihood)
             self.pose = particles.heaviest_cluster_mean()
             self._bias = particles.weights @ self.motion.bias
+            self._scale = particles.weights @ self.motion.scale
             return evidence
         lead = difference(self.pose, particles.heaviest_cluster_mean())
         bias_lead = self._bias - particles.weights @ self.motion.bias

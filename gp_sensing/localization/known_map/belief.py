@@ -55,7 +55,7 @@ class KnownMapBelief(FilterBelief):
         spread = covariance + np.diag(np.square(least))
         count = min(self._most, 4 * self._fewest)
         poses = rng.multivariate_normal(pose, spread, count, check_valid="ignore")
-        self.filter = ParticleFilter(settings, poses, pose, rng)
+        self.filter = ParticleFilter(settings, poses, pose, rng, settings.wheel_scale_std)
 
     @property
     def lost(self) -> bool:  # type: ignore[override]
@@ -133,4 +133,6 @@ class KnownMapBelief(FilterBelief):
 
     def _search(self, points: Array) -> ParticleFilter:
         poses = np.column_stack([points, self._rng.uniform(-np.pi, np.pi, len(points))])
-        return ParticleFilter(self._settings, poses, None, self._rng)
+        return ParticleFilter(
+            self._settings, poses, None, self._rng, self._settings.wheel_scale_std
+        )

@@ -102,3 +102,16 @@ def test_what_cannot_localize_is_refused():
         Localizer(None)
     with pytest.raises(InputError, match="flat"):
         Localizer(None, known_map=GridMap(MAP.x, MAP.y, MAP.channels, 0 * MAP.mean, MAP.std))
+
+
+def test_it_learns_the_wheels_scale_and_so_drifts_less_where_readings_cease():
+    times, odometry, readings = drive(truth := wander(700))
+    odometry[:, :2] *= 0.93
+    last = []
+    for std in 0, 0.05:
+        settings = LocalizerSettings(wheel_scale_std=std)
+        localizer = Localizer(truth[0], settings, known_map=true_map(), seed=0)
+        before = follow(localizer, times, odometry, readings)[-1]
+        localizer.add_odometry(times[-1] + 10, compose(odometry[-1], np.array([9.3, 0, 0])))
+        last.append(np.hypot(*(localizer.estimate().pose - before)[:2]))
+    assert last == pytest.approx([9.3, 10], abs=0.25)
