@@ -27,7 +27,6 @@ CASES: dict[str, dict[str, Any]] = {
     "random": {"planner": "random"},
     "lawnmower, continuous": {"planner": "lawnmower", "sampling": "continuous"},
     "rc_das, continuous": {"sampling": "continuous"},
-    "rc_das, gp_localize": {"positioning": "gp_localize", "localizer": {"max_particles": 100}},
 }
 
 

@@ -26,7 +26,7 @@ class DriveFile(LineFile):
         size = 0
         for number, line in whole_lines(self.path):
             size += len(line)
-            if problem := self._take(line, head if number == 1 else None):
+            if line.strip() and (problem := self._take(line, head if number == 1 else None)):
                 self.close_quietly()
                 raise InputError(f"{self.path}, line {number}: {problem}; move it away")
         self.continue_at(size)

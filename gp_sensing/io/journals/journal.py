@@ -55,7 +55,9 @@ def _checked_head(path: Path, head: Any) -> tuple[str, str, dict[str, Any]]:
     if head["format"] != FORMAT:
         raise KeyError("format")
     if (version := head["format_version"]) not in range(1, VERSION + 1):
-        raise InputError(f"{path} has format version {version}; this release reads 1 to {VERSION}")
+        raise InputError(
+            f"{path} has format version {version!r}; this release reads 1 to {VERSION}"
+        )
     return str(head["robot"]), str(head["identity"]), dict(head["mission"])
 
 

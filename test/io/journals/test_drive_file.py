@@ -24,7 +24,7 @@ def test_a_restarted_localizer_has_the_map_and_pose_that_it_had(tmp_path, method
     last = follow(first, *drive(laps(1.5)))[-1]
     file.close()
     with file.path.open("ab") as cut_short:
-        cut_short.write(b'{"step":[0.1,')
+        cut_short.write(b'\n{"step":[0.1,')
     file, second = resumed(tmp_path, method)
     file.close()
     assert second.estimate().pose == pytest.approx(last)
