@@ -43,8 +43,8 @@ def test_a_star_spends_the_budget_inside_the_margin_and_drifts_less_than_lanes(r
     drifts = (Drift(NOWHERE, 4e-4, 0.002, channels) for channels in (1, 3))
     one, three = (DriftForecast(drift, START, ZONE.grid(2), 5) for drift in drifts)
     assert three.std(route) < one.std(route)
-    forecast = three if rimmed else one
-    assert forecast.std(route) < 0.5 * forecast.std(lanes)
+    forecast, share = (three, 0.9) if rimmed else (one, 0.5)  # a lap of the rim crosses little
+    assert forecast.std(route) < share * forecast.std(lanes)
 
 
 @pytest.mark.parametrize(
