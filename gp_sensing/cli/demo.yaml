@@ -17,7 +17,7 @@ drive:
 
 odometry:                 # plain wheels, with no gyroscope
   heading_std: 0.02       # radians a root metre
-  heading_bias_std: 0.005 # radians a metre, as from wheels that differ in size by 0.2%
+  heading_bias_std: 0.005 # radians a metre, as from wheels of unequal size
 
 localizer:
   max_particles: 400
