@@ -62,9 +62,7 @@ class Safety:
         `goal` is where the vehicle will stop by itself, if it goes there. `driving_for` is how long
         it has been driving to that. Its velocity before then says nothing of where it will go.
         """
-        if not (self._fence and self._votes and self._tracker.ready):
-            return ""
-        if len(self._votes) < VOTES and t < self._votes[0][0] + FIRST_LOOK:
+        if not (self._fence and self._knows_place(t)):
             return ""
         (position, tolerance), run_on = self._position(t), np.zeros(2)
         tolerance += settings.goal_tolerance
@@ -81,6 +79,8 @@ class Safety:
 
     def strayed(self, settings: DriveSettings, t: float, way: Curve) -> str:
         """A description of how far the vehicle has strayed from `way`, or "" if it is near."""
+        if not self._knows_place(t):
+            return ""
         position, tolerance = self._position(t)
         along = np.clip(way.locate(position, 0, np.inf)[0], 0, way.length)
         distance = np.linalg.norm(position - way.at(along)[:2])
@@ -89,6 +89,12 @@ class Safety:
         if distance < limit + tolerance:
             return ""
         return f"it is {distance:.1f} m from the way to its goal"
+
+    def _knows_place(self, t: float) -> bool:
+        """Whether enough fixes have come to outvote a wild one, or have had the time to."""
+        if not (self._votes and self._tracker.ready):
+            return False
+        return len(self._votes) >= VOTES or t >= self._votes[0][0] + FIRST_LOOK
 
     def _position(self, t: float) -> tuple[Array, float]:
         """The median of the last fixes, each carried on by the odometry; and how far it may err.

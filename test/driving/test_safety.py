@@ -90,6 +90,13 @@ def test_a_lone_wild_fix_does_not_trip_it_but_a_lasting_one_does():
         assert bool(errand.go(seconds=2).pilot.halted) == halted
 
 
+def test_a_wild_fix_among_the_very_first_does_not_trip_it():
+    errand = Errand((5, 30)).go(70, 30, seconds=0.1)
+    errand.error[1] = -20
+    errand.go(seconds=0.1).error[1] = 0
+    assert not errand.go(seconds=2).pilot.halted
+
+
 @pytest.mark.parametrize(("positioning", "halted"), [("gp_localize", False), ("external", True)])
 def test_a_closed_loop_may_move_the_estimate_by_the_error_stated_before(positioning, halted):
     errand = Errand((5, 1), positioning=positioning)
