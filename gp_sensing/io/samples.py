@@ -52,6 +52,10 @@ class SampleTable:
     dated: tuple[str, ...] = ()  # the inputs that were spelled as dates
     scale: float | None = None  # the units a degree, if the first two inputs are degrees
     geographic: Geographic | None = None  # set once the positions are sound
+    # (n, channels): -1 where the value is only an upper limit, as in `<4.0`; 1 for `>9`; else 0
+    censored: Array | None = None
+    times: Array | None = None  # (n,) seconds at which each row was read; NaN where unknown
+    sources: Array | None = None  # (n,) the index of each row's file, if there are several
 
     @property
     def spatial(self) -> int:
@@ -63,7 +67,8 @@ class SampleTable:
         return self.geographic.metres(X) if self.geographic else X
 
     def rows(self, kept: Array) -> "SampleTable":
-        return replace(self, X=self.X[kept], Y=self.Y[kept])
+        by_row = {name: getattr(self, name) for name in ("X", "Y", "censored", "times", "sources")}
+        return replace(self, **{k: v[kept] for k, v in by_row.items() if v is not None})
 
 
 def read_points(
