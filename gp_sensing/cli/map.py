@@ -1,11 +1,12 @@
 """Map samples: predict each channel, with its uncertainty, on a grid or at given points.
 
-SAMPLES are tables or bags. The saved map.npz serves `localize --map`.
+SAMPLES are tables, instruments' logs or bags. The saved map.npz serves `localize --map`.
 
 examples:
   gp-sensing map survey.csv
   gp-sensing map drive.csv --inputs ref_x,ref_y --values 'ap_*' --out results/wifi
   gp-sensing map boat_log.xlsx --values depth --resolution 0.5
+  gp-sensing map soundings.xyz --columns x,y,depth --crs EPSG:32629
   gp-sensing map train.csv --inputs lon,lat --at points.csv
   gp-sensing map survey.csv --kernel pclsk
   gp-sensing map log.csv --kernel cressie_huang_3 --time +600
@@ -59,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--blocks", type=int, metavar="M", help="default: one for each few hundred samples")
     add("--order", type=int, metavar="B", help="LMA's Markov order; default: 1")
     add("--at", type=Path, metavar="POINTS.csv", help="predict at these rows, not on the grid")
-    add("--resolution", type=float, metavar="R", help="of the grid; for degrees, it may be metres")
+    add("--resolution", type=float, metavar="R", help="of the grid; metres, for degrees too")
     add("--keep-outliers", action="store_true", help="take every reading and position as it is")
     options.add_sensor_offset(parser)
     options.add_dialect(parser)
@@ -83,6 +84,7 @@ def _map(arguments: argparse.Namespace) -> int:
         values=arguments.values,
         timed=timed,
         coordinates=arguments.coordinates,
+        crs=arguments.crs,
         mount=arguments.sensor_offset,
         topics=options.topics(arguments),
         dialect=dialect,
@@ -102,6 +104,7 @@ def _map(arguments: argparse.Namespace) -> int:
         samples.for_model(points)  # which refuses a place that is off the globe
     axes = _axes(samples, time, arguments.resolution, needed=points is None)
     check_folder(arguments.out)
+    options.print_interpretation(samples)
 
     method = Method(arguments.method, arguments.support, arguments.blocks, arguments.order)
     mapper = Mapper(
@@ -118,6 +121,7 @@ def _map(arguments: argparse.Namespace) -> int:
         "samples": [str(path) for path in arguments.samples],
         "inputs": samples.given,
         "coordinates": "degrees" if samples.scale else "planar",
+        **({"crs": samples.crs.code} if samples.crs else {}),
         "values": samples.channels,
         "method": arguments.method,
         "support": arguments.support,
@@ -150,8 +154,8 @@ def _axes(
     if not needed and X.shape[1] != 2:
         return None
     steps: Array | float | None = resolution
-    if geographic and resolution and geographic.length(resolution, X, (5, 4000))[1]:
-        steps = resolution / geographic.unit_lengths
+    if geographic and resolution is not None:
+        steps = geographic.grid_steps(resolution, X)
     X, lengths = (geographic.unwrapped(X), geographic.unit_lengths) if geographic else (X, None)
     cells = max(len(X), 40_000) if needed else 20_000
     axes = grid_axes(X, samples.spatial, len(samples.channels), cells, steps, lengths)

@@ -12,6 +12,8 @@ from tqdm import tqdm
 
 from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.coordinates import SYSTEMS
+from gp_sensing.io.interpretation import interpretation
+from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.reader import Dialect
 from gp_sensing.io.tables.times import DATE_ORDERS
 from gp_sensing.mission.config.plugins import load_plugin
@@ -43,6 +45,12 @@ def print_headlines(lines: list[tuple[str, str]], folder: Path) -> None:
     for label, value in lines:
         print(f"{label}: {value}")
     print(f"Report: {folder / 'report.html'}")
+
+
+def print_interpretation(samples: SampleTable) -> None:
+    """Say how the files were understood, at once, so that a mistake costs no waiting."""
+    for label, value in interpretation(samples):
+        print(f"{label}: {value}", flush=True)
 
 
 @contextmanager
@@ -102,12 +110,20 @@ def add_columns(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="default: degrees if the inputs are named like latitude and longitude",
     )
+    add("--crs", metavar="EPSG:N", help="the positions' reference system, if they are projected")
 
 
 def add_dialect(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "tables", "Needed only where a file leaves a doubt."
     ).add_argument
+    add(
+        "--columns",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        default=(),
+        metavar="lat,lon,depth",
+        help="names for the columns, in order; one with no name is left out",
+    )
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
     add("--date-order", choices=DATE_ORDERS)
     add("--encoding", metavar="NAME", help="such as cp1251; default: Unicode, or else cp1252")

@@ -62,6 +62,7 @@ def _refine(arguments: argparse.Namespace) -> int:
         inputs=arguments.inputs,
         values=arguments.values,
         coordinates=arguments.coordinates,
+        crs=arguments.crs,
         raw_axes=False,
         topics=options.topics(arguments),
         dialect=options.dialect(arguments),
@@ -86,6 +87,7 @@ def _refine(arguments: argparse.Namespace) -> int:
     ):
         warnings.add(f"only {usual:.2g} channels in a row: they say little about position")
     check_folder(arguments.out)
+    options.print_interpretation(samples)
 
     settings = {
         "kernel": arguments.kernel,

@@ -10,6 +10,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection, wrap_longitude
 from gp_sensing.io.tables.columns import axis_of
 from gp_sensing.io.tables.reader import unit_of
+from gp_sensing.mapping.mapper import MARGIN
 
 SYSTEMS = "auto", "planar", "degrees"
 AUTOPILOT = 1e7  # the integer units per degree in which autopilots log positions
@@ -58,10 +59,13 @@ class Geographic:
         west = 0 if (degrees[:, 0] > 180).any() else -180
         return Geographic(Projection.around(degrees, wide=True), scale, west)
 
+    @property
+    def unit(self) -> str:
+        return {1: "degrees", AUTOPILOT: "degrees x 1e7"}.get(self.scale, "radians")
+
     def describe(self) -> str:
-        unit = {1: "degrees", AUTOPILOT: "degrees x 1e7"}.get(self.scale, "radians")
         middle = self.projection
-        return f"{unit}, around latitude {middle.lat:.5f}, longitude {middle.lon:.5f}"
+        return f"{self.unit}, around latitude {middle.lat:.5f}, longitude {middle.lon:.5f}"
 
     def metres(self, X: Array) -> Array:
         return np.column_stack([self.projection.metres(X[:, :2] / self.scale), X[:, 2:]])
@@ -96,10 +100,27 @@ class Geographic:
     def length(self, value: float, X: Array, plausible: tuple[float, float]) -> tuple[float, bool]:
         """`value` as a length in metres, and whether it was already in metres.
 
-        It was, if the samples' extent is a `plausible` multiple of that. Otherwise it is in the
-        positions' own units.
+        It is in the positions' own units only if that brings the samples' extent nearer to a
+        `plausible` multiple of it, and is no longer than the extent.
         """
-        extent = np.ptp(self.metres(X)[:, :2], axis=0).max()
-        if plausible[0] * value <= extent <= plausible[1] * value:
-            return value, True
-        return value * float(self.unit_lengths[1]), False
+        extent, own = self.size(X).max(), value * float(self.unit_lengths[1])
+
+        def misfit(metres: float) -> float:
+            return max(plausible[0] * metres / extent, extent / metres / plausible[1], 1)
+
+        if value > 0 and 0 < own <= 1.1 * extent and misfit(own) < misfit(value):
+            return own, False
+        return value, True
+
+    def size(self, X: Array) -> Array:
+        """About how many metres the samples span, to the east and to the north."""
+        return np.ptp(self.unwrapped(X[:, :2]), axis=0) * self.unit_lengths
+
+    def grid_steps(self, resolution: float, X: Array) -> Array | float:
+        """A grid's steps in longitude and latitude, for a `resolution` that may be in metres."""
+        if not self.length(resolution, X, (1, 4000))[1]:
+            return resolution
+        width, extent = self.size(X)[0], self.size(X).max()
+        if extent and not 0 < resolution <= (most := width + 2 * MARGIN * extent):
+            raise InputError(f"--resolution must be above 0 and at most {most:.4g} metres")
+        return resolution / self.unit_lengths if extent else resolution

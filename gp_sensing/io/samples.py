@@ -1,12 +1,13 @@
 """Samples to map, from tables and bags."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
@@ -17,6 +18,8 @@ from gp_sensing.io.bags.samples import read_bag_samples
 from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.coordinates import Geographic, geographic_columns, units_a_degree
 from gp_sensing.io.messages import LARGEST_READING
+from gp_sensing.io.reference_system import ReferenceSystem
+from gp_sensing.io.tables.clock import clock
 from gp_sensing.io.tables.columns import axis_of, input_columns, matches, read_channels, time_column
 from gp_sensing.io.tables.reader import Dialect, Table, read_table, unit_of
 from gp_sensing.io.tables.rows import Warn
@@ -34,6 +37,7 @@ class Selection:
     values: Sequence[str] = ()
     timed: bool = False  # whether the last input is time
     coordinates: str = "auto"
+    crs: str | None = None
     mount: tuple[float, float] = (0.0, 0.0)  # the sensor's place on the robot
     raw_axes: bool = True  # whether a magnetometer's own axes are channels too
     topics: Topics = field(default_factory=Topics)
@@ -56,19 +60,29 @@ class SampleTable:
     censored: Array | None = None
     times: Array | None = None  # (n,) seconds at which each row was read; NaN where unknown
     sources: Array | None = None  # (n,) the index of each row's file, if there are several
+    crs: ReferenceSystem | None = None  # if the user or the file gave one
+    formats: tuple[str, ...] = ()  # what kinds of file these were
+    unused: tuple[str, ...] = ()  # columns of numbers that are not channels by default
+    left_out: Counter[str] = field(default_factory=Counter)  # rows, by the reason
 
     @property
     def spatial(self) -> int:
         """2 if the first two inputs are a position, and so share a unit; else 0."""
         named = all(axis_of(name) or POSITION.search(name) for name in self.inputs[:2])
-        return 2 * (len(self.inputs) > 1 and bool(named or self.scale))
+        return 2 * (len(self.inputs) > 1 and bool(named or self.scale or self.crs))
 
     def for_model(self, X: Array) -> Array:
         return self.geographic.metres(X) if self.geographic else X
 
     def rows(self, kept: Array) -> "SampleTable":
+        if kept.dtype == bool and kept.all():
+            return self
         by_row = {name: getattr(self, name) for name in ("X", "Y", "censored", "times", "sources")}
         return replace(self, **{k: v[kept] for k, v in by_row.items() if v is not None})
+
+    def counting(self, rows: int, why: str) -> "SampleTable":
+        """The same samples, with a note that so many more rows were left out."""
+        return replace(self, left_out=self.left_out + Counter({why: int(rows)}))
 
 
 def read_points(
@@ -104,34 +118,65 @@ def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> Sam
     if selection.timed and len(selection.inputs) == 1:
         raise InputError("--inputs: name the position, and then the time")
     parts = [_read(path, selection, warn) for path in paths]
-    first, X = parts[0], []
+    first = parts[0]
     for path, part in zip(paths, parts, strict=True):
         units = ([METRES.get(unit_of(name)) for name in each.inputs] for each in (part, first))
         if next(units) != next(units) or bool(part.scale) != bool(first.scale):
             raise InputError(f"{path} has inputs {part.inputs}, but {paths[0]} has {first.inputs}")
+    if len(systems := {str(part.crs) for part in parts if part.crs}) > 1:
+        raise InputError(f"the files are in {' and '.join(sorted(systems))}; convert them to one")
+    sources = np.repeat(range(len(parts)), [len(p.X) for p in parts]) if len(parts) > 1 else None
+    return replace(_pooled(parts), sources=sources)
+
+
+def _pooled(parts: list[SampleTable]) -> SampleTable:
+    """The parts' rows one after another, with the inputs of the first and the channels of all."""
+    first, X = parts[0], []
+    for part in parts:
         same = set(first.inputs) == set(part.inputs)
         X.append(part.X[:, [part.inputs.index(n) for n in first.inputs]] if same else part.X)
         X[-1][:, :2] *= (first.scale or 1) / (part.scale or 1)
     spellings: dict[str, str] = {}  # so that `Depth` in one file is `depth` in another
     names = [[spellings.setdefault(n.casefold(), n) for n in part.channels] for part in parts]
     names = [n if len(set(n)) == len(n) else p.channels for n, p in zip(names, parts, strict=True)]
-    frame = pd.concat([pd.DataFrame(p.Y, columns=n) for p, n in zip(parts, names, strict=True)])
-    if frame.shape[1] > MAX_CHANNELS:
-        raise InputError(
-            f"{frame.shape[1]:,} channels; the limit is {MAX_CHANNELS:,}. See --values"
-        )
-    Y = frame.where(frame.abs() < LARGEST_READING).to_numpy(dtype=float)
-    return replace(first, channels=list(frame.columns), X=np.vstack(X), Y=Y)
+    places = {name: k for k, name in enumerate(dict.fromkeys(chain(*names)))}
+    if len(places) > MAX_CHANNELS:
+        raise InputError(f"{len(places):,} channels; the limit is {MAX_CHANNELS:,}. See --values")
+    ends = np.cumsum([len(part.X) for part in parts])
+    Y = np.full((ends[-1], len(places)), np.nan)
+    censored = np.zeros(Y.shape, np.int8) if any(p.censored is not None for p in parts) else None
+    times = np.full(len(Y), np.nan) if any(p.times is not None for p in parts) else None
+    for part, own, end in zip(parts, names, ends, strict=True):
+        rows, columns = slice(end - len(part.X), end), [places[name] for name in own]
+        Y[rows, columns] = np.where(np.abs(part.Y) < LARGEST_READING, part.Y, np.nan)
+        if censored is not None and part.censored is not None:
+            censored[rows, columns] = part.censored
+        if times is not None and part.times is not None:
+            times[rows] = part.times
+    return replace(
+        first,
+        channels=list(places),
+        X=np.vstack(X),
+        Y=Y,
+        censored=censored,
+        times=times,
+        crs=next((part.crs for part in parts if part.crs), None),
+        formats=tuple(dict.fromkeys(chain(*(part.formats for part in parts)))),
+        unused=tuple(dict.fromkeys(chain(*(part.unused for part in parts)))),
+        left_out=sum((part.left_out for part in parts), Counter()),
+    )
 
 
 def located(samples: SampleTable, warn: Warn, *, clean: bool = True) -> tuple[SampleTable, Array]:
     """The samples with their projection, and which of their rows have a sound position."""
     X, scale, sound = samples.X, samples.scale, np.all(np.abs(samples.X) < LARGEST_READING, axis=1)
+    left_out = samples.left_out.copy()
 
     def drop(wrong: Array, why: str) -> None:
         if wrong.any():
             warn(f"left out {wrong.sum()} of {len(X)} rows {why}")
             sound[np.flatnonzero(sound)[wrong]] = False
+            left_out[why] += int(wrong.sum())
 
     if scale:
         drop(np.any(np.abs(X[sound, :2]) > np.array([360, 90]) * scale, axis=1), "off the globe")
@@ -139,8 +184,10 @@ def located(samples: SampleTable, warn: Warn, *, clean: bool = True) -> tuple[Sa
         drop(fixes.at_null_island(X[sound, :2], degrees=bool(scale)), "with a false fix at (0, 0)")
         xy = Geographic.of(X[sound], scale).unwrapped(X[sound]) if scale else X[sound]
         drop(fixes.stray(xy[:, :2]), "whose position is far from all the rest")
+    if samples.crs and samples.crs.projected and sound.any():
+        samples.crs.check(samples.inputs, X[sound, :2])
     geographic = Geographic.of(X[sound], scale) if scale and sound.any() else None
-    return replace(samples, geographic=geographic), sound
+    return replace(samples, geographic=geographic, left_out=left_out), sound
 
 
 def usable(samples: SampleTable, warn: Warn, *, clean: bool) -> SampleTable:
@@ -148,50 +195,87 @@ def usable(samples: SampleTable, warn: Warn, *, clean: bool) -> SampleTable:
     whole = np.all(np.abs(samples.X) < LARGEST_READING, axis=1) & np.isfinite(samples.Y).any(axis=1)
     if not whole.all() and whole.any():
         warn(f"dropped {np.sum(~whole)} of {len(whole)} rows with no position or no value")
-    samples, sound = located(samples.rows(whole), warn, clean=clean)
+    samples = samples.rows(whole).counting(np.sum(~whole), "with no position or no value")
+    samples, sound = located(samples, warn, clean=clean)
     if not sound.any():
         raise InputError("no row has both a position and a value")
     samples = samples.rows(sound)
     if clean and samples.spatial == len(samples.inputs):
-        kept, Y, merged = fixes.merge_stays(samples.for_model(samples.X), samples.Y)
-        if merged:
-            warn(
-                f"merged {merged} of {len(Y)} rows, from long stays at one spot, into their medians"
-            )
-        samples = replace(samples, Y=Y).rows(kept)
+        samples = _with_stays_merged(samples, warn)
     names, filled = np.array(samples.channels), np.isfinite(samples.Y).any(axis=0)
-    if not filled.all():
-        warn(f"left out channels with no values: {', '.join(names[~filled]):.300}")
-    return replace(samples, channels=names[filled].tolist(), Y=samples.Y[:, filled])
+    if filled.all():
+        return samples
+    warn(f"left out channels with no values: {', '.join(names[~filled]):.300}")
+    censored = None if samples.censored is None else samples.censored[:, filled]
+    return replace(
+        samples, channels=names[filled].tolist(), Y=samples.Y[:, filled], censored=censored
+    )
+
+
+def _with_stays_merged(samples: SampleTable, warn: Warn) -> SampleTable:
+    censored, count = samples.censored, len(samples.channels)
+    values = samples.Y
+    if censored is not None:  # a median is a limit if most of its readings are
+        values = np.hstack([values, np.where(np.isfinite(values), censored, np.nan)])
+    kept, values, merged = fixes.merge_stays(samples.for_model(samples.X), values)
+    if not merged:
+        return samples
+    warn(f"merged {merged} of {len(values)} rows, from long stays at one spot, into their medians")
+    if censored is not None:
+        censored = np.nan_to_num(values[:, count:]).astype(np.int8)
+    samples = replace(samples, Y=values[:, :count], censored=censored).rows(kept)
+    return samples.counting(merged, "merged, from long stays at one spot")
 
 
 def _read(path: Path, selection: Selection, warn: Warn) -> SampleTable:
-    dated: tuple[str, ...] = ()
+    crs = ReferenceSystem.named(selection.crs) if selection.crs else None
+    if crs:
+        system = "planar" if crs.projected else "degrees"
+        if selection.coordinates not in ("auto", system):
+            raise InputError(f"{crs} does not suit --coordinates {selection.coordinates}")
+        selection = replace(selection, coordinates=system)
     if is_bag(path):
-        names, X, frame = read_bag_samples(
-            path,
-            selection.inputs,
-            selection.timed,
-            selection.values,
-            selection.topics,
-            selection.mount,
-            warn,
-        )
-        channels, Y = list(frame.columns), frame.to_numpy()
+        samples = _from_bag(path, selection, warn)
     else:
-        table = read_table(path, selection.dialect, warn)
-        names, X = _inputs(table, selection)
-        channels, Y = read_channels(
-            table, selection.values, exclude=names, keep_raw=selection.raw_axes
-        )
-        dated = tuple(name for name in names if table.has_dates(name))
-        if columns := geographic_columns(names, selection.coordinates):
-            X[:, columns] = signed_degrees(table, [names[k] for k in columns], X[:, columns], warn)
-    if not (columns := geographic_columns(names, selection.coordinates)):
-        return SampleTable(names, channels, X, Y, names, dated)
+        samples = _from_table(read_table(path, selection.dialect, warn), selection, warn)
+    names, X = samples.inputs, samples.X
+    degrees = geographic_columns(names, selection.coordinates)
+    if crs and len(names) < 2:
+        raise InputError("--crs needs two inputs: the easting, and then the northing")
+    north_first = crs and (axis_of(names[0]) or "x")[0] in ("y", "north", "lat")
+    if not (columns := degrees or (crs and ([1, 0] if north_first else [0, 1]))):
+        return samples
     order = [*columns, *(k for k in range(len(names)) if k not in columns)]
     inputs, X = [names[k] for k in order], X[:, order]
-    return SampleTable(inputs, channels, X, Y, names, dated, units_a_degree(X[:, :2], inputs))
+    scale = units_a_degree(X[:, :2], inputs) if degrees else None
+    return replace(samples, inputs=inputs, X=X, scale=scale, crs=crs)
+
+
+def _from_bag(path: Path, selection: Selection, warn: Warn) -> SampleTable:
+    names, X, frame = read_bag_samples(
+        path,
+        selection.inputs,
+        selection.timed,
+        selection.values,
+        selection.topics,
+        selection.mount,
+        warn,
+    )
+    Y, times = frame.to_numpy(), frame.index.to_numpy(dtype=float)
+    return SampleTable(names, list(frame.columns), X, Y, names, times=times, formats=("a bag",))
+
+
+def _from_table(table: Table, selection: Selection, warn: Warn) -> SampleTable:
+    names, X = _inputs(table, selection)
+    channels, Y = read_channels(table, selection.values, exclude=names, keep_raw=selection.raw_axes)
+    dated = tuple(name for name in names if table.has_dates(name))
+    if columns := geographic_columns(names, selection.coordinates):
+        X[:, columns] = signed_degrees(table, [names[k] for k in columns], X[:, columns], warn)
+    censored = None
+    if table.censored.keys() & set(channels):
+        exact = np.zeros(len(Y), np.int8)
+        censored = np.column_stack([table.censored.get(name, exact) for name in channels])
+    return SampleTable(names, channels, X, Y, names, dated, censored=censored, times=clock(table))
 
 
 def _inputs(table: Table, selection: Selection) -> tuple[list[str], Array]:

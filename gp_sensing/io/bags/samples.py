@@ -25,7 +25,7 @@ def read_bag_samples(
     mount: tuple[float, float],
     warn: Warn,
 ) -> tuple[list[str], Array, pd.DataFrame]:
-    """The inputs' names, their values, and a column for each channel."""
+    """The inputs' names, their values, and a column for each channel, indexed by time."""
     poses, times, readings = [], [], []
     source: dict[str, str] = {}
     with open_log(path, values, topics, warn, odometry=False) as log:
@@ -58,5 +58,5 @@ def read_bag_samples(
     return (
         names,
         np.column_stack([columns[name] for name in names]),
-        pd.DataFrame(readings, dtype=float),
+        pd.DataFrame(readings, index=times, dtype=float),
     )

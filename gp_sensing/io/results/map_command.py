@@ -52,7 +52,7 @@ def save_map_result(folder: Path, samples: SampleTable, mapped: MapResult) -> No
     if grid := as_grid(mapped):
         grid = replace(grid, units_a_degree=samples.scale)
         save_map(folder / "map.npz", grid, {"inputs": inputs})
-        save_rasters(folder, grid)
+        save_rasters(folder, grid, crs=samples.crs.code if samples.crs else None)
     else:
         mean, std = np.stack(layers, axis=1)
         names = [channel.name for channel in mapped.channels]

@@ -12,8 +12,10 @@ from gp_sensing.geometry.grid import GridMap
 from gp_sensing.io.results.folder import replacing
 
 
-def save_rasters(folder: Path, grid: GridMap, origin: Projection | None = None) -> None:
-    """rasters/NAME_mean.tif and NAME_std.tif, in the grid's coordinates."""
+def save_rasters(
+    folder: Path, grid: GridMap, origin: Projection | None = None, crs: str | None = None
+) -> None:
+    """rasters/NAME_mean.tif and NAME_std.tif, in the grid's coordinates, which `crs` may name."""
     from rasterio import Affine, MemoryFile  # GDAL is large, and a robot never needs it
 
     if scale := grid.units_a_degree:
@@ -26,7 +28,7 @@ def save_rasters(folder: Path, grid: GridMap, origin: Projection | None = None) 
         "count": 1,
         "dtype": "float32",
         "nodata": np.nan,
-        "crs": "EPSG:4326" if scale else origin and origin.proj_string,
+        "crs": crs or ("EPSG:4326" if scale else origin and origin.proj_string),
         "transform": Affine(dx, 0, grid.x[0] - dx / 2, 0, -dy, grid.y[-1] + dy / 2),
     }
     try:

@@ -93,10 +93,15 @@ def input_columns(table: Table, patterns: Sequence[str]) -> list[str]:
     raise InputError(f"{table.path} has no x and y; name its positions with --inputs, from {have}")
 
 
+def time_columns(table: Table) -> list[str]:
+    """The columns that are named like a time, or else those that hold dates or times of day."""
+    found = [name for name in table.columns if _is_time(name, table.columns)]
+    return found or [name for name in table.columns if table.has_times(name)]
+
+
 def time_column(table: Table, remedy: str) -> str:
     """The name of the one time column. `remedy` ends the error if there is not exactly one."""
-    found = [name for name in table.columns if _is_time(name, table.columns)]
-    found = found or [name for name in table.columns if table.has_times(name)]
+    found = time_columns(table)
     found = [name for name in found if name.lower() == "t"] or found
     found = [name for name in found if plain_name(name) != "date"] or found  # it joins the time
     if len(found) != 1:

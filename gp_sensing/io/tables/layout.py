@@ -18,7 +18,8 @@ COMMENT = re.compile(
 )
 # A number, a date or a time, in any spelling.
 VALUE = re.compile(
-    r"""\s*(="|')?[-+\N{MINUS SIGN}(]?[.,]?\d|(mon|tue|wed|thu|fri|sat|sun)?[a-z]*,? ?"""
+    r"""\s*(="|')?([<>≤≥]=? ?)?[-+\N{MINUS SIGN}(]?[.,]?\d"""
+    r"|(mon|tue|wed|thu|fri|sat|sun)?[a-z]*,? ?"
     r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.? +\d|[a-z]{3,9}, \d|[NSEW] ?\d+°",
     re.IGNORECASE,
 )

@@ -1,8 +1,11 @@
 """Numbers, as people and spreadsheets spell them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from gp_sensing.arrays import Array
 from gp_sensing.io.tables.layout import MISSING
 
 GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
@@ -23,6 +26,16 @@ def tidy(cells: pd.Series) -> pd.Series:
         text = text.str.replace("[\u200b\u200e\u200f]", "", regex=True)
     text = text.str.strip().str.replace(r"""^(?:="(.*)"|'(.*?)'?)$""", r"\1\2", regex=True)
     return text.where(~text.str.lower().isin(MISSING), "")
+
+
+def without_limits(text: pd.Series) -> tuple[pd.Series, Array]:
+    """The cells less the sign in `<4.0` or `>9`; and -1, 1 or else 0 for each cell's sign."""
+    signs = np.zeros(len(text), np.int8)
+    if not re.search("[<>≤≥]", "".join(text)):
+        return text, signs
+    for side, marks in (-1, "<≤"), (1, ">≥"):
+        signs[text.str.match(rf"[{marks}]=? ?[-+]?[.,]?\d").to_numpy(dtype=bool)] = side
+    return text.where(signs == 0, text.str.replace(r"^.=? ?", "", regex=True)), signs
 
 
 def decimal_marks(text: pd.Series) -> set[str]:

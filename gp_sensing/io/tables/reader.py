@@ -30,6 +30,7 @@ class Dialect:
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    columns: Sequence[str] = ()  # names for the columns, in order
 
 
 def plain_name(name: str) -> str:
@@ -61,6 +62,9 @@ class Table:
         names = enumerate(_distinct(layout.names))
         self._places = {name: k for k, name in names if layout.names[k] or frame[k].notna().any()}
         self.columns = list(self._places)
+        self.censored: dict[
+            str, Array
+        ] = {}  # of the columns read so far: -1 for `<4.0`, 1 for `>9`
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -94,7 +98,7 @@ class Table:
         cells = self._frame[self._places[column]].dropna()
         if is_numeric(cells):
             return not pd.api.types.is_bool_dtype(cells)
-        text = numbers.tidy(cells.head(1000))
+        text = numbers.without_limits(numbers.tidy(cells.head(1000)))[0]
         readable = numbers.to_numbers(text, ".").notna() | numbers.to_numbers(text, ",").notna()
         return bool(2 * readable.sum() > (text != "").sum())
 
@@ -109,9 +113,13 @@ class Table:
 
     def numbers(self, names: Sequence[str]) -> Array:
         """The named columns as (rows, len(names)). Empty cells are NaN, and times are seconds."""
-        return np.column_stack([self._numbers(name) for name in names])
+        return np.column_stack([self._numbers(name, self._warn) for name in names])
 
-    def _numbers(self, name: str) -> Array:
+    def unchecked_numbers(self, name: str) -> Array:
+        """One column's numbers, with no warning of the few cells that cannot be read."""
+        return self._numbers(name, lambda text: None)
+
+    def _numbers(self, name: str, warn: Warn) -> Array:
         cells = self._frame[place := self._place(name)]
         if is_numeric(cells):
             if not self._may_be_thousands(cells):
@@ -119,6 +127,10 @@ class Table:
             cells = self._as_text[place]
         text, heading = numbers.tidy(cells), self._layout.names[place]
         where, timed = f"{self.path}, column {heading!r}", self.has_times(name)
+        text, signs = numbers.without_limits(text)
+        if count := np.count_nonzero(signs):
+            self.censored[name], first = signs, cells.iloc[np.flatnonzero(signs)[0]]
+            warn(f"{where}: {count} cells are censored: they give only a limit, as {first!r:.40}")
         try:
             if timed:
                 values = times.to_seconds(self._with_date(name, text), self._dialect.date_order)
@@ -132,7 +144,7 @@ class Table:
             what = f"data row {wrong[0] + 1}: {cell!r:.40} is not a {kind}"
             if len(wrong) > GARBLED * len(values):
                 raise InputError(f"{where}, {what}")
-            self._warn(f"{where}: {len(wrong)} cells count as empty; the first is in {what}")
+            warn(f"{where}: {len(wrong)} cells count as empty; the first is in {what}")
         return values
 
     def _may_be_thousands(self, cells: pd.Series) -> bool:
@@ -157,7 +169,7 @@ class Table:
                 if ((parts < 1) | (parts >= 1000) | ((parts * 1000).round(6) % 1 > 0)).any():
                     marks.add(".")
             elif not is_numeric(frame[k]) and mostly_values(frame[k]):
-                marks |= numbers.decimal_marks(numbers.tidy(frame[k]))
+                marks |= numbers.decimal_marks(numbers.without_limits(numbers.tidy(frame[k]))[0])
         return marks
 
     def _decimal(self, text: pd.Series) -> str:

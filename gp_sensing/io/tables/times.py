@@ -58,8 +58,12 @@ def _times_of_day(text: pd.Series) -> Array:
     half = parts[3].where(parts[3].notna(), "").str.lower()
     hours = hours.where(half == "", hours % 12 + 12 * (half == "p"))
     rest = parts[2].where(parts[2].notna(), "0").str.replace(",", ".").astype(float)
-    seconds = (3600 * hours + 60 * minutes + rest).to_numpy(dtype=float, copy=True)
-    known = np.isfinite(seconds)
+    return past_midnight((3600 * hours + 60 * minutes + rest).to_numpy(dtype=float))
+
+
+def past_midnight(of_day: Array) -> Array:
+    """Seconds of the day, counting on where they start again."""
+    seconds, known = of_day.copy(), np.isfinite(of_day)
     seconds[known] += DAY * np.cumsum(np.diff(seconds[known], prepend=0) < -DAY * 0.75)
     return seconds
 
