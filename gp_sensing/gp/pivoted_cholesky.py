@@ -18,8 +18,8 @@ class FactorColumns:
     def __init__(self, kernel: Kernel, X: Array, size: int, scale: float) -> None:
         self._kernel, self._X, self._size, self._scale = kernel, X, size, scale
 
-    def step(self, pivot: Pivot | None) -> Pivot:
-        """Add the row of the last pivot, and propose the next."""
+    def step(self, pivot: Pivot | None) -> tuple[float, Pivot]:
+        """Add the row of the last pivot, and propose the next, with its score."""
         if pivot is None:
             self._variance = self._kernel.diagonal(self._X)
             self._rows, done = np.empty((self._size, len(self._X))), 0
@@ -29,14 +29,11 @@ class FactorColumns:
             row = (self._kernel(place[None], self._X)[0] - column @ known) / np.sqrt(variance)
             self._rows[done - 1], self._variance = row, self._variance - row**2
         if not len(self._X):
-            return 0.0, self._X, self._X
-        best = int(_level(self._variance, self._scale).argmax())
-        return self._variance[best], self._X[best], self._rows[:done, best].copy()
-
-
-def _level(variance: Array | float, scale: float) -> Array:
-    """The relative variance, rounded so that ties fall the same way for any number of workers."""
-    return np.round(np.divide(variance, scale), 10)
+            return -np.inf, (0.0, self._X, self._X)
+        # Rounded, so that ties fall the same way for any number of workers.
+        scores = np.round(self._variance / self._scale, 10)
+        best = int(scores.argmax())
+        return scores[best], (self._variance[best], self._X[best], self._rows[:done, best].copy())
 
 
 def select_support(kernel: Kernel, candidates: ArrayLike, size: int) -> Array:
@@ -50,8 +47,7 @@ def select_support(kernel: Kernel, candidates: ArrayLike, size: int) -> Array:
     parts = [FactorColumns(kernel, part, size, scale) for part in np.array_split(X, cluster().size)]
     held, pivot, chosen = cluster().scatter(parts), None, []
     for _ in range(size):
-        proposals = cluster().each(held, FactorColumns.step, [(pivot,)] * len(parts))
-        pivot = max(proposals, key=lambda proposal: float(_level(proposal[0], scale)))
+        pivot = cluster().best(held, FactorColumns.step, pivot)
         if pivot[0] <= 100 * JITTER * scale:
             break
         chosen.append(pivot[1])

@@ -1,6 +1,6 @@
 """Models that divide their samples into blocks, and those among them that have no support set."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,7 +16,7 @@ from gp_sensing.gp.prior import Prior
 from gp_sensing.settings import checked_choice
 
 FEW_INPUTS = 4  # up to this many input dimensions count as low-dimensional
-JOBS_AT_ONCE = 64
+JOBS_AT_ONCE = 32  # for each worker
 
 
 class BlockedGP(BatchGP):
@@ -70,9 +70,11 @@ class CommitteeGP(BlockedGP):
         poll = partial(
             _committee_predict, Prior(self.prior.kernel, self.prior.noise_std), self.rule
         )
-        for start in range(0, len(used), JOBS_AT_ONCE):
-            batch = used[start : start + JOBS_AT_ONCE]
-            jobs = [([self._block(j) for j in nearest[k]], X[rows[k]]) for k in batch]
+        step = JOBS_AT_ONCE * cluster().size
+        for start in range(0, len(used), step):
+            # Jobs that have a voter in common have the same array, so a rank is sent it once.
+            batch, block = used[start : start + step], cache(self._block)
+            jobs = [([block(j) for j in nearest[k]], X[rows[k]]) for k in batch]
             for k, values in zip(batch, cluster().map(poll, jobs), strict=True):
                 result[:, rows[k]] = values
         return result

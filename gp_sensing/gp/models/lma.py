@@ -181,17 +181,16 @@ class LMA(SummaryGP):
         super().__init__(prior, support=support, blocks=blocks)
         self.order = order
 
-    def _summarise(self, blocks: list[Array]) -> Summary:
-        assert isinstance(self.basis, SupportSet)
-        self._runs, stretches = shares(len(blocks)), []
-        for own in self._runs:
-            reach = range(max(0, own.start - self.order), min(len(blocks), own.stop + self.order))
-            held = {k: blocks[k] for k in reach} if own else {}
-            stretches.append(
-                WorkerBlocks(self.basis, held, own, self.order, KEPT_ENTRIES // len(self._runs))
-            )
-        self._stretches: Any = cluster().scatter(stretches)
+    def _summarise(self) -> Summary:
+        self._runs = shares(len(self.tree.blocks))
+        self._stretches: Any = cluster().scatter(map(self._stretch, self._runs))
         return cluster().sum(self._stretches, WorkerBlocks.summarise)
+
+    def _stretch(self, own: range) -> WorkerBlocks:
+        assert isinstance(self.basis, SupportSet)
+        reach = range(own.start - self.order, own.stop + self.order) if own else ()
+        held = {k: self._block(k) for k in reach if 0 <= k < len(self.tree.blocks)}
+        return WorkerBlocks(self.basis, held, own, self.order, KEPT_ENTRIES // len(self._runs))
 
     def _posterior_covariance(self, X: Array) -> Array:
         return local_covariance(self, X)

@@ -1,5 +1,8 @@
 """Kriging from neighbourhoods at several scales."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -12,40 +15,81 @@ from gp_sensing.gp.prior import Prior
 
 THINNING = 4  # each level keeps one in this many samples of the level below
 PROBES = 12  # the points of a block that choose its neighbours on the thinned levels
+BLOCK = 1024  # the most points in one job
+JOBS_AT_ONCE = 16  # for each worker
+LEAF = 32  # samples in a leaf of a k-d tree; with SciPy's 10, the nodes outweigh the samples
+ROWS = 1 << 16  # samples whose coordinates are worked out at a time
+ANCHORS = 64  # the points of a block whose neighbours bound those of the rest
+CROWDED = 8  # samples a point in a block's box, beyond which it is cheaper to search for each point
+
+
+class Excerpt(NamedTuple):
+    """The part of `NeighbourLevels` that one block of points needs, to be sent to another rank."""
+
+    X: Array
+    residual: Array
+    Z: Array
+    sizes: Array
+    neighbours: int
 
 
 class NeighbourLevels:
-    """Samples in random order, with a k-d tree over each of several ever shorter prefixes."""
+    """Samples in random order, with a k-d tree over each of several ever shorter prefixes.
 
-    def __init__(self, prior: Prior, X: Array, Z: Array, residual: Array, neighbours: int) -> None:
-        self._prior, self._X, self._residual = prior, X, residual
-        self._count = min(neighbours, len(X))
-        sizes = [len(X)]
-        while sizes[-1] // THINNING >= neighbours:
-            sizes.append(sizes[-1] // THINNING)
-        self._trees = [KDTree(Z[:size], balanced_tree=False) for size in sizes]
+    Z has their isotropic coordinates in that order, and `order` their rows in X and `residual`.
+    """
 
-    def predict(self, blocks: list[tuple[Array, Array]]) -> list[Array]:
-        """Means and variances for blocks of points, each given as (X, isotropic X)."""
-        return [self._block(X, Z) for X, Z in blocks]
+    def __init__(
+        self, X: Array, residual: Array, Z: Array, sizes: Array, neighbours: int, order: Array
+    ) -> None:
+        self._X, self._residual, self._Z, self._order = X, residual, Z, order
+        self._sizes, self._neighbours = sizes, neighbours
+        self._trees = [KDTree(Z[:size], LEAF, balanced_tree=False) for size in sizes]
 
-    def _block(self, X: Array, Z: Array) -> Array:
-        nearest = self._trees[0].query(Z, range(1, self._count + 1))[1]
+    def predict(self, prior: Prior, X: Array, Z: Array) -> Array:
+        """Means and variances at a block of points X, whose isotropic coordinates are Z."""
+        nearest = self._nearest(0, Z)[1]
         result, waiting = np.empty((2, len(X))), [np.arange(len(X))]
         while waiting:
             rows = waiting.pop()
             given = np.unique(nearest[rows])
-            if len(given) > 12 * self._count:
+            if len(given) > 12 * self._neighbours:
                 waiting.extend(halve(Z, rows))
                 continue
             probes = Z[rows[:: -(-len(rows) // PROBES)]]
-            farther = [
-                tree.query(probes, self._count // 2 + 1)[1].ravel() for tree in self._trees[1:]
-            ]
-            samples = np.unique(np.concatenate([given, *farther]))
-            local = ExactGP(self._prior).condition(self._X[samples], self._residual[samples])
+            farther = [self._nearest(k, probes)[1].ravel() for k in range(1, len(self._trees))]
+            samples = self._order[np.unique(np.concatenate([given, *farther]))]
+            local = ExactGP(prior).condition(self._X[samples], self._residual[samples])
             result[:, rows] = local.predict(X[rows])[:2]
         return result
+
+    def excerpt(self, Z: Array) -> Excerpt:
+        """Few samples, among which the points Z have the same neighbours on every level.
+
+        Searching for every point here would leave the other ranks little to do. But a point's
+        neighbours are no farther from it than an anchor's neighbours are, so a box holds them all.
+        """
+        anchors, found = Z[:: -(-len(Z) // ANCHORS)], []
+        gap, anchor = KDTree(anchors).query(Z)
+        axes = np.ascontiguousarray(Z.T)
+        for level, tree in enumerate(self._trees):
+            # The margin is for round-off.
+            reach = 1.000001 * (gap + self._nearest(level, anchors)[0][anchor, -1])
+            low, high = (axes - reach).min(axis=1), (axes + reach).max(axis=1)
+            cube = partial(tree.query_ball_point, (low + high) / 2, (high - low).max() / 2, np.inf)
+            if cube(return_length=True) > CROWDED * len(Z):
+                found.append(self._nearest(level, Z)[1].ravel())
+            else:
+                rows = np.array(cube(return_sorted=False), dtype=int)
+                found.append(rows[((low <= self._Z[rows]) & (self._Z[rows] <= high)).all(axis=1)])
+        kept = np.unique(np.concatenate(found))
+        rows, sizes = self._order[kept], np.searchsorted(kept, self._sizes)
+        return Excerpt(self._X[rows], self._residual[rows], self._Z[kept], sizes, self._neighbours)
+
+    def _nearest(self, level: int, Z: Array) -> tuple[Array, Array]:
+        """The distances and the rows of each point's neighbours on one level."""
+        count = self._neighbours // 2 + 1 if level else self._neighbours
+        return self._trees[level].query(Z, count if count > 1 else [1])
 
 
 class NeighbourGP(BatchGP):
@@ -61,27 +105,47 @@ class NeighbourGP(BatchGP):
         self.neighbours = neighbours
 
     def _fit(self) -> None:
-        order = np.random.default_rng(0).permutation(len(self.X))
-        X, centred = self.X[order], Prior(self.prior.kernel, self.prior.noise_std)
-        levels = NeighbourLevels(
-            centred, X, self._metric(X), self._residual[order], self.neighbours
-        )
-        self._workers = cluster().size
-        self._levels = cluster().scatter([levels] * self._workers)
+        rng, sizes = np.random.default_rng(0), [len(self.X)]
+        while sizes[-1] // THINNING >= self.neighbours:
+            sizes.append(sizes[-1] // THINNING)
+        order = rng.permutation(len(self.X))
+        # On a lattice many samples are equally near, and which a tree returns depends on what else
+        # it holds. A slight shake breaks such ties, the same way for an excerpt as for the whole.
+        some = self._metric(self.X[order[:256]])
+        shake, parts = 1e-6 * _spacing(some), range(0, len(order), ROWS)
+        Z = np.empty((len(order), some.shape[1]))
+        for start in parts:
+            part = self._metric(self.X[order[start : start + ROWS]])
+            Z[start : start + ROWS] = part + rng.uniform(-shake, shake, part.shape)
+        count = min(self.neighbours, len(order))
+        self._levels = NeighbourLevels(self.X, self._residual, Z, np.array(sizes), count, order)
 
     def _posterior_covariance(self, X: Array) -> Array:
         return local_covariance(self, X)
 
     def _posterior(self, X: Array) -> Array:
-        Z, result = self._metric(X), np.empty((2, len(X)))
-        blocks = median_blocks(Z, 1024)
-        for start in range(0, len(blocks), 16 * self._workers):
-            batch = blocks[start : start + 16 * self._workers]
-            own = [batch[k :: self._workers] for k in range(self._workers)]
-            jobs = [([(X[rows], Z[rows]) for rows in share],) for share in own]
-            for share, done in zip(
-                own, cluster().each(self._levels, NeighbourLevels.predict, jobs), strict=True
-            ):
-                for rows, values in zip(share, done, strict=True):
-                    result[:, rows] = values
+        Z, result, levels = self._metric(X), np.empty((2, len(X))), self._levels
+        predict = partial(_predict, Prior(self.prior.kernel, self.prior.noise_std))
+        blocks, step = median_blocks(Z, BLOCK), JOBS_AT_ONCE * cluster().size
+        for start in range(0, len(blocks), step):
+            batch = blocks[start : start + step]
+            jobs = [
+                (levels if cluster().shares_memory else levels.excerpt(Z[rows]), X[rows], Z[rows])
+                for rows in batch
+            ]
+            for rows, values in zip(batch, cluster().map(predict, jobs), strict=True):
+                result[:, rows] = values
         return result
+
+
+def _predict(prior: Prior, job: tuple[NeighbourLevels | Excerpt, Array, Array]) -> Array:
+    levels, X, Z = job
+    if isinstance(levels, Excerpt):
+        levels = NeighbourLevels(*levels, np.arange(len(levels.X)))
+    return levels.predict(prior, X, Z)
+
+
+def _spacing(Z: Array) -> float:
+    """The usual distance from one of these points to the nearest other; 1 if all coincide."""
+    Z = np.unique(Z, axis=0)
+    return float(np.median(KDTree(Z).query(Z, [2])[0])) if len(Z) > 1 else 1.0

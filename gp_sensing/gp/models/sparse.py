@@ -41,9 +41,8 @@ class SummaryGP(BlockedGP):
         if self.residual != "blocks":
             self._count = -(-len(self.X) // ROWS)
         super()._fit()
-        self.basis = self._choose_basis()
-        summary = self._summarise([self._block(k) for k in range(len(self.tree.blocks))])
-        self._weights = Weights(summary)
+        self.basis = cluster().share(self._choose_basis())
+        self._weights = cluster().share(Weights(self._summarise()))
 
     def _choose_basis(self) -> Basis:
         if not isinstance(self._support, int):
@@ -55,8 +54,9 @@ class SummaryGP(BlockedGP):
         middles = [rows[column_norms((Z[rows] - centre).T).argmin()] for rows, centre in cells]
         return SupportSet(self.prior, np.unique(self.X[some[middles]], axis=0))
 
-    def _summarise(self, blocks: list[Array]) -> Summary:
-        held = cluster().scatter([[blocks[k] for k in own] for own in shares(len(blocks))])
+    def _summarise(self) -> Summary:
+        runs = shares(len(self.tree.blocks))
+        held = cluster().scatter([self._block(k) for k in own] for own in runs)
         return cluster().sum(held, _summarise, self.basis, self.residual)
 
     def _posterior_covariance(self, X: Array) -> Array:

@@ -4,11 +4,12 @@ import itertools
 import os
 import sys
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from gp_sensing.errors import InputError
-from gp_sensing.gp.parallel.workers import A, B, Cluster, use_cluster
+from gp_sensing.gp.parallel.collectives import Collectives
+from gp_sensing.gp.parallel.workers import A, B, Cluster, shares, use_cluster
 
 # Environment variables that MPICH, Open MPI and Slurm set.
 LAUNCHERS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "PMIX_RANK")
@@ -25,8 +26,7 @@ class MpiCluster(Cluster):
     """A cluster whose workers are MPI ranks, which obey the commands that rank 0 broadcasts."""
 
     def __init__(self, world: Any) -> None:
-        self._world = world
-        self._shards: dict[int, Any] = {}
+        self._world, self._ranks = world, Collectives(world)
         self._keys = itertools.count()
         self._unused: list[int] = []
         self._busy = False
@@ -39,22 +39,35 @@ class MpiCluster(Cluster):
     def size(self) -> int:
         return self._world.size
 
-    def scatter(self, shards: Sequence[Any]) -> Handle:
+    @property
+    def shares_memory(self) -> bool:
+        return self.size == 1
+
+    def share(self, value: A) -> A:
+        key = next(self._keys)
+        self._command("share", key, value)
+        self._ranks.known[id(value)] = key
+        weakref.finalize(value, self._forget, id(value))
+        return value
+
+    def scatter(self, shards: Iterable[Any]) -> Handle:
         handle = Handle(next(self._keys))
         weakref.finalize(handle, self._unused.append, handle.key)
-        self._command("keep", handle.key, None, shards)
+        self._command("scatter", handle.key, None, shards)
         return handle
 
     def each(self, handle: Any, function: Callable[..., B], arguments: Sequence[tuple]) -> list[B]:
         return self._command("each", handle.key, function, arguments)
 
     def sum(self, handle: Any, function: Callable[..., B], *arguments: Any) -> B:
-        return self._command("sum", handle.key, (function, arguments), [None] * self.size)
+        return self._command("sum", handle.key, (function, arguments))
+
+    def best(self, handle: Any, function: Callable[..., tuple[float, B]], *arguments: Any) -> B:
+        return self._command("best", handle.key, (function, arguments))
 
     def map(self, function: Callable[[A], B], jobs: Sequence[A]) -> list[B]:
-        shares = [jobs[rank :: self.size] for rank in range(self.size)]
-        done = self._command("map", None, function, shares)
-        return [done[k % self.size][k // self.size] for k in range(len(jobs))]
+        runs = ([jobs[k] for k in run] for run in shares(len(jobs)))
+        return list(itertools.chain(*self._command("map", -1, function, runs)))
 
     def run(self, program: Callable[[], int]) -> int:
         """Every rank calls this. Only rank 0 runs the program."""
@@ -62,8 +75,8 @@ class MpiCluster(Cluster):
         try:
             if self._world.rank == 0:
                 return program()
-            while (command := self._world.bcast(None))[0] != "stop":
-                self._obey(command, None)
+            while (command := self._ranks.broadcast(None)) is not None:
+                self._obey(*command)
             return 0
         except BaseException as error:
             # The others would wait for ever for this rank's part of the exchange.
@@ -78,28 +91,41 @@ class MpiCluster(Cluster):
         finally:
             use_cluster(Cluster())
             if self._world.rank == 0:
-                self._world.bcast(("stop",))
+                self._ranks.broadcast(None)
 
-    def _command(self, verb: str, key: int | None, shared: Any, own: Sequence[Any]) -> Any:
+    def _forget(self, identity: int) -> None:
+        self._unused.append(self._ranks.known.pop(identity))
+
+    def _command(self, verb: str, key: int, common: Any, own: Iterable[Any] = ()) -> Any:
+        """Broadcast a command with what all ranks need for it. `own` has a part for each rank."""
         unused = [self._unused.pop() for _ in range(len(self._unused))]
         self._busy = True
-        result = self._obey(self._world.bcast((verb, key, shared, unused)), own)
+        self._ranks.broadcast((verb, key, common, unused))
+        result = self._obey(verb, key, common, unused, own)
         self._busy = False
         return result
 
-    def _obey(self, command: tuple, everyones: Sequence[Any] | None) -> Any:
-        verb, key, shared, unused = command
+    def _obey(
+        self, verb: str, key: int, common: Any, unused: list[int], own: Iterable[Any] = ()
+    ) -> Any:
+        ranks, held = self._ranks, self._ranks.held
         for old in unused:
-            del self._shards[old]
-        own = self._world.scatter(everyones)
-        if verb == "keep":
-            self._shards[key] = own
-            return None
-        if verb == "sum":
-            function, arguments = shared
-            return self._world.reduce(function(self._shards[key], *arguments))
-        result = shared(self._shards[key], *own) if verb == "each" else list(map(shared, own))
-        return self._world.gather(result)
+            del held[old]
+        match verb:
+            case "share":
+                # Rank 0 must not keep the value alive: its end there is what frees the copies.
+                held[key] = common if ranks.rank else None
+            case "scatter":
+                held[key] = ranks.scatter(own)
+            case "each":
+                return ranks.gather(common(held[key], *ranks.scatter(own)))
+            case "map":
+                return ranks.gather([common(job) for job in ranks.scatter(own)])
+            case "sum" | "best":
+                function, arguments = common
+                result = function(held[key], *arguments)
+                return ranks.sum(result) if verb == "sum" else ranks.best(*result)
+        return None
 
 
 def run_on_ranks(program: Callable[[], int]) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import reduce
-from operator import add
+from operator import add, itemgetter
 from typing import Any, TypeVar
 
 A = TypeVar("A")
@@ -35,8 +35,20 @@ class Cluster:
     def size(self) -> int:
         return self.threads
 
-    def scatter(self, shards: Sequence[Any]) -> Any:
-        """Give each worker one shard to keep. Returns a handle for `each` and `sum`."""
+    @property
+    def shares_memory(self) -> bool:
+        """Whether workers can read the caller's data in place, so that a job costs nothing to send."""
+        return True
+
+    def share(self, value: A) -> A:
+        """Give every worker a large object once, so that no later shard or call carries a copy.
+
+        Returns the object, which must not change afterwards.
+        """
+        return value
+
+    def scatter(self, shards: Iterable[Any]) -> Any:
+        """Give each worker one shard to keep. Returns a handle for `each`, `sum` and `best`."""
         return list(shards)
 
     def each(self, handle: Any, function: Callable[..., B], arguments: Sequence[tuple]) -> list[B]:
@@ -45,8 +57,15 @@ class Cluster:
         return thread_map(lambda pair: function(pair[0], *pair[1]), pairs)
 
     def sum(self, handle: Any, function: Callable[..., B], *arguments: Any) -> B:
-        """The sum of function(shard, *arguments) over the shards."""
+        """The sum of function(shard, *arguments) over the shards.
+
+        The terms are numbers, arrays of one shape, or dataclasses of them that add field by field.
+        """
         return reduce(add, self.each(handle, function, [arguments] * len(handle)))
+
+    def best(self, handle: Any, function: Callable[..., tuple[float, B]], *arguments: Any) -> B:
+        """function(shard, *arguments) gives a score and a value. Returns the first best value."""
+        return max(self.each(handle, function, [arguments] * len(handle)), key=itemgetter(0))[1]
 
     def map(self, function: Callable[[A], B], jobs: Sequence[A]) -> list[B]:
         """function(job) for each independent job, in order. The function must be picklable."""
