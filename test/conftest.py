@@ -23,7 +23,7 @@ OLDEST = (
     "test_the_gradient test_bursts models/test_pooled results/test_files tables/test_reader "
     "planners/test_informative geometry/test_zones mission/test_samples test_released "
     "test_the_demo_runs test_autopilot_degrees test_refine_corrects test_the_filter_sees_neither "
-    "test_distances_follow test_the_embedding test_pooled_fusion_is"
+    "test_distances_follow test_the_embedding test_pooled_fusion_is gp/test_linalg"
 )
 
 

@@ -5,20 +5,31 @@ import scipy.linalg
 from scipy.sparse import csr_matrix
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp.blas import factorise_in_place, multiply_in_place
 
-PANEL = 256  # columns that `times_upper` multiplies at a time
+SMALL = 512  # the side of a matrix below which NumPy's own routines serve
 
 
 def cholesky(K: Array) -> Array:
     """The lower factor. Where round-off has made K indefinite, its diagonal is raised a little."""
     for jitter in (0, 1e-12, 1e-10, 1e-8, 1e-6):
         try:
-            if jitter:
-                return np.linalg.cholesky(K + jitter * np.abs(K).max() * np.eye(K.shape[-1]))
-            return np.linalg.cholesky(K)
+            raised = K + jitter * np.abs(K).max() * np.eye(K.shape[-1]) if jitter else K
+            if K.ndim > 2 or len(K) < SMALL:
+                return np.linalg.cholesky(raised)
+            # NumPy would transpose it twice, which takes as long as the arithmetic.
+            return factorise_in_place(_lower_triangle(raised))
         except np.linalg.LinAlgError:
             continue
     raise np.linalg.LinAlgError("the covariance is not positive definite")
+
+
+def _lower_triangle(K: Array) -> Array:
+    L = np.array(K, dtype=float)
+    for i in range(0, len(L), 64):
+        L[i : i + 64, i + 64 :] = 0
+        L[i : i + 64, i : i + 64] = np.tril(L[i : i + 64, i : i + 64])
+    return L
 
 
 def solve_lower(L: Array, B: Array, *, transposed: bool = False) -> Array:
@@ -36,14 +47,10 @@ def whitener(L: Array) -> Array:
 
 
 def times_upper(A: Array, U: Array) -> Array:
-    """A @ U for upper triangular U, in panels that skip most of its zeros."""
-    if len(U) < 2 * PANEL:
+    """A @ U for upper triangular U."""
+    if len(U) < SMALL:
         return A @ U
-    product = np.empty((len(A), len(U)))
-    for start in range(0, len(U), PANEL):
-        end = start + PANEL
-        np.matmul(A[:, :end], U[:end, start:end], out=product[:, start:end])
-    return product
+    return multiply_in_place(U.T, np.array(A.T, dtype=float), lower=True).T
 
 
 def invert_lower(L: Array) -> Array:

@@ -35,8 +35,9 @@ class Tree:
     """
 
     def __init__(self, X: Array, count: int) -> None:
-        self._root, self.blocks = _grow(X, np.arange(len(X)), max(1, min(count, len(X))))
-        self.centres = np.array([X[rows].mean(axis=0) for rows in self.blocks])
+        self._root, chain = _grow(X, np.arange(len(X)), max(1, min(count, len(X))))
+        self.blocks = [rows for rows, _ in chain]
+        self.centres = np.array([centre for _, centre in chain])
 
     def assign(self, X: Array) -> list[Array]:
         """For each block, the rows of X that fall in its cell."""
@@ -52,11 +53,14 @@ class Tree:
         return [found[rows[0]] for rows in self.blocks]
 
 
-def _grow(X: Array, rows: Array, count: int) -> tuple[Any, list[Array]]:
-    """A node is (axis, threshold, low, high), or for a leaf, its first row."""
-    if count == 1:
-        return rows[0], [rows]
+def _grow(X: Array, rows: Array, count: int) -> tuple[Any, list[tuple[Array, Array]]]:
+    """A node, and the chain of its leaves' rows and centres.
+
+    A node is (axis, threshold, low, high), or for a leaf, its first row.
+    """
     points = X[rows]
+    if count == 1:
+        return rows[0], [(rows, points.mean(axis=0))]
     some = points[:: len(rows) // 2000 + 1]
     some = some - some.mean(axis=0)
     axis = np.linalg.eigh(some.T @ some)[1][:, -1]
@@ -64,7 +68,7 @@ def _grow(X: Array, rows: Array, count: int) -> tuple[Any, list[Array]]:
     order = np.argpartition(along, (cut - 1, cut))
     low, first = _grow(X, rows[order[:cut]], count // 2)
     high, second = _grow(X, rows[order[cut:]], count - count // 2)
-    ends = np.array([[X[chain[k]].mean(axis=0) for k in (-1, 0)] for chain in (first, second)])
+    ends = np.array([[chain[k][1] for k in (-1, 0)] for chain in (first, second)])
     flip_first, keep_second = divmod(int(cdist(*ends).argmin()), 2)
     chain = first[:: -1 if flip_first else 1] + second[:: 1 if keep_second else -1]
     return (axis, along[order[cut - 1 : cut + 1]].mean(), low, high), chain

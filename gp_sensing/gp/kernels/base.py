@@ -1,7 +1,7 @@
 """The interface of every kernel, and the distances that kernels are made of."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 
 MANY_INPUTS = 5  # with more input dimensions, distances come from a matrix product
+STRIP = 1 << 15  # entries of a large covariance matrix that are worked out together, in the cache
 
 
 class Kernel(ABC):
@@ -99,17 +100,36 @@ def squared_differences(A: Array, B: Array) -> Array:
 
 def squared_distances(A: Array, B: Array) -> Array:
     if A.shape[-1] > MANY_INPUTS and A.size and B.size:
-        # |a|^2 + |b|^2 - 2ab is a fast matrix product, but loses precision far from the origin, so
-        # the points are centred first.
-        A, B = A - B[..., :1, :], B - B[..., :1, :]
-        r2 = (-2 * A) @ B.swapaxes(-1, -2)
-        short = 1 - 1e-14  # so that round-off leaves a point at distance 0 from itself
-        r2 += short * np.einsum("...d,...d->...", A, A)[..., :, None]
-        r2 += short * np.einsum("...d,...d->...", B, B)[..., None, :]
-        return np.maximum(r2, 0, out=r2)
+        return _distances_from(*_distance_factors(A, B))
     if B.ndim == 2:
         return cdist(A.reshape(-1, A.shape[-1]), B, "sqeuclidean").reshape(*A.shape[:-1], len(B))
     r2 = (A[..., :, None, 0] - B[..., None, :, 0]) ** 2
     for axis in range(1, A.shape[-1]):
         r2 += (A[..., :, None, axis] - B[..., None, :, axis]) ** 2
     return r2
+
+
+def distance_strips(A: Array, B: Array) -> Iterator[tuple[slice, Array]]:
+    """The squared distances of (n, d) and (m, d) points, a few rows of A at a time."""
+    step, distances = STRIP // len(B) + 1, squared_distances
+    if A.shape[-1] > MANY_INPUTS:
+        (A, B), distances = _distance_factors(A, B), _distances_from
+    for start in range(0, len(A), step):
+        yield slice(start, start + step), distances(A[start : start + step], B)
+
+
+def _distance_factors(A: Array, B: Array) -> tuple[Array, Array]:
+    """Two matrices whose product is |a|^2 + |b|^2 - 2ab.
+
+    That is fast, but loses precision far from the origin, so the points are centred first.
+    """
+    A, B = A - B[..., :1, :], B - B[..., :1, :]
+    short = 1 - 1e-14  # so that round-off leaves a point at distance 0 from itself
+    a, b = (short * np.einsum("...d,...d->...", P, P)[..., None] for P in (A, B))
+    left = np.concatenate([-2 * A, a, np.ones_like(a)], axis=-1)
+    return left, np.concatenate([B, np.ones_like(b), b], axis=-1).swapaxes(-1, -2)
+
+
+def _distances_from(A: Array, B: Array) -> Array:
+    r2 = A @ B
+    return np.maximum(r2, 0, out=r2)

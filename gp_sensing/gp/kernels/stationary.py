@@ -7,7 +7,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.gp.kernels.base import Scaled, squared_distances
+from gp_sensing.gp.kernels.base import STRIP, Scaled, distance_strips, squared_distances
 
 
 class Stationary(Scaled):
@@ -31,7 +31,13 @@ class Stationary(Scaled):
         return cls.correlation(r2), [cls.decay(r2)] * len(squares)
 
     def __call__(self, A: Array, B: Array) -> Array:
-        K = self.correlation(squared_distances(A / self.lengthscales, B / self.lengthscales))
+        A, B = A / self.lengthscales, B / self.lengthscales
+        if A.ndim == B.ndim == 2 and len(A) * len(B) > 2 * STRIP:
+            K = np.empty((len(A), len(B)))
+            for rows, r2 in distance_strips(A, B):
+                np.multiply(self.correlation(r2), self.std**2, out=K[rows])
+            return K
+        K = self.correlation(squared_distances(A, B))
         K *= self.std**2
         return K
 

@@ -12,14 +12,18 @@ from numpy.typing import ArrayLike
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.gp.blas import add_gram, multiply_in_place
 from gp_sensing.gp.linalg import cholesky, column_norms, times_upper, whitener
-from gp_sensing.gp.models.base import CHUNK_ENTRIES, as_points
+from gp_sensing.gp.models.base import as_points
 from gp_sensing.gp.prior import Prior
 
 
 @dataclass
 class Summary:
-    """What some data say about w: the likelihood exp(b.w - w.A.w / 2). Summaries add."""
+    """What some data say about w: the likelihood exp(b.w - w.A.w / 2). Summaries add.
+
+    A is symmetric, and only its lower triangle is kept.
+    """
 
     b: Array
     A: Array
@@ -30,7 +34,7 @@ class Summary:
     def absorb(self, U: Array, e: Array) -> "Summary":
         """Add, in place, data e that are U w plus unit noise (Low et al., Definitions 2 and 5)."""
         self.b += e @ U
-        self.A += U.T @ U
+        add_gram(self.A, U.T)
         return self
 
 
@@ -38,7 +42,9 @@ class Weights:
     """The posterior of w, given the summary of all the data."""
 
     def __init__(self, summary: Summary) -> None:
-        self._whitener = whitener(cholesky(summary.A + np.eye(len(summary.b))))
+        precision = summary.A.copy()
+        precision.flat[:: len(precision) + 1] += 1
+        self._whitener = whitener(cholesky(precision))
         self._mean = summary.b @ self._whitener
 
     def spread(self, V: Array) -> Array:
@@ -98,10 +104,8 @@ class SupportSet(Basis):
         return len(self.points)
 
     def project(self, X: Array) -> Array:
-        return times_upper(self.covariances(X), self.whitener).T
+        return multiply_in_place(self.whitener.T, self.covariances(X), lower=True)
 
     def covariances(self, X: Array) -> Array:
-        K, step = np.empty((len(X), len(self))), CHUNK_ENTRIES // len(self) + 1
-        for start in range(0, len(X), step):  # in pieces that stay in the cache
-            K[start : start + step] = self.prior.kernel(X[start : start + step], self.points)
-        return K
+        """K_SX, with shape (len(self), n)."""
+        return self.prior.kernel(self.points, X)
