@@ -1,12 +1,12 @@
 """LMA at its paper's size: its rate beside a matrix product's, MPI's speed-up, and SARCOS."""
 
 import json
-import pickle
 import subprocess
 import sys
 import time
 
 from common import data_folder, print_table
+from mpi_bytes import Metered
 
 # isort: split
 import numpy as np
@@ -45,24 +45,6 @@ def product_rate() -> float:
     return 2 * len(A) ** 3 / min(seconds)
 
 
-class Metered:
-    """A communicator that adds up what the last rank sends and receives."""
-
-    def __init__(self, world: object) -> None:
-        self._world, self.bytes = world, 0
-
-    def __getattr__(self, name: str) -> object:
-        inner = getattr(self._world, name)
-
-        def call(message: object) -> object:
-            result = inner(message)
-            if self._world.rank == self._world.size - 1 > 0:
-                self.bytes += len(pickle.dumps((message, result), 5))
-            return result
-
-        return call if callable(inner) else inner
-
-
 def on_ranks() -> None:
     from mpi4py import MPI
 
@@ -77,7 +59,7 @@ def on_ranks() -> None:
 
     result, world = {}, Metered(MPI.COMM_WORLD)
     MpiCluster(world).run(program)
-    result["bytes"] = MPI.COMM_WORLD.reduce(world.bytes)
+    result["bytes"] = MPI.COMM_WORLD.reduce(int(world.totals[:2].sum()) if world.rank else 0)
     if world.rank == 0:
         print(json.dumps(result))
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp.linalg import column_norms
 from gp_sensing.gp.models.base import BatchGP
 from gp_sensing.gp.models.exact import ExactGP, local_covariance
 from gp_sensing.gp.parallel.workers import cluster
@@ -17,9 +19,9 @@ THINNING = 4  # each level keeps one in this many samples of the level below
 PROBES = 12  # the points of a block that choose its neighbours on the thinned levels
 BLOCK = 1024  # the most points in one job
 JOBS_AT_ONCE = 16  # for each worker
-LEAF = 32  # samples in a leaf of a k-d tree; with SciPy's 10, the nodes outweigh the samples
+LEAF = 16  # samples in a leaf of a k-d tree; fewer take more memory, and are no faster
 ROWS = 1 << 16  # samples whose coordinates are worked out at a time
-ANCHORS = 64  # the points of a block whose neighbours bound those of the rest
+ANCHORS = 64  # the points of a block whose neighbours bound those of the rest, on level 0
 CROWDED = 8  # samples a point in a block's box, beyond which it is cheaper to search for each point
 
 
@@ -70,21 +72,27 @@ class NeighbourLevels:
         neighbours are no farther from it than an anchor's neighbours are, so a box holds them all.
         """
         anchors, found = Z[:: -(-len(Z) // ANCHORS)], []
-        gap, anchor = KDTree(anchors).query(Z)
-        axes = np.ascontiguousarray(Z.T)
+        gaps, axes = cdist(anchors, Z), np.ascontiguousarray(Z.T)
+        least, most = axes.min(axis=1, keepdims=True), axes.max(axis=1, keepdims=True)
         for level, tree in enumerate(self._trees):
-            # The margin is for round-off.
-            reach = 1.000001 * (gap + self._nearest(level, anchors)[0][anchor, -1])
+            some = slice(None, None, min(2**level, 16))  # sparse levels need few anchors
+            farthest = self._nearest(level, anchors[some])[0][:, -1:]
+            reach = 1.000001 * (gaps[some] + farthest).min(axis=0)  # with a margin for round-off
             low, high = (axes - reach).min(axis=1), (axes + reach).max(axis=1)
             cube = partial(tree.query_ball_point, (low + high) / 2, (high - low).max() / 2, np.inf)
-            if cube(return_length=True) > CROWDED * len(Z):
+            if tree.n > CROWDED * len(Z) and cube(return_length=True) > CROWDED * len(Z):
                 found.append(self._nearest(level, Z)[1].ravel())
-            else:
-                rows = np.array(cube(return_sorted=False), dtype=int)
-                found.append(rows[((low <= self._Z[rows]) & (self._Z[rows] <= high)).all(axis=1)])
+                continue
+            rows = np.array(cube(return_sorted=False), dtype=int)
+            inside = np.ascontiguousarray(self._Z.take(rows, axis=0).T)
+            in_box = ((low[:, None] <= inside) & (inside <= high[:, None])).all(axis=0)
+            # In a wide gap the box's corners are out of reach, and hold most of its samples.
+            beyond = column_norms(inside - inside.clip(least, most))
+            found.append(rows[in_box & (beyond <= reach.max() ** 2)])
         kept = np.unique(np.concatenate(found))
         rows, sizes = self._order[kept], np.searchsorted(kept, self._sizes)
-        return Excerpt(self._X[rows], self._residual[rows], self._Z[kept], sizes, self._neighbours)
+        X, Z = self._X.take(rows, axis=0), self._Z.take(kept, axis=0)
+        return Excerpt(X, self._residual[rows], Z, sizes, self._neighbours)
 
     def _nearest(self, level: int, Z: Array) -> tuple[Array, Array]:
         """The distances and the rows of each point's neighbours on one level."""

@@ -44,6 +44,8 @@ class MpiCluster(Cluster):
         return self.size == 1
 
     def share(self, value: A) -> A:
+        if id(value) in self._ranks.known:
+            return value
         key = next(self._keys)
         self._command("share", key, value)
         self._ranks.known[id(value)] = key

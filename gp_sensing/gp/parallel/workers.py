@@ -37,7 +37,7 @@ class Cluster:
 
     @property
     def shares_memory(self) -> bool:
-        """Whether workers can read the caller's data in place, so that a job costs nothing to send."""
+        """Whether workers can read the caller's data in place, so that nothing need be sent."""
         return True
 
     def share(self, value: A) -> A:

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from gp_sensing import gp
 from gp_sensing.errors import InputError
 from gp_sensing.gp import Matern32, Prior
-from gp_sensing.gp.linalg import times_upper
+from gp_sensing.gp.models.neighbours import NeighbourLevels
+from gp_sensing.gp.parallel.workers import Cluster
 from gp_sensing.gp.partition import Tree, grid_blocks
 from gp_sensing.mapping.methods import METHODS, Method
 
@@ -65,6 +66,16 @@ def test_lma_of_the_highest_order_is_the_exact_gp(seed, d, blocks):
     prior, X, y, T, _ = problem(seed, d)
     model = gp.LMA(prior, support=5, blocks=blocks, order=blocks - 1).condition(X, y)
     assert_close(model, T, dense.exact(prior, X, y, T))
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_lma_is_the_same_in_any_chunks_of_points(order, monkeypatch):
+    prior, X, y, T, S = problem(0, 2)
+    model = gp.LMA(prior, support=S, blocks=12, order=order).condition(X, y)
+    expected = dense.lma(prior, S, X, y, T, model.tree.blocks, model.assign(T), order)
+    for chunk in 1, 4:
+        monkeypatch.setattr("gp_sensing.gp.models.lma.CHUNK", chunk)
+        assert_close(model, T, expected)
 
 
 def test_lma_is_the_same_when_it_has_no_room_to_keep_its_factors(monkeypatch):
@@ -127,6 +138,34 @@ def test_with_all_samples_as_neighbours_kriging_is_exact(seed, d, blocks):
     )
 
 
+LAYOUTS = {
+    "a lattice": lambda rng: np.mgrid[:60, :60].reshape(2, -1).T / 6,
+    "tracks": lambda rng: np.column_stack([rng.uniform(0, 10, 3600), rng.integers(0, 10, 3600)]),
+    "stations": lambda rng: np.repeat(rng.uniform(0, 10, (90, 2)), 40, axis=0),
+    "one far away": lambda rng: np.vstack([[1e7, 0], rng.uniform(0, 10, (3599, 2))]),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_the_samples_sent_with_some_points_are_few_and_predict_as_all_do(layout, monkeypatch):
+    rng, sent, excerpt = np.random.default_rng(0), [], NeighbourLevels.excerpt
+    X = LAYOUTS[layout](rng)
+    model = gp.NeighbourGP(Prior(Matern32(2), 0.1)).condition(X, rng.normal(size=len(X)))
+    patch = np.mgrid[:12, :12].reshape(2, -1).T / 12
+    blocks = patch + 4, patch - 30, rng.uniform(0, 10, (5, 2)), X[-1:]
+    whole = [model.predict(T) for T in blocks]
+
+    def recorded(levels, Z):
+        sent.append(excerpt(levels, Z))
+        return sent[-1]
+
+    monkeypatch.setattr(Cluster, "shares_memory", False)
+    monkeypatch.setattr(NeighbourLevels, "excerpt", recorded)
+    for T, expected in zip(blocks, whole, strict=True):
+        assert np.array(model.predict(T)) == pytest.approx(np.array(expected), abs=1e-12)
+    assert [len(part.X) < len(X) / 4 for part in sent] == [True] * 4
+
+
 def test_neighbours_see_across_a_large_gap():
     X = dense.sample_problem(0, 2500)[0]
     outside, prior = np.linalg.norm(X - 5, axis=1) > 2.5, Prior(Matern32(3), 0.1, 3)
@@ -178,8 +217,3 @@ def test_partitions_hold_each_point_once(seed, count):
 def test_neighbours_in_the_chain_are_neighbours_in_space():
     centres = Tree(dense.sample_problem(0, 6400, side=8)[0], 64).centres
     assert np.mean(np.linalg.norm(np.diff(centres, axis=0), axis=1) < 1.6) > 0.85
-
-
-def test_a_triangular_product_in_panels_is_the_product():
-    A, U = np.random.default_rng(0).normal(size=(2, 600, 600))
-    assert np.allclose(times_upper(A, np.triu(U)), A @ np.triu(U))

@@ -1,14 +1,17 @@
 """Real ranks. Run as a script, this file is the program that they execute."""
 
+import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import weakref
 from importlib.util import find_spec
 from pathlib import Path
 
 import dense
+import mpi_cost
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,7 +28,8 @@ pytestmark = pytest.mark.skipif(
 
 
 def mpiexec(ranks, *command):
-    path = os.pathsep.join([str(Path(dense.__file__).parent), os.environ.get("PYTHONPATH", "")])
+    folders = [str(Path(module.__file__).parent) for module in (dense, mpi_cost)]
+    path = os.pathsep.join([*folders, os.environ.get("PYTHONPATH", "")])
     # Shared memory only: no rank opens a network port to another.
     environment = os.environ | {"PYTHONPATH": path, "UCX_TLS": "self,sm", "FI_PROVIDER": "shm"}
     command = ["mpiexec", "-n", str(ranks), *map(str, command)]
@@ -42,7 +46,38 @@ def everything():
             results[f"{name} {blocks}"] = method.model(prior).condition(X, y).predict(T)[:2]
     results["fitted"] = gp.fit(X, y, kernel="matern52").predict(T)[:2]
     results["fitted by gprf"] = gp.fit(X, y, method="gprf", kernel="matern52").predict(T)[:2]
-    return results
+    # On a lattice many samples are equally near, and each rank is sent only some of them.
+    lattice = np.mgrid[:50, :50].reshape(2, -1).T / 2
+    model = gp.NeighbourGP(prior).condition(lattice, np.sin(lattice**2).sum(axis=1))
+    results["lattice"] = model.predict(lattice[::2] + 0.25)[:2]
+    return results | {"copies held, then freed": copies_alive()}
+
+
+ALIVE = weakref.WeakSet()
+
+
+class Counted:
+    """An object whose copies in this process are counted."""
+
+    def __init__(self):
+        ALIVE.add(self)
+
+    def __reduce__(self):
+        return Counted, ()
+
+
+def count_copies(*_):
+    return len(ALIVE), len(ALIVE)
+
+
+def copies_alive():
+    """The most copies of a shared object that any process has: while it is in use, and after."""
+    shared = cluster().share(Counted())
+    held = cluster().scatter([cluster().share(shared)] * cluster().size)
+    during = cluster().best(held, count_copies, shared)
+    del shared, held
+    empty = cluster().scatter([None] * cluster().size)  # frees rank 0's shard, and so the object
+    return during, cluster().best(empty, count_copies)
 
 
 def test_three_ranks_give_what_one_process_does(tmp_path):
@@ -51,6 +86,20 @@ def test_three_ranks_give_what_one_process_does(tmp_path):
     with np.load(tmp_path / "ranks.npz") as theirs:
         for name, ours in everything().items():
             assert theirs[name] == pytest.approx(np.array(ours), abs=1e-6), name
+        assert theirs["copies held, then freed"].tolist() == [1, 0]
+
+
+def test_each_rank_moves_the_bytes_that_the_cost_model_says():
+    problem = mpi_cost.Problem(samples=8192, points=4000, support=24, block=32)
+    benchmark = Path(mpi_cost.__file__).with_name("mpi_bytes.py")
+    result = mpiexec(4, sys.executable, benchmark, *problem)
+    assert result.returncode == 0, result.stderr
+    for name, (_, *workers) in json.loads(result.stdout).items():
+        common, own, *calls = np.max(workers, axis=0)
+        expected = mpi_cost.cost(name, problem, 4)
+        assert common == pytest.approx(expected.common, rel=0.05, abs=500), name
+        assert own == pytest.approx(expected.own, rel=0.15), name
+        assert calls == [expected.trees, expected.deals], name
 
 
 def test_the_command_runs_on_ranks_and_reports_once(tmp_path):
