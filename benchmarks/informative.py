@@ -33,7 +33,7 @@ def run(field: str, planner: str, seed: int, given: dict) -> dict[str, float]:
     noise = 0.02 * values.std() * np.random.default_rng(seed).standard_normal(len(values))
 
     def scores(grid: GridMap, values: np.ndarray) -> dict[str, float]:
-        return map_scores(grid.mean.ravel(), grid.std.ravel(), values)
+        return map_scores(grid.mean.ravel(), *map(np.ravel, grid.interval), values)
 
     return {
         "pooled": scores(survey.map, values)["rmse"],

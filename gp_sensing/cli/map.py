@@ -7,6 +7,7 @@ examples:
   gp-sensing map drive.csv --inputs ref_x,ref_y --values 'ap_*' --out results/wifi
   gp-sensing map boat_log.xlsx --values depth --resolution 0.5
   gp-sensing map soundings.xyz --columns x,y,depth --crs EPSG:32629
+  gp-sensing map boat1.csv boat2.csv --lag auto --level
   gp-sensing map train.csv --inputs lon,lat --at points.csv
   gp-sensing map survey.csv --kernel pclsk
   gp-sensing map log.csv --kernel cressie_huang_3 --time +600
@@ -14,7 +15,9 @@ examples:
 """
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,6 +34,8 @@ from gp_sensing.io.samples import SampleTable, Selection, read_points, read_samp
 from gp_sensing.io.tables.times import are_times, to_seconds
 from gp_sensing.mapping.mapper import Mapper, grid_axes
 from gp_sensing.mapping.methods import METHODS, Method
+from gp_sensing.mapping.preparation import Readings, Treatment
+from gp_sensing.mapping.warps import WARPS, Marginals
 from gp_sensing.report.mapping import report_mapping
 
 
@@ -62,10 +67,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--at", type=Path, metavar="POINTS.csv", help="predict at these rows, not on the grid")
     add("--resolution", type=float, metavar="R", help="of the grid; metres, for degrees too")
     add("--keep-outliers", action="store_true", help="take every reading and position as it is")
+    add_treatment(parser, source="file")
+    add(
+        "--uncertainty",
+        choices=("local", "model"),
+        default="local",
+        help="scaled to how rough the ground is nearby, or the model's own",
+    )
     options.add_sensor_offset(parser)
     options.add_dialect(parser)
     options.add_topics(parser, odometry=False)
     options.add_out(parser)
+
+
+def add_treatment(parser: argparse.ArgumentParser, *, source: str) -> None:
+    def lag(text: str) -> float | str:
+        with suppress(ValueError):
+            if text == "auto" or np.isfinite(float(text)):
+                return text if text == "auto" else float(text)
+        raise argparse.ArgumentTypeError("expected auto, or a number of seconds")
+
+    add = parser.add_argument
+    add("--warp", choices=WARPS, help="model the values' logarithms; default: if they are skewed")
+    add("--lag", type=lag, metavar="auto|SECONDS", help="by which readings trail their positions")
+    add(
+        "--level",
+        action="store_true",
+        default=None,
+        help=f"remove the offsets between sensors, taking each {source} as one",
+    )
+
+
+def treatment_given(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {key: getattr(arguments, key) for key in ("warp", "lag", "level")}
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -75,6 +110,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _map(arguments: argparse.Namespace) -> int:
     warnings = options.Warnings()
+    if arguments.level and len(arguments.samples) < 2:
+        raise InputError("--level takes each file as one sensor, so it needs two files or more")
     timed = (
         is_space_time(checked_kernel("--kernel", arguments.kernel)) or arguments.time is not None
     )
@@ -92,7 +129,7 @@ def _map(arguments: argparse.Namespace) -> int:
     samples = usable(
         read_samples(arguments.samples, selection, warnings.add), warnings.add, clean=clean
     )
-    results = {f"{name}_{kind}" for name in samples.channels for kind in ("mean", "std")}
+    results = {f"{name}_{kind}" for name in samples.channels for kind in Marginals._fields}
     if taken := results.intersection(samples.inputs):
         raise InputError(f"the input {min(taken)!r} has the name of a result; rename it")
     time = _time(arguments.time, samples.X[:, -1], dialect.date_order) if timed else None
@@ -107,18 +144,26 @@ def _map(arguments: argparse.Namespace) -> int:
     options.print_interpretation(samples)
 
     method = Method(arguments.method, arguments.support, arguments.blocks, arguments.order)
+    treatment = Treatment(robust=clean, **treatment_given(arguments))
     mapper = Mapper(
         method=method,
         kernel=arguments.kernel,
-        spatial=samples.spatial,
-        robust=clean,
-        warp=samples.for_model,
+        treatment=treatment,
+        local=arguments.uncertainty == "local",
+        project=samples.for_model,
+    )
+    readings = Readings(
+        samples.X, samples.Y, samples.spatial, samples.censored, samples.times, samples.sources
     )
     with options.progress_bar("Mapping") as progress:
-        mapped = mapper.map(samples.X, samples.Y, samples.channels, axes, points, progress)
+        mapped = mapper.map(readings, samples.channels, axes, points, progress)
+    files = [str(path) for path in arguments.samples]
+    for channel in mapped.channels:
+        for text in channel.suspected.warnings(channel.name, files, "--lag auto", "--level"):
+            warnings.add(text)
 
     settings = {
-        "samples": [str(path) for path in arguments.samples],
+        "samples": files,
         "inputs": samples.given,
         "coordinates": "degrees" if samples.scale else "planar",
         **({"crs": samples.crs.code} if samples.crs else {}),
@@ -132,6 +177,10 @@ def _map(arguments: argparse.Namespace) -> int:
         "at": arguments.at and str(arguments.at),
         "resolution": axes and float(np.diff(axes[0][:2]).sum()),
         "keep_outliers": not clean,
+        "warp": treatment.warp,
+        "lag": treatment.lag,
+        "level": treatment.level,
+        "uncertainty": arguments.uncertainty,
         **{key: value for key, value in vars(dialect).items() if value},
         "sensor_offset": list(arguments.sensor_offset),
     }

@@ -7,6 +7,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 
 MAX_CELLS = 16_000_000
+Z_95 = 1.959964  # the stds on either side of a Gaussian's mean that hold 95% of it
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,15 @@ class GridMap:
     std: Array
     heard: Array | None = None
     units_a_degree: float | None = None  # set if x and y are longitude and latitude
+    # The central 95% interval of a new measurement, where the map says more than its std does.
+    lower: Array | None = None
+    upper: Array | None = None
+
+    @property
+    def interval(self) -> tuple[Array, Array]:
+        if self.lower is None or self.upper is None:
+            return self.mean - Z_95 * self.std, self.mean + Z_95 * self.std
+        return self.lower, self.upper
 
 
 def grid_points(*axes: Array) -> Array:

@@ -1,6 +1,8 @@
 """Models of many channels that were sampled together, with gaps."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +13,22 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.fitting.by_name import fit_named
 from gp_sensing.gp.fitting.exact import fit_prior
 from gp_sensing.gp.fitting.gprf_prior import fit_prior_by_gprf
+from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
 from gp_sensing.gp.kernels.names import is_space_time, is_stationary
 from gp_sensing.gp.linalg import sparse_rows
 from gp_sensing.gp.models.base import GaussianProcess, as_samples
+from gp_sensing.gp.parallel.workers import cluster, thread_map
 from gp_sensing.gp.prior import Prior, value_spread
 from gp_sensing.mapping.methods import METHODS, Method
-from gp_sensing.mapping.model_choice import NEIGHBOURS, select_prior
+from gp_sensing.mapping.model_choice import NEIGHBOURS, Screening, select_prior, units
 from gp_sensing.settings import checked_choice
 
 FEW_SAMPLES = 120  # up to here the exact evidence is maximised
 FEW_CHANNELS = 4  # up to here each channel gets a kernel of its own
+MANY_CHANNELS = 16  # past here, only one that a quick fit shows to differ is fitted in full
+TO_COMPARE = 1500  # conditionals by which a channel's own kernel and the shared one are compared
 HEARD_NEIGHBOURS = 16
+T = TypeVar("T")
 
 
 def choose_prior(X: Array, y: Array, *, kernel: str = "auto", spatial: int = 0) -> Prior:
@@ -52,17 +59,19 @@ def fit(
         raise InputError("fitting needs at least one sample")
     chosen = Method(checked_choice("method", method, METHODS)).settled(*X.shape)
     spatial = 2 * (X.shape[1] == 2) if spatial is None else spatial
-    (prior,) = choose_priors(X, y[:, None], method=method, kernel=kernel, spatial=spatial)
+    (prior,) = choose_priors([(X, y)], method=method, kernel=kernel, spatial=spatial)
     return chosen.model(prior).condition(X, y)
 
 
-def choose_priors(X: Array, Y: Array, *, method: str, kernel: str, spatial: int) -> list[Prior]:
-    """A prior for each column of Y, where NaN means no reading.
+def choose_priors(
+    channels: Sequence[tuple[Array, Array]], *, method: str, kernel: str, spatial: int
+) -> list[Prior]:
+    """A prior for the (X, y) of each channel: its own, unless a shared one is shown to be better.
 
-    Many channels share a kernel, scaled to each. They are usually alike, as WiFi transmitters are,
-    and together they say more about it than one does.
+    Many channels are often alike, as WiFi transmitters are, and together they say more about a
+    kernel than one does. A channel takes the shared kernel, scaled to it, if its own does not gain
+    what its parameters would gain by chance.
     """
-    channels = [(X[np.isfinite(y)], y[np.isfinite(y)]) for y in Y.T]
     if method == "gprf" and is_stationary(kernel):
         return [fit_prior_by_gprf(*channel, kernel=kernel) for channel in channels]
     usable = [k for k, (_, y) in enumerate(channels) if len(y) > NEIGHBOURS and np.ptp(y) > 0]
@@ -70,21 +79,45 @@ def choose_priors(X: Array, Y: Array, *, method: str, kernel: str, spatial: int)
         return [choose_prior(*channel, kernel=kernel, spatial=spatial) for channel in channels]
     scales = [_roughness(*channel) for channel in channels]
     alike = [(x, (y - y.mean()) / s) for (x, y), s in zip(channels, scales, strict=True)]
-    shared = select_prior([alike[k] for k in usable], kernel=kernel, spatial=spatial)
-    return [
-        replace(
-            shared, kernel=shared.kernel.scaled(s), noise_std=s * shared.noise_std, mean=y.mean()
-        )
-        for (_, y), s in zip(channels, scales, strict=True)
-    ]
+    common = select_prior([alike[k] for k in usable], kernel=kernel, spatial=spatial)
+
+    def one(k: int) -> Prior:
+        X, y = channels[k]
+        shared = replace(_scaled(common, scales[k]), mean=float(y.mean()))
+        if k not in usable:  # too few samples to say otherwise
+            return shared
+        rows = draw_rows(X / units(X, spatial), TO_COMPARE, NEIGHBOURS, np.random.default_rng(1))
+        shared = _scaled(shared, np.sqrt(np.mean(Innovations(shared, X, rows).of(y) ** 2)) or 1)
+
+        def likelihood(prior: Prior) -> float:
+            return float(Innovations(prior, X, rows).log_densities(y).sum())
+
+        to_beat = likelihood(shared) + X.shape[1] + 2
+        if len(usable) > MANY_CHANNELS and likelihood(Screening(X, spatial).fit(y)[0]) < to_beat:
+            return shared
+        own = choose_prior(X, y, kernel=kernel, spatial=spatial)
+        return own if likelihood(own) > to_beat else shared
+
+    return over_channels(one, len(channels))
+
+
+def over_channels(work: Callable[[int], T], count: int) -> list[T]:
+    """The work on each channel. A few take turns, so that each can use all the workers."""
+    each = thread_map if count > 2 * cluster().threads else map
+    return list(each(work, range(count)))
+
+
+def _scaled(prior: Prior, factor: float) -> Prior:
+    return replace(prior, kernel=prior.kernel.scaled(factor), noise_std=factor * prior.noise_std)
 
 
 def _roughness(X: Array, y: Array) -> float:
     """The typical difference between nearby samples."""
     if len(y) <= NEIGHBOURS:
         return value_spread(y)
-    nearby = KDTree(X).query(X, HEARD_NEIGHBOURS)[1]
-    return float(np.std(y[nearby] - y[:, None])) or value_spread(y)
+    some = slice(None, None, len(y) // 20_000 + 1)
+    nearby = KDTree(X, balanced_tree=False).query(X[some], HEARD_NEIGHBOURS)[1]
+    return float(np.std(y[nearby] - y[some, None])) or value_spread(y)
 
 
 def detection_probability(X: Array, Y: Array, points: Array) -> Array:

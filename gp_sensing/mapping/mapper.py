@@ -1,38 +1,53 @@
 """From samples of several channels to predictions, and a check of them on held-out samples."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import MAX_CELLS, grid_points
-from gp_sensing.gp.parallel.workers import cluster, thread_map
+from gp_sensing.gp.models.base import GaussianProcess
 from gp_sensing.gp.partition import median_blocks
 from gp_sensing.gp.prior import Prior
-from gp_sensing.mapping.channels import choose_priors, detection_probability
+from gp_sensing.mapping.censoring import impute, unknown_variance
+from gp_sensing.mapping.channels import choose_priors, detection_probability, over_channels
+from gp_sensing.mapping.local_scale import LocalScale
 from gp_sensing.mapping.methods import Method
-from gp_sensing.mapping.outliers import find_outliers, with_outliers_filled
+from gp_sensing.mapping.preparation import (
+    Prepared,
+    Readings,
+    SensorFaults,
+    Treatment,
+    prepare,
+    where,
+)
+from gp_sensing.mapping.warps import Marginals, Warp
 
 MARGIN = 0.04  # of the samples' extent, around a grid
 # Limits on a grid of default resolution: its cells, and its cells times channels.
 USUAL_CELLS, USUAL_VALUES = 1_000_000, 2_000_000
 MAX_HELD_OUT = 3000
+WATCHED = 3  # the channels, fullest first, in which a lag or an offset is sought unasked
 AT_ONCE = 100_000  # points, between reports of progress
 
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel's model and results. Predictions are two rows: mean, and a measurement's std."""
+    """One channel's model and results. Predictions have the four rows of `Marginals`."""
 
     name: str
-    prior: Prior
+    prior: Prior  # of the warped values
     method: Method
     on_grid: Array
     at_points: Array
-    held_out: Array  # a third row has the values that were hidden
+    held_out: Array  # a fifth row has the values that were hidden
     outliers: Array  # for each row of the samples, the verdict of `find_outliers`
+    warp: Warp
+    removed: SensorFaults
+    suspected: SensorFaults
 
 
 @dataclass(frozen=True)
@@ -78,79 +93,129 @@ def grid_axes(
     return [(step * np.arange(a, b + 1)).round(6 - int(np.log10(step))) for a, b, step in axes]
 
 
+class ChannelModel:
+    """A GP of one channel's prepared samples, which predicts in the channel's own unit."""
+
+    def __init__(
+        self,
+        model: GaussianProcess,
+        X: Array,
+        z: Array,
+        censored: Array | None,
+        warp: Warp,
+        spatial: int | None,
+    ) -> None:
+        """`spatial` is None where the model's variance is not to be scaled to the ground."""
+        prior, typical, self._warp, self._doubt = model.prior, z, warp, None
+        if censored is not None and censored.any():
+            z, variances, typical = impute(prior, X, z, censored)
+            self._doubt = partial(unknown_variance, prior, X, variances)
+        self._scale = None if spatial is None else LocalScale(prior, X, typical, spatial)
+        self._model = model.condition(X, z)
+
+    def predict(self, X: Array) -> Marginals:
+        prediction = self._model.predict(X)
+        variance = prediction.variance + prediction.noise
+        variance = variance * self._scale(X, variance) if self._scale else variance
+        return self._warp.marginals(
+            prediction.mean, variance + (self._doubt(X) if self._doubt else 0)
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Mapper:
     """Fits a model to each channel, validates it on held-out samples, and predicts."""
 
     method: Method
     kernel: str = "auto"
-    spatial: int = 0  # the number of leading inputs that share a unit of length
-    robust: bool = False  # whether spikes and dropouts are left out
-    warp: Callable[[Array], Array] = np.asarray  # from the inputs as given to the model's
+    treatment: Treatment = field(default_factory=Treatment)
+    local: bool = True  # whether the uncertainty follows the ground
+    project: Callable[[Array], Array] = np.asarray  # from the inputs as given to the model's
 
     def map(
         self,
-        X: Array,
-        Y: Array,
+        readings: Readings,
         names: Sequence[str],
         axes: Sequence[Array] | None,
         points: Array | None,
         progress: Callable[[float], object] = lambda share: None,
     ) -> MapResult:
-        """Map the channels Y (n, channels), where NaN means no reading.
+        """Map `readings` whose `y` and `censored` have a column for each of the named channels.
 
         `progress` is told each share of the work as it is done.
         """
-        X, there = self.warp(X), np.isfinite(Y)
-        methods = [self.method.settled(int(n), X.shape[1]) for n in there.sum(axis=0)]
-        verdicts, sound = self._outliers(X, Y)
-        priors = choose_priors(
-            X, sound, method=self.method.name, kernel=self.kernel, spatial=self.spatial
+        readings = replace(readings, X=self.project(readings.X))
+        X, Y, spatial, counts = (
+            readings.X,
+            readings.y,
+            readings.spatial,
+            np.isfinite(readings.y).sum(axis=0),
         )
-        progress(0.3)
-        grid = self.warp(grid_points(*axes)) if axes else X[:0]
-        wanted = grid, X[:0] if points is None else self.warp(points)
+        methods = [self.method.settled(int(n), X.shape[1]) for n in counts]
+        watched = np.argsort(-counts, kind="stable")[:WATCHED]
+        limits = [None] * len(names) if readings.censored is None else list(readings.censored.T)
+
+        def prepared_channel(k: int) -> Prepared:
+            own = replace(readings, y=Y[:, k], censored=limits[k])
+            try:
+                return prepare(own, replace(self.treatment, watch=k in watched))
+            except InputError as error:
+                raise InputError(f"{names[k]}: {error}") from None
+
+        prepared = over_channels(prepared_channel, len(names))
+        progress(0.1)
+        typical = [(p.X[rows := where(np.isfinite(p.typical))], p.typical[rows]) for p in prepared]
+        priors = choose_priors(
+            typical, method=self.method.name, kernel=self.kernel, spatial=spatial
+        )
+        del typical
+        progress(0.2)
+        grid = self.project(grid_points(*axes)) if axes else X[:0]
+        wanted = grid, X[:0] if points is None else self.project(points)
         pieces = [median_blocks(at, AT_ONCE) for at in wanted]
 
         def one(k: int) -> Channel:
-            x, y, kept = X[there[:, k]], Y[there[:, k], k], verdicts[there[:, k], k] == 0
-            # Chosen before the outliers go, so that a few more of them do not move the blocks.
-            hidden = _hold_out(x if self.spatial == x.shape[1] else priors[k].kernel.isotropic(x))
-            x, y, hidden, share = x[kept], y[kept], hidden[kept], 0.7 / len(names)
-            guess = methods[k].model(priors[k]).condition(x[~hidden], y[~hidden]).predict(x[hidden])
-            check = np.array([guess.mean, guess.std, y[hidden]])
-            progress(0.15 * share)
-            model = methods[k].model(priors[k]).condition(x, y)
-            progress(0.15 * share)
-            results = [np.empty((2, len(at))) for at in wanted]
-            for at, parts, result in zip(wanted, pieces, results, strict=True):
-                for rows in parts:
-                    prediction = model.predict(at[rows])
-                    result[:, rows] = prediction.mean, prediction.std
-                    progress(0.7 * share * len(rows) / sum(map(len, wanted)))
-            on_grid, at_points = results
-            return Channel(
-                names[k], priors[k], methods[k], on_grid, at_points, check, verdicts[:, k]
-            )
+            own, censored, share = prepared[k], limits[k], 0.7 / len(names)
 
-        # A few channels take turns, so that each can use all the cores.
-        each = thread_map if len(names) > 2 * cluster().threads else map
-        channels = list(each(one, range(len(names))))
+            def model_of(mask: Array) -> ChannelModel:
+                rows = where(mask)
+                return ChannelModel(
+                    methods[k].model(priors[k]),
+                    own.X[rows],
+                    own.z[rows],
+                    None if censored is None else censored[rows],
+                    own.warp,
+                    spatial if self.local else None,
+                )
+
+            # Chosen before the outliers go, so that a few more of them do not move the blocks.
+            there, used, hidden = (
+                where(np.isfinite(Y[:, k])),
+                np.isfinite(own.z),
+                np.zeros(len(Y), bool),
+            )
+            even = np.asarray if spatial == X.shape[1] else priors[k].kernel.isotropic
+            hidden[there] = _hold_out(even(X[there]))
+            scored, check = hidden & used & (censored is None or censored == 0), np.empty((5, 0))
+            if scored.any() and np.any(used & ~hidden):
+                guess = model_of(used & ~hidden).predict(own.X[scored])
+                check = np.array([*guess, own.warp.inverse(own.z[scored])])
+            progress(0.15 * share)
+            model = model_of(used)
+            progress(0.15 * share)
+            results = [np.empty((len(Marginals._fields), len(at))) for at in wanted]
+            for at, parts, result in zip(wanted, pieces, results, strict=True):
+                for rows in filter(len, parts):
+                    result[:, rows] = model.predict(at[rows])
+                    progress(0.7 * share * len(rows) / sum(map(len, wanted)))
+            found = own.verdicts, own.warp, own.removed, own.suspected
+            return Channel(names[k], priors[k], methods[k], results[0], results[1], check, *found)
+
+        channels = over_channels(one, len(names))
         gaps = axes and len(axes) == 2 and np.isnan(Y).any()
         return MapResult(
             channels, axes, points, detection_probability(X, Y, grid) if gaps else None
         )
-
-    def _outliers(self, X: Array, Y: Array) -> tuple[Array, Array]:
-        """The outlier verdicts, and the cleaned values by which kernels are chosen."""
-        verdicts, sound, spread = np.zeros(Y.shape, dtype=np.int8), Y.copy(), X.std(axis=0)
-        spread[: self.spatial] = spread[: self.spatial].max(initial=0)
-        X = (X - X[0]) / np.where(spread > 0, spread, 1)
-        for k, y in enumerate(Y.T if self.robust else ()):
-            there = np.isfinite(y)
-            verdicts[there, k] = find_outliers(X[there], y[there])
-            sound[there, k] = with_outliers_filled(X[there], y[there], verdicts[there, k])
-        return verdicts, sound
 
 
 def _hold_out(X: Array) -> Array:

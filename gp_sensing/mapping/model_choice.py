@@ -14,23 +14,25 @@ from gp_sensing.gp.fitting.vecchia import (
     KernelLayout,
     VecchiaLikelihood,
     draw_conditionals,
+    draw_rows,
 )
 from gp_sensing.gp.kernels.base import Kernel
 from gp_sensing.gp.kernels.composite import Rotated, Sum
 from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52, Stationary, kernel_type
 from gp_sensing.gp.parallel.workers import cluster
-from gp_sensing.gp.prior import Prior, Trend
+from gp_sensing.gp.prior import Prior, Trend, value_spread
 
 NEIGHBOURS = 20
 ONE_SCALE = Matern32, Matern12, Matern52
 TWO_SCALES = (Matern32, Matern32), (Matern12, Matern32), (Matern32, Matern12), (Matern32, Matern52)
 # Vecchia conditionals used to compare candidates, and for the final fit.
 TO_CHOOSE, TO_FIT = 1500, 6000
+TO_SCREEN, QUICK_NEIGHBOURS = 1000, 10  # the same, and their neighbours, for `Screening`
 PARAMETER_COST = 3.0  # the log likelihood that each further parameter must gain
 ANISOTROPY_SPREAD, LOOSE_SPREAD, TIED = 0.5, 2.0, 1e-3  # stds of the parameters' priors
 # Near the samples a larger std with a longer length looks much the same, but far from them it
-# swings wildly. So in a sum of kernels, a std above WALL times the values' std meets a penalty
-# whose precision is STIFFNESS.
+# swings wildly. So a std above WALL times the values' std meets a penalty whose precision is
+# STIFFNESS.
 WALL, STIFFNESS = 2.0, 100.0
 
 
@@ -70,7 +72,7 @@ def improve(start: Candidate, data: Any) -> Candidate:
     centre = np.concatenate(
         [[*[0] * d, 0, 0] * len(start.layout.families), [-2.3], np.zeros(d + 1)]
     )
-    stds = np.isin(np.arange(len(centre)), np.arange(d + 1, p, d + 2)) & (p > d + 3)
+    stds = np.isin(np.arange(len(centre)), np.arange(d + 1, p, d + 2))
 
     def objective(parameters: Array) -> Score:
         too_large = stds & (parameters > np.log(WALL))
@@ -96,9 +98,7 @@ def select_prior(
     """
     everywhere, values = (np.concatenate(parts) for parts in zip(*channels, strict=True))
     low, high, d = everywhere.min(axis=0), everywhere.max(axis=0), everywhere.shape[1]
-    origin, unit = everywhere.mean(axis=0), everywhere.std(axis=0)
-    unit[:spatial] = unit[:spatial].max(initial=0)
-    unit[unit == 0] = 1
+    origin, unit = everywhere.mean(axis=0), units(everywhere, spatial)
     level, spread, rng = values.mean(), values.std(), np.random.default_rng(0)
 
     def draw(count: int, metric: Array) -> Any:
@@ -110,13 +110,50 @@ def select_prior(
             for X, y in channels
         ]
         X, y = (np.concatenate(column) for column in zip(*parts, strict=True))
-        X, y, size = X / metric, (y - level) / spread, cluster().size
-        return cluster().scatter([Conditionals(X[k::size], y[k::size]) for k in range(size)])
+        return _scattered(X / metric, (y - level) / spread)
 
     chosen = _choose(draw, kernel, d, spatial, sloped=len(channels) == 1)
     trend = Trend(spread * chosen.trend[1:] / unit, origin, low, high) if chosen.sloped else None
     noise, mean = spread * np.exp(chosen.theta[-1]), level + spread * chosen.trend[0]
     return Prior(_kernel(chosen, unit, spread), float(noise), float(mean), trend)
+
+
+class Screening:
+    """Quick fits of one plain kernel, by which ways to correct the same samples are compared.
+
+    The first `spatial` inputs share a unit. There must be more than QUICK_NEIGHBOURS samples.
+    """
+
+    def __init__(self, X: Array, spatial: int) -> None:
+        self._X, self._unit, d = X, units(X, spatial), X.shape[1]
+        self._best = Candidate(KernelLayout((Matern32,), d), _guess(d), np.zeros(d + 1), spatial)
+        self.rows = draw_rows(X / self._unit, TO_SCREEN, QUICK_NEIGHBOURS, np.random.default_rng(0))
+
+    def fit(self, y: Array) -> tuple[Prior, float]:
+        """The best prior for the values, and the log likelihood of those that `rows` predict."""
+        level, spread = y.mean(), value_spread(y)
+        X = (self._X[self.rows] - self._X[0]) / self._unit
+        data = _scattered(X, (y[self.rows] - level) / spread)
+        self._best = best = improve(self._best, data)
+        noise, mean = spread * np.exp(best.theta[-1]), level + spread * best.trend[0]
+        prior = Prior(_kernel(best, self._unit, spread), float(noise), float(mean))
+        return prior, best.value - len(self.rows) * float(np.log(spread))
+
+
+def units(X: Array, spatial: int) -> Array:
+    """A scale for each input, which the first `spatial` of them share."""
+    unit = X.std(axis=0)
+    unit[:spatial] = unit[:spatial].max(initial=0)
+    return np.where(unit > 0, unit, 1)
+
+
+def _guess(d: int) -> Array:
+    return np.array([*[np.log(0.3 * np.sqrt(d))] * d, 0, 0, -2])
+
+
+def _scattered(X: Array, y: Array) -> Any:
+    size = cluster().size
+    return cluster().scatter([Conditionals(X[k::size], y[k::size]) for k in range(size)])
 
 
 def _choose(
@@ -128,7 +165,7 @@ def _choose(
         return max((improve(c, data) for c in candidates), key=lambda c: c.merit)
 
     families = ONE_SCALE if kernel == "auto" else (kernel_type(kernel),)
-    metric, theta = np.ones(d), np.array([*[np.log(0.3 * np.sqrt(d))] * d, 0, 0, -2])
+    metric, theta = np.ones(d), _guess(d)
     data = draw(TO_CHOOSE, metric)
     start = Candidate(
         KernelLayout(families[:1], d), theta, np.zeros(d + 1), spatial, spatial > 1, sloped

@@ -18,6 +18,7 @@ MAX_INPUTS = 3  # in more dimensions, neighbours are too far apart to judge by
 # and of the usual such distance over all samples.
 LOCAL, USUAL = 5.0, 10.0
 CLEAR = 2.0  # or how far outside the range of its nearest neighbours, in that range
+LEAP = 6.0  # on a skewed field: its least rise, in the largest leaps between other neighbours
 LONGEST_BURST = 30  # rows; longer ones are found only if they are dropouts
 MAX_DROPPED = 0.3  # if a greater share of the values is zero, zeros are not dropouts
 AT_ONCE = 100_000
@@ -55,6 +56,23 @@ def find_outliers(X: Array, y: Array) -> Array:
             break
         suspects = suspects[(gap > USUAL * usual) & ~spikes]
     return verdicts
+
+
+def spare_peaks(X: Array, z: Array, verdicts: Array) -> Array:
+    """The verdicts on a skewed field's values, judged again on their logarithms z.
+
+    Its true peaks tower over their neighbours. So a high spike must stand out in the logarithms
+    too, and by far more than the field leaps from one sample to the next anywhere else.
+    """
+    result, kept = verdicts * (verdicts == DROPOUT), np.flatnonzero(verdicts != DROPOUT)
+    result[kept] = SPIKE * (find_outliers(X[kept], z[kept]) > 0)
+    sound, suspects = np.flatnonzero(result == 0), np.flatnonzero(result == SPIKE)
+    if len(suspects):
+        tree, some = KDTree(X[sound], balanced_tree=False), sound[:: len(sound) // AT_ONCE + 1]
+        leaps = np.abs(z[sound[tree.query(X[some], [2, 3])[1]]] - z[some, None])
+        rise = z[suspects] - z[sound[tree.query(X[suspects])[1]]]
+        result[suspects[(rise > 0) & (rise < LEAP * np.quantile(leaps, 0.995))]] = 0
+    return result
 
 
 def with_outliers_filled(X: Array, y: Array, verdicts: Array) -> Array:

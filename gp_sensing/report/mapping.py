@@ -1,5 +1,6 @@
 """The report of `gp-sensing map`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.times import spelled
 from gp_sensing.mapping.mapper import Channel, MapResult
 from gp_sensing.mapping.outliers import DROPOUT, SPIKE
+from gp_sensing.mapping.preparation import SensorFaults
+from gp_sensing.mapping.warps import Warp
 from gp_sensing.report.figures import panels, plain, show_grid
 from gp_sensing.report.metrics import map_scores
 from gp_sensing.report.page import Headlines, write_page
@@ -31,7 +34,8 @@ def report_mapping(
     warnings: list[str],
 ) -> Headlines:
     counts = np.isfinite(samples.Y).sum(axis=0)
-    channels = {c.name: _summary(c, int(n)) for c, n in zip(mapped.channels, counts, strict=True)}
+    files, counted = settings["samples"], zip(mapped.channels, counts, strict=True)
+    channels = {c.name: _summary(c, int(n), files) for c, n in counted}
     write_summary(folder, {"samples": len(samples.X), "channels": channels, "warnings": warnings})
 
     lines = [
@@ -44,6 +48,7 @@ def report_mapping(
         name = mapped.channels[k].name
         about = channels[name]
         lines.append((f"Model of {name}", f"{about['method']}; {about['prior']}"))
+        lines += treatment_lines(name, mapped.channels[k].warp, mapped.channels[k].removed, files)
         if any(counts_of := about["outliers"].values()):
             spikes, dropouts = counts_of
             lines.append(
@@ -68,14 +73,28 @@ def report_mapping(
     return lines
 
 
-def _summary(channel: Channel, count: int) -> dict[str, Any]:
+def treatment_lines(
+    name: str, warp: Warp, removed: SensorFaults, sources: Sequence[str]
+) -> Headlines:
+    lines = [(f"Warp of {name}", warp.describe())] if warp != Warp() else []
+    if removed.lags is not None:
+        lag = removed.lag_text(sources) if removed.lags.any() else "none shows in the samples"
+        lines.append((f"Lag removed from {name}", lag))
+    if removed.offsets is not None:
+        lines.append((f"Offsets removed from {name}", removed.offset_text(sources)))
+    return lines
+
+
+def _summary(channel: Channel, count: int, files: Sequence[str]) -> dict[str, Any]:
     prior = channel.prior
     text = f"{prior.kernel.describe()}, noise {prior.noise_std:.3g}" + ", trend" * bool(prior.trend)
     summary: dict[str, Any] = {"samples": count, "method": str(channel.method), "prior": text}
     kinds = {"spikes": SPIKE, "dropouts": DROPOUT}
     summary["outliers"] = {name: int(np.sum(channel.outliers == k)) for name, k in kinds.items()}
+    summary |= {"warp": channel.warp.describe(), **channel.removed.summary(files)}
     if channel.held_out.size:
-        summary["held_out"] = map_scores(*channel.held_out)
+        mean, _, lower, upper, hidden = channel.held_out
+        summary["held_out"] = map_scores(mean, lower, upper, hidden)
     return summary
 
 
@@ -115,7 +134,7 @@ def _figure(samples: SampleTable, channel: Channel, k: int, grid: GridMap | None
     for panel in axes[:-1]:
         panel.set(xlabel=labels[0], ylabel=[*labels, plain(channel.name)][1])
         _to_scale(panel, samples)
-    mean, _, hidden = channel.held_out
+    mean, *_, hidden = channel.held_out
     axes[-1].plot(hidden, mean, ".", markersize=3)
     axes[-1].plot(*[[y.min(), y.max()]] * 2, ":", color="0.4")
     axes[-1].set(title="Held-out samples", xlabel="measured", ylabel="predicted")

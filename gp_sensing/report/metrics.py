@@ -9,14 +9,14 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def map_scores(mean: Array, std: Array, truth: Array) -> dict[str, float]:
-    """The RMSE, mean absolute error and 95% coverage, over the cells that are mapped."""
+def map_scores(mean: Array, lower: Array, upper: Array, truth: Array) -> dict[str, float]:
+    """The RMSE, mean absolute error and the intervals' coverage, over the cells that are mapped."""
     mapped = np.isfinite(mean)
     error = (mean - truth)[mapped]
     return {
         "rmse": rms(error),
         "mae": float(np.abs(error).mean()),
-        "coverage_95": float(np.mean(np.abs(error) <= 1.96 * std[mapped])),
+        "coverage_95": float(np.mean(((lower <= truth) & (truth <= upper))[mapped])),
     }
 
 

@@ -84,7 +84,8 @@ def _channel_scores(survey: Survey, k: int, truth: Truth) -> dict[str, float]:
     assert grid
     mean, values = grid.mean[k].ravel(), true_values(survey, truth, grid_points(grid.x, grid.y))
     spread = {"field_std": float(values[np.isfinite(mean)].std())}
-    return map_scores(mean, grid.std[k].ravel(), values) | spread
+    lower, upper = (bound[k].ravel() for bound in grid.interval)
+    return map_scores(mean, lower, upper, values) | spread
 
 
 def sample_errors(report: Report, track: Array) -> Array:

@@ -17,8 +17,9 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.fitting.optimiser import Score
 from gp_sensing.gp.kernels.base import squared_distances
 from gp_sensing.gp.kernels.stationary import Stationary
-from gp_sensing.gp.parallel.workers import cluster
-from gp_sensing.gp.prior import JITTER
+from gp_sensing.gp.linalg import cholesky
+from gp_sensing.gp.parallel.workers import cluster, thread_map
+from gp_sensing.gp.prior import JITTER, Prior
 
 GROWTH = 1.5  # the ratio of each prefix's length to that of the one before
 GROUP = 200  # conditionals are worked out this many at a time, which keeps them in the cache
@@ -31,13 +32,13 @@ class Conditionals(NamedTuple):
     y: Array  # (count, m + 1)
 
 
-def draw_conditionals(
-    X: Array, y: Array, count: int, neighbours: int, rng: np.random.Generator
-) -> Conditionals:
-    """Draw about `count` conditionals. There must be more samples than `neighbours`."""
+def draw_rows(
+    X: Array, count: int, neighbours: int, rng: np.random.Generator, growth: float = GROWTH
+) -> Array:
+    """The rows of about `count` conditionals. There must be more samples than `neighbours`."""
     order, ends = rng.permutation(len(X)), [len(X)]
     while ends[-1] > neighbours:
-        ends.append(max(neighbours, int(ends[-1] / GROWTH)))
+        ends.append(max(neighbours, int(ends[-1] / growth)))
     rows = []
     for left, (start, end) in enumerate(reversed(list(zip(ends[1:], ends, strict=False)))):
         targets = order[start : min(end, start + max(1, count // (len(ends) - 1 - left)))]
@@ -45,8 +46,53 @@ def draw_conditionals(
         tree = KDTree(X[order[:start]], balanced_tree=False, compact_nodes=False)
         nearest = tree.query(X[targets], range(1, neighbours + 1))[1]
         rows.append(np.column_stack([order[nearest], targets]))
-    chosen = np.vstack(rows)
-    return Conditionals(X[chosen], y[chosen])
+    return np.vstack(rows)
+
+
+def draw_conditionals(
+    X: Array, y: Array, count: int, neighbours: int, rng: np.random.Generator
+) -> Conditionals:
+    rows = draw_rows(X, count, neighbours, rng)
+    return Conditionals(X[rows], y[rows])
+
+
+class Innovations:
+    """What each conditional's sample tells that its neighbours do not, under one prior.
+
+    `rows` are as from `draw_rows`. Where the prior is right, the innovations are standard normal.
+    """
+
+    def __init__(self, prior: Prior, X: Array, rows: Array) -> None:
+        self.rows, self._prior, self._X = rows, prior, X
+        groups = np.array_split(rows, len(rows) // (2 * GROUP) + 1)
+        self._weights = np.vstack(thread_map(self._whitening, groups))
+
+    @property
+    def variances(self) -> Array:
+        """Of each sample, given its neighbours."""
+        return self._weights[:, -1] ** -2.0
+
+    def of(self, y: Array) -> Array:
+        """The standardised errors of predicting the values y."""
+        points = self._X[self.rows]
+        return np.sum(self._weights * (y[self.rows] - self._prior.mean_at(points)), axis=1)
+
+    def response(self, change: Array) -> Array:
+        """How the innovations change when `change` is added to the values."""
+        return np.sum(self._weights * change[self.rows], axis=1)
+
+    def log_densities(self, y: Array) -> Array:
+        return -0.5 * (self.of(y) ** 2 + np.log(2 * np.pi * self.variances))
+
+    def _whitening(self, rows: Array) -> Array:
+        """The last row of the inverse of each conditional's Cholesky factor."""
+        L = cholesky(self._prior.noisy_covariance(self._X[rows]))
+        weights = np.zeros(rows.shape)
+        weights[:, -1] = 1 / L[:, -1, -1]
+        for i in range(rows.shape[1] - 2, -1, -1):
+            later = np.einsum("bj,bj->b", weights[:, i + 1 :], L[:, i + 1 :, i])
+            weights[:, i] = -later / L[:, i, i]
+        return weights
 
 
 @dataclass(frozen=True)

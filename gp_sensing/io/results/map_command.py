@@ -15,6 +15,7 @@ from gp_sensing.io.tables.times import spelled
 from gp_sensing.io.tables.writer import write_table
 from gp_sensing.mapping.mapper import MapResult
 from gp_sensing.mapping.outliers import SPIKE
+from gp_sensing.mapping.warps import Marginals
 
 
 def as_grid(mapped: MapResult) -> GridMap | None:
@@ -25,9 +26,10 @@ def as_grid(mapped: MapResult) -> GridMap | None:
         return None
     x, y = mapped.axes[:2]
     shape, names = (-1, len(y), len(x)), tuple(channel.name for channel in mapped.channels)
-    mean, std = np.stack([channel.on_grid for channel in mapped.channels], axis=1)
+    layers = np.stack([channel.on_grid for channel in mapped.channels], axis=1)
+    mean, std, lower, upper = layers.reshape(len(layers), *shape)
     heard = None if mapped.heard is None else mapped.heard.reshape(shape).astype(np.float16)
-    return GridMap(x, y, names, mean.reshape(shape), std.reshape(shape), heard)
+    return GridMap(x, y, names, mean, std, heard, lower=lower, upper=upper)
 
 
 def as_columns(samples: SampleTable, points: Array) -> dict[str, Any]:
@@ -45,8 +47,10 @@ def save_map_result(folder: Path, samples: SampleTable, mapped: MapResult) -> No
         points = geographic.wrapped(points).round(10) if geographic else points
         layers = [channel.on_grid for channel in mapped.channels]
     columns = as_columns(samples, points)
-    for channel, (mean, std) in zip(mapped.channels, layers, strict=True):
-        columns |= {f"{channel.name}_mean": mean, f"{channel.name}_std": std}
+    names, rows = [channel.name for channel in mapped.channels], np.stack(layers, axis=1)
+    by_kind = dict(zip(Marginals._fields, rows, strict=True))
+    for kinds in ("mean", "std"), ("lower", "upper"):
+        columns |= {f"{n}_{kind}": by_kind[kind][k] for k, n in enumerate(names) for kind in kinds}
     write_table(folder / "predictions.csv", columns, rounded=set(columns).difference(inputs))
     _save_outliers(folder / "outliers.csv", samples, mapped)
     if grid := as_grid(mapped):
@@ -54,11 +58,7 @@ def save_map_result(folder: Path, samples: SampleTable, mapped: MapResult) -> No
         save_map(folder / "map.npz", grid, {"inputs": inputs})
         save_rasters(folder, grid, crs=samples.crs.code if samples.crs else None)
     else:
-        mean, std = np.stack(layers, axis=1)
-        names = [channel.name for channel in mapped.channels]
-        save_arrays(
-            folder / "map.npz", inputs=inputs, points=points, channels=names, mean=mean, std=std
-        )
+        save_arrays(folder / "map.npz", inputs=inputs, points=points, channels=names, **by_kind)
 
 
 def _save_outliers(path: Path, samples: SampleTable, mapped: MapResult) -> None:

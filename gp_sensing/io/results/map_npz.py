@@ -79,11 +79,14 @@ def load_map(path: Path | str) -> GridMap:
         x, y, mean, std = (arrays[key].astype(float) for key in ("x", "y", "mean", "std"))
         channels = tuple(str(name) for name in arrays["channels"])
         whole = mean.shape == std.shape == (len(channels), *y.shape, *x.shape) and mean.ndim == 3
-        heard = arrays["heard"].astype(float).reshape(mean.shape) if "heard" in arrays else None
+        heard, lower, upper = (
+            arrays[key].astype(float).reshape(mean.shape) if key in arrays else None
+            for key in ("heard", "lower", "upper")
+        )
         scale = float(arrays["units_a_degree"]) if "units_a_degree" in arrays else None
         whole = whole and bool(mean.size) and all((np.diff(axis) > 0).all() for axis in (x, y))
     except (KeyError, TypeError, ValueError):
         whole = False
     if not whole:
         raise InputError(f"{path} is damaged: its grid is missing or of the wrong shape")
-    return GridMap(x, y, channels, mean, std, heard, scale)
+    return GridMap(x, y, channels, mean, std, heard, scale, lower, upper)

@@ -1,0 +1,247 @@
+"""Sensors that lag, and sensors that differ: found where passes over the same ground disagree.
+
+A source is one file or one robot. A reading that lags by T seconds belongs where its source was T
+seconds earlier. Lags and offsets are those that make the samples likeliest.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.spatial import KDTree
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
+from gp_sensing.gp.partition import median_blocks
+from gp_sensing.gp.prior import Prior
+from gp_sensing.mapping.model_choice import QUICK_NEIGHBOURS, Screening, units
+
+MIN_SAMPLES, MAX_SAMPLES = 40, 6000
+TO_COMPARE = 1200  # samples that judge a lag, each predicted without its own stretch of track
+STRETCHES, FOLDS = 24, 4
+TO_POLISH = 3000
+DENSITIES = 4000, 1000, 250  # its neighbours come from subsets of these sizes
+MAX_INPUTS = 3
+LONGEST_SHIFT = 0.12  # the longest lag that is tried moves the samples by this share of the survey
+TRIED = np.array([-1, -0.4, -0.15, -0.05, 0, 0.05, 0.15, 0.3, 0.6, 1])  # shares of that lag
+MAX_OWN_LAGS = 8  # more sources than this share one lag
+# A lag must gain this much log likelihood, and all over the survey: over PARTS parts of it, the
+# mean gain must be several times its standard error. That is less if the user asked for a lag.
+LEAST_GAIN, PARTS, LIKELY, CLEAR = 15.0, 24, 1.5, 2.75
+# Offsets, in their own standard errors: the least that is removed at all, and that is warned of.
+SLIGHT, PLAIN = 2.0, 5.0
+
+
+class Tracks:
+    """Where each source was at any time. `sources` numbers them from 0."""
+
+    def __init__(self, X: Array, times: Array, sources: Array) -> None:
+        self._X, self._sources, self._times = X, sources, np.full(len(X), np.nan)
+        self._tracks = []
+        for source in range(sources.max() + 1):
+            rows = np.flatnonzero((sources == source) & np.isfinite(times))
+            rows = rows[np.argsort(times[rows], kind="stable")]
+            self._times[rows] = _spread(times[rows])
+            self._tracks.append((self._times[rows], np.ascontiguousarray(X[rows].T)))
+
+    def ranks(self, rows: Array) -> Array:
+        """Each row's place among the rows, when they are in order of source and then of time."""
+        return np.argsort(np.lexsort((self._times[rows], self._sources[rows])))
+
+    def longest_lag(self, unit: Array) -> float:
+        """The longest lag worth trying; 0 if the rows are not tracks, as from fixed stations."""
+        extent, lags = np.ptp(self._X / unit, axis=0).max(), []
+        for times, X in self._tracks:
+            if len(times) < MIN_SAMPLES or times[0] == times[-1]:
+                continue
+            for rows in 2 ** np.arange(int(np.log2(len(times)))):
+                some = np.arange(0, len(times) - rows, len(times) // 2000 + 1)
+                moved = np.median(np.linalg.norm((X[:, some + rows] - X[:, some]).T / unit, axis=1))
+                if moved > LONGEST_SHIFT * extent / 4:
+                    took = np.median(times[some + rows] - times[some])
+                    if rows > 1 or moved < LONGEST_SHIFT * extent:
+                        lags.append(took * LONGEST_SHIFT * extent / moved)
+                    break
+        return float(np.median(lags)) if lags else 0.0
+
+    def earlier(self, lags: Array, rows: Array, *, clamp: bool = False) -> Array:
+        """Where the rows' readings belong. Beyond a track's ends that is NaN, or else the end."""
+        X, beyond = self._X[rows], None if clamp else np.nan
+        for source, (times, track) in enumerate(self._tracks):
+            if lags[source] and len(times):
+                own = np.flatnonzero(
+                    (self._sources[rows] == source) & (self._times[rows] > -np.inf)
+                )
+                then = self._times[rows[own]] - lags[source]
+                X[own] = np.column_stack([np.interp(then, times, x, beyond, beyond) for x in track])
+        return X
+
+
+def _spread(times: Array) -> Array:
+    """Sorted times, with the rows that share the tick of a coarse clock spread evenly over it."""
+    ticks, first, counts = np.unique(times, return_index=True, return_counts=True)
+    if len(ticks) in (1, len(times)):
+        return times
+    place = (np.arange(len(times)) - np.repeat(first, counts)) / np.repeat(counts, counts)
+    return times + place * np.diff(ticks).min()
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """What each source reads above the reference source, and the standard errors of that."""
+
+    values: Array
+    errors: Array
+
+    @property
+    def plain(self) -> Array:
+        return np.abs(self.values) > PLAIN * self.errors
+
+    @property
+    def to_remove(self) -> Array:
+        """Drawn towards 0 by their doubt, so that sources that hardly meet stay as they are."""
+        doubt = (SLIGHT * self.errors) ** 2 / np.maximum(self.values**2, 1e-300)
+        return self.values * np.maximum(1 - doubt**2, 0)
+
+
+class Passes:
+    """Compares the passes of one channel, on a subset of its sound `rows`."""
+
+    lags: Array  # that are assumed, by source
+    _prior: Prior  # fitted with those
+
+    def __init__(
+        self,
+        X: Array,
+        y: Array,
+        rows: Array,
+        sources: Array,
+        spatial: int,
+        tracks: Tracks,
+        lags: Array,
+    ) -> None:
+        self._rows = np.random.default_rng(0).permutation(rows)[:MAX_SAMPLES]
+        self._X, self._y, self._tracks = X[self._rows], y[self._rows], tracks
+        self._member = np.equal.outer(np.arange(sources.max() + 1), sources[self._rows]) * 1.0
+        self._spatial, self._unit = spatial, units(self._X, spatial)
+        self._assume(lags)
+
+    @staticmethod
+    def can_compare(X: Array, y: Array) -> bool:
+        return len(y) >= MIN_SAMPLES and X.shape[1] <= MAX_INPUTS and bool(np.ptp(y))
+
+    def find_lags(self, *, expected: bool) -> Array:
+        """Each source's lag, which is assumed from then on; 0 where none shows clearly."""
+        longest = self._tracks.longest_lag(self._unit)
+        present = self._member.any(axis=1)
+        each = list(np.eye(len(present), dtype=bool)[present])
+        searches = [[present], 2 * each] if 1 < len(each) <= MAX_OWN_LAGS else [[present]]
+        errors = LIKELY if expected else CLEAR
+        for groups in searches if longest else ():  # one lag for all, and then one each
+            lags, prior, before = self.lags, self._prior, self._log_densities(self.lags)
+            for k, group in enumerate(groups):
+                if k == len(each) and self.lags is lags:
+                    break
+                self._improve(group, longest)
+            before = max(before, self._log_densities(lags), key=np.sum)  # by the new kernel too
+            if not self._gained(before, errors):
+                self.lags, self._prior = lags, prior
+            errors = CLEAR
+        return self.lags
+
+    def _improve(self, group: Array, longest: float) -> None:
+        """Give the group of sources their best common lag, unless that gains next to nothing.
+
+        It is sought across the passes, and then polished by the likelihood of all the samples.
+        """
+        lags, tried = self.lags, longest * TRIED
+
+        def cost(lag: float, rows: Array | None = None) -> float:
+            return -float(self._log_densities(np.where(group, lag, lags), rows).sum())
+
+        def least(low: float, high: float, rows: Array | None = None) -> Any:
+            options = {"xatol": longest / 2000, "maxiter": 7}
+            return minimize_scalar(cost, bounds=(low, high), args=(rows,), options=options)
+
+        best = int(np.argmin([cost(lag) for lag in tried]))
+        low, high = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
+        found = least(low, high)
+        if cost(lags[group][0]) - found.fun < LEAST_GAIN / 5:
+            return
+        self._assume(np.where(group, found.x, lags))
+        reach = (high - low) / 2
+        found = least(found.x - reach, found.x + reach, self._in_random_order(TO_POLISH))
+        self.lags = np.where(group, found.x, lags)
+
+    def _gained(self, before: Array, errors: float) -> bool:
+        """Whether the present lags beat those log densities by so many standard errors."""
+        gains = self._log_densities(self.lags) - before
+        places = self._X[self._across_passes(self._X)[:, -1]] / self._unit
+        parts = np.array([gains[rows].sum() for rows in median_blocks(places, len(gains) // PARTS)])
+        return bool(parts.sum() > max(LEAST_GAIN, errors * parts.std() * np.sqrt(len(parts))))
+
+    def offsets(self) -> Offsets:
+        """The reference is the source in the middle; of two, the first."""
+        innovations = self._innovations(self.lags, self._in_random_order(MAX_SAMPLES))
+        values, covariance, _ = self._levelled(innovations)
+        present = np.flatnonzero(self._member.any(axis=1))
+        ordered = present[np.argsort(values[present])]
+        k = ordered[(len(ordered) - 1) // 2 : len(ordered) // 2 + 1].min()
+        variances = covariance.diagonal() + covariance[k, k] - 2 * covariance[k]
+        return Offsets(values - values[k], np.sqrt(np.maximum(variances, 0)))
+
+    def _placed(self, lags: Array) -> Array:
+        return self._tracks.earlier(lags, self._rows, clamp=True)
+
+    def _across_passes(self, X: Array) -> Array:
+        """Conditionals whose neighbours are from other stretches of track, for the same samples
+        wherever they lie. A lag moves a sample and its own stretch alike, so those tell nothing."""
+        folds = self._tracks.ranks(self._rows) * STRETCHES // len(X) % FOLDS
+        Z, rows = X / self._unit, []
+        for fold in range(FOLDS):
+            own, others = np.flatnonzero(folds[:TO_COMPARE] == fold), np.flatnonzero(folds != fold)
+            sizes = sorted({min(size, len(others)) for size in DENSITIES})
+            for k, size in enumerate(sizes):
+                targets, given = own[k :: len(sizes)], others[-size:]
+                tree = KDTree(Z[given], balanced_tree=False, compact_nodes=False)
+                nearest = tree.query(Z[targets], QUICK_NEIGHBOURS)[1]
+                rows.append(np.column_stack([given[nearest], targets]))
+        return np.vstack(rows)
+
+    def _in_random_order(self, count: int) -> Array:
+        X = self._placed(self.lags) / self._unit
+        return draw_rows(X, count, QUICK_NEIGHBOURS, np.random.default_rng(1))
+
+    def _innovations(self, lags: Array, rows: Array | None = None) -> Innovations:
+        X = self._placed(lags)
+        return Innovations(self._prior, X, self._across_passes(X) if rows is None else rows)
+
+    def _levelled(self, innovations: Innovations) -> tuple[Array, Array, Array]:
+        """The sources' levels by generalised least squares, their covariance, and what is left."""
+        errors = innovations.of(self._y)
+        A = np.column_stack([innovations.response(member) for member in self._member])
+        inverse = np.linalg.inv(A.T @ A + np.eye(len(A.T)) / (100 * self._y.var()))
+        levels = inverse @ (A.T @ errors)
+        left = errors - A @ levels
+        # Rough ground at a border must not pass for an offset, so the errors seen there count too.
+        seen = inverse @ (A.T * np.maximum(left**2, 0.1 * np.mean(left**2))) @ A @ inverse
+        return levels, (seen + inverse * np.mean(left**2)) / 2, left
+
+    def _log_densities(self, lags: Array, rows: Array | None = None) -> Array:
+        """Of each conditional, at the best levels and scale. Student's t bears a few wild ones."""
+        innovations = self._innovations(lags, rows)
+        squares = self._levelled(innovations)[2] ** 2
+        scale = np.mean(squares)
+        for _ in range(3):
+            scale = np.mean(squares * 9 / (8 + squares / scale))
+        return -0.5 * np.log(scale * innovations.variances) - 4.5 * np.log1p(squares / scale / 8)
+
+    def _assume(self, lags: Array) -> None:
+        self.lags = lags
+        screening = Screening(self._placed(self.lags), self._spatial)
+        self._prior = screening.fit(self._y)[0]
+        for _ in range(2 * (len(self._member) > 1)):
+            rows = self._in_random_order(TO_COMPARE)
+            levels = self._levelled(self._innovations(self.lags, rows))[0]
+            self._prior = screening.fit(self._y - levels @ self._member)[0]
