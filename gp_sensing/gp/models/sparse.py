@@ -51,7 +51,7 @@ class SummaryGP(BlockedGP):
         Z = self._metric(self.X[some])
         tree = Tree(Z, self._support)
         cells = zip(tree.blocks, tree.centres, strict=True)
-        middles = [rows[column_norms((Z[rows] - centre).T).argmin()] for rows, centre in cells]
+        middles = [_nearest(Z, rows, centre) for rows, centre in cells]
         return SupportSet(self.prior, np.unique(self.X[some[middles]], axis=0))
 
     def _summarise(self) -> Summary:
@@ -69,6 +69,12 @@ class SummaryGP(BlockedGP):
     def _posterior(self, X: Array) -> Array:
         predict = partial(_predict, self.basis, self._weights)
         return np.hstack(cluster().map(predict, np.array_split(X, cluster().size)))
+
+
+def _nearest(Z: Array, rows: Array, centre: Array) -> int:
+    """The row nearest to the centre. Both of a pair are, and round-off must not choose."""
+    distances = column_norms((Z[rows] - centre).T)
+    return rows[distances <= (1 + 1e-6) * distances.min()].min()
 
 
 def _summarise(blocks: list[Array], basis: Basis, residual: str) -> Summary:

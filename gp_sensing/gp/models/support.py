@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.blas import add_gram, multiply_in_place
-from gp_sensing.gp.linalg import cholesky, column_norms, times_upper, whitener
+from gp_sensing.gp.linalg import SMALL, cholesky, column_norms, times_upper, whitener
 from gp_sensing.gp.models.base import as_points
 from gp_sensing.gp.prior import Prior
 
@@ -104,7 +104,10 @@ class SupportSet(Basis):
         return len(self.points)
 
     def project(self, X: Array) -> Array:
-        return multiply_in_place(self.whitener.T, self.covariances(X), lower=True)
+        K = self.covariances(X)
+        if len(self) < SMALL:
+            return self.whitener.T @ K
+        return multiply_in_place(self.whitener.T, K, lower=True)
 
     def covariances(self, X: Array) -> Array:
         """K_SX, with shape (len(self), n)."""

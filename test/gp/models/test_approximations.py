@@ -85,6 +85,15 @@ def test_lma_is_the_same_when_it_has_no_room_to_keep_its_factors(monkeypatch):
     assert_close(gp.LMA(prior, support=S, blocks=5).condition(X, y), T, kept)
 
 
+def test_round_off_in_the_prior_does_not_change_the_support_set():
+    X, y, _ = dense.sample_problem(0, 200)
+    first, second = (
+        gp.FITC(Prior(Matern32(length), 0.1), support=100).condition(X, y).basis.points
+        for length in (1.7, 1.7 + 1e-13)
+    )
+    assert np.array_equal(first, second)
+
+
 @given(seed=st.integers(0, 999), rank=st.integers(1, 60))
 def test_icf_equals_a_literal_incomplete_cholesky(seed, rank):
     prior, X, y, T, _ = problem(seed, 2)
