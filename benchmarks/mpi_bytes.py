@@ -1,8 +1,10 @@
 """The bytes that 1 to 8 real ranks hand to MPI, beside the cost model, and its forecast for 512."""
 
 import json
+import resource
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,6 +17,7 @@ import numpy as np
 
 from gp_sensing import gp
 from gp_sensing.gp.parallel.mpi import MpiCluster
+from gp_sensing.gp.partition import median_blocks
 from gp_sensing.mapping.methods import SIZES, Method
 
 METHODS = "neighbours", "fitc", "pitc", "pic", "lma", "icf", "ssgp", "local", "rbcm"
@@ -97,9 +100,27 @@ def forecast(ranks: int = 512) -> None:
     print_table(["Method", "Common MB", "Own MB", "MB dealt by rank 0", "Seconds"], rows)
 
 
+def left_to_rank_0() -> None:
+    """The memory of `neighbours` at the forecast's size, and the work that no other rank shares."""
+    rng, prior = np.random.default_rng(0), gp.Prior(gp.Matern32(9), 0.1)
+    X, y = rng.uniform(0, 1000, (FORECAST.samples, 2)), rng.random(FORECAST.samples)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    model = gp.NeighbourGP(prior).condition(X, y)
+    cells, began = np.mgrid[400:528, 400:528].reshape(2, -1).T, time.process_time()
+    model.predict(cells)
+    Z, predicted = model._metric(cells), time.process_time()
+    for rows in median_blocks(Z, 1024):
+        model._levels.excerpt(Z[rows])
+    share = (time.process_time() - predicted) / (predicted - began)
+    megabytes = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) // 1024
+    print(f"`neighbours` on {len(X):,} samples takes {megabytes} MB of its own.")
+    print(f"Choosing the samples to send takes {share:.2f} of the time to predict.")
+
+
 if __name__ == "__main__":
     if sys.argv[1:]:
         on_ranks(Problem(*map(int, sys.argv[1:])))
     else:
         measured()
         forecast()
+        left_to_rank_0()
