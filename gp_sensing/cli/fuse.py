@@ -11,6 +11,7 @@ import argparse
 from pathlib import Path
 
 from gp_sensing.cli import options
+from gp_sensing.cli.map import add_treatment
 from gp_sensing.io.journals.received import fuse_journals
 from gp_sensing.io.results.folder import check_folder, prepare_folder
 from gp_sensing.io.results.survey import save_survey
@@ -24,12 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fusion", choices=FUSIONS, help="default: the mission's")
     add("--resolution", type=float, metavar="R", help="of the grid; default: the mission's")
     add("--map-time", type=float, metavar="T", help="seconds after the first sample")
+    add_treatment(parser, source="robot")
     options.add_out(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     check_folder(arguments.out)
-    changes = {key: getattr(arguments, key) for key in ("fusion", "resolution", "map_time")}
+    keys = "fusion", "resolution", "map_time", "warp", "lag", "level"
+    changes = {key: getattr(arguments, key) for key in keys}
     survey = fuse_journals(
         arguments.journals, **{k: v for k, v in changes.items() if v is not None}
     )

@@ -17,7 +17,6 @@ examples:
 import argparse
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,11 +97,6 @@ def add_treatment(parser: argparse.ArgumentParser, *, source: str) -> None:
     )
 
 
-def treatment_given(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {key: getattr(arguments, key) for key in ("warp", "lag", "level")}
-    return {key: value for key, value in given.items() if value is not None}
-
-
 def run(arguments: argparse.Namespace) -> int:
     options.load_plugins(arguments)
     return run_on_ranks(lambda: _map(arguments))
@@ -144,7 +138,9 @@ def _map(arguments: argparse.Namespace) -> int:
     options.print_interpretation(samples)
 
     method = Method(arguments.method, arguments.support, arguments.blocks, arguments.order)
-    treatment = Treatment(robust=clean, **treatment_given(arguments))
+    treatment = Treatment(
+        robust=clean, warp=arguments.warp or "auto", lag=arguments.lag, level=bool(arguments.level)
+    )
     mapper = Mapper(
         method=method,
         kernel=arguments.kernel,

@@ -20,10 +20,10 @@ from gp_sensing.gp.models.base import GaussianProcess, as_samples
 from gp_sensing.gp.parallel.workers import cluster, thread_map
 from gp_sensing.gp.prior import Prior, value_spread
 from gp_sensing.mapping.methods import METHODS, Method
-from gp_sensing.mapping.model_choice import NEIGHBOURS, Screening, select_prior, units
+from gp_sensing.mapping.model_choice import NEIGHBOURS, Screening, select_prior, shaped_prior, units
 from gp_sensing.settings import checked_choice
 
-FEW_SAMPLES = 120  # up to here the exact evidence is maximised
+FEW_SAMPLES = 120  # up to here the exact evidence is maximised, unless the field has a shape
 FEW_CHANNELS = 4  # up to here each channel gets a kernel of its own
 MANY_CHANNELS = 16  # past here, only one that a quick fit shows to differ is fitted in full
 TO_COMPARE = 1500  # conditionals by which a channel's own kernel and the shared one are compared
@@ -35,6 +35,8 @@ def choose_prior(X: Array, y: Array, *, kernel: str = "auto", spatial: int = 0) 
     """Choose a prior for any number of samples. The first `spatial` inputs share a unit."""
     if is_stationary(kernel) and len(y) > FEW_SAMPLES and np.ptp(y) > 0:
         return select_prior([(X, y)], kernel=kernel, spatial=spatial)
+    if is_stationary(kernel) and (shaped := shaped_prior(X, y, kernel=kernel, spatial=spatial)):
+        return shaped
     extent, spatial = np.ptp(X, axis=0), min(spatial, X.shape[1] - is_space_time(kernel))
     extent[:spatial] = extent[:spatial].max(initial=0)
     if not is_stationary(kernel):

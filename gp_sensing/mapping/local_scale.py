@@ -6,7 +6,7 @@ its detail and calm over a wide gap, so a prediction goes by the innovations who
 nearest to its own.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from gp_sensing.gp.models.blocked import FEW_INPUTS
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mapping.model_choice import units
 
-MIN_SAMPLES = 40  # fewer say too little of where the ground is rough
+MIN_INNOVATIONS = 28  # fewer say too little of where the ground is rough
 MAX_INNOVATIONS, NEIGHBOURS = 30_000, 12
 GROWTH = 1.15  # as Vecchia's, but small enough that nearby innovations are independent
 LARGEST_SQUARE = 50.0  # one innovation counts for no more than this
@@ -101,23 +101,34 @@ def _shrunk(coarse_to_fine: Iterable[tuple[Array, Array]], strength: float) -> A
     return mean
 
 
+def _innovations(prior: Prior, X: Array, y: Array, count: int) -> tuple[Array, ...]:
+    """For each: its nearest neighbour and its own place, its square, the logarithm of its variance,
+    and whether its neighbours were drawn from nearly all the samples."""
+    rng = np.random.default_rng(0)
+    rows = draw_rows(prior.kernel.isotropic(X - X[0]), count, NEIGHBOURS, rng, GROWTH)
+    innovations, densest = Innovations(prior, X, rows), np.arange(len(rows)) >= 3 * len(rows) // 4
+    return X[rows[:, [0, -1]]], innovations.of(y) ** 2, np.log(innovations.variances), densest
+
+
 class LocalScale:
     """The factor on a model's predicted variance, which varies over the first two inputs.
 
-    It is 1 if there are too few samples or too many inputs to tell.
+    Each part is a prior with the X and y that it models, such as one robot's. The factor is 1 if
+    there are too few samples or too many inputs to tell.
     """
 
-    def __init__(self, prior: Prior, X: Array, y: Array, spatial: int) -> None:
+    def __init__(self, parts: Sequence[tuple[Prior, Array, Array]], spatial: int) -> None:
         self._bands: list[Band] = []
-        if len(y) < MIN_SAMPLES or X.shape[1] > FEW_INPUTS or not np.ptp(y):
+        parts = [part for part in parts if len(part[2]) > NEIGHBOURS and np.ptp(part[2])]
+        count = sum(len(y) for *_, y in parts)
+        if count - NEIGHBOURS * len(parts) < MIN_INNOVATIONS or parts[0][1].shape[1] > FEW_INPUTS:
             return
-        rng, self._unit = np.random.default_rng(0), units(X, spatial)[:2]
-        rows = draw_rows(prior.kernel.isotropic(X - X[0]), MAX_INNOVATIONS, NEIGHBOURS, rng, GROWTH)
-        innovations = Innovations(prior, X, rows)
-        squares, levels = innovations.of(y) ** 2, np.log(innovations.variances)
-        around = X[rows][..., :2] / self._unit
-        places, gaps = around[:, -1], np.linalg.norm(around[:, 0] - around[:, -1], axis=1)
-        self._tested = np.quantile(levels[-len(levels) // 4 :], 0.9)  # those in the densest gaps
+        found = [_innovations(*part, MAX_INNOVATIONS * len(part[2]) // count) for part in parts]
+        pairs, squares, levels, densest = map(np.concatenate, zip(*found, strict=True))
+        self._unit = units(pairs[:, 1], spatial)[:2]
+        nearest, places = (pairs[..., :2] / self._unit).swapaxes(0, 1)
+        gaps = np.linalg.norm(nearest - places, axis=1)
+        self._tested = np.quantile(levels[densest], 0.9)
         low, high = np.sort(levels)[[MIN_IN_BAND // 2, -MIN_IN_BAND // 2]]
         self._levels = np.linspace(low, high + 1e-9, min(int(high - low) + 2, MAX_BANDS))
         for level in self._levels:

@@ -10,6 +10,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import MAX_CELLS, grid_points
 from gp_sensing.gp.models.base import GaussianProcess
+from gp_sensing.gp.parallel.workers import cluster
 from gp_sensing.gp.partition import median_blocks
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mapping.censoring import impute, unknown_variance
@@ -31,7 +32,7 @@ MARGIN = 0.04  # of the samples' extent, around a grid
 USUAL_CELLS, USUAL_VALUES = 1_000_000, 2_000_000
 MAX_HELD_OUT = 3000
 WATCHED = 3  # the channels, fullest first, in which a lag or an offset is sought unasked
-AT_ONCE = 100_000  # points, between reports of progress
+AT_ONCE = 50_000  # points a worker, between reports of progress
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class ChannelModel:
         if censored is not None and censored.any():
             z, variances, typical = impute(prior, X, z, censored)
             self._doubt = partial(unknown_variance, prior, X, variances)
-        self._scale = None if spatial is None else LocalScale(prior, X, typical, spatial)
+        self._scale = None if spatial is None else LocalScale([(prior, X, typical)], spatial)
         self._model = model.condition(X, z)
 
     def predict(self, X: Array) -> Marginals:
@@ -172,7 +173,7 @@ class Mapper:
         progress(0.2)
         grid = self.project(grid_points(*axes)) if axes else X[:0]
         wanted = grid, X[:0] if points is None else self.project(points)
-        pieces = [median_blocks(at, AT_ONCE) for at in wanted]
+        pieces = [median_blocks(at, AT_ONCE * cluster().size) for at in wanted]
 
         def one(k: int) -> Channel:
             own, censored, share = prepared[k], limits[k], 0.7 / len(names)

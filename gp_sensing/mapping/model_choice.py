@@ -132,12 +132,28 @@ class Screening:
     def fit(self, y: Array) -> tuple[Prior, float]:
         """The best prior for the values, and the log likelihood of those that `rows` predict."""
         level, spread = y.mean(), value_spread(y)
-        X = (self._X[self.rows] - self._X[0]) / self._unit
-        data = _scattered(X, (y[self.rows] - level) / spread)
-        self._best = best = improve(self._best, data)
+        self._best = best = improve(self._best, self._conditionals(y))
         noise, mean = spread * np.exp(best.theta[-1]), level + spread * best.trend[0]
         prior = Prior(_kernel(best, self._unit, spread), float(noise), float(mean))
         return prior, best.value - len(self.rows) * float(np.log(spread))
+
+    def shows_shape(self, y: Array) -> bool:
+        """Whether anisotropy or a trend gains well more than it costs."""
+        data = self._conditionals(y)
+        plain = improve(self._best, data)
+        shapes = replace(plain, anisotropic=plain.spatial > 1), replace(plain, sloped=True)
+        return max(improve(shape, data).merit for shape in shapes) > plain.merit + PARAMETER_COST
+
+    def _conditionals(self, y: Array) -> Any:
+        X = (self._X[self.rows] - self._X.mean(axis=0)) / self._unit
+        return _scattered(X, (y[self.rows] - y.mean()) / value_spread(y))
+
+
+def shaped_prior(X: Array, y: Array, *, kernel: str, spatial: int) -> Prior | None:
+    """A prior with anisotropy or a trend, if the samples clearly show either."""
+    if len(y) <= 2 * NEIGHBOURS or not np.ptp(y) or not Screening(X, spatial).shows_shape(y):
+        return None
+    return select_prior([(X, y)], kernel=kernel, spatial=spatial)
 
 
 def units(X: Array, spatial: int) -> Array:

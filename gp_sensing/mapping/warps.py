@@ -74,7 +74,10 @@ class LogWarp(Warp):
         reach, tamed = Z_95 * np.sqrt(variance), np.minimum(variance, MAX_VARIANCE)
         median, centre = self._levelled(mean), self._levelled(mean + tamed / 2)
         std = np.exp(centre) * np.sqrt(np.expm1(tamed))
-        lower, upper = self.inverse(median - reach), self.inverse(np.maximum(median + reach, centre))
+        lower, upper = (
+            self.inverse(median - reach),
+            self.inverse(np.maximum(median + reach, centre)),
+        )
         return Marginals(self.inverse(centre), std, lower, upper)
 
     def _levelled(self, z: Array) -> Array:

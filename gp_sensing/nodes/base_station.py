@@ -122,6 +122,8 @@ class BaseStationNode(BaseNode):
     def _fuse(self, over: bool) -> None:
         news, finished = self._news, self._station.finished
         survey = self._survey(quick=not over)
+        if survey.warnings:
+            self.warn("sensors", "; ".join(survey.warnings))
         try:  # saved first, since whoever sees the last map may go and read the files
             if over or time.monotonic() > self._saved_at + self._save_period():
                 self._save(survey, news if over else None)

@@ -12,6 +12,7 @@ from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.report.figures import draw_places, panels, show_grid
+from gp_sensing.report.mapping import treatment_lines
 from gp_sensing.report.page import Headlines, write_page
 from gp_sensing.report.survey_scores import (
     Truth,
@@ -51,6 +52,9 @@ def report_survey(
         figures.append((caption, _localization_figure(survey)))
     rows = [_robot_row(name, robot) for name, robot in summary["robots"].items()]
     headlines = _headlines(summary)
+    for name, each in zip(survey.mission.channel_names, survey.treated, strict=False):
+        headlines += treatment_lines(name, each.warp, each.removed, each.robots)
+    headlines += [("Warning", text) for text in survey.warnings]
     write_page(folder, "Survey report", headlines, figures, rows, survey.mission.settings())
     return headlines
 

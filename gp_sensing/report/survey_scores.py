@@ -40,6 +40,12 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
         "left_out": screen_reports(mission, survey.reports)[1],
         "robots": {report.robot: _robot(survey, report) for report in survey.reports},
     }
+    treated = dict(zip(mission.channel_names, survey.treated, strict=False))
+    summary["treatment"] = {
+        name: {"warp": each.warp.describe(), **each.removed.summary(each.robots)}
+        for name, each in treated.items()
+    }
+    summary["warnings"] = survey.warnings
     if mission.origin:
         summary["origin"] = {"lat": mission.origin.lat, "lon": mission.origin.lon}
     if grid and mission.timed:
@@ -121,10 +127,8 @@ def position_errors(track: Array) -> tuple[Array, Array]:
 
 def learning_curve(survey: Survey, truth: Truth, count: int = 16) -> Array:
     """Rows of (budget spent a robot, RMSE of the fused map), under the final hyperparameters."""
-    mission = survey.mission
-    reports = [
-        report for report in screen_reports(mission, survey.reports)[0] if len(report.samples)
-    ]
+    mission, treated = survey.mission, survey.treated[0]
+    reports = [report for report in treated.reports if len(report.samples)]
     points = grid_points(*mission.axes())
     points = points[mission.area.mapped(points, mission.resolution)]
     points = np.random.default_rng(0).permutation(points)[:3000]
@@ -136,6 +140,6 @@ def learning_curve(survey: Survey, truth: Truth, count: int = 16) -> Array:
             replace(r, samples=r.samples[r.samples.spent_at <= spent], summary=None)
             for r in reports
         ]
-        fused = fusion.predict([r for r in then if len(r.samples)], t, Fitting.KEPT)
-        rows.append([spent, rms(fused.mean - values)])
+        fused = fusion.predict([r for r in then if len(r.samples)], t, Fitting.KEPT, treated.common)
+        rows.append([spent, rms(treated.warp.marginals(fused.mean, fused.std**2).mean - values)])
     return np.array(rows[::-1])

@@ -82,7 +82,7 @@ def test_many_channels_share_a_kernel_in_their_own_units():
     units = 10.0 ** np.arange(6)
     Y = units * (5 + dense.draw(Prior(Matern32(3), 0.1), X, 6))
     Y[X[:, 0] > 15, 0] = np.nan
-    priors = choose_priors(X, Y, method="auto", kernel="auto", spatial=2)
+    priors = choose_priors([(X[y == y], y[y == y]) for y in Y.T], method="auto", kernel="auto", spatial=2)
     assert [prior.noise_std for prior in priors] / units == pytest.approx(0.1, rel=0.35)
     heard = detection_probability(X, Y, np.array([[5, 15], [25, 15], [1e3, 0]]))
     assert heard[0] == pytest.approx([1, 0, 0.5], abs=0.05)

@@ -73,6 +73,12 @@ class PooledGP(ExactGP):
         return self.prior.kernel(self.X, self.X) + np.diag(self.prior.noise(self.X) / counts)
 
 
+def left_out_density(prior: Prior, pool: Pool) -> float:
+    """The mean log density of a support point given the others, up to a constant."""
+    errors, variances = PooledGP(prior, pool).left_out()
+    return -0.5 * float(np.mean(errors**2 / variances + np.log(variances)))
+
+
 def blend_with_stationary(priors: Weighted, plain: Prior, pool: Pool) -> Weighted:
     """Add the stationary prior `plain` to the weighted priors.
 
@@ -80,12 +86,7 @@ def blend_with_stationary(priors: Weighted, plain: Prior, pool: Pool) -> Weighte
     Evidence is not used: it grows with the samples, and soon rules out all models but one, although
     none is true.
     """
-
-    def log_density(prior: Prior) -> float:
-        errors, variances = PooledGP(prior, pool).left_out()
-        return -0.5 * float(np.mean(errors**2 / variances + np.log(variances)))
-
-    lead = max(log_density(priors[0][1]) - log_density(plain), 0)
+    lead = max(left_out_density(priors[0][1], pool) - left_out_density(plain, pool), 0)
     share = 0.5 * float(np.exp(-lead / DECISIVE_LEAD))
     return [*((weight * (1 - share), prior) for weight, prior in priors), (share, plain)]
 

@@ -1,6 +1,7 @@
 """The results of a mission, as a folder."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.samples import Samples
+from gp_sensing.mission.station.team_map import TeamMap
+from gp_sensing.mission.station.treatment import Treated
 from gp_sensing.mission.track import Track
 
 # The columns of a simulated robot's track: time, metres really driven, where it was, where it
@@ -36,7 +39,13 @@ class Survey:
     mission: Mission
     reports: list[Report]
     map: GridMap | None  # None if no robot took a sample
+    treated: Sequence[Treated] = ()  # each channel as it was fused
     tracks: dict[str, Array] = field(default_factory=dict)  # in simulation only
+
+    @property
+    def warnings(self) -> list[str]:
+        named = zip(self.mission.channel_names, self.treated, strict=False)
+        return [text for name, channel in named for text in channel.warnings(name)]
 
 
 def save_survey(folder: Path, survey: Survey) -> None:
@@ -61,11 +70,15 @@ def save_survey(folder: Path, survey: Survey) -> None:
         samples[name] = np.concatenate([r.track.channel(r.samples, k) for r in reports])
         predictions[f"{name}_mean"] = grid.mean[k].ravel()[mapped]
         predictions[f"{name}_std"] = grid.std[k].ravel()[mapped]
-    for name, columns in ("samples", samples), ("predictions", predictions):
+    for columns in samples, predictions:
         if origin:
             lon, lat = origin.degrees(np.column_stack([columns["x"], columns["y"]])).round(9).T
             columns |= {"lat": lat, "lon": lon}
-        write_table(folder / f"{name}.csv", columns)
+    for k, name in enumerate(named):
+        for kind, bound in zip(("lower", "upper"), grid.interval, strict=True):
+            predictions[f"{name}_{kind}"] = bound[k].ravel()[mapped]
+    write_table(folder / "samples.csv", samples)
+    write_table(folder / "predictions.csv", predictions)
     if origin:
         save_geojson(folder / "survey.geojson", survey.mission, reports)
 
@@ -102,4 +115,4 @@ def load_survey(folder: Path) -> Survey:
             np.array([line.partition(",")[0] for line in read_text(table.path).split()[1:]]),
         )
         tracks = {name: rows[names == name] for name in dict.fromkeys(names)}
-    return Survey(mission, reports, grid, tracks)
+    return Survey(mission, reports, grid, TeamMap(mission).treat(reports, quick=False), tracks)

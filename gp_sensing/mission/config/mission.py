@@ -135,6 +135,9 @@ class Mission:
     autostart: bool = True
     plugins: tuple[str, ...] = ()  # absolute paths, or the names of modules
     channels: tuple[str, ...] = ()  # if given, all are mapped, and the first is `channel`
+    warp: str = "auto"
+    lag: float | str | None = None  # seconds, or "auto"
+    level: bool = False
 
     @property
     def channel_name(self) -> str:

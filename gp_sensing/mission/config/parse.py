@@ -15,6 +15,7 @@ from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.kernels.names import checked_kernel, is_space_time
 from gp_sensing.gp.models.committee import FUSION_RULES
 from gp_sensing.localization.settings import LocalizerSettings
+from gp_sensing.mapping.warps import WARPS
 from gp_sensing.mission.config.geography import in_metres
 from gp_sensing.mission.config.layout import Layout, parse_robots
 from gp_sensing.mission.config.mission import (
@@ -86,6 +87,9 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         share=top.flag("share", fusion == "pooled"),
         resolution=_resolution(top, area),
         map_time=top.number("map_time", None),
+        warp=top.choice("warp", WARPS, "auto"),
+        lag=_lag(top),
+        level=top.flag("level", False),
         value_range=_value_range(top),
         battery_reserve=top.number("battery_reserve", Mission.battery_reserve, 0, 1),
         autostart=top.flag("autostart", True),
@@ -145,6 +149,15 @@ def _channels(top: Section) -> tuple[str, ...]:
     return names
 
 
+def _lag(top: Section) -> float | str | None:
+    if (given := top.get("lag", None)) == "auto":
+        return "auto"
+    try:
+        return top.number("lag", None, -3600, 3600)
+    except InputError:
+        raise top.error("lag", f"expected auto, or up to 3600 seconds, got {given!r:.60}") from None
+
+
 def _value_range(top: Section) -> tuple[float, float]:
     given = top.get("value_range", Mission.value_range)
     if not isinstance(given, list | tuple) or len(given) != 2:
@@ -180,16 +193,8 @@ def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]
 def _localizer(
     top: Section, odometry: OdometryNoise, robots: Sequence[RobotSpec]
 ) -> LocalizerSettings:
-    # A survey's lanes meet only at crossings, where a particle filter does better than the graph.
-    usual = _localizer_for(odometry, robots)
-    given = top.settings("localizer", usual)
-    if any(getattr(given, key) != getattr(usual, key) for key in GOSGP_KEYS):
-        return top.settings("localizer", replace(usual, method="gosgp"))
-    return given
-
-
-def _localizer_for(odometry: OdometryNoise, robots: Sequence[RobotSpec]) -> LocalizerSettings:
-    return LocalizerSettings(
+    usual = LocalizerSettings(
+        # A survey's lanes meet only at crossings, where a particle filter beats the graph.
         method="nngp",
         stride=usual_stride(robots),
         gyro_bias_std=0.0,
@@ -199,6 +204,10 @@ def _localizer_for(odometry: OdometryNoise, robots: Sequence[RobotSpec]) -> Loca
         alpha3=odometry.translation_std**2,
         heading_bias_std=odometry.heading_bias_std,
     )
+    given = top.settings("localizer", usual)
+    if any(getattr(given, key) != getattr(usual, key) for key in GOSGP_KEYS):
+        return top.settings("localizer", replace(usual, method="gosgp"))
+    return given
 
 
 def _velocity(section: Section, key: str) -> tuple[float, ...]:

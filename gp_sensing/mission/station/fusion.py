@@ -15,10 +15,17 @@ from gp_sensing.gp.fitting.varying_amplitude import AmplitudeFitter
 from gp_sensing.gp.kernels.names import is_stationary
 from gp_sensing.gp.models.base import Prediction, mixture_moments
 from gp_sensing.gp.models.committee import Vote, combine_votes, expert_vote
-from gp_sensing.gp.models.pooled import Pool, Weighted, blend_with_stationary, predict_pooled
+from gp_sensing.gp.models.pooled import (
+    Pool,
+    Weighted,
+    blend_with_stationary,
+    left_out_density,
+    predict_pooled,
+)
 from gp_sensing.gp.partition import clustered_subset
 from gp_sensing.gp.prior import Prior, inflate_variances
 from gp_sensing.gp.serialisation import describe_prior
+from gp_sensing.mapping.local_scale import LocalScale
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import RESTART_GROWTH
 from gp_sensing.mission.protocol import Report
@@ -47,8 +54,13 @@ class Fusion(ABC):
         self._mission, self._points = mission, points
 
     @abstractmethod
-    def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
-        """The fused prediction at the points, at time t. Every report must have a sample."""
+    def predict(
+        self, reports: Sequence[Report], t: float, fitting: Fitting, common: Prior | None = None
+    ) -> Prediction:
+        """The fused prediction at the points, at time t. Every report must have a sample.
+
+        `common` is a prior that was fitted to the whole team's samples, to use in place of others.
+        """
 
 
 class CommitteeFusion(Fusion):
@@ -60,7 +72,9 @@ class CommitteeFusion(Fusion):
         self._regions: dict[str, Array | slice] = {}  # the points that each expert votes on
         self._local = False
 
-    def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
+    def predict(
+        self, reports: Sequence[Report], t: float, fitting: Fitting, common: Prior | None = None
+    ) -> Prediction:
         mission, X = self._mission, self._mission.inputs(self._points, t)
         names = [report.robot for report in reports]
         local = len(mission.robots) > (QUICK_TEAM if fitting is Fitting.QUICK else SMALL_TEAM)
@@ -69,13 +83,25 @@ class CommitteeFusion(Fusion):
             if local or self._local:
                 self._votes.clear()
             self._regions, self._local = dict(zip(names, regions, strict=True)), local
+        reports = [replace(report, prior=common or report.prior) for report in reports]
         for report in reports:
             name, rows = report.robot, self._regions[report.robot]
-            basis = report.samples.tobytes(), describe_prior(report.prior), t
+            basis = (
+                report.samples.tobytes(),
+                repr(common) if common else describe_prior(report.prior),
+                t,
+            )
             if name not in self._votes or self._votes[name][0] != basis:
                 cast = expert_vote(report.expert(inputs=mission.inputs), X[rows])
                 self._votes[name] = basis, cast._replace(rows=rows)
-        return combine_votes([self._votes[name][1] for name in names], mission.fusion, len(X))
+        fused = combine_votes([self._votes[name][1] for name in names], mission.fusion, len(X))
+        if fitting is not Fitting.FULL or mission.roads:
+            return fused
+        parts = [
+            (r.prior, mission.inputs(r.points, r.samples.t), r.samples.values) for r in reports
+        ]
+        factor = LocalScale(parts, spatial=2)(X, fused.std**2)
+        return Prediction(fused.mean, factor * fused.variance, factor * fused.noise)
 
     def _voting_regions(self, names: list[str]) -> Sequence[Array | slice]:
         """For each named robot, the indices of the points in and around its zone."""
@@ -92,17 +118,19 @@ class PooledFusion(Fusion):
     _priors: Sequence[tuple[float, Prior]] = ()
     _fitted = 0.0
 
-    def predict(self, reports: Sequence[Report], t: float, fitting: Fitting) -> Prediction:
+    def predict(
+        self, reports: Sequence[Report], t: float, fitting: Fitting, common: Prior | None = None
+    ) -> Prediction:
         mission = self._mission
         pool = as_pool(mission, PooledSamples.joined(summary_of(mission, r) for r in reports))
         grown = fitting is Fitting.QUICK and pool.counts.sum() > RESTART_GROWTH * self._fitted
         if fitting is Fitting.FULL or grown or not self._priors:
-            self._priors, self._fitted = self._fit(pool, fitting), pool.counts.sum()
+            self._priors, self._fitted = self._fit(pool, fitting, common), pool.counts.sum()
         X = mission.inputs(self._points, t)
         weights, priors = zip(*self._priors, strict=True)
         return mixture_moments(weights, [predict_pooled(prior, pool, X) for prior in priors])
 
-    def _fit(self, pool: Pool, fitting: Fitting) -> Weighted:
+    def _fit(self, pool: Pool, fitting: Fitting, common: Prior | None) -> Weighted:
         mission, quick = self._mission, fitting is Fitting.QUICK
         pool = pool[clustered_subset(pool.points, MAX_FITTED_QUICKLY if quick else MAX_FITTED)]
         if not is_stationary(mission.kernel):
@@ -110,7 +138,10 @@ class PooledFusion(Fusion):
         fitter = AmplitudeFitter(pool, mission.spacing)
         if quick:
             return [(1.0, fitter.best("matern32" if mission.kernel == "auto" else mission.kernel))]
-        return blend_with_stationary(fitter.plausible(mission.kernel), self._named(pool), pool)
+        priors = fitter.plausible(mission.kernel)
+        if common and left_out_density(common, pool) > left_out_density(priors[0][1], pool):
+            return [(1.0, common)]
+        return blend_with_stationary(priors, self._named(pool), pool)
 
     def _named(self, pool: Pool) -> Prior:
         mission = self._mission

@@ -14,6 +14,7 @@ from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.samples import Samples
 from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
 from gp_sensing.mission.station.position_error import widened
+from gp_sensing.mission.station.treatment import Treated, treat
 from gp_sensing.mission.station.trust import screen_reports
 
 
@@ -22,6 +23,7 @@ class Fused(NamedTuple):
 
     reports: list[Report]
     map: GridMap | None  # None until there is a sample
+    treated: Sequence[Treated] = ()  # for each channel
 
 
 class TeamMap:
@@ -40,19 +42,26 @@ class TeamMap:
         tracks = self._placement.correct(tracks, together=not quick)
         reports = [self._placed(replace(r, track=tracks.get(r.robot, r.track))) for r in reports]
         layers = np.full((2, len(self._fusions), len(self._inside)), np.nan)
-        for k, fusion in enumerate(self._fusions):
-            if not (screened := self._screened(reports, k, quick)):
-                if not k:
-                    return Fused(reports, None)
-                continue
-            fitting = Fitting.QUICK if quick else Fitting.FULL
-            fused = fusion.predict(screened, map_time(mission, screened), fitting)
-            layers[:, k, self._inside] = fused.mean, fused.std
+        treated = self.treat(reports, quick=quick)
+        for k, (fusion, channel) in enumerate(zip(self._fusions, treated, strict=True)):
+            if sampled := channel.sampled:
+                fitting = Fitting.QUICK if quick else Fitting.FULL
+                fused = fusion.predict(sampled, map_time(mission, sampled), fitting, channel.common)
+                layers[:, k, self._inside] = fused.mean, fused.std
+            elif not k:
+                return Fused(reports, None)
         mean, std = layers.reshape(2, -1, len(y), len(x))
         grid = GridMap(x, y, mission.channel_names, mean, std)
         if mission.positioning == "gp_localize":
             grid = widened(grid, mission.resolution, list(tracks.values()))
-        return Fused(reports, grid)
+        unwarped = [c.warp.marginals(grid.mean[k], grid.std[k] ** 2) for k, c in enumerate(treated)]
+        mean, std, lower, upper = np.stack(unwarped, axis=1)
+        return Fused(reports, replace(grid, mean=mean, std=std, lower=lower, upper=upper), treated)
+
+    def treat(self, reports: list[Report], *, quick: bool) -> list[Treated]:
+        """Each channel of reports whose samples have been placed, as it is to be fused."""
+        screened = (self._screened(reports, k, quick) for k in range(len(self._fusions)))
+        return [treat(self._mission, each, quick=quick) for each in screened]
 
     def _placed(self, report: Report) -> Report:
         """A summary that stands for samples still to come is kept, though it cannot be moved."""

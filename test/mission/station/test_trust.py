@@ -25,7 +25,7 @@ def fused(mission, reports):
     station = BaseStation(mission)
     for report in reports:
         station.receive(report)
-    return Survey(mission, station.reports, station.fuse())
+    return Survey(mission, *station.results())
 
 
 @pytest.mark.parametrize("fusion", ["rbcm", "pooled"])
