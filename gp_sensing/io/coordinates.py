@@ -10,6 +10,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection, wrap_longitude
 from gp_sensing.io.tables.columns import axis_of
 from gp_sensing.io.tables.reader import unit_of
+from gp_sensing.io.tables.units import fixed_rows
 from gp_sensing.mapping.mapper import MARGIN
 
 SYSTEMS = "auto", "planar", "degrees"
@@ -29,7 +30,7 @@ def geographic_columns(names: Sequence[str], system: str) -> list[int] | None:
 
 def units_a_degree(lon_lat: Array, names: Sequence[str]) -> float:
     """The positions' units per degree, judged by most of them, since a few may be wild."""
-    size = np.abs(lon_lat[np.isfinite(lon_lat).all(axis=1) & lon_lat.any(axis=1)])
+    size = np.abs(fixed_rows(lon_lat))
     if unit_of(names[0]) in ("rad", "radians"):
         return np.pi / 180
     for scale in 1.0, AUTOPILOT:

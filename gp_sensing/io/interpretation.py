@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gp_sensing.io.samples import SampleTable
+from gp_sensing.io.sample_table import SampleTable
 
 LISTED = 12  # the most names in a line
 

@@ -43,6 +43,11 @@ class ReferenceSystem:
         return bool(self.crs.is_projected)
 
     @property
+    def coordinates(self) -> str:
+        """What `--coordinates` would call it."""
+        return "planar" if self.projected else "degrees"
+
+    @property
     def unit(self) -> str:
         return str(self.crs.axis_info[0].unit_name)
 

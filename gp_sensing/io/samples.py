@@ -1,9 +1,8 @@
-"""Samples to map, from tables and bags."""
+"""Samples to map, from tables, instruments' files and bags: pooled, placed and cleaned."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -11,91 +10,39 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.geometry.poses import compose
 from gp_sensing.io import fixes
 from gp_sensing.io.bags.reader import is_bag
 from gp_sensing.io.bags.samples import read_bag_samples
-from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.coordinates import Geographic, geographic_columns, units_a_degree
+from gp_sensing.io.instruments.reader import read_tables
+from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.messages import LARGEST_READING
 from gp_sensing.io.reference_system import ReferenceSystem
-from gp_sensing.io.tables.clock import clock
-from gp_sensing.io.tables.columns import axis_of, input_columns, matches, read_channels, time_column
-from gp_sensing.io.tables.reader import Dialect, Table, read_table, unit_of
+from gp_sensing.io.sample_table import SampleTable, Selection
+from gp_sensing.io.table_samples import samples_of, with_position_first
+from gp_sensing.io.tables.columns import axis_of, input_columns
+from gp_sensing.io.tables.reader import Dialect, unit_of
 from gp_sensing.io.tables.rows import Warn
-from gp_sensing.io.tables.units import METRES, RADIANS, converted, signed_degrees
+from gp_sensing.io.tables.units import METRES, read_degrees
 
 MAX_CHANNELS = 2000
-POSITION = re.compile(r"(^|[^a-z])([xy]($|[^a-z])|lon|lng|lat|east|north)", re.IGNORECASE)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Selection:
-    """What to take from the files. Whatever is empty is found by itself."""
-
-    inputs: Sequence[str] = ()
-    values: Sequence[str] = ()
-    timed: bool = False  # whether the last input is time
-    coordinates: str = "auto"
-    crs: str | None = None
-    mount: tuple[float, float] = (0.0, 0.0)  # the sensor's place on the robot
-    raw_axes: bool = True  # whether a magnetometer's own axes are channels too
-    topics: Topics = field(default_factory=Topics)
-    dialect: Dialect = field(default_factory=Dialect)
-
-
-@dataclass(frozen=True)
-class SampleTable:
-    """Samples as read from files: their inputs, and the values of each channel."""
-
-    inputs: list[str]  # with a longitude and a latitude first, where there are such
-    channels: list[str]
-    X: Array  # (n, inputs), as the user has them
-    Y: Array  # (n, channels); NaN where there is no reading
-    given: list[str]  # the inputs in the user's order
-    dated: tuple[str, ...] = ()  # the inputs that were spelled as dates
-    scale: float | None = None  # the units a degree, if the first two inputs are degrees
-    geographic: Geographic | None = None  # set once the positions are sound
-    # (n, channels): -1 where the value is only an upper limit, as in `<4.0`; 1 for `>9`; else 0
-    censored: Array | None = None
-    times: Array | None = None  # (n,) seconds at which each row was read; NaN where unknown
-    sources: Array | None = None  # (n,) the index of each row's file, if there are several
-    crs: ReferenceSystem | None = None  # if the user or the file gave one
-    formats: tuple[str, ...] = ()  # what kinds of file these were
-    unused: tuple[str, ...] = ()  # columns of numbers that are not channels by default
-    left_out: Counter[str] = field(default_factory=Counter)  # rows, by the reason
-
-    @property
-    def spatial(self) -> int:
-        """2 if the first two inputs are a position, and so share a unit; else 0."""
-        named = all(axis_of(name) or POSITION.search(name) for name in self.inputs[:2])
-        return 2 * (len(self.inputs) > 1 and bool(named or self.scale or self.crs))
-
-    def for_model(self, X: Array) -> Array:
-        return self.geographic.metres(X) if self.geographic else X
-
-    def rows(self, kept: Array) -> "SampleTable":
-        if kept.dtype == bool and kept.all():
-            return self
-        by_row = {name: getattr(self, name) for name in ("X", "Y", "censored", "times", "sources")}
-        return replace(self, **{k: v[kept] for k, v in by_row.items() if v is not None})
-
-    def counting(self, rows: int, why: str) -> "SampleTable":
-        """The same samples, with a note that so many more rows were left out."""
-        return replace(self, left_out=self.left_out + Counter({why: int(rows)}))
 
 
 def read_points(
     path: Path, samples: SampleTable, time: float | None, dialect: Dialect, warn: Warn
 ) -> Array:
     """The points to predict at, in the samples' inputs. A `time` becomes the last input."""
-    table, names = (
-        read_table(path, dialect, warn),
-        samples.inputs[: -1 if time is not None else None],
-    )
+    # --columns is about the samples, whose file has other columns.
+    table, *others = read_tables(Source(path, replace(dialect, columns=()), (), warn))
+    if others:
+        raise InputError(f"{path} has several tables, but the points must be one")
+    names = samples.inputs[: -1 if time is not None else None]
     if samples.spatial and not all(map(table.find, names[:2])):
-        theirs = input_columns(table, [])
-        if bool(geographic_columns(theirs, "auto")) != bool(geographic_columns(names[:2], "auto")):
+        theirs = input_columns(table, [], projected=not samples.scale)
+        in_degrees = bool(geographic_columns(theirs, "auto"))
+        if in_degrees != bool(geographic_columns(names[:2], "auto")) and not (
+            in_degrees and samples.scale
+        ):
             raise InputError(
                 f"{path} has {' and '.join(theirs)}, but the samples have {' and '.join(names[:2])}"
             )
@@ -108,7 +55,7 @@ def read_points(
         raise InputError(f"{path}, data row {bad[0] + 1}: every point needs {', '.join(names)}")
     if samples.scale:
         found = [table.find(name) or name for name in names[:2]]
-        points[:, :2] = signed_degrees(table, found, points[:, :2], warn)
+        points[:, :2] = read_degrees(table, found, warn)
         points[:, :2] *= samples.scale / units_a_degree(points[:, :2], names)
     return points if time is None else np.column_stack([points, np.full(len(points), time)])
 
@@ -117,15 +64,16 @@ def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> Sam
     """All files as one set, with every row. `usable` then drops those that cannot be mapped."""
     if selection.timed and len(selection.inputs) == 1:
         raise InputError("--inputs: name the position, and then the time")
-    parts = [_read(path, selection, warn) for path in paths]
+    read = [(k, part) for k, path in enumerate(paths) for part in _read(path, selection, warn)]
+    files, parts = [k for k, _ in read], [part for _, part in read]
     first = parts[0]
-    for path, part in zip(paths, parts, strict=True):
+    for path, part in ((paths[k], part) for k, part in read):
         units = ([METRES.get(unit_of(name)) for name in each.inputs] for each in (part, first))
         if next(units) != next(units) or bool(part.scale) != bool(first.scale):
             raise InputError(f"{path} has inputs {part.inputs}, but {paths[0]} has {first.inputs}")
     if len(systems := {str(part.crs) for part in parts if part.crs}) > 1:
         raise InputError(f"the files are in {' and '.join(sorted(systems))}; convert them to one")
-    sources = np.repeat(range(len(parts)), [len(p.X) for p in parts]) if len(parts) > 1 else None
+    sources = np.repeat(files, [len(p.X) for p in parts]) if len(paths) > 1 else None
     return replace(_pooled(parts), sources=sources)
 
 
@@ -227,28 +175,16 @@ def _with_stays_merged(samples: SampleTable, warn: Warn) -> SampleTable:
     return samples.counting(merged, "merged, from long stays at one spot")
 
 
-def _read(path: Path, selection: Selection, warn: Warn) -> SampleTable:
+def _read(path: Path, selection: Selection, warn: Warn) -> list[SampleTable]:
+    """The samples of a bag, or of each table in a file."""
     crs = ReferenceSystem.named(selection.crs) if selection.crs else None
-    if crs:
-        system = "planar" if crs.projected else "degrees"
-        if selection.coordinates not in ("auto", system):
-            raise InputError(f"{crs} does not suit --coordinates {selection.coordinates}")
-        selection = replace(selection, coordinates=system)
-    if is_bag(path):
-        samples = _from_bag(path, selection, warn)
-    else:
-        samples = _from_table(read_table(path, selection.dialect, warn), selection, warn)
-    names, X = samples.inputs, samples.X
-    degrees = geographic_columns(names, selection.coordinates)
-    if crs and len(names) < 2:
-        raise InputError("--crs needs two inputs: the easting, and then the northing")
-    north_first = crs and (axis_of(names[0]) or "x")[0] in ("y", "north", "lat")
-    if not (columns := degrees or (crs and ([1, 0] if north_first else [0, 1]))):
-        return samples
-    order = [*columns, *(k for k in range(len(names)) if k not in columns)]
-    inputs, X = [names[k] for k in order], X[:, order]
-    scale = units_a_degree(X[:, :2], inputs) if degrees else None
-    return replace(samples, inputs=inputs, X=X, scale=scale, crs=crs)
+    if crs and selection.coordinates not in ("auto", crs.coordinates):
+        raise InputError(f"{crs} does not suit --coordinates {selection.coordinates}")
+    if is_bag(path) and (path.suffix != ".zstd" or is_bag(path.with_suffix(""))):
+        return [with_position_first(_from_bag(path, selection, warn), selection.coordinates, crs)]
+    source = Source(path, selection.dialect, selection.values, warn)
+    parts = samples_of(read_tables(source), selection, crs, warn)
+    return [replace(part, unused=(*part.unused, *source.unused)) for part in parts]
 
 
 def _from_bag(path: Path, selection: Selection, warn: Warn) -> SampleTable:
@@ -263,32 +199,3 @@ def _from_bag(path: Path, selection: Selection, warn: Warn) -> SampleTable:
     )
     Y, times = frame.to_numpy(), frame.index.to_numpy(dtype=float)
     return SampleTable(names, list(frame.columns), X, Y, names, times=times, formats=("a bag",))
-
-
-def _from_table(table: Table, selection: Selection, warn: Warn) -> SampleTable:
-    names, X = _inputs(table, selection)
-    channels, Y = read_channels(table, selection.values, exclude=names, keep_raw=selection.raw_axes)
-    dated = tuple(name for name in names if table.has_dates(name))
-    if columns := geographic_columns(names, selection.coordinates):
-        X[:, columns] = signed_degrees(table, [names[k] for k in columns], X[:, columns], warn)
-    censored = None
-    if table.censored.keys() & set(channels):
-        exact = np.zeros(len(Y), np.int8)
-        censored = np.column_stack([table.censored.get(name, exact) for name in channels])
-    return SampleTable(names, channels, X, Y, names, dated, censored=censored, times=clock(table))
-
-
-def _inputs(table: Table, selection: Selection) -> tuple[list[str], Array]:
-    names = input_columns(table, selection.inputs)
-    if selection.timed and (not selection.inputs or (len(names) == 2 and all(map(axis_of, names)))):
-        names.append(time_column(table, "name the time last in --inputs"))
-    X = table.numbers(names)
-    if any(selection.mount):
-        yaw = matches(table.columns, ["ref_yaw"]) or matches(table.columns, ["yaw"])
-        if not yaw or len(names) < 2 or geographic_columns(names, selection.coordinates):
-            raise InputError(
-                f"--sensor-offset needs x, y and a yaw or ref_yaw column in {table.path}"
-            )
-        poses = np.column_stack([X[:, :2], converted(table, yaw[0], RADIANS)])
-        X[:, :2] = compose(poses, np.array([*selection.mount, 0]))[:, :2]
-    return names, X

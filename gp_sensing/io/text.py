@@ -1,15 +1,14 @@
 """Text files, in the encodings that editors and spreadsheets save."""
 
 import codecs
-import gzip
 import io
 import re
-import zlib
 from pathlib import Path
 
 from gp_sensing.errors import InputError
+from gp_sensing.io import compression
 
-MAX_BYTES = 2_000_000_000  # of a file, once unzipped
+MAX_BYTES = 2_000_000_000  # of a file, once unpacked
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,17 +19,16 @@ MARKS = (
 
 
 def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
-    """The contents, unzipped if they are gzip."""
+    """The contents, unpacked if they are compressed or the one file of an archive."""
     try:
         with path.open("rb") as file:
-            if (size := path.stat().st_size) <= most:
-                data = _up_to(file, most)
-                if data.startswith(b"\x1f\x8b"):
-                    data = _up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), most)
-                size = len(data)
-    except (OSError, EOFError, zlib.error) as error:
+            data = _up_to(file, most) if (size := path.stat().st_size) <= most else b""
+        for _ in range(2):  # as in a .tar.gz
+            if len(data) <= most and (packed := compression.opened(data)):
+                data = _up_to(packed, most)
+    except Exception as error:  # each decompressor has errors of its own
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 0) or error}") from None
-    if size > most:
+    if max(size, len(data)) > most:
         raise InputError(f"{path} is too large: the limit is {most / 1e6:,.0f} MB")
     return data
 

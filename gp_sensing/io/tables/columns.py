@@ -13,18 +13,19 @@ from gp_sensing.io.tables.reader import Table, plain_name, unit_of
 
 # Each pattern is for a `plain_name`. Its groups are what stands before and after the axis.
 AXES = {
-    "lon": r"(.*_|gps)?(?:lon|lng|long|longitude)(_.*|e7|\d)?",
-    "lat": r"(.*_|gps)?(?:lat|latitude)(_.*|e7|\d)?",
-    "east": r"(.*_)?(?:east|easting|(?<=utm_)e)(_m|_utm)?",
-    "north": r"(.*_)?(?:north|northing|(?<=utm_)n)(_m|_utm)?",
+    "lon": r"(.*_|gps)?(?:lon|lng|long|longt?itude?)(_.*|e7|dd|deg|\d)?",
+    "lat": r"(.*_|gps)?(?:lat|latt?itude?)(_.*|e7|dd|deg|\d)?",
+    "east": r"(.*_)?(?:east|easting|(?<=utm_)e|e(?=_utm))(_m|_ft|_utm\w*)?",
+    "north": r"(.*_)?(?:north|northing|(?<=utm_)n|n(?=_utm))(_m|_ft|_utm\w*)?",
     "x": r"(.*_|pos|utm)?x(_m|_mm|_cm|_km|_ft|_pos|_position|_coord|_coordinate|_utm)?",
     "y": r"(.*_|pos|utm)?y(_m|_mm|_cm|_km|_ft|_pos|_position|_coord|_coordinate|_utm)?",
 }
+HEMISPHERE = r"(_deg(rees)?)?_?(?<=[_gs])(n_?s|e_?w|[nesw]|north|east|south|west)$"
 PAIRS = ("lon", "lat"), ("east", "north"), ("x", "y")
 FIRST_CHOICES = ("x", "y"), ("ref_x", "ref_y")
 VECTORS = re.compile(
     r"(^|_)(b|mag|magnetic|acc|accel|acceleration|gyro?|vel|velocity|v|speed|wind|current|linear|angular"
-    r"|orientation|quat|q|force|var|std|cov|err|error|odom)_"
+    r"|orientation|quat|q|force|var|std|cov|err|error|odom|tilt|angle)_"
 )
 TIME = re.compile(
     r"(((gps|ros|unix|epoch|sys|system|log|local|utc|elapsed)_?)?(t|time|secs|seconds|utc)"
@@ -32,7 +33,17 @@ TIME = re.compile(
 )
 PLACES = re.compile(r"(^|_)(pos|position|pose|utm|map|world|gps|local|coord|location|true|ref)")
 NOT_CHANNELS = re.compile(r"yaw|robot|row|(odom|ref)_(x|y|yaw)(_(m|mm|cm|deg|rad))?|unnamed_\d+")
+# Columns of numbers that keep the records in order, or tell how good a fix was.
+BOOKKEEPING = re.compile(
+    r"(object|record|sample|point|pt|row|feature|track|station|site|device|session)?_?id"
+    r"|fid|fiducial|oid|index|record|flight|line|(line|record|sample|point|ping)_?(no|nr|num|number)"
+    r"|(gps_)?([hvp]?dop|n?sats?|num_sats|sat+el+ites|fix|fix_(type|quality))"
+)
+# What follows an axis in the name of its error, and the units that a position may have.
+ERRORS = re.compile(r"(^|_)(err|error|std|sd|sigma|var|acc|accuracy|dir|ref|hemi\w*)(_|$)")
+OTHER_UNITS = re.compile(r"[nµμum]?t|m?g|m?gauss|m?v|m?/s.*|.*/s.?|n")
 MAGNETIC_AXES = ("bx", "by", "bz")
+LOOSELY, CLOSELY = 0.7, 0.999  # how well two pairs of columns may agree
 TURNING_FREE = ("b_horizontal", "b_vertical")
 
 
@@ -57,8 +68,11 @@ def axis_of(name: str) -> tuple[str, str] | None:
         found = re.fullmatch(pattern, plain_name(name))
         if not found:
             continue
-        before, after = found[1] or "", re.sub(r"^_(deg_?)?[nesw]$", "", found[2] or "")
-        if axis in ("lon", "lat") or not VECTORS.search(f"_{before}"):
+        before, after = found[1] or "", re.sub(HEMISPHERE, "", found[2] or "")
+        measured = name.rstrip().endswith((")", "]")) and OTHER_UNITS.fullmatch(unit_of(name))
+        if axis in ("lon", "lat") or not (
+            VECTORS.search(f"_{before}") or (measured and axis in "xy")
+        ):
             return axis, f"{before}/{after}"
     return None
 
@@ -75,22 +89,59 @@ def position_pairs(names: Iterable[str]) -> list[list[str]]:
     ]
 
 
-def input_columns(table: Table, patterns: Sequence[str]) -> list[str]:
+def input_columns(table: Table, patterns: Sequence[str], *, projected: bool = False) -> list[str]:
+    """The columns that fit the patterns. With none, the position: in lengths, if `projected`."""
     if patterns:
         return channel_columns(table, patterns, exclude=())
+    if table.position:
+        return list(table.position)
     pairs = position_pairs(table.columns)
+    if len(pairs) > 1:
+        pairs = [
+            p for p in pairs if not ERRORS.search(plain_name(p[0])[3:]) and table.has_numbers(p[0])
+        ] or pairs
+    degrees = [p for p in pairs if (axis_of(_given(p[0])) or "x")[0] == "lon"]
+    if projected:
+        pairs, degrees = [p for p in pairs if p not in degrees] or pairs, []
     for spelling, choice in product((str.lower, plain_name), FIRST_CHOICES):
         if first := [p for p in pairs if tuple(spelling(_given(name)) for name in p) == choice]:
-            pairs = first
+            # Beside a latitude and a longitude, X and Y may be the axes of a sensor.
+            rivals = [p for p in degrees if _agreement(table, p, first[0]) < LOOSELY]
+            pairs = first + rivals if len(rivals) == len(degrees) else first
             break
-    pairs = [p for p in pairs if _is_place(p[0]) or PLACES.search(plain_name(p[0]))] or pairs
-    if len(pairs) == 1:
+    else:
+        pairs = [p for p in pairs if _is_place(p[0]) or PLACES.search(plain_name(p[0]))] or pairs
+    # One position may be given in several systems.
+    if pairs and all(_agreement(table, pairs[0], other) > CLOSELY for other in pairs[1:]):
         return pairs[0]
     if pairs:
         flags = " or ".join(f"--inputs '{x},{y}'" for x, y in pairs[:6])
         raise InputError(f"{table.path} has several positions; choose one with {flags}")
     have = ", ".join(table.columns[:20])
-    raise InputError(f"{table.path} has no x and y; name its positions with --inputs, from {have}")
+    raise InputError(
+        f"{table.path} has no x and y; name its positions with --inputs, from {have}; or name all "
+        "its columns with --columns"
+    )
+
+
+def _agreement(table: Table, one: list[str], other: list[str]) -> float:
+    """The share of one position's variance that the other explains; NaN if that cannot be told."""
+    try:
+        both = np.column_stack([table.unchecked_numbers(name) for name in (*one, *other)])
+    except InputError:
+        return np.nan
+    both = both[:: len(both) // 5000 + 1]
+    both = both[np.isfinite(both).all(axis=1) & both[:, :2].any(axis=1) & both[:, 2:].any(axis=1)]
+    if len(both) < 10:
+        return np.nan
+    both -= np.median(both, axis=0)
+    reach = np.column_stack([np.hypot(*both[:, :2].T), np.hypot(*both[:, 2:].T)])
+    both = both[(reach <= 3 * np.quantile(reach, 0.9, axis=0)).all(axis=1)]  # less wild fixes
+    ours, theirs = np.split(both - both.mean(axis=0), 2, axis=1)
+    if not ours.any():
+        return np.nan
+    errors = ours - theirs @ np.linalg.lstsq(theirs, ours, rcond=None)[0]
+    return float(1 - np.sum(errors**2) / np.sum(ours**2))
 
 
 def time_columns(table: Table) -> list[str]:
@@ -124,18 +175,26 @@ def is_channel(name: str, beside: Collection[str]) -> bool:
     return not (_is_time(name, beside) or NOT_CHANNELS.fullmatch(plain_name(name)))
 
 
+def default_readings(table: Table) -> list[str]:
+    """The columns that are channels unless the user says: the numbers, less the bookkeeping."""
+    found = numeric_columns(table, table.columns)
+    return [name for name in found if not BOOKKEEPING.fullmatch(plain_name(name))]
+
+
+def numeric_columns(table: Table, names: Iterable[str]) -> list[str]:
+    """Those of the columns that hold numbers, and are not a time or surely a coordinate."""
+    columns = table.columns
+    places = {name for pair in position_pairs(columns) for name in pair if _is_place(name)}
+    return [n for n in names if is_channel(n, columns) and n not in places and table.has_numbers(n)]
+
+
 def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[str]) -> list[str]:
     """The columns that fit the patterns. With none, all numeric ones but times and positions."""
     names = [name for name in table.columns if name not in exclude]
     if not patterns:
-        places = {
-            name for pair in position_pairs(table.columns) for name in pair if _is_place(name)
-        }
-        found = [
-            n
-            for n in names
-            if is_channel(n, table.columns) and n not in places and table.has_numbers(n)
-        ]
+        found = [name for name in table.readings if name in names]
+        found = found or [n for n in default_readings(table) if n in names]
+        found = found or numeric_columns(table, names)
         if not found:
             raise InputError(f"{table.path} has no column of readings")
         return found
@@ -163,7 +222,12 @@ def read_channels(
 ) -> tuple[list[str], Array]:
     """The channels' names and values. Unless `keep_raw`, a magnetometer's axes are left out."""
     columns = channel_columns(table, patterns, exclude)
-    names, values = _turning_free(columns, table.numbers(columns), keep_raw=keep_raw)
+    try:
+        numbers = table.numbers(columns)
+    except InputError as error:
+        hint = ". To leave that column out, name the others with --values" * (len(columns) > 1)
+        raise InputError(f"{error}{hint}") from None
+    names, values = _turning_free(columns, numbers, keep_raw=keep_raw)
     wanted = matches(names, patterns) or names
     return wanted, values[:, [names.index(name) for name in wanted]]
 

@@ -3,7 +3,9 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 from gp_sensing.errors import InputError
@@ -24,14 +26,18 @@ VALUE = re.compile(
     re.IGNORECASE,
 )
 FIRST_AXIS, SECOND_AXIS = (
-    re.compile(rf"(^|[^a-z])({names})($|[^a-z])", re.IGNORECASE)
+    re.compile(rf"(^|[^a-z]|utm)({names})($|[^a-z])", re.IGNORECASE)
     for names in ("x|lon|lng|long|longitude|easting", "y|lat|latitude|northing")
 )
 # The units that our readers heed. A row of units passes these to the names.
 HEEDED = {"ms", "us", "µs", "ns", "mm", "cm", "deg", "degrees", "°", "rad", "°s", "°w"}
 MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "nil", "nat", "\\n", "?", "."}
-MISSING |= {"-", "--", "---", "\N{EM DASH}", "\N{EN DASH}"}
+MISSING |= {"*", "**", "***", "-", "--", "---", "\N{EM DASH}", "\N{EN DASH}"}
 MISSING |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+
+
+class NoHeaderError(InputError):
+    """No row of the text names its columns."""
 
 
 @dataclass(frozen=True)
@@ -57,18 +63,12 @@ class Row(NamedTuple):
 
 def find_layout(text: str, header_row: int | None = None) -> Layout:
     """Find the table in a text. `header_row` is the header's line, from 1, if the user gave it."""
-    count = LOOKED_AT + (header_row or 0)
-    lines = text.split("\n", count)[:count]
-    if not any(line.strip() for line in lines):
-        raise InputError("it is empty")
-    stated = re.match(r'"?sep=(.)"?\s*$', lines[0], re.IGNORECASE)
-    if stated:
-        lines[0] = ""
+    lines, delimiters = _head(text, LOOKED_AT + (header_row or 0))
     found, split = list[Layout](), False
-    for delimiter in stated[1] if stated else DELIMITERS:
+    for delimiter in delimiters:
         if found and delimiter == SPACES:
             break
-        rows = _rows(lines, delimiter)
+        rows = split_rows(lines, delimiter)
         late = _late(rows)
         if 2 * sum(len(row.cells) > 1 for row in late) >= len(late) > 0:
             layout, split = _with_header(rows, delimiter, header_row), True
@@ -78,12 +78,59 @@ def find_layout(text: str, header_row: int | None = None) -> Layout:
                 found.append(layout)
     if found:
         return max(found, key=lambda layout: len(layout.names))
-    if not split and (layout := _with_header(_rows(lines, ";"), ";", header_row)):
+    if not split and (layout := _with_header(split_rows(lines, ";"), ";", header_row)):
         return layout
-    raise InputError("it has no header row that names its columns; see --header-row")
+    raise NoHeaderError("it has no header row that names its columns; see --columns")
 
 
-def _rows(lines: list[str], delimiter: str) -> list[Row]:
+def headerless_layout(text: str, skipped: int = 0) -> Layout:
+    """The table's rows, whatever is above them, with columns named by their numbers."""
+    lines, delimiters = _head(text, LOOKED_AT + skipped)
+    for delimiter in delimiters:
+        rows = [row for row in split_rows(lines, delimiter) if not row.commented]
+        if not (late := _late(rows := [row for row in rows if row.first >= skipped])):
+            continue
+        width = sorted(len(_trimmed(row.cells)) for row in late)[len(late) * 9 // 10]
+        # In `1,5 2,5 3,5`, the commas do not part the columns.
+        spaced = any(re.fullmatch(r"\d+ +-?\d+", cell) for cell in late[-1].cells[1:-1])
+        if width < 2 or (delimiter == "," and spaced):
+            continue
+        numeric = _numeric(late)
+        for row in rows:
+            full = len(row.cells) >= width or 2 * len(row.values) > len(numeric) + 1
+            counting = row.cells[-3:] == [str(k) for k in range(width)][-3:]  # as pandas heads them
+            wordy = (row.filled - row.values) & numeric
+            if (
+                row.values
+                and full
+                and not wordy
+                and not (counting and row is rows[0] and _fractional(late))
+            ):
+                names = [f"column_{k + 1}" for k in range(width)]
+                return Layout(delimiter, names, row.first, doubtful=False)
+    raise InputError("it has no header row, and no rows of numbers")
+
+
+def _fractional(rows: list[Row]) -> bool:
+    return any("." in row.cells[0] or "." in row.cells[1] for row in rows if len(row.cells) > 1)
+
+
+def names_position(cells: Sequence[str]) -> bool:
+    """Whether these headings name both axes of a position."""
+    return all(any(map(axis.search, cells)) for axis in (FIRST_AXIS, SECOND_AXIS))
+
+
+def _head(text: str, count: int) -> tuple[list[str], Sequence[str]]:
+    """The first lines, and the delimiters to try on them."""
+    lines = [found[0] for found in islice(re.finditer("(?m)^.*", text), count)]
+    if not any(line.strip() for line in lines):
+        raise InputError("it is empty")
+    if stated := re.match(r'"?sep=(.)"?\s*$', lines[0], re.IGNORECASE):
+        return ["", *lines[1:]], stated[1]
+    return lines, DELIMITERS
+
+
+def split_rows(lines: list[str], delimiter: str) -> list[Row]:
     """The rows that are not empty. A quoted cell may run over a few lines."""
     rows, first = [], 0
     while first < len(lines):
@@ -119,18 +166,28 @@ def _late(rows: list[Row]) -> list[Row]:
     return plain[len(plain) // 2 :]
 
 
+def _numeric(rows: list[Row]) -> set[int]:
+    """The columns in which numbers or times are the rule."""
+    numbers = Counter(column for row in rows for column in row.values)
+    texts = Counter(column for row in rows for column in row.filled - row.values)
+    return {column for column, count in numbers.items() if count >= texts[column]}
+
+
 def _with_header(rows: list[Row], delimiter: str, header_row: int | None) -> Layout | None:
     if not (late := _late(rows)):
         return None
-    numbers = Counter(column for row in late for column in row.values)
-    texts = Counter(column for row in late for column in row.filled - row.values)
-    numeric = {column for column, count in numbers.items() if count >= texts[column]}
+    numeric = _numeric(late)
     width = sorted(len(_trimmed(row.cells)) for row in late)[len(late) // 2]
 
     def merit(row: Row) -> tuple:
         fits = width <= len(row.cells) and (len(row.filled) <= width or not row.commented)
-        placed = all(any(map(axis.search, row.cells)) for axis in (FIRST_AXIS, SECOND_AXIS))
-        return fits and placed, not row.values, fits, not row.commented, -row.first
+        return (
+            fits and names_position(row.cells),
+            not row.values,
+            fits,
+            not row.commented,
+            -row.first,
+        )
 
     wordy = [row for row in rows if not row.values or (row.filled - row.values) & numeric]
     # A comment can be the header only if no plain row is, above the values.
@@ -146,6 +203,9 @@ def _with_header(rows: list[Row], delimiter: str, header_row: int | None) -> Lay
     if not candidates:
         return None
     header = max(candidates, key=merit)
+    if not header_row and names_position(header.cells):  # of stacked tables, the first
+        alike = (row for row in wordy if not row.commented and row.cells[:2] == header.cells[:2])
+        header = next((row for row in alike if not row.values), header)
     if header.commented and not numeric:
         return None
     names, start = header.cells, header.end

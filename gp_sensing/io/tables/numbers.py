@@ -9,6 +9,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.io.tables.layout import MISSING
 
 GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
+UNDETECTED = r"< ?(?:lo[dqr]|m?[dr]l)|b[dq]l|blo[dq]"  # below a limit that the cell does not give
 # Degrees, perhaps minutes and seconds, and a hemisphere before or after.
 ANGLE = (
     r"^([NSEW])? ?(-)?(\d+(?:\.\d+)?) ?[°º]? ?(?:(?<=[°º ])(\d+(?:\.\d+)?) ?['′]? ?"  # noqa: RUF001
@@ -74,8 +75,10 @@ def to_numbers(text: pd.Series, decimal: str, *, angle: bool = False) -> pd.Seri
         )
         numbers[again] = (
             _plain(rest)
-            .fillna(_angles(rest).where(angle | rest.str.contains("°")))
-            .fillna(_less_unit(rest, (text != "").sum()))
+            .fillna(
+                _angles(rest.str.upper() if angle else rest).where(angle | rest.str.contains("°"))
+            )
+            .fillna(_less_unit(rest, (text != "").sum(), angle=angle))
         )
     return numbers
 
@@ -91,12 +94,16 @@ def _angles(text: pd.Series) -> pd.Series:
     side = before.where(before.notna(), after)
     sign = np.where(side.isin(["S", "W"]) | minus.notna(), -1, 1)
     angle = degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3600
-    return (sign * angle).where((side.notna() | minutes.notna()) & (angle <= 360))
+    return (sign * angle).where(
+        (side.notna() & minutes.isna()) | (minutes.notna() & (angle <= 360))
+    )
 
 
-def _less_unit(text: pd.Series, filled: int) -> pd.Series:
+def _less_unit(text: pd.Series, filled: int, *, angle: bool) -> pd.Series:
     """The numbers less their unit, if most of the column's `filled` cells end in that unit."""
     parts = text.str.extract(r"^([-+]?[\d.]+(?:[eE][-+]?\d+)?) ?([^\d\s.,:+-][^\s]{0,7})$")
     units = parts[1].value_counts()
     usual = units.index[0] if len(units) and 2 * units.iloc[0] > filled else ""
+    if angle and re.search("(?i)[sw]", usual) and "deg" not in usual.lower():
+        usual = ""  # it may be a hemisphere in a spelling that we do not know
     return _plain(parts[0].astype(object).where(parts[1] == usual, ""))

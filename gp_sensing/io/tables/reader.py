@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +14,15 @@ import pandas as pd
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.io.compression import ZIP
 from gp_sensing.io.tables import numbers, times
-from gp_sensing.io.tables.layout import HEEDED, Layout, find_layout
+from gp_sensing.io.tables.layout import HEEDED, LOOKED_AT, Layout, find_layout, headerless_layout
 from gp_sensing.io.tables.rows import GARBLED, Rows, Warn, is_numeric, mostly_values
-from gp_sensing.io.tables.workbook import OLD_EXCEL, ZIP, sheet_text
+from gp_sensing.io.tables.sections import line_start, next_table
+from gp_sensing.io.tables.workbook import OLD_EXCEL, sheet_text
 from gp_sensing.io.text import decode, read_bytes
 
-MAX_ROWS = 20_000_000
+MAX_ROWS, MAX_TABLES = 20_000_000, 1000
 
 
 @dataclass(frozen=True)
@@ -55,23 +59,59 @@ def _without_unit(name: str) -> str:
 class Table:
     """A table's columns, which are found by name and read as numbers, times or text."""
 
-    def __init__(self, path: Path, body: str, layout: Layout, dialect: Dialect, warn: Warn) -> None:
-        self.path, self._layout, self._dialect, self._warn = path, layout, dialect, warn
-        self._rows = Rows(path, body, layout, warn)
-        self._frame = frame = self._rows.frame
-        names = enumerate(_distinct(layout.names))
-        self._places = {name: k for k, name in names if layout.names[k] or frame[k].notna().any()}
-        self.columns = list(self._places)
-        self.censored: dict[
-            str, Array
-        ] = {}  # of the columns read so far: -1 for `<4.0`, 1 for `>9`
+    def __init__(
+        self,
+        path: Path,
+        names: list[str],
+        cells: Rows | pd.DataFrame,
+        dialect: Dialect,
+        warn: Warn,
+    ) -> None:
+        """`cells` are rows of text, or a frame whose columns are numbered from 0."""
+        self.path, self._names, self._dialect, self._warn = path, list(names), dialect, warn
+        self._rows = rows = cells if isinstance(cells, Rows) else None
+        self._frame = frame = pd.DataFrame(rows.frame if rows else cells).copy(deep=False)
+        self._delimiter = rows.delimiter if rows else ""
+        self._typed = range(len(names) if rows else 0)  # the columns that were read from text
+        self._places = {
+            name: k for k, name in enumerate(_distinct(names)) if names[k] or frame[k].notna().any()
+        }
+        self.censored: dict[str, Array] = {}  # of the columns read: -1 for `<4.0`, 1 for `>9`
+        self.left_out: Counter[str] = rows.left_out if rows else Counter()
+        # What the reader of a format may know better than the columns' names tell.
+        self.format = "a table"
+        self.position: list[str] = []
+        self.readings: list[str] = []  # the channels, unless the user names others
+        self.crs: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._places)
+
+    def renamed(self, names: list[str]) -> "Table":
+        """The same cells under other names. A column with no name is left out."""
+        names = names + [""] * (len(self._names) - len(names))
+        table = Table(self.path, names, self._rows or self._frame, self._dialect, self._warn)
+        table._places = {name: k for name, k in table._places.items() if names[k]}
+        return table
+
+    def add(self, name: str, values: Array) -> str:
+        """Add a column, in place of any of that name. Returns the name."""
+        self._frame[place := len(self._names)] = values
+        self._names.append(name)
+        self._places[name] = place
+        return name
+
+    def blank(self, dummy: float) -> None:
+        """Empty the cells that hold the number which stands for no value."""
+        self._frame = self._frame.mask(self._frame == dummy)
 
     def __len__(self) -> int:
         return len(self._frame)
 
     def find(self, name: str) -> str | None:
         """The column of that name, or else in another letter case, or as `plain_name` has it."""
-        given = self._layout.names
+        given = self._names
         for spelling in str, str.casefold, plain_name, _without_unit:
             wanted = spelling(name)
             found = [
@@ -93,20 +133,34 @@ class Table:
     def text(self, name: str, rows: int | None = None) -> pd.Series:
         return numbers.tidy(self._frame[self._place(name)].iloc[:rows])
 
+    def some_text(self, name: str) -> pd.Series:
+        """The first cells that are filled, as text; none if the column is plainly numbers."""
+        cells = self._frame[self._place(name)]
+        text = numbers.tidy(cells[:0] if is_numeric(cells) else cells.dropna().head(200))
+        return text[text != ""]
+
+    def as_typed(self, name: str) -> pd.Series:
+        """The first cells as the file spells them, with any leading zeros."""
+        place = self._place(name)
+        if self._rows and place in self._typed and is_numeric(self._frame[place]):
+            return numbers.tidy(self._rows.first_as_text(200)[place].dropna())
+        return self.some_text(name)
+
     def has_numbers(self, column: str) -> bool:
         """Whether most cells that are filled look like numbers."""
         cells = self._frame[self._places[column]].dropna()
         if is_numeric(cells):
             return not pd.api.types.is_bool_dtype(cells)
         text = numbers.without_limits(numbers.tidy(cells.head(1000)))[0]
-        readable = numbers.to_numbers(text, ".").notna() | numbers.to_numbers(text, ",").notna()
+        readable = numbers.to_numbers(text, ".", angle=True).notna() | text.str.fullmatch(
+            numbers.UNDETECTED, case=False
+        )
+        readable |= numbers.to_numbers(text, ",").notna()
         return bool(2 * readable.sum() > (text != "").sum())
 
     def has_times(self, name: str) -> bool:
         """Whether the column holds dates or times of day."""
-        return not is_numeric(self._frame[self._place(name)]) and times.are_times(
-            self.text(name, 999)
-        )
+        return len(text := self.some_text(name)) > 0 and times.are_times(text)
 
     def has_dates(self, name: str) -> bool:
         return self.has_times(name) and times.are_dates(self._with_date(name, self.text(name)))
@@ -119,15 +173,21 @@ class Table:
         """One column's numbers, with no warning of the few cells that cannot be read."""
         return self._numbers(name, lambda text: None)
 
-    def _numbers(self, name: str, warn: Warn) -> Array:
+    def angles(self, names: Sequence[str]) -> Array:
+        """As `numbers`, for longitudes and latitudes, in which W and S are signs."""
+        return np.column_stack([self._numbers(name, self._warn, angle=True) for name in names])
+
+    def _numbers(self, name: str, warn: Warn, *, angle: bool = False) -> Array:
         cells = self._frame[place := self._place(name)]
         if is_numeric(cells):
-            if not self._may_be_thousands(cells):
+            if place not in self._typed or not self._may_be_thousands(cells):
                 return cells.to_numpy(dtype=float)
             cells = self._as_text[place]
-        text, heading = numbers.tidy(cells), self._layout.names[place]
+        text, heading = numbers.tidy(cells), self._names[place]
         where, timed = f"{self.path}, column {heading!r}", self.has_times(name)
         text, signs = numbers.without_limits(text)
+        if (undetected := text.str.fullmatch(numbers.UNDETECTED, case=False).to_numpy(bool)).any():
+            text, signs[undetected] = text.where(~undetected, ""), -1
         if count := np.count_nonzero(signs):
             self.censored[name], first = signs, cells.iloc[np.flatnonzero(signs)[0]]
             warn(f"{where}: {count} cells are censored: they give only a limit, as {first!r:.40}")
@@ -135,7 +195,7 @@ class Table:
             if timed:
                 values = times.to_seconds(self._with_date(name, text), self._dialect.date_order)
             else:
-                angle = bool(re.search("lat|lon|lng", heading, re.IGNORECASE))
+                angle = angle or bool(re.search(r"(^|_|gps)(lat|lon|lng)", plain_name(heading)))
                 values = numbers.to_numbers(text, self._decimal(text), angle=angle).to_numpy(float)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
@@ -145,18 +205,20 @@ class Table:
             if len(wrong) > GARBLED * len(values):
                 raise InputError(f"{where}, {what}")
             warn(f"{where}: {len(wrong)} cells count as empty; the first is in {what}")
-        return values
+        # What was not detected is below the least that was.
+        return np.where(undetected, np.fmin.reduce(values, initial=np.inf), values)
 
     def _may_be_thousands(self, cells: pd.Series) -> bool:
         """Whether what was read as 1.234 may be over a thousand."""
         fractions = cells[cells % 1 > 0].abs() if pd.api.types.is_float_dtype(cells) else cells[:0]
         if not len(fractions) or self._dialect.decimal == ".":
             return False
-        hundreds = self._layout.delimiter == ";" and fractions.max() < 100 <= cells.abs().max()
+        hundreds = self._delimiter == ";" and fractions.max() < 100 <= cells.abs().max()
         return bool(hundreds or "," in (self._dialect.decimal or self._marks))
 
     @cached_property
     def _as_text(self) -> pd.DataFrame:
+        assert self._rows
         return self._rows.as_text()
 
     @cached_property
@@ -164,7 +226,7 @@ class Table:
         """The decimal marks that the columns of numbers show beyond doubt."""
         marks, frame = set(), self._frame.iloc[:: len(self._frame) // 2000 + 1]
         for k in self._places.values():
-            if pd.api.types.is_float_dtype(frame[k]):
+            if pd.api.types.is_float_dtype(frame[k]) and k in self._typed:
                 parts = frame[k][frame[k] % 1 > 0].abs()
                 if ((parts < 1) | (parts >= 1000) | ((parts * 1000).round(6) % 1 > 0)).any():
                     marks.add(".")
@@ -176,7 +238,7 @@ class Table:
         """The mark that the user gives, or the column shows, or else the rest of the table."""
         if self._dialect.decimal:
             return self._dialect.decimal
-        own, delimiter = numbers.decimal_marks(text), self._layout.delimiter
+        own, delimiter = numbers.decimal_marks(text), self._delimiter
         hundreds = text.str.fullmatch(r"[-+]?\d{3}").any()  # as in 980, 1.020
         for mark, other in ",.", ".,":
             if mark in own or not len(doubtful := numbers.in_doubt(text, mark)):
@@ -227,19 +289,72 @@ def read_table(path: Path, dialect: Dialect | None = None, warn: Warn = _refuse)
 
     `warn` is told of rows and cells that are left out. By default they are errors.
     """
-    dialect, data = dialect or Dialect(), read_bytes(path)
+    dialect = dialect or Dialect()
+    first, *others = parse_tables(path, as_text(path, read_bytes(path), dialect), dialect, warn)
+    if others:
+        raise InputError(
+            f"{path} has a second header, with other names or in another order: "
+            f"{', '.join(others[0].columns):.100}. Split it there"
+        )
+    return first
+
+
+def as_text(path: Path, data: bytes, dialect: Dialect) -> str:
+    """The text of a file, or of a workbook's sheet."""
     if data.startswith(OLD_EXCEL):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as xlsx or CSV")
     if data.startswith(ZIP):
         text = sheet_text(path, data, dialect.sheet)
     else:
         text = decode(path, data, dialect.encoding)
-    del data
     if (count := text.count("\n")) > MAX_ROWS:
         raise InputError(f"{path} has {count:,} rows; the limit is {MAX_ROWS:,}")
+    return text
+
+
+def parse_tables(path: Path, text: str, dialect: Dialect, warn: Warn) -> list[Table]:
+    """The text's table, and any that are stacked below it."""
+    if dialect.columns:
+        table = parse_headerless(path, text, dialect, warn)
+        if len(dialect.columns) > len(table.columns):
+            raise InputError(
+                f"--columns has {len(dialect.columns)} names, but {path} has "
+                f"{len(table.columns)} columns"
+            )
+        return [table.renamed(list(dialect.columns))]
+    tables, header_row = list[Table](), dialect.header_row
+    while len(tables) < MAX_TABLES:
+        with _blaming(path):
+            layout = find_layout(text, header_row)
+            below = next_table(text, start := line_start(text, layout.start), layout)
+            if below and text.count("\n", 0, below[0]) < LOOKED_AT:  # it was judged by both
+                layout = find_layout(text[: below[0]], header_row)
+                start = line_start(text, layout.start)
+        end = below[0] if below else len(text)
+        tables.append(_table(path, text[start:end], layout, dialect, warn))
+        if not below:
+            return tables
+        text, header_row = text[end:], text.count("\n", *below) + 1
+    raise InputError(f"{path} has over {MAX_TABLES:,} tables, each with a header of its own")
+
+
+def parse_headerless(path: Path, text: str, dialect: Dialect, warn: Warn) -> Table:
+    """The rows below any header, with the columns named column_1, column_2 and so on."""
+    with _blaming(path):
+        layout = headerless_layout(text, dialect.header_row or 0)
+        if below := next_table(text, start := line_start(text, layout.start), layout):
+            line = text.count("\n", 0, below[1]) + 1
+            raise InputError(f"line {line} is the header of another table; split it there")
+    return _table(path, text[start:], layout, dialect, warn)
+
+
+def _table(path: Path, body: str, layout: Layout, dialect: Dialect, warn: Warn) -> Table:
+    return Table(path, layout.names, Rows(path, body, layout, warn), dialect, warn)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
     try:
-        layout = find_layout(text, dialect.header_row)
+        yield
     except InputError as error:
-        raise InputError(f"{path} is not a table: {error}") from None
-    body = "".join(text.split("\n", layout.start)[layout.start :])
-    return Table(path, body, layout, dialect, warn)
+        raise type(error)(f"{path} is not a table: {error}") from None

@@ -1,14 +1,24 @@
 """Columns whose headings or neighbours say that they are not in the units that we take."""
 
+import re
+
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.io.tables.reader import Table, unit_of
+from gp_sensing.errors import InputError
+from gp_sensing.io.tables.reader import Table, plain_name, unit_of
 from gp_sensing.io.tables.rows import Warn
 
 SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 METRES = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048}
 RADIANS = dict.fromkeys(("deg", "degree", "degrees", "°"), np.pi / 180)
+WORDS = {"N": "NORTH", "S": "SOUTH", "E": "EAST", "W": "WEST"}
+SIDE_COLUMN = re.compile(r"hemi|lat|lon|lng|(^|_)(n_?s|e_?w|north_?south|east_?west)($|_)")
+# A heading that gives the hemisphere, as `Longitude (°W)` does and `Longitude E/W` does not.
+HEADED = {
+    "W": r"(?!.*_e(ast)?_).*_(deg(rees)?_?)?w(est)?",
+    "S": r"(?!.*_n(orth)?_).*_(deg(rees)?_?)?s(outh)?",
+}
 
 
 def converted(table: Table, name: str, factors: dict[str, float]) -> Array:
@@ -18,25 +28,72 @@ def converted(table: Table, name: str, factors: dict[str, float]) -> Array:
     return values * factors.get(unit, 1)
 
 
-def signed_degrees(table: Table, names: list[str], lon_lat: Array, warn: Warn) -> Array:
+def read_degrees(table: Table, names: list[str], warn: Warn) -> Array:
     """Longitudes and latitudes as decimal degrees, positive to the east and north.
 
-    A heading or the next column may give the hemisphere. NMEA's degrees and minutes are converted.
+    A cell, its heading or another column may give the hemisphere. NMEA's degrees and minutes are
+    converted.
     """
-    lon_lat = lon_lat.copy()
+    lon_lat = table.angles(names)
     for k, (name, sides) in enumerate(zip(names, ("EW", "NS"), strict=True)):
-        after = table.columns[table.columns.index(name) + 1 :][:1]
-        if after and set(table.text(after[0], 100).str.upper()) - {""} in (
-            {*sides},
-            *map(set, sides),
+        if column := _hemispheres(table, name, sides):
+            side = table.text(column).str[:1].str.upper().to_numpy()
+            size = np.abs(lon_lat[:, k])
+            lon_lat[:, k] = np.where(
+                side == sides[1], -size, np.where(side == sides[0], size, lon_lat[:, k])
+            )
+        elif re.fullmatch(HEADED[sides[1]], plain_name(f"{name} _")) and not np.any(
+            lon_lat[:, k] < 0
         ):
-            lon_lat[:, k] = np.abs(lon_lat[:, k])
-            lon_lat[(table.text(after[0]).str.upper() == sides[1]).to_numpy(), k] *= -1
-        elif unit_of(name).lstrip("°deg ").upper() == sides[1] and not np.any(lon_lat[:, k] < 0):
             lon_lat[:, k] *= -1
-    size = np.abs(lon_lat[np.isfinite(lon_lat).all(axis=1) & lon_lat.any(axis=1)])
-    minutes = (size % 100 < 60) & (size < [18_000, 9_000])
-    if len(size) and np.median(size[:, 1]) > 90 and (size % 1).any() and minutes.mean() > 0.99:
+    if _are_ddmm(table, names, np.abs(fixed_rows(lon_lat))):
         warn(f"{' and '.join(names)} are taken for NMEA's ddmm.mmmm; results are in degrees")
-        lon_lat = np.sign(lon_lat) * (np.abs(lon_lat) // 100 + np.abs(lon_lat) % 100 / 60)
+        return from_ddmm(lon_lat)
     return lon_lat
+
+
+def from_ddmm(angles: Array) -> Array:
+    return np.sign(angles) * (np.abs(angles) // 100 + np.abs(angles) % 100 / 60)
+
+
+def fixed_rows(xy: Array) -> Array:
+    """The rows but those of a receiver with no fix, which gives one number twice, as 0 or -180."""
+    filled = np.isfinite(xy).all(axis=1)
+    return xy[filled & ((xy[:, 0] != xy[:, 1]) | (xy[:, 0] % 1 != 0))]
+
+
+def like_degrees(lon_lat: Array) -> bool:
+    """Whether the numbers would be a site in degrees: far too small a patch to be lengths."""
+    if len(places := fixed_rows(lon_lat[:: len(lon_lat) // 5000 + 1])) < 3:
+        return False
+    low, high = np.quantile(places, [0.05, 0.95], axis=0, method="nearest")
+    span, size = np.max(high - low), np.maximum(np.abs(low), np.abs(high))
+    fine = np.any(places != places.round(3), axis=0).any()
+    return bool(fine and np.all(size <= [360, 90]) and 0 < span < min(3, size.max() / 10))
+
+
+def _hemispheres(table: Table, name: str, sides: str) -> str | None:
+    """The column of N and S, or E and W: the next one, or one that is named for it."""
+    columns = table.columns
+    beside = columns[columns.index(name) + 1 :][:1]
+    for column in [*beside, *(c for c in columns if SIDE_COLUMN.search(plain_name(c)))]:
+        words = set(table.some_text(column).str.upper())
+        if words and words <= {*sides, *(WORDS[side] for side in sides)}:
+            return column
+    return None
+
+
+def _are_ddmm(table: Table, names: list[str], size: Array) -> bool:
+    minutes = (size % 100 < 60) & (size < [18_000, 9_000])
+    if not len(size) or not (size % 1).any() or minutes.mean() <= 0.99:
+        return False
+    lon, lat = np.median(size, axis=0)
+    # Within a degree or so of the equator, only the leading zeros of 0024.000 may tell.
+    if lon > 360 or lat > 180 or table.as_typed(names[1]).str.match(r"[-NS]?0\d{3}\.").any():
+        return True
+    if lat > 90 >= lon:
+        raise InputError(
+            f"{names[1]} is about {lat:.6g} in {table.path}, which is no latitude. If it and "
+            f"{names[0]} are swapped, name the columns in order with --columns"
+        )
+    return bool(lat > 90)

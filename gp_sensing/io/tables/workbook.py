@@ -12,7 +12,7 @@ from typing import Any
 from gp_sensing.errors import InputError
 from gp_sensing.io.text import MAX_BYTES
 
-ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def sheet_text(path: Path, data: bytes, name: str | None) -> str:

@@ -1,0 +1,1 @@
+"""What instruments and GIS programs write, one small reader a format."""

@@ -1,0 +1,1 @@
+"""The logs of autopilots and of their ground stations."""

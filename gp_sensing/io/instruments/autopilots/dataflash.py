@@ -1,0 +1,104 @@
+"""ArduPilot's DataFlash logs: the binary `.bin`, and the text `.log` that is made from it."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gp_sensing.arrays import Array
+from gp_sensing.io.instruments.autopilots.messages import as_table, channel, on_disk, parsing
+from gp_sensing.io.instruments.source import Source
+from gp_sensing.io.tables.columns import matches
+from gp_sensing.io.tables.reader import Table
+
+KIND = "an ArduPilot log"
+TEXT = re.compile(r"(?m)^FMT, ?\d+, ?\d+, ?\w+,")
+SOUNDER = "DPTH*.Depth", "DPTH*.Temp"
+SENSORS = "RFND*.Dist*", "TEMP*.Temp", "HYGR*.Humidity", "HYGR*.Temp", "WIND.SpdTrue", "NVF.*"
+INSTANCES = "I", "Inst", "Instance", "Id", "IMU", "C"
+UNREAD = re.compile(r"FMTU?|UNIT|MULT|PARM|MSG|FILE|VER|CMD|MODE|EV|ISB[DH]")
+GOOD_RANGE, FIX_3D = 4, 3  # values of RFND.Stat and of GPS.Status
+Messages = dict[tuple[str, int], pd.DataFrame]  # by type and instance; indexed by time
+
+
+def read_binary(source: Source, data: bytes) -> Table:
+    return _read(source, data, "DFReader_binary")
+
+
+def read_text(source: Source, text: str) -> Table:
+    # The library needs whole lines, of ASCII, with a space after each comma or after none.
+    lines = re.sub(r", +", ",", text).encode("ascii", "replace")
+    return _read(source, lines + b"\n", "DFReader_text")
+
+
+def _read(source: Source, data: bytes, reader: str) -> Table:
+    library = source.library("pymavlink.DFReader", KIND)
+    with on_disk(data) as path, parsing(source, KIND):
+        # The library's own clock fails on a log whose GPS messages have no week.
+        log = type(reader, (getattr(library, reader),), {"init_clock": lambda self: None})(path)
+        try:
+            fields = _fields(log)
+            usual = SOUNDER if "DPTH.Depth" in fields else SENSORS
+            patterns = [re.sub(r"\[\d+\]", "", pattern) for pattern in source.values or usual]
+            types = {name.partition(".")[0] for name in matches(fields, patterns)}
+            types |= {"NVF"} if "NVF.Value" in fields else set()
+            messages = _messages(log, {*types, "GPS", "POS"})
+        finally:
+            log.filehandle.close()
+    channels: dict[str, pd.Series] = {}
+    for (name, instance), frame in messages.items():
+        if name == "NVF":  # named values, as scripts and companion computers log their sensors
+            channels |= {f"NVF.{k}": v for k, v in frame.groupby("Name")["Value"]}
+        elif name in types:
+            good = frame[frame.Stat == GOOD_RANGE] if name == "RFND" and "Stat" in frame else frame
+            numbers = good.select_dtypes("number").drop(columns=["TimeUS"], errors="ignore")
+            channels |= {channel(name, instance, k): v for k, v in numbers.items()}
+    if not matches(channels, source.values or usual):
+        source.chosen([name for name in fields if name.partition(".")[0] not in types], ())
+    return as_table(source, KIND, _track(messages), channels, usual)
+
+
+def _fields(log: Any) -> list[str]:
+    """TYPE.Field for every number in the types that the log has messages of."""
+    counted = log.counts.items() if isinstance(log.counts, dict) else enumerate(log.counts)
+    present = {key for key, count in counted if count}
+    return [
+        f"{layout.name}.{field}"
+        for key, layout in log.formats.items()
+        if key in present and not UNREAD.fullmatch(layout.name)
+        for field, letter in zip(layout.columns, layout.format, strict=False)
+        if letter not in "nNZa" and field not in ("TimeUS", "TimeMS", *INSTANCES)
+    ]
+
+
+def _messages(log: Any, types: set[str]) -> Messages:
+    rows: dict[tuple[str, int], list[dict[str, Any]]] = defaultdict(list)
+    now = 0.0
+    while (message := log.recv_match(type=types)) is not None:
+        row = message.to_dict()
+        instance = next((row.pop(key) for key in INSTANCES if key in row), 0)
+        # Before 2015, the time since boot was TimeMS, or T in GPS. Some messages had none.
+        micros, millis = row.get("TimeUS"), row.get("T", row.get("TimeMS"))
+        now = micros / 1e6 if micros else millis / 1e3 if millis else now
+        rows[message.get_type(), int(instance)].append(row | {"_time": now})
+    return {key: pd.DataFrame(each).set_index("_time") for key, each in sorted(rows.items())}
+
+
+def _track(messages: Messages) -> Array:
+    """The positions in the sounder's own messages, or else the autopilot's, or a receiver's."""
+    for (name, _), frame in sorted(messages.items(), key=lambda item: _rank(item[0][0])):
+        if name in ("POS", "GPS", "DPTH") and {"Lng", "Lat"} <= set(frame):
+            track = frame[["Lng", "Lat"]].reset_index().to_numpy(dtype=float, copy=True)
+            if "Status" in frame:
+                track[frame.Status.to_numpy() < FIX_3D, 1:] = np.nan
+            if np.nanmax(np.abs(track[:, 1:]), initial=0) > 360:  # a text with raw integers
+                track[:, 1:] /= 1e7
+            if np.nan_to_num(track[:, 1:]).any():
+                return track
+    return np.empty((0, 3))
+
+
+def _rank(name: str) -> int:
+    return {"DPTH": 0, "POS": 1}.get(name, 2)

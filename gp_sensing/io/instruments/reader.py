@@ -1,0 +1,97 @@
+"""Tells a file's format from its contents, and has that format's reader make tables of it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from gp_sensing.errors import InputError
+from gp_sensing.io.instruments import airbeam, bgeigie, nmea, xyz
+from gp_sensing.io.instruments.autopilots import dataflash, tlog, ulog
+from gp_sensing.io.instruments.geojson import read_geojson
+from gp_sensing.io.instruments.gpx import read_gpx
+from gp_sensing.io.instruments.long_form import spread_long_form
+from gp_sensing.io.instruments.source import Source
+from gp_sensing.io.instruments.wkt import expand_wkt
+from gp_sensing.io.tables.headerless import with_names
+from gp_sensing.io.tables.layout import NoHeaderError, names_position
+from gp_sensing.io.tables.reader import Table, as_text, parse_headerless, parse_tables
+from gp_sensing.io.text import read_bytes
+
+HEAD = 30_000  # characters by which a text is judged
+BINARY: tuple[tuple[bytes, Callable[[Source, bytes], Table]], ...] = (
+    (rb"ULog\x01\x125", ulog.read_ulog),
+    (rb"(?s).{0,512}\xa3\x95\x80.{2}[A-Z]{3}", dataflash.read_binary),
+    (rb"(?s)\x00[\x00-\x07].{6}[\xfd\xfe]", tlog.read_tlog),
+)
+# Formats that we can only name. GDAL's ogr2ogr and gdal_translate convert most of them.
+FOREIGN = {
+    rb"\x00\x00\x27\x0a": "a shapefile",
+    rb"SQLite format 3": "a GeoPackage, or another SQLite database",
+    rb"CDF[\x01\x02\x05]|\x89HDF": "NetCDF or HDF5",
+    rb"PAR1": "Parquet",
+    rb"LASF": "a LAS point cloud",
+    rb"II\*\x00|MM\x00\*": "a TIFF",
+    rb"(?s).{8}\.FIT": "a Garmin FIT file",
+    rb"[\x01-\x03]\x00[\x00-\x02]\x00(\x80\x0c|\xb2\x07)": "a Lowrance sonar log",
+    rb"(?s).{0,500}<kml\b": "KML",
+}
+
+
+def read_tables(source: Source) -> list[Table]:
+    """The samples in a file of any format but a bag. Most files are one table."""
+    data = read_bytes(source.path)
+    for magic, read in BINARY:
+        if re.match(magic, data):
+            return [read(source, data)]
+    for magic, name in FOREIGN.items():
+        if re.match(magic, data):
+            raise InputError(f"{source.path} is {name}; export its points as CSV or GeoJSON")
+    text = as_text(source.path, data, source.dialect)
+    del data
+    head = text[:HEAD]
+    if re.match(r"(?s)\s*<.*<(\w+:)?gpx\b|\s*<gpx\b", head):
+        return [read_gpx(source, text)]
+    if re.match(r'[\s\x1e]*(\[\s*)?\{\s*"', head):
+        return [read_geojson(source, text)]
+    if not source.dialect.columns:
+        if dataflash.TEXT.search(head):
+            return [dataflash.read_text(source, text)]
+        if bgeigie.START.search(head):
+            return [bgeigie.read_bgeigie(source, text)]
+        if nmea.is_nmea(head) and not _has_header(head):
+            return [nmea.read_nmea(source, text)]
+        if airbeam.is_airbeam(head):
+            return airbeam.read_airbeam(source, text)
+    if xyz.is_xyz(head):
+        return [xyz.read_xyz(source, text)]
+    tables = _plain_tables(source, text)
+    for table in tables:
+        expand_wkt(table)
+        spread_long_form(source, table)
+    return tables
+
+
+def _has_header(head: str) -> bool:
+    """Whether the text is a table with a position of its own, which only quotes sentences."""
+    first = head.lstrip().partition("\n")[0]
+    return "$" not in first and not first.startswith("#") and names_position([first])
+
+
+def _plain_tables(source: Source, text: str) -> list[Table]:
+    path, dialect, warn = source.path, source.dialect, source.warn
+    if dialect.header_row and not dialect.columns and _is_data(text, dialect.header_row):
+        dialect = replace(dialect, header_row=None)
+        try:
+            return [with_names(parse_headerless(path, text, dialect, warn))]
+        except InputError:
+            dialect = source.dialect
+    try:
+        return parse_tables(path, text, dialect, warn)
+    except NoHeaderError:
+        return [with_names(parse_headerless(path, text, dialect, warn))]
+
+
+def _is_data(text: str, line: int) -> bool:
+    """Whether what --header-row names is a row of measurements, which is then not to be lost."""
+    cells = text[:HEAD].split("\n")[line - 1 : line]
+    return bool(cells) and bool(re.fullmatch(r"[-+\d\s.,;:/|]*\.\d[-+\d\s.,;:/|]*", cells[0]))

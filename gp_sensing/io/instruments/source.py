@@ -1,0 +1,69 @@
+"""What every instrument's reader is given, and how it makes its table."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gp_sensing.errors import InputError
+from gp_sensing.io.tables.columns import matches
+from gp_sensing.io.tables.reader import Dialect, Table
+from gp_sensing.io.tables.rows import Warn
+
+TIME = "time (s)"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that is being read, and what the user asked of it."""
+
+    path: Path
+    dialect: Dialect
+    values: Sequence[str]  # patterns of channels; with none, the reader chooses
+    warn: Warn
+    left_out: Counter[str] = field(default_factory=Counter)
+    unused: list[str] = field(default_factory=list)  # channels that the reader passed over
+
+    def library(self, module: str, kind: str) -> Any:
+        """The format's own library, which is an extra."""
+        try:
+            return import_module(module)
+        except ImportError:
+            package = module.partition(".")[0]
+            raise InputError(
+                f"{self.path} is {kind}, which needs the Python package {package}. Install it "
+                f"with: python3 -m pip install {package}"
+            ) from None
+
+    def chosen(self, names: Sequence[str], usual: Sequence[str]) -> list[str]:
+        """The channels that the user asks for, or else those that fit the `usual` patterns."""
+        if found := matches(names, self.values or usual):
+            self.unused.extend(name for name in names if name not in found)
+            return found
+        problem = "nothing like --values" if self.values else "no sensor that we map unasked"
+        raise InputError(
+            f"{self.path} has {problem}; name channels with --values, from {', '.join(names):.900}"
+        )
+
+    def leave_out(self, count: int, what: str) -> None:
+        if count:
+            self.warn(f"{self.path}: left out {count} {what}")
+            self.left_out[what] += int(count)
+
+    def table(
+        self,
+        frame: pd.DataFrame,
+        kind: str,
+        readings: Sequence[str] = (),
+        position: Sequence[str] = ("lon", "lat"),
+    ) -> Table:
+        """The frame as a table. `readings` are its channels unless the user names others."""
+        cells = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)
+        table = Table(self.path, list(frame.columns), cells, self.dialect, self.warn)
+        table.format, table.left_out = kind, self.left_out
+        table.position, table.readings = list(position), list(readings)
+        return table
