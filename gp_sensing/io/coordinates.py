@@ -42,7 +42,7 @@ def units_a_degree(lon_lat: Array, names: Sequence[str]) -> float:
     lon, lat = np.median(size, axis=0)
     raise InputError(
         f"{names[0]} is about {lon:.10g} and {names[1]} about {lat:.10g}, which are not degrees or "
-        "degrees x 1e7. If they are lengths, add --coordinates planar"
+        "degrees x 1e7. If they are lengths, add --coordinates planar, or their --crs"
     )
 
 

@@ -19,10 +19,21 @@ from gp_sensing.mission.config.geography import KINDS
 from gp_sensing.mission.config.parse import relative_path
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 10_000_000, 32, 1_000_000
+# Keys that may say `null` outright, to mean that there is none, as a saved settings.yaml does.
+MAY_BE_NULL = {
+    *KINDS,
+    "channels",
+    "map",
+    "map_time",
+    "noise_std",
+    "origin",
+    "plugins",
+    "simulation",
+}
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads 1e-3 as a number and 010 as ten, and refuses a key that is given twice."""
+    """Reads 1e-3 as a number and 010 as ten, and refuses a key that is empty or given twice."""
 
     def construct_whole(self, node: yaml.ScalarNode) -> Any:
         if ":" in node.value:  # YAML 1.1 counts in sixties there
@@ -35,11 +46,16 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()
-        for key, _ in node.value:
+        for key, value in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
                     raise InputError(f"{key.value}: given twice (line {key.start_mark.line + 1})")
                 seen.add(key.value)
+                if value.tag.endswith(":null") and not (value.value and key.value in MAY_BE_NULL):
+                    raise InputError(
+                        f"{key.value}: it has no value (line {key.start_mark.line + 1}); give it "
+                        "one, or remove the key"
+                    )
         return super().construct_mapping(node, deep)
 
 

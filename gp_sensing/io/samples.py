@@ -183,8 +183,7 @@ def _read(path: Path, selection: Selection, warn: Warn) -> list[SampleTable]:
     if is_bag(path) and (path.suffix != ".zstd" or is_bag(path.with_suffix(""))):
         return [with_position_first(_from_bag(path, selection, warn), selection.coordinates, crs)]
     source = Source(path, selection.dialect, selection.values, warn)
-    parts = samples_of(read_tables(source), selection, crs, warn)
-    return [replace(part, unused=(*part.unused, *source.unused)) for part in parts]
+    return samples_of(read_tables(source), selection, crs, warn)
 
 
 def _from_bag(path: Path, selection: Selection, warn: Warn) -> SampleTable:

@@ -4,20 +4,6 @@ import pytest
 from helpers import ONE_KERNEL, assert_refused, gp_sensing_here
 
 from gp_sensing.errors import InputError
-from gp_sensing.io.samples import Selection, read_samples, usable
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(*texts, **selection):
-        paths = [tmp_path / f"{k}.csv" for k in range(len(texts))]
-        for path, text in zip(paths, texts, strict=True):
-            path.write_text(text)
-        samples = read_samples(paths, Selection(**selection), read.said.append)
-        return usable(samples, read.said.append, clean=True)
-
-    read.said = []
-    return read
 
 
 def test_limits_times_and_sources_stay_with_their_rows(read):
@@ -52,6 +38,7 @@ def test_a_stay_whose_readings_are_mostly_limits_merges_into_a_limit(read):
         ("Time", ("23:59:59", "23:59:59.5", "00:00:00.5"), [0.5, 1]),
         ("utc", (105958, 105959, 110000, 110001), [1, 1, 1]),
         ("when", ("2024-05-14T10:00:00Z", "2024-05-14T10:00:02Z"), [2]),
+        ("when", ("03/04/2024 10:00:00", "03/04/2024 10:00:02"), [2]),
         ("time", (1000, 2000, 3000), None),
         ("time", ("early", "late", "later"), None),
         ("date", ("03/04/2024 10:00", "04/04/2024 10:00"), None),
@@ -76,6 +63,23 @@ def test_a_clock_is_given_in_seconds_or_not_at_all(read, heading, cells, steps):
 def test_a_crs_that_cannot_be_the_positions_is_refused(read, text, crs, words):
     with pytest.raises(InputError, match=words):
         read(text, crs=crs)
+
+
+@pytest.mark.parametrize(
+    ("heading", "spelling"),
+    [
+        ("time", "%Y-%m-%dT%H:%M:%SZ"),
+        ("time", "%H:%M:%S"),
+        ("time", "%m/%d/%Y %I:%M:%S %p"),
+        ("date,time", "%d.%m.%Y,%H:%M:%S"),
+    ],
+)
+def test_a_long_column_of_times_runs_on_past_midnight(read, heading, spelling):
+    stamps = pd.date_range("2024-05-14 23:30", periods=2500, freq="s").strftime(spelling)
+    rows = (f"{stamp},{k},1,2" for k, stamp in enumerate(stamps))
+    times = read("\n".join([f"{heading},x,y,v", *rows])).times
+    assert (times % 86_400)[0] == 84_600
+    assert np.all(np.diff(times) == 1)
 
 
 def survey(path, names, corner, side):

@@ -22,17 +22,20 @@ SENTENCE = re.compile(
 
 
 def read_bgeigie(source: Source, text: str) -> Table:
-    rows = [
-        found.groupdict()
-        for found in SENTENCE.finditer(text)
-        if reduce(xor, found["body"].encode()) == int(found["checksum"], 16)
-    ]
-    if not rows:
-        raise InputError(f"{source.path} is {KIND}, but none of its sentences is whole and sound")
+    whole = list(SENTENCE.finditer(text))
+    if not whole:
+        raise InputError(f"{source.path} is {KIND}, but none of its sentences is whole")
+    sound = [m for m in whole if reduce(xor, m["body"].encode()) == int(m["checksum"], 16)]
+    if len(sound) < len(whole) / 10:  # which is no damage, but the firmware or an editor
+        source.warn(f"{source.path}: its checksums do not fit its sentences, and are ignored")
+        sound = whole
+    rows = [found.groupdict() for found in sound]
     source.leave_out(len(START.findall(text)) - len(rows), "sentences with a bad checksum")
     cells = pd.DataFrame(rows)
     valid = (cells.counted == "A") & (cells.fixed == "A")
-    source.leave_out((~valid).sum(), "rows whose count or fix is marked void")
+    if not valid.any():
+        raise InputError(f"{source.path} is {KIND} in which every count or fix is marked void")
+    source.leave_out((~valid).sum(), "sentences whose count or fix is marked void")
     frame = cells[["lon", "lat", "CPM", "counts_5s", "altitude"]].apply(
         pd.to_numeric, errors="coerce"
     )

@@ -64,7 +64,10 @@ def read_nmea(source: Source, text: str) -> Table:
     frame = joined(source, track, frames)
     by_clock = np.argsort(clock)[: len(track)]
     ahead = np.interp(frame[TIME], clock[by_clock], (seconds - clock)[by_clock])
-    return source.table(frame.assign(**{TIME: frame[TIME] + ahead}), KIND, list(frame.columns[3:]))
+    # The other channels have no rows, but are listed for the user.
+    others = dict.fromkeys(streams.keys() - set(frame.columns), np.nan)
+    cells = frame.assign(**{TIME: frame[TIME] + ahead}, **dict(sorted(others.items())))
+    return source.table(cells, KIND, list(frame.columns[3:]))
 
 
 def _lines(source: Source, text: str) -> Iterator[Line]:

@@ -26,7 +26,6 @@ class Source:
     values: Sequence[str]  # patterns of channels; with none, the reader chooses
     warn: Warn
     left_out: Counter[str] = field(default_factory=Counter)
-    unused: list[str] = field(default_factory=list)  # channels that the reader passed over
 
     def library(self, module: str, kind: str) -> Any:
         """The format's own library, which is an extra."""
@@ -42,11 +41,14 @@ class Source:
     def chosen(self, names: Sequence[str], usual: Sequence[str]) -> list[str]:
         """The channels that the user asks for, or else those that fit the `usual` patterns."""
         if found := matches(names, self.values or usual):
-            self.unused.extend(name for name in names if name not in found)
             return found
         problem = "nothing like --values" if self.values else "no sensor that we map unasked"
+        # Of an autopilot's thousand fields, those of the messages that were meant; or the types.
+        meant = matches(names, [f"{each.partition('.')[0]}.*" for each in self.values]) or names
+        if len(meant) > 40:
+            meant = list(dict.fromkeys(f"{name.partition('.')[0]}.*" for name in meant))
         raise InputError(
-            f"{self.path} has {problem}; name channels with --values, from {', '.join(names):.900}"
+            f"{self.path} has {problem}; name channels with --values, from {', '.join(meant):.2500}"
         )
 
     def leave_out(self, count: int, what: str) -> None:

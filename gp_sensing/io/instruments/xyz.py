@@ -7,9 +7,11 @@ part the survey's lines.
 import re
 from dataclasses import replace
 
+from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
+from gp_sensing.io.tables.columns import position_pairs
 from gp_sensing.io.tables.headerless import with_names
-from gp_sensing.io.tables.layout import VALUE, names_position
+from gp_sensing.io.tables.layout import names_position
 from gp_sensing.io.tables.reader import Table, parse_headerless, parse_tables
 
 MARKER = r"(?:line|tie|trend|random|base|test|special)[ \t]+[a-z]?-?[\d.:]+[ \t]*"
@@ -29,25 +31,38 @@ def read_xyz(source: Source, text: str) -> Table:
         table = parse_tables(source.path, rows, dialect, source.warn)[0]
     else:
         table = parse_headerless(source.path, rows, dialect, source.warn)
-        headers = [
-            cells
-            for cells in map(_cells, comments)
-            if len(cells) == len(table.columns) and all(map(_is_name, cells))
-        ]
-        placed = [cells for cells in headers if names_position(cells)] or headers[-1:]
-        table = table.renamed(placed[0]) if placed else with_names(table)
+        names = _names(source, comments, len(table.columns))
+        table = table.renamed(names) if names else with_names(table)
     stated = "\n".join(comments)
-    if dummy := re.search(r"(?im)^dummy\s*[:=]?\s*([-+]?[\d.]+(?:e[-+]?\d+)?)$", stated):
-        table.blank(float(dummy[1]))
+    if dummy := re.search(r"(?im)^dummy\s*[:=]?\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)$", stated):
+        table.dummy = float(dummy[1])
     if code := re.search(r"(?i)epsg:\s*([1-9]\d{3,})", stated):
         table.crs = f"EPSG:{code[1]}"
     table.format = "Geosoft or Aarhus XYZ"
     return table
 
 
+def _names(source: Source, comments: list[str], width: int) -> list[str]:
+    """The comment that names the columns, if there is one."""
+    wordy = [(line, cells) for line in comments if all(map(_is_name, cells := _cells(line)))]
+    for line, cells in wordy:
+        # Between commas, the last columns may be empty.
+        if position_pairs(cells) and (len(cells) == width or ("," in line and len(cells) > width)):
+            return cells[:width]
+    for line, cells in wordy:
+        if position_pairs(cells[:4]) and len(cells) > 2:
+            raise InputError(
+                f"{source.path} has {width} columns, but {len(cells)} names in {line!r:.80}; name "
+                "them in order with --columns"
+            )
+    return next((cells for _, cells in reversed(wordy) if len(cells) == width > 3), [])
+
+
 def _cells(line: str) -> list[str]:
-    return [cell.strip() for cell in re.split(r"[,;]" if re.search("[,;]", line) else r"\s+", line)]
+    if re.search("[,;]", line):
+        return [cell.strip() for cell in re.split("[,;]", line.strip(",; "))]
+    return re.sub(r" +(?=[(\[])", "", line).split()
 
 
 def _is_name(cell: str) -> bool:
-    return bool(re.search(r"[^\W\d]", cell)) and not VALUE.fullmatch(cell)
+    return bool(re.search(r"[^\W\d]", cell))

@@ -126,13 +126,13 @@ def input_columns(table: Table, patterns: Sequence[str], *, projected: bool = Fa
 
 def _agreement(table: Table, one: list[str], other: list[str]) -> float:
     """The share of one position's variance that the other explains; NaN if that cannot be told."""
+    some = table.sample(5000)
     try:
-        both = np.column_stack([table.unchecked_numbers(name) for name in (*one, *other)])
+        both = np.column_stack([some.unchecked_numbers(name) for name in (*one, *other)])
     except InputError:
         return np.nan
-    both = both[:: len(both) // 5000 + 1]
     both = both[np.isfinite(both).all(axis=1) & both[:, :2].any(axis=1) & both[:, 2:].any(axis=1)]
-    if len(both) < 10:
+    if len(both) < 5:
         return np.nan
     both -= np.median(both, axis=0)
     reach = np.column_stack([np.hypot(*both[:, :2].T), np.hypot(*both[:, 2:].T)])

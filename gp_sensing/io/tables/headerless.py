@@ -10,6 +10,7 @@ from gp_sensing.io.tables.clock import EPOCH
 from gp_sensing.io.tables.reader import Table
 from gp_sensing.io.tables.units import like_degrees
 
+ORDERS = (("lon", "lat"), 1), (("lat", "lon"), -1)
 WEST_TO_EAST, SOUTH_TO_NORTH = (1e5, 9e5), (1e6, 1e7)  # UTM's, away from the equator
 
 
@@ -18,12 +19,12 @@ def with_names(table: Table) -> Table:
     names = list(table.columns)
     timed = [table.has_times(name) for name in names]
     numeric = [not t and table.has_numbers(n) for n, t in zip(names, timed, strict=True)]
-    numbered = [k for k in range(len(names)) if numeric[k]]
-    values = np.full((len(table), len(names)), np.nan)
-    for k in numbered:
-        values[:, k] = table.unchecked_numbers(names[k])
-    values = values[:: len(values) // 5000 + 1]
-    if sum(numeric) < 3 or len(values) < 3:
+    some = table.sample(5000)
+    values = np.full((len(some), len(names)), np.nan)
+    for k in np.flatnonzero(numeric).tolist():
+        values[:, k] = some.unchecked_numbers(names[k])
+    numbered = np.flatnonzero(np.isfinite(values).any(axis=0)).tolist()
+    if len(numbered) < 3 or len(values) < 3:
         raise _doubt(table, [])
     stamps = [k for k in numbered if _is_unix_time(values[:, k])]
     if known := _sounder(table, values, stamps, timed):
@@ -34,14 +35,13 @@ def with_names(table: Table) -> Table:
     for k in stamps[:1]:
         names[k] = "time"
     free = [k for k in numbered if k not in stamps]
+    while len(free) > 3 and _is_counter(values[:, free[0]]):
+        names[free.pop(0)] = ""
     if len(free) == 3:
         names[free[2]] = "value"
-    choices = [
-        [*names[:k], *pair, *names[k + 2 :]]
-        for k, pair in _positions(values, free)
-        if k + 1 in free
-    ]
-    if len(choices) != 1:
+    positions, sure = _positions(values, free)
+    choices = [[*names[:k], *pair, *names[k + 2 :]] for k, pair in positions]
+    if len(choices) != 1 or not sure:
         raise _doubt(table, choices)
     table = table.renamed(choices[0])
     table.format = f"a table with no header, as --columns {','.join(choices[0])}"
@@ -74,35 +74,34 @@ def _sounder(
     return None
 
 
-def _positions(values: Array, free: list[int]) -> list[tuple[int, tuple[str, str]]]:
-    """Each plausible position: the first of its two columns, and their names."""
+def _is_counter(values: Array) -> bool:
+    return bool(np.all((np.diff(values) > 0) & (values[1:] % 1 == 0)) and values[0] < 1e5)
+
+
+def _positions(values: Array, free: list[int]) -> tuple[list[tuple[int, tuple[str, str]]], bool]:
+    """Each plausible position, as its first column and its names; and whether there is no other."""
 
     def within(k: int, bounds: tuple[float, float]) -> bool:
         return bool(bounds[0] < np.nanmedian(values[:, k]) < bounds[1])
 
-    def counts(k: int) -> bool:
-        return bool(np.all(np.diff(values[:, k]) > 0))
-
-    found = []
-    for k in (k for k in free if k + 1 in free):
-        pair = values[:, k : k + 2]
-        for order, names in (1, ("lon", "lat")), (-1, ("lat", "lon")):
-            found += [(k, names)] * like_degrees(pair[:, ::order])
+    starts, degrees, grid = [k for k in free if k + 1 in free], [], []
+    for k in starts:
+        degrees += [(k, n) for n, order in ORDERS if like_degrees(values[:, k : k + 2][:, ::order])]
         if within(k, WEST_TO_EAST) and within(k + 1, SOUTH_TO_NORTH):
-            found.append((k, ("x", "y")))
+            grid.append((k, ("x", "y")))
         elif within(k, SOUTH_TO_NORTH) and within(k + 1, WEST_TO_EAST):
-            found += [(k, ("y", "x")), (k, ("x", "y"))]
-    if found:
-        return found
-    k, first = free[0], values[:, free[0] : free[0] + 2]
-    span = np.nanmax(first, axis=0) - np.nanmin(first, axis=0)
+            grid += [(k, ("y", "x")), (k, ("x", "y"))]
+    # Further to the right, two steady readings can look like degrees.
+    if sure := [each for each in degrees if each[0] == free[0]] or grid:
+        return sure, True
+    if len(free) != 3 or free[0] not in starts or np.all(np.diff(values[:, free[0]]) > 0):
+        return degrees, False
+    first = values[:, free[0] : free[0] + 2]
     # A region in degrees lies clear of 0, where a plane of one's own has its origin.
-    clear = np.any(np.nanmin(np.abs(first), axis=0) > span)
-    for order, names in (1, ("lon", "lat")), (-1, ("lat", "lon")):
-        found += [(k, names)] * bool(clear and not np.any(np.abs(first[:, ::order]) > [360, 90]))
-    if len(free) == 3 and not counts(k):
-        return [*found, (k, ("x", "y"))]
-    return []
+    size, span = np.abs(first), np.nanmax(first, axis=0) - np.nanmin(first, axis=0)
+    clear = np.any(np.nanmin(size, axis=0) > span)
+    orders = [n for n, order in ORDERS if clear and not np.any(size[:, ::order] > [360, 90])]
+    return [(free[0], names) for names in [*orders, ("x", "y")]], True
 
 
 def _doubt(table: Table, choices: list[list[str]]) -> InputError:

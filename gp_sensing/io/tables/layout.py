@@ -47,7 +47,7 @@ class Layout:
     delimiter: str
     names: list[str]
     start: int  # the number of lines before the first row
-    doubtful: bool  # whether the header is a comment, as NumPy writes it, or has numbers
+    doubtful: bool  # whether the header is a comment or has numbers, or the rows have none
 
 
 class Row(NamedTuple):
@@ -77,7 +77,7 @@ def find_layout(text: str, header_row: int | None = None) -> Layout:
                     return layout
                 found.append(layout)
     if found:
-        return max(found, key=lambda layout: len(layout.names))
+        return max(found, key=lambda layout: (len(layout.names), -layout.start))
     if not split and (layout := _with_header(split_rows(lines, ";"), ";", header_row)):
         return layout
     raise NoHeaderError("it has no header row that names its columns; see --columns")
@@ -223,4 +223,4 @@ def _with_header(rows: list[Row], delimiter: str, header_row: int | None) -> Lay
             [f"{n} ({u})" if u.lower() in HEEDED or (n == "T" and u) else n for n, u in pairs],
             row.end,
         )
-    return Layout(delimiter, names, start, header.commented or bool(header.values))
+    return Layout(delimiter, names, start, header.commented or bool(header.values) or not numeric)

@@ -4,8 +4,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from gp_sensing.io.tables.workbook import OLD_EXCEL, sheet_text
 from gp_sensing.io.text import decode, read_bytes
 
 MAX_ROWS, MAX_TABLES = 20_000_000, 1000
+MANY = 2000  # rows
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,7 @@ class Table:
         self.position: list[str] = []
         self.readings: list[str] = []  # the channels, unless the user names others
         self.crs: str | None = None
+        self.dummy: float | None = None  # the number that stands for no value
 
     @property
     def columns(self) -> list[str]:
@@ -95,16 +98,21 @@ class Table:
         table._places = {name: k for name, k in table._places.items() if names[k]}
         return table
 
+    def sample(self, count: int, date_order: str | None = None) -> "Table":
+        """At most so many rows, evenly spread and with the last, by which to judge the rest."""
+        table, dialect = copy(self), self._dialect
+        rows = np.linspace(0, len(self) - 1, min(count, len(self))).round().astype(int)
+        table._frame = self._frame if count >= len(self) else self._frame.iloc[rows]
+        table._dialect = replace(dialect, date_order=dialect.date_order or date_order)
+        table.censored = {}
+        return table
+
     def add(self, name: str, values: Array) -> str:
         """Add a column, in place of any of that name. Returns the name."""
         self._frame[place := len(self._names)] = values
         self._names.append(name)
         self._places[name] = place
         return name
-
-    def blank(self, dummy: float) -> None:
-        """Empty the cells that hold the number which stands for no value."""
-        self._frame = self._frame.mask(self._frame == dummy)
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -167,7 +175,7 @@ class Table:
 
     def numbers(self, names: Sequence[str]) -> Array:
         """The named columns as (rows, len(names)). Empty cells are NaN, and times are seconds."""
-        return np.column_stack([self._numbers(name, self._warn) for name in names])
+        return self._stacked([self._numbers(name, self._warn) for name in names])
 
     def unchecked_numbers(self, name: str) -> Array:
         """One column's numbers, with no warning of the few cells that cannot be read."""
@@ -175,16 +183,23 @@ class Table:
 
     def angles(self, names: Sequence[str]) -> Array:
         """As `numbers`, for longitudes and latitudes, in which W and S are signs."""
-        return np.column_stack([self._numbers(name, self._warn, angle=True) for name in names])
+        return self._stacked([self._numbers(name, self._warn, angle=True) for name in names])
+
+    def _stacked(self, columns: list[Array]) -> Array:
+        values = np.column_stack(columns)
+        return values if self.dummy is None else np.where(values == self.dummy, np.nan, values)
 
     def _numbers(self, name: str, warn: Warn, *, angle: bool = False) -> Array:
         cells = self._frame[place := self._place(name)]
         if is_numeric(cells):
             if place not in self._typed or not self._may_be_thousands(cells):
                 return cells.to_numpy(dtype=float)
-            cells = self._as_text[place]
+            cells = self._as_text[place].loc[cells.index]
+        timed = self.has_times(name)
+        if timed and len(self) > MANY and (seconds := self._in_one_spelling(name)) is not None:
+            return seconds
         text, heading = numbers.tidy(cells), self._names[place]
-        where, timed = f"{self.path}, column {heading!r}", self.has_times(name)
+        where = f"{self.path}, column {heading!r}"
         text, signs = numbers.without_limits(text)
         if (undetected := text.str.fullmatch(numbers.UNDETECTED, case=False).to_numpy(bool)).any():
             text, signs[undetected] = text.where(~undetected, ""), -1
@@ -207,6 +222,17 @@ class Table:
             warn(f"{where}: {len(wrong)} cells count as empty; the first is in {what}")
         # What was not detected is below the least that was.
         return np.where(undetected, np.fmin.reduce(values, initial=np.inf), values)
+
+    def _in_one_spelling(self, name: str) -> Array | None:
+        """A long column of times, read ten times as fast if all are spelled as a sample is."""
+        some = self.sample(MANY // 4)
+        with suppress(InputError):
+            expected, day = some.unchecked_numbers(name), some._date_column(name)
+            parts = [self._frame[self._place(each)] for each in (day, name) if each]
+            if not any(map(is_numeric, parts)):
+                cells = parts[0] + " " + parts[1] if day else parts[0]
+                return times.spelled_alike(cells, some._frame.index, expected)
+        return None
 
     def _may_be_thousands(self, cells: pd.Series) -> bool:
         """Whether what was read as 1.234 may be over a thousand."""
@@ -258,17 +284,22 @@ class Table:
 
     def _with_date(self, name: str, text: pd.Series) -> pd.Series:
         """Times of day, joined to the table's one column of dates if it has that."""
-        if times.are_dates(text):
+        if not (column := self._date_column(name)):
             return text
-        days = []
-        for column in self.columns:
-            if "date" in column.lower() or self.has_times(column):
-                each = self.text(column).str.replace(r"[ T]00:00:00$", "", regex=True)
-                each = each.str.replace(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", regex=True)
-                days += [each] * (times.are_dates(each) and not each.str.contains(":").any())
-        if len(days) != 1:
-            return text
-        return (days[0] + " " + text).where((text != "") & (days[0] != ""), "")
+        days = self._days(column)
+        return (days + " " + text).where((text != "") & (days != ""), "")
+
+    def _date_column(self, name: str) -> str | None:
+        """The one column of dates with no time, if that column has times with no date."""
+        if times.are_dates(self.some_text(name)):
+            return None
+        days = {c: self._days(c) for c in self.columns if "date" in c.lower() or self.has_times(c)}
+        found = [c for c, d in days.items() if times.are_dates(d) and not d.str.contains(":").any()]
+        return found[0] if len(found) == 1 else None
+
+    def _days(self, name: str) -> pd.Series:
+        days = self.text(name).str.replace(r"[ T]00:00:00$", "", regex=True)
+        return days.str.replace(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", regex=True)
 
 
 def _distinct(names: list[str]) -> list[str]:

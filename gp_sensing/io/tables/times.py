@@ -14,6 +14,11 @@ CLOCK = r"(\d{1,3}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AaPp])?\.?(?:[Mm]\.?)?Z?"
 DAY_AND_MONTH = r"^(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d\d)(?!\d)"
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 DATE = rf"\d{{4}}[./:-]\d\d?[./:-]\d|{DAY_AND_MONTH[1:]}|\d{{8}}T\d|.*\b(?:{MONTHS})[a-z]*\b.*\d"
+SPELLINGS = ["ISO8601", ""] + [
+    f"{date} {time}"
+    for date in ("%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m/%d/%y", "%d/%m/%y", "%d-%b-%Y")
+    for time in ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p")
+]
 
 
 def are_times(text: pd.Series) -> bool:
@@ -40,9 +45,27 @@ def to_seconds(text: pd.Series, order: str | None) -> Array:
     text = text.str.replace(r" ?(?:UTC|GMT)(?=[-+]\d)", "", regex=True)  # or the sign is reversed
     stamps = _since_1970(text, "ISO8601")
     rest = stamps.isna() & text.str.match(DATE, case=False)
-    if rest.any():
-        stamps[rest] = _since_1970(text[rest], "mixed")
+    for spelling in "%Y-%m-%d %I:%M:%S %p", "mixed":  # the last takes a cell at a time
+        if (rest := rest & stamps.isna()).any():
+            stamps[rest] = _since_1970(text[rest], spelling)
     return stamps.to_numpy(dtype=float)
+
+
+def spelled_alike(cells: pd.Series, some: pd.Index, expected: Array) -> Array | None:
+    """The cells as seconds, by the usual spelling that gives what is `expected` for `some`."""
+    for spelling in SPELLINGS:
+        if np.isnan(_by_spelling(cells[some].dropna()[:1], spelling)).any():
+            continue
+        if np.allclose(_by_spelling(cells[some], spelling), expected, 0, 1e-5, equal_nan=True):
+            seconds = _by_spelling(cells, spelling)
+            return seconds if np.isnan(seconds).sum() == cells.isna().sum() else None
+    return None
+
+
+def _by_spelling(cells: pd.Series, spelling: str) -> Array:
+    if spelling == "":  # a time of day
+        return past_midnight(_by_spelling("1970-01-01 " + cells, "ISO8601"))
+    return _since_1970(cells, spelling).to_numpy(dtype=float)
 
 
 def _since_1970(text: pd.Series, spelling: str) -> pd.Series:

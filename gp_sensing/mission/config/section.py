@@ -25,7 +25,7 @@ def _unquoted(value: Any) -> Any:
 
 
 class Section:
-    """One mapping of a mission file, read key by key. A key with no value counts as absent."""
+    """One mapping of a mission file, read key by key. A value of None counts as absent."""
 
     def __init__(self, values: Any, known: Collection[str], name: str = "") -> None:
         self._prefix = f"{name}." if name else ""

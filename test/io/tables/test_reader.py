@@ -344,6 +344,21 @@ def test_a_mission_past_the_limits_is_refused(read, text, words):
         load_mission(read.path)
 
 
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        ("no_go:\n# - [1, 1, 2, 2]\n", "no_go"),
+        ("return_home: null\n", "return_home"),
+        ("drive: {speed: , turn_rate: 1}\n", "speed"),
+        ("simulation:\n  field: smooth\n  noise_std:\n", "noise_std"),
+    ],
+)
+def test_an_empty_key_of_a_mission_is_refused(read, text, key):
+    read.path.write_text(f"area: [0, 0, 9, 9]\nbudget: 9\nrobots: 1\nmap: null\n{text}")
+    with pytest.raises(InputError, match=rf"{key}: it has no value \(line [5-7]\)"):
+        load_mission(read.path)
+
+
 def test_a_mission_may_have_tabs_zeros_and_backslashes(read):
     read.path.write_text(
         "area:\t[0, 0, 010, 9]\nbudget: 9\nrobots: 1\nsimulation:\n\tfield: data\\a.csv\n"
