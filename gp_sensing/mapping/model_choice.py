@@ -22,12 +22,14 @@ from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52, Stati
 from gp_sensing.gp.parallel.workers import cluster
 from gp_sensing.gp.prior import Prior, Trend, value_spread
 
-NEIGHBOURS = 20
+NEIGHBOURS, CHOICE_NEIGHBOURS = 20, 12  # in the final fit, and to compare candidates
 ONE_SCALE = Matern32, Matern12, Matern52
 TWO_SCALES = (Matern32, Matern32), (Matern12, Matern32), (Matern32, Matern12), (Matern32, Matern52)
 # Vecchia conditionals used to compare candidates, and for the final fit.
 TO_CHOOSE, TO_FIT = 1500, 6000
 TO_SCREEN, QUICK_NEIGHBOURS = 1000, 10  # the same, and their neighbours, for `Screening`
+LEAST_GAIN = 0.5
+TO_VARY = 10  # steps in which a variant of a fitted candidate must show its worth
 PARAMETER_COST = 3.0  # the log likelihood that each further parameter must gain
 ANISOTROPY_SPREAD, LOOSE_SPREAD, TIED = 0.5, 2.0, 1e-3  # stds of the parameters' priors
 # Near the samples a larger std with a longer length looks much the same, but far from them it
@@ -66,7 +68,7 @@ class Candidate:
         return np.linalg.inv(block_diag(*[part] * len(self.layout.families), rest))
 
 
-def improve(start: Candidate, data: Any) -> Candidate:
+def improve(start: Candidate, data: Any, steps: int = 30) -> Candidate:
     """The candidate, refitted to the `Conditionals` that `data` holds on the workers."""
     likelihood, p, d = VecchiaLikelihood(data, start.layout), len(start.theta), start.layout.d
     centre = np.concatenate(
@@ -83,8 +85,9 @@ def improve(start: Candidate, data: Any) -> Candidate:
         objective,
         np.append(start.theta, start.trend),
         hyperprior=Hyperprior(centre, start.penalty()),
-        steps=30,
+        steps=steps,
         tolerance=1.0,
+        least_gain=LEAST_GAIN,
     )
     return replace(start, theta=found[:p], trend=found[p:], value=score.value)
 
@@ -101,11 +104,11 @@ def select_prior(
     origin, unit = everywhere.mean(axis=0), units(everywhere, spatial)
     level, spread, rng = values.mean(), values.std(), np.random.default_rng(0)
 
-    def draw(count: int, metric: Array) -> Any:
+    def draw(count: int, neighbours: int, metric: Array) -> Any:
         """Draw conditionals, with neighbours found on the inputs times `metric`; scatter them."""
         parts = [
             draw_conditionals(
-                (X - origin) / unit * metric, y, count * len(y) // len(values), NEIGHBOURS, rng
+                (X - origin) / unit * metric, y, count * len(y) // len(values), neighbours, rng
             )
             for X, y in channels
         ]
@@ -173,23 +176,23 @@ def _scattered(X: Array, y: Array) -> Any:
 
 
 def _choose(
-    draw: Callable[[int, Array], Any], kernel: str, d: int, spatial: int, *, sloped: bool
+    draw: Callable[[int, int, Array], Any], kernel: str, d: int, spatial: int, *, sloped: bool
 ) -> Candidate:
     """The best candidate. It starts with anisotropy and a trend, and drops each unless it pays."""
 
     def best_of(candidates: Sequence[Candidate]) -> Candidate:
-        return max((improve(c, data) for c in candidates), key=lambda c: c.merit)
+        return max((improve(c, data, TO_VARY) for c in candidates), key=lambda c: c.merit)
 
     families = ONE_SCALE if kernel == "auto" else (kernel_type(kernel),)
     metric, theta = np.ones(d), _guess(d)
-    data = draw(TO_CHOOSE, metric)
+    data = draw(TO_CHOOSE, CHOICE_NEIGHBOURS, metric)
     start = Candidate(
         KernelLayout(families[:1], d), theta, np.zeros(d + 1), spatial, spatial > 1, sloped
     )
     chosen = improve(start, data)
     if spatial < d:  # which inputs matter is known only now
         metric = np.exp(-chosen.theta[:d])
-        data = draw(TO_CHOOSE, metric)
+        data = draw(TO_CHOOSE, CHOICE_NEIGHBOURS, metric)
     chosen = best_of([replace(chosen, layout=KernelLayout((family,), d)) for family in families])
     if kernel == "auto":
         two = improve(
@@ -198,12 +201,12 @@ def _choose(
         others = best_of([replace(two, layout=KernelLayout(pair, d)) for pair in TWO_SCALES[1:]])
         chosen = max(chosen, two, others, key=lambda c: c.merit)
     if chosen.anisotropic:
-        even = improve(replace(chosen, anisotropic=False, theta=_evened(chosen)), data)
+        even = improve(replace(chosen, anisotropic=False, theta=_evened(chosen)), data, TO_VARY)
         chosen = max(chosen, even, key=lambda c: c.merit)
     if chosen.sloped:
-        level = improve(replace(chosen, sloped=False, trend=0 * chosen.trend), data)
+        level = improve(replace(chosen, sloped=False, trend=0 * chosen.trend), data, TO_VARY)
         chosen = max(chosen, level, key=lambda c: c.merit)
-    return improve(chosen, draw(TO_FIT, metric))
+    return improve(chosen, draw(TO_FIT, NEIGHBOURS, metric), TO_VARY)
 
 
 def _evened(chosen: Candidate) -> Array:

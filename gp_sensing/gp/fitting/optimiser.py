@@ -62,6 +62,7 @@ def maximise(
     hyperprior: Hyperprior | None = None,
     steps: int = 15_000,
     tolerance: float = 2.2e-9,
+    least_gain: float = 0.0,
     bounds: Array | None = None,
     memory: int = 10,
     step_size: Callable[[Array], float] | None = None,
@@ -70,8 +71,10 @@ def maximise(
     """The best parameters near `start`.
 
     An objective that gives its Fisher information is maximised by Fisher scoring, until a step
-    promises to gain less than `tolerance`. Steps are kept to a size of 1, by which a logarithm may
-    safely change. `step_size` measures that; by default it is the largest change of a parameter.
+    promises to gain less than `tolerance`, or has gained less than `least_gain`: a model that is
+    wrong for the data promises more than it keeps. Steps are kept to a size of 1, by which a
+    logarithm may safely change. `step_size` measures that; by default it is the largest change of a
+    parameter.
 
     Any other is maximised by L-BFGS with that much `memory`, within `bounds` (rows of low and
     high), until a step gains less than the share `tolerance` of the value.
@@ -83,7 +86,7 @@ def maximise(
     start = start if bounds is None else start.clip(*bounds.T)
     first = Optimum(start, posterior(start))
     if first.score.information is not None:
-        return _fisher_scoring(posterior, first, steps, tolerance, step_size)
+        return _fisher_scoring(posterior, first, steps, tolerance, least_gain, step_size)
 
     def cost(theta: Array) -> tuple[float, Array]:
         score = first.score if np.array_equal(theta, start) else posterior(theta)
@@ -106,6 +109,7 @@ def _fisher_scoring(
     best: Optimum,
     steps: int,
     tolerance: float,
+    least_gain: float,
     step_size: Callable[[Array], float] | None,
 ) -> Optimum:
     """Maximise by Fisher scoring. A step that does not gain is retried at a third of its length."""
@@ -117,7 +121,9 @@ def _fisher_scoring(
             break
         score = objective(trial := best.theta + step)
         if score.value > best.score.value:
-            best = Optimum(trial, score)
+            best, gain = Optimum(trial, score), score.value - best.score.value
+            if gain < least_gain:
+                break
             step, promised = _newton_step(score, step_size)
         elif np.abs(step := step / 3).max() < SMALLEST_STEP:
             break

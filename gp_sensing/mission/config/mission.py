@@ -259,6 +259,8 @@ class Mission:
             "roads": self.roads and [line.tolist() for line in self.roads.lines],
         }
         del values["planner_options"]
+        if self.lag is None:
+            del values["lag"]
         for key in ("drive", "odometry", "localizer", "simulation"):
             values[key] = values[key] and asdict(values[key])
         if self.simulation and not isinstance(self.simulation.field, str):

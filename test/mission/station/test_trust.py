@@ -12,6 +12,7 @@ from gp_sensing.gp import Committee, Matern32, Prior
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import BaseStation
 from gp_sensing.mission.protocol import Bulletin
+from gp_sensing.mission.station.fusion import Fitting, make_fusion
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
 
@@ -76,6 +77,7 @@ def test_a_robot_at_work_replaces_a_finished_leftover_of_the_same_mission(three)
 
 def test_in_a_large_team_distant_experts_would_add_little():
     survey = simulate(small_mission(area=[0, 0, 60, 24], robots=10, budget=25, planner="lawnmower"))
-    whole = Committee([report.expert() for report in survey.reports])
-    expected = whole.predict(grid_points(*survey.mission.axes()))
-    assert np.mean(np.abs(survey.map.mean.ravel() - expected.mean) / expected.std) < 0.05
+    points = grid_points(*survey.mission.axes())
+    expected = Committee([report.expert() for report in survey.reports]).predict(points)
+    fused = make_fusion(survey.mission, points).predict(survey.reports, 0, Fitting.FULL)
+    assert np.mean(np.abs(fused.mean - expected.mean) / expected.std) < 0.05
