@@ -51,6 +51,8 @@
   <!-- Bags need rosbags, which only pip has. It is not listed, because rosdep refuses a pip key on
        Ubuntu 24.04, where pip may not write to the system. The README gives the command. -->
 
+  <!-- The readers of NMEA, GPX and autopilots' logs name the library to install when it is missing. -->
+
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -9,12 +9,14 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection, wrap_longitude
 from gp_sensing.io.tables.columns import axis_of
-from gp_sensing.io.tables.reader import unit_of
+from gp_sensing.io.tables.reader import plain_name, unit_of
 from gp_sensing.io.tables.units import fixed_rows
 from gp_sensing.mapping.mapper import MARGIN
 
 SYSTEMS = "auto", "planar", "degrees"
 AUTOPILOT = 1e7  # the integer units per degree in which autopilots log positions
+SEMICIRCLES = 2**31 / 180
+UNITS = {1: "degrees", 1e6: "degrees x 1e6", AUTOPILOT: "degrees x 1e7", SEMICIRCLES: "semicircles"}
 METRES_A_DEGREE = 111_200.0
 
 
@@ -33,7 +35,12 @@ def units_a_degree(lon_lat: Array, names: Sequence[str]) -> float:
     size = np.abs(fixed_rows(lon_lat))
     if unit_of(names[0]) in ("rad", "radians"):
         return np.pi / 180
-    for scale in 1.0, AUTOPILOT:
+    name, integer = plain_name(names[0]), AUTOPILOT
+    if "semicircle" in names[0].lower() or name == "position_long":  # as in Garmin's FIT
+        integer = SEMICIRCLES
+    elif name.endswith("e6") or "micro" in names[0].lower():
+        integer = 1e6
+    for scale in 1.0, integer:
         whole = scale == 1 or np.mean(size % 1 == 0) > 0.9
         if not len(size) or (
             whole and np.mean((size <= np.array([360, 90]) * scale).all(axis=1)) > 0.5
@@ -62,7 +69,7 @@ class Geographic:
 
     @property
     def unit(self) -> str:
-        return {1: "degrees", AUTOPILOT: "degrees x 1e7"}.get(self.scale, "radians")
+        return UNITS.get(self.scale, "radians")
 
     def describe(self) -> str:
         middle = self.projection

@@ -13,7 +13,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io import fixes
 from gp_sensing.io.bags.reader import is_bag
 from gp_sensing.io.bags.samples import read_bag_samples
-from gp_sensing.io.coordinates import Geographic, geographic_columns, units_a_degree
+from gp_sensing.io.coordinates import AUTOPILOT, Geographic, geographic_columns, units_a_degree
 from gp_sensing.io.instruments.reader import read_tables
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.messages import LARGEST_READING
@@ -33,7 +33,9 @@ def read_points(
 ) -> Array:
     """The points to predict at, in the samples' inputs. A `time` becomes the last input."""
     # --columns is about the samples, whose file has other columns.
-    table, *others = read_tables(Source(path, replace(dialect, columns=()), (), warn))
+    table, *others = read_tables(
+        Source(path, replace(dialect, columns=()), samples.inputs, (), warn)
+    )
     if others:
         raise InputError(f"{path} has several tables, but the points must be one")
     names = samples.inputs[: -1 if time is not None else None]
@@ -135,6 +137,11 @@ def located(samples: SampleTable, warn: Warn, *, clean: bool = True) -> tuple[Sa
     if samples.crs and samples.crs.projected and sound.any():
         samples.crs.check(samples.inputs, X[sound, :2])
     geographic = Geographic.of(X[sound], scale) if scale and sound.any() else None
+    if scale == AUTOPILOT and geographic and np.all(np.abs(X[sound, :2]) <= [180e6, 90e6]):
+        warn(
+            f"{' and '.join(samples.inputs[:2])} are taken for {geographic.describe()}. If they "
+            "are x 1e6, name them lon_e6 and lat_e6 with --columns; if lengths, give their --crs"
+        )
     return replace(samples, geographic=geographic, left_out=left_out), sound
 
 
@@ -182,7 +189,7 @@ def _read(path: Path, selection: Selection, warn: Warn) -> list[SampleTable]:
         raise InputError(f"{crs} does not suit --coordinates {selection.coordinates}")
     if is_bag(path) and (path.suffix != ".zstd" or is_bag(path.with_suffix(""))):
         return [with_position_first(_from_bag(path, selection, warn), selection.coordinates, crs)]
-    source = Source(path, selection.dialect, selection.values, warn)
+    source = Source(path, selection.dialect, selection.inputs, selection.values, warn)
     return samples_of(read_tables(source), selection, crs, warn)
 
 

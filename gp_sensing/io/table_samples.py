@@ -42,8 +42,11 @@ def samples_of(
         values = [pattern for pattern in selection.values if matches(table.columns, [pattern])]
         if selection.values and not values:
             continue
-        if not selection.inputs and not table.position and not position_pairs(table.columns):
-            warn(f"{path}: left out table {number} of {len(tables)}, which has no position")
+        placed = selection.inputs or table.position or position_pairs(table.columns)
+        if not placed or not numeric_columns(table, table.columns):
+            warn(
+                f"{path}: left out table {number} of {len(tables)}, with no position or no readings"
+            )
             continue
         table.format += f" of {len(tables)} parts, each with its own header"
         parts.append(_samples(table, replace(selection, values=values), crs, warn))

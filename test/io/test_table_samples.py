@@ -23,8 +23,11 @@ def table(heading, row):
         ("lat,lon,v,lat_dir,lon_dir\n33.9,70.6,1,South,West", (-70.6, -33.9)),
         ("lat,a,lon,b,v\n" + ",,,,1\n" * 120 + "33.9,S,70.6,W,1", (-70.6, -33.9)),
         ("lat,lon,v\n33.9,70.6,1\n" + "-180,-180,1\n" * 9, (70.6, 33.9)),
+        ("v,a,lat,b,lon\n1,S,33.9,W,70.6", (-70.6, -33.9)),
+        ("lat,lon,v\ndegrees_south,degrees_west,m\n33.9,70.6,1\n33.9,70.7,1", (-70.6, -33.9)),
+        ("lat,lon,v\n33 54 36 S,70 36 0.0 W,1", (-70.6, -33.91)),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_a_hemisphere_is_heeded_wherever_it_is_written(read, text, lon_lat):
     assert read(text).X[0] == pytest.approx(lon_lat)
@@ -54,6 +57,22 @@ def test_a_position_is_told_from_a_vector_and_from_itself_in_other_units(read):
     )
     assert (read(twice).inputs, read(twice).channels) == (["lon", "lat"], ["v"])
     assert read(twice, crs="EPSG:32629").inputs == ["Easting", "Northing"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [("lon,lat", 1e7), ("lon_e6,lat_e6", 1e6), ("position_long,position_lat", 2**31 / 180)],
+)
+def test_whole_numbers_are_degrees_in_the_unit_that_their_names_tell(read, heading, unit):
+    samples = read(f"{heading},v\n{round(-8.25 * unit)},{round(47.5 * unit)},1")
+    assert (samples.geographic.projection.lat, read.said) == (pytest.approx(47.5), [])
+    read("lon,lat,v\n-8250000,47500000,1")
+    assert "If they are x 1e6" in read.said[0]
+
+
+def test_letters_are_hemispheres_only_in_a_position(read):
+    samples = read("x,y,station,latency,long_wave\n0,1,S1,5 s,340 W\n1,2,W2,6 s,350 W")
+    assert (samples.channels, samples.Y[0].tolist()) == (["latency", "long_wave"], [5, 340])
 
 
 def test_lengths_that_look_like_degrees_get_a_hint(read):

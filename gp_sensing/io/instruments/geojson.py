@@ -12,6 +12,7 @@ import shapely
 from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.instruments.wkt import place_points
+from gp_sensing.io.tables.columns import position_pairs
 from gp_sensing.io.tables.reader import Table
 
 KIND = "GeoJSON"
@@ -30,7 +31,10 @@ def read_geojson(source: Source, text: str) -> Table:
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"{source.path} is not sound GeoJSON: {error!s:.100}") from None
     if not rows:
-        raise InputError(f"{source.path} is JSON, but has no GeoJSON points or lines")
+        records = pd.json_normalize(features)
+        if not position_pairs(records.columns):
+            raise InputError(f"{source.path} is JSON, but has no GeoJSON points or lines")
+        return source.table(records, "JSON, a record a sample", position=())
     source.leave_out(len(features) - len(kept), "features that are not points")
     table = source.table(pd.json_normalize(rows).infer_objects(), KIND, position=())
     points = shapely.get_coordinates([shapes[k] for k in kept], include_z=True)

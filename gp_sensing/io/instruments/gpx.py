@@ -30,7 +30,7 @@ def read_gpx(source: Source, text: str) -> Table:
         raise InputError(f"{source.path} is {KIND} with no points")
     table = source.table(pd.DataFrame(tracked + marked), KIND)
     extensions = [n for n in default_readings(table) if n != "ele" and not MOTION.search(n)]
-    table.readings = extensions or ["ele"]
+    table.readings = extensions or source.for_want_of_readings("ele")
     return table
 
 

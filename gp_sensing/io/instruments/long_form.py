@@ -7,21 +7,24 @@ for each substance.
 import re
 
 import numpy as np
+import pandas as pd
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
-from gp_sensing.io.tables.columns import matches
+from gp_sensing.io.tables.columns import default_readings, matches, position_pairs
 from gp_sensing.io.tables.reader import Table, plain_name
 
 # The `plain_name` of the column of channels, and of the column of values.
 FORMS = (
-    (r"mac|bssid|(mac|device|beacon)_?(address|addr|id)|ssid", r"(rssi?|signal|level)(_\w+)?"),
+    (r"mac|bssid|ssid|(mac|beacon)_?(address|addr|id)", r"(rssi?|signal|level)(_\w+)?"),
     (
-        r"(parameter|param|variable|analyte|characteristic|pollutant|determinand|quantity|sensor)"
-        r"(_?(name|type|id))?|measurement_type",
+        r"(parameter|param|variable|analyte|characteristic|pollutant|determinand|quantity)"
+        r"(_?(name|type|id))?|(measurement|sensor)_type",
         r"value|result|reading|measurement|concentration|result_(measure_)?value",
     ),
 )
+# Columns that describe a row's channel or its fix, and so are not readings.
+DETAILS = re.compile(r"channel|freq.*|altitude_?meters|accuracy.*|rcois|mfgr_?id|.*limit.*|[mr]dl")
 FEWEST, MOST = 10, 40  # the rows that a channel needs, and the channels, unless they are asked for
 MAX_CELLS = 100_000_000
 
@@ -44,16 +47,15 @@ def _spread(source: Source, table: Table, key: str, value: str) -> None:
     if len(counts) < 2:
         return
     if source.values:
-        chosen = matches(
-            [name for name in counts.index if name not in table.columns], source.values
+        names = [name for name in counts.index if name not in table.columns]
+        chosen = matches(names, source.values)
+    elif _one_place_each(table, labels) or counts.iloc[0] < 3:
+        source.warn(
+            f"{source.path}: {value} is one channel, though of {len(counts)} values of {key}"
         )
+        return
     else:
-        chosen = list(counts.index[counts >= min(FEWEST, max(counts.iloc[0], 3))][:MOST])
-        if not chosen:
-            raise InputError(
-                f"{source.path} has under 3 rows for each {key}, too few to map. To map them as "
-                f"one channel, add --values '{value}'"
-            )
+        chosen = list(counts.index[counts >= min(FEWEST, max(counts.iloc[0] // 2, 3))][:MOST])
         if len(chosen) < len(counts):
             source.warn(
                 f"{source.path}: of {len(counts)} values of {key}, the {len(chosen)} with the most "
@@ -61,11 +63,19 @@ def _spread(source: Source, table: Table, key: str, value: str) -> None:
             )
     if len(chosen) * len(table) > MAX_CELLS:
         raise InputError(f"--values names {len(chosen):,} channels of {source.path}; name fewer")
+    others = [n for n in default_readings(table) if not DETAILS.fullmatch(plain_name(n))]
     numbers, signs = table.numbers([value])[:, 0], table.censored.get(value)
     for name in chosen:
         own = (labels == name).to_numpy()
         table.readings.append(column := table.add(name, np.where(own, numbers, np.nan)))
         if signs is not None:
             table.censored[column] = signs * own
+    table.readings += [name for name in others if name not in (key, value)]
     if chosen:
         table.format = f"a table with a channel of {value} for each {key}"
+
+
+def _one_place_each(table: Table, labels: pd.Series) -> bool:
+    """Whether the labels are those of fixed stations, of which no one alone makes a map."""
+    pairs = [table.position] if table.position else position_pairs(table.columns)
+    return bool(pairs) and all(table.text(n).groupby(labels).nunique().max() == 1 for n in pairs[0])

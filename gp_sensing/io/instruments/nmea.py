@@ -45,10 +45,13 @@ def read_nmea(source: Source, text: str) -> Table:
     lines = list(_lines(source, text))
     fixes = _fixes(source, lines)
     streams = _streams(lines)
-    usual = [name for name in streams if not SECONDARY.search(name)]
-    usual = usual or [name for name in streams if name.startswith("depth")][:1] or ["altitude"]
     if not streams:
         raise InputError(f"{source.path} is {KIND} with positions, but no readings that we know")
+    usual = [name for name in streams if not SECONDARY.search(name)]
+    if "depth" not in usual:
+        usual += [name for name in streams if name.startswith("depth")][:1]
+    if not usual and "altitude" in streams:
+        usual = source.for_want_of_readings("altitude")
     order, seconds, stamps = fixes[:, 0], fixes[:, 1], _stamps(lines, fixes)
     if stamps is None:  # a clock of our own, on which a jump back is a gap like any other
         steps = np.nan_to_num(np.diff(seconds, prepend=seconds[0] - 1), nan=1)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from gp_sensing.errors import InputError
@@ -13,7 +14,7 @@ from gp_sensing.io.instruments.long_form import spread_long_form
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.instruments.wkt import expand_wkt
 from gp_sensing.io.tables.headerless import with_names
-from gp_sensing.io.tables.layout import NoHeaderError, names_position
+from gp_sensing.io.tables.layout import VALUE, NoHeaderError, find_layout, names_position
 from gp_sensing.io.tables.reader import Table, as_text, parse_headerless, parse_tables
 from gp_sensing.io.text import read_bytes
 
@@ -28,10 +29,10 @@ FOREIGN = {
     rb"\x00\x00\x27\x0a": "a shapefile",
     rb"SQLite format 3": "a GeoPackage, or another SQLite database",
     rb"CDF[\x01\x02\x05]|\x89HDF": "NetCDF or HDF5",
-    rb"PAR1": "Parquet",
-    rb"LASF": "a LAS point cloud",
+    rb"PAR1\x15": "Parquet",
+    rb"(?s)LASF.{0,20}\x00": "a LAS point cloud",
     rb"II\*\x00|MM\x00\*": "a TIFF",
-    rb"(?s).{8}\.FIT": "a Garmin FIT file",
+    rb"(?s)[\x0c\x0e].{7}\.FIT": "a Garmin FIT file",
     rb"[\x01-\x03]\x00[\x00-\x02]\x00(\x80\x0c|\xb2\x07)": "a Lowrance sonar log",
     rb"(?s).{0,500}<kml\b": "KML",
 }
@@ -63,7 +64,7 @@ def read_tables(source: Source) -> list[Table]:
         if airbeam.is_airbeam(head):
             return airbeam.read_airbeam(source, text)
     if xyz.is_xyz(head):
-        return [xyz.read_xyz(source, text)]
+        return xyz.read_xyz(source, text)
     tables = _plain_tables(source, text)
     for table in tables:
         expand_wkt(table)
@@ -79,19 +80,25 @@ def _has_header(head: str) -> bool:
 
 def _plain_tables(source: Source, text: str) -> list[Table]:
     path, dialect, warn = source.path, source.dialect, source.warn
-    if dialect.header_row and not dialect.columns and _is_data(text, dialect.header_row):
-        dialect = replace(dialect, header_row=None)
-        try:
-            return [with_names(parse_headerless(path, text, dialect, warn))]
-        except InputError:
-            dialect = source.dialect
+    if not dialect.columns and _has_false_header(source, text):
+        with suppress(InputError):
+            return [
+                with_names(parse_headerless(path, text, replace(dialect, header_row=None), warn))
+            ]
     try:
         return parse_tables(path, text, dialect, warn)
     except NoHeaderError:
         return [with_names(parse_headerless(path, text, dialect, warn))]
 
 
-def _is_data(text: str, line: int) -> bool:
-    """Whether what --header-row names is a row of measurements, which is then not to be lost."""
-    cells = text[:HEAD].split("\n")[line - 1 : line]
-    return bool(cells) and bool(re.fullmatch(r"[-+\d\s.,;:/|]*\.\d[-+\d\s.,;:/|]*", cells[0]))
+def _has_false_header(source: Source, text: str) -> bool:
+    """Whether what would be taken for the header is a title, or a row of measurements."""
+    if line := source.dialect.header_row:
+        cells = "".join(text[:HEAD].split("\n")[line - 1 : line])
+        return bool(re.fullmatch(r"[-+\d\s.,;:/|]+", cells) and "." in cells)
+    try:
+        names = find_layout(text).names
+    except InputError:
+        return False
+    words = [name for name in names if name and not VALUE.match(name) and ";" not in name]
+    return not source.inputs and len(words) < min(len(names), 3) and not names_position(words)

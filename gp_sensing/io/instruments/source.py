@@ -23,6 +23,7 @@ class Source:
 
     path: Path
     dialect: Dialect
+    inputs: Sequence[str]
     values: Sequence[str]  # patterns of channels; with none, the reader chooses
     warn: Warn
     left_out: Counter[str] = field(default_factory=Counter)
@@ -50,6 +51,12 @@ class Source:
         raise InputError(
             f"{self.path} has {problem}; name channels with --values, from {', '.join(meant):.2500}"
         )
+
+    def for_want_of_readings(self, height: str) -> list[str]:
+        """The channel to map where a file has no sensor's readings."""
+        if not self.values:
+            self.warn(f"{self.path} has no sensor's readings that we know, so {height} is mapped")
+        return [height]
 
     def leave_out(self, count: int, what: str) -> None:
         if count:

@@ -11,35 +11,43 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.tables.columns import position_pairs
 from gp_sensing.io.tables.headerless import with_names
-from gp_sensing.io.tables.layout import names_position
+from gp_sensing.io.tables.layout import find_layout
 from gp_sensing.io.tables.reader import Table, parse_headerless, parse_tables
 
 MARKER = r"(?:line|tie|trend|random|base|test|special)[ \t]+[a-z]?-?[\d.:]+[ \t]*"
 NO_ROW = re.compile(rf"(?im)^[ \t]*(?:/.*|{MARKER})(?:\n|\Z)")
-SIGN = re.compile(rf"(?im)\A\s*/(?!/)|^[ \t]*{MARKER}\n[ \t]*[-+*\d]")
+SIGN = re.compile(rf"(?im)\A\s*/(?![/*])|^[ \t]*{MARKER}\n[ \t]*[-+*\d]")
 
 
 def is_xyz(head: str) -> bool:
     return bool(SIGN.search(head))
 
 
-def read_xyz(source: Source, text: str) -> Table:
+def read_xyz(source: Source, text: str) -> list[Table]:
     comments = [found.strip().lstrip("/").strip() for found in NO_ROW.findall(text[:500_000])]
     rows, dialect = NO_ROW.sub("", text), replace(source.dialect, header_row=None)
-    first = rows.lstrip().partition("\n")[0]
-    if dialect.columns or names_position(_cells(first)):
-        table = parse_tables(source.path, rows, dialect, source.warn)[0]
+    if dialect.columns or _has_header(rows):
+        tables = parse_tables(source.path, rows, dialect, source.warn)
     else:
         table = parse_headerless(source.path, rows, dialect, source.warn)
         names = _names(source, comments, len(table.columns))
-        table = table.renamed(names) if names else with_names(table)
+        tables = [table.renamed(names) if names else with_names(table)]
     stated = "\n".join(comments)
-    if dummy := re.search(r"(?im)^dummy\s*[:=]?\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)$", stated):
-        table.dummy = float(dummy[1])
-    if code := re.search(r"(?i)epsg:\s*([1-9]\d{3,})", stated):
-        table.crs = f"EPSG:{code[1]}"
-    table.format = "Geosoft or Aarhus XYZ"
-    return table
+    dummy = re.search(r"(?im)^dummy\s*[:=]?\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)$", stated)
+    code = re.search(r"(?i)epsg:\s*([1-9]\d{3,})", stated)
+    for table in tables:
+        table.format = "Geosoft or Aarhus XYZ"
+        table.dummy = float(dummy[1]) if dummy else None
+        table.crs = f"EPSG:{code[1]}" if code else None
+    return tables
+
+
+def _has_header(rows: str) -> bool:
+    """Whether the columns are named in a plain row, as in any other table."""
+    try:
+        return not find_layout(rows).doubtful
+    except InputError:
+        return False
 
 
 def _names(source: Source, comments: list[str], width: int) -> list[str]:

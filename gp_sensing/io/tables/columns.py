@@ -13,8 +13,8 @@ from gp_sensing.io.tables.reader import Table, plain_name, unit_of
 
 # Each pattern is for a `plain_name`. Its groups are what stands before and after the axis.
 AXES = {
-    "lon": r"(.*_|gps)?(?:lon|lng|long|longt?itude?)(_.*|e7|dd|deg|\d)?",
-    "lat": r"(.*_|gps)?(?:lat|latt?itude?)(_.*|e7|dd|deg|\d)?",
+    "lon": r"(.*_|gps|.+(?=longitude))?(?:lon|lng|long|longt?itude?)(_.*|e[67]|dd|deg|\d)?",
+    "lat": r"(.*_|gps|.+(?=latitude))?(?:lat|latt?itude?)(_.*|e[67]|dd|deg|\d)?",
     "east": r"(.*_)?(?:east|easting|(?<=utm_)e|e(?=_utm))(_m|_ft|_utm\w*)?",
     "north": r"(.*_)?(?:north|northing|(?<=utm_)n|n(?=_utm))(_m|_ft|_utm\w*)?",
     "x": r"(.*_|pos|utm)?x(_m|_mm|_cm|_km|_ft|_pos|_position|_coord|_coordinate|_utm)?",
@@ -36,7 +36,7 @@ NOT_CHANNELS = re.compile(r"yaw|robot|row|(odom|ref)_(x|y|yaw)(_(m|mm|cm|deg|rad
 # Columns of numbers that keep the records in order, or tell how good a fix was.
 BOOKKEEPING = re.compile(
     r"(object|record|sample|point|pt|row|feature|track|station|site|device|session)?_?id"
-    r"|fid|fiducial|oid|index|record|flight|line|(line|record|sample|point|ping)_?(no|nr|num|number)"
+    r"|fid|fiducial|oid|index|record|flight|line|point|time_offset|(line|record|sample|point|ping)_?(no|nr|num|number)"
     r"|(gps_)?([hvp]?dop|n?sats?|num_sats|sat+el+ites|fix|fix_(type|quality))"
 )
 # What follows an axis in the name of its error, and the units that a position may have.
@@ -111,8 +111,12 @@ def input_columns(table: Table, patterns: Sequence[str], *, projected: bool = Fa
             break
     else:
         pairs = [p for p in pairs if _is_place(p[0]) or PLACES.search(plain_name(p[0]))] or pairs
-    # One position may be given in several systems.
-    if pairs and all(_agreement(table, pairs[0], other) > CLOSELY for other in pairs[1:]):
+    if len(pairs) == 1:
+        return pairs[0]
+    # One position may be given both in degrees and projected.
+    if degrees == pairs[:1] != [] and all(
+        _agreement(table, pairs[0], p) > CLOSELY for p in pairs[1:]
+    ):
         return pairs[0]
     if pairs:
         flags = " or ".join(f"--inputs '{x},{y}'" for x, y in pairs[:6])

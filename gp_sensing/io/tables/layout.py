@@ -31,6 +31,7 @@ FIRST_AXIS, SECOND_AXIS = (
 )
 # The units that our readers heed. A row of units passes these to the names.
 HEEDED = {"ms", "us", "µs", "ns", "mm", "cm", "deg", "degrees", "°", "rad", "°s", "°w"}
+HEEDED |= {"degrees_south", "degrees_west", "semicircles"}
 MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "nil", "nat", "\\n", "?", "."}
 MISSING |= {"*", "**", "***", "-", "--", "---", "\N{EM DASH}", "\N{EN DASH}"}
 MISSING |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}

@@ -13,7 +13,7 @@ UNDETECTED = r"< ?(?:lo[dqr]|m?[dr]l)|b[dq]l|blo[dq]"  # below a limit that the 
 # Degrees, perhaps minutes and seconds, and a hemisphere before or after.
 ANGLE = (
     r"^([NSEW])? ?(-)?(\d+(?:\.\d+)?) ?[°º]? ?(?:(?<=[°º ])(\d+(?:\.\d+)?) ?['′]? ?"  # noqa: RUF001
-    r"""(?:(\d+(?:\.\d+)?) ?(?:"|''|′′))?)? ?([NSEW])?$"""  # noqa: RUF001
+    r"""(?:(?<=['′ ])(\d+(?:\.\d+)?) ?(?:"|''|′′)?)?)? ?([NSEW])?$"""  # noqa: RUF001
 )
 
 
@@ -95,7 +95,7 @@ def _angles(text: pd.Series) -> pd.Series:
     sign = np.where(side.isin(["S", "W"]) | minus.notna(), -1, 1)
     angle = degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3600
     return (sign * angle).where(
-        (side.notna() & minutes.isna()) | (minutes.notna() & (angle <= 360))
+        (side.notna() & minutes.isna()) | ((minutes <= 60) & ~(seconds > 60) & (angle <= 360))
     )
 
 

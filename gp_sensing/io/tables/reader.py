@@ -52,6 +52,13 @@ def unit_of(name: str) -> str:
     return bracketed[1].strip().lower() if bracketed else last * bool(before)
 
 
+def _is_angle(name: str) -> bool:
+    found = re.search(
+        r"(^|_|gps)(lat|lon|lng|long)($|\d|_(?!wave))|latitud|longitud", plain_name(name)
+    )
+    return bool(found)
+
+
 def _without_unit(name: str) -> str:
     return plain_name(name).removesuffix(
         f"_{unit_of(name)}" * (unit_of(name) in {*HEEDED, "m", "s"})
@@ -160,9 +167,9 @@ class Table:
         if is_numeric(cells):
             return not pd.api.types.is_bool_dtype(cells)
         text = numbers.without_limits(numbers.tidy(cells.head(1000)))[0]
-        readable = numbers.to_numbers(text, ".", angle=True).notna() | text.str.fullmatch(
-            numbers.UNDETECTED, case=False
-        )
+        readable = numbers.to_numbers(
+            text, ".", angle=_is_angle(column)
+        ).notna() | text.str.fullmatch(numbers.UNDETECTED, case=False)
         readable |= numbers.to_numbers(text, ",").notna()
         return bool(2 * readable.sum() > (text != "").sum())
 
@@ -210,7 +217,7 @@ class Table:
             if timed:
                 values = times.to_seconds(self._with_date(name, text), self._dialect.date_order)
             else:
-                angle = angle or bool(re.search(r"(^|_|gps)(lat|lon|lng)", plain_name(heading)))
+                angle = angle or _is_angle(heading)
                 values = numbers.to_numbers(text, self._decimal(text), angle=angle).to_numpy(float)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None

@@ -1,6 +1,7 @@
 """The rows of a table below its header, less those that are no data."""
 
 import io
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ TOTALS = (
     r"\s*(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|min|max|minimum"
     r"|maximum|count|std|stdev|sd)\s*:?\s*"
 )
+STATISTIC = re.compile(r"(?i)(mean value|standard deviation|sensor serial number):")
 CHUNK = 1 << 18  # characters
 Warn = Callable[[str], None]
 
@@ -163,6 +165,10 @@ class Rows:
         wordy[rows.index] = True
         for k in mixed:
             wordy |= frame[k] == self._names[k]
+        if wordy.any():  # a sonde's software puts these above each repeat of the header
+            for k in texts:
+                labels = [c for c in frame[k].dropna().unique() if STATISTIC.fullmatch(str(c))]
+                wordy |= frame[k].isin(labels)
         last = frame[texts[0]].tail(8)
         wordy[
             last.index[

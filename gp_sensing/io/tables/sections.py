@@ -34,7 +34,7 @@ def next_table(text: str, start: int, layout: Layout) -> tuple[int, int] | None:
             ours = len(known.intersection(cells)) > 1
             placed = names_position(cells) and len(cells) > 2 and layout.delimiter != SPACES
             if ours or (placed and not row.commented and not row.values):
-                if _has_rows(_following(text, found.end(), layout)):
+                if _heads(row, _following(text, found.end(), layout), layout):
                     return _titles(text, start, found.start(1), layout), found.start(1)
             elif _is_foreign(row, _following(text, found.end(), layout), layout):
                 line = text.count("\n", 0, found.end()) + 1
@@ -61,8 +61,12 @@ def _following(text: str, end: int, layout: Layout) -> list[Row]:
     return split_rows(text[end : line_start(text, 6, end)].split("\n"), layout.delimiter)
 
 
-def _has_rows(following: list[Row]) -> bool:
-    return any(len(row.values) > 1 and not row.commented for row in following)
+def _heads(header: Row, following: list[Row], layout: Layout) -> bool:
+    """Whether rows of numbers follow. A comment, or words between spaces, must fit them too."""
+    rows = [row for row in following if len(row.values) > 1 and not row.commented]
+    if header.commented or layout.delimiter == SPACES:
+        return any(len(row.cells) == len(header.cells) for row in rows)
+    return bool(rows)
 
 
 def _is_foreign(row: Row, following: list[Row], layout: Layout) -> bool:

@@ -58,8 +58,9 @@ def from_ddmm(angles: Array) -> Array:
 
 def fixed_rows(xy: Array) -> Array:
     """The rows but those of a receiver with no fix, which gives one number twice, as 0 or -180."""
-    filled = np.isfinite(xy).all(axis=1)
-    return xy[filled & ((xy[:, 0] != xy[:, 1]) | (xy[:, 0] % 1 != 0))]
+    twice = (xy[:, 0] == xy[:, 1]) & (xy[:, 0] == xy[:, 0].round())
+    unknown = (xy[:, 0] == 181) & (xy[:, 1] == 91)  # as AIS says it
+    return xy[np.isfinite(xy).all(axis=1) & ~twice & ~unknown]
 
 
 def like_degrees(lon_lat: Array) -> bool:
@@ -73,14 +74,21 @@ def like_degrees(lon_lat: Array) -> bool:
 
 
 def _hemispheres(table: Table, name: str, sides: str) -> str | None:
-    """The column of N and S, or E and W: the next one, or one that is named for it."""
-    columns = table.columns
-    beside = columns[columns.index(name) + 1 :][:1]
-    for column in [*beside, *(c for c in columns if SIDE_COLUMN.search(plain_name(c)))]:
-        words = set(table.some_text(column).str.upper())
-        if words and words <= {*sides, *(WORDS[side] for side in sides)}:
-            return column
-    return None
+    """The column of N and S, or of E and W.
+
+    It is the next one, or one that is named for it, or any if the other axis has such a one too.
+    """
+    found = _columns_of(table, sides)
+    beside = table.columns[table.columns.index(name) + 1 :][:1]
+    sure = [c for c in found if c in beside] or [c for c in found if SIDE_COLUMN.search(plain_name(c))]
+    if not sure and found and _columns_of(table, "NS" if sides == "EW" else "EW"):
+        sure = found
+    return sure[0] if sure else None
+
+
+def _columns_of(table: Table, sides: str) -> list[str]:
+    allowed = {*sides, *(WORDS[side] for side in sides)}
+    return [c for c in table.columns if set() < set(table.some_text(c).str.upper()) <= allowed]
 
 
 def _are_ddmm(table: Table, names: list[str], size: Array) -> bool:

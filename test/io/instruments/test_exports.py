@@ -52,6 +52,7 @@ def test_geojson_gives_points_lines_and_its_stated_system(read):
     assert_survey(read(f'{{"features": [{route}, {rows(sounding, ",")}]}}'))
     assert_survey(read(rows(sounding)))
     assert_survey(read(route), ["z"])
+    assert_survey(read(rows('{{"lat": {lat}, "lon": {lon}, "depth": {depth}}}')))
     crs = '{"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32629"}}'
     points = rows(point % ("{x}, {y}", '"depth": {depth}'), ",")
     assert_survey(samples := read(f'{{"crs": {crs}, "features": [{points}]}}'), degrees=False)
@@ -105,6 +106,9 @@ def test_a_table_in_long_form_has_a_channel_for_each_name(read):
     assert np.nanmax(samples.Y, axis=0).tolist() == [-40, -90]
     assert "of 3 values of MAC, the 2" in read.said[0]
     assert read(scan, values=["RSSI"]).Y.shape == (24, 1)
+    stations = read("mac,x,y,rssi,temp\n" + rows("m{k},{x},{y},-50,{depth}\n" * 3))
+    assert stations.channels == ["rssi", "temp"]
+    assert "rssi is one channel, though of 12" in read.said[-1]
     results = read("x,y,Analyte,Result\n" + rows("{x},{y},Pb,<{depth}\n{x},{y},Zn,{k}"))
     assert results.censored.sum(axis=0).tolist() == [-12, 0]
 
@@ -121,6 +125,16 @@ def test_a_table_in_long_form_has_a_channel_for_each_name(read):
 )
 def test_a_table_with_no_header_is_read_where_it_leaves_no_doubt(read, layout, channels, degrees):
     assert_survey(read(rows(layout)), channels, degrees=degrees)
+
+
+def test_a_title_or_a_row_of_data_is_not_taken_for_the_header(read):
+    text = rows("{x},{y},{depth}")
+    assert_survey(read(f"Lake survey,,\n{text}"), ["value"], degrees=False)
+    assert_survey(read(f"0,1,2\n{text}"), ["value"], degrees=False)
+    assert_survey(
+        read(text, header_row=1, inputs=["500000.0", "5260000.0"]), ["value"], degrees=False
+    )
+    assert read(f"0,1,2\n{text}", header_row=1, inputs=["0", "1"]).channels == ["2"]
 
 
 def test_degrees_with_no_header_need_their_order_unless_one_is_no_latitude(read):

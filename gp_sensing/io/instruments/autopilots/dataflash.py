@@ -44,9 +44,10 @@ def _read(source: Source, data: bytes, reader: str) -> Table:
             patterns = [re.sub(r"\[\d+\]", "", pattern) for pattern in source.values or usual]
             types = {name.partition(".")[0] for name in matches(fields, patterns)}
             types |= {"NVF"} if "NVF.Value" in fields else set()
-            messages = _messages(log, {*types, "GPS", "POS"})
+            messages, damaged = _messages(log, {*types, "GPS", "POS"})
         finally:
             log.filehandle.close()
+    source.leave_out(damaged, "damaged messages")
     channels: dict[str, pd.Series] = {}
     for (name, instance), frame in messages.items():
         if name == "NVF":  # named values, as scripts and companion computers log their sensors
@@ -73,17 +74,23 @@ def _fields(log: Any) -> list[str]:
     ]
 
 
-def _messages(log: Any, types: set[str]) -> Messages:
+def _messages(log: Any, types: set[str]) -> tuple[Messages, int]:
+    """The messages of those types, and how many more were damaged."""
     rows: dict[tuple[str, int], list[dict[str, Any]]] = defaultdict(list)
-    now = 0.0
+    now, damaged = 0.0, 0
     while (message := log.recv_match(type=types)) is not None:
-        row = message.to_dict()
-        instance = next((row.pop(key) for key in INSTANCES if key in row), 0)
+        try:
+            row = message.to_dict()
+        except ValueError:  # a garbled line of text
+            damaged += 1
+            continue
+        instance = next((row.pop(key) for key in INSTANCES if isinstance(row.get(key), int)), 0)
         # Before 2015, the time since boot was TimeMS, or T in GPS. Some messages had none.
         micros, millis = row.get("TimeUS"), row.get("T", row.get("TimeMS"))
         now = micros / 1e6 if micros else millis / 1e3 if millis else now
-        rows[message.get_type(), int(instance)].append(row | {"_time": now})
-    return {key: pd.DataFrame(each).set_index("_time") for key, each in sorted(rows.items())}
+        rows[message.get_type(), instance].append(row | {"_time": now})
+    frames = {key: pd.DataFrame(each).set_index("_time") for key, each in sorted(rows.items())}
+    return frames, damaged
 
 
 def _track(messages: Messages) -> Array:
