@@ -80,7 +80,9 @@ def _hemispheres(table: Table, name: str, sides: str) -> str | None:
     """
     found = _columns_of(table, sides)
     beside = table.columns[table.columns.index(name) + 1 :][:1]
-    sure = [c for c in found if c in beside] or [c for c in found if SIDE_COLUMN.search(plain_name(c))]
+    sure = [c for c in found if c in beside] or [
+        c for c in found if SIDE_COLUMN.search(plain_name(c))
+    ]
     if not sure and found and _columns_of(table, "NS" if sides == "EW" else "EW"):
         sure = found
     return sure[0] if sure else None
