@@ -14,7 +14,7 @@ from gp_sensing.mapping.outliers import find_outliers, spare_peaks, with_outlier
 from gp_sensing.mapping.sensors import Passes, Tracks
 from gp_sensing.mapping.warps import Warp, choose_warp, log_warps, skewness
 
-# On a field more skewed than this, sensors are taken to differ by a factor and not by an offset.
+# Hot spots leave a field more skewed than this, even when their peaks are taken for spikes.
 VERY_SKEWED = 2.0
 LEAST_OFFSET = 0.02  # of the values' std; a smaller one earns no warning
 IMPUTATIONS = 3  # rounds of drawing the censored readings and fitting a kernel to them
@@ -134,7 +134,6 @@ def _cleaned(readings: Readings, treatment: Treatment) -> Prepared:
         verdicts[measured] = find_outliers(even[measured], y[measured])
     warp = warp_of(verdicts, treatment.warp)
     if treatment.robust and (warp != Warp() or verdicts.any()):
-        # The tails of hot spots are skewed even where too little is left of them to earn a warp.
         hot = treatment.warp != "none" and skewness(y[verdicts == 0]) > VERY_SKEWED
         logs = [warp] if warp != Warp() else log_warps(y[verdicts == 0]) if hot else []
         if logs:
@@ -169,20 +168,28 @@ def _corrected(
     lags = np.full(sources.max() + 1, 0.0 if lag is None or isinstance(lag, str) else lag)
     measured = 0 if readings.censored is None else readings.censored
     sound = np.flatnonzero(np.isfinite(prepared.z) & (measured == 0))
-    warp = prepared.warp if len(sound) and skewness(y[sound]) > VERY_SKEWED else Warp()
-    removed = suspected = SensorFaults(lag_unit="s" if timed else "rows", as_factor=warp != Warp())
+    removed = suspected = SensorFaults(lag_unit="s" if timed else "rows")
     if (seeks_lag or seeks_level) and Passes.can_compare(X, y[sound]):
-        values = warp.forward(y)
-        passes = Passes(X, values, sound, sources, readings.spatial, tracks, lags)
+
+        def compared(warp: Warp) -> Passes:
+            return Passes(X, warp.forward(y), sound, sources, readings.spatial, tracks, lags)
+
+        passes = compared(warp := prepared.warp)
         if seeks_lag and (lags := passes.find_lags(expected=lag == "auto")).any() and lag is None:
             suspected = replace(suspected, lags=lags)
-        if seeks_level and treatment.level:
-            removed = replace(removed, offsets=(offsets := passes.offsets().to_remove))
-            y = warp.inverse(values - offsets[sources]) if offsets.any() else y
-        elif seeks_level:
-            found = passes.offsets()
+        if seeks_level:
+            found = passes.offsets(precise=treatment.level)
+            if warp != Warp() and found.to_remove.any():
+                added = compared(Warp()).offsets(precise=treatment.level)
+                if _offsets_fit_better(passes, warp, y, sources, added.values, found.values):
+                    warp, found = Warp(), added
+            values, as_factor = warp.forward(y), warp != Warp()
             large = found.plain & (np.abs(found.values) > LEAST_OFFSET * values[sound].std())
-            suspected = replace(suspected, offsets=found.values * large if large.any() else None)
+            if treatment.level:
+                removed = replace(removed, offsets=found.to_remove, as_factor=as_factor)
+                y = warp.inverse(values - found.to_remove[sources]) if found.to_remove.any() else y
+            elif large.any():
+                suspected = replace(suspected, offsets=found.values * large, as_factor=as_factor)
     if lag:
         removed = replace(removed, lags=lags)
     if lag and lags.any():
@@ -193,6 +200,17 @@ def _corrected(
             raise InputError(f"a lag of {lags[0]:g} s is longer than the samples' whole time")
     same = X is readings.X and y is readings.y
     return readings if same else replace(readings, X=X, y=y), removed, suspected
+
+
+def _offsets_fit_better(
+    passes: Passes, warp: Warp, y: Array, sources: Array, offsets: Array, log_factors: Array
+) -> bool:
+    """On a skewed field, whether the sources differ by those offsets rather than those factors."""
+    less = y - offsets[sources]
+    if not warp.holds(less[passes.rows]):
+        return False
+    by_offsets = passes.likelihood(warp.forward(less), warp.log_slope(less))
+    return by_offsets > passes.likelihood(warp.forward(y) - log_factors[sources], warp.log_slope(y))
 
 
 def _with_censored_drawn(prepared: Prepared, readings: Readings) -> Prepared:

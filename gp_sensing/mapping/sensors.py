@@ -15,12 +15,13 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
 from gp_sensing.gp.partition import median_blocks
 from gp_sensing.gp.prior import Prior
-from gp_sensing.mapping.model_choice import QUICK_NEIGHBOURS, Screening, units
+from gp_sensing.mapping.model_choice import QUICK_NEIGHBOURS, Screening, select_prior, units
 
 MIN_SAMPLES, MAX_SAMPLES = 40, 6000
 TO_COMPARE = 1200  # samples that judge a lag, each predicted without its own stretch of track
 STRETCHES, FOLDS = 24, 4
-TO_POLISH = 3000
+TO_POLISH = 3000  # conditionals by which it is then made precise
+BORDER_NEIGHBOURS = 30  # enough to reach from a dense track across to another source's
 DENSITIES = 4000, 1000, 250  # its neighbours come from subsets of these sizes
 MAX_INPUTS = 3
 LONGEST_SHIFT = 0.12  # the longest lag that is tried moves the samples by this share of the survey
@@ -121,9 +122,9 @@ class Passes:
         tracks: Tracks,
         lags: Array,
     ) -> None:
-        self._rows = np.random.default_rng(0).permutation(rows)[:MAX_SAMPLES]
-        self._X, self._y, self._tracks = X[self._rows], y[self._rows], tracks
-        self._member = np.equal.outer(np.arange(sources.max() + 1), sources[self._rows]) * 1.0
+        self.rows = np.random.default_rng(0).permutation(rows)[:MAX_SAMPLES]
+        self._X, self._y, self._tracks = X[self.rows], y[self.rows], tracks
+        self._member = np.equal.outer(np.arange(sources.max() + 1), sources[self.rows]) * 1.0
         self._spatial, self._unit = spatial, units(self._X, spatial)
         self._assume(lags)
 
@@ -141,12 +142,14 @@ class Passes:
         for groups in searches if longest else ():  # one lag for all, and then one each
             lags, prior, before = self.lags, self._prior, self._log_densities(self.lags)
             for k, group in enumerate(groups):
-                if k == len(each) and self.lags is lags:
+                if k == len(each) and self.lags is lags:  # the first round found nothing
                     break
                 self._improve(group, longest)
             before = max(before, self._log_densities(lags), key=np.sum)  # by the new kernel too
             if not self._gained(before, errors):
                 self.lags, self._prior = lags, prior
+            if not (expected or self.lags.any()):  # one source's lag would have shown in all's
+                break
             errors = CLEAR
         return self.lags
 
@@ -181,23 +184,37 @@ class Passes:
         parts = np.array([gains[rows].sum() for rows in median_blocks(places, len(gains) // PARTS)])
         return bool(parts.sum() > max(LEAST_GAIN, errors * parts.std() * np.sqrt(len(parts))))
 
-    def offsets(self) -> Offsets:
-        """The reference is the source in the middle; of two, the first."""
+    def offsets(self, *, precise: bool) -> Offsets:
+        """The reference is the source in the middle; of two, the first.
+
+        Where sources meet only at a border, `precise` ones are worth the time to choose a kernel.
+        """
         innovations = self._innovations(self.lags, self._in_random_order(MAX_SAMPLES))
         values, covariance, _ = self._levelled(innovations)
+        if precise:
+            X, levelled = self._placed(self.lags), self._y - values @ self._member
+            prior = select_prior([(X, levelled)], spatial=self._spatial)
+            rows = self._in_random_order(MAX_SAMPLES, min(BORDER_NEIGHBOURS, len(X) - 1))
+            values, covariance, _ = self._levelled(Innovations(prior, X, rows))
         present = np.flatnonzero(self._member.any(axis=1))
         ordered = present[np.argsort(values[present])]
         k = ordered[(len(ordered) - 1) // 2 : len(ordered) // 2 + 1].min()
         variances = covariance.diagonal() + covariance[k, k] - 2 * covariance[k]
         return Offsets(values - values[k], np.sqrt(np.maximum(variances, 0)))
 
+    def likelihood(self, z: Array, log_slopes: Array) -> float:
+        """Of values at the same places whose warped form is z, with these slopes of the warp."""
+        screening = Screening(self._placed(self.lags), self._spatial)
+        predicted = self.rows[screening.rows[:, -1]]
+        return screening.fit(z[self.rows])[1] + float(log_slopes[predicted].sum())
+
     def _placed(self, lags: Array) -> Array:
-        return self._tracks.earlier(lags, self._rows, clamp=True)
+        return self._tracks.earlier(lags, self.rows, clamp=True)
 
     def _across_passes(self, X: Array) -> Array:
         """Conditionals whose neighbours are from other stretches of track, for the same samples
         wherever they lie. A lag moves a sample and its own stretch alike, so those tell nothing."""
-        folds = self._tracks.ranks(self._rows) * STRETCHES // len(X) % FOLDS
+        folds = self._tracks.ranks(self.rows) * STRETCHES // len(X) % FOLDS
         Z, rows = X / self._unit, []
         for fold in range(FOLDS):
             own, others = np.flatnonzero(folds[:TO_COMPARE] == fold), np.flatnonzero(folds != fold)
@@ -209,9 +226,9 @@ class Passes:
                 rows.append(np.column_stack([given[nearest], targets]))
         return np.vstack(rows)
 
-    def _in_random_order(self, count: int) -> Array:
+    def _in_random_order(self, count: int, neighbours: int = QUICK_NEIGHBOURS) -> Array:
         X = self._placed(self.lags) / self._unit
-        return draw_rows(X, count, QUICK_NEIGHBOURS, np.random.default_rng(1))
+        return draw_rows(X, count, neighbours, np.random.default_rng(1))
 
     def _innovations(self, lags: Array, rows: Array | None = None) -> Innovations:
         X = self._placed(lags)

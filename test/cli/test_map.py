@@ -25,7 +25,11 @@ def test_a_grid_is_mapped_and_its_rasters_lie_where_it_does(tmp_path):
     assert about["held_out"]["rmse"] < 0.15
     assert 0.88 < about["held_out"]["coverage_95"] <= 1
     grid = pd.read_csv(tmp_path / "predictions.csv")
-    assert list(grid) == ["X", "Y", *(f"'{name}_{kind}" for kind in ("mean", "std", "lower", "upper"))]
+    assert list(grid) == [
+        "X",
+        "Y",
+        *(f"'{name}_{kind}" for kind in ("mean", "std", "lower", "upper")),
+    ]
     truth = 3 + np.sin(grid.X - 5e5) + np.sin(grid.Y - 4e6)
     assert np.median(np.abs(grid.iloc[:, 2] - truth)) < 0.03
     assert "<b>" not in (tmp_path / "report.html").read_text()

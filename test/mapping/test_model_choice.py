@@ -82,7 +82,28 @@ def test_many_channels_share_a_kernel_in_their_own_units():
     units = 10.0 ** np.arange(6)
     Y = units * (5 + dense.draw(Prior(Matern32(3), 0.1), X, 6))
     Y[X[:, 0] > 15, 0] = np.nan
-    priors = choose_priors([(X[y == y], y[y == y]) for y in Y.T], method="auto", kernel="auto", spatial=2)
+    priors = choose_priors(
+        [(X[y == y], y[y == y]) for y in Y.T], method="auto", kernel="auto", spatial=2
+    )
     assert [prior.noise_std for prior in priors] / units == pytest.approx(0.1, rel=0.35)
     heard = detection_probability(X, Y, np.array([[5, 15], [25, 15], [1e3, 0]]))
     assert heard[0] == pytest.approx([1, 0, 0.5], abs=0.05)
+
+
+@pytest.mark.parametrize("many", [4, 16])
+def test_an_erratic_channel_has_its_own_kernel_and_spoils_no_other(many, monkeypatch):
+    monkeypatch.setattr("gp_sensing.mapping.channels.MANY_CHANNELS", many)
+    Y = dense.draw(Prior(Matern32(5), 0.05), X[:200], 5)
+    Y[:, 0] = np.random.default_rng(0).normal(size=200)
+    channels = [(X[:200], y) for y in Y.T]
+    priors = choose_priors(channels, method="auto", kernel="matern32", spatial=2)
+    guess = gp.ExactGP(priors[0]).condition(*channels[0]).predict(X[200:300])
+    assert guess.std == pytest.approx(1, rel=0.25)
+    for prior in priors[1:]:
+        assert prior.noise_std < 0.1
+        assert prior.kernel.lengthscales == pytest.approx([5, 5], rel=0.4)
+
+
+def test_a_few_dozen_samples_show_a_strong_grain():
+    y = dense.draw(Prior(Rotated(Matern52([30, 4]), 0.8), 0.03), X[:90])[:, 0]
+    assert gp.choose_prior(X[:90], y, spatial=2).kernel.angle == pytest.approx(0.8, abs=0.15)
