@@ -41,6 +41,11 @@ def is_nmea(head: str) -> bool:
     return 4 * found > len(lines)
 
 
+def is_among_binary(head: bytes) -> bool:
+    """Whether there are fixes among a receiver's binary messages, or a serial line's noise."""
+    return b"\0" in head and len(re.findall(rb"\$G[A-Z](?:GGA|GNS|RMC|GLL),[^$]*\*", head)) > 2
+
+
 def read_nmea(source: Source, text: str) -> Table:
     lines = list(_lines(source, text))
     fixes = _fixes(source, lines)

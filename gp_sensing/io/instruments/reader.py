@@ -47,6 +47,8 @@ def read_tables(source: Source) -> list[Table]:
     for magic, name in FOREIGN.items():
         if re.match(magic, data):
             raise InputError(f"{source.path} is {name}; export its points as CSV or GeoJSON")
+    if nmea.is_among_binary(data[:HEAD]):
+        return [nmea.read_nmea(source, data.decode("latin-1").replace("\r", "\n"))]
     text = as_text(source.path, data, source.dialect)
     del data
     head = text[:HEAD]

@@ -75,6 +75,12 @@ def test_damage_and_lost_fixes_are_left_out_and_counted(read, library):
     assert list(samples.left_out.values()) == [2, 2]
 
 
+def test_sentences_are_found_among_binary_messages(read, library):
+    cycles = (f"{fix(k)}\r\n\xb5b\x01\x07\0\0$\xff{depth(5 + k)}\r\n" for k in range(9))
+    samples = read("".join(cycles).encode("latin-1"))
+    assert seconds_west(samples) == pytest.approx(range(9), abs=1e-3)
+
+
 def test_each_sensor_is_a_channel_in_metric_units(read, library):
     bodies = "SDDBT,10,f,,M,,F", "IIMTW,14.5,C", "WIMWV,9,T,36,K,A", "IIXDR,C,20,C,Air,A,3,D,Heel"
     sensors = [*map(sentence, bodies), sentence("PDLM1,1000,+15.1,+3.7,+8.6,-9.3")]
