@@ -1,4 +1,4 @@
-"""The whole `gp-sensing map` command on 100,000 and on a million samples, onto as many cells."""
+"""The whole `gp-sensing map` command on a million and on ten million samples."""
 
 import json
 import tempfile
@@ -30,6 +30,6 @@ def run(n: int) -> list[float]:
 
 
 if __name__ == "__main__":
-    small, large = run(100_000), run(1_000_000)
+    small, large = run(1_000_000), run(10_000_000)
     print_table(["Samples", "Cells", "Seconds", "Peak MB", "Held-out coverage"], [small, large])
     print(f"The large one takes {large[2] / small[2]:.1f} times as long.")

@@ -7,6 +7,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 
 MAX_CELLS = 16_000_000
+MARGIN = 0.04  # of the samples' extent, around a grid that is made for them
 Z_95 = 1.959964  # the stds on either side of a Gaussian's mean that hold 95% of it
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection, wrap_longitude
+from gp_sensing.geometry.grid import MARGIN
 from gp_sensing.io.tables.columns import axis_of
 from gp_sensing.io.tables.reader import plain_name, unit_of
 from gp_sensing.io.tables.units import fixed_rows
-from gp_sensing.mapping.mapper import MARGIN
 
 SYSTEMS = "auto", "planar", "degrees"
 AUTOPILOT = 1e7  # the integer units per degree in which autopilots log positions

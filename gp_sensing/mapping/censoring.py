@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.stats import norm
+from scipy.special import log_ndtr
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.gaussian import Gaussian
@@ -66,7 +66,7 @@ def truncated(mean: Array, covariance: Array) -> tuple[Array, Array]:
         without = 1 / np.maximum(1 / variance - precision, 1 / covariance.diagonal())
         alone = without * (centre / variance - shift)
         z = np.maximum(alone / np.sqrt(without), -30)
-        hazard = np.exp(norm.logpdf(z) - norm.logcdf(z))
+        hazard = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
         new_mean = np.sqrt(without) * (z + hazard)
         new_variance = without * np.clip(1 - hazard * (z + hazard), 1e-4, 1)
         precision += DAMPING * (1 / new_variance - 1 / without - precision)

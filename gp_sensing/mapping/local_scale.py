@@ -15,11 +15,12 @@ from scipy.ndimage import convolve1d, map_coordinates
 from gp_sensing.arrays import Array
 from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
 from gp_sensing.gp.models.blocked import FEW_INPUTS
+from gp_sensing.gp.parallel.workers import thread_map
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mapping.model_choice import units
 
 MIN_INNOVATIONS = 28  # fewer say too little of where the ground is rough
-MAX_INNOVATIONS, NEIGHBOURS = 30_000, 12
+MAX_SAMPLES, MAX_INNOVATIONS, NEIGHBOURS = 300_000, 30_000, 12
 GROWTH = 1.15  # as Vecchia's, but small enough that nearby innovations are independent
 LARGEST_SQUARE = 50.0  # one innovation counts for no more than this
 MAX_BANDS, MAX_SIDE = 10, 500
@@ -105,6 +106,8 @@ def _innovations(prior: Prior, X: Array, y: Array, count: int) -> tuple[Array, .
     """For each: its nearest neighbour and its own place, its square, the logarithm of its variance,
     and whether its neighbours were drawn from nearly all the samples."""
     rng = np.random.default_rng(0)
+    if len(y) > MAX_SAMPLES:
+        X, y = X[some := rng.choice(len(y), MAX_SAMPLES, replace=False)], y[some]
     rows = draw_rows(prior.kernel.isotropic(X - X[0]), count, NEIGHBOURS, rng, GROWTH)
     innovations, densest = Innovations(prior, X, rows), np.arange(len(rows)) >= 3 * len(rows) // 4
     return X[rows[:, [0, -1]]], innovations.of(y) ** 2, np.log(innovations.variances), densest
@@ -131,11 +134,14 @@ class LocalScale:
         self._tested = np.quantile(levels[densest], 0.9)
         low, high = np.sort(levels)[[MIN_IN_BAND // 2, -MIN_IN_BAND // 2]]
         self._levels = np.linspace(low, high + 1e-9, min(int(high - low) + 2, MAX_BANDS))
-        for level in self._levels:
+
+        def band(level: float) -> Band:
             weights = np.exp(-0.5 * ((levels - level) / max(1, (high - low) / MAX_BANDS)) ** 2)
             kept = weights >= min(0.01, np.sort(weights)[-MIN_IN_BAND])
             cell = float(np.average(gaps[kept], weights=weights[kept] + 1e-12))
-            self._bands.append(Band(places[kept], squares[kept], weights[kept] + 1e-12, cell))
+            return Band(places[kept], squares[kept], weights[kept] + 1e-12, cell)
+
+        self._bands = thread_map(band, self._levels)
 
     def __call__(self, X: Array, variance: Array) -> Array:
         """The factor at each point, for the variance of a new measurement there."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.geometry.grid import MAX_CELLS, grid_points
+from gp_sensing.geometry.grid import MARGIN, MAX_CELLS, grid_points
 from gp_sensing.gp.models.base import GaussianProcess
 from gp_sensing.gp.parallel.workers import cluster
 from gp_sensing.gp.partition import median_blocks
@@ -27,7 +27,6 @@ from gp_sensing.mapping.preparation import (
 )
 from gp_sensing.mapping.warps import Marginals, Warp
 
-MARGIN = 0.04  # of the samples' extent, around a grid
 # Limits on a grid of default resolution: its cells, and its cells times channels.
 USUAL_CELLS, USUAL_VALUES = 1_000_000, 2_000_000
 MAX_HELD_OUT = 3000

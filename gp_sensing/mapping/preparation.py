@@ -164,7 +164,10 @@ def _corrected(
         return readings, SensorFaults(), SensorFaults()
 
     sources = np.zeros(len(y), dtype=np.int8) if readings.sources is None else readings.sources
-    tracks = Tracks(X, times if times is not None and timed else np.arange(len(y)) * 1.0, sources)
+    times = times if times is not None and timed else np.arange(len(y)) * 1.0
+    if np.isnan(y).any() and len(np.unique(times)) < len(times):
+        times = np.where(np.isnan(y), np.nan, times)  # other channels have rows of the same times
+    tracks = Tracks(X, times, sources)
     lags = np.full(sources.max() + 1, 0.0 if lag is None or isinstance(lag, str) else lag)
     measured = 0 if readings.censored is None else readings.censored
     sound = np.flatnonzero(np.isfinite(prepared.z) & (measured == 0))

@@ -111,6 +111,7 @@ class Passes:
 
     lags: Array  # that are assumed, by source
     _prior: Prior  # fitted with those
+    _chosen: bool  # whether its kernel was chosen in full
 
     def __init__(
         self,
@@ -151,6 +152,10 @@ class Passes:
             if not (expected or self.lags.any()):  # one source's lag would have shown in all's
                 break
             errors = CLEAR
+        if expected and self.lags.any():
+            self._choose_kernel()
+            for lag in np.unique(self.lags[self.lags != 0]):
+                self._polish(self.lags == lag, longest / 50, longest)
         return self.lags
 
     def _improve(self, group: Array, longest: float) -> None:
@@ -159,23 +164,26 @@ class Passes:
         It is sought across the passes, and then polished by the likelihood of all the samples.
         """
         lags, tried = self.lags, longest * TRIED
-
-        def cost(lag: float, rows: Array | None = None) -> float:
-            return -float(self._log_densities(np.where(group, lag, lags), rows).sum())
-
-        def least(low: float, high: float, rows: Array | None = None) -> Any:
-            options = {"xatol": longest / 2000, "maxiter": 7}
-            return minimize_scalar(cost, bounds=(low, high), args=(rows,), options=options)
-
-        best = int(np.argmin([cost(lag) for lag in tried]))
+        best = int(np.argmin([self._cost(lag, group) for lag in tried]))
         low, high = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
-        found = least(low, high)
-        if cost(lags[group][0]) - found.fun < LEAST_GAIN / 5:
-            return
-        self._assume(np.where(group, found.x, lags))
-        reach = (high - low) / 2
-        found = least(found.x - reach, found.x + reach, self._in_random_order(TO_POLISH))
-        self.lags = np.where(group, found.x, lags)
+        found = self._least_cost(group, (low, high), longest)
+        if self._cost(lags[group][0], group) - found.fun >= LEAST_GAIN / 5:
+            self._assume(np.where(group, found.x, lags))
+            self._polish(group, (high - low) / 2, longest)
+
+    def _polish(self, group: Array, reach: float, longest: float) -> None:
+        lag, rows = self.lags[group][0], self._in_random_order(TO_POLISH)
+        found = self._least_cost(group, (lag - reach, lag + reach), longest, rows)
+        self.lags = np.where(group, found.x, self.lags)
+
+    def _least_cost(
+        self, group: Array, bounds: tuple[float, float], longest: float, rows: Array | None = None
+    ) -> Any:
+        options = {"xatol": longest / 2000, "maxiter": 7}
+        return minimize_scalar(self._cost, bounds=bounds, args=(group, rows), options=options)
+
+    def _cost(self, lag: float, group: Array, rows: Array | None = None) -> float:
+        return -float(self._log_densities(np.where(group, lag, self.lags), rows).sum())
 
     def _gained(self, before: Array, errors: float) -> bool:
         """Whether the present lags beat those log densities by so many standard errors."""
@@ -189,13 +197,11 @@ class Passes:
 
         Where sources meet only at a border, `precise` ones are worth the time to choose a kernel.
         """
-        innovations = self._innovations(self.lags, self._in_random_order(MAX_SAMPLES))
-        values, covariance, _ = self._levelled(innovations)
         if precise:
-            X, levelled = self._placed(self.lags), self._y - values @ self._member
-            prior = select_prior([(X, levelled)], spatial=self._spatial)
-            rows = self._in_random_order(MAX_SAMPLES, min(BORDER_NEIGHBOURS, len(X) - 1))
-            values, covariance, _ = self._levelled(Innovations(prior, X, rows))
+            self._choose_kernel()
+        neighbours = min(BORDER_NEIGHBOURS if precise else QUICK_NEIGHBOURS, len(self._y) - 1)
+        innovations = self._innovations(self.lags, self._in_random_order(MAX_SAMPLES, neighbours))
+        values, covariance, _ = self._levelled(innovations)
         present = np.flatnonzero(self._member.any(axis=1))
         ordered = present[np.argsort(values[present])]
         k = ordered[(len(ordered) - 1) // 2 : len(ordered) // 2 + 1].min()
@@ -255,10 +261,18 @@ class Passes:
         return -0.5 * np.log(scale * innovations.variances) - 4.5 * np.log1p(squares / scale / 8)
 
     def _assume(self, lags: Array) -> None:
-        self.lags = lags
-        screening = Screening(self._placed(self.lags), self._spatial)
+        self.lags, self._chosen = lags, False
+        screening = Screening(self._placed(lags), self._spatial)
         self._prior = screening.fit(self._y)[0]
         for _ in range(2 * (len(self._member) > 1)):
-            rows = self._in_random_order(TO_COMPARE)
-            levels = self._levelled(self._innovations(self.lags, rows))[0]
-            self._prior = screening.fit(self._y - levels @ self._member)[0]
+            self._prior = screening.fit(self._levelled_values())[0]
+
+    def _choose_kernel(self) -> None:
+        """Replace the quick fit. That comes last, or a lag would be explained as a grain."""
+        if not self._chosen:
+            samples = self._placed(self.lags), self._levelled_values()
+            self._prior, self._chosen = select_prior([samples], spatial=self._spatial), True
+
+    def _levelled_values(self) -> Array:
+        innovations = self._innovations(self.lags, self._in_random_order(TO_COMPARE))
+        return self._y - self._levelled(innovations)[0] @ self._member

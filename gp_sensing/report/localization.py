@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import GridMap
@@ -15,7 +15,7 @@ from gp_sensing.report.figures import panels, show_grid
 from gp_sensing.report.metrics import distances, track_scores
 from gp_sensing.report.page import Headlines, write_page
 
-ELLIPSE_95 = chi2.ppf(0.95, 2)
+ELLIPSE_95 = chdtri(2, 0.05)
 
 
 def mahalanobis(run: Trajectory) -> Array:
@@ -133,7 +133,7 @@ def _error_figure(run: Trajectory, smoothed: Trajectory | None) -> Figure:
     levels = np.linspace(0, 0.99, 100)
     honesty.plot([0, 100], [0, 100], ":", color="0.4")
     for _, colour, each in estimates:
-        inside = np.searchsorted(np.sort(mahalanobis(each)), chi2.ppf(levels, 2))
+        inside = np.searchsorted(np.sort(mahalanobis(each)), chdtri(2, 1 - levels))
         honesty.plot(100 * levels, 100 * inside / run.scored.sum(), colour)
     honesty.set(
         title="Is the covariance honest?", xlabel="ellipse (%)", ylabel="reference inside (%)"

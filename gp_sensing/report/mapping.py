@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from gp_sensing.arrays import Array
-from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.geometry.grid import Z_95, GridMap, grid_points
 from gp_sensing.gp.kernels.nonstationary import Nonstationary
 from gp_sensing.gp.prior import value_spread
 from gp_sensing.io.results.folder import write_summary
@@ -116,14 +117,17 @@ def _figure(samples: SampleTable, channel: Channel, k: int, grid: GridMap | None
     places = samples.geographic.unwrapped(samples.X) if samples.geographic else samples.X
     rows = np.random.default_rng(0).permutation(rows)[:SAMPLES_DRAWN]
     X, y, labels = places[rows], samples.Y[rows, k], [plain(name) for name in samples.inputs]
-    scale, size = {"vmin": y.min(), "vmax": y.max()}, np.clip(3e4 / len(y), 2, 25)
+    norm, size = _colour_scale(channel.warp, y), np.clip(3e4 / len(y), 2, 25)
     if grid:
         mean, title = grid.mean[k], f"Mean of {channel.name}"
-        show_grid(axes[0], grid.x, grid.y, mean, title, alpha=_opacity(grid.std[k], y), **scale)
-        show_grid(axes[1], grid.x, grid.y, grid.std[k], "Uncertainty", cmap="magma")
+        lower, upper = (channel.warp.forward(bound[k]) for bound in grid.interval)
+        opacity = _opacity((upper - lower) / (2 * Z_95), channel.warp.forward(y))
+        show_grid(axes[0], grid.x, grid.y, mean, title, alpha=opacity, norm=norm)
+        doubt = _colour_scale(channel.warp, grid.std[k])
+        show_grid(axes[1], grid.x, grid.y, grid.std[k], "Uncertainty", cmap="magma", norm=doubt)
         axes[2].set(xlim=axes[0].get_xlim(), ylim=axes[0].get_ylim(), aspect=axes[0].get_aspect())
     if len(labels) > 1:
-        dots = axes[-2].scatter(X[:, 0], X[:, 1], size, y, marker="s", linewidths=0, **scale)
+        dots = axes[-2].scatter(X[:, 0], X[:, 1], size, y, marker="s", linewidths=0, norm=norm)
         figure.colorbar(dots, ax=axes[-2], shrink=0.85)
     else:
         axes[-2].plot(X[:, 0], y, ".")
@@ -138,7 +142,17 @@ def _figure(samples: SampleTable, channel: Channel, k: int, grid: GridMap | None
     axes[-1].plot(hidden, mean, ".", markersize=3)
     axes[-1].plot(*[[y.min(), y.max()]] * 2, ":", color="0.4")
     axes[-1].set(title="Held-out samples", xlabel="measured", ylabel="predicted")
+    if isinstance(norm, LogNorm):
+        axes[-1].set(xscale="log", yscale="log")
     return figure
+
+
+def _colour_scale(warp: Warp, values: Array) -> Normalize:
+    """On an even scale a skewed field would be all background but for its highest peak."""
+    low, high = values.min(), values.max()
+    if warp == Warp() or low == high:
+        return Normalize(low, high)
+    return LogNorm(low, high) if 0 < 10 * low < high else PowerNorm(0.5, low, high)
 
 
 def _opacity(std: Array, values: Array) -> Array:

@@ -39,14 +39,21 @@ def draw_rows(
     order, ends = rng.permutation(len(X)), [len(X)]
     while ends[-1] > neighbours:
         ends.append(max(neighbours, int(ends[-1] / growth)))
-    rows = []
+    levels = []
     for left, (start, end) in enumerate(reversed(list(zip(ends[1:], ends, strict=False)))):
         targets = order[start : min(end, start + max(1, count // (len(ends) - 1 - left)))]
         count -= len(targets)
+        levels.append((start, targets))
+
+    def rows(level: tuple[int, Array]) -> Array:
+        start, targets = level
         tree = KDTree(X[order[:start]], balanced_tree=False, compact_nodes=False)
-        nearest = tree.query(X[targets], range(1, neighbours + 1))[1]
-        rows.append(np.column_stack([order[nearest], targets]))
-    return np.vstack(rows)
+        return np.column_stack(
+            [order[tree.query(X[targets], range(1, neighbours + 1))[1]], targets]
+        )
+
+    # Few trees are not worth the threads, and large ones take turns to save memory.
+    return np.vstack(list((thread_map if 5000 < len(X) < 2_000_000 else map)(rows, levels)))
 
 
 def draw_conditionals(

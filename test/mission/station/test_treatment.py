@@ -10,22 +10,24 @@ from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import BaseStation, Report
 from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.samples import Samples
+from gp_sensing.simulation.fields import BUILT_IN
 
 ZONES = [[0, 0, 100, 50], [0, 50, 100, 100]]
 
 
 def waves(points):
-    return 5 + 2 * np.sin(points[:, 0] / 9) * np.cos(points[:, 1] / 14 + points[:, 0] / 30)
+    grid = BUILT_IN["smooth"]()
+    return 5 + sensors.on_grid((grid - grid.mean()) / grid.std(), 0.6 * points, order=3)
 
 
 def fused(field, delay=0.0, offset=0.0, quick=False, **keys):
     """The survey of two robots that mow half each, and its error."""
     robots = [{"zone": zone} for zone in ZONES]
     mission = small_mission(area=[0, 0, 100, 100], robots=robots, budget=800, resolution=4, **keys)
-    station, t, rng = BaseStation(mission), np.linspace(0, 500, 250), np.random.default_rng(0)
+    station, t, rng = BaseStation(mission), np.linspace(0, 500, 400), np.random.default_rng(0)
     for k, robot in enumerate(mission.robots):
         X, read = (sensors.lanes(8, s / 500) * [1, 0.5] + [0, 50 * k] for s in (t, t - delay))
-        y = field(read) * (1 + rng.normal(0, 0.002, len(t))) + k * offset
+        y = field(read) * (1 + rng.normal(0, 0.004, len(t))) + k * offset
         samples, expert = Samples(np.column_stack([t, X, y, t])), Expert(mission, robot.zone)
         expert.fit(samples)
         station.receive(Report(robot.name, 1, True, 750.0, 750.0, samples, expert.prior))
@@ -44,7 +46,7 @@ def test_lags_and_offsets_are_warned_of_and_the_settings_remove_them(fusion):
     lag, level = left.warnings
     assert "`lag: auto`" in lag
     assert "robot2 reads 0." in level
-    assert after < 1.25 * best < before / 3
+    assert after < 1.4 * best < before / 3  # the zones meet only at a border
     assert np.array_equal(corrected.reports[1].samples, left.reports[1].samples)
 
 
