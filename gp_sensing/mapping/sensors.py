@@ -147,7 +147,10 @@ class Passes:
                     break
                 self._improve(group, longest)
             before = max(before, self._log_densities(lags), key=np.sum)  # by the new kernel too
-            if not self._gained(before, errors):
+            # Halfway too, where what is gained varies less from place to place.
+            if not any(
+                self._gained(at, before, errors) for at in (self.lags, (self.lags + lags) / 2)
+            ):
                 self.lags, self._prior = lags, prior
             if not (expected or self.lags.any()):  # one source's lag would have shown in all's
                 break
@@ -185,9 +188,9 @@ class Passes:
     def _cost(self, lag: float, group: Array, rows: Array | None = None) -> float:
         return -float(self._log_densities(np.where(group, lag, self.lags), rows).sum())
 
-    def _gained(self, before: Array, errors: float) -> bool:
-        """Whether the present lags beat those log densities by so many standard errors."""
-        gains = self._log_densities(self.lags) - before
+    def _gained(self, lags: Array, before: Array, errors: float) -> bool:
+        """Whether the lags beat those log densities by so many standard errors."""
+        gains = self._log_densities(lags) - before
         places = self._X[self._across_passes(self._X)[:, -1]] / self._unit
         parts = np.array([gains[rows].sum() for rows in median_blocks(places, len(gains) // PARTS)])
         return bool(parts.sum() > max(LEAST_GAIN, errors * parts.std() * np.sqrt(len(parts))))
