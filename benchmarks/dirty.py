@@ -35,15 +35,16 @@ def main(data: Path, folder: Path) -> None:
     for name, depths in faults(log[DEPTH].to_numpy()[~hidden]).items():
         log[~hidden].assign(**{DEPTH: depths}).to_csv(folder / "log.csv", index=False)
         measure("gp-sensing", "map", folder / "log.csv", "--at", at, "--out", out := folder / name)
-        errors = (
-            pd.read_csv(out / "predictions.csv")[f"{DEPTH}_mean"] - log[DEPTH][hidden].to_numpy()
-        )
+        table, truth = pd.read_csv(out / "predictions.csv"), log[DEPTH][hidden].to_numpy()
+        errors = table[f"{DEPTH}_mean"] - truth
+        coverage = np.mean((table[f"{DEPTH}_lower"] <= truth) & (truth <= table[f"{DEPTH}_upper"]))
         found = json.loads((out / "summary.json").read_text())["channels"][DEPTH]["outliers"]
         changed, rmse = np.sum(depths != log[DEPTH][~hidden]), float(np.sqrt(np.mean(errors**2)))
-        rows.append(
-            [name, changed, sum(found.values()), rmse, rmse / (rows[0][3] if rows else rmse)]
-        )
-    print_table(["Fault", "Depths changed", "Left out", "Held-out RMSE (m)", "Ratio"], rows)
+        ratio = rmse / (rows[0][3] if rows else rmse)
+        rows.append([name, changed, sum(found.values()), rmse, ratio, float(coverage)])
+    print_table(
+        ["Fault", "Depths changed", "Left out", "Held-out RMSE (m)", "Ratio", "Coverage"], rows
+    )
 
 
 if __name__ == "__main__" and (shared := data_folder()):

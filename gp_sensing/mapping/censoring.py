@@ -79,11 +79,19 @@ def truncated(mean: Array, covariance: Array) -> tuple[Array, Array]:
     return centre, spread
 
 
-def unknown_variance(prior: Prior, X: Array, variances: Array, points: Array) -> Array:
-    """The variance that the imputed samples, whose `variances` these are, hide at the points."""
-    isotropic = prior.kernel.isotropic
-    tree = KDTree(isotropic(X - X[0]), balanced_tree=False)
-    distances, rows = tree.query(isotropic(points - X[0]), range(1, min(4, len(X)) + 1))
-    weights = (distances + 1e-9) ** -2.0
-    of_field = np.maximum(variances - prior.noise_std**2, 0)[rows]
-    return np.sum(weights * of_field, axis=1) / weights.sum(axis=1)
+class UnknownVariance:
+    """The variance at any points that is hidden by taking imputed samples as known.
+
+    It is interpolated from the `variances` of the nearest samples.
+    """
+
+    def __init__(self, prior: Prior, X: Array, variances: Array) -> None:
+        self._isotropic, self._origin = prior.kernel.isotropic, X[0]
+        self._tree = KDTree(self._isotropic(X - X[0]), balanced_tree=False)
+        self._of_field = np.maximum(variances - prior.noise_std**2, 0)
+
+    def __call__(self, points: Array) -> Array:
+        nearest = range(1, min(4, self._tree.n) + 1)
+        distances, rows = self._tree.query(self._isotropic(points - self._origin), nearest)
+        weights = (distances + 1e-9) ** -2.0
+        return np.sum(weights * self._of_field[rows], axis=1) / weights.sum(axis=1)

@@ -2,29 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import MARGIN, MAX_CELLS, grid_points
-from gp_sensing.gp.models.base import GaussianProcess
 from gp_sensing.gp.parallel.workers import cluster
 from gp_sensing.gp.partition import median_blocks
 from gp_sensing.gp.prior import Prior
-from gp_sensing.mapping.censoring import impute, unknown_variance
+from gp_sensing.mapping.channel_model import ChannelModel
 from gp_sensing.mapping.channels import choose_priors, detection_probability, over_channels
-from gp_sensing.mapping.local_scale import LocalScale
 from gp_sensing.mapping.methods import Method
-from gp_sensing.mapping.preparation import (
-    Prepared,
-    Readings,
-    SensorFaults,
-    Treatment,
-    prepare,
-    where,
-)
+from gp_sensing.mapping.preparation import Prepared, Readings, Treatment, prepare, where
+from gp_sensing.mapping.sensors import SensorFaults
 from gp_sensing.mapping.warps import Marginals, Warp
 
 # Limits on a grid of default resolution: its cells, and its cells times channels.
@@ -93,35 +84,6 @@ def grid_axes(
     return [(step * np.arange(a, b + 1)).round(6 - int(np.log10(step))) for a, b, step in axes]
 
 
-class ChannelModel:
-    """A GP of one channel's prepared samples, which predicts in the channel's own unit."""
-
-    def __init__(
-        self,
-        model: GaussianProcess,
-        X: Array,
-        z: Array,
-        censored: Array | None,
-        warp: Warp,
-        spatial: int | None,
-    ) -> None:
-        """`spatial` is None where the model's variance is not to be scaled to the ground."""
-        prior, typical, self._warp, self._doubt = model.prior, z, warp, None
-        if censored is not None and censored.any():
-            z, variances, typical = impute(prior, X, z, censored)
-            self._doubt = partial(unknown_variance, prior, X, variances)
-        self._scale = None if spatial is None else LocalScale([(prior, X, typical)], spatial)
-        self._model = model.condition(X, z)
-
-    def predict(self, X: Array) -> Marginals:
-        prediction = self._model.predict(X)
-        variance = prediction.variance + prediction.noise
-        variance = variance * self._scale(X, variance) if self._scale else variance
-        return self._warp.marginals(
-            prediction.mean, variance + (self._doubt(X) if self._doubt else 0)
-        )
-
-
 @dataclass(frozen=True, kw_only=True)
 class Mapper:
     """Fits a model to each channel, validates it on held-out samples, and predicts."""
@@ -145,63 +107,29 @@ class Mapper:
         `progress` is told each share of the work as it is done.
         """
         readings = replace(readings, X=self.project(readings.X))
-        X, Y, spatial, counts = (
-            readings.X,
-            readings.y,
-            readings.spatial,
-            np.isfinite(readings.y).sum(axis=0),
-        )
-        methods = [self.method.settled(int(n), X.shape[1]) for n in counts]
-        watched = np.argsort(-counts, kind="stable")[:WATCHED]
-        limits = [None] * len(names) if readings.censored is None else list(readings.censored.T)
-
-        def prepared_channel(k: int) -> Prepared:
-            own = replace(readings, y=Y[:, k], censored=limits[k])
-            try:
-                return prepare(own, replace(self.treatment, watch=k in watched))
-            except InputError as error:
-                raise InputError(f"{names[k]}: {error}") from None
-
-        prepared = over_channels(prepared_channel, len(names))
+        X, Y, spatial = readings.X, readings.y, readings.spatial
+        methods = [self.method.settled(int(n), X.shape[1]) for n in np.isfinite(Y).sum(axis=0)]
+        prepared = self._prepared(readings, names)
         progress(0.1)
-        typical = [(p.X[rows := where(np.isfinite(p.typical))], p.typical[rows]) for p in prepared]
-        priors = choose_priors(
-            typical, method=self.method.name, kernel=self.kernel, spatial=spatial
-        )
-        del typical
+        priors = self._priors(prepared, spatial)
         progress(0.2)
         grid = self.project(grid_points(*axes)) if axes else X[:0]
         wanted = grid, X[:0] if points is None else self.project(points)
         pieces = [median_blocks(at, AT_ONCE * cluster().size) for at in wanted]
 
         def one(k: int) -> Channel:
-            own, censored, share = prepared[k], limits[k], 0.7 / len(names)
+            own, prior, share = prepared[k], priors[k], 0.7 / len(names)
 
             def model_of(mask: Array) -> ChannelModel:
-                rows = where(mask)
-                return ChannelModel(
-                    methods[k].model(priors[k]),
-                    own.X[rows],
-                    own.z[rows],
-                    None if censored is None else censored[rows],
-                    own.warp,
-                    spatial if self.local else None,
-                )
+                return ChannelModel(methods[k].model(prior), own, mask, spatial, local=self.local)
 
             # Chosen before the outliers go, so that a few more of them do not move the blocks.
-            there, used, hidden = (
-                where(np.isfinite(Y[:, k])),
-                np.isfinite(own.z),
-                np.zeros(len(Y), bool),
-            )
-            even = np.asarray if spatial == X.shape[1] else priors[k].kernel.isotropic
+            there, hidden = where(np.isfinite(Y[:, k])), np.zeros(len(Y), dtype=bool)
+            even = np.asarray if spatial == X.shape[1] else prior.kernel.isotropic
             hidden[there] = _hold_out(even(X[there]))
-            scored, check = hidden & used & (censored is None or censored == 0), np.empty((5, 0))
-            if scored.any() and np.any(used & ~hidden):
-                guess = model_of(used & ~hidden).predict(own.X[scored])
-                check = np.array([*guess, own.warp.inverse(own.z[scored])])
+            check = _check(model_of, own, hidden)
             progress(0.15 * share)
-            model = model_of(used)
+            model = model_of(np.isfinite(own.z))
             progress(0.15 * share)
             results = [np.empty((len(Marginals._fields), len(at))) for at in wanted]
             for at, parts, result in zip(wanted, pieces, results, strict=True):
@@ -209,13 +137,40 @@ class Mapper:
                     result[:, rows] = model.predict(at[rows])
                     progress(0.7 * share * len(rows) / sum(map(len, wanted)))
             found = own.verdicts, own.warp, own.removed, own.suspected
-            return Channel(names[k], priors[k], methods[k], results[0], results[1], check, *found)
+            return Channel(names[k], prior, methods[k], results[0], results[1], check, *found)
 
         channels = over_channels(one, len(names))
         gaps = axes and len(axes) == 2 and np.isnan(Y).any()
         return MapResult(
             channels, axes, points, detection_probability(X, Y, grid) if gaps else None
         )
+
+    def _prepared(self, readings: Readings, names: Sequence[str]) -> list[Prepared]:
+        watched = np.argsort(-np.isfinite(readings.y).sum(axis=0), kind="stable")[:WATCHED]
+
+        def one(k: int) -> Prepared:
+            censored = None if readings.censored is None else readings.censored[:, k]
+            own = replace(readings, y=readings.y[:, k], censored=censored)
+            try:
+                return prepare(own, replace(self.treatment, watch=k in watched))
+            except InputError as error:
+                raise InputError(f"{names[k]}: {error}") from None
+
+        return over_channels(one, len(names))
+
+    def _priors(self, prepared: Sequence[Prepared], spatial: int) -> list[Prior]:
+        typical = [(p.X[rows := where(np.isfinite(p.typical))], p.typical[rows]) for p in prepared]
+        return choose_priors(typical, method=self.method.name, kernel=self.kernel, spatial=spatial)
+
+
+def _check(model_of: Callable[[Array], ChannelModel], samples: Prepared, hidden: Array) -> Array:
+    """`Channel.held_out`: the hidden samples, predicted from the rest. Limits are not scored."""
+    used = np.isfinite(samples.z)
+    scored = hidden & used & (samples.censored is None or samples.censored == 0)
+    if not (scored.any() and np.any(used & ~hidden)):
+        return np.empty((len(Marginals._fields) + 1, 0))
+    guess = model_of(used & ~hidden).predict(samples.X[scored])
+    return np.array([*guess, samples.warp.inverse(samples.z[scored])])
 
 
 def _hold_out(X: Array) -> Array:

@@ -1,8 +1,6 @@
 """Prepares one channel's readings for a GP: cleaned, put where they belong, levelled and warped."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.mapping.censoring import impute
 from gp_sensing.mapping.model_choice import QUICK_NEIGHBOURS, Screening, units
 from gp_sensing.mapping.outliers import find_outliers, spare_peaks, with_outliers_filled
-from gp_sensing.mapping.sensors import Passes, Tracks
+from gp_sensing.mapping.sensors import Passes, SensorFaults, Tracks
 from gp_sensing.mapping.warps import Warp, choose_warp, log_warps, skewness
 
 # Hot spots leave a field more skewed than this, even when their peaks are taken for spikes.
@@ -44,52 +42,6 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class SensorFaults:
-    """The lag and the offset of each source, where any was found."""
-
-    lags: Array | None = None
-    lag_unit: str = "s"
-    offsets: Array | None = None
-    as_factor: bool = False  # whether the offsets are logarithms of factors
-
-    def lag_text(self, sources: Sequence[str]) -> str:
-        assert self.lags is not None
-        if not np.ptp(self.lags):
-            return f"{self.lags[0]:.3g} {self.lag_unit}"
-        pairs = zip(self.lags, sources, strict=True)
-        return ", ".join(f"{lag:.2f} {self.lag_unit} in {name}" for lag, name in pairs)
-
-    def offset_text(self, sources: Sequence[str]) -> str:
-        assert self.offsets is not None
-        parts = (
-            f"{name} reads {np.exp(offset):.3g} times as much"
-            if self.as_factor
-            else f"{name} reads {abs(offset):.3g} too {'high' if offset > 0 else 'low'}"
-            for offset, name in zip(self.offsets, sources, strict=True)
-            if offset
-        )
-        return ", ".join(parts) or "none"
-
-    def summary(self, sources: Sequence[str]) -> dict[str, Any]:
-        figures = {}
-        if self.lags is not None:
-            figures["lag_seconds" if self.lag_unit == "s" else "lag_rows"] = self.lags
-        if self.offsets is not None:
-            factors = {"factors": np.exp(self.offsets)}
-            figures |= factors if self.as_factor else {"offsets": self.offsets}
-        return {k: dict(zip(sources, v.tolist(), strict=True)) for k, v in figures.items()}
-
-    def warnings(self, name: str, sources: Sequence[str], lag: str, level: str) -> list[str]:
-        """For faults that were left in. `lag` and `level` are the settings that remove them."""
-        texts = []
-        if self.lags is not None:
-            texts.append(f"{name} seems to lag by {self.lag_text(sources)}; {lag} corrects that")
-        if self.offsets is not None:
-            texts.append(f"in {name}, {self.offset_text(sources)}; {level} corrects that")
-        return texts
-
-
-@dataclass(frozen=True)
 class Prepared:
     """The readings as a model takes them. Each array has a row for each of the readings'."""
 
@@ -98,8 +50,9 @@ class Prepared:
     typical: Array  # the same, with plausible values for spikes and censored readings
     verdicts: Array  # of `find_outliers`
     warp: Warp
-    removed: SensorFaults = SensorFaults()
-    suspected: SensorFaults = SensorFaults()
+    censored: Array | None
+    removed: SensorFaults = field(default_factory=SensorFaults)
+    suspected: SensorFaults = field(default_factory=SensorFaults)
 
 
 def where(mask: Array) -> Array | slice:
@@ -126,13 +79,13 @@ def _cleaned(readings: Readings, treatment: Treatment) -> Prepared:
     even, verdicts = (X - X[0]) / units(X, spatial), np.zeros(len(y), dtype=np.int8)
     measured = slice(None) if readings.censored is None else readings.censored[there] == 0
 
-    def warp_of(verdicts: Array, choice: str) -> Warp:
+    def warp_of(verdicts: Array) -> Warp:
         sound = where(verdicts == 0)
-        return choose_warp(X[sound], y[sound], spatial, choice)
+        return choose_warp(X[sound], y[sound], spatial, treatment.warp)
 
     if treatment.robust:
         verdicts[measured] = find_outliers(even[measured], y[measured])
-    warp = warp_of(verdicts, treatment.warp)
+    warp = warp_of(verdicts)
     if treatment.robust and (warp != Warp() or verdicts.any()):
         hot = treatment.warp != "none" and skewness(y[verdicts == 0]) > VERY_SKEWED
         logs = [warp] if warp != Warp() else log_warps(y[verdicts == 0]) if hot else []
@@ -140,13 +93,13 @@ def _cleaned(readings: Readings, treatment: Treatment) -> Prepared:
             before, z = verdicts.copy(), logs[0].forward(y[measured])
             verdicts[measured] = spare_peaks(even[measured], z, verdicts[measured])
             if np.any(before != verdicts):
-                warp = warp_of(verdicts, treatment.warp)
+                warp = warp_of(verdicts)
     z, typical = np.full((2, len(guess)), np.nan)
     z[there] = np.where(verdicts, np.nan, warp.forward(readings.y[there]))
     typical[there] = with_outliers_filled(even, warp.forward(y), verdicts)
     everywhere = np.zeros(len(guess), dtype=np.int8)
     everywhere[there] = verdicts
-    return Prepared(readings.X, z, typical, everywhere, warp)
+    return Prepared(readings.X, z, typical, everywhere, warp, readings.censored)
 
 
 def _corrected(

@@ -4,6 +4,7 @@ A source is one file or one robot. A reading that lags by T seconds belongs wher
 seconds earlier. Lags and offsets are those that make the samples likeliest.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,52 @@ MAX_OWN_LAGS = 8  # more sources than this share one lag
 LEAST_GAIN, PARTS, LIKELY, CLEAR = 15.0, 24, 1.5, 2.75
 # Offsets, in their own standard errors: the least that is removed at all, and that is warned of.
 SLIGHT, PLAIN = 2.0, 5.0
+
+
+@dataclass(frozen=True)
+class SensorFaults:
+    """The lag and the offset of each source, where any was found."""
+
+    lags: Array | None = None
+    lag_unit: str = "s"
+    offsets: Array | None = None
+    as_factor: bool = False  # whether the offsets are logarithms of factors
+
+    def lag_text(self, sources: Sequence[str]) -> str:
+        assert self.lags is not None
+        if not np.ptp(self.lags):
+            return f"{self.lags[0]:.3g} {self.lag_unit}"
+        pairs = zip(self.lags, sources, strict=False)
+        return ", ".join(f"{lag:.2f} {self.lag_unit} in {name}" for lag, name in pairs)
+
+    def offset_text(self, sources: Sequence[str]) -> str:
+        assert self.offsets is not None
+        parts = (
+            f"{name} reads {np.exp(offset):.3g} times as much"
+            if self.as_factor
+            else f"{name} reads {abs(offset):.3g} too {'high' if offset > 0 else 'low'}"
+            for offset, name in zip(self.offsets, sources, strict=False)
+            if offset
+        )
+        return ", ".join(parts) or "none"
+
+    def summary(self, sources: Sequence[str]) -> dict[str, Any]:
+        figures = {}
+        if self.lags is not None:
+            figures["lag_seconds" if self.lag_unit == "s" else "lag_rows"] = self.lags
+        if self.offsets is not None:
+            factors = {"factors": np.exp(self.offsets)}
+            figures |= factors if self.as_factor else {"offsets": self.offsets}
+        return {k: dict(zip(sources, v.tolist(), strict=False)) for k, v in figures.items()}
+
+    def warnings(self, name: str, sources: Sequence[str], lag: str, level: str) -> list[str]:
+        """For faults that were left in. `lag` and `level` are the settings that remove them."""
+        texts = []
+        if self.lags is not None:
+            texts.append(f"{name} seems to lag by {self.lag_text(sources)}; {lag} corrects that")
+        if self.offsets is not None:
+            texts.append(f"in {name}, {self.offset_text(sources)}; {level} corrects that")
+        return texts
 
 
 class Tracks:

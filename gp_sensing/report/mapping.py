@@ -18,7 +18,7 @@ from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.times import spelled
 from gp_sensing.mapping.mapper import Channel, MapResult
 from gp_sensing.mapping.outliers import DROPOUT, SPIKE
-from gp_sensing.mapping.preparation import SensorFaults
+from gp_sensing.mapping.sensors import SensorFaults
 from gp_sensing.mapping.warps import Warp
 from gp_sensing.report.figures import panels, plain, show_grid
 from gp_sensing.report.metrics import map_scores

@@ -16,7 +16,7 @@ def test_simulate_writes_its_results_and_its_settings_repeat_the_run(tmp_path):
     assert str(tmp_path / "a/report.html") in first.stdout
     samples, grid = (pd.read_csv(tmp_path / f"a/{name}.csv") for name in ("samples", "predictions"))
     assert list(samples) == ["robot", "t", "x", "y", "value"]
-    assert list(grid) == ["x", "y", "value_mean", "value_std"]
+    assert list(grid) == ["x", "y", "value_mean", "value_std", "value_lower", "value_upper"]
     assert (len(samples), len(grid)) == (summary["samples"], 49 * 25)
     page = (tmp_path / "a/report.html").read_text()
     assert page.count("data:image/png") == 2

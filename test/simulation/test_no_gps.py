@@ -70,7 +70,8 @@ def test_every_channel_is_mapped_under_its_own_name(tmp_path, table, changes):
     path = mission_file(tmp_path, channels=["salt", "heat"], simulation=table[1], **changes)
     summary = succeed("simulate", path, "--no-ros", out=(out := tmp_path / "out"))
     grid, samples = (pd.read_csv(out / f"{name}.csv") for name in ("predictions", "samples"))
-    assert list(grid) == ["x", "y", "salt_mean", "salt_std", "heat_mean", "heat_std"]
+    assert list(grid)[:6] == ["x", "y", "salt_mean", "salt_std", "heat_mean", "heat_std"]
+    assert list(grid)[6:] == ["salt_lower", "salt_upper", "heat_lower", "heat_upper"]
     assert list(samples) == ["robot", "t", "x", "y", "salt", "heat"]
     assert load_map(out / "map.npz").channels == ("salt", "heat")
     for name in "salt", "heat":

@@ -11,7 +11,8 @@ from gp_sensing.gp.kernels.names import is_stationary
 from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.gp.prior import Prior, inflate_variances
 from gp_sensing.mapping.model_choice import shaped_prior
-from gp_sensing.mapping.preparation import Prepared, Readings, SensorFaults, Treatment, prepare
+from gp_sensing.mapping.preparation import Prepared, Readings, Treatment, prepare
+from gp_sensing.mapping.sensors import SensorFaults
 from gp_sensing.mapping.warps import Warp
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import THINNING, Expert
