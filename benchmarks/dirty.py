@@ -4,13 +4,13 @@ import json
 import tempfile
 from pathlib import Path
 
-from common import data_folder, measure, print_table
+from common import data_folder, in_parallel, measure, print_table
 
 # isort: split
 import numpy as np
 import pandas as pd
 
-DEPTH = "DPTH.Depth"
+DEPTH, FOLDS = "DPTH.Depth", 6
 
 
 def faults(depths: np.ndarray) -> dict[str, np.ndarray]:
@@ -26,27 +26,36 @@ def faults(depths: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def main(data: Path, folder: Path) -> None:
+def run(data: Path, fault: str, fold: int) -> list[float]:
     """Every sixth stretch of 30 s is held out, and scored against the depths as they were."""
     log = pd.read_csv(data / "lake/lake_gt.csv").dropna()
-    hidden = np.arange(len(log)) // 300 % 6 == 2
-    log[hidden].to_csv(at := folder / "at.csv", index=False)
-    rows = []
-    for name, depths in faults(log[DEPTH].to_numpy()[~hidden]).items():
-        log[~hidden].assign(**{DEPTH: depths}).to_csv(folder / "log.csv", index=False)
-        measure("gp-sensing", "map", folder / "log.csv", "--at", at, "--out", out := folder / name)
-        table, truth = pd.read_csv(out / "predictions.csv"), log[DEPTH][hidden].to_numpy()
-        errors = table[f"{DEPTH}_mean"] - truth
-        coverage = np.mean((table[f"{DEPTH}_lower"] <= truth) & (truth <= table[f"{DEPTH}_upper"]))
+    hidden = np.arange(len(log)) // 300 % FOLDS == fold
+    clean, truth = (log[DEPTH].to_numpy()[rows] for rows in (~hidden, hidden))
+    depths = faults(clean)[fault]
+    with tempfile.TemporaryDirectory() as folder:
+        samples, at, out = (Path(folder, name) for name in ("log.csv", "at.csv", "out"))
+        log[hidden].to_csv(at, index=False)
+        log[~hidden].assign(**{DEPTH: depths}).to_csv(samples, index=False)
+        measure("gp-sensing", "map", samples, "--at", at, "--out", out)
+        table = pd.read_csv(out / "predictions.csv")
         found = json.loads((out / "summary.json").read_text())["channels"][DEPTH]["outliers"]
-        changed, rmse = np.sum(depths != log[DEPTH][~hidden]), float(np.sqrt(np.mean(errors**2)))
-        ratio = rmse / (rows[0][3] if rows else rmse)
-        rows.append([name, changed, sum(found.values()), rmse, ratio, float(coverage)])
+    mean, lower, upper = (table[f"{DEPTH}_{kind}"] for kind in ("mean", "lower", "upper"))
+    error, covered = np.sqrt(np.mean((mean - truth) ** 2)), (lower <= truth) & (truth <= upper)
+    return [np.sum(depths != clean), sum(found.values()), error, covered.mean()]
+
+
+def main(data: Path) -> None:
+    names = list(faults(np.zeros(1)))
+    jobs = [(data, name, fold) for name in names for fold in range(FOLDS)]
+    changed, left_out, errors, coverage = np.reshape(in_parallel(run, jobs), (len(names), -1, 4)).T
+    ratios = errors / errors[:, :1]
+    counts = (each.mean(axis=0).round().astype(int) for each in (changed, left_out))
+    figures = errors.mean(axis=0), ratios.mean(axis=0), ratios.max(axis=0), coverage.mean(axis=0)
     print_table(
-        ["Fault", "Depths changed", "Left out", "Held-out RMSE (m)", "Ratio", "Coverage"], rows
+        ["Fault", "Depths changed", "Left out", "RMSE (m)", "Ratio", "Worst", "Coverage"],
+        zip(names, *counts, *figures, strict=True),
     )
 
 
 if __name__ == "__main__" and (shared := data_folder()):
-    with tempfile.TemporaryDirectory() as scratch:
-        main(shared, Path(scratch))
+    main(shared)
