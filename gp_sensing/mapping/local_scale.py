@@ -14,6 +14,7 @@ from scipy.ndimage import convolve1d, map_coordinates
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
+from gp_sensing.gp.kernels.composite import has_drift
 from gp_sensing.gp.models.blocked import FEW_INPUTS
 from gp_sensing.gp.parallel.workers import thread_map
 from gp_sensing.gp.prior import Prior
@@ -126,6 +127,8 @@ class LocalScale:
         count = sum(len(y) for *_, y in parts)
         if count - NEIGHBOURS * len(parts) < MIN_INNOVATIONS or parts[0][1].shape[1] > FEW_INPUTS:
             return
+        # A drifting sensor errs anew on each pass, however calm the ground is.
+        self._least = float(any(has_drift(prior.kernel) for prior, *_ in parts))
         found = [_innovations(*part, MAX_INNOVATIONS * len(part[2]) // count) for part in parts]
         pairs, squares, levels, densest = map(np.concatenate, zip(*found, strict=True))
         self._unit = units(pairs[:, 1], spatial)[:2]
@@ -155,4 +158,4 @@ class LocalScale:
         factor, untested = np.exp(logs), -np.expm1(np.minimum(self._tested - levels, 0))
         overall = np.interp(levels, self._levels, [band.overall for band in self._bands])
         factor += CAUTION * untested * np.maximum(1 - factor, 0)
-        return factor * (overall + untested * np.maximum(1 - overall, 0))
+        return np.maximum(factor * (overall + untested * np.maximum(1 - overall, 0)), self._least)

@@ -5,7 +5,7 @@ import sensors
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gp_sensing.gp import ExactGP, Matern32, Prior
+from gp_sensing.gp import ExactGP, Matern32, Prior, Rotated, Sum
 from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
 from gp_sensing.mapping.local_scale import LocalScale
 
@@ -31,6 +31,16 @@ def test_an_even_field_keeps_its_variance_and_an_uneven_one_gets_the_true_amplit
     uneven = 2 + (y - 2) * np.interp(X[:, 0], [17, 23], [0.4, 2])
     amplitude = np.sqrt(LocalScale([(PRIOR, X, uneven)], 2)(at, variance))
     assert amplitude == pytest.approx([0.4, 0.4, 2, 2], rel=0.35)
+
+
+def test_a_drifting_sensor_s_intervals_are_widened_on_rough_ground_but_never_narrowed():
+    prior = Prior(Sum(Rotated(Matern32([1, 0.1], 0.1), 0), Matern32(3)), 0.05)
+    X, at = dense.sample_problem(0, 600, side=30)[0], np.array([[5.0, 15], [25, 15]])
+    y = dense.draw(prior, X)[:, 0] * np.interp(X[:, 0], [12, 18], [0.4, 2])
+    variance = ExactGP(prior).condition(X, y).predict(at).std ** 2
+    calm, rough = LocalScale([(prior, X, y)], 2)(at, variance)
+    assert calm == 1
+    assert rough > 2
 
 
 def test_intervals_hold_on_both_the_rough_and_the_calm_parts_of_real_terrain():

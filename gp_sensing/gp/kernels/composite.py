@@ -83,6 +83,13 @@ class Sum(Kernel):
         return " + ".join(kernel.describe() for kernel in self.kernels)
 
 
+def has_drift(kernel: Kernel) -> bool:
+    """Whether its finest part, and that alone, is needle-like, as a sensor's drift makes it."""
+    if not isinstance(kernel, Sum):
+        return False
+    return _elongation(kernel.kernels[0]) > NEEDLE >= _elongation(kernel.kernels[-1])
+
+
 def _elongation(kernel: Kernel) -> float:
     if isinstance(kernel, Rotated) and isinstance(kernel.kernel, Scaled):
         return float(np.exp(np.ptp(np.log(kernel.kernel.lengthscales[:2]))))
