@@ -16,6 +16,7 @@ from gp_sensing.gp.kernels.names import is_stationary
 from gp_sensing.gp.models.base import Prediction, mixture_moments
 from gp_sensing.gp.models.committee import Vote, combine_votes, expert_vote
 from gp_sensing.gp.models.pooled import (
+    DECISIVE_LEAD,
     Pool,
     Weighted,
     blend_with_stationary,
@@ -100,7 +101,8 @@ class CommitteeFusion(Fusion):
         parts = [
             (r.prior, mission.inputs(r.points, r.samples.t), r.samples.values) for r in reports
         ]
-        factor = LocalScale(parts, spatial=2)(X, fused.std**2)
+        # Never narrower: each expert has already fitted its amplitude to its own zone.
+        factor = np.maximum(LocalScale(parts, spatial=2)(X, fused.std**2), 1)
         return Prediction(fused.mean, factor * fused.variance, factor * fused.noise)
 
     def _voting_regions(self, names: list[str]) -> Sequence[Array | slice]:
@@ -139,7 +141,8 @@ class PooledFusion(Fusion):
         if quick:
             return [(1.0, fitter.best("matern32" if mission.kernel == "auto" else mission.kernel))]
         priors = fitter.plausible(mission.kernel)
-        if common and left_out_density(common, pool) > left_out_density(priors[0][1], pool):
+        to_beat = left_out_density(priors[0][1], pool) + DECISIVE_LEAD if common else 0
+        if common and left_out_density(common, pool) > to_beat:
             return [(1.0, common)]
         return blend_with_stationary(priors, self._named(pool), pool)
 

@@ -8,6 +8,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.kernels.names import is_stationary
+from gp_sensing.gp.models.pooled import DECISIVE_LEAD, Pool, left_out_density
 from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.gp.prior import Prior, inflate_variances
 from gp_sensing.mapping.model_choice import shaped_prior
@@ -66,7 +67,7 @@ def treat(mission: Mission, reports: Sequence[Report], *, quick: bool) -> Treate
         _replaced(mission, report, prepared.X[sources == k], prepared.z[sources == k])
         for k, report in enumerate(reports)
     ]
-    common = None if quick else _common_prior(mission, prepared)
+    common = None if quick else _common_prior(mission, prepared, treated, sources)
     return Treated(treated, prepared.warp, prepared.removed, prepared.suspected, common)
 
 
@@ -93,11 +94,24 @@ def _replaced(mission: Mission, report: Report, X: Array, z: Array) -> Report:
     return replace(report, prior=expert.prior)
 
 
-def _common_prior(mission: Mission, prepared: Prepared) -> Prior | None:
+def _common_prior(
+    mission: Mission, prepared: Prepared, reports: Sequence[Report], sources: Array
+) -> Prior | None:
+    """A prior with a grain or a trend. For a committee it must clearly beat the robots' own."""
     if mission.roads or not is_stationary(mission.kernel):
         return None
-    used = np.isfinite(prepared.z)
-    order, gaps = farthest_point_order(X := prepared.X[used], MAX_SHAPED)
-    rows = order[gaps >= THINNING * mission.spacing]
-    prior = shaped_prior(X[rows], prepared.z[used][rows], kernel=mission.kernel, spatial=2)
-    return prior and inflate_variances(prior, len(rows), 8)
+    used = np.flatnonzero(np.isfinite(prepared.z))
+    order, gaps = farthest_point_order(prepared.X[used], MAX_SHAPED)
+    rows = used[order[gaps >= THINNING * mission.spacing]]
+    pool = Pool(prepared.X[rows], prepared.z[rows], np.ones(len(rows)))
+    if not (prior := shaped_prior(pool.points, pool.means, kernel=mission.kernel, spatial=2)):
+        return None
+    prior = inflate_variances(prior, len(rows), 8)
+    if mission.fusion == "pooled":  # which compares it with its own
+        return prior
+    lead = sum(
+        len(own) * (left_out_density(prior, own) - left_out_density(report.prior, own))
+        for k, report in enumerate(reports)
+        if len(own := pool[sources[rows] == k]) > 1
+    )
+    return prior if lead > DECISIVE_LEAD * len(pool) else None
