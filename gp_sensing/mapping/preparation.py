@@ -133,10 +133,11 @@ def _corrected(
         passes = compared(warp := prepared.warp)
         if seeks_lag and (lags := passes.find_lags(expected=lag == "auto")).any() and lag is None:
             suspected = replace(suspected, lags=lags)
-        if seeks_level:
-            found = passes.offsets(precise=treatment.level)
+        # The quick look takes some slopes across a border for steps, so it never has the last word.
+        if seeks_level and (treatment.level or passes.offsets(precise=False).plain.any()):
+            found = passes.offsets(precise=True)
             if warp != Warp() and found.to_remove.any():
-                added = compared(Warp()).offsets(precise=treatment.level)
+                added = compared(Warp()).offsets(precise=True)
                 if _offsets_fit_better(passes, warp, y, sources, added.values, found.values):
                     warp, found = Warp(), added
             values, as_factor = warp.forward(y), warp != Warp()
