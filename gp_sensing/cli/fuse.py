@@ -11,7 +11,6 @@ import argparse
 from pathlib import Path
 
 from gp_sensing.cli import options
-from gp_sensing.cli.map import add_treatment
 from gp_sensing.io.journals.received import fuse_journals
 from gp_sensing.io.results.folder import check_folder, prepare_folder
 from gp_sensing.io.results.survey import save_survey
@@ -25,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fusion", choices=FUSIONS, help="default: the mission's")
     add("--resolution", type=float, metavar="R", help="of the grid; default: the mission's")
     add("--map-time", type=float, metavar="T", help="seconds after the first sample")
-    add_treatment(parser, source="robot")
+    options.add_treatment(parser, source="robot")
     options.add_out(parser)
 
 

@@ -15,7 +15,6 @@ examples:
 """
 
 import argparse
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +33,7 @@ from gp_sensing.io.tables.times import are_times, to_seconds
 from gp_sensing.mapping.mapper import Mapper, grid_axes
 from gp_sensing.mapping.methods import METHODS, Method
 from gp_sensing.mapping.preparation import Readings, Treatment
-from gp_sensing.mapping.warps import WARPS, Marginals
+from gp_sensing.mapping.warps import Marginals
 from gp_sensing.report.mapping import report_mapping
 
 
@@ -66,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--at", type=Path, metavar="POINTS.csv", help="predict at these rows, not on the grid")
     add("--resolution", type=float, metavar="R", help="of the grid; metres, for degrees too")
     add("--keep-outliers", action="store_true", help="take every reading and position as it is")
-    add_treatment(parser, source="file")
+    options.add_treatment(parser, source="file")
     add(
         "--uncertainty",
         choices=("local", "model"),
@@ -77,24 +76,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_dialect(parser)
     options.add_topics(parser, odometry=False)
     options.add_out(parser)
-
-
-def add_treatment(parser: argparse.ArgumentParser, *, source: str) -> None:
-    def lag(text: str) -> float | str:
-        with suppress(ValueError):
-            if text == "auto" or np.isfinite(float(text)):
-                return text if text == "auto" else float(text)
-        raise argparse.ArgumentTypeError("expected auto, or a number of seconds")
-
-    add = parser.add_argument
-    add("--warp", choices=WARPS, help="model the values' logarithms; default: if they are skewed")
-    add("--lag", type=lag, metavar="auto|SECONDS", help="by which readings trail their positions")
-    add(
-        "--level",
-        action="store_true",
-        default=None,
-        help=f"remove the offsets between sensors, taking each {source} as one",
-    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -16,6 +16,7 @@ from gp_sensing.io.interpretation import interpretation
 from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.reader import Dialect
 from gp_sensing.io.tables.times import DATE_ORDERS
+from gp_sensing.mapping.warps import WARPS
 from gp_sensing.mission.config.plugins import load_plugin
 
 
@@ -133,6 +134,24 @@ def add_dialect(parser: argparse.ArgumentParser) -> None:
 
 def dialect(arguments: argparse.Namespace) -> Dialect:
     return Dialect(**{item.name: getattr(arguments, item.name) for item in fields(Dialect)})
+
+
+def add_treatment(parser: argparse.ArgumentParser, *, source: str) -> None:
+    def lag(text: str) -> float | str:
+        with suppress(ValueError):
+            if text == "auto" or math.isfinite(float(text)):
+                return text if text == "auto" else float(text)
+        raise argparse.ArgumentTypeError("expected auto, or a number of seconds")
+
+    add = parser.add_argument
+    add("--warp", choices=WARPS, help="model the values' logarithms; default: if they are skewed")
+    add("--lag", type=lag, metavar="auto|SECONDS", help="by which readings trail their positions")
+    add(
+        "--level",
+        action="store_true",
+        default=None,
+        help=f"remove the offsets between sensors, taking each {source} as one",
+    )
 
 
 def add_sensor_offset(parser: argparse.ArgumentParser) -> None:

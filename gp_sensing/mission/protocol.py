@@ -66,6 +66,12 @@ class Report:
         return self.samples.points
 
     @property
+    def summary_ahead(self) -> PooledSamples | None:
+        """The summary, while it stands for samples that have not arrived."""
+        ahead = self.summary is not None and self.summary.counts.sum() > len(self.samples)
+        return self.summary if ahead else None
+
+    @property
     def origin(self) -> int:
         """A checksum of the first sample, which tells one survey by a robot from another."""
         return zlib.crc32(self.samples[:1].astype("<f8").tobytes())

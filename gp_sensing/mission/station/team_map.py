@@ -67,9 +67,8 @@ class TeamMap:
         """A summary that stands for samples still to come is kept, though it cannot be moved."""
         if not (self._mission.moves_samples and len(report.track)):
             return report
-        ahead = report.summary is not None and report.summary.counts.sum() > len(report.samples)
         samples = report.track.place(report.samples)
-        return replace(report, samples=samples, summary=report.summary if ahead else None)
+        return replace(report, samples=samples, summary=report.summary_ahead)
 
     def _screened(self, reports: list[Report], channel: int, quick: bool) -> list[Report]:
         mission = self._mission

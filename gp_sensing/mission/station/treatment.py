@@ -73,8 +73,7 @@ def treat(mission: Mission, reports: Sequence[Report], *, quick: bool) -> Treate
 
 def _rows(report: Report) -> Measurements:
     """The samples; or the summary, while that stands for samples that have not arrived."""
-    ahead = report.summary is not None and report.summary.counts.sum() > len(report.samples)
-    return report.summary if ahead and report.summary is not None else report.samples
+    return report.samples if (summary := report.summary_ahead) is None else summary
 
 
 def _replaced(mission: Mission, report: Report, X: Array, z: Array) -> Report:
