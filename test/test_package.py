@@ -15,7 +15,7 @@ from gp_sensing.version import VERSION
 # A package may import from itself and from the layers before its own.
 LAYERS = [
     {"arrays", "errors", "msg", "released", "settings", "threads", "version"},
-    {"geometry"},
+    {"geometry", "objective"},
     {"gp"},
     {"localization", "mapping", "planning"},
     {"mission"},

@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any
@@ -17,6 +17,9 @@ from gp_sensing.geometry.roads import Roads
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.kernels.names import is_space_time
 from gp_sensing.localization.settings import LocalizerSettings
+from gp_sensing.mission.config.earlier import earlier_settings
+from gp_sensing.mission.samples import PooledSamples
+from gp_sensing.objective import Objective, Until
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.route.turning import Turning
 from gp_sensing.settings import Settings, setting, switch
@@ -138,6 +141,15 @@ class Mission:
     warp: str = "auto"
     lag: float | str | None = None  # seconds, or "auto"
     level: bool = False
+    objective: Objective = field(default_factory=Objective)
+    until: Until = field(default_factory=Until)
+    start_from: tuple[PooledSamples, ...] = ()  # if given, the earlier samples of each channel
+    as_published: bool = False
+
+    @property
+    def earlier(self) -> PooledSamples:
+        """The first channel's samples from before this survey."""
+        return self.start_from[0] if self.start_from else PooledSamples()
 
     @property
     def channel_name(self) -> str:
@@ -189,10 +201,12 @@ class Mission:
         places += [zone.corners for zone in self.no_go] + (self.roads.lines if self.roads else [])
         what += [(np.round(each, 5) + 0.0).tolist() for each in places if each is not None]
         what += self.channels[1:]
+        what += [round(float(rows.counts.sum())) for rows in self.start_from]
         if not self.name:
             what += [[robot.budget, (robot.start.round(2) + 0.0).tolist()] for robot in self.robots]
             what += [self.seed, self.planner, self.fusion, self.sampling, self.sensing_cost]
             what.append(self.simulation and PurePath(self.simulation.sources[0]).name)
+            what += [self.objective.settings()] * (self.objective.kind != "map")
         return f"{self.name or 'unnamed'}/{zlib.crc32(json.dumps(what).encode()):08x}"
 
     def inputs(self, points: Array, t: Array | float) -> Array:
@@ -257,10 +271,14 @@ class Mission:
             "stations": None if self.stations is None else self.stations.tolist(),
             "origin": self.origin and {"lat": self.origin.lat, "lon": self.origin.lon},
             "roads": self.roads and [line.tolist() for line in self.roads.lines],
+            "objective": self.objective.settings(),
+            "until": asdict(self.until),
         }
         del values["planner_options"]
         if self.lag is None:
             del values["lag"]
+        if values.pop("start_from"):
+            values["start_from"] = earlier_settings(self.start_from, self.channel_names)
         for key in ("drive", "odometry", "localizer", "simulation"):
             values[key] = values[key] and asdict(values[key])
         if self.simulation and not isinstance(self.simulation.field, str):

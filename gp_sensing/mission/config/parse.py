@@ -16,6 +16,7 @@ from gp_sensing.gp.kernels.names import checked_kernel, is_space_time
 from gp_sensing.gp.models.committee import FUSION_RULES
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.mapping.warps import WARPS
+from gp_sensing.mission.config.earlier import parse_earlier
 from gp_sensing.mission.config.geography import in_metres
 from gp_sensing.mission.config.layout import Layout, parse_robots
 from gp_sensing.mission.config.mission import (
@@ -27,6 +28,7 @@ from gp_sensing.mission.config.mission import (
     usual_stride,
 )
 from gp_sensing.mission.config.plugins import load_plugin
+from gp_sensing.mission.config.question import parse_objective, parse_until
 from gp_sensing.mission.config.section import Section
 from gp_sensing.planning.planners import cas as centralized
 from gp_sensing.planning.registry import PLANNERS, make_planner
@@ -65,7 +67,11 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     if "map_time" in top and not is_space_time(kernel):
         raise top.error("map_time", "it needs a space-time kernel, such as `kernel: separable`")
     fusion = top.choice("fusion", FUSIONS, "rbcm")
-    channels = _channels(top)
+    channels, objective = _channels(top), parse_objective(top)
+    channel = channels[0] if channels else top.text("channel", "")
+    if "start_from" in top and is_space_time(kernel):
+        raise top.error("start_from", "it is for a field that does not change; see `kernel`")
+    as_published = top.flag("as_published", False)
     return Mission(
         name=_name(top),
         plugins=plugins,
@@ -93,7 +99,11 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         value_range=_value_range(top),
         battery_reserve=top.number("battery_reserve", Mission.battery_reserve, 0, 1),
         autostart=top.flag("autostart", True),
-        channel=channels[0] if channels else top.text("channel", ""),
+        objective=objective,
+        until=parse_until(top, objective),
+        start_from=parse_earlier(top, channels or (channel or "value",)),
+        as_published=as_published,
+        channel=channel,
         channels=channels,
         map=relative_path(Path(folder), top.text("map")) if "map" in top else None,
         record=top.flag("record", False),

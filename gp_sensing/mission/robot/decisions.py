@@ -17,7 +17,7 @@ from gp_sensing.mission.robot.position import VehicleState
 from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
 from gp_sensing.mission.summaries import summarised
 from gp_sensing.mission.track import Track
-from gp_sensing.planning import Budget, Situation, make_planner
+from gp_sensing.planning import Budget, Situation, Zone, make_planner
 from gp_sensing.planning.drift import Drift
 
 AVOIDED = 0.3  # the radius avoided around a failed goal, as a share of the survey's spacing
@@ -56,9 +56,12 @@ class Decision:
 class RobotPlanner:
     """Answers one robot's plan requests: it updates the robot's GPs, and runs its planner."""
 
-    def __init__(self, mission: Mission, name: str, route: Array | None = None) -> None:
-        """`route` is what was still intended when the robot was restarted."""
-        self._mission, zone = mission, mission.robot(name).zone
+    def __init__(
+        self, mission: Mission, name: str, route: Array | None = None, zone: Zone | None = None
+    ) -> None:
+        """`route` is what was still intended when the robot was restarted. `zone` is the ground
+        that it now has, if that is not the mission's."""
+        self._mission, zone = mission, zone or mission.robot(name).zone
         seed = mission.seed_for(name, "planner")
         self.planner = make_planner(mission.planner, zone, seed=seed, **mission.planner_options)
         if route is not None:

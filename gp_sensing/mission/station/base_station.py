@@ -8,12 +8,12 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.protocol import MAX_INTENDED, SUMMARY_ROWS, Briefing, Bulletin, Report
-from gp_sensing.mission.samples import PooledSamples, Samples
+from gp_sensing.mission.protocol import Briefing, Bulletin, Report
+from gp_sensing.mission.samples import Samples
 from gp_sensing.mission.station import trust
 from gp_sensing.mission.station.dispatch import Dispatcher
+from gp_sensing.mission.station.neighbours import Neighbours
 from gp_sensing.mission.station.team_map import Fused, TeamMap
-from gp_sensing.mission.summaries import summary_of
 from gp_sensing.mission.track import Track
 from gp_sensing.planning.registry import PLANNERS
 
@@ -25,7 +25,7 @@ class BaseStation:
         self.mission = mission
         self._heard: dict[str, Bulletin] = {}  # the latest, with all samples that have arrived
         self._seen_at_work: set[str] = set()
-        self._summaries: dict[str, PooledSamples] = {}
+        self._neighbours = Neighbours(mission)
         self._orders: dict[str, tuple[int, Array]] = {}  # the sequence answered, and the walk
         self._tracks: dict[str, Track] = {}
         self._tracks_under_way: set[str] = set()  # robots that have more rows to send
@@ -95,7 +95,7 @@ class BaseStation:
         if new.report.samples.shape != samples.shape or new.first:
             new = replace(new, first=0, report=replace(new.report, samples=samples))
         self._heard[name] = new
-        self._summaries.pop(name, None)
+        self._neighbours.update(new)
         return True
 
     def receive_track(self, name: str, first: int, part: Track, *, last: bool) -> bool:
@@ -117,23 +117,11 @@ class BaseStation:
             self._tracks_under_way.add(name)
         return len(part) > len(shared) or self.has_all_of(name) != was
 
-    def _summary(self, name: str) -> PooledSamples:
-        if name not in self._summaries:
-            self._summaries[name] = summary_of(self.mission, self._heard[name].report)
-        return self._summaries[name]
-
     def briefing(self, name: str) -> Briefing:
         """What that robot should know now."""
         mission, zone = self.mission, self.mission.robot(name).zone
         received = len(self._heard[name].report.samples) if name in self._heard else 0
-        others = [other for other in self._heard if other != name and mission.share]
-        rows = PooledSamples.joined(map(self._summary, others))
-        intents = (self._heard[other].intent for other in others)
-        stops = np.vstack([np.empty((0, 2)), *(intent.stops for intent in intents if intent)])
-        rows = rows[zone.nearest(rows.points, SUMMARY_ROWS)]
-        if len(rows) and name in self._heard:
-            rows = trust.plausible(rows, self._summary(name))
-        stops = stops[zone.nearest(stops, 2 * MAX_INTENDED, mission.spacing)]
+        rows, stops = self._neighbours.near(name, zone)
         answers, order = self._order(name)
         return Briefing(mission.identity, received, rows, stops, order, answers)
 
@@ -143,7 +131,8 @@ class BaseStation:
             return 0, none
         if self._orders.get(name, [None])[0] != heard.report.sequence:
             intents = {n: b.intent for n, b in self._heard.items() if b.intent}
-            walks = self._dispatcher.walks(intents, {n: self._summary(n) for n in self._heard})
+            rows = {n: self._neighbours.summary(n) for n in self._heard}
+            walks = self._dispatcher.walks(intents, rows)
             for each, intent in intents.items():
                 sequence = self._heard[each].report.sequence
                 if intent.asking and self._orders.get(each, [None])[0] != sequence:
