@@ -12,6 +12,15 @@ Z_95 = 1.959964  # the stds on either side of a Gaussian's mean that hold 95% of
 
 
 @dataclass(frozen=True)
+class Latent:
+    """The Gaussian belief about the field itself, with no sensor noise, in the model's unit."""
+
+    mean: Array  # (len(y), len(x)), as is `std`
+    std: Array
+    warp: tuple[float, ...] = ()  # the fields of a `LogWarp`, if that unit is a logarithm
+
+
+@dataclass(frozen=True)
 class GridMap:
     """A map on a grid. `mean` and `std` are (channels, len(y), len(x)), and NaN where unmapped.
 
@@ -29,6 +38,7 @@ class GridMap:
     # The central 95% interval of a new measurement, where the map says more than its std does.
     lower: Array | None = None
     upper: Array | None = None
+    latent: Latent | None = None  # of the first channel
 
     @property
     def interval(self) -> tuple[Array, Array]:

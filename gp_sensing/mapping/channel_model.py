@@ -3,7 +3,7 @@
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.models.base import GaussianProcess
+from gp_sensing.gp.models.base import GaussianProcess, Prediction
 from gp_sensing.mapping.censoring import UnknownVariance, impute
 from gp_sensing.mapping.local_scale import LocalScale
 from gp_sensing.mapping.preparation import Prepared, where
@@ -29,9 +29,14 @@ class ChannelModel:
         self._model = model.condition(X, z)
 
     def predict(self, X: Array) -> Marginals:
-        prediction = self._model.predict(X)
-        variance = prediction.variance + prediction.noise
-        variance *= self._scale(X, variance)
-        if self._unknown:
-            variance += self._unknown(X)
-        return self._warp.marginals(prediction.mean, variance)
+        return self.unwarped(self.latent(X))
+
+    def latent(self, X: Array) -> Prediction:
+        """The prediction in the warped unit."""
+        mean, variance, noise = self._model.predict(X)
+        factor = self._scale(X, variance + noise)
+        unknown = self._unknown(X) if self._unknown else 0
+        return Prediction(mean, factor * variance + unknown, factor * noise)
+
+    def unwarped(self, latent: Prediction) -> Marginals:
+        return self._warp.marginals(latent.mean, latent.variance + latent.noise)

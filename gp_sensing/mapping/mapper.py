@@ -39,6 +39,8 @@ class Channel:
     warp: Warp
     removed: SensorFaults
     suspected: SensorFaults
+    # For the first channel, the field's own mean and std on the grid, in the warped unit.
+    latent: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -132,11 +134,14 @@ class Mapper:
             model = model_of(np.isfinite(own.z))
             progress(0.15 * share)
             results = [np.empty((len(Marginals._fields), len(at))) for at in wanted]
+            latent = None if k else np.empty((2, len(grid)))
             for at, parts, result in zip(wanted, pieces, results, strict=True):
                 for rows in filter(len, parts):
-                    result[:, rows] = model.predict(at[rows])
+                    result[:, rows] = model.unwarped(warped := model.latent(at[rows]))
+                    if latent is not None and at is grid:
+                        latent[:, rows] = warped.mean, np.sqrt(warped.variance)
                     progress(0.7 * share * len(rows) / sum(map(len, wanted)))
-            found = own.verdicts, own.warp, own.removed, own.suspected
+            found = own.verdicts, own.warp, own.removed, own.suspected, latent
             return Channel(names[k], prior, methods[k], results[0], results[1], check, *found)
 
         channels = over_channels(one, len(names))

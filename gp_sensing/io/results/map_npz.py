@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.geometry.grid import GridMap
+from gp_sensing.geometry.grid import GridMap, Latent
 from gp_sensing.io.results.folder import replacing
 from gp_sensing.io.text import MAX_BYTES
 
@@ -22,6 +22,8 @@ FORMAT, VERSION = "gp_sensing.map", 1
 
 def save_map(path: Path | str, grid: GridMap, extra: Mapping[str, Any] | None = None) -> None:
     layers = {key: value for key, value in vars(grid).items() if value is not None}
+    if latent := layers.pop("latent", None):
+        layers |= {f"latent_{key}": value for key, value in vars(latent).items()}
     save_arrays(Path(path), **layers, **(extra or {}))
 
 
@@ -84,9 +86,16 @@ def load_map(path: Path | str) -> GridMap:
             for key in ("heard", "lower", "upper")
         )
         scale = float(arrays["units_a_degree"]) if "units_a_degree" in arrays else None
+        latent = _latent(arrays, mean.shape[1:]) if "latent_mean" in arrays else None
         whole = whole and bool(mean.size) and all((np.diff(axis) > 0).all() for axis in (x, y))
     except (KeyError, TypeError, ValueError):
         whole = False
     if not whole:
         raise InputError(f"{path} is damaged: its grid is missing or of the wrong shape")
-    return GridMap(x, y, channels, mean, std, heard, scale, lower, upper)
+    return GridMap(x, y, channels, mean, std, heard, scale, lower, upper, latent)
+
+
+def _latent(arrays: dict[str, Array], shape: tuple[int, ...]) -> Latent:
+    mean, std = (arrays[f"latent_{key}"].astype(float).reshape(shape) for key in ("mean", "std"))
+    warp = arrays["latent_warp"].astype(float)
+    return Latent(mean, std, tuple(warp.reshape(3 * bool(warp.size)).tolist()))

@@ -1,12 +1,12 @@
 """From the robots' reports to the team's map, with a layer for each channel."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.geometry.grid import GridMap, Latent, grid_points
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.placement import Placement
@@ -41,19 +41,21 @@ class TeamMap:
         tracks = {r.robot: r.track for r in reports if len(r.track.rows_of(r.samples)[0])}
         tracks = self._placement.correct(tracks, together=not quick)
         reports = [self._placed(replace(r, track=tracks.get(r.robot, r.track))) for r in reports]
-        layers = np.full((2, len(self._fusions), len(self._inside)), np.nan)
+        layers = np.full((3, len(self._fusions), len(self._inside)), np.nan)
         treated = self.treat(reports, quick=quick)
         for k, (fusion, channel) in enumerate(zip(self._fusions, treated, strict=True)):
             if sampled := channel.sampled:
                 fitting = Fitting.QUICK if quick else Fitting.FULL
                 fused = fusion.predict(sampled, map_time(mission, sampled), fitting, channel.common)
-                layers[:, k, self._inside] = fused.mean, fused.std
+                layers[:, k, self._inside] = fused.mean, fused.std, fused.noise
             elif not k:
                 return Fused(reports, None)
-        mean, std = layers.reshape(2, -1, len(y), len(x))
+        mean, std, noise = layers.reshape(3, -1, len(y), len(x))
         grid = GridMap(x, y, mission.channel_names, mean, std)
         if mission.positioning == "gp_localize":
             grid = widened(grid, mission.resolution, list(tracks.values()))
+        field_std = np.sqrt(np.maximum(grid.std[0] ** 2 - noise[0], 0))
+        grid = replace(grid, latent=Latent(grid.mean[0], field_std, astuple(treated[0].warp)))
         unwarped = [c.warp.marginals(grid.mean[k], grid.std[k] ** 2) for k, c in enumerate(treated)]
         mean, std, lower, upper = np.stack(unwarped, axis=1)
         return Fused(reports, replace(grid, mean=mean, std=std, lower=lower, upper=upper), treated)
