@@ -18,6 +18,7 @@ LAYERS = [
     {"geometry", "objective"},
     {"gp"},
     {"localization", "mapping", "planning"},
+    {"findings"},
     {"mission"},
     {"driving"},
     {"io"},

@@ -3,6 +3,9 @@
 import numpy as np
 
 from gp_sensing.arrays import Array
+from gp_sensing.findings.belief import cell_area, median_field
+from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.objective import Objective
 
 
 def rms(values: Array) -> float:
@@ -18,6 +21,24 @@ def map_scores(mean: Array, lower: Array, upper: Array, truth: Array) -> dict[st
         "mae": float(np.abs(error).mean()),
         "coverage_95": float(np.mean(((lower <= truth) & (truth <= upper))[mapped])),
     }
+
+
+def misplaced_area(grid: GridMap, truth: Array, objective: Objective) -> float:
+    """The area that the map's first channel puts on the wrong side of the objective's limit.
+
+    `truth` is the field at each cell of the grid. Cells that are not mapped do not count.
+    """
+    guess = median_field(grid).ravel()
+    said, real = (objective.sign * (v - objective.limit) > 0 for v in (guess, np.ravel(truth)))
+    return float(np.sum((said != real) & np.isfinite(guess))) * cell_area(grid)
+
+
+def peak_distance(grid: GridMap, truth: Array) -> float:
+    """From the first channel's highest cell to the mapped cell where `truth` is highest."""
+    guess, points = median_field(grid).ravel(), grid_points(grid.x, grid.y)
+    real = np.where(np.isfinite(guess), np.ravel(truth), np.nan)
+    summits = points[real == np.nanmax(real)]
+    return float(np.linalg.norm(summits - points[np.nanargmax(guess)], axis=1).min())
 
 
 def distances(track: Array, reference: Array) -> Array:

@@ -1,0 +1,1 @@
+"""What a map says to a question: where the field passes a limit, or where its peak is."""
