@@ -21,7 +21,7 @@ class Curve:
 
     def at(self, along: Array | float) -> Array:
         """The pose at `along` metres, interpolated. Beyond either end, it is that end's pose."""
-        return np.stack([np.interp(along, self.along, each) for each in self.poses.T], axis=-1)
+        return np.array([np.interp(along, self.along, each) for each in self.poses.T]).T
 
     def resampled(self, step: float, length: float = np.inf) -> "Curve":
         """The curve with poses at most `step` apart, cut off at `length`."""
@@ -33,7 +33,7 @@ class Curve:
 
         Only `reach` metres from `since` are searched, because a path may cross itself.
         """
-        first, last = np.searchsorted(self.along, [since, since + reach])
+        first, last = self.along.searchsorted([since, since + reach]).tolist()
         first = max(min(first, len(self.poses)) - 1, 0)
         offsets = position[:2] - self.poses[first : last + 1, :2]
         nearest = int(np.hypot(*offsets.T).argmin())

@@ -1,6 +1,12 @@
-"""Planar poses (x, y, yaw), as arrays of shape (..., 3)."""
+"""Planar poses (x, y, yaw), as arrays of shape (..., 3).
 
+Every step of a robot takes dozens of these sums on single poses. Those are done in plain floats,
+which is several times as fast as NumPy.
+"""
+
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,23 +23,36 @@ class Estimate:
 
 
 def wrap(angle: Array | float) -> Array:
-    return np.asarray((angle + np.pi) % (2 * np.pi) - np.pi)
+    return np.asarray(_wrapped(angle))
+
+
+def _wrapped(angle: Any) -> Any:
+    return (angle + math.pi) % math.tau - math.pi
+
+
+def _parts(poses: Array) -> Any:
+    return poses.tolist() if poses.ndim == 1 else poses.T
+
+
+def _cos_and_sin(yaw: Any) -> tuple[Any, Any]:
+    library: Any = math if isinstance(yaw, float) and math.isfinite(yaw) else np
+    return library.cos(yaw), library.sin(yaw)
 
 
 def compose(pose: Array, step: Array) -> Array:
     """Where `step`, given in the robot's frame at `pose`, leads."""
-    x, y, yaw = pose.T
-    forward, left, turn = step.T
-    cos, sin = np.cos(yaw), np.sin(yaw)
-    moved = x + cos * forward - sin * left, y + sin * forward + cos * left, wrap(yaw + turn)
+    x, y, yaw = _parts(pose)
+    forward, left, turn = _parts(step)
+    cos, sin = _cos_and_sin(yaw)
+    moved = x + cos * forward - sin * left, y + sin * forward + cos * left, _wrapped(yaw + turn)
     return np.array(moved).T
 
 
 def between(start: Array, end: Array) -> Array:
     """The step that leads from `start` to `end`."""
-    dx, dy, turn = (end - start).T
-    cos, sin = np.cos(start.T[2]), np.sin(start.T[2])
-    return np.array([cos * dx + sin * dy, cos * dy - sin * dx, wrap(turn)]).T
+    dx, dy, turn = _parts(end - start)
+    cos, sin = _cos_and_sin(_parts(start)[2])
+    return np.array([cos * dx + sin * dy, cos * dy - sin * dx, _wrapped(turn)]).T
 
 
 def invert(pose: Array) -> Array:
@@ -43,5 +62,5 @@ def invert(pose: Array) -> Array:
 def difference(pose: Array, other: Array) -> Array:
     """pose - other in the world's axes, with the angle wrapped."""
     change = pose - other
-    change[..., 2] = wrap(change[..., 2])
+    change[..., 2] = _wrapped(change[..., 2])
     return change

@@ -92,10 +92,12 @@ def grid_blocks(X: Array, size: int) -> list[Array]:
 def farthest_point_order(X: Array, size: int) -> tuple[Array, Array]:
     """Up to `size` rows of X, each the farthest from those before it, and those distances."""
     rows, gaps, nearest = [], [], np.full(len(X), np.inf)
+    columns = np.ascontiguousarray(X.T)
     for _ in range(min(size, len(X))):
         rows.append(row := int(nearest.argmax()))
         gaps.append(nearest[row])
-        nearest = np.minimum(nearest, np.linalg.norm(X - X[row], axis=1))
+        offsets = columns - columns[:, row, None]
+        np.minimum(nearest, np.sqrt(np.add.reduce(offsets * offsets)), out=nearest)
         nearest[row] = -1
     return np.array(rows), np.array(gaps)
 

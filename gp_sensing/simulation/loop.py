@@ -115,6 +115,6 @@ def _steps(
         # On a real robot these wait for an operator.
         if pilot.halted:
             return warn(f"{name} was stopped for safety after {robot.spent:.0f} m: {pilot.halted}")
-        if robot.unsure and not robot.distance and t > POSE_PATIENCE:
+        if not robot.distance and t > POSE_PATIENCE and robot.unsure:
             return warn(f"{name} is too unsure of its position to set off")
     return None

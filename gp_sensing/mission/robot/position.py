@@ -1,5 +1,6 @@
 """Where a robot is, and how sure it can be of that."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -67,11 +68,12 @@ class ZonePoseTracker(PoseTracker):
     def safe_margin(self) -> float:
         """How far inside its zone the robot must believe itself, to be sure of it."""
         assert self.fix
-        widest = np.linalg.eigvalsh(self.fix.covariance[:2, :2])[-1]
+        (xx, _), (xy, yy) = self.fix.covariance[:2, :2].tolist()
+        widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)  # the larger eigenvalue
         noise, blind = self._mission.odometry, self.blind
         drift = noise.translation_std**2 * blind + noise.heading_std**2 * blind**3 / 3
         drift += (noise.heading_bias_std * blind**2 / 2) ** 2
-        return MARGIN_SIGMAS * float(np.sqrt(max(widest, 0) + drift))
+        return MARGIN_SIGMAS * math.sqrt(max(widest, 0) + drift)
 
     @property
     def margin(self) -> float:
