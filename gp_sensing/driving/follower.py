@@ -38,7 +38,7 @@ class Follower:
         if oriented:
             left = 1j * cmath.exp(1j * (before[2] + wrap(pose[2] - before[2]) / 2))
             slip = ((complex(*(pose - before)[:2]) - self._current * dt) / left).real
-            slip = float(np.clip(slip, -settings.speed * (dt + 1), settings.speed * (dt + 1)))
+            slip = _within(slip, settings.speed * (dt + 1))
             self._current += left * slip / max(CURRENT_MEMORY * settings.lag, 5.0, 2 * dt)
 
     def coast(self) -> tuple[float, float]:
@@ -60,10 +60,14 @@ class Follower:
         reach = max(ground * lag, 0.1 * settings.turn_radius)
         before, ahead, after = curve.at(along + reach * np.array([0.5, 1, 1.5]))[:, 2]
         set_by = (self._current * cmath.exp(-1j * ahead)).imag / settings.speed
-        crab = math.asin(float(np.clip(set_by, -MAX_CRAB, MAX_CRAB)))
+        crab = math.asin(_within(set_by, MAX_CRAB))
         sight = max(2.5 * settings.speed * lag, 0.6 * settings.turn_radius)
         error = wrap(ahead - crab - math.atan(offset / sight) - yaw - turning * lag)
         turn = ground * (after - before) / reach + error * min(1 / lag, 3 * speed / sight)
         most = min(settings.turn_rate, settings.speed / settings.turn_radius)
-        self._asked = np.array([settings.speed, np.clip(turn, -most, most)])
+        self._asked = np.array([settings.speed, _within(turn, most)])
         return settings.speed, float(self._asked[1])
+
+
+def _within(value: float, most: float) -> float:
+    return float(min(max(value, -most), most))

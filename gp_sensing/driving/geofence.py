@@ -35,7 +35,9 @@ class Geofence:
 
     def breach(self, position: Array, run_on: Array, tolerance: float) -> str:
         """A description of the breach, or "". `run_on` is its displacement if stopped now."""
-        now, then = self.beyond(position), self.beyond(position + run_on)
+        places = np.array([position, position + run_on])
+        inside = shapely.intersects_xy(self._shape, *places.T).all()  # as it nearly always is
+        now, then = (0.0, 0.0) if inside else map(self.beyond, places)
         allowed = tolerance + self._excused
         if now:
             self._excused = min(self._excused, now + self._room)

@@ -46,10 +46,10 @@ class ResponseCheck:
 
     def add(self, settings: DriveSettings, t: float, pose: Array, noise: float) -> None:
         """Take an odometry pose. `noise` is how far odometry may change with no motion."""
-        place = complex(*pose[:2])
+        place = complex(*pose[:2].tolist())
         before, yaw = self._last or (_Totals(t, place, 0j, 0.0, 0.0), pose[2])
         dt, (speed, turn) = max(t - before.t, 0), self._asked
-        heading = cmath.exp(1j * (yaw + wrap(pose[2] - yaw) / 2))
+        heading = cmath.exp(1j * (yaw + float(wrap(pose[2] - yaw)) / 2))
         motion = before.forward_and_left + (place - before.place) / heading
         now = _Totals(
             t, place, motion, before.asked_distance + speed * dt, before.asked_turn + turn * dt

@@ -1,6 +1,10 @@
 """The checks that stop a vehicle, whatever its planner does."""
 
+import cmath
+import math
 from collections import deque
+from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -34,7 +38,8 @@ class Safety:
         # When a loop closes, GP-Localize's estimate truly jumps by the error that it stated before.
         self._jumps = bool(mission and mission.positioning == "gp_localize")
         self._widest = 0.0  # the largest stated error since the leg began
-        self._votes: deque[tuple[float, Array]] = deque(maxlen=KEPT)  # map -> odom, by each fix
+        # For each fix, its time and map -> odom: a shift and a rotation, as complex numbers.
+        self._votes: deque[tuple[float, complex, complex]] = deque(maxlen=KEPT)
         self._voter: object = None
 
     def watch(self, t: float) -> None:
@@ -42,7 +47,8 @@ class Safety:
         if tracker.ready and tracker.fix is not self._voter:
             self._voter = tracker.fix
             origin = between(tracker.odometry.at(t), np.zeros(3))
-            self._votes.append((t, compose(tracker.pose(t), origin)))
+            x, y, yaw = compose(tracker.pose(t), origin).tolist()
+            self._votes.append((t, complex(x, y), cmath.rect(1, yaw)))
 
     def begin_leg(self) -> None:
         self._widest = 0.0
@@ -69,10 +75,10 @@ class Safety:
         if driving_for >= VELOCITY_OVER / 3:
             velocity = self._tracker.velocity(min(driving_for, VELOCITY_OVER))
             run_on = velocity * max(FORESIGHT, settings.lag)
-        if goal is not None and (speed := np.linalg.norm(run_on)):
+        if goal is not None and (speed := math.hypot(*run_on)):
             ahead = (goal[:2] - position) @ run_on / speed
-            if ahead > -tolerance and np.linalg.norm(goal[:2] - position) < ahead + 2 * tolerance:
-                run_on = run_on * np.clip(ahead / speed, 0, 1)
+            if ahead > -tolerance and math.dist(goal[:2], position) < ahead + 2 * tolerance:
+                run_on = run_on * min(max(ahead / speed, 0), 1)
             elif ahead < -tolerance:
                 run_on = run_on * WRONG_WAY
         return self._fence.breach(position, run_on, tolerance)
@@ -82,8 +88,7 @@ class Safety:
         if not self._knows_place(t):
             return ""
         position, tolerance = self._position(t)
-        along = np.clip(way.locate(position, 0, np.inf)[0], 0, way.length)
-        distance = np.linalg.norm(position - way.at(along)[:2])
+        distance = math.dist(position, way.at(way.locate(position, 0, np.inf)[0])[:2])
         turning = settings.turning
         limit = 2 * turning.radius if turning else ASTRAY + settings.speed * settings.lag
         if distance < limit + tolerance:
@@ -102,14 +107,15 @@ class Safety:
         So a lone wild fix counts for nothing, and yet nothing is seen late.
         """
         tracker, newest = self._tracker, self._votes[-1][0]
-        times, frames = map(np.array, zip(*self._votes, strict=True))
-        places = compose(frames, tracker.odometry.at(t))[:, :2]
-        position = np.median(places[np.abs(newest - times) < OLDEST_VOTE][-VOTES:], axis=0)
+        reckoned = complex(*tracker.odometry.at(t)[:2])
+        places = [(when, shift + turn * reckoned) for when, shift, turn in self._votes]
+        recent = [place for when, place in places if abs(newest - when) < OLDEST_VOTE][-VOTES:]
+        position = np.array([median([p.real for p in recent]), median([p.imag for p in recent])])
         # From one fix to the next, so that a lasting jump does not count as noise.
-        jumps = np.hypot(*np.diff(places, axis=0).T)
-        spread = np.median(jumps) / np.sqrt(2) if len(jumps) > 2 else 0.0
+        jumps = [abs(after - before) for (_, before), (_, after) in pairwise(places)]
+        spread = median(jumps) / math.sqrt(2) if len(jumps) > 2 else 0.0
         assert tracker.fix
-        stated = np.sqrt(max(tracker.fix.covariance[0, 0], tracker.fix.covariance[1, 1], 0))
+        stated = math.sqrt(max(tracker.fix.covariance[0, 0], tracker.fix.covariance[1, 1], 0))
         self._widest = max(self._widest, stated)
         doubt = SIGMAS * self._widest if self._jumps else min(SIGMAS * stated, MAX_DOUBT)
         return position, float(max(doubt, SIGMAS * spread, SIGMAS * tracker.noise))

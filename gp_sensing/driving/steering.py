@@ -1,6 +1,6 @@
 """Turn towards the goal, then drive straight to it. Obstacles are not seen."""
 
-import numpy as np
+import math
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import wrap
@@ -33,10 +33,10 @@ class Steering:
         settings, fresh, self._fresh = self.settings, self._fresh, False
         if self.goal is None:
             return 0.0, 0.0
-        dx, dy = self.goal - pose[:2]
-        distance, bearing = float(np.hypot(dx, dy)), float(wrap(np.arctan2(dy, dx) - pose[2]))
+        dx, dy = (self.goal - pose[:2]).tolist()
+        distance, bearing = math.hypot(dx, dy), float(wrap(math.atan2(dy, dx) - pose[2]))
         near = max(settings.goal_tolerance / 2, noise)
-        if self._moving and abs(bearing) > np.pi / 2:
+        if self._moving and abs(bearing) > math.pi / 2:
             # A new goal just behind a moving robot means "stop here". Nor is a narrow miss worth
             # turning back for, which would cost budget.
             near = max(2 * near, settings.speed * 2 * RESPONSE_TIME * fresh)
@@ -46,6 +46,6 @@ class Steering:
         if not oriented:
             return settings.speed / 2, 0.0
         response = max(RESPONSE_TIME, 1.5 * settings.lag)
-        turn = float(np.clip(bearing / response, -settings.turn_rate, settings.turn_rate))
+        turn = min(max(bearing / response, -settings.turn_rate), settings.turn_rate)
         self._moving = abs(bearing) < (KEEP_WITHIN if self._moving and noise else DRIVE_WITHIN)
         return min(settings.speed, distance / response) * self._moving, turn

@@ -6,7 +6,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 from scipy.ndimage import map_coordinates
 from scipy.spatial import QhullError
 
@@ -115,10 +114,11 @@ def true_field(mission: Mission, channel: int = 0) -> Field:
 
 
 def _bilinear(x: Array, y: Array, grid: Array) -> Frame:
+    across, up = np.arange(len(x), dtype=float), np.arange(len(y), dtype=float)
+
     def field(points: Array) -> Array:
-        rows = np.interp(points[:, 1], y, np.arange(len(y)))
-        columns = np.interp(points[:, 0], x, np.arange(len(x)))
-        return map_coordinates(grid, [rows, columns], order=1, mode="nearest")
+        cells = np.array([np.interp(points[:, 1], y, up), np.interp(points[:, 0], x, across)])
+        return map_coordinates(grid, cells, np.empty(len(points)), order=1, mode="nearest")
 
     return field
 
@@ -164,6 +164,8 @@ def _frame(path: Path | str, rows: Array, bounds: Array) -> Frame:
         grid = np.empty((len(y), len(x)))
         grid[lines, columns] = values
         return _bilinear(x, y, grid)
+    from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator  # slow to import
+
     try:
         linear = LinearNDInterpolator(points - low, values)
     except QhullError:

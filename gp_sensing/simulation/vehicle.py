@@ -1,5 +1,7 @@
 """A differential-drive robot and a boat, whose odometry drifts."""
 
+import math
+
 import numpy as np
 
 from gp_sensing.arrays import Array
@@ -24,12 +26,12 @@ class Vehicle:
         self.distance = 0.0
 
     def command(self, speed: float, turn_rate: float) -> None:
-        self.velocity = np.clip([speed, turn_rate], -self._limits, self._limits)
+        self.velocity = np.minimum(np.maximum([speed, turn_rate], -self._limits), self._limits)
 
     @property
     def powered(self) -> bool:
         """Whether its last command was to move."""
-        return bool(self.velocity.any())
+        return any(self.velocity.tolist())
 
     @property
     def moving(self) -> bool:
@@ -91,5 +93,6 @@ def make_vehicle(mission: Mission, robot: str) -> Vehicle:
 
 
 def _arc(length: float, turn: float) -> Array:
-    chord = length * np.sinc(turn / (2 * np.pi))
-    return np.array([chord * np.cos(turn / 2), chord * np.sin(turn / 2), turn])
+    half = turn / 2
+    chord = length * math.sin(half) / half if half else length
+    return np.array([chord * math.cos(half), chord * math.sin(half), turn])
