@@ -1,7 +1,9 @@
 """Areas and zones: what is inside, the shortest way across, and equal shares."""
 
+from copy import copy
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 import shapely
@@ -15,11 +17,14 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import grid_points
 
+MAX_KNOWN_LEGS = 10_000
+
 
 class Zone:
     """A box [xmin, ymin, xmax, ymax] or a polygon [[x, y], ...], in metres."""
 
     stations: Array | None = None  # (n, 2): if set, the only places to stop
+    surroundings: "Zone | None" = None  # if set, routes to and from places outside keep to this
 
     def __init__(self, outline: ArrayLike | shapely.Polygon) -> None:
         self.shape = outline if isinstance(outline, shapely.Polygon) else _polygon(outline)
@@ -34,6 +39,7 @@ class Zone:
         self._lenient = self.shape.buffer(1e-7 * self.extent, join_style="mitre")
         shapely.prepare(self._lenient)
         self._cores: dict[int, Zone] = {}  # shrunken zones, by inset in thousandths of the extent
+        self._legs: dict[tuple, float] = {}  # lengths by their ends; planners try many alike routes
 
     @property
     def corners(self) -> Array:
@@ -53,6 +59,12 @@ class Zone:
         if len(parts) != 1:
             raise InputError(f"it leaves {self.corners.round(3).tolist()} in {len(parts)} pieces")
         return Zone(parts[0])
+
+    def within(self, surroundings: "Zone") -> Self:
+        """The same zone, for a robot that may come to it and leave it through `surroundings`."""
+        zone = copy(self)
+        zone.surroundings, zone._legs = surroundings, {}
+        return zone
 
     def embed(self, points: Array) -> Array:
         """The coordinates in which a kernel measures distance."""
@@ -120,6 +132,15 @@ class Zone:
 
     def distances(self, A: Array, B: Array) -> Array:
         """The lengths of the shortest routes that stay inside, from each of A to each of B."""
+        if not self.surroundings or self._all_in_sight:
+            return self._distances_inside(A, B)
+        inside = self.contains(A)[:, None] & self.contains(B)
+        if inside.all():
+            return self._distances_inside(A, B)
+        around = self.surroundings.distances(A, B)
+        return np.where(inside, self._distances_inside(A, B), around) if inside.any() else around
+
+    def _distances_inside(self, A: Array, B: Array) -> Array:
         if self._convex:
             return cdist(A, B)
         shortest = self._sight(A, B)
@@ -128,16 +149,32 @@ class Zone:
             np.minimum(shortest, to_corner[:, k, None] + last_leg[k], out=shortest)
         return shortest
 
+    def way_in(self, point: Array) -> float:
+        """The length of the route from a point to the nearest place at which to stop."""
+        places = self.stations
+        if places is None:
+            line = shapely.shortest_line(self.shape, shapely.Point(point))
+            places = np.vstack([shapely.get_coordinates(line)[0], self.corners])
+        return float(self.distances(point[None], places).min())
+
     def length(self, path: Array) -> float:
         """The length of the route through these points in order."""
         legs = np.linalg.norm(np.diff(path, axis=0), axis=1)
-        if not self._convex:
-            for i in np.flatnonzero(~self.clear(path[:-1], path[1:])):
+        if self._all_in_sight:
+            return float(legs.sum())
+        if len(known := self._legs) > MAX_KNOWN_LEGS:
+            known = self._legs = {}
+        keys = list(pairwise(map(tuple, path.tolist())))
+        if len(new := np.flatnonzero([key not in known for key in keys])):
+            for i in new[~self.clear(path[new], path[new + 1])]:
                 legs[i] = self.distances(path[i : i + 1], path[i + 1 : i + 2])[0, 0]
-        return float(legs.sum())
+            known.update((keys[i], legs[i]) for i in new)
+        return float(np.sum([known[key] for key in keys]))
 
     def route(self, start: Array, end: Array) -> list[Array]:
         """The waypoints after `start` of the shortest route inside, `end` included."""
+        if self.surroundings and not self.contains([start, end]).all():
+            return self.surroundings.route(start, end)
         if self._convex or self.clear(start, end):
             return [end]
         between, previous = self._corner_paths
@@ -152,6 +189,8 @@ class Zone:
 
     def wary_route(self, start: Array, end: Array, margin: float) -> list[Array]:
         """Like `route`, but keeping `margin` from the corners that it rounds, if there is room."""
+        if self.surroundings and not self.contains([start, end]).all():
+            return self.surroundings.wary_route(start, end, margin)
         route = self.route(start, end)
         if self._convex or not (steps := int(np.ceil(margin / (1e-3 * self.extent) - 0.1))):
             return route
@@ -164,7 +203,22 @@ class Zone:
         return wide if long <= short + 4 * margin * len(route) else route
 
     def clear(self, A: Array, B: Array) -> Array:
-        """Whether the straight lines stay inside. An end that is outside counts from the edge."""
+        """Whether the straight lines stay inside.
+
+        With an end outside, the line must stay in the surroundings, or else counts from the edge.
+        """
+        clear = self._clear_inside(A, B)
+        if self.surroundings and not self._all_in_sight:
+            inside = self.contains(A) & self.contains(B)
+            if not inside.all():
+                return np.where(inside, clear, self.surroundings.clear(A, B))
+        return clear
+
+    @property
+    def _all_in_sight(self) -> bool:
+        return self._convex and (self.surroundings is None or self.surroundings._convex)
+
+    def _clear_inside(self, A: Array, B: Array) -> Array:
         if self._convex:
             return np.ones(np.broadcast_shapes(A.shape, B.shape)[:-1], dtype=bool)
         ends = np.stack(np.broadcast_arrays(self._snap(A), self._snap(B)), axis=-2)
@@ -179,7 +233,7 @@ class Zone:
         return flat.reshape(points.shape)
 
     def _sight(self, A: Array, B: Array) -> Array:
-        return np.where(self.clear(A[:, None], B[None]), cdist(A, B), np.inf)
+        return np.where(self._clear_inside(A[:, None], B[None]), cdist(A, B), np.inf)
 
     def _to_corners(self, A: Array) -> Array:
         return (self._sight(A, self._turns)[:, :, None] + self._corner_paths[0]).min(axis=1)

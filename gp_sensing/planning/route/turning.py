@@ -50,6 +50,7 @@ class TurningRouter:
     def __init__(self, zone: Zone, turning: Turning) -> None:
         self.zone, self.turning = zone, turning
         self._regions: dict[int, DrivableRegion] = {}
+        self._around = TurningRouter(zone.surroundings, turning) if zone.surroundings else None
 
     def drivable(self, margin: float) -> DrivableRegion:
         """The drivable region for a vehicle whose position may be wrong by `margin` metres."""
@@ -81,6 +82,8 @@ class TurningRouter:
 
         `speed` is the share of its top speed that the vehicle has now.
         """
+        if self._around and not self.zone.contains(points[0]):
+            return self._around.leg(pose, speed, points, margin, closely=True)
         drivable = self.drivable(margin)
         if drivable.is_empty:
             return None
@@ -88,6 +91,8 @@ class TurningRouter:
         if closely:  # as for the way home, which is worth a loop
             miss_costs = np.hypot(*(ends[:, :2] - points[0]).T) * STATION_MISS_COST
         ahead = self._coasted(pose, speed)
+        if self._around and not drivable.can_circle(ahead):  # it has yet to get into its zone
+            drivable = self._around.drivable(margin)
         way = drivable.way(ahead, ends, miss_costs)
         return way and Curve(np.vstack([pose, way.poses])).resampled(STEP * drivable.radius)
 
