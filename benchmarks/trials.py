@@ -84,6 +84,7 @@ def killed_run(path: Path, out: Path, seed: int, *, calm: bool = False) -> dict[
         }
     return {
         "restarts": said.count("starting it again"),
+        "divisions": len(summary.get("divisions", ())),
         "lost": len(recorded - kept),
         "twice": int(samples.duplicated(["robot", "t"]).sum()),
         "unfinished": len(summary["unfinished"]),

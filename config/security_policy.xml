@@ -1,7 +1,7 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- An SROS2 access policy for two robots and their base station. docs/security.md says how to use it.
      Whatever it does not allow is denied. A name with no leading slash is in the profile's `ns`.
-     For another robot, copy a robot's enclave and change the name in its three places. -->
+     For another robot, copy a robot's enclave and change the name in its four places. -->
 <policy version="0.2.0">
   <enclaves>
     <enclave path="/robot1">
@@ -25,6 +25,7 @@
           </topics>
           <topics subscribe="ALLOW">
             <topic>/briefings/robot1</topic>
+            <topic>/briefings/robot1/guidance</topic>
             <topic>/clock</topic>
             <topic>/tf</topic>
             <topic>/tf_static</topic>
@@ -54,6 +55,7 @@
           </topics>
           <topics subscribe="ALLOW">
             <topic>/briefings/robot2</topic>
+            <topic>/briefings/robot2/guidance</topic>
             <topic>/clock</topic>
             <topic>/tf</topic>
             <topic>/tf_static</topic>

@@ -45,7 +45,7 @@ MOVED_MODULES = {
     "planning.zones": "geometry.zones",
     # These two are packages now, and look such names up through `lookup`.
     "mission.config": "mission.config.mission",
-    "mission.robot": "mission.robot.state_machine",
+    "mission.robot": "mission.robot.state_machine mission.robot.teamwork.member",
 }
 
 

@@ -103,7 +103,9 @@ def _simulated(mission: Mission, folder: Path) -> tuple[dict[str, Any], dict[str
     remappings = {"/tf": "tf"} | (
         {"pose": "ground_truth"} if mission.positioning == "external" else {}
     )
-    return {"mission": str(folder / "settings.yaml"), "use_sim_time": True}, remappings
+    common: dict[str, Any] = {"mission": str(folder / "settings.yaml"), "use_sim_time": True}
+    failing = bool(mission.simulation and mission.simulation.failures)
+    return common | given(simulate_failures=failing), remappings
 
 
 def _at_the_base(mission: Mission, folder: Path, common: dict[str, Any]) -> list[Process]:

@@ -2,7 +2,8 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
 
 import numpy as np
 
@@ -17,6 +18,9 @@ COMMANDS = "start", "pause", "resume", "return_home"
 MAX_SAMPLES = 5000
 SUMMARY_ROWS = 128  # the most support points in one robot's summary
 MAX_INTENDED = 48  # the most intended stops that a robot announces
+MAX_WAY, MAX_TRAFFIC = 32, 16  # the most points of a robot's way, and robots that it is told of
+STANDING_PERIOD = 1.0  # seconds between a robot's standings
+STALE_TRAFFIC = 10.0  # seconds, after which a standing no longer says where a robot is going
 
 
 def _check(what: str, rows: Array, width: int, most: int) -> None:
@@ -140,3 +144,58 @@ class Briefing:
         object.__setattr__(self, "neighbours", _checked_summary(self.neighbours, 4 * SUMMARY_ROWS))
         _check("intended stops", self.intended, 2, 4 * MAX_INTENDED)
         _check("order", self.order, 2, MAX_INTENDED)
+
+
+class Duty(IntEnum):
+    """What a robot is doing about its ground."""
+
+    WORKING = 0
+    UNABLE = 1  # paused, stuck, recalled, or without a pose, a sensor or a battery
+    DONE = 2  # it has spent its budget as planned, or its survey is good enough
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The ground that a robot is to survey. That of the highest `epoch` replaces all others."""
+
+    epoch: int  # 0 stands for the mission's own zones
+    zone: str  # a polygon as WKT; empty for no ground
+
+    @property
+    def checksum(self) -> int:
+        return zlib.crc32(self.zone.encode())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    """Where a robot is and what it can do, for dividing the ground and for keeping apart."""
+
+    mission: str
+    robot: str
+    sequence: int  # of its report
+    t: float  # by its own clock
+    duty: Duty
+    left: float  # metres that it may still plan with, the way home included
+    epoch: int  # of the assignment that it works by
+    checksum: int  # of that assignment
+    way: Array  # its position, if it knows that; then the stretch that it means to drive next
+    moving: bool
+    docked: bool  # whether it has yet to set off, or is back
+
+    def __post_init__(self) -> None:
+        _check("standing", np.array([[self.t, self.left]]), 2, 1)
+        _check("way", self.way, 2, MAX_WAY)
+        if not 0 <= self.epoch < 2**62:
+            raise InputError(f"standing: no assignment has the epoch {self.epoch}")
+
+    def parked(self) -> "Standing":
+        return replace(self, way=self.way[:1], moving=False)
+
+
+@dataclass(frozen=True)
+class Guidance:
+    """The base station's answer to a standing."""
+
+    mission: str
+    assignment: Assignment | None  # None if the robot has the latest
+    traffic: tuple[Standing, ...] = ()  # of the robots near it

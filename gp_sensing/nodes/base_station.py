@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
@@ -11,9 +12,11 @@ from visualization_msgs.msg import MarkerArray
 
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
+from gp_sensing.io.journals.divisions import load_divisions, save_divisions
 from gp_sensing.io.journals.received import ReceivedJournals, station_folder
 from gp_sensing.io.results.survey import Survey, save_survey
 from gp_sensing.mission import BaseStation
+from gp_sensing.mission.station.assignment import Division
 from gp_sensing.msg import FieldMap
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
@@ -22,6 +25,7 @@ from gp_sensing.nodes.common.node import BaseNode, latched
 from gp_sensing.nodes.links.to_robots import RobotLinks
 
 QUIET = 5.0  # seconds, after which a robot's silence is worth a warning
+START_UP = 20.0  # seconds that a simulated robot may take to be heard
 MAX_NAMED = 8
 
 
@@ -31,7 +35,7 @@ class BaseStationNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("base_station")
         self._mission = mission = self.required_mission()
-        self._station, self._frame = BaseStation(mission), self.global_frame()
+        self._frame = self.global_frame()
         self._reporting = self.parameter("write_report", True, "Whether to write report.html too.")
         self._exits = self.parameter(
             "exit_when_finished", False, "Whether to end with the mission."
@@ -44,7 +48,10 @@ class BaseStationNode(BaseNode):
             300.0,
             "Seconds of silence, after which the results do not wait for a robot.",
         )
+        self._doomed = set(mission.simulated.failures if self.simulates_failures() else ())
         self._folder = self._prepare_folder()
+        divisions = load_divisions(self._folder, mission)
+        self._station = BaseStation(mission, divisions=divisions, record=self._on_division)
         # Counts of new reports: received, in the final results, and drawn as markers.
         self._news = self._concluded = self._drawn = 0
         self._published = 0, False  # the count at the last map, and whether the survey was over
@@ -93,12 +100,32 @@ class BaseStationNode(BaseNode):
                 "running and in range, with the same ROS_DOMAIN_ID and mission file?",
             )
         health.values["samples"] = sum(len(report.samples) for report in self._station.reports)
+        if absent := sorted(self._station.assigner.latest.absent):
+            names = ", ".join(absent[:MAX_NAMED]) + " and more" * (len(absent) > MAX_NAMED)
+            health.problem(WARN, f"the ground of {names} has gone to the others")
         if self._save_failed:
             health.problem(ERROR, "cannot save the results")
         return health
 
     def _on_news(self) -> None:
         self._news += 1
+
+    def _on_division(self, divisions: Sequence[Division]) -> None:
+        self._news += 1
+        self.get_logger().info(divisions[-1].describe())
+        try:
+            save_divisions(self._folder, divisions)
+        except InputError as error:  # after a restart, the robots' own epochs will do
+            self.complain("divisions", str(error))
+
+    def _awaited(self) -> list[float]:
+        """The silence of each robot that has more to send, less those that a simulation lost."""
+        station, awaited = self._station, []
+        for name, silence in self._robots.silences().items():
+            lost = name in self._doomed and silence > (QUIET if station.heard(name) else START_UP)
+            if not (lost or station.has_all_of(name)):
+                awaited.append(silence)
+        return awaited
 
     def _tick(self) -> None:
         viewers = self._markers.get_subscription_count()
@@ -110,17 +137,16 @@ class BaseStationNode(BaseNode):
             return
         if self._fusing:
             self._fusing.result()
-        silences, self._fusing = self._robots.silences(), None
-        awaited = [s for name, s in silences.items() if not self._station.has_all_of(name)]
+        awaited, self._fusing = self._awaited(), None
         over = min(awaited, default=math.inf) >= self._lost_after()
         if (self._news, over) != self._published or (over and self._concluded != self._news):
             self._fusing = self.worker.submit(self._fuse, over)
-        elif self._exits and self._station.finished:
+        elif self._exits and not awaited:
             self.flush(self._map)
             self.done = True
 
     def _fuse(self, over: bool) -> None:
-        news, finished = self._news, self._station.finished
+        news, finished = self._news, not self._awaited()
         survey = self._survey(quick=not over)
         if survey.warnings:
             self.warn("sensors", "; ".join(survey.warnings))
@@ -133,7 +159,8 @@ class BaseStationNode(BaseNode):
         self._publish(survey.map, finished=finished and over)
 
     def _survey(self, *, quick: bool) -> Survey:
-        return Survey(self._mission, *self._station.results(quick=quick))
+        fused, divisions = self._station.results(quick=quick), self._station.assigner.divisions
+        return Survey(self._mission, *fused, divisions=divisions)
 
     def _conclude(self) -> str:
         news = self._news

@@ -13,6 +13,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.journals.journal import Journal
 from gp_sensing.mission import Robot
+from gp_sensing.mission.config.teamwork import lost_for_good
 from gp_sensing.mission.protocol import COMMANDS
 from gp_sensing.mission.robot.state_machine import Phase
 from gp_sensing.nodes.common import convert
@@ -47,6 +48,9 @@ class ExpertNode(BaseNode):
         self._finished = self._paused = False
         self._latest: dict[str, tuple[float, float]] = {}  # each channel's last time and value
         self._readings = 0
+        failures = mission.simulated.failures if self.simulates_failures() else {}
+        self._lost_at = failures.get(name, math.inf) * robot.spec.budget
+        self._epoch = robot.memory.epoch
 
         self._route = self.create_publisher(Path, "route", latched())
         self._station_link = StationLink(self, robot, self._header, self._publish_changes)
@@ -63,6 +67,16 @@ class ExpertNode(BaseNode):
             self.offer(command, partial(self._obey, command))
         self.offer("save", self._save)
         self.every(UPKEEP, self._upkeep)
+        self._fail_if_due()
+
+    def _fail_if_due(self) -> None:
+        """A robot that a simulation loses stops where it is, and is never heard again."""
+        robot, link = self._robot, self._station_link
+        if robot.spent >= self._lost_at and not (robot.finished or robot.memory.paused):
+            robot.obey("pause")
+        if robot.spent >= self._lost_at and not link.cut:
+            link.cut = True
+            self.complain("lost", lost_for_good(robot.spec.name, robot.spent))
 
     def _open_journal(self, name: str) -> Journal | None:
         folder, meant = self.state_folder(self.mission)
@@ -93,6 +107,7 @@ class ExpertNode(BaseNode):
         if not self._journal or self._journal.behind:
             health.problem(ERROR, "cannot write its journal")
         state = "paused" if robot.memory.paused else robot.phase.name.lower()
+        state = "giving way" if robot.giving_way else state
         health.values |= {
             "state": state,
             "samples": len(robot.memory.samples),
@@ -124,6 +139,10 @@ class ExpertNode(BaseNode):
             return "waiting for the base station's order, which the planner `cas` needs"
         if robot.displaced and robot.memory.paused:
             return "paused, since it is far from where it last was; call `resume`"
+        if robot.memory.standing_by:
+            return "its ground has gone to the others; it waits to be given some"
+        if robot.out_of_touch:
+            return "no word from the base station: it carries on, but others may have its ground"
         return ""
 
     def _obey(self, command: str) -> str:
@@ -191,6 +210,7 @@ class ExpertNode(BaseNode):
 
     def _publish_changes(self) -> None:
         robot = self._robot
+        self._fail_if_due()
         self._driver_link.send_news()
         if robot.route is not self._route_sent:
             self._route_sent, head = robot.route, self._header()
@@ -201,7 +221,13 @@ class ExpertNode(BaseNode):
             place = robot.memory.avoided[-1].round(2)
             self.warn("goal", f"got no sample at {place.tolist()}: planning without it")
         self._avoided = len(robot.memory.avoided)
-        if robot.memory.paused != self._paused:
+        if robot.memory.epoch != self._epoch:
+            self._epoch, area = robot.memory.epoch, robot.spec.zone.area
+            said = (
+                "no ground" if robot.memory.standing_by else f"a zone of {area:.0f} square metres"
+            )
+            self.get_logger().info(f"was given {said}")
+        if robot.memory.paused != self._paused and not self._station_link.cut:
             self._paused = robot.memory.paused
             why = "it is far from where it last was; " * robot.displaced
             self.get_logger().info(

@@ -23,6 +23,8 @@ from gp_sensing.report.survey_scores import (
     true_values,
 )
 
+MAX_DIVISIONS = 5  # the latest that are named among the headlines
+
 
 def report_survey(
     folder: Path, survey: Survey, truth: Truth | None, others: Sequence[Truth] = ()
@@ -37,7 +39,8 @@ def report_survey(
         ("Uncertainty is the standard deviation of a new measurement.", map_figure(survey, truth)),
         (
             "Dots are samples, at their best known positions. Stars are the starts."
-            + " Lines are the true routes." * bool(survey.tracks),
+            + " Lines are the true routes." * bool(survey.tracks)
+            + " Outlines are the first zones, and tints are the last." * bool(survey.divisions),
             _route_figure(survey, truth),
         ),
     ]
@@ -70,6 +73,13 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
         lines.append(("Map for the time", f"{summary['map_time']:.1f} s"))
     if summary["unfinished"]:
         lines.append(("Did not finish", ", ".join(summary["unfinished"])))
+    if "least_separation" in summary:
+        lines.append(("Least distance between robots", f"{summary['least_separation']:.2f} m"))
+    if summary.get("lost"):
+        lines.append(("Lost, with what it had not sent", ", ".join(summary["lost"])))
+    for each in summary.get("divisions", ())[-MAX_DIVISIONS:]:
+        away = f"without {', '.join(each['absent'])}" if each["absent"] else "with every robot"
+        lines.append((f"Divided anew after {each['samples']} samples", away))
     lines += [
         (f"Left out of the map, from {name}", what) for name, what in summary["left_out"].items()
     ]
@@ -140,6 +150,8 @@ def draw_routes(axes: Any, survey: Survey) -> None:
     for k, robot in enumerate(survey.mission.robots):
         colour = f"C{k % 10}"
         axes.fill(*robot.zone.corners.T, fill=False, edgecolor="0.4", linewidth=0.8)
+        if survey.divisions and (zone := survey.divisions[-1].zones.get(robot.name)):
+            axes.fill(*zone.corners.T, color=colour, alpha=0.15, linewidth=0, zorder=1)
         axes.plot(*robot.start[:2], "*", color=colour, markersize=13, label=robot.name)
         if robot.name in reports:
             points = reports[robot.name].points

@@ -15,6 +15,7 @@ from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
 from gp_sensing.mission.station.trust import screen_reports
 from gp_sensing.mission.track import Track
 from gp_sensing.report.metrics import distances, map_scores, rms, track_scores
+from gp_sensing.report.separation import least_separation
 
 Truth = Callable[[Array, float], Array]  # the true field at points and a time
 
@@ -46,6 +47,20 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
         for name, each in treated.items()
     }
     summary["warnings"] = survey.warnings
+    if survey.divisions:
+        summary["divisions"] = [
+            {
+                "samples": each.samples,
+                "absent": sorted(each.absent),
+                "areas": {name: zone.area for name, zone in each.zones.items()},
+            }
+            for each in survey.divisions
+        ]
+    if mission.has_dock or mission.reassign:
+        apart = least_separation(survey.tracks, mission.look_ahead)
+        summary |= {"least_separation": apart} if np.isfinite(apart) else {}
+    if survey.tracks and mission.simulation and mission.simulation.failures:
+        summary["lost"] = [n for n in summary["unfinished"] if n in mission.simulation.failures]
     if mission.origin:
         summary["origin"] = {"lat": mission.origin.lat, "lon": mission.origin.lon}
     if grid and mission.timed:
@@ -116,7 +131,8 @@ def _robot(survey: Survey, report: Report) -> dict[str, Any]:
         # What the robot counted on its odometry, beside what the simulator knows.
         summary["true_spent"] = report.spent - report.distance + float(track[-1, 1])
         true = [np.interp(report.samples.t, track[:, 0], track[:, k]) for k in (2, 3)]
-        summary["samples_outside_zone"] = int(np.sum(~spec.zone.contains(np.transpose(true))))
+        inside = [zone.contains(np.transpose(true)) for zone in survey.zones_of(report.robot)]
+        summary["samples_outside_zone"] = int(np.sum(~np.any(inside, axis=0)))
     return summary
 
 

@@ -14,6 +14,8 @@ from gp_sensing.io.mission_file import known_map
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.localization import Estimate, Localizer
 from gp_sensing.mission import BaseStation, Mission, Robot
+from gp_sensing.mission.config.teamwork import lost_for_good
+from gp_sensing.mission.protocol import STANDING_PERIOD
 from gp_sensing.mission.robot.state_machine import POSE_PATIENCE
 from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.simulation.fields import Field, Sensor, true_fields
@@ -21,6 +23,7 @@ from gp_sensing.simulation.tracks import track_row
 from gp_sensing.simulation.vehicle import STEP, make_vehicle
 
 STEPS_A_TALK = 10  # simulation steps between exchanges with the base station
+STEPS_A_STANDING = round(STANDING_PERIOD / STEP)
 
 
 def simulate(
@@ -42,6 +45,7 @@ def simulate(
     rows: dict[str, list[list[float]]] = {spec.name: [] for spec in mission.robots}
     # Robots that share nothing take turns, so that only one filter is in memory.
     together = mission.share or PLANNERS[mission.planner].takes_orders
+    together = together or mission.coordinated or bool(mission.simulated.failures)
     for team in [robots] if together else [[robot] for robot in robots]:
         runs = [_steps(robot, fields, grid, bag, warn) for robot in team]
         for count, step in enumerate(zip_longest(*runs)):
@@ -49,14 +53,36 @@ def simulate(
                 if row:
                     rows[robot.spec.name].append(row)
                     progress(robot.spec.name, robot.spent)
+            if mission.coordinated and not count % STEPS_A_STANDING:
+                _guide(_in_touch(team), station, count * STEP, warn)
             if together and not count % STEPS_A_TALK:
-                _talk(team, station)
+                _talk(_in_touch(team), station)
             if stop():
                 break
-    for robot in robots:
+    for robot in _in_touch(robots):
         station.receive(robot.report())
     tracks = {name: np.array(track) for name, track in rows.items()}
-    return Survey(mission, *station.results(), tracks)
+    return Survey(mission, *station.results(), tracks, station.assigner.divisions)
+
+
+def _in_touch(team: list[Robot]) -> list[Robot]:
+    return [robot for robot in team if not _lost(robot)]
+
+
+def _lost(robot: Robot) -> bool:
+    share = robot.mission.simulated.failures.get(robot.spec.name, np.inf)
+    return robot.spent >= share * robot.spec.budget
+
+
+def _guide(team: list[Robot], station: BaseStation, t: float, warn: Callable[[str], None]) -> None:
+    before = station.assigner.latest
+    for robot in team:
+        if guidance := station.guide(robot.standing(), t):
+            if guidance.assignment:  # it plans at once, with what is known of its new ground
+                robot.brief(station.briefing(robot.spec.name))
+            robot.guide(guidance)
+    if station.assigner.latest is not before:
+        warn(station.assigner.latest.describe())
 
 
 def _talk(team: list[Robot], station: BaseStation) -> None:
@@ -112,8 +138,12 @@ def _steps(
             robot.goals.add_outcome(goal, reached=reached)
         reckoned = compose(robot.spec.start, vehicle.odometry)
         yield track_row(t, vehicle.distance, vehicle.pose, tracker.pose(t), reckoned)
+        if _lost(robot):
+            return warn(lost_for_good(name, robot.spent))
         # On a real robot these wait for an operator.
         if pilot.halted:
+            if not robot.finished:
+                robot.obey("pause")
             return warn(f"{name} was stopped for safety after {robot.spent:.0f} m: {pilot.halted}")
         if not robot.distance and t > POSE_PATIENCE and robot.unsure:
             return warn(f"{name} is too unsure of its position to set off")

@@ -83,7 +83,7 @@ def test_stations_and_roads_may_be_tables_and_give_the_area(tmp_path):
         ({"roads": HAIRPIN, "stations": [[2, 11]]}, "stations: .* from the nearest road"),
         ({"stations": [[1, 1], [2, 2]]}, r"robots\[1\].zone: no station lies in"),
         ({"no_go": [[10, -1, 12, 13]]}, "no_go: .* in 2 pieces"),
-        ({"no_go": [ISLAND], "robots": [{"start": [6, 6]}]}, "start: .* outside the zone"),
+        ({"no_go": [ISLAND], "robots": [{"start": [6, 6]}]}, r"start: .* inside no_go\[0\]"),
         ({"planner": "cas", "robots": 7}, "planner: cas is for up to 6"),
         ({"map_time": 9}, "map_time: it needs a space-time kernel"),
         ({"kernel": "leis:mater32"}, "did you mean 'matern32'"),

@@ -16,7 +16,7 @@ from gp_sensing.io.journals.lines import MALFORMED, LineFile, whole_lines
 from gp_sensing.mission import Mission
 from gp_sensing.mission.robot.memory import Entry, Memory
 
-FORMAT, VERSION = "gp_sensing.journal", 2  # version 1 is the same, with no track
+FORMAT, VERSION = "gp_sensing.journal", 3  # version 2 has no assignments, and 1 no track either
 SUFFIX = ".jsonl"
 
 

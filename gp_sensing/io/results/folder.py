@@ -16,6 +16,7 @@ from gp_sensing.errors import InputError
 
 RESULT_FILES = (
     "curves.csv",
+    "divisions.json",
     "expected-uncertainty.csv",
     "map.npz",
     "mission.rviz",

@@ -11,7 +11,9 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.serialisation import build_prior, describe_prior
+from gp_sensing.io.journals.divisions import load_divisions, save_divisions
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.results.folder import write_settings
 from gp_sensing.io.results.geojson import save_geojson
@@ -22,6 +24,7 @@ from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.samples import Samples
+from gp_sensing.mission.station.assignment import Division
 from gp_sensing.mission.station.team_map import TeamMap
 from gp_sensing.mission.station.treatment import Treated
 from gp_sensing.mission.track import Track
@@ -41,6 +44,12 @@ class Survey:
     map: GridMap | None  # None if no robot took a sample
     treated: Sequence[Treated] = ()  # each channel as it was fused
     tracks: dict[str, Array] = field(default_factory=dict)  # in simulation only
+    divisions: Sequence[Division] = ()  # of the ground, after the mission's own
+
+    def zones_of(self, name: str) -> list[Zone]:
+        """All the zones that a robot has had, in order."""
+        later = [each.zones[name] for each in self.divisions if name in each.zones]
+        return [self.mission.robot(name).zone, *later]
 
     @property
     def warnings(self) -> list[str]:
@@ -52,6 +61,8 @@ def save_survey(folder: Path, survey: Survey) -> None:
     write_settings(folder, survey.mission.settings())
     if survey.tracks:
         save_tracks(folder, survey.tracks)
+    if survey.divisions:
+        save_divisions(folder, survey.divisions)
     if survey.map is None:
         return
     grid, reports = survey.map, survey.reports
@@ -115,4 +126,5 @@ def load_survey(folder: Path) -> Survey:
             np.array([line.partition(",")[0] for line in read_text(table.path).split()[1:]]),
         )
         tracks = {name: rows[names == name] for name in dict.fromkeys(names)}
-    return Survey(mission, reports, grid, TeamMap(mission).treat(reports, quick=False), tracks)
+    treated = TeamMap(mission).treat(reports, quick=False)
+    return Survey(mission, reports, grid, treated, tracks, load_divisions(folder, mission))

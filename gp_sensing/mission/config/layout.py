@@ -70,6 +70,10 @@ class Layout:
         except InputError as error:
             raise InputError(f"no_go: {error}") from None
 
+    def reached_from_outside(self, zone: Zone, clearance: float) -> Zone:
+        """The zone, with routes to and from it through the open part of the area."""
+        return zone if self.roads else zone.within(self.open_part(self.outline, clearance))
+
     def with_stations_and_roads(self, zone: Zone) -> Zone:
         """The zone as a `RoadZone` or `StationZone`, if the mission has roads or stations."""
         if self.roads:
@@ -122,12 +126,21 @@ def parse_robots(top: Section, layout: Layout, clearance: float) -> tuple[RobotS
             start = np.append(zone.centre, 0.0)
         layout.check_on_road(section, "start", start[None, :2])
         if not (layout.roads or zone.contains(start[:2])):
-            where = f"{start[:2].tolist()} is outside the zone of {name}"
-            raise section.error("start", f"{where}, {zone.corners.round(3).tolist()}")
+            _check_dock(section, layout, start[:2])
+            zone = layout.reached_from_outside(zone, clearance)
         robots.append(RobotSpec(name, start, zone, section.number("budget", budget, 1e-6)))
         if top.number("sensing_cost", 0) > robots[-1].budget:
             raise top.error("sensing_cost", f"one stop costs more than the budget of {name}")
     return tuple(robots)
+
+
+def _check_dock(section: Section, layout: Layout, place: Array) -> None:
+    if not layout.outline.contains(place):
+        problem = "is outside the area, which must hold the dock too"
+        raise section.error("start", f"{place.tolist()} {problem}")
+    for k, closed in enumerate(layout.no_go):
+        if closed.shape.contains(shapely.Point(place)):
+            raise section.error("start", f"{place.tolist()} is inside no_go[{k}]")
 
 
 def _start(section: Section) -> Any:
@@ -154,8 +167,14 @@ def _given_zones(sections: list[Section], layout: Layout, clearance: float) -> l
 
 
 def _assign(zones: list[Zone], starts: list[Any]) -> list[Zone]:
-    """Give each robot with a start the zone that holds it, as far as that can be done."""
+    """Give each robot with a start the zone that holds it, or failing that, one near to it."""
     if all(start is None for start in starts):
         return zones
     outside = [[s is not None and not zone.contains(s[:2]) for zone in zones] for s in starts]
-    return [zones[k] for k in linear_sum_assignment(outside)[1]]
+    rows, chosen = linear_sum_assignment(outside)
+    if np.array(outside)[rows, chosen].any():  # least squares, by which ways seldom cross
+        away = [
+            [0 if s is None else np.sum((z.centre - s[:2]) ** 2) for z in zones] for s in starts
+        ]
+        chosen = linear_sum_assignment(outside + np.divide(away, np.sum(away)))[1]
+    return [zones[k] for k in chosen]

@@ -1,5 +1,6 @@
 """A mission, with every default filled in. `parse_mission` makes one."""
 
+import dataclasses
 import json
 import zlib
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ LENGTHS_A_RADIUS = 0.4  # a vehicle's length, as a share of its turning radius
 # The factor by which planned turns are widened. Over the ground, a turn is this much wider when it
 # runs with a current of a fifth of the vehicle's speed.
 TURN_HEADROOM = 1.44
+REACTION_TIME = 3.0  # seconds in which a robot has heard of another, and been heard of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +78,13 @@ class RobotSpec:
     zone: Zone
     budget: float
 
+    @property
+    def transit(self) -> float:
+        """The metres from its start to its zone, if it starts at a dock outside."""
+        if self.zone.surroundings is None:
+            return 0.0
+        return self.zone.way_in(self.start[:2])
+
 
 def usual_stride(robots: Sequence[RobotSpec]) -> float:
     """A fifth of the gap between lanes, but such that a budget has 100 to 1,600 strides."""
@@ -95,6 +104,8 @@ class SimulationSpec:
     drift: tuple[float, ...] = (0.0, 0.0)  # the field's velocity, m/s
     time_column: str = ""  # the time column, for a table that holds the field at several times
     current: tuple[float, ...] = (0.0, 0.0)  # the water's velocity, which carries a boat, m/s
+    # The robots that are lost for good, each with the share of its budget at which that happens.
+    failures: dict[str, float] = dataclasses.field(default_factory=dict)
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -145,6 +156,50 @@ class Mission:
     until: Until = field(default_factory=Until)
     start_from: tuple[PooledSamples, ...] = ()  # if given, the earlier samples of each channel
     as_published: bool = False
+    reassign: bool = False
+    reassign_after: float = 20.0  # seconds without work, after which a robot's ground is given up
+    separation: float = 0.0  # metres that robots keep apart, if any may leave its zone
+
+    @cached_property
+    def has_dock(self) -> bool:
+        """Whether some robot starts outside its zone."""
+        return any(robot.zone.surroundings for robot in self.robots)
+
+    @property
+    def keeps_apart(self) -> bool:
+        """Whether robots may meet, and so give way to each other. On a road there is no room to."""
+        may_meet = (self.has_dock or self.reassign) and len(self.robots) > 1
+        return may_meet and self.separation > 0 and not self.roads
+
+    @property
+    def coordinated(self) -> bool:
+        """Whether robots send their `Standing`, and get `Guidance`."""
+        return self.reassign or self.keeps_apart
+
+    def ground_of(self, name: str) -> Zone:
+        """Where that robot's samples may lie: its zone, or with `reassign`, the whole area."""
+        zone = self.robot(name).zone
+        return self.area if self.reassign else zone
+
+    def reserve(self, budget: float) -> float:
+        """The metres that plans leave unspent: odometry may count short, and vehicles coast."""
+        drift = 3 * self.odometry.translation_std * np.sqrt(budget)
+        reserve = 0.004 * budget + drift + self.drive.goal_tolerance
+        if turning := self.drive.turning:  # half of the reserve is left when it is told to stop
+            reserve += 3 * turning.coast
+        return float(reserve)
+
+    @property
+    def look_ahead(self) -> float:
+        """The metres of its way that a robot keeps clear: enough to hear, stop, and turn aside."""
+        turning = self.drive.turning
+        swerve = turning.coast + 2 * turning.radius if turning else 0.0
+        return self.separation + REACTION_TIME * self.drive.speed + swerve
+
+    @property
+    def detour_allowance(self) -> float:
+        """The metres that are kept for going round other robots on the way home."""
+        return 2 * (self.separation + self.drive.turn_radius) * self.keeps_apart
 
     @property
     def earlier(self) -> PooledSamples:
@@ -202,6 +257,7 @@ class Mission:
         what += [(np.round(each, 5) + 0.0).tolist() for each in places if each is not None]
         what += self.channels[1:]
         what += [round(float(rows.counts.sum())) for rows in self.start_from]
+        what += ["reassign"] * self.reassign
         if not self.name:
             what += [[robot.budget, (robot.start.round(2) + 0.0).tolist()] for robot in self.robots]
             what += [self.seed, self.planner, self.fusion, self.sampling, self.sensing_cost]
@@ -283,4 +339,6 @@ class Mission:
             values[key] = values[key] and asdict(values[key])
         if self.simulation and not isinstance(self.simulation.field, str):
             values["simulation"]["field"] = list(self.simulation.field)
+        if self.simulation and not self.simulation.failures:
+            del values["simulation"]["failures"]
         return values

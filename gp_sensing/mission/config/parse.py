@@ -30,6 +30,7 @@ from gp_sensing.mission.config.mission import (
 from gp_sensing.mission.config.plugins import load_plugin
 from gp_sensing.mission.config.question import parse_objective, parse_until
 from gp_sensing.mission.config.section import Section
+from gp_sensing.mission.config.teamwork import parse_failures, with_teamwork
 from gp_sensing.planning.planners import cas as centralized
 from gp_sensing.planning.registry import PLANNERS, make_planner
 from gp_sensing.planning.route.drivable import EDGE_GAP
@@ -72,7 +73,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     if "start_from" in top and is_space_time(kernel):
         raise top.error("start_from", "it is for a field that does not change; see `kernel`")
     as_published = top.flag("as_published", False)
-    return Mission(
+    mission = Mission(
         name=_name(top),
         plugins=plugins,
         origin=origin,
@@ -113,6 +114,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         localizer=_localizer(top, odometry, robots),
         simulation=_simulation(top, Path(folder), odometry, drive) if "simulation" in top else None,
     )
+    return with_teamwork(top, mission)
 
 
 def relative_path(folder: Path, text: str) -> str:
@@ -267,4 +269,5 @@ def _simulation(
         drift=_velocity(section, "drift"),
         current=current,
         time_column=section.text("time_column", ""),
+        failures=parse_failures(section),
     )

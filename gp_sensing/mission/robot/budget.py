@@ -57,15 +57,13 @@ class BudgetAccount:
     """Counts a robot's spending in metres, and says what it can still afford."""
 
     def __init__(self, mission: Mission, spec: RobotSpec) -> None:
-        self._mission, self._spec = mission, spec
+        self._mission, self.spec = mission, spec
         self.total, self.distance, self.stops = spec.budget, 0.0, 0
         self.by_fixes = False  # whether distance is counted from noisy fixes, for want of odometry
         self.battery = Battery(mission.battery_reserve)
-        # Odometry may count short, and stopping takes some distance. Plans leave this much unspent.
-        drift = 3 * mission.odometry.translation_std * np.sqrt(spec.budget)
-        self.reserve = 0.004 * spec.budget + drift + mission.drive.goal_tolerance
-        if turning := mission.drive.turning:  # half of the reserve is left when it is told to stop
-            self.reserve += 3 * turning.coast
+        self.reserve = mission.reserve(spec.budget)
+        # When the way home was last found: the zone, the position, the distance driven, its length.
+        self._looked: tuple[RobotSpec, Array, float, float] | None = None
 
     @property
     def spent(self) -> float:
@@ -87,24 +85,31 @@ class BudgetAccount:
         if not self._mission.return_home:
             return Budget(left, cost)
         # A correction of the pose on the way can make the way home longer.
-        return Budget(left - margin, cost, self._spec.start[:2])
+        return Budget(left - margin - self._mission.detour_allowance, cost, self.spec.start[:2])
 
     # Each check keeps back less of the reserve than the one before it in a leg's life: all of it
     # in planning, then 3/4, 1/2 and 1/3. So a plan is not undone by small errors on the way.
 
     def left_after(self, position: Array, stop: Array, margin: float) -> float:
         """The metres left to plan with, once the robot has driven to `stop` and sampled there."""
-        way = self._spec.zone.length(np.array([position, stop]))
+        way = self.spec.zone.length(np.array([position, stop]))
         return self.budget(1, margin).left - way - self._mission.sensing_cost
 
     def affords_leg(self, position: Array, stop: Array, margin: float) -> bool:
         budget = self.budget(0.75, margin)
-        return budget.cost(self._spec.zone, position, stop[None]) <= budget.left
+        return budget.cost(self.spec.zone, position, stop[None]) <= budget.left
 
     def must_turn_back(self, position: Array, margin: float) -> bool:
         """Whether the budget only just covers the way home or, if there is no home, is used up."""
         budget = self.budget(0.5, margin)
-        return bool(budget.left < budget.way_home(self._spec.zone, position[None])[0])
+        if self._looked and self._looked[0] is self.spec:  # routes round corners are dear to find
+            _, place, distance, way = self._looked
+            since = self.distance - distance + np.linalg.norm(position - place)
+            if budget.left > way + since + self.reserve:
+                return False
+        way = float(budget.way_home(self.spec.zone, position[None])[0])
+        self._looked = self.spec, position, self.distance, way
+        return bool(budget.left < way)
 
     @property
     def affords_stop(self) -> bool:

@@ -63,7 +63,8 @@ class CurvedRoutes:
         """The curve, or else one to a place along it, that leaves enough for the way home."""
         for share in (1, *SHORTER * (self._zone.stations is None)):
             part = curve if share == 1 else self.way_to(now, curve.at(share * curve.length)[:2])
-            if part and (share == 1 or part.length > 2 * self._turning.radius):
+            useful = part and part.length > 2 * self._turning.radius
+            if part and (share == 1 or (useful and self._zone.contains(part.end[:2]))):
                 back = self.way_to(VehicleState(part.end, 1.0, now.margin), home, closely=True)
                 if back and part.length + back.length <= left:
                     return part

@@ -22,7 +22,7 @@ class Goals:
     def __init__(
         self, drive: DriveSettings, zone: Zone, tracker: ZonePoseTracker, account: BudgetAccount
     ) -> None:
-        self._drive, self._zone, self._tracker, self._account = drive, zone, tracker, account
+        self._drive, self.zone, self._tracker, self._account = drive, zone, tracker, account
         self.goal: Array | None = None  # x, y, yaw
         self.curve: Curve | None = None  # to the goal, if the vehicle cannot turn on the spot
         self.halting = False  # whether the goal only means "stop"
@@ -32,6 +32,7 @@ class Goals:
         self.set_off = False  # whether it has ever left its start
         self.origin: Array | None = None  # where it stands, until it has set off
         self._leg: Leg | None = None
+        self._failed_at: Array | None = None  # where it gave up a goal, until it has left there
 
     @property
     def destination(self) -> Array:
@@ -53,10 +54,22 @@ class Goals:
         """Whether the robot has had its goal for some seconds without moving."""
         return bool(self._leg and self._tracker.has_stood(self._leg.began))
 
-    def head_for(self, t: float, stops: Array) -> None:
-        """Start a leg of straight lines to the first stop. The other stops only go into `route`."""
-        position, zone = self._tracker.pose(t)[:2], self._zone
-        legs = [zone.wary_route(position, stops[0], self._tracker.margin)]
+    @property
+    def getting_nowhere(self) -> bool:
+        """Whether it stands in spite of its goal, or where it gave up the last one."""
+        return self._failed_at is not None or (self.stalled and not self.halting)
+
+    @property
+    def leg(self) -> Leg | None:
+        return self._leg
+
+    def head_for(self, t: float, stops: Array, way: list[Array] | None = None) -> None:
+        """Start a leg of straight lines to the first stop, by the shortest way or else by `way`.
+
+        The other stops only go into `route`.
+        """
+        position, zone = self._tracker.pose(t)[:2], self.zone
+        legs = [way or zone.wary_route(position, stops[0], self._tracker.margin)]
         legs += [zone.route(a, b) for a, b in pairwise(stops)]
         leg = Leg(self._drive, t, position, legs[0], near_enough=NAV2_TOLERANCE)
         self._take(leg, np.vstack([position, *legs]))
@@ -69,6 +82,13 @@ class Goals:
     def stand_still(self) -> None:
         """A goal is all that Nav2 takes on a topic, so the robot is sent to where it is."""
         self.goal, self.curve, self.halting = self._tracker.pose(self._tracker.now), None, True
+
+    def go_on(self, t: float) -> None:
+        """Take up the leg again, after `stand_still`."""
+        assert self._leg
+        self._leg.began = t
+        self._leg.restart(t, self._tracker.position())
+        self._take(self._leg, self.route)
 
     def add_outcome(self, goal: Array, *, reached: bool) -> None:
         """Record the driver's or Nav2's result for a goal. A result for an old goal is ignored."""
@@ -92,6 +112,9 @@ class Goals:
             return Progress.STRAYED  # the curve rested on a guess of the heading
         if progress is Progress.FAILED:
             self.failures = 1 if self._has_left(leg.start, reach) else self.failures + 1
+            self._failed_at = tracker.position()
+        elif self._has_left(self._failed_at, reach):
+            self._failed_at = None
         return progress
 
     def _take(self, leg: Leg, route: Array) -> None:

@@ -59,6 +59,10 @@ class Leg:
         self._resend_at = t + RESEND_AFTER
         self._near_since: float | None = None
 
+    def ahead(self, position: Array) -> Array:
+        """The corners of what is left of the way, from `position` on."""
+        return np.vstack([position, *self._waypoints])
+
     def follow(self, t: float, pose: Array, *, still: bool, excused: bool) -> Progress:
         """The leg's progress. While `excused`, as by a stale pose, the time-out does not run."""
         distance = float(np.linalg.norm(pose[:2] - self._waypoints[0]))
@@ -109,6 +113,10 @@ class CurvedLeg(Leg):
 
     def _aim(self, t: float, position: Array) -> None:
         self.goal, self._resend_at = self.curve.end.copy(), t + RESEND_AFTER
+
+    def ahead(self, position: Array) -> Array:
+        along = self.curve.locate(position, self.along, 2 * self._radius)[0]
+        return np.vstack([position, self.curve.poses[self.curve.along > along, :2]])
 
     def follow(self, t: float, pose: Array, *, still: bool, excused: bool) -> Progress:
         curve, radius = self.curve, self._radius

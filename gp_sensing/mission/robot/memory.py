@@ -15,10 +15,12 @@ from gp_sensing.mission.track import Track
 
 # The fields that have changed, as JSON's types. "samples" and "track" hold only the new rows.
 Entry = dict[str, Any]
-TYPES = dict.fromkeys(("sequence", "stops", "obeyed", "count", "origin"), int) | dict.fromkeys(
-    ("distance", "spent"), float
-)
-TYPES |= dict.fromkeys(("returning", "paused", "finished"), bool)
+TYPES: dict[str, type] = {
+    **dict.fromkeys(("sequence", "stops", "obeyed", "count", "origin", "epoch"), int),
+    **dict.fromkeys(("distance", "spent"), float),
+    **dict.fromkeys(("returning", "paused", "finished", "standing_by", "gave_up"), bool),
+    "zone": str,
+}
 
 
 @dataclass
@@ -44,6 +46,11 @@ class Memory:
     origin: int = 0
     summary: PooledSamples | None = None
     track: Track = field(default_factory=Track)
+    # With `reassign`: the last assignment that it took, and the last zone in one, as WKT.
+    epoch: int = 0
+    zone: str = ""  # empty while it has the mission's
+    standing_by: bool = False  # whether that assignment gave it no ground
+    gave_up: bool = False  # whether it ended its survey with budget to spare, and not by choice
 
     def __post_init__(self) -> None:
         self.samples = Samples(self.samples)

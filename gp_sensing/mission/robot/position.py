@@ -34,6 +34,10 @@ class ZonePoseTracker(PoseTracker):
         super().__init__(min(JITTER, mission.drive.goal_tolerance / 4))
         self._mission, self._zone = mission, zone
 
+    def use_zone(self, zone: Zone) -> None:
+        self._zone = zone
+        vars(self).pop("_widest_margin", None)
+
     @property
     def now(self) -> float:
         return self.odometry.times[-1]

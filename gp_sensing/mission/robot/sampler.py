@@ -38,7 +38,7 @@ class Sampler:
         account: BudgetAccount,
         log: Logbook,
     ) -> None:
-        self._mission, self._spec, self._tracker = mission, spec, tracker
+        self._mission, self.spec, self._tracker = mission, spec, tracker
         self._account, self._log = account, log
         self.waiting: deque[Reading] = deque(maxlen=MAX_WAITING)
         self._last = account.distance
@@ -106,7 +106,7 @@ class Sampler:
 
     def _take(self, reading: Reading, *, stop: bool) -> Entry | None:
         """Return the sample's entry, and charge for a stop; None if outside or unaffordable."""
-        account, zone, (t, value, _) = self._account, self._spec.zone, reading
+        account, zone, (t, value, _) = self._account, self.spec.zone, reading
         position = compose(self._tracker.pose(t), self.mount)[:2]
         # The start is known to be inside. Goals had their full margin, which has grown since.
         margin = self._tracker.margin * (0.7 if stop else 1) if account.distance else 0.0

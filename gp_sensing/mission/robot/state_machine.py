@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from dataclasses import replace
 from enum import Enum, auto
 from functools import partial
 from operator import attrgetter
@@ -16,6 +17,7 @@ from gp_sensing.geometry.poses import Estimate
 from gp_sensing.gp.serialisation import build_prior, describe_prior
 from gp_sensing.localization.positioning.sources import NOISY
 from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.config.teamwork import read_zone
 from gp_sensing.mission.protocol import COMMANDS, MAX_INTENDED, Briefing, Bulletin, Intent, Report
 from gp_sensing.mission.robot.budget import BudgetAccount
 from gp_sensing.mission.robot.decisions import Decision, PlanRequest, RobotPlanner
@@ -41,6 +43,7 @@ class Phase(Enum):
     SENSING = auto()  # waits for a reading taken at this stop
     UNSURE = auto()  # waits for a better pose; or at the start, for a battery that is not flat
     ASKING = auto()  # waits for an order
+    STANDING_BY = auto()  # waits to be given ground
     THINKING = auto()  # waits for fitting or planning
     DRIVING = auto()
     RETURNING = auto()
@@ -57,9 +60,9 @@ def _from_part(path: str) -> Any:
     return property(attrgetter(path))
 
 
-class Robot:
-    """One robot's survey. Give it odometry, poses and readings; send `goal` when it is a new
-    object.
+class SoloRobot:
+    """One robot's survey of its zone. Give it odometry, poses and readings; send `goal` when it is
+    a new object. `Robot` adds what it does as one of a team.
 
     It is the state machine. The rest is in its parts: `tracker` has the pose, `sampler` chooses
     the readings to keep, `goals` watches the driving, `account` has the budget, and `memory` has
@@ -89,6 +92,8 @@ class Robot:
     ) -> None:
         self.mission, self.spec = mission, mission.robot(name)
         self.memory = memory = memory or Memory(paused=not mission.autostart)
+        if memory.zone:
+            self.spec = replace(self.spec, zone=read_zone(mission, memory.zone))
         self.phase = Phase.FINISHED if memory.finished else Phase.STARTING
         self.displaced = False  # whether it paused itself, on resuming far from where it was
         self.tracker = ZonePoseTracker(mission, self.spec.zone)
@@ -98,7 +103,7 @@ class Robot:
         self.goals = Goals(mission.drive, self.spec.zone, self.tracker, self.account)
         self.goals.set_off = len(memory.samples) > 1 or memory.distance > 2 * self.sampler.slack
         self._run, self._outbox = run, Outbox(mission)
-        self._planner, self._plans = RobotPlanner(mission, name, memory.route), memory.stops
+        self._planner, self._plans = self._new_planner(memory.route), memory.stops
         self._prior = self._planner.prior
         if memory.prior:
             self._prior = build_prior(memory.prior, mission.dimensions)
@@ -186,6 +191,9 @@ class Robot:
             self._log.note(obeyed=briefing.command_id)
             self.obey(briefing.command)
 
+    def _new_planner(self, route: Array | None = None) -> RobotPlanner:
+        return RobotPlanner(self.mission, self.spec.name, route, self.spec.zone)
+
     def _begin(self, t: float) -> None:
         """Leave STARTING, for a new survey or for one that is resumed."""
         position, goals = self.tracker.position(), self.goals
@@ -263,7 +271,7 @@ class Robot:
         """
         if any_failed := bool(len(self.memory.avoided)):
             self._log.note(avoided=[], route=None)
-            self._planner, self._plans = RobotPlanner(self.mission, self.spec.name), 0
+            self._planner, self._plans = self._new_planner(), 0
             self.goals.failures = min(self.goals.failures, 1)
         return any_failed
 

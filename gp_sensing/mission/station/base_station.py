@@ -1,5 +1,6 @@
 """Collects the robots' reports, briefs them, and fuses one map."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,12 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.protocol import Briefing, Bulletin, Report
+from gp_sensing.mission.protocol import Briefing, Bulletin, Guidance, Report, Standing
 from gp_sensing.mission.samples import Samples
 from gp_sensing.mission.station import trust
+from gp_sensing.mission.station.assignment import Assigner, Division
 from gp_sensing.mission.station.dispatch import Dispatcher
+from gp_sensing.mission.station.lookout import Lookout
 from gp_sensing.mission.station.neighbours import Neighbours
 from gp_sensing.mission.station.team_map import Fused, TeamMap
 from gp_sensing.mission.track import Track
@@ -19,10 +22,22 @@ from gp_sensing.planning.registry import PLANNERS
 
 
 class BaseStation:
-    """Keeps each robot's latest report, answers with briefings, and fuses the map."""
+    """Keeps each robot's latest report, answers with briefings, and fuses the map.
 
-    def __init__(self, mission: Mission) -> None:
+    With `reassign`, `record` gets all divisions of the ground whenever there is a new one, before
+    any robot can hear of it. `divisions` are those from before a restart.
+    """
+
+    def __init__(
+        self,
+        mission: Mission,
+        *,
+        divisions: Sequence[Division] = (),
+        record: Callable[[Sequence[Division]], None] = lambda divisions: None,
+    ) -> None:
         self.mission = mission
+        self.assigner = Assigner(mission, divisions, record)
+        self._lookout = Lookout(mission)
         self._heard: dict[str, Bulletin] = {}  # the latest, with all samples that have arrived
         self._seen_at_work: set[str] = set()
         self._neighbours = Neighbours(mission)
@@ -117,9 +132,22 @@ class BaseStation:
             self._tracks_under_way.add(name)
         return len(part) > len(shared) or self.has_all_of(name) != was
 
+    def guide(self, standing: Standing, t: float) -> Guidance | None:
+        """Take in a standing at the station's time `t`, and answer it, unless it is out of date."""
+        self.check_mission(standing.robot, standing.mission)
+        mission, heard = self.mission, self._heard.get(self.mission.robot(standing.robot).name)
+        if heard and standing.sequence < heard.report.sequence:
+            return None
+        assignment = None
+        if mission.reassign:
+            self.assigner.hear(standing, t)
+            self.assigner.review([each.report for each in self._heard.values()])
+            assignment = self.assigner.news_for(standing)
+        return Guidance(mission.identity, assignment, self._lookout.traffic(standing, t))
+
     def briefing(self, name: str) -> Briefing:
         """What that robot should know now."""
-        mission, zone = self.mission, self.mission.robot(name).zone
+        mission, zone = self.mission, self.assigner.zone(name) or self.mission.robot(name).zone
         received = len(self._heard[name].report.samples) if name in self._heard else 0
         rows, stops = self._neighbours.near(name, zone)
         answers, order = self._order(name)
@@ -132,7 +160,7 @@ class BaseStation:
         if self._orders.get(name, [None])[0] != heard.report.sequence:
             intents = {n: b.intent for n, b in self._heard.items() if b.intent}
             rows = {n: self._neighbours.summary(n) for n in self._heard}
-            walks = self._dispatcher.walks(intents, rows)
+            walks = self._dispatcher.walks(intents, rows, self.assigner.zone)
             for each, intent in intents.items():
                 sequence = self._heard[each].report.sequence
                 if intent.asking and self._orders.get(each, [None])[0] != sequence:

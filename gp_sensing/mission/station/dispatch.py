@@ -1,6 +1,6 @@
 """The base station's part in centralized sensing."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.protocol import Intent
 from gp_sensing.mission.samples import PooledSamples
-from gp_sensing.planning import Budget, Situation, make_planner
+from gp_sensing.planning import Budget, Planner, Situation, Zone, make_planner
 from gp_sensing.planning.planners.cas import CAS, best_joint_walks
 from gp_sensing.planning.uncertainty import Uncertainty
 
@@ -19,18 +19,24 @@ class Dispatcher:
 
     def __init__(self, mission: Mission) -> None:
         self._mission, self._expert = mission, Expert(mission, mission.area)
-        self._planners = {
-            robot.name: make_planner(mission.planner, robot.zone, **mission.planner_options)
-            for robot in mission.robots
-        }
+        self._planners: dict[str, Planner] = {}
 
     def walks(
-        self, intents: Mapping[str, Intent], rows: Mapping[str, PooledSamples]
+        self,
+        intents: Mapping[str, Intent],
+        rows: Mapping[str, PooledSamples],
+        zone_of: Callable[[str], Zone | None],
     ) -> dict[str, Array]:
         """The jointly best next walk of each robot that has one, given all robots' summaries."""
         mission, everything = self._mission, PooledSamples.joined(rows.values())
         model, offers = self._expert.model(everything, everything.t.max(initial=0)), {}
         for name, intent in intents.items():
+            if (zone := zone_of(name)) is None:
+                continue
+            if name not in self._planners or self._planners[name].zone is not zone:
+                self._planners[name] = make_planner(
+                    mission.planner, zone, **mission.planner_options
+                )
             home = mission.robot(name).start[:2] if mission.return_home else None
             budget, planner = Budget(intent.left, mission.sensing_cost, home), self._planners[name]
             sampled = np.vstack([rows[name].points, intent.position])

@@ -121,7 +121,14 @@ def _route_through(mission: Mission, robot: RobotSpec, inner: Zone, stops: Array
     places = [start, *stops, *[start] * mission.return_home]
     points, is_stop = [start], [_samples_at_start(mission, robot)]
     for k, (a, b) in enumerate(pairwise(places)):
-        *bends, end = robot.zone.route(a, b) if mission.roads else _way(robot.zone, inner, a, b)
+        if mission.roads:
+            *bends, end = robot.zone.route(a, b)
+        elif (
+            robot.zone.surroundings and inner.surroundings and not robot.zone.contains([a, b]).all()
+        ):
+            *bends, end = _way(robot.zone.surroundings, inner.surroundings, a, b)
+        else:
+            *bends, end = _way(robot.zone, inner, a, b)
         points += [*bends, end]
         is_stop += [False] * len(bends) + [k < len(stops)]
     return _without_repeats(mission, points, is_stop)
@@ -160,7 +167,9 @@ class _CurvedWays:
         if (key := pose.tobytes() + targets.tobytes()) not in self._legs:
             self._legs[key] = self._router.leg(pose, 0, targets, 0)
         curve, robot = self._legs[key], self._robot
-        if not (curve and robot.zone.contains(curve.poses[:, :2]).all()):
+        # From a dock, the way may begin within the clearance of a no-go polygon.
+        ground = self._mission.area if robot.zone.surroundings else robot.zone
+        if not (curve and ground.contains(curve.poses[:, :2]).all()):
             raise InputError(
                 f"drive.turn_radius: {robot.name} has no room to turn at "
                 f"{pose[:2].round(1).tolist()}; give a smaller --margin, or a `start` that faces "
@@ -206,6 +215,15 @@ def _inner_zone(mission: Mission, robot: RobotSpec, margin: float) -> Zone:
         raise InputError(
             f"a margin of {margin:g} m {problem} the zone of {robot.name}; give a smaller --margin"
         )
+    if around := robot.zone.surroundings:  # the way from a dock keeps the margin too
+        cores = shapely.get_parts(around.shape.buffer(-margin, join_style="mitre"))
+        core = min(cores, key=largest.representative_point().distance)
+        if core.distance(shapely.Point(robot.start[:2])) > 3 * margin + mission.clearance:
+            raise InputError(
+                f"a margin of {margin:g} m closes the way from the dock to the zone of "
+                f"{robot.name}; give a smaller --margin"
+            )
+        return Zone(largest).within(Zone(core))
     return Zone(largest)
 
 

@@ -41,8 +41,16 @@ def _shapes(station: BaseStation) -> Iterator[Shape]:
         colour, heard = COLOURS[k % len(COLOURS)], station.heard(robot.name)
         samples = heard.report.points if heard else np.empty((0, 2))
         stops = heard.intent.stops if heard and heard.intent else np.empty((0, 2))
-        yield "zones", k, Marker.LINE_STRIP, _ring(robot.zone.corners), colour, 1
-        yield "names", k, Marker.TEXT_VIEW_FACING, robot.zone.centre[None], colour, 10
+        zone = station.assigner.zone(robot.name)
+        yield "zones", k, Marker.LINE_STRIP, _ring(zone.corners) if zone else stops[:0], colour, 1
+        yield (
+            "names",
+            k,
+            Marker.TEXT_VIEW_FACING,
+            zone.centre[None] if zone else stops[:0],
+            colour,
+            10,
+        )
         yield (
             "samples",
             k,
@@ -64,7 +72,7 @@ def mission_markers(head: Header, station: BaseStation) -> MarkerArray:
         marker.action = Marker.ADD if len(points) else Marker.DELETE
         marker.scale = Vector3(x=size * width, y=size * width, z=size * width)
         marker.points = [Point(x=x, y=y, z=width) for x, y in points.tolist()]
-        if kind == Marker.TEXT_VIEW_FACING:
+        if kind == Marker.TEXT_VIEW_FACING and len(points):
             marker.text, marker.pose.position = station.mission.robots[k].name, marker.points.pop()
         markers.append(marker)
     return MarkerArray(markers=markers)

@@ -60,6 +60,10 @@ class BaseNode(ParameterNode):
             health.problem(WARN, each.stopped())
         return health
 
+    def simulates_failures(self) -> bool:
+        about = "Whether robots are lost as simulation.failures says. Only for simulations."
+        return bool(self.parameter("simulate_failures", False, about))
+
     def now(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9
 

@@ -9,12 +9,25 @@ from std_msgs.msg import Header
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.serialisation import build_prior, describe_prior
-from gp_sensing.mission.protocol import Briefing, Bulletin, Intent, Report
+from gp_sensing.io.messages import read_stamp
+from gp_sensing.mission.protocol import (
+    MAX_TRAFFIC,
+    Assignment,
+    Briefing,
+    Bulletin,
+    Duty,
+    Guidance,
+    Intent,
+    Report,
+    Standing,
+)
 from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.track import COLUMNS, Track
 from gp_sensing.msg import Briefing as BriefingMessage
+from gp_sensing.msg import Guidance as GuidanceMessage
 from gp_sensing.msg import RobotReport, TrackRows
-from gp_sensing.nodes.common.convert import packed
+from gp_sensing.msg import Standing as StandingMessage
+from gp_sensing.nodes.common.convert import header, packed
 
 BULLETINS_TOPIC = "/robot_reports"
 TRACK_PART = 16  # the most rows in one message, which then fits in a few packets
@@ -23,6 +36,14 @@ LONGEST_PRIOR = 200_000  # characters
 
 def briefing_topic(robot: str) -> str:
     return f"/briefings/{robot}"
+
+
+def standing_topic(robot: str) -> str:
+    return f"/{robot}/standing"
+
+
+def guidance_topic(robot: str) -> str:
+    return f"{briefing_topic(robot)}/guidance"
 
 
 def track_topic(robot: str) -> str:
@@ -101,3 +122,31 @@ def briefing_message(head: Header, briefing: Briefing) -> BriefingMessage:
 def read_briefing(m: Any) -> Briefing:
     rows = PooledSamples(_rows(m, "neighbours", 5)), _rows(m, "intended", 2), _rows(m, "order", 2)
     return Briefing(m.mission, m.received, *rows, m.answers, m.command, m.command_id)
+
+
+def standing_message(frame: str, standing: Standing) -> StandingMessage:
+    values: dict[str, Any] = vars(standing) | {
+        "way": packed("d", standing.way),
+        "duty": int(standing.duty),
+    }
+    values["left"] = float(standing.left)
+    return StandingMessage(header=header(values.pop("t"), frame), **values)
+
+
+def read_standing(m: Any) -> Standing:
+    if m.duty not in list(Duty):
+        raise InputError(f"standing: there is no duty {m.duty}")
+    same = "mission", "robot", "sequence", "left", "epoch", "checksum", "moving", "docked"
+    values = {name: getattr(m, name) for name in same}
+    return Standing(t=read_stamp(m), duty=Duty(m.duty), way=_rows(m, "way", 2), **values)
+
+
+def guidance_message(head: Header, guidance: Guidance) -> GuidanceMessage:
+    traffic = [standing_message(head.frame_id, each) for each in guidance.traffic]
+    given = vars(guidance.assignment) if guidance.assignment else {}
+    return GuidanceMessage(header=head, mission=guidance.mission, traffic=traffic, **given)
+
+
+def read_guidance(m: Any) -> Guidance:
+    traffic = tuple(map(read_standing, m.traffic[:MAX_TRAFFIC]))
+    return Guidance(m.mission, Assignment(m.epoch, m.zone) if m.epoch else None, traffic)

@@ -75,7 +75,9 @@ class DriverLink:
             health.problem(WARN, self._unheard)
         elif robot.goals.never_moved:
             health.problem(WARN, "the survey has not begun: the vehicle has followed no goal yet")
-        elif robot.travelling and robot.goals.stalled and not self._has_driver:
+        elif (
+            robot.travelling and robot.goals.stalled and not (self._has_driver or robot.giving_way)
+        ):
             health.problem(
                 WARN,
                 f"the vehicle does not follow the goal on {self._goals.topic_name}; is Nav2 "

@@ -11,11 +11,15 @@ from gp_sensing.io.journals.received import ReceivedJournals
 from gp_sensing.mission import BaseStation
 from gp_sensing.mission.protocol import COMMANDS, Bulletin, Report
 from gp_sensing.mission.track import MAX_ROWS
-from gp_sensing.msg import Briefing, ExpertReport, RobotReport, TrackRows
+from gp_sensing.msg import Briefing, ExpertReport, Guidance, RobotReport, Standing, TrackRows
 from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.links import team_messages
 from gp_sensing.nodes.links.expert_reports import REPORTS_TOPIC, read_report
+
+# Seconds of wall time that an absence lasts at least. In a simulation that runs fast, a busy
+# process would otherwise be taken for a lost robot.
+LEAST_ABSENCE = 1.0
 
 
 class RobotLinks:
@@ -49,6 +53,13 @@ class RobotLinks:
         for name in names if station.mission.keeps_track else ():
             topic = team_messages.track_topic(name)
             node.subscribe(TrackRows, topic, partial(self._on_track, name), latched(MAX_ROWS))
+        self._guidance = {}
+        self._clock, self._ticked = 0.0, (node.now(), time.monotonic())
+        for name in names if station.mission.coordinated else ():
+            topic = team_messages.guidance_topic(name)
+            self._guidance[name] = node.create_publisher(Guidance, topic, sensor_qos(1))
+            topic = team_messages.standing_topic(name)
+            node.subscribe(Standing, topic, partial(self._on_standing, name), sensor_qos(1))
         for command in COMMANDS:
             node.offer(f"team/{command}", partial(self._tell_all, command))
 
@@ -64,6 +75,25 @@ class RobotLinks:
         self._station.check_mission(message.robot, message.mission)
         self._take(message.robot, team_messages.read_bulletin(message, mission.dimensions))
         self._brief(message.robot)
+
+    def _on_standing(self, name: str, message: Standing) -> None:
+        messages.check_frame(message, self._frame)
+        if message.robot != name:
+            raise InputError(f"it is from {message.robot!r:.70}")
+        if guidance := self._station.guide(team_messages.read_standing(message), self._now()):
+            if guidance.assignment:  # it plans at once, with what is known of its new ground
+                self._brief(name)
+            head = convert.header(self._node.now(), self._frame)
+            self._guidance[name].publish(team_messages.guidance_message(head, guidance))
+
+    def _now(self) -> float:
+        """The node's time, but slowed so that `reassign_after` takes LEAST_ABSENCE or more."""
+        now, wall = self._node.now(), time.monotonic()
+        if now != self._ticked[0]:
+            most = (wall - self._ticked[1]) * self._station.mission.reassign_after / LEAST_ABSENCE
+            self._clock += min(max(now - self._ticked[0], 0), most)
+            self._ticked = now, wall
+        return self._clock
 
     def _on_report(self, message: ExpertReport) -> None:
         if message.robot not in self._in_parts:

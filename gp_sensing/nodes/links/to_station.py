@@ -5,13 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 from gp_sensing.mission import Robot
+from gp_sensing.mission.protocol import STANDING_PERIOD
 from gp_sensing.mission.track import MAX_ROWS
-from gp_sensing.msg import Briefing, RobotReport, TrackRows
-from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.msg import Briefing, Guidance, RobotReport, Standing, TrackRows
+from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.links import team_messages
 from gp_sensing.nodes.links.expert_reports import ExpertReportPublisher
 
 MIN_PERIOD = 0.2  # seconds between reports while the robot drives
+MIN_STANDING_PERIOD = 0.02  # seconds of wall time, in a simulation that runs fast
 
 
 class StationLink:
@@ -37,6 +39,15 @@ class StationLink:
         topic = team_messages.briefing_topic(robot.spec.name)
         node.subscribe(Briefing, topic, self._on_briefing, latched())
         node.repeat("report_period", 2.0, "Seconds between repeats of the report.", self._send)
+        self.cut = False  # set when a simulation loses the robot
+        self._standings, self._stood_at = None, (0.0, 0.0)  # by the robot's clock, and the wall's
+        if robot.mission.coordinated:
+            name = robot.spec.name
+            topic = team_messages.standing_topic(name)
+            self._standings = node.create_publisher(Standing, topic, sensor_qos(1))
+            topic = team_messages.guidance_topic(name)
+            node.subscribe(Guidance, topic, self._on_guidance, sensor_qos(1))
+            node.every(STANDING_PERIOD, self._send_standing)
 
     @property
     def unacknowledged(self) -> int:
@@ -54,6 +65,22 @@ class StationLink:
         due = not robot.travelling or time.monotonic() - self._sent_at >= MIN_PERIOD
         if due and robot.sequence != self._sequence_sent:
             self._send()
+        if self._standings and robot.tracker.odometry:
+            t, wall = self._stood_at
+            due = abs(robot.tracker.now - t) >= STANDING_PERIOD
+            if due and time.monotonic() - wall >= MIN_STANDING_PERIOD:
+                self._send_standing()
+
+    def _send_standing(self) -> None:
+        if self._standings and not self.cut:
+            standing = self._robot.standing()
+            self._stood_at = standing.t, time.monotonic()
+            frame = self._header().frame_id
+            self._standings.publish(team_messages.standing_message(frame, standing))
+
+    def _on_guidance(self, message: Guidance) -> None:
+        self._robot.guide(team_messages.read_guidance(message))
+        self._changed()
 
     def _on_briefing(self, message: Briefing) -> None:
         self._robot.brief(briefing := team_messages.read_briefing(message))
@@ -63,6 +90,8 @@ class StationLink:
         self._changed()
 
     def _send(self) -> None:
+        if self.cut:
+            return
         robot, bulletin = self._robot, self._robot.bulletin()
         self._sequence_sent, self._sent_at = robot.sequence, time.monotonic()
         self._count_sent = bulletin.count

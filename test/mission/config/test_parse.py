@@ -39,7 +39,7 @@ LEFT, RIGHT = [0, 0, 12, 12], [12, 0, 24, 12]
         ({"robots": [{"zone": LEFT}, {"zone": [11, 0, 24, 12]}]}, "robots[1].zone: overlaps"),
         ({"robots": [{"zone": [0, 0, 30, 12]}]}, "robots[0].zone: reaches outside"),
         ({"robots": [{"zone": LEFT}, {}]}, "robots[1].zone: give every robot"),
-        ({"robots": [{"zone": LEFT, "start": [13, 1, 0]}]}, "robots[0].start: [13.0, 1.0] is out"),
+        ({"robots": [{"zone": LEFT, "start": [99, 1, 0]}]}, "robots[0].start: [99.0, 1.0] is out"),
         ({"robots": [{"name": "a"}, {"name": "a"}]}, "robots[1].name: 'a' is used twice"),
         ({"robots": [{"name": "a b"}]}, "robots[0].name: 'a b' must suit"),
     ],

@@ -1,0 +1,1 @@
+"""What a robot does as one of a team: it takes new ground, and gives way to the others."""
