@@ -39,6 +39,7 @@ class Channel:
     warp: Warp
     removed: SensorFaults
     suspected: SensorFaults
+    prepared: Prepared
     # For the first channel, the field's own mean and std on the grid, in the warped unit.
     latent: Array | None = None
 
@@ -141,7 +142,7 @@ class Mapper:
                     if latent is not None and at is grid:
                         latent[:, rows] = warped.mean, np.sqrt(warped.variance)
                     progress(0.7 * share * len(rows) / sum(map(len, wanted)))
-            found = own.verdicts, own.warp, own.removed, own.suspected, latent
+            found = own.verdicts, own.warp, own.removed, own.suspected, own, latent
             return Channel(names[k], prior, methods[k], results[0], results[1], check, *found)
 
         channels = over_channels(one, len(names))
