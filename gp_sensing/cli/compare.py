@@ -1,5 +1,7 @@
 """Simulate a mission with several planners and fusion rules, over seeds, and compare their errors.
 
+They are ranked by the mission's objective: RMSE, misplaced area, or distance from the true peak.
+
 examples:
   gp-sensing compare config/survey.yaml
   gp-sensing compare mission.yaml --planners informative,rc_das:alpha=0.75,lawnmower --seeds 10
@@ -8,6 +10,7 @@ examples:
 
 import argparse
 import os
+from contextlib import closing
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -21,7 +24,7 @@ from gp_sensing.io.results.folder import check_folder, prepare_folder, write_set
 from gp_sensing.mission import Mission, parse_mission
 from gp_sensing.report.comparison import report_comparison
 from gp_sensing.settings import checked_number
-from gp_sensing.simulation.comparison import run_all
+from gp_sensing.simulation.comparison import Outcome, run_all
 from gp_sensing.simulation.prepare import check_simulation
 
 PLANNERS, FUSIONS = ["informative", "rc_das", "lawnmower"], ["pooled", "rbcm"]
@@ -66,25 +69,35 @@ def run(arguments: argparse.Namespace) -> int:
     cases = [(*case, seed) for seed in seeds for case in variants]
     missions = [variants[planner, fusion] | {"seed": seed} for planner, fusion, seed in cases]
 
-    outcomes = []
+    outcomes: dict[int, Outcome] = {}
+    failure: InputError | KeyboardInterrupt | None = None
     with options.progress_bar(f"Simulating {len(cases)} missions") as progress:
         try:
-            for each in run_all(missions, jobs):
-                outcomes.append(each)
-                progress(1 / len(cases))
-        except KeyboardInterrupt:
+            with closing(run_all(missions, jobs)) as ended:
+                for k, each in ended:
+                    outcomes[k] = each
+                    progress(1 / len(cases))
+        except (InputError, KeyboardInterrupt) as error:
             if not outcomes:
                 raise
-            options.say(f"Interrupted: these are the first {len(outcomes)} runs.")
-    runs = pd.DataFrame(cases[: len(outcomes)], columns=["planner", "fusion", "seed"])
-    runs = runs.join(pd.DataFrame([each.scores for each in outcomes]))
+            failure = error
+    outcomes = dict(sorted(outcomes.items()))
+    runs = pd.DataFrame([cases[k] for k in outcomes], columns=["planner", "fusion", "seed"])
+    runs = runs.join(pd.DataFrame([each.scores for each in outcomes.values()]))
     settings = {"planners": planners, "fusions": fusions, "seeds": list(seeds)}
     folder = prepare_folder(arguments.out, "compare", options.say, [arguments.mission])
     write_settings(folder, everything := {**settings, "mission": missions[0]})
-    table = report_comparison(folder, runs, [each.curve for each in outcomes], everything)
+    table = report_comparison(
+        folder, runs, [each.curve for each in outcomes.values()], everything, len(cases)
+    )
     print(table.to_string(index=False))
     options.print_headlines([], folder)
-    return 0 if len(outcomes) == len(cases) else 130
+    kept = f"{len(outcomes)} of {len(cases)} runs had finished, and are kept in {folder}"
+    if isinstance(failure, InputError):
+        raise InputError(f"{failure}. {kept}")
+    if failure:
+        options.say(f"Interrupted: {kept}")
+    return 130 if failure else 0
 
 
 def _variant(

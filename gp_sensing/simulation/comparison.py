@@ -1,10 +1,14 @@
 """Runs one mission with several planners, fusion rules and seeds."""
 
+import os
 import signal
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context, parent_process
+from threading import Thread
 from typing import Any
 
 import numpy as np
@@ -28,6 +32,8 @@ from gp_sensing.threads import keep_freed_memory
 
 # The most samples that the exact baseline is conditioned on, and that its prior is fitted to.
 MAX_EXACT, MAX_FITTED = 4000, 250
+# Columns of runs.csv, and their keys under a summary's `objective`.
+OBJECTIVE_SCORES = {"misplaced_area": "true_misplaced_area", "peak_distance": "true_distance"}
 
 
 @dataclass(frozen=True)
@@ -38,15 +44,39 @@ class Outcome:
     curve: Array  # rows of the budget spent a robot, and the RMSE
 
 
-def run_all(missions: Sequence[dict[str, Any]], jobs: int) -> Iterator[Outcome]:
-    """Simulate each mission's settings in `jobs` processes, and yield the outcomes in order."""
-    with get_context("spawn").Pool(min(jobs, len(missions)), _prepare_worker) as pool:
-        yield from pool.imap(_outcome, missions)
+def run_all(
+    missions: Sequence[dict[str, Any]], jobs: int
+) -> Generator[tuple[int, Outcome], None, None]:
+    """Simulate each mission's settings in `jobs` processes. Yields each one's index and outcome
+    as it ends. The first failure ends the rest, and raises InputError."""
+    others = set(active_children())
+    pool = ProcessPoolExecutor(min(jobs, len(missions)), get_context("spawn"), _prepare_worker)
+    try:
+        runs = {pool.submit(_outcome, settings): k for k, settings in enumerate(missions)}
+        while runs:
+            ended = wait(runs, return_when=FIRST_COMPLETED).done
+            for run in sorted(ended, key=lambda run: run.exception() is not None):
+                yield runs.pop(run), run.result()
+    except BrokenProcessPool:
+        raise InputError(
+            "a worker process died. If it ran out of memory, try fewer --jobs"
+        ) from None
+    finally:
+        for worker in set(active_children()) - others:
+            worker.kill()
+        pool.shutdown(cancel_futures=True)
 
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends it through its parent
+    Thread(target=_end_with_parent, daemon=True).start()
     keep_freed_memory()
+
+
+def _end_with_parent() -> None:
+    if parent := parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _outcome(settings: dict[str, Any]) -> Outcome:
@@ -57,6 +87,8 @@ def _outcome(settings: dict[str, Any]) -> Outcome:
         raise InputError(f"with the planner {mission.planner}, no robot took a sample")
     summary = summarise(survey, truth)
     scores = {key: summary[key] for key in ("rmse", "coverage_95", "samples")}
+    found = summary.get("objective", {})
+    scores |= {name: found[key] for name, key in OBJECTIVE_SCORES.items() if key in found}
     scores["exact_rmse"] = exact_rmse(survey, truth)
     scores["spent"] = np.mean([robot["true_spent"] for robot in summary["robots"].values()])
     return Outcome(scores | {"cpu_seconds": seconds}, learning_curve(survey, truth, 12))
