@@ -6,6 +6,7 @@ examples:
   gp-sensing map survey.csv
   gp-sensing map drive.csv --inputs ref_x,ref_y --values 'ap_*' --out results/wifi
   gp-sensing map boat_log.xlsx --values depth --resolution 0.5
+  gp-sensing map boat_log.xlsx --values depth --below 2
   gp-sensing map soundings.xyz --columns x,y,depth --crs EPSG:32629
   gp-sensing map boat1.csv boat2.csv --lag auto --level
   gp-sensing map train.csv --inputs lon,lat --at points.csv
@@ -26,21 +27,29 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.kernels.names import BASE_KERNELS, checked_kernel, is_space_time
 from gp_sensing.gp.kernels.nonstationary import FORMS
 from gp_sensing.gp.parallel.mpi import run_on_ranks
+from gp_sensing.io.earlier.logs import saved_samples
+from gp_sensing.io.results.answers import log_answer
 from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
-from gp_sensing.io.results.map_command import save_map_result
+from gp_sensing.io.results.map_command import as_grid, save_map_result
 from gp_sensing.io.samples import SampleTable, Selection, read_points, read_samples, usable
 from gp_sensing.io.tables.times import are_times, to_seconds
 from gp_sensing.mapping.mapper import Mapper, grid_axes
 from gp_sensing.mapping.methods import METHODS, Method
 from gp_sensing.mapping.preparation import Readings, Treatment
 from gp_sensing.mapping.warps import Marginals
+from gp_sensing.objective import Objective
 from gp_sensing.report.mapping import report_mapping
+from gp_sensing.settings import checked_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("samples", nargs="+", type=Path, metavar="SAMPLES")
     options.add_columns(parser)
+    ask = parser.add_mutually_exclusive_group().add_argument
+    ask("--above", type=float, metavar="X", help="find where the field is above X, and its area")
+    ask("--below", type=float, metavar="X", help="the same, for below X")
+    ask("--peak", action="store_true", help="find where the field is highest")
     options.add_plugins(parser)
     add(
         "--kernel",
@@ -84,7 +93,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _map(arguments: argparse.Namespace) -> int:
-    warnings = options.Warnings()
+    warnings, objective = options.Warnings(), _objective(arguments)
     if arguments.level and len(arguments.samples) < 2:
         raise InputError("--level takes each file as one sensor, so it needs two files or more")
     timed = (
@@ -115,6 +124,8 @@ def _map(arguments: argparse.Namespace) -> int:
         )
         samples.for_model(points)  # which refuses a place that is off the globe
     axes = _axes(samples, time, arguments.resolution, needed=points is None)
+    if objective:
+        _check_question(objective, samples, axes, arguments.values, timed=timed)
     check_folder(arguments.out)
     options.print_interpretation(samples)
 
@@ -138,6 +149,11 @@ def _map(arguments: argparse.Namespace) -> int:
     for channel in mapped.channels:
         for text in channel.suspected.warnings(channel.name, files, "--lag auto", "--level"):
             warnings.add(text)
+    answer, grid = None, as_grid(mapped) if objective else None
+    if objective and grid:
+        answer = log_answer(samples, mapped.channels[0], grid, objective, time)
+        for text in answer.warnings():
+            warnings.add(text)
 
     settings = {
         "samples": files,
@@ -145,6 +161,7 @@ def _map(arguments: argparse.Namespace) -> int:
         "coordinates": "degrees" if samples.scale else "planar",
         **({"crs": samples.crs.code} if samples.crs else {}),
         "values": samples.channels,
+        **({"objective": objective.settings()} if objective else {}),
         "method": arguments.method,
         "support": arguments.support,
         "blocks": arguments.blocks,
@@ -161,13 +178,39 @@ def _map(arguments: argparse.Namespace) -> int:
         **{key: value for key, value in vars(dialect).items() if value},
         "sensor_offset": list(arguments.sensor_offset),
     }
+    kept = saved_samples(samples, [each.prepared for each in mapped.channels], arguments.samples)
     folder = prepare_folder(arguments.out, "map", options.say, [*arguments.samples, arguments.at])
     write_settings(folder, settings)
-    save_map_result(folder, samples, mapped)
+    save_map_result(folder, samples, mapped, answer, kept)
     options.print_headlines(
-        report_mapping(folder, samples, mapped, settings, warnings.texts), folder
+        report_mapping(folder, samples, mapped, settings, warnings.texts, answer), folder
     )
     return 0
+
+
+def _objective(arguments: argparse.Namespace) -> Objective | None:
+    for kind in "above", "below":
+        if (limit := getattr(arguments, kind)) is not None:
+            return Objective(kind, checked_number(f"--{kind}", limit, -1e30, 1e30))
+    return Objective("peak") if arguments.peak else None
+
+
+def _check_question(
+    objective: Objective,
+    samples: SampleTable,
+    axes: list[Array] | None,
+    values: list[str],
+    *,
+    timed: bool,
+) -> None:
+    flag, names = f"--{objective.kind}", samples.channels
+    if not axes or len(axes) != 2 + timed or min(map(len, axes[:2])) < 2:
+        inputs = ", ".join(samples.inputs)
+        raise InputError(f"{flag} needs a map over two inputs, such as x and y, not over {inputs}")
+    if len(names) > 1 and not (values and values[0].casefold() == names[0].casefold()):
+        raise InputError(
+            f"{flag} is about one channel; name it first in --values: {', '.join(names):.300}"
+        )
 
 
 def _axes(

@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if load_mission(arguments.mission).record:  # before any earlier results are moved
+    if load_mission(arguments.mission, start_from=None).record:  # before results are moved
         require_rosbags()
     if not arguments.no_ros:
         supervisor.executable_folder()

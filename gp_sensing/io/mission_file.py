@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -91,24 +92,48 @@ def load_mission(path: Path | str, defaults: Any = None, **overrides: Any) -> Mi
 
     Keyword arguments replace its top-level keys. `defaults` maps keys that it leaves out to values.
     """
-    path = Path(path)
+    values = _read_yaml(path := Path(path))
+    try:
+        if isinstance(values, dict):
+            values |= {key: v for key, v in (defaults or {}).items() if values.get(key) is None}
+            values = _with_earlier(_with_files(values | overrides, path.parent), path.parent)
+        return parse_mission(values, path.parent)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_yaml(path: Path, loader: type[yaml.SafeLoader] = _Loader) -> Any:
     typed = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     text = typed.expandtabs(8)
     try:
         _check_size(text)
-        values = yaml.load(text, _Loader)
-        if values is None:
+        if (values := yaml.load(text, loader)) is None:
             raise InputError("it is empty")
-        if isinstance(values, dict):
-            values |= {key: v for key, v in (defaults or {}).items() if values.get(key) is None}
-            values = _with_files(values | overrides, path.parent)
-        return parse_mission(values, path.parent)
+        return values
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         hint = "; indent with spaces, not tabs" * bool(re.search(r"(?m)^ *\t", typed))
         raise InputError(f"{path}, line {line}: {error.problem}{hint}") from None
     except (ValueError, yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _with_earlier(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The values, with the files that `start_from` names replaced by their samples."""
+    given = values.get("start_from")
+    inline = isinstance(given, dict) and all(isinstance(each, list) for each in given.values())
+    if given is None or inline:
+        return values
+    from gp_sensing.io.earlier.gather import gather  # every reader, which few missions need
+
+    mission = parse_mission(values | {"start_from": None}, folder)
+    in_metres = "origin" in values or not mission.origin
+    try:
+        read_saved = partial(_read_yaml, loader=yaml.SafeLoader)
+        inlined = gather(given, folder, mission, read_saved, in_metres=in_metres)
+    except InputError as error:
+        raise InputError(f"start_from: {error}") from None
+    return values | {"start_from": inlined}
 
 
 def _with_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -68,6 +68,13 @@ class ReferenceSystem:
             [lon + np.degrees(meridian.longitude * meridian.unit_conversion_factor), lat]
         )
 
+    def on_wgs84(self, points: Array) -> Array:
+        """The longitudes and latitudes that a GPS would give for (n, 2) positions."""
+        from pyproj import Transformer
+
+        to_degrees = Transformer.from_crs(self.crs, "EPSG:4326", always_xy=True)
+        return np.column_stack(to_degrees.transform(*points.T.tolist()))
+
     def check(self, names: Sequence[str], xy: Array) -> None:
         """Refuse eastings and northings that cannot be in this projection."""
         stated = (METRES | {"m": 1.0}).get(unit_of(names[0]))

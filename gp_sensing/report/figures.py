@@ -31,7 +31,9 @@ def show_grid(axes: Any, x: Array, y: Array, values: Array, title: str, **style:
 
 
 def draw_places(axes: Any, mission: Mission) -> None:
-    """Draw the mission's no-go polygons, roads and stations."""
+    """Draw the mission's no-go polygons, roads, stations and earlier samples."""
+    if len(mission.earlier):
+        axes.plot(*mission.earlier.points.T, ".", color="0.55", markersize=2, label="earlier")
     for closed in mission.no_go:
         axes.fill(*closed.corners.T, facecolor="white", edgecolor="0.5", hatch="///")
     if mission.roads:

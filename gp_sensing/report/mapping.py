@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from gp_sensing.arrays import Array
+from gp_sensing.findings.answer import Answer
 from gp_sensing.geometry.grid import Z_95, GridMap, grid_points
 from gp_sensing.gp.kernels.nonstationary import Nonstationary
 from gp_sensing.gp.prior import value_spread
@@ -20,6 +21,7 @@ from gp_sensing.mapping.mapper import Channel, MapResult
 from gp_sensing.mapping.outliers import DROPOUT, SPIKE
 from gp_sensing.mapping.sensors import SensorFaults
 from gp_sensing.mapping.warps import Warp
+from gp_sensing.report.answers import answer_figure, answer_lines
 from gp_sensing.report.figures import panels, plain, show_grid
 from gp_sensing.report.metrics import map_scores
 from gp_sensing.report.page import Headlines, write_page
@@ -33,11 +35,13 @@ def report_mapping(
     mapped: MapResult,
     settings: dict[str, Any],
     warnings: list[str],
+    answer: Answer | None = None,
 ) -> Headlines:
     counts = np.isfinite(samples.Y).sum(axis=0)
     files, counted = settings["samples"], zip(mapped.channels, counts, strict=True)
     channels = {c.name: _summary(c, int(n), files) for c, n in counted}
-    write_summary(folder, {"samples": len(samples.X), "channels": channels, "warnings": warnings})
+    summary = {"samples": len(samples.X), "channels": channels, "warnings": warnings}
+    write_summary(folder, summary := summary | (answer.summary() if answer else {}))
 
     lines = [
         ("Samples", f"{len(samples.X):,} of {len(channels)} channel{'s' * (len(channels) > 1)}")
@@ -45,6 +49,9 @@ def report_mapping(
     if samples.geographic:
         lines.append(("Positions", samples.geographic.describe()))
     figures, grid = [], as_grid(mapped)
+    if answer:
+        lines += answer_lines(summary, length="m" if samples.spatial else "units")
+        figures.append(_answer_figure(samples, answer))
     for k in sorted(np.argsort(-counts, kind="stable")[:CHANNELS_DRAWN]):
         name = mapped.channels[k].name
         about = channels[name]
@@ -72,6 +79,14 @@ def report_mapping(
     notes = [("Warning", text) for text in warnings]
     write_page(folder, "Map report", lines + notes, figures, rows, settings)
     return lines
+
+
+def _answer_figure(samples: SampleTable, answer: Answer) -> tuple[str, Figure]:
+    caption, figure = answer_figure(answer)
+    for panel in figure.axes[:2]:
+        panel.set(xlabel=plain(samples.inputs[0]), ylabel=plain(samples.inputs[1]))
+        _to_scale(panel, samples)
+    return f"{caption} Only the convex hull of the samples counts.", figure
 
 
 def treatment_lines(

@@ -11,6 +11,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.survey import Survey
+from gp_sensing.report.answers import answer_figure, answer_lines
 from gp_sensing.report.figures import draw_places, panels, show_grid
 from gp_sensing.report.mapping import treatment_lines
 from gp_sensing.report.page import Headlines, write_page
@@ -39,11 +40,15 @@ def report_survey(
         ("Uncertainty is the standard deviation of a new measurement.", map_figure(survey, truth)),
         (
             "Dots are samples, at their best known positions. Stars are the starts."
+            + " Grey dots are from earlier surveys." * bool(len(survey.mission.earlier))
             + " Lines are the true routes." * bool(survey.tracks)
             + " Outlines are the first zones, and tints are the last." * bool(survey.divisions),
             _route_figure(survey, truth),
         ),
     ]
+    if (answer := survey.answer) and answer.found:
+        true = true_values(survey, truth, answer.ground.points) if truth else None
+        figures.insert(0, answer_figure(answer, true))
     if survey.mission.moves_samples and "position_std" in summary:
         caption = "The corrected track is the best estimate at the end, by which the map is made."
         figures.append((caption, _track_figure(survey)))
@@ -57,7 +62,7 @@ def report_survey(
     headlines = _headlines(summary)
     for name, each in zip(survey.mission.channel_names, survey.treated, strict=False):
         headlines += treatment_lines(name, each.warp, each.removed, each.robots)
-    headlines += [("Warning", text) for text in survey.warnings]
+    headlines += [("Warning", text) for text in summary["warnings"]]
     write_page(folder, "Survey report", headlines, figures, rows, survey.mission.settings())
     return headlines
 
@@ -69,6 +74,9 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
         ("Method", f"{summary['planner']} planner, {summary['fusion']} fusion"),
         ("Samples", f"{summary['samples']}, for {spent:.0f} of {budget:.0f} m of budget"),
     ]
+    if "earlier_samples" in summary:
+        lines.append(("Samples from earlier surveys", str(summary["earlier_samples"])))
+    lines += answer_lines(summary)
     if "map_time" in summary:
         lines.append(("Map for the time", f"{summary['map_time']:.1f} s"))
     if summary["unfinished"]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gp_sensing.arrays import Array
+from gp_sensing.findings.answer import Answer
 from gp_sensing.geometry.grid import grid_points
 from gp_sensing.gp.serialisation import describe_prior
 from gp_sensing.io.results.survey import Survey
@@ -14,7 +15,14 @@ from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
 from gp_sensing.mission.station.trust import screen_reports
 from gp_sensing.mission.track import Track
-from gp_sensing.report.metrics import distances, map_scores, rms, track_scores
+from gp_sensing.report.metrics import (
+    distances,
+    map_scores,
+    misplaced_area,
+    peak_distance,
+    rms,
+    track_scores,
+)
 from gp_sensing.report.separation import least_separation
 
 Truth = Callable[[Array, float], Array]  # the true field at points and a time
@@ -46,6 +54,8 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
         name: {"warp": each.warp.describe(), **each.removed.summary(each.robots)}
         for name, each in treated.items()
     }
+    if len(mission.earlier):
+        summary["earlier_samples"] = round(float(mission.earlier.counts.sum()))
     summary["warnings"] = survey.warnings
     if survey.divisions:
         summary["divisions"] = [
@@ -61,6 +71,12 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
         summary |= {"least_separation": apart} if np.isfinite(apart) else {}
     if survey.tracks and mission.simulation and mission.simulation.failures:
         summary["lost"] = [n for n in summary["unfinished"] if n in mission.simulation.failures]
+    if answer := survey.answer:
+        summary |= answer.summary()
+        summary["warnings"] += answer.warnings()
+        if truth and answer.found:
+            true = true_values(survey, truth, answer.ground.points)
+            summary["objective"] |= objective_scores(answer, true)
     if mission.origin:
         summary["origin"] = {"lat": mission.origin.lat, "lon": mission.origin.lon}
     if grid and mission.timed:
@@ -87,6 +103,15 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
             summary["sample_position_error"] = track_scores(placed)
             summary["sample_odometry_error"] = track_scores(reckoned)
     return summary
+
+
+def objective_scores(answer: Answer, true: Array) -> dict[str, float]:
+    grid, objective, areas = answer.ground.grid, answer.objective, answer.ground.areas.ravel()
+    if objective.has_limit:
+        passes = objective.sign * (true - objective.limit) > 0
+        misplaced = misplaced_area(grid, true, objective)
+        return {"true_area": float(areas @ passes), "true_misplaced_area": misplaced}
+    return {"true_value": float(true[areas > 0].max()), "true_distance": peak_distance(grid, true)}
 
 
 def _uncorrected(track: Track) -> bool:

@@ -15,12 +15,14 @@ import yaml
 from gp_sensing.errors import InputError
 
 RESULT_FILES = (
+    "contour.geojson",
     "curves.csv",
     "divisions.json",
     "expected-uncertainty.csv",
     "map.npz",
     "mission.rviz",
     "outliers.csv",
+    "peak.geojson",
     "predictions.csv",
     "positions.csv",
     "rasters",

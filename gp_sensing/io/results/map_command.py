@@ -1,13 +1,16 @@
 """The results of `gp-sensing map`, as a folder."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.findings.answer import Answer
+from gp_sensing.geometry.grid import GridMap, Latent, grid_points
+from gp_sensing.io.results.answers import answer_arrays, save_answer
 from gp_sensing.io.results.map_npz import save_arrays, save_map
 from gp_sensing.io.results.rasters import save_rasters
 from gp_sensing.io.samples import SampleTable
@@ -29,7 +32,11 @@ def as_grid(mapped: MapResult) -> GridMap | None:
     layers = np.stack([channel.on_grid for channel in mapped.channels], axis=1)
     mean, std, lower, upper = layers.reshape(len(layers), *shape)
     heard = None if mapped.heard is None else mapped.heard.reshape(shape).astype(np.float16)
-    return GridMap(x, y, names, mean, std, heard, lower=lower, upper=upper)
+    first, latent = mapped.channels[0], None
+    if first.latent is not None:
+        centre, spread = first.latent.reshape(shape)
+        latent = Latent(centre, spread, astuple(first.warp))
+    return GridMap(x, y, names, mean, std, heard, lower=lower, upper=upper, latent=latent)
 
 
 def as_columns(samples: SampleTable, points: Array) -> dict[str, Any]:
@@ -38,7 +45,14 @@ def as_columns(samples: SampleTable, points: Array) -> dict[str, Any]:
     return {n: spelled(columns[n]) if n in samples.dated else columns[n] for n in samples.given}
 
 
-def save_map_result(folder: Path, samples: SampleTable, mapped: MapResult) -> None:
+def save_map_result(
+    folder: Path,
+    samples: SampleTable,
+    mapped: MapResult,
+    answer: Answer | None = None,
+    more: Mapping[str, Any] = {},
+) -> None:
+    """`more` are further arrays for a planar map.npz."""
     inputs, geographic = samples.inputs, samples.geographic
     if mapped.points is not None:
         points, layers = mapped.points, [channel.at_points for channel in mapped.channels]
@@ -51,12 +65,17 @@ def save_map_result(folder: Path, samples: SampleTable, mapped: MapResult) -> No
     by_kind = dict(zip(Marginals._fields, rows, strict=True))
     for kinds in ("mean", "std"), ("lower", "upper"):
         columns |= {f"{n}_{kind}": by_kind[kind][k] for k, n in enumerate(names) for kind in kinds}
+    extra = answer_arrays(answer)
+    if extra and mapped.points is None:
+        columns[f"{names[0]}_probability"] = extra["probability"].ravel()
     write_table(folder / "predictions.csv", columns, rounded=set(columns).difference(inputs))
     _save_outliers(folder / "outliers.csv", samples, mapped)
     if grid := as_grid(mapped):
-        grid = replace(grid, units_a_degree=samples.scale)
-        save_map(folder / "map.npz", grid, {"inputs": inputs})
-        save_rasters(folder, grid, crs=samples.crs.code if samples.crs else None)
+        grid = replace(grid, units_a_degree=samples.scale, latent=grid.latent if answer else None)
+        save_map(folder / "map.npz", grid, {"inputs": inputs, **extra, **more})
+        crs = samples.crs.code if samples.crs else None
+        save_rasters(folder, grid, crs=crs, probability=extra.get("probability"))
+        save_answer(folder, answer)
     else:
         save_arrays(folder / "map.npz", inputs=inputs, points=points, channels=names, **by_kind)
 

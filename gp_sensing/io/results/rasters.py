@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection
 from gp_sensing.geometry.grid import GridMap
@@ -13,9 +14,16 @@ from gp_sensing.io.results.folder import replacing
 
 
 def save_rasters(
-    folder: Path, grid: GridMap, origin: Projection | None = None, crs: str | None = None
+    folder: Path,
+    grid: GridMap,
+    origin: Projection | None = None,
+    crs: str | None = None,
+    probability: Array | None = None,
 ) -> None:
-    """rasters/NAME_mean.tif and NAME_std.tif, in the grid's coordinates, which `crs` may name."""
+    """rasters/NAME_mean.tif and NAME_std.tif, in the grid's coordinates, which `crs` may name.
+
+    A `probability` is saved under the first channel's name.
+    """
     from rasterio import Affine, MemoryFile  # GDAL is large, and a robot never needs it
 
     if scale := grid.units_a_degree:
@@ -41,7 +49,10 @@ def save_rasters(
         while name.lower() in taken:
             name += "_"
         taken.add(name.lower())
-        for kind, layer in ("mean", grid.mean[k]), ("std", grid.std[k]):
+        layers = {"mean": grid.mean[k], "std": grid.std[k]}
+        if probability is not None and not k:
+            layers["probability"] = probability
+        for kind, layer in layers.items():
             with (
                 MemoryFile() as memory,
                 replacing(folder / "rasters" / f"{name}_{kind}.tif") as file,

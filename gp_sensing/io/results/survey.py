@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,13 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.findings.answer import Answer
 from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.serialisation import build_prior, describe_prior
 from gp_sensing.io.journals.divisions import load_divisions, save_divisions
 from gp_sensing.io.mission_file import load_mission
+from gp_sensing.io.results.answers import answer_arrays, mission_errors, mission_ground, save_answer
 from gp_sensing.io.results.folder import write_settings
 from gp_sensing.io.results.geojson import save_geojson
 from gp_sensing.io.results.map_npz import load_map, read_arrays, save_map
@@ -56,6 +59,18 @@ class Survey:
         named = zip(self.mission.channel_names, self.treated, strict=False)
         return [text for name, channel in named for text in channel.warnings(name)]
 
+    @cached_property
+    def answer(self) -> Answer | None:
+        """What the map says to the mission's `objective` and `until`, if it has either."""
+        mission = self.mission
+        if self.map is None or (mission.objective.kind == "map" and not mission.until):
+            return None
+        fused = self.treated[0].sampled if self.treated else self.reports
+        errors = partial(mission_errors, mission, self.map, fused)
+        return Answer.of(
+            mission_ground(mission, self.map), mission.objective, mission.until, errors
+        )
+
 
 def save_survey(folder: Path, survey: Survey) -> None:
     write_settings(folder, survey.mission.settings())
@@ -71,8 +86,10 @@ def save_survey(folder: Path, survey: Survey) -> None:
     extra |= {f"track_{k}": r.track.rows for k, r in enumerate(reports) if len(r.track)}
     origin, named = survey.mission.origin, survey.mission.channels or ("value",)
     located = {"origin": [origin.lat, origin.lon]} if origin else {}
+    extra |= answer_arrays(survey.answer)
     save_map(folder / "map.npz", grid, {"experts": json.dumps(experts), **extra, **located})
-    save_rasters(folder, grid, origin)
+    save_rasters(folder, grid, origin, probability=extra.get("probability"))
+    save_answer(folder, survey.answer)
     samples = _by_robot(Samples.COLUMNS[:3], {report.robot: report.samples for report in reports})
     mapped = np.isfinite(grid.mean[0].ravel())
     x, y = grid_points(grid.x, grid.y)[mapped].round(9).T
@@ -88,6 +105,8 @@ def save_survey(folder: Path, survey: Survey) -> None:
     for k, name in enumerate(named):
         for kind, bound in zip(("lower", "upper"), grid.interval, strict=True):
             predictions[f"{name}_{kind}"] = bound[k].ravel()[mapped]
+    if "probability" in extra:
+        predictions[f"{named[0]}_probability"] = extra["probability"].ravel()[mapped]
     write_table(folder / "samples.csv", samples)
     write_table(folder / "predictions.csv", predictions)
     if origin:
@@ -105,10 +124,8 @@ def _by_robot(columns: tuple[str, ...], rows: dict[str, Array]) -> dict[str, Any
     return {"robot": names, **dict(zip(columns, numbers, strict=False))}
 
 
-def load_survey(folder: Path) -> Survey:
-    path = folder / "map.npz"
-    grid, arrays, reports, tracks = load_map(path), read_arrays(path), [], {}
-    mission = load_mission(folder / "settings.yaml")
+def load_reports(folder: Path, mission: Mission) -> list[Report]:
+    arrays, reports = read_arrays(path := folder / "map.npz"), []
     try:
         for k, expert in enumerate(json.loads(str(arrays["experts"]))):
             scalars = {key: expert.pop(key) for key in SCALARS}
@@ -119,6 +136,12 @@ def load_survey(folder: Path) -> Survey:
             )
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} does not hold the robots' reports of a mission") from None
+    return reports
+
+
+def load_survey(folder: Path) -> Survey:
+    grid, mission = load_map(folder / "map.npz"), load_mission(folder / "settings.yaml")
+    reports, tracks = load_reports(folder, mission), {}
     if (folder / "tracks.csv").exists():
         table = read_table(folder / "tracks.csv")
         rows, names = (

@@ -1,0 +1,1 @@
+"""`start_from`: the samples of earlier results and logs, for a new mission."""

@@ -1,0 +1,127 @@
+"""The answer to an objective, from a mission's results or a log's, and its files."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.affinity import translate
+from shapely.geometry import mapping
+from shapely.geometry.polygon import orient
+
+from gp_sensing.arrays import Array
+from gp_sensing.findings.answer import Answer
+from gp_sensing.findings.belief import cell_size, latent_of, warp_of
+from gp_sensing.findings.draws import ErrorModel
+from gp_sensing.findings.excursion import contour, polygons
+from gp_sensing.findings.ground import Ground, mapped_cells
+from gp_sensing.geometry.geodesy import wrap_longitude
+from gp_sensing.geometry.grid import GridMap
+from gp_sensing.gp.fitting.exact import fit_prior
+from gp_sensing.gp.partition import clustered_subset
+from gp_sensing.io.results.folder import write_text
+from gp_sensing.io.sample_table import SampleTable
+from gp_sensing.io.tables.reader import unit_of
+from gp_sensing.io.tables.units import METRES
+from gp_sensing.mapping.channels import choose_prior
+from gp_sensing.mapping.mapper import Channel
+from gp_sensing.mission import Mission, Report
+from gp_sensing.mission.samples import Measurements
+from gp_sensing.mission.station.fusion import map_time
+from gp_sensing.objective import Objective, Until
+
+CONTOURS = 0.5, 0.05, 0.95  # the probabilities of passing the limit whose contours are saved
+MAX_FITTED = 250  # samples to which a space-time kernel is fitted
+
+
+def mission_ground(mission: Mission, grid: GridMap) -> Ground:
+    outline = mapped_cells(grid) if mission.roads else mission.area.shape
+    return Ground(grid, outline, mission.origin.degrees if mission.origin else None)
+
+
+def mission_errors(mission: Mission, grid: GridMap, fused: Sequence[Report]) -> ErrorModel:
+    """One GP for the whole team. `fused` are the first channel's reports, already warped."""
+    earlier = np.array(mission.earlier)
+    earlier[:, 3] = warp_of(latent_of(grid)).forward(earlier[:, 3])
+    own = (r.samples if r.summary_ahead is None else r.summary_ahead for r in fused)
+    rows = Measurements.joined([earlier, *own])
+    X, t = mission.inputs(rows.points, rows.t), map_time(mission, fused)
+    if mission.timed:
+        some, extent = clustered_subset(X, MAX_FITTED), mission.extent(mission.area)
+        prior = fit_prior(X[some], rows.values[some], kernel="separable", extent=extent)
+    else:
+        prior = choose_prior(X, rows.values, spatial=X.shape[1])
+    return ErrorModel(prior, X, lambda places: mission.inputs(places, t))
+
+
+def log_answer(
+    samples: SampleTable, channel: Channel, grid: GridMap, objective: Objective, time: float | None
+) -> Answer:
+    """A log has no area of its own, so the answer is for the convex hull of its samples."""
+    X, scale = samples.X[np.isfinite(samples.Y[:, 0])], samples.scale
+    places = (samples.geographic.unwrapped(X) if samples.geographic else X)[:, :2]
+    hull, size = shapely.LineString(np.vstack([places[0], places])).convex_hull, cell_size(grid)
+    if hull.area < size.max() * hull.length:  # the samples are on one line
+        hull = hull.buffer(size.max() / 2)
+
+    def degrees(points: Array) -> Array:
+        points = points / (scale or 1)
+        return samples.crs.on_wgs84(points) if samples.crs else points
+
+    def inputs(points: Array) -> Array:
+        timed = points if time is None else np.column_stack([points, np.full(len(points), time)])
+        return samples.for_model(timed)
+
+    if scale or samples.crs:
+        grid = replace(grid, units_a_degree=scale)
+        ground = Ground(grid, hull, degrees, unit=None)
+    else:
+        ground = Ground(grid, hull, unit=METRES.get(unit_of(samples.inputs[0]), 1.0))
+    used = channel.prepared.X[np.isfinite(channel.prepared.z)]
+    return Answer.of(ground, objective, Until(), lambda: ErrorModel(channel.prior, used, inputs))
+
+
+def answer_arrays(answer: Answer | None) -> dict[str, Any]:
+    """What map.npz holds of it."""
+    if not (answer and answer.found):
+        return {}
+    objective = answer.objective
+    limit = {"limit": objective.limit} if objective.has_limit else {}
+    return {"probability": answer.probability, "objective": objective.kind, **limit}
+
+
+def save_answer(folder: Path, answer: Answer | None) -> None:
+    """contour.geojson, or peak.geojson."""
+    if not (answer and answer.found):
+        return
+    ground, about = answer.ground, answer.summary()["objective"]
+    if answer.objective.has_limit:
+        name, about = "contour", {key: about[key] for key in ("kind", "channel", "limit")}
+        shapes = [(contour(ground, answer.objective, p), {"probability": p}) for p in CONTOURS]
+        features = [(_area_geometry(shape, ground), about | own) for shape, own in shapes]
+    else:
+        name, keys = "peak", ("lon", "lat") if ground.degrees else ("x", "y")
+        features = [({"type": "Point", "coordinates": [about[key] for key in keys]}, about)]
+    listed = [{"type": "Feature", "geometry": g, "properties": p} for g, p in features]
+    text = json.dumps({"type": "FeatureCollection", "features": listed})
+    write_text(folder / f"{name}.geojson", text)
+
+
+def _area_geometry(shape: Any, ground: Ground) -> dict[str, Any]:
+    """As RFC 7946 has it: outlines anticlockwise, and in degrees, cut at the date line."""
+    if (degrees := ground.degrees) and not shape.is_empty:
+        centre = float(wrap_longitude(degrees(shapely.get_coordinates(shape)[:1])[0, 0], 0))
+
+        def unbroken(points: Array) -> Array:
+            lon, lat = degrees(points).T
+            whole_turns = ground.grid.units_a_degree  # such a grid already runs on across the line
+            return np.column_stack([lon if whole_turns else wrap_longitude(lon, centre), lat])
+
+        shape = shapely.segmentize(shape, 10 * cell_size(ground.grid).max())
+        shape = polygons(shapely.make_valid(shapely.transform(shape, unbroken)))
+        globe = shapely.box(-180, -90, 180, 90)
+        shape = shapely.union_all([translate(shape, turn) & globe for turn in (-360, 0, 360)])
+    return dict(mapping(shapely.MultiPolygon([orient(part) for part in polygons(shape).geoms])))
