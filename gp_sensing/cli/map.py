@@ -28,7 +28,7 @@ from gp_sensing.gp.kernels.names import BASE_KERNELS, checked_kernel, is_space_t
 from gp_sensing.gp.kernels.nonstationary import FORMS
 from gp_sensing.gp.parallel.mpi import run_on_ranks
 from gp_sensing.io.earlier.logs import saved_samples
-from gp_sensing.io.results.answers import log_answer
+from gp_sensing.io.results.answers import gap_warnings, log_answer
 from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
 from gp_sensing.io.results.map_command import as_grid, save_map_result
 from gp_sensing.io.samples import SampleTable, Selection, read_points, read_samples, usable
@@ -152,7 +152,7 @@ def _map(arguments: argparse.Namespace) -> int:
     answer, grid = None, as_grid(mapped) if objective else None
     if objective and grid:
         answer = log_answer(samples, mapped.channels[0], grid, objective, time)
-        for text in answer.warnings():
+        for text in answer.warnings() + gap_warnings(answer, samples):
             warnings.add(text)
 
     settings = {

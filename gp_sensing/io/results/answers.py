@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 from shapely.affinity import translate
 from shapely.geometry import mapping
 from shapely.geometry.polygon import orient
@@ -34,6 +35,7 @@ from gp_sensing.mission.station.fusion import map_time
 from gp_sensing.objective import Objective, Until
 
 CONTOURS = 0.5, 0.05, 0.95  # the probabilities of passing the limit whose contours are saved
+FAR = 5  # times the median distance to a sample
 MAX_FITTED = 250  # samples to which a space-time kernel is fitted
 
 
@@ -82,6 +84,20 @@ def log_answer(
         ground = Ground(grid, hull, unit=METRES.get(unit_of(samples.inputs[0]), 1.0))
     used = channel.prepared.X[np.isfinite(channel.prepared.z)]
     return Answer.of(ground, objective, Until(), lambda: ErrorModel(channel.prior, used, inputs))
+
+
+def gap_warnings(answer: Answer, samples: SampleTable) -> list[str]:
+    """Where a shore curves inwards, the hull takes in ground that the log never came near."""
+    ground, X = answer.ground, samples.X[np.isfinite(samples.Y[:, 0])]
+    places = (samples.geographic.unwrapped(X) if samples.geographic else X)[:, :2]
+    size, cells = cell_size(ground.grid), ground.points[ground.areas.ravel() > 0]
+    gaps = KDTree(places / size).query(cells[:: len(cells) // 20_000 + 1] / size)[0]
+    if (share := np.mean(gaps > FAR * max(np.median(gaps), 1))) < 0.05:
+        return []
+    return [
+        f"the answer is for the convex hull of the samples, and {share:.0%} of that is far from "
+        "any of them. See the report's first picture: it may take in ground that is not yours"
+    ]
 
 
 def answer_arrays(answer: Answer | None) -> dict[str, Any]:
