@@ -29,6 +29,7 @@ from gp_sensing.io.results.route_files import route_file_names, save_route, save
 from gp_sensing.mission import Mission
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
 from gp_sensing.mission.waypoints.fence import MAX_CORNERS, corner_count, fence_distance, geofence
+from gp_sensing.mission.waypoints.launches import launch_delays
 from gp_sensing.mission.waypoints.route import Route, plan_route
 from gp_sensing.report.routes import Plan, report_plan
 from gp_sensing.settings import checked_number
@@ -129,6 +130,13 @@ def run(arguments: argparse.Namespace) -> int:
     for name, route in routes.items():
         save_route(folder, mission, name, route, autopilot)
         _warn(warnings, plan, name, route)
+    if mission.has_dock and mission.keeps_apart:
+        delays = launch_delays(mission, routes, autopilot.hold)
+        warnings.add(
+            "the routes from the dock cross, and these vehicles do not give way. To keep them "
+            f"{mission.separation:g} m apart at drive.speed, launch "
+            + ", ".join(f"{name} at {delay} s" for name, delay in delays.items())
+        )
     save_uncertainty(folder, mission, plan.expected)
     print_headlines(report_plan(folder, plan, warnings.texts), folder)
     return 0

@@ -1,9 +1,11 @@
 """The world, the models and the bridge's configuration for a mission in Gazebo."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.results.folder import write_text
@@ -11,6 +13,7 @@ from gp_sensing.mission import Mission
 
 # Gazebo has its own transport, which must not leave this machine either.
 GAZEBO_STAYS_LOCAL = {"GZ_IP": "127.0.0.1"}
+ROVER_ROOM = 1.0  # metres in which a rover can turn beside another
 
 
 def write_gazebo_files(mission: Mission, templates: Path, folder: Path, speed: float) -> None:
@@ -22,6 +25,12 @@ def write_gazebo_files(mission: Mission, templates: Path, folder: Path, speed: f
 
     if any(robot.name in ("ground", "sun") for robot in mission.robots):
         raise InputError("robots: `ground` and `sun` are taken in Gazebo's world")
+    for one, other in combinations(mission.robots if mission.has_dock else (), 2):
+        if np.linalg.norm(one.start[:2] - other.start[:2]) < ROVER_ROOM:
+            raise InputError(
+                f"robots: {one.name} and {other.name} would be in each other at the dock; in "
+                f"Gazebo, give them starts {ROVER_ROOM:g} m apart or more"
+            )
     (folder / "robots").mkdir(parents=True, exist_ok=True)
     low, high = mission.area.bounds.reshape(2, 2)
     ground = {"centre": (low + high) / 2, "size": 1.2 * (high - low)}

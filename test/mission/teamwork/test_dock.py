@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 import shapely
 from drives import Drive
-from helpers import small_mission
+from helpers import ROOT, small_mission
 from schedules import QuickRobot
 
+from gp_sensing.deploy.gazebo import write_gazebo_files
 from gp_sensing.errors import InputError
 from gp_sensing.mission import BaseStation
-from gp_sensing.mission.robot.teamwork.traffic import departure_delay
+from gp_sensing.mission.robot.teamwork.traffic import departure_delay, precedence
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior
 from gp_sensing.mission.waypoints.fence import fence_distance, geofence
-from gp_sensing.mission.waypoints.route import plan_route
+from gp_sensing.mission.waypoints.launches import launch_delays
+from gp_sensing.mission.waypoints.route import Route, plan_route
 from gp_sensing.report.separation import least_separation
 from gp_sensing.simulation import simulate
 
@@ -90,6 +92,24 @@ def test_waypoints_from_a_dock_keep_the_margin_and_the_budget(drive):
     assert 0.8 * far.budget < route.spent(mission.sensing_cost)[-1] <= far.budget
     assert np.linalg.norm(route.points[-1] - far.start[:2]) < 0.5
     assert fence_distance(geofence(mission, route), route) > 0.45
+
+
+def test_vehicles_that_follow_waypoints_are_launched_so_that_they_do_not_meet():
+    mission = small_mission(**DOCK)
+    first, second = precedence(mission)
+    there_and_back = np.array([[1.0, 10], [31, 10], [1, 10]])
+    aside = np.array([[1.0, 10], [1, 19]])
+    for other, soonest, latest in (aside, 7, 10), (there_and_back, 60, 70):
+        ways = {first: there_and_back, second: other}
+        routes = {name: Route(way, np.zeros(len(way), bool)) for name, way in ways.items()}
+        delays = launch_delays(mission, routes, hold=0)
+        assert delays[first] == 0
+        assert soonest <= delays[second] <= latest
+
+
+def test_gazebo_refuses_robots_that_share_a_start(tmp_path):
+    with pytest.raises(InputError, match="would be in each other"):
+        write_gazebo_files(small_mission(**DOCK), ROOT / "worlds", tmp_path, 1)
 
 
 @pytest.mark.parametrize(

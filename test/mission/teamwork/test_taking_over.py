@@ -16,6 +16,7 @@ from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.io.results.survey import load_survey
 from gp_sensing.mission import BaseStation, Robot, parse_mission
 from gp_sensing.mission.protocol import Assignment, Duty, Guidance, Standing
+from gp_sensing.mission.robot.decisions import Decision
 
 MISSION = small_mission(robots=3, reassign=True)
 ALL = "robot1", "robot2", "robot3"
@@ -126,6 +127,16 @@ def test_a_stuck_or_flat_robot_says_that_it_is_unable():
     assert {drive.run(steps).robot.duty for steps in (80, 230, 10, 10)} == {Duty.UNABLE}
     Drive(flat := QuickRobot(mission, "robot1"), charge=lambda driven: 1 - driven / 30).run()
     assert (flat.finished, flat.duty) == (True, Duty.UNABLE)
+
+
+def test_a_robot_whose_planner_is_content_is_done_though_its_battery_is_weak():
+    mission = replace(MISSION, robots=(replace(MISSION.robots[0], budget=200),))
+    drive = Drive(robot := QuickRobot(mission, "robot1"), charge=lambda driven: 1 - driven / 99)
+    drive.run(60)
+    robot._planner.decide = lambda request: Decision(np.empty((0, 2)))
+    drive.run()
+    assert 40 < robot.account.left < 100
+    assert robot.duty is Duty.DONE
 
 
 def test_the_others_map_the_ground_of_a_robot_that_a_simulation_loses(tmp_path):

@@ -181,12 +181,17 @@ class Robot(SoloRobot):
             super()._plan(t)
 
     def _end_survey(self, t: float) -> None:
-        if self.mission.reassign and not self._has_ended:
-            account = self.account
-            short = account.unspent - account.left > self.mission.spacing  # the battery ended it
-            if short or self.goals.stuck or self.unsure:
-                self._log.note(gave_up=True)
+        may_give_up = self.mission.reassign and not self._has_ended
+        if may_give_up and (self._is_flat() or self.goals.stuck or self.unsure):
+            self._log.note(gave_up=True)
         super()._end_survey(t)
+
+    def _is_flat(self) -> bool:
+        """Whether the battery allows next to no more stops, though the budget would."""
+        account, stop = self.account, self.mission.spacing + self.mission.sensing_cost
+        budget = account.budget(1, self.margin)
+        spare = budget.left - budget.way_home(self.spec.zone, self.tracker.position()[None])[0]
+        return bool(spare < 2 * stop and account.unspent - account.left > stop)
 
     @property
     def _awaits_its_turn(self) -> bool:
