@@ -81,8 +81,8 @@ def test_a_log_s_peak_is_placed_on_earth(log, tmp_path):
 
 
 def test_a_hull_that_is_much_wider_than_the_track_is_warned_of(tmp_path):
-    lanes = grid_points(np.arange(0, 41, 2.0), np.arange(0, 41, 4.0))
-    x, y = lanes[(lanes < 17).any(axis=1)].T
+    lanes = grid_points(np.arange(0, 41, 2.0), np.arange(0, 41, 2.0))
+    x, y = lanes[(lanes < 7).any(axis=1)].T
     pd.DataFrame({"x": x, "y": y, "v": np.sin(x / 9)}).to_csv(
         path := tmp_path / "l.csv", index=False
     )

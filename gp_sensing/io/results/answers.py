@@ -35,7 +35,7 @@ from gp_sensing.mission.station.fusion import map_time
 from gp_sensing.objective import Objective, Until
 
 CONTOURS = 0.5, 0.05, 0.95  # the probabilities of passing the limit whose contours are saved
-FAR = 5  # times the median distance to a sample
+FAR = 10  # times the distance to a sample that the nearest quarter of the ground is within
 MAX_FITTED = 250  # samples to which a space-time kernel is fitted
 
 
@@ -92,7 +92,7 @@ def gap_warnings(answer: Answer, samples: SampleTable) -> list[str]:
     places = (samples.geographic.unwrapped(X) if samples.geographic else X)[:, :2]
     size, cells = cell_size(ground.grid), ground.points[ground.areas.ravel() > 0]
     gaps = KDTree(places / size).query(cells[:: len(cells) // 20_000 + 1] / size)[0]
-    if (share := np.mean(gaps > FAR * max(np.median(gaps), 1))) < 0.05:
+    if (share := np.mean(gaps > FAR * max(np.quantile(gaps, 0.25), 0.5))) < 0.05:
         return []
     return [
         f"the answer is for the convex hull of the samples, and {share:.0%} of that is far from "
