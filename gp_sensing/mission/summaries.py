@@ -11,6 +11,7 @@ from gp_sensing.mission.samples import Measurements, PooledSamples
 # For a changing field, one second counts as this share of the distance driven in a second. It only
 # decides which samples share a support point.
 TIME_WEIGHT = 0.3
+BIN = 0.2  # the side of the squares in which `binned` pools samples, in survey spacings
 
 
 def distance_weights(mission: Mission) -> Array:
@@ -19,7 +20,25 @@ def distance_weights(mission: Mission) -> Array:
 
 
 def summarised(mission: Mission, samples: Measurements, size: int = SUMMARY_ROWS) -> PooledSamples:
-    pool = Pool.of(samples.times_and_points, samples.values, size, distance_weights(mission))
+    weights = distance_weights(mission)
+    return _as_rows(Pool.of(samples.times_and_points, samples.values, size, weights))
+
+
+def binned(mission: Mission, samples: Measurements) -> PooledSamples:
+    """Many samples, pooled in the small squares of a fixed grid. A few stay as they are.
+
+    Unlike a summary this grows with the survey, and a new sample changes only one row.
+    """
+    if len(samples) <= SUMMARY_ROWS:
+        return summarised(mission, samples)
+    places = samples.times_and_points
+    squares = np.floor(places * distance_weights(mission) / (BIN * mission.spacing))
+    order = np.lexsort(squares.T)
+    labels = np.cumsum(np.diff(squares[order], axis=0, prepend=np.nan).any(axis=1))
+    return _as_rows(Pool.by_label(places[order], samples.values[order], labels))
+
+
+def _as_rows(pool: Pool) -> PooledSamples:
     return PooledSamples(np.column_stack([pool.points, pool.means, pool.counts]))
 
 

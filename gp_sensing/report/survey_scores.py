@@ -181,6 +181,6 @@ def learning_curve(survey: Survey, truth: Truth, count: int = 16) -> Array:
             replace(r, samples=r.samples[r.samples.spent_at <= spent], summary=None)
             for r in reports
         ]
-        fused = fusion.predict([r for r in then if len(r.samples)], t, Fitting.KEPT, treated.common)
+        fused = fusion.predict(replace(treated, reports=then), t, Fitting.KEPT)
         rows.append([spent, rms(treated.warp.marginals(fused.mean, fused.std**2).mean - values)])
     return np.array(rows[::-1])

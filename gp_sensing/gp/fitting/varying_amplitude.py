@@ -4,7 +4,6 @@ The parameters are the logarithms of d length scales, the reach, the fine std, t
 the noise's std. Then come the whitened values of the latent roughness.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -18,11 +17,13 @@ from gp_sensing.gp.kernels.base import squared_differences
 from gp_sensing.gp.kernels.stationary import KERNELS, Matern52, Stationary
 from gp_sensing.gp.kernels.varying_amplitude import LogAmplitude, VaryingAmplitude, broad_family
 from gp_sensing.gp.linalg import cholesky, whitener
-from gp_sensing.gp.models.pooled import Pool, Weighted
+from gp_sensing.gp.models.pooled import Pool
 from gp_sensing.gp.partition import farthest_point_order, median_blocks
 from gp_sensing.gp.prior import Prior, inflate_variances, value_spread
 
-BLOCK = 200  # the evidence of more points is a sum over blocks
+# The evidence of more than BLOCK points is a sum over blocks. Past MANY points the blocks are
+# smaller, and a fit ends once a step has gained less than LEAST_GAIN nats a point.
+BLOCK, MANY, SMALL_BLOCK, LEAST_GAIN = 200, 300, 128, 0.003
 MAX_KNOTS = 120  # support points of the latent GP
 # The latent GP's length scale, in units of the spacing between samples. If it were much shorter,
 # the latent GP would explain single samples away.
@@ -31,8 +32,7 @@ AMPLITUDE_STDS = (0.5, 1.0, 1.8)  # prior stds of the log amplitude that are tri
 # The log evidence (nats) by which each fine kernel must lead to be chosen. Too smooth a one makes
 # the intervals wrong.
 EVIDENCE_MARGINS = {"matern12": 0.0, "matern32": 0.0, "matern52": 1.0, "squared_exponential": 3.0}
-# No candidate is the true model, so their evidence is tempered before they are averaged.
-TEMPERATURE, MAX_AVERAGED = 3.0, 5
+RUNNERS_UP = 2  # families that are tried with varying amplitude, beside the best without it
 # The prior variance of the constant mean, and the least noise variance, both as multiples of the
 # values' variance.
 MEAN_VARIANCE, MIN_NOISE = 4.0, 1e-6
@@ -60,7 +60,8 @@ class AmplitudeFitter:
         self._centre, self._spread = float(pool.means.mean()), value_spread(pool.means)
         X, d = pool.points / spacing, self._d
         self._pool = Pool(X, (pool.means - self._centre) / self._spread, pool.counts)
-        self._blocks = median_blocks(X, BLOCK)
+        self._blocks = median_blocks(X, SMALL_BLOCK if len(X) > MANY else BLOCK)
+        self._least_gain = LEAST_GAIN * len(X) * (len(X) > MANY)
         rows, gaps = farthest_point_order(X, MAX_KNOTS)
         length = max(LATENT_LENGTH, 2.5 * gaps[-1] if len(X) > MAX_KNOTS else 0)
         self._knots, self._latent = X[rows[gaps >= length / 2.5]], Matern52([length] * d)
@@ -75,37 +76,56 @@ class AmplitudeFitter:
 
     def best(self, kernel: str) -> Prior:
         """The prior with the named fine kernel whose variation in amplitude has most evidence."""
-        return self.prior(
-            max(self._fits_of_growing_variation(KERNELS[kernel]), key=lambda fit: fit.evidence)
-        )
+        return self.prior(self._most_varied(self._even(KERNELS[kernel])))
 
-    def plausible(self, kernel: str = "auto") -> Weighted:
-        """The likeliest priors, each with its weight. `auto` tries every family of fine kernel."""
+    def even(self, kernel: str) -> Prior:
+        """The prior with the named fine kernel whose amplitude does not vary."""
+        return self.prior(self._even(KERNELS[kernel]))
+
+    def likeliest(self, kernel: str = "auto") -> tuple[Prior, Prior]:
+        """The likeliest prior, and the likeliest whose amplitude is even, which may be the same.
+
+        `auto` tries every family of fine kernel. The variances allow for the fitted parameters.
+        """
         names = EVIDENCE_MARGINS if kernel == "auto" else {kernel: 0.0}
-        fits = [
-            (f.evidence - names[n], f)
-            for n in names
-            for f in self._fits_of_growing_variation(KERNELS[n])
-        ]
-        fits = sorted(fits, key=lambda pair: -pair[0])[:MAX_AVERAGED]
-        weights = np.exp((np.array([merit for merit, _ in fits]) - fits[0][0]) / TEMPERATURE)
-        weights = weights[weights > 0.03]
-        priors = (
-            inflate_variances(self.prior(f), len(self._pool), len(self._guess) + 2) for _, f in fits
-        )
-        return list(zip((weights / weights.sum()).tolist(), priors, strict=False))
+        margins = {KERNELS[name]: margin for name, margin in names.items()}
 
-    def _fits_of_growing_variation(self, family: type[Stationary]) -> Iterator[Fit]:
-        """Yield fits whose amplitude may vary more and more, until the evidence falls."""
-        yield (fit := self._improve(Fit(family, 0.0, self._guess)))
+        def merit(fit: Fit) -> float:
+            return fit.evidence - margins[fit.family]
+
+        def as_varied(other: Fit) -> Fit:
+            """Families differ in the same way, roughly, whether or not the amplitude varies."""
+            change = np.pad(other.theta - even.theta, (0, len(self._knots)))
+            change[self._d :] = 0
+            return self._improve(Fit(other.family, varied.amplitude_std, varied.theta + change))
+
+        even, *others = sorted(map(self._even, margins), key=merit, reverse=True)
+        if (varied := self._most_varied(even)) is even:
+            return (prior := self._inflated(even)), prior
+        best = max([varied, *map(as_varied, others[:RUNNERS_UP])], key=merit)
+        return self._inflated(best), self._inflated(even)
+
+    def _even(self, family: type[Stationary]) -> Fit:
+        return self._improve(Fit(family, 0.0, self._guess))
+
+    def _most_varied(self, fit: Fit) -> Fit:
+        """From an even fit, let the amplitude vary more and more, until the evidence falls."""
         for amplitude_std in AMPLITUDE_STDS:
             theta = np.zeros(len(self._guess) + len(self._knots))
             theta[: len(fit.theta)] = fit.theta
             theta[len(self._guess) :] *= fit.amplitude_std / amplitude_std
-            before, fit = fit, self._improve(Fit(family, amplitude_std, theta))
-            yield fit
-            if fit.evidence < before.evidence:
-                return
+            further = self._improve(Fit(fit.family, amplitude_std, theta))
+            if further.evidence < fit.evidence:
+                break
+            fit = further
+        return fit
+
+    def _inflated(self, fit: Fit) -> Prior:
+        """The latent roughness counts for as many parameters as the samples have settled."""
+        assert fit.information is not None
+        p = len(self._guess)
+        settled = np.sum(1 - 1 / np.maximum(np.linalg.eigvalsh(fit.information[p:, p:]), 1))
+        return inflate_variances(self.prior(fit), len(self._pool), p + 2 + round(settled))
 
     def resume(self, prior: Prior, steps: int = 4) -> Prior:
         """Refit in a few steps from an earlier result, for a pool that has grown a little."""
@@ -140,6 +160,7 @@ class AmplitudeFitter:
             hyperprior=Hyperprior(centre, precision),
             steps=steps,
             tolerance=0.2,
+            least_gain=self._least_gain,
             step_size=step_size,
         )
         assert score.information is not None

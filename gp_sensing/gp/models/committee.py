@@ -77,6 +77,33 @@ def combine_votes(votes: Sequence[Vote], rule: str, count: int | None = None) ->
     return Prediction(information / precision, variance, noise)
 
 
+def shared_vote(expert: ExactGP, X: Array) -> Array:
+    """What an expert with the common prior says at n points, as (5, n) for `combine_shares`."""
+    prior = expert.prior
+    return np.array(
+        np.broadcast_arrays(*expert.predict(X), prior.mean_at(X), prior.kernel.diagonal(X))
+    )
+
+
+def combine_shares(votes: Array, cells: Array, shares: Array, rule: str) -> Prediction:
+    """Fuse experts that have one prior and some samples in common, by one of `FUSION_RULES`.
+
+    Each column of `votes` is on the point that `cells` names, of which it has that share. The
+    shares of a point sum to 1. So do the weights at most, or a common sample would count twice.
+    """
+    mean, variance, noise, prior_mean, signal = votes
+    gain, beta = signal / np.clip(variance, JITTER * signal, signal), shares
+    if rule in ("rbcm", "gpoe"):
+        beta = shares * (0.5 * np.log(gain) + 1e-12)
+        beta /= np.maximum(np.bincount(cells, beta), rule == "rbcm")[cells]
+    precision = 1 + np.bincount(cells, beta * (gain - 1))  # in units of 1 / signal
+    shift = np.bincount(cells, beta * gain * (mean - prior_mean)) / precision
+    prior_mean, signal, noise = (
+        np.bincount(cells, shares * v) for v in (prior_mean, signal, noise)
+    )
+    return Prediction(prior_mean + shift, signal / precision, noise)
+
+
 class Committee:
     """Experts, each conditioned on its own samples, that predict together."""
 

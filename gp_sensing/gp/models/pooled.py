@@ -6,22 +6,22 @@ PITC's summary, this one depends on no hyperparameter. So summaries made at diff
 different robots combine, and together they give the evidence of any kernel.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.models.base import Prediction
 from gp_sensing.gp.models.exact import ExactGP
-from gp_sensing.gp.partition import Tree, farthest_point_order
+from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.gp.prior import Prior
 
-Weighted = list[tuple[float, Prior]]
+Weighted = Sequence[tuple[float, Prior]]
 
-# The lead in leave-one-out log density, in nats per support point, that divides the stationary
-# prior's weight by e.
-DECISIVE_LEAD = 0.3
+# The lead in leave-one-out log density, in nats per support point, that divides the other prior's
+# weight by e.
+DECISIVE_LEAD = 0.5
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,12 @@ class Pool:
             return Pool(X, y, np.ones(len(X)))
         scaled = X * scales
         nearest = KDTree(scaled[farthest_point_order(scaled, size)[0]]).query(scaled)[1]
-        groups = np.unique(nearest, return_inverse=True)[1]
+        return Pool.by_label(X, y, nearest)
+
+    @staticmethod
+    def by_label(X: Array, y: Array, labels: Array) -> "Pool":
+        """A support point for the samples of each label, in the labels' order."""
+        groups = np.unique(labels, return_inverse=True)[1]
         counts = np.bincount(groups).astype(float)
         table = np.column_stack([np.bincount(groups, column) / counts for column in (*X.T, y)])
         return Pool(table[:, :-1], table[:, -1], counts)
@@ -79,34 +84,22 @@ def left_out_density(prior: Prior, pool: Pool) -> float:
     return -0.5 * float(np.mean(errors**2 / variances + np.log(variances)))
 
 
-def blend_with_stationary(priors: Weighted, plain: Prior, pool: Pool) -> Weighted:
-    """Add the stationary prior `plain` to the weighted priors.
+def blend_with_stationary(prior: Prior, stationary: Sequence[Prior], pool: Pool) -> Weighted:
+    """`prior` and the best of `stationary`, each with a weight.
 
-    Its weight is a half, or less if the first of `priors` has the better leave-one-out density.
+    The one with the lower leave-one-out density gets a half, or less the further it is behind.
     Evidence is not used: it grows with the samples, and soon rules out all models but one, although
     none is true.
     """
-    lead = max(left_out_density(priors[0][1], pool) - left_out_density(plain, pool), 0)
-    share = 0.5 * float(np.exp(-lead / DECISIVE_LEAD))
-    return [*((weight * (1 - share), prior) for weight, prior in priors), (share, plain)]
-
-
-MAX_EXACT = 700  # support points; a larger pool is predicted tile by tile
-TILE, WITH_HALO = 80, 240  # support points in a tile, and in a tile with its surroundings
-
-
-def predict_pooled(prior: Prior, pool: Pool, X: Array) -> Prediction:
-    """Predict at X by the exact GP on the pool, or for a large pool, by one for each tile."""
-    if len(pool) <= MAX_EXACT:
-        return PooledGP(prior, pool).predict(X)
-    support, at = (prior.kernel.isotropic(each - pool.points[0]) for each in (pool.points, X))
-    tree, result = Tree(support, len(pool) // TILE), np.empty((3, len(X)))
-    nearest = KDTree(support)
-    for own, rows in zip(tree.blocks, tree.assign(at), strict=True):
-        if len(rows):
-            seeds = np.vstack([support[own], at[rows[:: len(rows) // 16 + 1]]])
-            gaps, found = nearest.query(seeds, 32)
-            found = found.ravel()[np.argsort(gaps, axis=None, kind="stable")]
-            near = found[np.sort(np.unique(found, return_index=True)[1])][:WITH_HALO]
-            result[:, rows] = PooledGP(prior, pool[near]).predict(X[rows])
-    return Prediction(*result)
+    if all(other is prior for other in stationary):
+        return [(1.0, prior)]
+    densities = [left_out_density(other, pool) for other in stationary]
+    plain, lead = (
+        stationary[int(np.argmax(densities))],
+        left_out_density(prior, pool) - max(densities),
+    )
+    if plain is prior:
+        return [(1.0, prior)]
+    share = 0.5 * float(np.exp(-abs(lead) / DECISIVE_LEAD))
+    ahead, behind = (prior, plain) if lead >= 0 else (plain, prior)
+    return [(1 - share, ahead), (share, behind)]

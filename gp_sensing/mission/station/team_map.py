@@ -8,10 +8,9 @@ import numpy as np
 
 from gp_sensing.geometry.grid import GridMap, Latent, grid_points
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.placement import Placement
 from gp_sensing.mission.protocol import Report
-from gp_sensing.mission.samples import Samples
+from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
 from gp_sensing.mission.station.position_error import widened
 from gp_sensing.mission.station.treatment import Treated, treat
@@ -34,7 +33,6 @@ class TeamMap:
         points = grid_points(*mission.axes())
         self._inside = mission.area.mapped(points, mission.resolution)
         self._fusions = [make_fusion(mission, points[self._inside]) for _ in mission.channel_names]
-        self._experts: dict[tuple[str, int], Expert] = {}  # by robot and channel
 
     def fuse(self, reports: Sequence[Report], *, quick: bool) -> Fused:
         mission, (x, y) = self._mission, self._mission.axes()
@@ -44,10 +42,11 @@ class TeamMap:
         layers = np.full((3, len(self._fusions), len(self._inside)), np.nan)
         treated = self.treat(reports, quick=quick)
         for k, (fusion, channel) in enumerate(zip(self._fusions, treated, strict=True)):
-            if sampled := channel.sampled:
+            if channel.sampled or len(channel.earlier):
                 fitting = Fitting.QUICK if quick else Fitting.FULL
-                fused = fusion.predict(sampled, map_time(mission, sampled), fitting, channel.common)
+                fused = fusion.predict(channel, map_time(mission, channel.sampled), fitting)
                 layers[:, k, self._inside] = fused.mean, fused.std, fused.noise
+                treated[k] = replace(channel, priors=fusion.priors)
             elif not k:
                 return Fused(reports, None)
         mean, std, noise = layers.reshape(3, -1, len(y), len(x))
@@ -62,7 +61,7 @@ class TeamMap:
 
     def treat(self, reports: list[Report], *, quick: bool) -> list[Treated]:
         """Each channel of reports whose samples have been placed, as it is to be fused."""
-        screened = (self._screened(reports, k, quick) for k in range(len(self._fusions)))
+        screened = (self._screened(reports, k) for k in range(len(self._fusions)))
         return [treat(self._mission, each, quick=quick) for each in screened]
 
     def _placed(self, report: Report) -> Report:
@@ -72,20 +71,18 @@ class TeamMap:
         samples = report.track.place(report.samples)
         return replace(report, samples=samples, summary=report.summary_ahead)
 
-    def _screened(self, reports: list[Report], channel: int, quick: bool) -> list[Report]:
+    def _screened(self, reports: list[Report], channel: int) -> Treated:
         mission = self._mission
-        if channel:  # `value_range` is the first channel's
+        earlier = mission.start_from[channel] if mission.start_from else PooledSamples()
+        if channel:  # `value_range` and the robots' priors are the first channel's
             mission = replace(mission, value_range=Mission.value_range)
-            reports = [self._of_channel(report, channel, quick) for report in reports]
-        return screen_reports(mission, reports)[0]
+            reports = [_of_channel(report, channel) for report in reports]
+        altered = frozenset(report.robot for report in reports if channel)
+        return Treated(screen_reports(mission, reports)[0], earlier, altered=altered)
 
-    def _of_channel(self, report: Report, channel: int, quick: bool) -> Report:
-        """The report that the robot would have made of a channel other than the first."""
-        mission, rows, key = self._mission, np.array(report.samples), (report.robot, channel)
-        rows[:, 3] = report.track.channel(report.samples, channel)
-        samples = Samples(rows[np.isfinite(rows[:, 3])])
-        if not quick or key not in self._experts:
-            self._experts[key] = Expert(mission, mission.robot(report.robot).zone)
-        if mission.fusion != "pooled":
-            self._experts[key].fit(samples)
-        return replace(report, samples=samples, summary=None, prior=self._experts[key].prior)
+
+def _of_channel(report: Report, channel: int) -> Report:
+    """The report with the samples of a channel other than the first."""
+    rows = np.array(report.samples)
+    rows[:, 3] = report.track.channel(report.samples, channel)
+    return replace(report, samples=Samples(rows[np.isfinite(rows[:, 3])]), summary=None)

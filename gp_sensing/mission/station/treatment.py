@@ -1,4 +1,4 @@
-"""What the team's samples show together that no robot's do alone: lags, offsets, skew and shape."""
+"""What the team's samples show together that no robot's do alone: lags, offsets and skew."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -7,20 +7,15 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.gp.kernels.names import is_stationary
-from gp_sensing.gp.models.pooled import DECISIVE_LEAD, Pool, left_out_density
-from gp_sensing.gp.partition import farthest_point_order
-from gp_sensing.gp.prior import Prior, inflate_variances
-from gp_sensing.mapping.model_choice import shaped_prior
-from gp_sensing.mapping.preparation import Prepared, Readings, Treatment, prepare
+from gp_sensing.gp.models.pooled import Weighted
+from gp_sensing.mapping.preparation import Readings, Treatment, prepare
 from gp_sensing.mapping.sensors import SensorFaults
 from gp_sensing.mapping.warps import Warp
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.expert import THINNING, Expert
 from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
 
-MAX_SHAPED = 400  # samples in which anisotropy and a trend are sought
+EARLIER = "the earlier survey"  # its name among the sources of samples
 
 
 @dataclass(frozen=True)
@@ -28,47 +23,74 @@ class Treated:
     """One channel's reports as they are fused, with their values warped, and what was found."""
 
     reports: list[Report]
+    earlier: PooledSamples = field(default_factory=PooledSamples)  # from `start_from`
     warp: Warp = field(default_factory=Warp)
     removed: SensorFaults = field(default_factory=SensorFaults)
     suspected: SensorFaults = field(default_factory=SensorFaults)
-    common: Prior | None = None  # for all, where the field has a grain or a trend
+    altered: frozenset[str] = frozenset()  # robots whose own priors are of other samples than these
+    priors: Weighted = ()  # the team's, once a map has been fused with them
     refusal: str = ""  # why the mission's settings could not be applied
 
     @property
     def robots(self) -> list[str]:
-        return [report.robot for report in self.reports]
+        """The names of the sources of samples, by which lags and offsets are listed."""
+        return [report.robot for report in self.reports] + [EARLIER] * bool(len(self.earlier))
 
     @property
     def sampled(self) -> list[Report]:
         """The reports that still have something to fuse."""
         return [report for report in self.reports if len(_rows(report))]
 
+    @property
+    def earlier_at_start(self) -> PooledSamples:
+        """The earlier samples. For a field that changes, they date from this survey's start."""
+        rows = self.earlier.copy()
+        if len(rows):
+            rows[:, 0] = times_of(self.reports).min()
+        return rows
+
     def warnings(self, name: str) -> list[str]:
         texts = self.suspected.warnings(name, self.robots, "`lag: auto`", "`level: true`")
         return texts + [f"{name} is mapped as it was read: {self.refusal}"] * bool(self.refusal)
 
 
-def treat(mission: Mission, reports: Sequence[Report], *, quick: bool) -> Treated:
-    """A `quick` treatment does only what the mission asks for by name."""
-    if not reports or (quick and not (mission.lag or mission.level or mission.warp == "log")):
-        return Treated(list(reports))
-    parts = [_rows(report) for report in reports]
+def treat(mission: Mission, channel: Treated, *, quick: bool) -> Treated:
+    """Treats a channel as it was read. `quick` does only what the mission asks for by name."""
+    reports, parts = channel.reports, [_rows(report) for report in channel.reports]
+    if quick and not (mission.lag or mission.level or mission.warp == "log"):
+        return channel
+    # The rows of a summary, or of an earlier survey, lie on no track, so no lag can move them.
+    moving = [part is report.samples for part, report in zip(parts, reports, strict=True)]
+    if len(channel.earlier):
+        parts, moving = [*parts, channel.earlier_at_start], [*moving, False]
+    if not parts:
+        return channel
     rows, sizes = Measurements.joined(parts), [len(part) for part in parts]
     X = np.column_stack([rows.points, rows.t]) if mission.timed else rows.points
-    # A summary's rows are in no order along the track, so no lag can move them.
-    moving = np.repeat([part is r.samples for part, r in zip(parts, reports, strict=True)], sizes)
-    times, sources = np.where(moving, rows.t, np.nan), np.repeat(np.arange(len(parts)), sizes)
-    treatment = Treatment(warp=mission.warp, lag=mission.lag, level=mission.level, watch=not quick)
+    times = np.where(np.repeat(moving, sizes), rows.t, np.nan)
+    sources, lag = np.repeat(np.arange(len(parts)), sizes), mission.lag if any(moving) else 0
+    treatment = Treatment(warp=mission.warp, lag=lag, level=mission.level, watch=not quick)
     try:
         prepared = prepare(Readings(X, rows.values, 2, None, times, sources), treatment)
     except InputError as error:  # a survey's map is never lost for that
-        return Treated(list(reports), refusal=str(error))
-    treated = [
-        _replaced(mission, report, prepared.X[sources == k], prepared.z[sources == k])
-        for k, report in enumerate(reports)
-    ]
-    common = None if quick else _common_prior(mission, prepared, treated, sources)
-    return Treated(treated, prepared.warp, prepared.removed, prepared.suspected, common)
+        return replace(channel, refusal=str(error))
+    table = np.array(rows)
+    table[:, 1:3], table[:, 3] = prepared.X[:, :2], prepared.z
+    blocks = [block[np.isfinite(block[:, 3])] for block in np.split(table, np.cumsum(sizes))]
+    treated = list(map(_replaced, reports, blocks))
+    changed = (new.robot for new, old in zip(treated, reports, strict=True) if new is not old)
+    removed, suspected = (
+        faults if faults.lags is None else replace(faults, lags=faults.lags[: len(reports)])
+        for faults in (prepared.removed, prepared.suspected)
+    )
+    earlier, altered = PooledSamples(blocks[len(reports)]), channel.altered.union(changed)
+    return Treated(treated, earlier, prepared.warp, removed, suspected, altered)
+
+
+def times_of(reports: Sequence[Report]) -> Array:
+    """The times of all their samples and support points; only 0 if there are none."""
+    times = [rows.t for r in reports for rows in (r.samples, r.summary) if rows is not None]
+    return np.concatenate(times) if any(map(len, times)) else np.zeros(1)
 
 
 def _rows(report: Report) -> Measurements:
@@ -76,41 +98,10 @@ def _rows(report: Report) -> Measurements:
     return report.samples if (summary := report.summary_ahead) is None else summary
 
 
-def _replaced(mission: Mission, report: Report, X: Array, z: Array) -> Report:
-    """The report that the robot would have made of these places and values."""
-    old = _rows(report)
-    rows = np.array(old)
-    rows[:, 1:3], rows[:, 3] = X[:, :2], z
-    if np.array_equal(rows, old):
+def _replaced(report: Report, rows: Array) -> Report:
+    """The report that the robot would have made of these rows."""
+    if np.array_equal(rows, old := _rows(report)):
         return report
-    rows = rows[np.isfinite(z)]
     if old is not report.samples:
         return replace(report, samples=report.samples[:0], summary=PooledSamples(rows))
-    report = replace(report, samples=Samples(rows), summary=None)
-    expert = Expert(mission, mission.robot(report.robot).zone)
-    if mission.fusion != "pooled":
-        expert.fit(report.samples)
-    return replace(report, prior=expert.prior)
-
-
-def _common_prior(
-    mission: Mission, prepared: Prepared, reports: Sequence[Report], sources: Array
-) -> Prior | None:
-    """A prior with a grain or a trend. For a committee it must clearly beat the robots' own."""
-    if mission.roads or not is_stationary(mission.kernel):
-        return None
-    used = np.flatnonzero(np.isfinite(prepared.z))
-    order, gaps = farthest_point_order(prepared.X[used], MAX_SHAPED)
-    rows = used[order[gaps >= THINNING * mission.spacing]]
-    pool = Pool(prepared.X[rows], prepared.z[rows], np.ones(len(rows)))
-    if not (prior := shaped_prior(pool.points, pool.means, kernel=mission.kernel, spatial=2)):
-        return None
-    prior = inflate_variances(prior, len(rows), 8)
-    if mission.fusion == "pooled":  # which compares it with its own
-        return prior
-    lead = sum(
-        len(own) * (left_out_density(prior, own) - left_out_density(report.prior, own))
-        for k, report in enumerate(reports)
-        if len(own := pool[sources[rows] == k]) > 1
-    )
-    return prior if lead > DECISIVE_LEAD * len(pool) else None
+    return replace(report, samples=Samples(rows), summary=None)

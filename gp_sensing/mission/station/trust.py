@@ -8,7 +8,6 @@ import shapely
 
 from gp_sensing.errors import InputError
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.protocol import Bulletin, Report
 from gp_sensing.mission.samples import Measurements, PooledSamples
 
@@ -77,10 +76,9 @@ def screen_reports(
                 reach = sizes[leaps.argmax() + 1] / 2
                 report = _without_spikes(report, centre, reach)
                 faults[name] = f"values that are over {reach:.3g} from {centre:.3g}"
-        if len(report.samples) or (mission.fusion == "pooled" and len(_rows(report))):
-            kept.append(
-                report if mission.fusion == "pooled" else _with_sound_prior(mission, report)
-            )
+        summarised = mission.fusion == "pooled" or not mission.as_published
+        if len(report.samples) or (summarised and len(_rows(report))):
+            kept.append(report)
     return kept, faults
 
 
@@ -91,16 +89,3 @@ def _without_spikes(report: Report, centre: float, reach: float) -> Report:
     )
     assert samples is not None
     return replace(report, samples=samples, summary=summary)
-
-
-def _with_sound_prior(mission: Mission, report: Report) -> Report:
-    """The report, with its prior refitted if that is out of all scale with its samples."""
-    prior, size = report.prior, np.abs(report.samples.values).max() or 1.0
-    std = np.sqrt(prior.kernel.diagonal(mission.inputs(report.points[:1], report.samples.t[0])))[0]
-    if (
-        max(abs(prior.mean), std, prior.noise_std) < 100 * size
-        and std > 1e-3 * report.samples.values.std()
-    ):
-        return report
-    (expert := Expert(mission, mission.robot(report.robot).zone)).fit(report.samples)
-    return replace(report, prior=expert.prior)

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gp_sensing.gp import FUSION_RULES, Committee, ExactGP, Matern32, Prior
+from gp_sensing.gp.models.committee import combine_shares, shared_vote
 
 each_rule = pytest.mark.parametrize("rule", FUSION_RULES)
 
@@ -23,6 +24,26 @@ def test_with_one_prior_each_rule_is_the_published_one(rule, seed, count):
     assert fused.mean == pytest.approx(
         3 + (beta * (mean - 3) / variance).sum(0) / precision, rel=1e-5
     )
+
+
+@each_rule
+@given(seed=st.integers(0, 999), count=st.integers(1, 4))
+def test_experts_with_samples_in_common_have_weights_that_sum_to_1_at_most(rule, seed, count):
+    X, y, T = dense.sample_problem(seed, 30)
+    prior, rng = Prior(Matern32(4, 2), 0.2, 3), np.random.default_rng(seed)
+    parts, shares = rng.random((count, 30)) < 0.7, rng.dirichlet(np.ones(count), len(T)).T
+    mean, variance = np.stack([dense.exact(prior, X[p], y[p], T) for p in parts], axis=1)
+    entropy = shares * 0.5 * np.log(4 / variance)
+    total = entropy.sum(0)
+    beta = {"rbcm": entropy / np.maximum(total, 1), "gpoe": entropy / total}.get(rule, shares)
+    precision = (beta / variance).sum(0) + (1 - beta.sum(0)) / 4
+    votes = np.hstack([shared_vote(ExactGP(prior).condition(X[p], y[p]), T) for p in parts])
+    fused = combine_shares(votes, np.tile(np.arange(len(T)), count), shares.ravel(), rule)
+    assert fused.variance == pytest.approx(1 / precision, rel=1e-5)
+    assert fused.mean == pytest.approx(
+        3 + (beta * (mean - 3) / variance).sum(0) / precision, rel=1e-5
+    )
+    assert np.all(fused.variance > 0.999 * np.array(dense.exact(prior, X, y, T))[1])
 
 
 @each_rule

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import dense
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from scipy.stats import multivariate_normal
 
 from gp_sensing.gp import ExactGP, Matern32, Prior
 from gp_sensing.gp.fitting.varying_amplitude import MEAN_VARIANCE, MIN_NOISE, AmplitudeFitter, Fit
-from gp_sensing.gp.models.pooled import Pool, PooledGP, blend_with_stationary, predict_pooled
+from gp_sensing.gp.models.pooled import Pool, PooledGP, blend_with_stationary
 
 PRIOR = Prior(Matern32([2, 3]), 0.1, 3)
 
@@ -49,21 +51,12 @@ def test_a_hedge_keeps_half_the_weight_unless_it_predicts_worse():
     X = np.random.default_rng(0).uniform(0, 10, (150, 2))
     pool = Pool.of(X, dense.draw(PRIOR, X)[:, 0], 150)
     wrong = Prior(Matern32(0.2), 0.1, 3)
-    assert [weight for weight, _ in blend_with_stationary([(1.0, wrong)], PRIOR, pool)] == [
-        0.5,
-        0.5,
-    ]
-    weights = [weight for weight, _ in blend_with_stationary([(1.0, PRIOR)], wrong, pool)]
-    assert sum(weights) == pytest.approx(1)
-    assert weights[1] < 0.05
-
-
-def test_tiles_agree_with_the_whole():
-    X, y, _ = dense.sample_problem(0, 1200, side=40)
-    pool, T = Pool.of(X, y, 1200), np.random.default_rng(1).uniform(-1, 41, (500, 2))
-    exact, tiled = PooledGP(PRIOR, pool).predict(T), predict_pooled(PRIOR, pool, T)
-    assert np.all(np.abs(tiled.mean - exact.mean) < 0.25 * exact.std)
-    assert tiled.std == pytest.approx(exact.std, rel=0.02)
+    assert [w for w, _ in blend_with_stationary(PRIOR, [wrong, replace(PRIOR)], pool)] == [0.5, 0.5]
+    assert blend_with_stationary(PRIOR, [wrong, PRIOR], pool) == [(1, PRIOR)]
+    for one, other in (PRIOR, wrong), (wrong, PRIOR):
+        (most, ahead), (least, _) = blend_with_stationary(one, [other], pool)
+        assert (ahead, most + least) == (PRIOR, pytest.approx(1))
+        assert least < 0.05
 
 
 def test_the_evidence_its_gradient_and_its_information_are_those_of_the_kernel(monkeypatch):

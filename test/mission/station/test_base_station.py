@@ -12,7 +12,7 @@ from gp_sensing.gp import Committee
 from gp_sensing.mission import BaseStation
 from gp_sensing.simulation import simulate
 
-MISSION = small_mission()
+MISSION = small_mission(as_published=True)
 
 
 @pytest.fixture(scope="module")

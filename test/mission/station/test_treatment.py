@@ -67,7 +67,7 @@ def test_a_slanting_grain_is_found_and_helps():
         return 5 + np.sin((points[:, 0] + points[:, 1]) / 3.5)
 
     (survey, after), (_, before) = fused(ridges), fused(ridges, quick=True)
-    assert "turned 135 degrees" in survey.treated[0].common.kernel.describe()
+    assert "turned 135 degrees" in survey.treated[0].priors[0][1].kernel.describe()
     assert after < 0.5 * before
 
 

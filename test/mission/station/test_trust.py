@@ -13,6 +13,7 @@ from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import BaseStation
 from gp_sensing.mission.protocol import Bulletin
 from gp_sensing.mission.station.fusion import Fitting, make_fusion
+from gp_sensing.mission.station.treatment import Treated
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
 
@@ -29,10 +30,10 @@ def fused(mission, reports):
     return Survey(mission, *station.results())
 
 
-@pytest.mark.parametrize("fusion", ["rbcm", "pooled"])
+@pytest.mark.parametrize("keys", [{}, {"as_published": True}, {"fusion": "pooled"}], ids=str)
 @pytest.mark.parametrize("fault", ["units", "spike", "prior"])
-def test_one_faulty_robot_does_not_ruin_the_map(three, fusion, fault):
-    mission, (bad, *good) = replace(three.mission, fusion=fusion), three.reports
+def test_one_faulty_robot_does_not_ruin_the_map(three, keys, fault):
+    mission, (bad, *good) = replace(three.mission, **keys), three.reports
     samples = bad.samples.copy()
     samples[slice(None) if fault == "units" else 3, 3] *= 1 if fault == "prior" else 1e6
     prior = Prior(Matern32([9, 9], 1e9), 0.1, 1e12) if fault == "prior" else bad.prior
@@ -76,8 +77,9 @@ def test_a_robot_at_work_replaces_a_finished_leftover_of_the_same_mission(three)
 
 
 def test_in_a_large_team_distant_experts_would_add_little():
-    survey = simulate(small_mission(area=[0, 0, 60, 24], robots=10, budget=25, planner="lawnmower"))
+    keys = {"robots": 10, "budget": 25, "planner": "lawnmower", "as_published": True}
+    survey = simulate(small_mission(area=[0, 0, 60, 24], **keys))
     points = grid_points(*survey.mission.axes())
     expected = Committee([report.expert() for report in survey.reports]).predict(points)
-    fused = make_fusion(survey.mission, points).predict(survey.reports, 0, Fitting.FULL)
+    fused = make_fusion(survey.mission, points).predict(Treated(survey.reports), 0, Fitting.FULL)
     assert np.mean(np.abs(fused.mean - expected.mean) / expected.std) < 0.05
