@@ -68,7 +68,7 @@ def run(field: str, case: str, seed: int) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
-    seeds = range(100, 100 + parser.parse_args().seeds)
+    seeds = range(200, 200 + parser.parse_args().seeds)
     with tempfile.TemporaryDirectory() as folder:
         fields = all_fields(Path(folder))
         jobs = list(product(fields, CASES, seeds))

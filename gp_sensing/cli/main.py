@@ -5,9 +5,10 @@ import importlib
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from gp_sensing.errors import InputError
-from gp_sensing.threads import keep_freed_memory, use_one_blas_thread
+from gp_sensing.threads import importing, keep_freed_memory, use_one_blas_thread
 from gp_sensing.version import VERSION
 
 # A command's module is imported only when it is run, so that each starts quickly.
@@ -34,12 +35,14 @@ EXAMPLES = """examples:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    argv = sys.argv[1:] if argv is None else argv
+    own_process, argv = argv is None, sys.argv[1:] if argv is None else argv
     use_one_blas_thread()
     keep_freed_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        arguments = _parser(argv[0] if argv else "").parse_args(argv)
+        with importing() if own_process else nullcontext():
+            parser = _parser(argv[0] if argv else "")
+        arguments = parser.parse_args(argv)
         return arguments.run(arguments)
     except InputError as error:
         print(f"gp-sensing: error: {error}", file=sys.stderr)

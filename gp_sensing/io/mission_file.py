@@ -10,10 +10,7 @@ import yaml
 
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
-from gp_sensing.io.coordinates import geographic_columns
 from gp_sensing.io.results.map_npz import load_map
-from gp_sensing.io.tables.columns import input_columns
-from gp_sensing.io.tables.reader import read_table
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, parse_mission
 from gp_sensing.mission.config.geography import KINDS
@@ -165,6 +162,11 @@ def _place(path: Path, key: str, system: Any) -> Any:
             raise
         except (TypeError, ValueError, RecursionError) as error:
             raise InputError(f"{path} is not GeoJSON: {error}") from None
+    # These bring pandas, which would add a fifth to the time that every node takes to start.
+    from gp_sensing.io.coordinates import geographic_columns
+    from gp_sensing.io.tables.columns import input_columns
+    from gp_sensing.io.tables.reader import read_table
+
     table = read_table(path)
     if key == "stations":
         names = input_columns(table, [])

@@ -5,7 +5,7 @@ import signal
 import sys
 
 from gp_sensing.errors import InputError
-from gp_sensing.threads import keep_freed_memory, use_one_blas_thread
+from gp_sensing.threads import importing, keep_freed_memory, use_one_blas_thread
 
 
 def main(executable: str) -> int:
@@ -17,13 +17,16 @@ def main(executable: str) -> int:
     keep_freed_memory()
 
     import rclpy
-    from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
+
+    from gp_sensing.nodes.common.executor import Executor
 
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
-        nodes = importlib.import_module(f"gp_sensing.nodes.{executable}").create_nodes()
-        executor = SingleThreadedExecutor()
+        with importing():
+            module = importlib.import_module(f"gp_sensing.nodes.{executable}")
+        nodes = module.create_nodes()
+        executor = Executor()
         for node in nodes:
             executor.add_node(node)
         try:

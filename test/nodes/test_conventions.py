@@ -7,7 +7,9 @@ from gp_sensing.msg import RobotReport
 from helpers import documented_plugin, mission_file
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
 from ros import Health, odometry
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Empty
@@ -133,3 +135,13 @@ def test_an_expert_takes_a_sensor_type_from_a_plugin(rig, tmp_path):
 
     rig.until(lambda: reports and reports[-1].count, send)
     assert reports[-1].samples[3] == pytest.approx(2)
+
+
+def test_a_mismatch_of_qos_is_still_told_though_events_are_seldom_looked_for(rig):
+    told = []
+    events = SubscriptionEventCallbacks(incompatible_qos=told.append)
+    rig.node.create_subscription(Empty, "odd", print, 1, event_callbacks=events)
+    rig.spin(0)
+    rig.node.create_publisher(Empty, "odd", qos_profile_sensor_data)
+    rig.until(lambda: told)
+    assert told[0].total_count == 1

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.executors import SingleThreadedExecutor
 
 from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.processes import Process, robot_processes
 from gp_sensing.deploy.vehicles import vehicle_setup
 from gp_sensing.io import load_mission
 from gp_sensing.nodes.common import convert
+from gp_sensing.nodes.common.executor import Executor
 from gp_sensing.simulation.fields import true_field
 
 # Over DDS a route varies with the timing. This budget maps the small mission well on any route.
@@ -31,7 +31,7 @@ class Rig:
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, domain_id=domain)
         self.node = rclpy.create_node("rig", context=self._context)
-        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor = Executor(context=self._context)
         self._executor.add_node(self.node)
 
     def close(self):
