@@ -1,4 +1,6 @@
+import gc
 import os
+from itertools import pairwise
 
 import pytest
 from hypothesis import settings
@@ -27,7 +29,33 @@ OLDEST = (
 )
 
 
+# The modules with the longest tests, the longest first.
+SLOWEST = (
+    "test_surveys test_no_gps links/test_team test_route test_changing test_localize test_faults "
+    "test_smoother test_simulate test_turning test_replay test_treatment test_compare"
+)
+
+
+def slowest_first(items, workers):
+    """So that no core idles at the end. xdist deals each worker one stretch of the list, and one
+    that runs out takes from the end of another's."""
+    names = [f"{name}.py::" for name in SLOWEST.split()]
+
+    def rank(item):
+        return next((k for k, name in enumerate(names) if name in item.nodeid), len(names))
+
+    ends = [len(items) * k // workers for k in range(workers + 1)]
+    for start, end in pairwise(ends):
+        items[start:end] = sorted(items[start:end], key=rank)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # all that has been imported stays, so no collection need search it
+
+
 def pytest_collection_modifyitems(items):
+    if workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
+        slowest_first(items, workers)
     for item in items:
         if any(part in item.nodeid for part in OLDEST.split()):
             item.add_marker("oldest")

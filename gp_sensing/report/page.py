@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 import yaml
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from gp_sensing.io.results.folder import write_text
@@ -39,5 +40,8 @@ def write_page(
 
 def _png(figure: Figure) -> str:
     data = io.BytesIO()
-    figure.savefig(data, format="png", dpi=100)
+    for axes in figure.axes:  # finding each title's height would measure every tick again
+        axes.set_title(axes.get_title(), y=1)
+    figure.set_dpi(100)
+    FigureCanvasAgg(figure).print_png(data)  # savefig would draw it twice
     return base64.b64encode(data.getvalue()).decode()

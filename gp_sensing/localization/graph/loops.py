@@ -190,11 +190,11 @@ class Loops:
         """Step to a neighbouring value, if it explains the matched stretches better."""
         some = sorted(self.graph.closures)[:: len(self.graph.closures) // 16 + 1]
         matcher = Matcher(self.stretches, self.graph.poses, self.pass_error)
-        cavities = self._cavities(matcher, some)
+        cavities, memo = self._cavities(matcher, some), dict[tuple, Array]()
 
         @cache
         def evidence(pass_error: PassError) -> float:
-            matcher = Matcher(self.stretches, self.graph.poses, pass_error)
+            matcher = Matcher(self.stretches, self.graph.poses, pass_error, memo)
             return sum(matcher.match(*cavity).log_ratio for cavity in cavities)
 
         for name in PassError._fields:

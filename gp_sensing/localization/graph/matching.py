@@ -6,10 +6,11 @@ graph by expectation propagation: as the Gaussian that has the same effect on th
 covariance, given all else that is known.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from gp_sensing.arrays import Array
 from gp_sensing.localization.graph.closures import KNOTS_A_CLOSURE, WRONG, Closure
@@ -54,12 +55,26 @@ class Match(NamedTuple):
 
 
 class Matcher:
-    """Matches stretches against older ones, with the knots at these poses."""
+    """Matches stretches against older ones, with the knots at these poses.
 
-    def __init__(self, stretches: Stretches, knots: Array, pass_error: PassError) -> None:
+    Matchers that differ only in their pass error, and match each stretch with the same gap, may
+    share a `memo` of what does not depend on that error.
+    """
+
+    def __init__(
+        self, stretches: Stretches, knots: Array, pass_error: PassError, memo: dict | None = None
+    ) -> None:
+        self._memo = memo
         self._stretches, self._knots, self._pass_error = stretches, knots, pass_error
         self._places = stretches.places(knots)
         self.centres = self._places.mean(axis=1)
+
+    def _recalled(self, key: tuple, work: Callable[[], Array]) -> Array:
+        if self._memo is None:
+            return work()
+        if key not in self._memo:
+            self._memo[key] = work()
+        return self._memo[key]
 
     def _near(self, stretch: int, shifts: Array, reach: float) -> tuple[Array, Array]:
         """Older samples near the shifted stretch, and their distances from where it is."""
@@ -104,9 +119,10 @@ class Matcher:
         shifts = heading * ((mean + STANDARD @ factor.T) @ [1, 1j])
         probes = np.vstack([np.zeros(2), 1.5 * factor.T, -1.5 * factor.T])
         reach = REACH * self._stretches.length + np.abs(shifts).max()
-        older = self._near(stretch, heading * ((mean + probes) @ [1, 1j]), reach)[0]
+        probes = heading * ((mean + probes) @ [1, 1j])
+        older = self._recalled((stretch,), lambda: self._near(stretch, probes, reach)[0])
         ratios = np.logaddexp(self.log_ratios(stretch, older, shifts), WRONG)
-        log_ratio = float(logsumexp(ratios) - np.log(SHIFTS))
+        log_ratio = float(np.logaddexp.reduce(ratios) - np.log(SHIFTS))
         weights = np.exp(ratios - log_ratio) / SHIFTS
         centre = weights @ STANDARD
         spread = (STANDARD - centre).T * weights @ (STANDARD - centre)
@@ -152,7 +168,9 @@ class Matcher:
                 )
                 for each in (rows, older)
             )
-            ratio = field_log_ratios(stretches.fields[column], pass_error, own, other, shifts)
+            field = stretches.fields[column]
+            cross = self._recalled((stretch, column), partial(_cross, field, own, other, shifts))
+            ratio = field_log_ratios(field, pass_error, own, other, shifts, cross)
             total += np.logaddexp(ratio + np.log1p(-CHANGED), np.log(CHANGED))
         return total * np.sqrt(INDEPENDENT / max(len(columns), INDEPENDENT))
 
@@ -160,8 +178,23 @@ class Matcher:
 Samples = tuple[Array, Array, Array]  # complex places, distances along the path, and values
 
 
+def _cross(field: Field, own: Samples, older: Samples, shifts: Array) -> Array:
+    """(shifts, own, older that were heard): the field's correlations."""
+    gaps = (own[0][:, None] - older[0][np.isfinite(older[2])]) / field.lengthscale
+    moves = shifts[:, None, None] / field.lengthscale
+    east, north = moves.real + gaps.real.copy(), moves.imag + gaps.imag.copy()
+    east *= east
+    east += np.square(north, out=north)
+    return field.family.correlation(east)
+
+
 def field_log_ratios(
-    field: Field, pass_error: float, own: Samples, older: Samples, shifts: Array
+    field: Field,
+    pass_error: float,
+    own: Samples,
+    older: Samples,
+    shifts: Array,
+    cross: Array | None = None,
 ) -> Array:
     """The log density of the last SAMPLES of `own` at each shift, given the rest of `own` and
     `older`, less that given the rest of `own` alone."""
@@ -174,16 +207,17 @@ def field_log_ratios(
         K += pass_error**2 * correlation(along[:, None] - along)
         return K + np.diag(np.where(np.isfinite(values), field.noise**2, UNHEARD))
 
+    cross = _cross(field, own, older, shifts) if cross is None else cross
     older = tuple(part[np.isfinite(older[2])] for part in older)  # type: ignore[assignment]
     heard, count = np.isfinite(own[2]), len(own[2])
     whitener = np.linalg.inv(np.linalg.cholesky(covariance(*older))).T
     known = older[2] @ whitener
-    cross = (1 - pass_error**2) * correlation(shifts[:, None, None] + (own[0][:, None] - older[0]))
     V = np.zeros((len(shifts) + 1, count, len(known)))  # the last is new ground
-    V[:-1] = (cross.reshape(-1, len(known)) @ whitener).reshape(cross.shape)
+    rows = cross.reshape(-1, len(known))
+    np.matmul(rows, (1 - pass_error**2) * whitener, out=V[:-1].reshape(rows.shape))
     # With the residuals as a last row, the Cholesky factor's last row is their whitened form.
     joint = np.full((len(V), count + 1, count + 1), 1e30)
-    joint[:, :-1, :-1] = covariance(*own) - V @ V.swapaxes(1, 2)
+    joint[:, :-1, :-1] = covariance(*own) - V @ V.swapaxes(1, 2).copy()
     joint[:, -1, :-1] = joint[:, :-1, -1] = (np.nan_to_num(own[2]) - V @ known) * heard
     factor = np.linalg.cholesky(joint)
     squares, stds = factor[:, -1, :-1] ** 2, np.einsum("sii->si", factor)[:, :-1]

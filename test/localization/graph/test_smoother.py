@@ -1,5 +1,7 @@
 """Whole drives with the pose graph: it gains where the field has evidence, and never does harm."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from drives import along, drive, errors, field, follow, laps, wander
@@ -20,11 +22,16 @@ def ratios(truth, times, odometry, readings):
     return errors(live, truth).mean() / reckoned, errors(best, truth).mean() / reckoned, localizer
 
 
-@pytest.mark.parametrize("scale", [1, 30])
-def test_smoothing_beats_the_live_estimate_in_a_room_and_on_a_field_alike(scale):
+@cache
+def wandered(scale):
     times, odometry, readings = drive(truth := wander(700))
     size = [scale, scale, 1]
-    live, best, localizer = ratios(truth * size, times, odometry * size, readings)
+    return times, truth, *ratios(truth * size, times, odometry * size, readings)
+
+
+@pytest.mark.parametrize("scale", [1, 30])
+def test_smoothing_beats_the_live_estimate_in_a_room_and_on_a_field_alike(scale):
+    *_, live, best, localizer = wandered(scale)
     assert best < min(live, 0.25)
     assert live < 0.7
     assert localizer.corrected
@@ -32,8 +39,7 @@ def test_smoothing_beats_the_live_estimate_in_a_room_and_on_a_field_alike(scale)
 
 
 def test_the_map_is_made_on_the_smoothed_path():
-    times, odometry, readings = drive(truth := wander(700))
-    *_, localizer = ratios(truth, times, odometry, readings)
+    times, truth, *_, localizer = wandered(1)
     grid, values = localizer.learned_map(), field(truth[:, :2])
     read = RegularGridInterpolator((grid.y, grid.x), grid.mean.transpose(1, 2, 0))
     path = localizer.smooth()
