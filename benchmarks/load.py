@@ -24,14 +24,14 @@ from trials import journal, wait
 
 from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.processes import STAY_LOCAL, Process, team_processes
+from gp_sensing.gp import Matern32, Prior
 from gp_sensing.io import load_mission
 from gp_sensing.mission import Mission, Report
-from gp_sensing.mission.expert import Expert
 from gp_sensing.mission.robot.outbox import Outbox
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.node import latched
 from gp_sensing.nodes.links import team_messages
-from gp_sensing.simulation.fields import true_field
+from gp_sensing.simulation.fields import Field, true_field
 from gp_sensing.simulation.prepare import prepare_simulation
 
 ALREADY, WARM_UP, SECONDS = 100, 8, 15  # samples that each robot starts with; and seconds
@@ -77,28 +77,32 @@ def running(processes: list[Process], folder: Path) -> Iterator[tuple[list[int],
             context.try_shutdown()
 
 
-def whole_survey(mission: Mission, name: str) -> Report:
+def whole_survey(mission: Mission, name: str, field: Field) -> Report:
     zone, count = mission.robot(name).zone, ALREADY + WARM_UP + SECONDS
     points = np.random.default_rng(0).uniform(*zone.bounds.reshape(2, 2), (count, 2))
-    values = true_field(mission)(points)
+    values = field(points)
     samples = np.column_stack([np.arange(count), points, values, np.arange(count)])
-    (expert := Expert(mission, zone)).fit(samples[:40])
-    return Report(name, 0, False, 0.0, 0.0, samples, expert.prior)
+    prior = Prior(Matern32(mission.extent(zone) / 4, values.std()), 0.1, values.mean())
+    return Report(name, 0, False, 0.0, 0.0, samples, prior)
 
 
 def team(folder: Path, robots: int, fusion: str) -> list[Any]:
     """Each robot reports a new sample every second. The base station has one core."""
     values = {"area": [0, 0, 199, 199], "resolution": 1, "robots": robots, "fusion": fusion}
+    values["share"] = True
     path = write(folder, **values, budget=9000 / robots, simulation={"field": "topobathy"})
     mission, head = load_mission(path), convert.header(0, "map")
-    surveys = [(whole_survey(mission, r.name), Outbox(mission)) for r in mission.robots]
+    field = true_field(mission)
+    surveys = [(whole_survey(mission, r.name, field), Outbox(mission)) for r in mission.robots]
     station = Process(
         "base_station", {"mission": str(path), "out": str(folder / f"{fusion}{robots}")}
     )
     maps, up, down = [], [], []
     with running([station], folder) as ((pid,), node, spin):
         node.create_subscription(FieldMap, "field_map", maps.append, latched(), raw=True)
-        radio = node.create_publisher(RobotReport, team_messages.BULLETINS_TOPIC, latched(100))
+        radio = node.create_publisher(
+            RobotReport, team_messages.BULLETINS_TOPIC, latched(4 * robots)
+        )
         for report, outbox in surveys:
 
             def hear(message: Briefing, outbox: Outbox = outbox) -> None:
@@ -174,13 +178,13 @@ def endurance(folder: Path, hours: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["team", "idle", "endurance"])
-    parts = parser.parse_args().parts
+    parser.add_argument("--robots", type=int, nargs="+", default=[8, 32, 100], help="team sizes")
+    arguments = parser.parse_args()
+    parts, sizes = arguments.parts, arguments.robots
     os.environ.update(STAY_LOCAL)
     with tempfile.TemporaryDirectory() as name:
         if "team" in parts:
-            rows = [
-                team(Path(name), n, fusion) for fusion in ("rbcm", "pooled") for n in (8, 16, 32)
-            ]
+            rows = [team(Path(name), n, fusion) for fusion in ("rbcm", "pooled") for n in sizes]
             headings = ["Fusion", "Robots", "Of a core", "Maps a second", "Samples owed at the end"]
             print_table([*headings, "Bytes a second a robot: up", "Down"], rows)
         if "idle" in parts:

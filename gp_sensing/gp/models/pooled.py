@@ -19,9 +19,8 @@ from gp_sensing.gp.prior import Prior
 
 Weighted = Sequence[tuple[float, Prior]]
 
-# The lead in leave-one-out log density, in nats per support point, that divides the other prior's
-# weight by e.
-DECISIVE_LEAD = 0.5
+LEAST_WEIGHT = 0.05  # of either prior in a blend
+MAX_LEFT_OUT = 40  # the most support points that are left out with any one
 
 
 @dataclass(frozen=True)
@@ -73,33 +72,35 @@ class PooledGP(ExactGP):
         variances = 1 / np.sum(W**2, axis=1)
         return W @ self._whitened * variances, variances
 
+    def errors_in_gaps(self, radius: float) -> Array:
+        """The error at each support point, when those within `radius` of it are left out too."""
+        precision, count = self._values.precision, min(MAX_LEFT_OUT, len(self.X))
+        gaps, near = KDTree(self.X).query(self.X, range(1, count + 1))
+        weights, errors = precision @ self._residual, np.empty(len(self.X))
+        for k, rows in enumerate(near):
+            rows = np.append(k, rows[(gaps[k] <= radius) & (rows != k)])
+            errors[k] = np.linalg.solve(precision[np.ix_(rows, rows)], weights[rows])[0]
+        return errors
+
     def _covariance_of_values(self) -> Array:
         counts = np.append(self._counts, np.ones(len(self.X) - len(self._counts)))
         return self.prior.kernel(self.X, self.X) + np.diag(self.prior.noise(self.X) / counts)
 
 
-def left_out_density(prior: Prior, pool: Pool) -> float:
-    """The mean log density of a support point given the others, up to a constant."""
-    errors, variances = PooledGP(prior, pool).left_out()
-    return -0.5 * float(np.mean(errors**2 / variances + np.log(variances)))
+def blend_with_stationary(
+    prior: Prior, stationary: Sequence[Prior], pool: Pool, gap: float
+) -> Weighted:
+    """`prior` and the best of `stationary`, with the weights that best predict across gaps.
 
-
-def blend_with_stationary(prior: Prior, stationary: Sequence[Prior], pool: Pool) -> Weighted:
-    """`prior` and the best of `stationary`, each with a weight.
-
-    The one with the lower leave-one-out density gets a half, or less the further it is behind.
-    Evidence is not used: it grows with the samples, and soon rules out all models but one, although
-    none is true.
+    That is stacking, with the support points within `gap` of each left out; the heavier comes
+    first. Evidence would judge them by the detail along tracks, where a map needs no help, and
+    would soon rule out all models but one, although none is true.
     """
     if all(other is prior for other in stationary):
         return [(1.0, prior)]
-    densities = [left_out_density(other, pool) for other in stationary]
-    plain, lead = (
-        stationary[int(np.argmax(densities))],
-        left_out_density(prior, pool) - max(densities),
-    )
-    if plain is prior:
+    own, *errors = (PooledGP(each, pool).errors_in_gaps(gap) for each in (prior, *stationary))
+    best = int(np.argmin(np.linalg.norm(errors, axis=1)))
+    if not (apart := own - errors[best]).any():
         return [(1.0, prior)]
-    share = 0.5 * float(np.exp(-abs(lead) / DECISIVE_LEAD))
-    ahead, behind = (prior, plain) if lead >= 0 else (plain, prior)
-    return [(1 - share, ahead), (share, behind)]
+    share = float(np.clip(own @ apart / (apart @ apart), LEAST_WEIGHT, 1 - LEAST_WEIGHT))
+    return sorted([(1 - share, prior), (share, stationary[best])], key=lambda pair: -pair[0])

@@ -8,7 +8,9 @@ from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.protocol import MAX_INTENDED, SUMMARY_ROWS, Bulletin
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.mission.station import trust
-from gp_sensing.mission.summaries import summary_of
+from gp_sensing.mission.summaries import summarised, summary_of
+
+BATCH = 16  # new samples that go as they are, before a robot's are summarised again
 
 
 class Neighbours:
@@ -16,27 +18,60 @@ class Neighbours:
 
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
-        self._heard: dict[str, Bulletin] = {}
-        self._summaries: dict[str, PooledSamples] = {}
+        self._numbers = {robot.name: k for k, robot in enumerate(mission.robots)}
+        self._summaries = [PooledSamples()] * len(mission.robots)
+        self._stops = [np.empty((0, 2))] * len(mission.robots)
+        # The corners of a box around each robot's support points, and around its stops.
+        self._boxes = np.full((2, len(mission.robots), 2, 2), np.inf)
+        self._batches: dict[str, tuple[tuple[int, int], PooledSamples]] = {}
 
     def update(self, bulletin: Bulletin) -> None:
         """Take a robot's latest bulletin, which holds all of its samples that have arrived."""
-        self._heard[bulletin.report.robot] = bulletin
-        self._summaries.pop(bulletin.report.robot, None)
+        k = self._numbers[bulletin.report.robot]
+        self._summaries[k] = self._summarised(bulletin)
+        self._stops[k] = bulletin.intent.stops if bulletin.intent else np.empty((0, 2))
+        for box, points in zip(
+            self._boxes, (self._summaries[k].points, self._stops[k]), strict=True
+        ):
+            box[k] = (points.min(axis=0), points.max(axis=0)) if len(points) else np.inf
 
     def summary(self, name: str) -> PooledSamples:
-        if name not in self._summaries:
-            self._summaries[name] = summary_of(self._mission, self._heard[name].report)
-        return self._summaries[name]
+        return self._summaries[self._numbers[name]]
 
     def near(self, name: str, zone: Zone) -> tuple[PooledSamples, Array]:
         """The other robots' support points and intended stops that are nearest to the zone."""
-        mission = self._mission
-        others = [other for other in self._heard if other != name and mission.share]
-        rows = PooledSamples.joined(map(self.summary, others))
-        intents = (self._heard[other].intent for other in others)
-        stops = np.vstack([np.empty((0, 2)), *(intent.stops for intent in intents if intent)])
-        rows = rows[zone.nearest(rows.points, SUMMARY_ROWS)]
-        if len(rows) and name in self._heard:
-            rows = trust.plausible(rows, self.summary(name))
-        return rows, stops[zone.nearest(stops, 2 * MAX_INTENDED, mission.spacing)]
+        mission, own = self._mission, self.summary(name)
+        if not mission.share:
+            return PooledSamples(), np.empty((0, 2))
+        low, high = np.moveaxis(self._boxes, 2, 0)
+        gaps = np.linalg.norm(
+            np.maximum(zone.bounds[:2] - high, low - zone.bounds[2:]).clip(0), axis=2
+        )
+        gaps[:, self._numbers[name]] = np.inf
+        # Robots are taken nearest first, until no other can have a row that would be chosen.
+        taken: dict[int, PooledSamples] = {}
+        nearest, reach = np.empty(0), np.finfo(float).max
+        for k in np.argsort(gaps[0], kind="stable"):
+            if gaps[0, k] > reach:
+                break
+            taken[k] = trust.plausible(mission, self._summaries[k], own)
+            nearest = np.sort(np.append(nearest, zone.beyond(taken[k].points)))[:SUMMARY_ROWS]
+            reach = nearest[-1] if len(nearest) == SUMMARY_ROWS else reach
+        rows = PooledSamples.joined(taken[k] for k in sorted(taken))
+        intents = (self._stops[k] for k in np.flatnonzero(gaps[1] <= mission.spacing))
+        stops = np.vstack([np.empty((0, 2)), *intents])
+        return (
+            rows[zone.nearest(rows.points, SUMMARY_ROWS)],
+            stops[zone.nearest(stops, 2 * MAX_INTENDED, mission.spacing)],
+        )
+
+    def _summarised(self, bulletin: Bulletin) -> PooledSamples:
+        mission, report = self._mission, bulletin.report
+        if report.summary is not None or len(report.samples) <= SUMMARY_ROWS:
+            return summary_of(mission, report)
+        count = len(report.samples) // BATCH * BATCH
+        basis = bulletin.origin, count
+        if report.robot not in self._batches or self._batches[report.robot][0] != basis:
+            self._batches[report.robot] = basis, summarised(mission, report.samples[:count])
+        latest = summarised(mission, report.samples[count:])
+        return PooledSamples.joined([self._batches[report.robot][1], latest])

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from gp_sensing.gp.fitting.by_name import fit_named
 from gp_sensing.gp.fitting.varying_amplitude import AmplitudeFitter
@@ -16,6 +17,7 @@ from gp_sensing.mission.expert import THINNING
 
 MAX_FITTED, MAX_FITTED_QUICKLY = 1200, 400
 MAX_SHAPED = 400  # support points in which anisotropy and a trend are sought
+WIDE_GAP = 0.75  # priors are judged across gaps as wide as this quantile of those in the map
 
 
 def final_priors(mission: Mission, pool: Pool) -> Weighted:
@@ -25,7 +27,9 @@ def final_priors(mission: Mission, pool: Pool) -> Weighted:
         return [(1.0, _named(mission, some))]
     likeliest, even = AmplitudeFitter(some, mission.spacing).likeliest(mission.kernel)
     shaped = None if mission.roads else _shaped(mission, pool)
-    return blend_with_stationary(likeliest, [even, shaped] if shaped else [even], some)
+    places = mission.inputs(mission.area.candidates(mission.spacing / 3), 0)
+    gap = float(np.quantile(KDTree(pool.points).query(places)[0], WIDE_GAP))
+    return blend_with_stationary(likeliest, [even, shaped] if shaped else [even], some, gap)
 
 
 def quick_prior(mission: Mission, pool: Pool, *, uneven: bool) -> Weighted:

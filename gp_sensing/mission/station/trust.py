@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.protocol import Bulletin, Report
@@ -29,20 +30,34 @@ def check(mission: Mission, bulletin: Bulletin) -> None:
     rows = _rows(report)
     if len(rows):
         # A summary's support point is a centroid, which a concave zone need not hold.
-        away = shapely.distance(zone.shape.convex_hull, shapely.points(rows.points))
-        if away.max() > ASTRAY * zone.extent:
-            place = rows[away.argmax(), 1:3].round(2).tolist()
-            raise InputError(f"{report.robot} reports a sample at {place}, outside its zone")
+        if len(outside := rows.points[~zone.contains(rows.points)]):
+            away = shapely.distance(zone.shape.convex_hull, shapely.points(outside))
+            if away.max() > ASTRAY * zone.extent:
+                place = outside[away.argmax()].round(2).tolist()
+                raise InputError(f"{report.robot} reports a sample at {place}, outside its zone")
         low, high = mission.value_range
         if not (low <= rows.values.min() and rows.values.max() <= high):
             raise InputError(f"{report.robot} reports a value outside the mission's value_range")
 
 
-def plausible(rows: PooledSamples, own: PooledSamples) -> PooledSamples:
-    """The neighbours' summary rows, less those whose values are absurd beside the robot's own."""
-    if len(own) < MIN_VALUES or not (spread := np.ptp(own.values)):
+def plausible(mission: Mission, rows: PooledSamples, own: PooledSamples) -> PooledSamples:
+    """One neighbour's summary rows, less those whose values are absurd beside the robot's own."""
+    if len(own) < MIN_VALUES or mission.value_range != Mission.value_range:
         return rows
-    return rows[np.abs(rows.values - np.median(own.values)) <= ODD_VALUE * spread]
+    low, high = own.values.min(), own.values.max()
+    sizes = np.abs(rows.values - (low + high) / 2)
+    if low == high or sizes.max(initial=0) <= ODD_VALUE * (high - low):
+        return rows
+    return rows[sizes <= _spike_free_reach(np.append(high - low, np.sort(sizes)), high - low)]
+
+
+def _spike_free_reach(sizes: Array, spread: float) -> float:
+    """How far from the centre sound values lie at most, given all their distances in order.
+
+    A plume has values of every size up to its peak, so only a leap marks a spike.
+    """
+    leaps = (sizes[1:] > ODD_VALUE * spread) & (sizes[1:] > LEAP * sizes[:-1])
+    return float(sizes[leaps.argmax() + 1] / 2) if leaps.any() else np.inf
 
 
 def _rows(report: Report) -> Measurements:
@@ -59,21 +74,19 @@ def screen_reports(
     Also returns what was left out, by robot. A mission with a `value_range` goes by that alone.
     """
     values = {report.robot: _rows(report).values for report in reports}
-    ranges = {n: np.quantile(v, [0.1, 0.9]) for n, v in values.items() if len(v) >= MIN_VALUES}
+    judges = [name for name, each in values.items() if len(each) >= MIN_VALUES]
+    ranges = np.reshape([np.quantile(values[name], [0.1, 0.9]) for name in judges], (-1, 2))
     kept, faults = [], {}
     for report in reports:
         name, own = report.robot, values[report.robot]
-        others = np.reshape([each for other, each in ranges.items() if other != name], (-1, 2))
+        others = ranges[[other != name for other in judges]]
         spread = float(np.ptp(others)) if len(others) >= MIN_OTHERS else 0.0
         if len(own) and spread and mission.value_range == Mission.value_range:
             sizes = np.sort(np.abs(own - (centre := float(np.median(others)))))
             if sizes[0] > ODD_ROBOT * spread:
                 faults[name] = f"all its samples, which read about {np.median(own):.3g}"
                 continue
-            # A plume has values of every size up to its peak, so only a leap marks a spike.
-            leaps = (sizes[1:] > ODD_VALUE * spread) & (sizes[1:] > LEAP * sizes[:-1])
-            if leaps.any():
-                reach = sizes[leaps.argmax() + 1] / 2
+            if (reach := _spike_free_reach(sizes, spread)) < np.inf:
                 report = _without_spikes(report, centre, reach)
                 faults[name] = f"values that are over {reach:.3g} from {centre:.3g}"
         summarised = mission.fusion == "pooled" or not mission.as_published

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import dense
 import numpy as np
 import pytest
@@ -47,16 +45,24 @@ def test_left_out_errors_are_those_of_leaving_each_out(seed):
     assert np.array(PooledGP(PRIOR, pool).left_out()) == pytest.approx(np.hstack(literal))
 
 
-def test_a_hedge_keeps_half_the_weight_unless_it_predicts_worse():
+@given(seed=st.integers(0, 999), radius=st.floats(0, 4))
+def test_errors_in_gaps_are_those_of_leaving_each_neighbourhood_out(seed, radius):
+    X, y, _ = dense.sample_problem(seed, 12)
+    pool, literal = Pool(X, y, 1.0 + np.arange(12) % 3), []
+    for k in range(12):
+        rest = pool[np.linalg.norm(X - X[k], axis=1) > radius]
+        literal.append(y[k] - PooledGP(PRIOR, rest).predict(X[[k]]).mean[0])
+    assert PooledGP(PRIOR, pool).errors_in_gaps(radius) == pytest.approx(literal)
+
+
+def test_a_blend_goes_by_the_prior_that_predicts_better_but_keeps_the_other():
     X = np.random.default_rng(0).uniform(0, 10, (150, 2))
     pool = Pool.of(X, dense.draw(PRIOR, X)[:, 0], 150)
     wrong = Prior(Matern32(0.2), 0.1, 3)
-    assert [w for w, _ in blend_with_stationary(PRIOR, [wrong, replace(PRIOR)], pool)] == [0.5, 0.5]
-    assert blend_with_stationary(PRIOR, [wrong, PRIOR], pool) == [(1, PRIOR)]
+    assert blend_with_stationary(PRIOR, [wrong, PRIOR], pool, 0.5) == [(1, PRIOR)]
     for one, other in (PRIOR, wrong), (wrong, PRIOR):
-        (most, ahead), (least, _) = blend_with_stationary(one, [other], pool)
-        assert (ahead, most + least) == (PRIOR, pytest.approx(1))
-        assert least < 0.05
+        (most, ahead), (least, _) = blend_with_stationary(one, [other], pool, 0.5)
+        assert (ahead, most, least) == (PRIOR, pytest.approx(0.95), pytest.approx(0.05))
 
 
 def test_the_evidence_its_gradient_and_its_information_are_those_of_the_kernel(monkeypatch):
