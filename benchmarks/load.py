@@ -18,6 +18,7 @@ import rclpy
 import yaml
 from gp_sensing.msg import Briefing, FieldMap, RobotReport
 from nav_msgs.msg import Odometry
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
 from trials import journal, wait
@@ -86,23 +87,27 @@ def whole_survey(mission: Mission, name: str, field: Field) -> Report:
     return Report(name, 0, False, 0.0, 0.0, samples, prior)
 
 
-def team(folder: Path, robots: int, fusion: str) -> list[Any]:
-    """Each robot reports a new sample every second. The base station has one core."""
+def team(folder: Path, robots: int, fusion: str, period: float) -> list[Any]:
+    """Each robot reports a new sample every second. The base station has one core.
+
+    Each of those seconds lasts `period` real ones, so that a busy machine can measure it too.
+    """
     values = {"area": [0, 0, 199, 199], "resolution": 1, "robots": robots, "fusion": fusion}
     values["share"] = True
     path = write(folder, **values, budget=9000 / robots, simulation={"field": "topobathy"})
     mission, head = load_mission(path), convert.header(0, "map")
     field = true_field(mission)
     surveys = [(whole_survey(mission, r.name, field), Outbox(mission)) for r in mission.robots]
-    station = Process(
-        "base_station", {"mission": str(path), "out": str(folder / f"{fusion}{robots}")}
-    )
+    settings = {"fuse_period": period, "save_period": 60 * period}
+    out = str(folder / f"{fusion}{robots}")
+    station = Process("base_station", {"mission": str(path), "out": out, **settings})
     maps, up, down = [], [], []
     with running([station], folder) as ((pid,), node, spin):
         node.create_subscription(FieldMap, "field_map", maps.append, latched(), raw=True)
         radio = node.create_publisher(
             RobotReport, team_messages.BULLETINS_TOPIC, latched(4 * robots)
         )
+        unwatched = SubscriptionEventCallbacks(use_default_callbacks=False)
         for report, outbox in surveys:
 
             def hear(message: Briefing, outbox: Outbox = outbox) -> None:
@@ -110,7 +115,11 @@ def team(folder: Path, robots: int, fusion: str) -> list[Any]:
                 down.append(len(serialize_message(message)))
 
             node.create_subscription(
-                Briefing, team_messages.briefing_topic(report.robot), hear, latched()
+                Briefing,
+                team_messages.briefing_topic(report.robot),
+                hear,
+                latched(),
+                event_callbacks=unwatched,
             )
         wait(radio.get_subscription_count, "the base station")
         for task in Path(f"/proc/{pid}/task").iterdir():
@@ -120,14 +129,14 @@ def team(folder: Path, robots: int, fusion: str) -> list[Any]:
                 began, before = time.monotonic(), cpu_seconds(pid)
                 for each in maps, up, down:
                     each.clear()
-            due, count = time.monotonic() + 1, ALREADY + second + 1
+            due, count = time.monotonic() + period, ALREADY + second + 1
             for report, outbox in surveys:
                 now = replace(report, sequence=count, samples=report.samples[:count])
                 message = team_messages.bulletin_message(head, outbox.bulletin(now, None))
                 up.append(len(serialize_message(message)))
                 radio.publish(message)
             spin(due - time.monotonic())
-        share = (cpu_seconds(pid) - before) / (time.monotonic() - began)
+        share = period * (cpu_seconds(pid) - before) / (time.monotonic() - began)
         late = sum(count - outbox.received for _, outbox in surveys)
     bytes_each = (round(sum(sizes) / robots / SECONDS) for sizes in (up, down))
     return [fusion, robots, f"{share:.0%}", len(maps) / SECONDS, late, *bytes_each]
@@ -179,12 +188,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["team", "idle", "endurance"])
     parser.add_argument("--robots", type=int, nargs="+", default=[8, 32, 100], help="team sizes")
+    parser.add_argument("--period", type=float, default=1.0, help="real seconds to a team's second")
     arguments = parser.parse_args()
     parts, sizes = arguments.parts, arguments.robots
     os.environ.update(STAY_LOCAL)
     with tempfile.TemporaryDirectory() as name:
         if "team" in parts:
-            rows = [team(Path(name), n, fusion) for fusion in ("rbcm", "pooled") for n in sizes]
+            rows = [
+                team(Path(name), n, fusion, arguments.period)
+                for fusion in ("rbcm", "pooled")
+                for n in sizes
+            ]
             headings = ["Fusion", "Robots", "Of a core", "Maps a second", "Samples owed at the end"]
             print_table([*headings, "Bytes a second a robot: up", "Down"], rows)
         if "idle" in parts:

@@ -35,7 +35,7 @@ from gp_sensing.mission.summaries import as_pool, binned, summary_of
 # A survey is predicted tile by tile if it has more support points than MAX_WHOLE; a quick map is
 # too, if its support points times its cells exceed MAX_QUICK_PAIRS.
 MAX_WHOLE, MAX_QUICK_PAIRS = 700, 4_000_000
-TILE, QUICK_TILE = 400, 128  # the most support points in and around a tile
+TILE, QUICK_TILE = 400, 96  # the most support points in and around a tile
 # In a team larger than this, no expert votes on the whole map. The first limit is for the final
 # map, and the second for a quick one as published.
 SMALL_TEAM, QUICK_TEAM = 9, 4
