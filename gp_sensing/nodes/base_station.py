@@ -54,7 +54,8 @@ class BaseStationNode(BaseNode):
         self._station = BaseStation(mission, divisions=divisions, record=self._on_division)
         # Counts of new reports: received, in the final results, and drawn as markers.
         self._news = self._concluded = self._drawn = 0
-        self._published = 0, False  # the count at the last map, and whether the survey was over
+        # The count at the last map, and whether the survey was over. An earlier survey needs none.
+        self._published = -1 if mission.start_from else 0, False
         self._saved_at, self._save_failed, self._viewers = time.monotonic(), False, 0
         self._fusing: Future | None = None
         self._received = ReceivedJournals(self._folder, mission, partial(self.complain, "journal"))
@@ -171,7 +172,7 @@ class BaseStationNode(BaseNode):
         self._saved_at, failed = time.monotonic(), True
         try:
             save_survey(self._folder, survey)
-            if concludes is not None and survey.map and self._reporting:
+            if concludes is not None and survey.has_results and self._reporting:
                 from gp_sensing.report.survey import report_survey  # Matplotlib is slow to import
 
                 report_survey(self._folder, survey, None)

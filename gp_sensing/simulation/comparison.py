@@ -83,7 +83,7 @@ def _outcome(settings: dict[str, Any]) -> Outcome:
     mission, began = parse_mission(settings), time.process_time()
     survey, truth = simulate(mission), true_field(mission)
     seconds = time.process_time() - began
-    if survey.map is None:
+    if not survey.has_results:
         raise InputError(f"with the planner {mission.planner}, no robot took a sample")
     summary = summarise(survey, truth)
     scores = {key: summary[key] for key in ("rmse", "coverage_95", "samples")}

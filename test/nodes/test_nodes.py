@@ -9,6 +9,7 @@ from helpers import ROOT, mission_file
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from ros import odometry
+from std_srvs.srv import Trigger
 
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.io import load_map, load_mission
@@ -77,6 +78,17 @@ def test_a_command_moves_only_its_own_robot(rig, tmp_path):
         lambda: one and two and one[-1].pose.pose.position.x > 8, lambda: commands.publish(forward)
     )
     assert {message.pose.pose.position.x for message in two} == {18}
+
+
+def test_the_base_station_shows_an_earlier_survey_before_any_report(rig, tmp_path):
+    rows = [[x, y, x / 10, 1] for x in range(0, 25, 6) for y in range(0, 13, 6)]
+    path = mission_file(tmp_path, start_from={"value": rows})
+    rig.start("base_station", mission=str(path), out=str(tmp_path / "out"), fuse_period=0.1)
+    maps = rig.listen(FieldMap, "field_map", latched())
+    rig.until(lambda: maps)
+    assert np.array(maps[0].mean)[:49] == pytest.approx(np.linspace(0, 2.4, 49), abs=0.1)
+    assert rig.call(Trigger, "save").success
+    assert not (tmp_path / "out/map.npz").exists()
 
 
 def test_the_base_station_ignores_bad_and_late_reports_and_saves_the_map(rig, tmp_path):

@@ -128,9 +128,9 @@ def fuse_journals(paths: Sequence[Path], **changes: object) -> Survey:
     station = BaseStation(mission := parse_mission(first.settings | changes))
     for copies in by_robot.values():
         station.receive(_joined(mission, copies))
-    if (fused := station.results()).map is None:
+    if not (survey := Survey(mission, *station.results())).has_results:
         raise InputError("no robot took a sample, so there is no map")
-    return Survey(mission, *fused)
+    return survey
 
 
 def _files(path: Path) -> list[Path]:

@@ -44,7 +44,7 @@ class Survey:
 
     mission: Mission
     reports: list[Report]
-    map: GridMap | None  # None if no robot took a sample
+    map: GridMap | None  # None if there is no sample, of a robot or of an earlier survey
     treated: Sequence[Treated] = ()  # each channel as it was fused
     tracks: dict[str, Array] = field(default_factory=dict)  # in simulation only
     divisions: Sequence[Division] = ()  # of the ground, after the mission's own
@@ -53,6 +53,11 @@ class Survey:
         """All the zones that a robot has had, in order."""
         later = [each.zones[name] for each in self.divisions if name in each.zones]
         return [self.mission.robot(name).zone, *later]
+
+    @property
+    def has_results(self) -> bool:
+        """Whether a robot's sample is in the map. An earlier survey's map alone is no result."""
+        return self.map is not None and any(len(report.samples) for report in self.reports)
 
     @property
     def warnings(self) -> list[str]:
@@ -78,7 +83,7 @@ def save_survey(folder: Path, survey: Survey) -> None:
         save_tracks(folder, survey.tracks)
     if survey.divisions:
         save_divisions(folder, survey.divisions)
-    if survey.map is None:
+    if survey.map is None or not survey.has_results:
         return
     grid, reports = survey.map, survey.reports
     experts = [{key: getattr(r, key) for key in SCALARS} | describe_prior(r.prior) for r in reports]

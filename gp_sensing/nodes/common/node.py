@@ -128,14 +128,23 @@ class BaseNode(ParameterNode):
         return self.create_service(Trigger, service, respond, callback_group=group)
 
     def subscribe(
-        self, kind: type, topic: str, callback: Callable[[Any], None], qos: Any, setting: str = ""
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: Any,
+        setting: str = "",
+        **options: Any,
     ) -> Input:
         """Subscribe to a topic. If the callback raises InputError, warn and drop the message.
 
         A topic with a `setting`, by which users name it, is required: its silence is reported.
+        `options` are for `create_subscription`.
         """
         source = self._expect(topic, [type_name(kind)], setting)
-        self.create_subscription(kind, topic, partial(self._deliver, source, callback), qos)
+        self.create_subscription(
+            kind, topic, partial(self._deliver, source, callback), qos, **options
+        )
         return source
 
     def subscribe_any(

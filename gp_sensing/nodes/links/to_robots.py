@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.journals.received import ReceivedJournals
@@ -43,8 +45,16 @@ class RobotLinks:
         # Robots that send bulletins, whose ExpertReports are therefore ignored.
         self._in_parts: set[str] = set()
         self._command = received.last_command()
+        # The default event handlers of each robot's topics would all be polled for every message.
+        publisher = partial(
+            node.create_publisher,
+            event_callbacks=PublisherEventCallbacks(use_default_callbacks=False),
+        )
+        subscribe = partial(
+            node.subscribe, event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False)
+        )
         self._briefings = {
-            name: node.create_publisher(Briefing, team_messages.briefing_topic(name), latched())
+            name: publisher(Briefing, team_messages.briefing_topic(name), latched())
             for name in names
         }
         qos = latched(4 * len(names) + 10)
@@ -52,14 +62,14 @@ class RobotLinks:
         node.subscribe(ExpertReport, REPORTS_TOPIC, self._on_report, qos)
         for name in names if station.mission.keeps_track else ():
             topic = team_messages.track_topic(name)
-            node.subscribe(TrackRows, topic, partial(self._on_track, name), latched(MAX_ROWS))
+            subscribe(TrackRows, topic, partial(self._on_track, name), latched(MAX_ROWS))
         self._guidance = {}
         self._clock, self._ticked = 0.0, (node.now(), time.monotonic())
         for name in names if station.mission.coordinated else ():
             topic = team_messages.guidance_topic(name)
-            self._guidance[name] = node.create_publisher(Guidance, topic, sensor_qos(1))
+            self._guidance[name] = publisher(Guidance, topic, sensor_qos(1))
             topic = team_messages.standing_topic(name)
-            node.subscribe(Standing, topic, partial(self._on_standing, name), sensor_qos(1))
+            subscribe(Standing, topic, partial(self._on_standing, name), sensor_qos(1))
         for command in COMMANDS:
             node.offer(f"team/{command}", partial(self._tell_all, command))
 
