@@ -22,14 +22,17 @@ from gp_sensing.cli.options import (
     say,
 )
 from gp_sensing.errors import InputError
+from gp_sensing.gp.prior import Prior
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
 from gp_sensing.io.results.mavlink_mission import FIRMWARES, VEHICLES, Autopilot
 from gp_sensing.io.results.route_files import route_file_names, save_route, save_uncertainty
 from gp_sensing.mission import Mission
+from gp_sensing.mission.expert import MIN_FITTED
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
 from gp_sensing.mission.waypoints.fence import MAX_CORNERS, corner_count, fence_distance, geofence
 from gp_sensing.mission.waypoints.launches import launch_delays
+from gp_sensing.mission.waypoints.likely_budget import likely_budget
 from gp_sensing.mission.waypoints.route import Route, plan_route
 from gp_sensing.report.routes import Plan, report_plan
 from gp_sensing.settings import checked_number
@@ -40,6 +43,7 @@ SETTLING = 2  # seconds: the least hold where readings count only at stops
 LONGEST_HOLD = 3600
 RANGES: dict[str, tuple[float, float]] = {
     "lengthscale": (1e-6, 1e9),
+    "field_std": (1e-30, 1e30),
     "margin": (0, 1e6),
     "altitude": (1, 10_000),
     "hold": (0, LONGEST_HOLD),
@@ -62,6 +66,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="METRES",
         help="over which the field varies (default: a quarter of the root of the area)",
+    )
+    add(
+        "--field-std",
+        type=float,
+        metavar="VALUE",
+        help="by which the field varies, in its own units; `until.std` needs it or `start_from`",
     )
     add(
         "--margin",
@@ -96,6 +106,8 @@ def run(arguments: argparse.Namespace) -> int:
     seed = {} if arguments.seed is None else {"seed": arguments.seed}
     # The usual default planner steers by its readings, and here there are none.
     mission = load_mission(arguments.mission, {"planner": "lawnmower"}, **seed)
+    if mission.start_from:  # fixed lanes would pass over what is known already
+        mission = load_mission(arguments.mission, {"planner": "informative"}, **seed)
     _check(mission)
     check_folder(arguments.out)
     margin = _default_margin(mission) if arguments.margin is None else arguments.margin
@@ -103,7 +115,7 @@ def run(arguments: argparse.Namespace) -> int:
     if autopilot.vehicle == "copter":  # the only ground that is known to be fit to land on
         mission = replace(mission, return_home=True)
 
-    prior, routes = assumed_prior(mission, arguments.lengthscale), {}
+    prior, routes = assumed_prior(mission, arguments.lengthscale, arguments.field_std), {}
     most_points = arguments.max_items - autopilot.other_items
     with progress_bar("Planning") as progress:
         for robot in mission.robots:
@@ -111,6 +123,7 @@ def run(arguments: argparse.Namespace) -> int:
             routes[robot.name] = route
             progress(1 / len(mission.robots))
     plan = Plan(
+        needed=_needed(mission, prior, arguments.field_std, warnings),
         mission=mission,
         routes=routes,
         autopilot=autopilot,
@@ -140,6 +153,29 @@ def run(arguments: argparse.Namespace) -> int:
     save_uncertainty(folder, mission, plan.expected)
     print_headlines(report_plan(folder, plan, warnings.texts), folder)
     return 0
+
+
+def _needed(mission: Mission, prior: Prior, std: float | None, warnings: Warnings) -> float | None:
+    """The multiple of the budgets that `until` is likely to take, where that can be said."""
+    informed = len(mission.earlier) >= MIN_FITTED
+    if mission.objective.kind != "map" and not informed:
+        warnings.add(
+            "waypoints are fixed before any reading, so they cover the whole area whatever the "
+            "`objective`. Make a coarse survey first, and name its log as `start_from`"
+        )
+    if not mission.until:
+        return None
+    if mission.until.std and not (std or informed):
+        warnings.add(
+            "the budget that `until.std` needs depends on how much the field varies; give "
+            "--field-std, or an earlier survey as `start_from`"
+        )
+        return None
+    with progress_bar("Finding the budget") as progress:
+        needed = likely_budget(mission, prior, progress)
+    if needed > 1:
+        warnings.add("the budget is likely to be too small for the uncertainty that `until` asks")
+    return needed
 
 
 def _check(mission: Mission) -> None:

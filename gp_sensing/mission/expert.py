@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.fitting.by_name import fit_named
@@ -30,6 +31,7 @@ MIN_FITTED, MAX_FITTED = 15, 200
 THINNING = 0.3
 # The variance of unseen features, as a share of the mean squared leave-one-out error.
 SURPRISE = 0.3
+EARLIER_ROWS = 300
 
 
 class Expert:
@@ -81,14 +83,29 @@ class RoughnessExpert(Expert):
     def _with_unseen_features(self, pool: Pool) -> PooledGP:
         """The pooled GP, with extra variance for features that the samples may have missed.
 
-        Where some ground is rough, ground that seems calm may hide a plume between samples.
+        Where some ground is rough, ground that seems calm may hide a plume between samples. A
+        survey that is looking for something assumes so from the start.
         """
         model, kernel = PooledGP(self.prior, pool), self.prior.kernel
-        if not (isinstance(kernel, VaryingAmplitude) and kernel.roughness):
+        assert isinstance(kernel, VaryingAmplitude)
+        if not kernel.roughness and self._mission.objective.kind == "map":
             return model
         std = max(np.sqrt(SURPRISE * np.mean(model.left_out()[0] ** 2)), 1e-3 * kernel.fine.std)
         unseen = Matern52([self._mission.spacing] * pool.points.shape[1], float(std))
         return PooledGP(replace(self.prior, kernel=Sum(kernel, unseen)), pool)
+
+
+def earlier_near(mission: Mission, zone: Zone, most: int = EARLIER_ROWS) -> PooledSamples:
+    """The mission's earlier samples that bear on the zone, pooled to few enough to plan with."""
+    rows = mission.earlier
+    rows = rows[zone.beyond(rows.points) <= max(2 * mission.spacing, zone.extent / 4)]
+    if len(rows) <= most:
+        return rows
+    groups = KDTree(rows.points[farthest_point_order(rows.points, most)[0]])
+    groups = np.unique(groups.query(rows.points)[1], return_inverse=True)[1]
+    counts = np.bincount(groups, rows.counts)
+    means = (np.bincount(groups, rows.counts * column) / counts for column in rows[:, :4].T)
+    return PooledSamples(np.column_stack([*means, counts]))
 
 
 def _seen_at(mission: Mission, model: GaussianProcess, t: float) -> GaussianProcess:

@@ -13,12 +13,18 @@ class RouteValue:
     All results are shares of the present sum.
     """
 
-    def __init__(self, uncertainty: Uncertainty, targets: Array, nudge: float) -> None:
-        """`nudge` is the step of the kernel's numerical derivative."""
+    def __init__(
+        self, uncertainty: Uncertainty, targets: Array, nudge: float, interest: Array | float = 1.0
+    ) -> None:
+        """`nudge` is the step of the kernel's derivative, and `interest` weighs the targets."""
         self._uncertainty, self._nudge = uncertainty, nudge
         self._targets = targets
-        self._covariances = uncertainty.covariance_with(targets)
-        self._total = max(float(uncertainty.variance(targets).sum()), 1e-300)
+        self._unweighted, self._scales = uncertainty.covariance_with(targets), np.sqrt(interest)
+        self._total = max(float(np.sum(interest * uncertainty.variance(targets))), 1e-300)
+
+    def _covariances(self, A: Array, B: Array) -> tuple[Array, Array]:
+        to_targets, between = self._unweighted(A, B)
+        return to_targets * self._scales, between
 
     def _solve(self, samples: Array, to_targets: Array, among: Array) -> tuple[float, Array, Array]:
         """The share that is left, the samples' precision, and their weights at each target."""
@@ -34,7 +40,8 @@ class RouteValue:
     def shifted(self, metres: float) -> float:
         """The squared error that a map gains by lying this far from where it belongs."""
         unit = np.eye(2)[np.arange(len(self._targets)) % 2]
-        return float(self._uncertainty.variogram(self._targets, metres * unit).sum()) / self._total
+        change = self._uncertainty.variogram(self._targets, metres * unit)
+        return float(np.sum(self._scales**2 * change)) / self._total
 
     def slope(self, samples: Array) -> tuple[float, Array]:
         """The share of variance left, and its (k, 2) gradient by the samples' positions."""
@@ -53,19 +60,38 @@ class RouteValue:
 
     def offer(self, candidates: Array) -> None:
         """Prepare for `gains` at these points."""
-        self._candidates = candidates
-        self._offered = self._covariances(candidates, candidates[:1])[0]
-        self._variance = self._uncertainty.variance(candidates)
-        self._noise = self._uncertainty.noise(candidates)
-        self._to_candidates = self._uncertainty.covariance_with(candidates)
+        self._candidates, self._offered = candidates, self._covariances(candidates, candidates)
 
     def gains(self, samples: Array) -> Array:
         """The fall in the share of variance left, were each candidate added to the samples."""
-        to_targets, variance = self._offered, self._variance
+        return self.additions(samples).gains
+
+    def additions(self, samples: Array) -> "Additions":
+        to_targets, among = self._offered
         if len(samples):
             _, precision, weights = self._solve(samples, *self._covariances(samples, samples))
-            cross = self._to_candidates(samples, samples[:1])[0]
-            to_targets = to_targets - cross.T @ weights
-            variance = np.maximum(variance - np.sum(cross * (precision @ cross), axis=0), 0)
-        squares = np.einsum("ct,ct->c", to_targets, to_targets)
-        return squares / (variance + self._noise) / self._total
+            cross = self._unweighted(samples, self._candidates)[1]
+            to_targets, among = to_targets - cross.T @ weights, among - cross.T @ precision @ cross
+        noise = self._uncertainty.noise(self._candidates)
+        return Additions(to_targets / np.sqrt(self._total), among, noise)
+
+
+class Additions:
+    """What each candidate would add, as others are added one by one."""
+
+    def __init__(self, to_targets: Array, among: Array, noise: Array) -> None:
+        self._to_targets, self._among, self._noise = to_targets, among, noise
+        self._variance = np.maximum(among.diagonal(), 0)
+        self._rows = np.empty((0, len(among)))  # of a Cholesky factor
+
+    @property
+    def gains(self) -> Array:
+        squares = np.einsum("ct,ct->c", self._to_targets, self._to_targets)
+        return squares / (self._variance + self._noise)
+
+    def add(self, candidate: int) -> None:
+        std = np.sqrt(self._variance[candidate] + self._noise[candidate])
+        row = (self._among[candidate] - self._rows[:, candidate] @ self._rows) / std
+        self._to_targets -= np.outer(row, self._to_targets[candidate] / std)
+        self._variance = np.maximum(self._variance - row**2, 0)
+        self._rows = np.vstack([self._rows, row])

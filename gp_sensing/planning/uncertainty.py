@@ -22,7 +22,7 @@ class Uncertainty:
         model = model.model if isinstance(model, PositionView) else model
         self.prior = model.prior
         held = isinstance(model, ExactGP) and len(model.X)
-        X = model.X if held else self.inputs(situation.sampled)  # type: ignore[attr-defined]
+        X = model.X if held else self.inputs(situation.known)  # type: ignore[attr-defined]
         X = np.vstack([X, self.inputs(situation.intended)])
         self._model = ExactGP(self.prior).condition(X, np.zeros(len(X)))
 

@@ -14,7 +14,9 @@ from gp_sensing.io.results.folder import replacing, write_summary
 from gp_sensing.io.results.mavlink_mission import Autopilot
 from gp_sensing.io.results.route_files import route_file_names
 from gp_sensing.mission import Mission
-from gp_sensing.mission.waypoints.expected_uncertainty import ExpectedUncertainty
+from gp_sensing.mission.expert import MIN_FITTED
+from gp_sensing.mission.waypoints.expected_uncertainty import ExpectedUncertainty, field_std
+from gp_sensing.mission.waypoints.likely_budget import MOST
 from gp_sensing.mission.waypoints.route import Route
 from gp_sensing.report.figures import draw_places, panels, show_grid
 from gp_sensing.report.page import Headlines, write_page
@@ -37,6 +39,7 @@ class Plan:
     prior: Prior
     lengthscale_given: bool
     expected: ExpectedUncertainty
+    needed: float | None = None  # the multiple of the budgets that `until` is likely to take
 
 
 def report_plan(folder: Path, plan: Plan, warnings: list[str]) -> Headlines:
@@ -71,6 +74,10 @@ def _summarise(plan: Plan) -> dict[str, Any]:
         }
         for name, route in plan.routes.items()
     }
+    more: dict[str, Any] = {} if plan.needed is None else {"until": _until(mission, plan.needed)}
+    if len(mission.earlier):
+        count = round(float(mission.earlier.counts.sum()))
+        more["earlier"] = {"samples": count, "fitted": len(mission.earlier) >= MIN_FITTED}
     return {
         "format": "gp_sensing.plan",
         "planner": mission.planner,
@@ -83,11 +90,30 @@ def _summarise(plan: Plan) -> dict[str, Any]:
             "kernel": prior["kernel"],
             "lengthscale": prior["lengthscales"][0],
             "lengthscale_given": plan.lengthscale_given,
-            "relative_noise_std": prior["noise_std"],
+            "relative_noise_std": prior["noise_std"] / field_std(plan.prior),
         },
         "relative_std": {"rms": float(np.sqrt(np.mean(std**2))), "max": float(std.max())},
         "robots": robots,
+    } | more
+
+
+def _until(mission: Mission, needed: float) -> dict[str, Any]:
+    """`likely_budget` is that of the robot with the largest; None if it is out of reach."""
+    largest = max(robot.budget for robot in mission.robots)
+    return {
+        "asked": {key: asked for key, asked in asdict(mission.until).items() if asked},
+        "likely_budget": float(f"{needed * largest:.2g}") if np.isfinite(needed) else None,
+        "budget": largest,
     }
+
+
+def _until_line(until: dict[str, Any]) -> str:
+    asked = " and ".join(f"{key} {value:g}" for key, value in until["asked"].items())
+    likely, budget = until["likely_budget"], until["budget"]
+    if likely == 0:
+        return f"none: the earlier samples already give {asked}"
+    amount = f"over {MOST * budget:g}" if likely is None else f"about {likely:g}"
+    return f"{amount} m a robot, in even lanes, for {asked}; the routes spend up to {budget:g} m"
 
 
 def _headlines(summary: dict[str, Any]) -> Headlines:
@@ -97,7 +123,11 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
     )
     hold = f"{autopilot['hold']} s at each stop" if autopilot["hold"] else "no waiting at stops"
     ending = "back at the start" if summary["return_home"] else "at the last stop"
-    source = "as given" if assumed["lengthscale_given"] else "a guess; --lengthscale replaces it"
+    source = "a guess; --lengthscale replaces it"
+    if assumed["lengthscale_given"]:
+        source = "as given"
+    elif summary.get("earlier", {}).get("fitted"):
+        source = f"fitted to {summary['earlier']['samples']:,} earlier samples"
     return [
         (
             "Routes",
@@ -111,7 +141,7 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
         (
             "Assumed",
             f"a steady {assumed['kernel']} field with a length scale of "
-            f"{assumed['lengthscale']:g} m ({source}), and noise of "
+            f"{assumed['lengthscale']:.3g} m ({source}), and noise of "
             f"{assumed['relative_noise_std']:.0%} of its standard deviation",
         ),
         (
@@ -119,6 +149,7 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
             f"{std['rms']:.1%} of the field's standard deviation; "
             f"{std['max']:.1%} at the worst place",
         ),
+        *([("Budget needed", _until_line(summary["until"]))] if "until" in summary else []),
     ]
 
 
@@ -148,6 +179,7 @@ def _figure(plan: Plan) -> Figure:
     figure, (left, right) = panels(1, 2, 4.4)
     left.fill(*mission.area.corners.T, color="0.95")
     draw_places(left, mission)
+    left.plot(*mission.earlier.points.T, ".", color="0.6", ms=2, zorder=1)
     title = "Expected uncertainty (1: nothing known)"
     show_grid(right, expected.x, expected.y, expected.std, title, cmap="magma", vmin=0)
     for k, (name, route) in enumerate(plan.routes.items()):

@@ -201,3 +201,23 @@ def test_the_files_keep_version_1_of_their_format(tmp_path):
 
 def test_the_example_is_planned_without_a_warning(tmp_path):
     assert succeed("plan", ROOT / "config/lake.yaml", out=tmp_path)["warnings"] == []
+
+
+def test_it_says_what_budget_the_uncertainty_needs_and_that_budget_gives_it(tmp_path):
+    asked = FIELD | {"until": {"std": 0.9}}
+    assert "--field-std" in " ".join(plan(tmp_path, asked)["warnings"])
+    summary = plan(tmp_path, asked, "--field-std", "3")
+    assert "too small" in " ".join(summary["warnings"])
+    enough = plan(tmp_path, FIELD | {"budget": summary["until"]["likely_budget"]})
+    assert 3 * enough["relative_std"]["rms"] == pytest.approx(0.9, rel=0.15)
+
+
+def test_tomorrow_s_route_follows_the_limit_that_today_s_log_suggests(tmp_path):
+    x, y = np.mgrid[2:40:7, 2:30:6].reshape(2, -1)
+    pd.DataFrame({"x": x, "y": y, "depth": x / 10 + np.sin(y / 3 + x) / 4}).to_csv(
+        tmp_path / "today.csv", index=False
+    )
+    summary = plan(tmp_path, FIELD | {"start_from": "today.csv", "objective": {"below": 3}})
+    route = pd.read_csv(tmp_path / "out/robot1.csv")
+    assert (summary["planner"], summary["earlier"]["samples"]) == ("informative", 30)
+    assert np.median(np.abs(route.x - 30)) < 2.5

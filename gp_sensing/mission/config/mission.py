@@ -22,6 +22,7 @@ from gp_sensing.mission.config.earlier import earlier_settings
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.objective import Objective, Until
 from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.planners.rc_das import PUBLISHED_ALPHA
 from gp_sensing.planning.route.turning import Turning
 from gp_sensing.settings import Settings, setting, switch
 
@@ -205,6 +206,12 @@ class Mission:
     def earlier(self) -> PooledSamples:
         """The first channel's samples from before this survey."""
         return self.start_from[0] if self.start_from else PooledSamples()
+
+    @property
+    def options_of_planner(self) -> dict[str, Any]:
+        """`planner_options`, with the paper's alpha if RC-DAS is to be as published."""
+        published = self.as_published and self.planner == "rc_das"
+        return ({"alpha": PUBLISHED_ALPHA} if published else {}) | self.planner_options
 
     @property
     def channel_name(self) -> str:

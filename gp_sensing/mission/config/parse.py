@@ -91,7 +91,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         planner_options=planner_options,
         kernel=kernel,
         fusion=fusion,
-        share=top.flag("share", fusion == "pooled"),
+        share=top.flag("share", fusion == "pooled" or not as_published),
         resolution=_resolution(top, area),
         map_time=top.number("map_time", None),
         warp=top.choice("warp", WARPS, "auto"),

@@ -3,22 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 from scipy.spatial.distance import cdist
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.expert import Expert, RoughnessExpert
 from gp_sensing.mission.placement import Placement
-from gp_sensing.mission.protocol import SUMMARY_ROWS, Briefing
+from gp_sensing.mission.protocol import Briefing
 from gp_sensing.mission.robot.curved_routes import CurvedRoutes
+from gp_sensing.mission.robot.knowledge import Knowledge
 from gp_sensing.mission.robot.position import VehicleState
-from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
-from gp_sensing.mission.summaries import summarised
+from gp_sensing.mission.samples import Samples
 from gp_sensing.mission.track import Track
-from gp_sensing.planning import Budget, Situation, Zone, make_planner
+from gp_sensing.objective import Objective
+from gp_sensing.planning import Budget, Planner, Situation, Zone, make_planner
 from gp_sensing.planning.drift import Drift
+from gp_sensing.planning.passes import SWEEP, Pass, passes
 
 AVOIDED = 0.3  # the radius avoided around a failed goal, as a share of the survey's spacing
 BLOCKED = np.pi / 4  # radians to either side of a failed goal's bearing that count as blocked
@@ -61,37 +63,49 @@ class RobotPlanner:
     ) -> None:
         """`route` is what was still intended when the robot was restarted. `zone` is the ground
         that it now has, if that is not the mission's."""
-        self._mission, zone = mission, zone or mission.robot(name).zone
-        seed = mission.seed_for(name, "planner")
-        self.planner = make_planner(mission.planner, zone, seed=seed, **mission.planner_options)
-        if route is not None:
-            self.planner.resume(Budget(mission.robot(name).budget, mission.sensing_cost))
-            self.planner.divert(route)
-        self._name, self._placement = name, Placement(mission)
+        self._mission, self._name, spec = mission, name, mission.robot(name)
+        self._zone = zone = zone or spec.zone
+        self._total, self._placement, self._resumed = spec.budget, Placement(mission), route
+        self.planner = self._new_planner()
         turning = mission.drive.turning
         self.curves = CurvedRoutes(zone, turning, mission.spacing) if turning else None
-        self._own = self._planning = Expert(mission, zone)
-        if self.planner.wants_roughness:
-            self._planning = RoughnessExpert(mission, zone)
-        elif mission.share:
-            self._planning = Expert(mission, zone)
+        self._knowledge = Knowledge(mission, zone, roughness=self.planner.wants_roughness)
+        self._passes, self._pass = self._all_passes(spec.start[:2]), -1
+
+    def _new_planner(self) -> Planner:
+        mission = self._mission
+        seed = mission.seed_for(self._name, "planner")
+        return make_planner(mission.planner, self._zone, seed=seed, **mission.options_of_planner)
+
+    def _all_passes(self, start: Array) -> list[Pass]:
+        mission, zone = self._mission, self._zone
+        way_there = zone.shape.distance(shapely.Point(start))
+        inside = max(self._total - way_there * (1 + mission.return_home), 1e-9)
+        objective = mission.objective if self.planner.takes_objective else Objective()
+        seen = self._knowledge.covers_zone(Budget(SWEEP * inside).spacing(zone))
+        found = passes(zone, inside, mission.sensing_cost, objective, mission.until, seen=seen)
+        return [each._replace(end=each.end + way_there) for each in found]
 
     @property
     def prior(self) -> Prior:
         """The prior of the robot's own expert, which is fitted to its samples alone."""
-        return self._own.prior
+        return self._knowledge.own.prior
 
     def decide(self, request: PlanRequest) -> Decision:
         track = self._corrected(request.track)
         request = replace(request, track=track, samples=track.place(request.samples))
+        if not self.planner.committed or self._mission.until:
+            self._knowledge.update(request.t, request.samples, request.briefing)
+        if self._knowledge.good_enough:
+            return Decision(np.empty((0, 2)))
         if not (curves := self.curves):
-            stops = self._stops(request)
+            stops = self._stops(request, request.budget, request.margin)
             if self._mission.moves_samples and self._ends_early(stops, request):
                 stops = self._nearest_reachable_stop(request)
             return Decision(stops)
         now, budget = request.vehicle, request.budget
         # Stops may lie anywhere in the zone, since the curve passes them as near as is safe.
-        stops = self._stops(replace(request, budget=curves.straight_budget(now, budget), margin=0))
+        stops = self._stops(request, curves.straight_budget(now, budget), 0)
         if (
             not len(stops) and budget.left > 2 * self._mission.spacing
         ):  # turns took less than feared
@@ -123,18 +137,37 @@ class RobotPlanner:
         channels = len(mission.channel_names)
         return Drift(track.poses[:, :2], odometry.alpha2, odometry.heading_bias_std, channels)
 
-    def _stops(self, request: PlanRequest) -> Array:
-        mission, briefing = self._mission, request.briefing
-        rows: Measurements = request.samples
-        if mission.fusion != "pooled":
-            self._own.fit(rows)
-        if self._planning is not self._own:
-            rows = summarised(mission, rows, SUMMARY_ROWS * 2 // 3)
-            rows = PooledSamples.joined([rows, briefing.neighbours]) if briefing else rows
+    def _stops(self, request: PlanRequest, budget: Budget, margin: float) -> Array:
+        """The stops of the present pass, or of the next one if that is over."""
+        spent = self._total - request.budget.left
+        request = replace(request, budget=budget, margin=margin)
+        if self._pass < 0:
+            self._pass = sum(each.end <= spent for each in self._passes[:-1])
+            if self._resumed is not None:
+                ends = [0.0, *(each.end for each in self._passes)]
+                length = ends[self._pass + 1] - ends[self._pass]
+                self.planner.resume(Budget(length, budget.sensing_cost))
+                self.planner.divert(self._resumed)
+        for part in self._passes[self._pass : -1]:
+            share = Budget(
+                budget.left * (part.end - spent) / (self._total - spent), budget.sensing_cost
+            )
+            way_home = budget.way_home(self._zone, self._zone.corners).max()
+            if 0 < share.left < budget.left - way_home:
+                stops = self._plan(replace(request, budget=share), part)
+                if len(stops):
+                    return stops
+            self._pass, self.planner = self._pass + 1, self._new_planner()
+        return self._plan(request, self._passes[-1])
+
+    def _plan(self, request: PlanRequest, part: Pass) -> Array:
+        mission, briefing, shared = self._mission, request.briefing, self._knowledge.shared
+        sweeping = part.objective != self._passes[-1].objective
+        spacing = Budget(part.end, mission.sensing_cost).spacing(self._zone)
         situation = Situation(
             request.position,
             request.budget,
-            self._planning.model(rows, request.t),
+            self._knowledge.gaps_only(spacing) if sweeping else self._knowledge.model,
             request.samples.points,
             request.margin,
             continuous=mission.sampling == "continuous",
@@ -145,6 +178,8 @@ class RobotPlanner:
             heading=float(request.vehicle.pose[2]),
             turn_radius=mission.drive.turning.radius if mission.drive.turning else 0.0,
             drift=self._drift(request.track),
+            objective=part.objective,
+            shared=np.column_stack([shared.points, shared.values]),
         )
         stops = self.planner.plan(situation)
         hopeful = ~self._likely_unreachable(stops, request)
@@ -181,4 +216,4 @@ class RobotPlanner:
         return np.any(np.cos(ours[:, None] - theirs) > np.cos(BLOCKED), axis=1)
 
     def conclude(self, samples: Samples, track: Track) -> None:
-        self._own.fit(self._corrected(track).place(samples), final=True)
+        self._knowledge.own.fit(self._corrected(track).place(samples), final=True)

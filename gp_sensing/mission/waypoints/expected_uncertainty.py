@@ -1,17 +1,18 @@
 """How uncertain the map will be after some planned routes, under an assumed prior."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import grid_points
-from gp_sensing.gp.kernels.stationary import KERNELS, Matern32
+from gp_sensing.gp.kernels.stationary import KERNELS, Matern32, Stationary
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.models.neighbours import NeighbourGP
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.expert import MIN_FITTED, Expert
 from gp_sensing.mission.robot.sampler import MAX_ON_THE_WAY
 from gp_sensing.mission.waypoints.route import Route
 
@@ -29,20 +30,38 @@ class ExpectedUncertainty:
     std: Array  # (len(y), len(x)), NaN where nothing is mapped
 
 
-def assumed_prior(mission: Mission, lengthscale: float | None = None) -> Prior:
-    """A field of standard deviation 1 that does not change during the survey.
+def assumed_prior(
+    mission: Mission, lengthscale: float | None = None, std: float | None = None
+) -> Prior:
+    """A field that does not change during the survey, fitted to the earlier samples if there are
+    enough. A `lengthscale` or `std` that is given replaces the fitted one.
 
-    The default length scale depends on the area alone, so that budgets and teams can be compared.
+    Otherwise the std is 1, and the length scale depends on the area alone, so that budgets and
+    teams can be compared. An objective's limit is taken for the mean, which is the hardest case.
     """
-    lengthscale = lengthscale or float(f"{np.sqrt(mission.area.area) / 4:.2g}")
-    return Prior(KERNELS.get(mission.kernel, Matern32)(lengthscale), NOISE)
+    family = KERNELS.get(mission.kernel, Matern32)
+    guess = float(f"{np.sqrt(mission.area.area) / 4:.2g}")
+    if len(mission.earlier) < MIN_FITTED:
+        mean = mission.earlier.values.mean() if len(mission.earlier) else mission.objective.limit
+        return Prior(family(lengthscale or guess, std or 1.0), NOISE * (std or 1.0), float(mean))
+    expert = Expert(replace(mission, kernel=family.name), mission.area)
+    expert.fit(mission.earlier)
+    fitted = expert.prior.kernel
+    assert isinstance(fitted, Stationary)
+    kernel = family(lengthscale or fitted.lengthscales, std or fitted.std)
+    return replace(expert.prior, kernel=kernel)
+
+
+def field_std(prior: Prior) -> float:
+    assert isinstance(prior.kernel, Stationary)
+    return float(prior.kernel.std)
 
 
 def expected_uncertainty(
     mission: Mission, routes: Mapping[str, Route], prior: Prior
 ) -> ExpectedUncertainty:
     """The uncertainty of one map made from all the routes. `prior` is from `assumed_prior`."""
-    samples = [route.points[route.stops] for route in routes.values()]
+    samples = [mission.earlier.points, *(route.points[route.stops] for route in routes.values())]
     if mission.sampling == "continuous":
         samples += [
             route.along(mission.robot(name).budget / MAX_ON_THE_WAY)
@@ -60,5 +79,5 @@ def expected_uncertainty(
     cells = grid_points(x, y)
     mapped = area.mapped(cells, size)
     std = np.full(len(cells), np.nan)
-    std[mapped] = np.sqrt(model.predict(area.embed(cells[mapped])).variance)
+    std[mapped] = np.sqrt(model.predict(area.embed(cells[mapped])).variance) / field_std(prior)
     return ExpectedUncertainty(x, y, std.reshape(len(y), len(x)))

@@ -1,7 +1,7 @@
 """A robot's whole route, planned before any reading, for a vehicle that only follows waypoints.
 
 A Gaussian process's variance does not depend on the values read. So once a prior is assumed, a
-planner can be played out to the end of its budget with every reading taken as zero.
+planner can be played out to the end of its budget with every reading taken as expected.
 """
 
 from dataclasses import dataclass, replace
@@ -17,6 +17,8 @@ from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.models.view import PositionView
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.expert import MIN_FITTED, earlier_near
+from gp_sensing.objective import Objective
 from gp_sensing.planning import Budget, Situation, Zone, make_planner
 from gp_sensing.planning.planners.informative import Informative
 from gp_sensing.planning.planners.lawnmower import Lawnmower
@@ -29,7 +31,7 @@ USEFUL_GAP = 1 / 3  # of the survey's spacing: samples that are closer add next 
 MAX_CUT_OFF = 0.02  # the share of a zone that the margin may cut off from the rest
 SAG = 0.03  # turning radii by which the waypoints of a curve may cut it short
 WIDE = 0.15  # turning radii by which a vehicle that steers may run outside its bends
-WHOLE_ROUTE_PLANNERS = Informative, Lawnmower  # their first answer is the whole survey
+WHOLE_ROUTE_PLANNERS = Informative, Lawnmower  # for the map, they plan all at once
 
 
 @dataclass(frozen=True)
@@ -237,34 +239,41 @@ def _choose_stops(
     """The stops after the start, as the mission's planner chooses them for that much budget."""
     zone = inner if robot.zone.stations is None else robot.zone
     seed = mission.seed_for(robot.name, "planner")
-    planner = make_planner(mission.planner, zone, seed=seed, **mission.planner_options)
+    planner = make_planner(mission.planner, zone, seed=seed, **mission.options_of_planner)
     start = position = robot.start[:2]
     continuous, cost = mission.sampling == "continuous", mission.sensing_cost
     sampled = start[None][: int(_samples_at_start(mission, robot))]
     budget = Budget(allowed - cost * len(sampled), cost, start if mission.return_home else None)
     gap = USEFUL_GAP * Budget(robot.budget, cost).spacing(zone)
     heading, radius = robot.start[2], mission.drive.turning.radius if mission.drive.turning else 0
+    # With nothing read yet, no place is known to matter more than another.
+    earlier = earlier_near(mission, zone)
+    objective = mission.objective if len(mission.earlier) >= MIN_FITTED else Objective()
+    before = ExactGP(prior).condition(zone.embed(earlier.points), earlier.values)
     stops: list[Array] = []
     while len(stops) < MAX_STOPS:
-        values = np.zeros(len(sampled))
-        model = ExactGP(prior).condition(zone.embed(sampled), values)
-        seen = PositionView(model, zone.embed) if mission.roads else model
+        values = before.predict(zone.embed(sampled)).mean
+        if not planner.committed:
+            X = zone.embed(np.vstack([sampled, earlier.points]))
+            model = ExactGP(prior).condition(X, np.append(values, earlier.values))
         intended = planner.plan(
             Situation(
                 position,
                 budget,
-                seen,
+                PositionView(model, zone.embed) if mission.roads else model,
                 sampled,
                 continuous=continuous,
                 values=values,
                 heading=heading,
                 turn_radius=radius,
+                objective=objective,
+                shared=np.column_stack([earlier.points, earlier.values]),
             )
         )
-        if isinstance(planner, WHOLE_ROUTE_PLANNERS):
-            # Where stops are free these make hundreds, and the vehicle would wait at each.
-            free = not (cost or continuous) and zone.stations is None
-            return _thinned(start, intended, gap) if free else intended
+        whole = objective.kind == "map" or not planner.takes_objective
+        if isinstance(planner, WHOLE_ROUTE_PLANNERS) and whole:
+            stops += [*intended]
+            break
         if not len(intended) or budget.cost(zone, position, intended[:1]) > budget.left:
             break
         leg = Route(np.array([position, *zone.route(position, intended[0])]), np.empty(0))
@@ -272,7 +281,14 @@ def _choose_stops(
         sampled = np.vstack([sampled, leg.along(3 * gap)[1:] if continuous else position])
         budget = replace(budget, left=budget.left - leg.distances[-1] - cost)
         stops.append(position)
-    return np.reshape(stops, (-1, 2))
+    chosen = np.reshape(stops, (-1, 2))
+    # Where stops are free, these planners make hundreds, and the vehicle would wait at each.
+    free = not (cost or continuous) and zone.stations is None
+    return (
+        _thinned(start, chosen, gap)
+        if free and isinstance(planner, WHOLE_ROUTE_PLANNERS)
+        else chosen
+    )
 
 
 def _thinned(start: Array, stops: Array, gap: float) -> Array:

@@ -42,6 +42,7 @@ class NeighbourStepPlanner(CandidatePlanner):
         points, values = situation.sampled, situation.values
         if values is None:
             values = situation.model.predict(points).mean
+        points, values = situation.known, np.append(values, situation.shared[:, 2])
         some = slice(None, None, len(points) // MAX_SAMPLES + 1)
         step = np.median(np.sort(self.between, axis=1)[:, :2][:, -1]) or self.spacing
         X, at = self.zone.embed(points[some]), self.zone.embed(self.candidates[rows])

@@ -10,8 +10,10 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry import dubins
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.models.base import GaussianProcess
+from gp_sensing.objective import Objective
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.drift import Drift
+from gp_sensing.planning.interest import stakes
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,27 @@ class Situation:
     heading: float = 0.0
     turn_radius: float = 0.0  # metres, for its routes; 0 if the robot turns on the spot
     drift: Drift | None = None  # set if the robot finds itself by the field, as it maps it
+    objective: Objective = field(default_factory=Objective)
+    # (m, 3): x, y and value of the neighbours' samples and of earlier ones. The model has them too.
+    shared: Array = field(default_factory=lambda: np.empty((0, 3)))
+
+    @property
+    def known(self) -> Array:
+        """Where anyone has sampled."""
+        return np.vstack([self.sampled, self.shared[:, :2]])
+
+    def stakes(self, points: Array) -> Array:
+        """What knowing the field at each point would be worth to the objective."""
+        prediction, highest = self.model.predict(points), -np.inf
+        if self.objective.kind == "peak":
+            highest = np.append(prediction.mean, self.model.predict(self.known).mean).max()
+        return stakes(self.objective, prediction, highest)
+
+    def interest(self, points: Array) -> Array:
+        """What a unit of variance at each point costs the objective; 1 for the whole map."""
+        if self.objective.kind == "map":
+            return np.ones(len(points))
+        return (self.stakes(points) + 1e-100) / (self.model.predict(points).variance + 1e-100)
 
     def turn_costs(self, points: Array, pose: Array | None = None) -> Array | float:
         """The metres that turning adds on the way to each point, from here or from `pose`."""
@@ -45,13 +68,20 @@ class Planner(ABC):
     # The keyword arguments that a mission file may give, each with its least and greatest value.
     options: ClassVar[dict[str, tuple[float, float]]] = {}
     # Whether its model should learn where the field is rough.
-    wants_roughness: ClassVar[bool] = False
+    wants_roughness: bool = False
+    # Whether it steers by the objective, so that a first sweep is worth making.
+    takes_objective: ClassVar[bool] = True
     # Whether the robot asks the base station before it decides.
     takes_orders: ClassVar[bool] = False
 
     def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
         self.zone = zone
         self.rng = rng
+
+    @property
+    def committed(self) -> bool:
+        """Whether its next stop is settled, so that `plan` will not look at the model."""
+        return False
 
     def resume(self, budget: Budget) -> None:  # noqa: B027
         """Take over a survey that began with `budget`."""

@@ -13,10 +13,16 @@ from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.planners.base import Planner, Situation
 
 MAX_CANDIDATES = 900
+OBJECTIVE_CANDIDATES = 300  # the fewest, with an objective
+WORTH_A_STOP = 0.2  # with an objective: the least stakes of a stop, as a share of the greatest
 
 
 class CandidatePlanner(Planner):
-    """Chooses among the candidates that are unsampled, far enough inside, and affordable."""
+    """Chooses among the candidates that are unsampled, far enough inside, and affordable.
+
+    With an objective, it is offered only those that matter to it. Otherwise, it is offered those
+    that others have sampled only when no more are left.
+    """
 
     per_spacing: ClassVar[float] = 3  # candidates per survey spacing, along each axis
     fewest: ClassVar[int] = 100
@@ -25,6 +31,7 @@ class CandidatePlanner(Planner):
         super().__init__(zone, rng)
         self.candidates = np.empty((0, 2))
         self.spacing = 0.0  # between stops, were the whole budget spread evenly
+        self._finer = False
 
     def resume(self, budget: Budget) -> None:
         self._lay_out(budget.spacing(self.zone))
@@ -42,16 +49,31 @@ class CandidatePlanner(Planner):
         zone, budget = self.zone, situation.budget
         if not len(self.candidates):
             self._lay_out(budget.spacing(zone))
+        if situation.objective.kind != "map" and not self._finer:  # its stops crowd together
+            self._finer = True
+            self._lay_out(self.spacing)
         allowed = self.fresh & zone.allows(self.candidates, situation.margin)
         if len(situation.sampled):
             allowed &= KDTree(situation.sampled).query(self.candidates)[0] > self._cell / 2
         travel = zone.distances(situation.position[None], self.candidates)[0]
         cost = travel + budget.sensing_cost + budget.way_home(zone, self.candidates)
-        return allowed & (cost <= budget.left) & (travel > 0), travel
+        allowed &= (cost <= budget.left) & (travel > 0)
+        if situation.objective.kind != "map" and allowed.any():
+            stakes = situation.stakes(self.candidates)
+            allowed &= stakes >= WORTH_A_STOP * stakes[allowed].max()
+        elif len(situation.shared):
+            new = allowed & (
+                KDTree(situation.shared[:, :2]).query(self.candidates)[0] > self._cell / 2
+            )
+            allowed = new if new.any() else allowed
+        return allowed, travel
 
     def _lay_out(self, spacing: float) -> None:
         limits = np.sqrt(self.zone.area / np.array([MAX_CANDIDATES, self.fewest]))
         self.spacing, self._cell = spacing, np.clip(spacing / self.per_spacing, *limits)
+        if self._finer:
+            self._cell = min(self._cell, np.sqrt(self.zone.area / OBJECTIVE_CANDIDATES))
+        vars(self).pop("between", None)
         self.candidates = points = self.zone.candidates(float(self._cell))
         self.fresh = np.ones(len(points), dtype=bool)
         if self.zone.stations is not None:  # a sample uses up only the station nearest to it

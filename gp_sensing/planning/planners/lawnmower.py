@@ -1,7 +1,7 @@
 """A back-and-forth survey that spends its whole budget: the baseline to beat."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 import shapely
@@ -26,9 +26,15 @@ class Lawnmower(Planner):
     Stations allow no lanes: there it tours as many as it can, evenly spread.
     """
 
+    takes_objective = False
+
     def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
         super().__init__(zone, rng)
         self._stops: Array | None = None
+
+    @property
+    def committed(self) -> bool:
+        return self._stops is not None
 
     def divert(self, route: Array) -> None:
         self._stops = route
@@ -36,19 +42,30 @@ class Lawnmower(Planner):
     def plan(self, situation: Situation) -> Array:
         start, budget, stops = situation.position, situation.budget, self._stops
         if stops is None:
-            designs = self.designs(start, budget, continuous=situation.continuous)
+            designs = self.designs(
+                start, budget, continuous=situation.continuous, known=situation.known
+            )
             stops = designs[0] if designs else np.empty((0, 2))
         self._stops = stops[1:]
         return budget.trim(self.zone, start, stops)
 
-    def designs(self, start: Array, budget: Budget, *, continuous: bool) -> list[Array]:
-        """The stops of each layout and corner at its best lane length, the smallest gaps first."""
+    def designs(
+        self, start: Array, budget: Budget, *, continuous: bool, known: Array | None = None
+    ) -> list[Array]:
+        """The stops of each layout and corner at its best lane length, the smallest gaps first.
+
+        The `known` places count as sampled.
+        """
         zone = self.zone
         if zone.stations is not None:
             return [_tour(zone, zone.stations, start, budget)]
         found: dict[tuple, tuple[float, Array]] = {}
         targets = zone.grid(np.sqrt(zone.area / 1500))
-        for layout, lanes in self._patterns(budget):
+        before = KDTree(known).query(targets)[0] if known is not None and len(known) else np.inf
+        patterns = self._patterns(budget)
+        if part := self._unsampled_part(targets, before):
+            patterns = chain(patterns, Lawnmower(part, self.rng)._patterns(budget))
+        for layout, lanes in patterns:
             stops = lanes.reshape(-1, 2)
             if not continuous:
                 spare = budget.left - budget.cost(zone, start, stops)
@@ -61,10 +78,17 @@ class Lawnmower(Planner):
             if continuous and len(stops):
                 line = shapely.segmentize(shapely.linestrings(seen), np.sqrt(zone.area / 3000))
                 seen = shapely.get_coordinates(line)
-            gaps = np.mean(KDTree(seen).query(targets)[0] ** 2)
+            gaps = np.mean(np.minimum(KDTree(seen).query(targets)[0], before) ** 2)
             if layout not in found or gaps < found[layout][0]:
                 found[layout] = gaps, stops
         return [stops for _, stops in sorted(found.values(), key=lambda pair: pair[0])]
+
+    def _unsampled_part(self, targets: Array, gaps: Array | float) -> Zone | None:
+        """The ground far from any sample, if it lies together in part of the zone."""
+        far = shapely.MultiPoint(targets[np.broadcast_to(gaps >= 0.3 * np.max(gaps), len(targets))])
+        part = far.convex_hull & self.zone.shape
+        whole = part.geom_type == "Polygon" and 0.05 < part.area / self.zone.area < 0.75
+        return Zone(part) if whole else None
 
     def _patterns(self, budget: Budget) -> Iterator[tuple[tuple, Array]]:
         """Yield a key for each pattern's layout, and its lanes in order, as (k, 2 ends, 2)."""
@@ -90,7 +114,7 @@ class Lawnmower(Planner):
                         row[::-1, ::-1] if (i + flip) % 2 else row
                         for i, row in enumerate(rows[::way])
                     ]
-                    yield (*along, count, way, flip), np.concatenate(lanes)
+                    yield (self.zone.area, *along, count, way, flip), np.concatenate(lanes)
 
     def _lanes(self, along: Array, across: Array, count: int, inset: float) -> list[Array]:
         """For each line across the zone, its pieces inside, as (pieces, 2 ends, 2)."""

@@ -1,5 +1,6 @@
 """Resource-constrained decentralized active sensing (Tiwari et al., section 3.3)."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,19 +14,28 @@ from gp_sensing.gp.kernels.stationary import Stationary
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.gp.prior import Prior
+from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.planners.base import Situation
 from gp_sensing.planning.planners.candidates import CandidatePlanner, best
 from gp_sensing.planning.planners.lawnmower import Lawnmower
 from gp_sensing.planning.rollouts import RolloutVariances
+from gp_sensing.planning.route.kept import HORIZON, KeptRoute
+from gp_sensing.planning.route.tours import shortened
 
+PUBLISHED_ALPHA = 0.75
 ALPHAS = np.linspace(0.4, 0.95, 12)  # the weights of entropy against distance that are tried
 # The most stops in a rollout; a longer survey is played out for the budget of half as many.
 LOOKAHEAD = 80
-# The share of the spacing that stops keep from the zone's edge. A stop on the edge sees half as
-# much, which entropy does not notice.
 MAX_PLAYED_OUT = 300  # samples, spread out, by which two whole routes are compared
 LANE_BIAS = 1.3  # lanes win up to this ratio, since a boat drives them as planned, unlike a zigzag
+# The share of the spacing that stops keep from the zone's edge. A stop on the edge sees half as
+# much, which entropy does not notice.
 RIM = 0.25
+CLOSEST = 1 / 3  # the least gap between stops, in survey spacings, however cheap they are
+# Survey spacings driven before it plays the survey out again: for the whole map, and for an
+# objective, where each reading may change which ground matters.
+RETHINK, RETHINK_SOON = 2.5, 0.7
+STEPS = 12  # iterations of the descent that slides the stops
 
 
 def utility(alpha: float | Array, variance: Array, travel: Array) -> Array:
@@ -37,7 +47,8 @@ class RCDAS(CandidatePlanner):
     """Trades entropy against distance, by a fixed `alpha` or one adapted to the budget left.
 
     A GP's variance does not depend on the values read, so the rest of the survey can be played out
-    for several alphas. The one that would leave the least variance in the zone is followed.
+    for several alphas. The route that would leave the least variance in the zone is followed, once
+    its stops have been put in a short order and slid to where they tell most.
     """
 
     options: ClassVar = {"alpha": (0, 1)}
@@ -46,22 +57,59 @@ class RCDAS(CandidatePlanner):
         if alpha is not None and not 0 <= alpha <= 1:
             raise InputError(f"alpha must be between 0 and 1, not {alpha}")
         super().__init__(zone, rng)
-        self.alpha = alpha
-        self._lanes: Lawnmower | None = Lawnmower(zone, rng) if alpha is None else None
+        self.alpha, self.wants_roughness = alpha, alpha is None
+        self._kept: KeptRoute | None = None
+        self._lanes: Lawnmower | None = Lawnmower(zone, rng)
+        self._compare_at = np.inf  # the budget left at which the lanes must next prove their worth
+
+    @property
+    def committed(self) -> bool:
+        return bool(self._kept and self._kept.committed)
+
+    def resume(self, budget: Budget) -> None:
+        super().resume(budget)
+        self._kept = KeptRoute(self.zone, budget, CLOSEST)
 
     def divert(self, route: Array) -> None:
-        if self._lanes:
-            self._lanes.divert(route)
+        for each in self._kept, self._lanes:
+            if each:
+                each.divert(route)
 
     def plan(self, situation: Situation) -> Array:
-        """With a turning radius, lanes are played out too, and kept to for as long as they win.
+        if self.alpha is not None:
+            return super().plan(situation)
+        if not self._kept:
+            self.resume(situation.budget)
+        assert self._kept
+        if (kept := self._kept).committed:
+            return kept.go_on(situation)
+        nearer = kept.within_horizon(situation)
+        ahead = RETHINK if nearer is situation else HORIZON / 2
+        ahead = ahead if situation.objective.kind == "map" else RETHINK_SOON
+        whole, situation = situation, self._for_planning(nearer)
+        if situation.turn_radius and self.zone.stations is None:
+            return self._lanes_or_rollout(self._for_planning(whole))
+        allowed, travel = self.options_now(situation)
+        search = kept.search(situation)
+        routes = [] if kept.turns is None else [search.filled(kept.turns)]
+        if allowed.any():
+            stops = self.candidates[self._best_rollout(situation, allowed, travel)]
+            D = situation.budget.distances(self.zone, situation.position, stops)
+            routes.append(search.filled(stops[shortened(D)[1:-1] - 1]))
+        tried = [search.settled(route, STEPS) for route in routes] or [np.empty((0, 2))]
+        return kept.take(min(tried, key=kept.error(situation, search)), search, situation, ahead)
+
+    def _lanes_or_rollout(self, situation: Situation) -> Array:
+        """For a vehicle with a turning radius. Lanes are kept to for as long as they win.
 
         Greedy stops make such a vehicle loop and cross its own track, which leaves wide gaps.
         """
-        greedy = super().plan(situation)
-        if not (self._lanes and situation.turn_radius) or self.zone.stations is not None:
-            return greedy
+        if not self._lanes:
+            return super().plan(situation)
         lanes = self._lanes.plan(situation)
+        if len(lanes) and situation.budget.left > self._compare_at:
+            return lanes
+        greedy, self._compare_at = super().plan(situation), 0.7 * situation.budget.left
         if len(lanes) and self._left_by(lanes, situation) <= LANE_BIAS * self._left_by(
             greedy, situation
         ):
@@ -70,14 +118,14 @@ class RCDAS(CandidatePlanner):
         return greedy
 
     def _left_by(self, stops: Array, situation: Situation) -> float:
-        """The variance that would be left at the candidates, after sampling along those stops."""
+        """What would be left at stake at the candidates, after sampling along those stops."""
         if situation.continuous and len(stops):
             line = shapely.linestrings(np.vstack([situation.position, stops]))
             stops = shapely.get_coordinates(line.segmentize(self.spacing / 2))
-        X = np.vstack([situation.sampled, stops])
+        X = np.vstack([situation.known, stops])
         X = X[farthest_point_order(X, MAX_PLAYED_OUT)[0]] if len(X) else X
-        model = ExactGP(self._planning_prior(situation.model.prior)).condition(X, np.zeros(len(X)))
-        return float(model.predict(self.candidates).variance.sum())
+        model = ExactGP(situation.model.prior).condition(X, np.zeros(len(X)))
+        return float(model.predict(self.candidates).variance @ situation.interest(self.candidates))
 
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         if self.alpha is None:
@@ -86,19 +134,21 @@ class RCDAS(CandidatePlanner):
         effort = travel + situation.turn_costs(self.candidates)
         return best(utility(self.alpha, variance, effort), allowed)
 
-    def _planning_prior(self, prior: Prior) -> Prior:
-        """The prior, with its length scales brought near the spacing that the budget allows.
+    def _for_planning(self, situation: Situation) -> Situation:
+        """For the whole map, the length scales are brought near the spacing that the budget allows.
 
         With far shorter ones every candidate looks equally unknown, and with far longer ones
         only the corners do. Neither covers the zone.
         """
-        if not isinstance(prior.kernel, Stationary):
-            return prior
+        prior, X = situation.model.prior, situation.known
+        if not isinstance(prior.kernel, Stationary) or situation.objective.kind != "map":
+            return situation
         lengthscales = prior.kernel.lengthscales
         size = np.exp(np.log(lengthscales).mean())
         factor = np.clip(size, self.spacing, 2 * self.spacing) / size
         kernel = prior.kernel.replace(lengthscales=factor * lengthscales)
-        return Prior(kernel, min(prior.noise_std, 0.3 * kernel.std))
+        model = ExactGP(Prior(kernel, min(prior.noise_std, 0.3 * kernel.std)))
+        return replace(situation, model=model.condition(X, np.zeros(len(X))))
 
     def _best_rollout(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         budget, points, rows = situation.budget, self.candidates, np.arange(len(ALPHAS))
@@ -112,8 +162,11 @@ class RCDAS(CandidatePlanner):
         # Each alpha has a row, and all are played out together.
         allowed = np.tile(inner if inner.any() else allowed, (len(rows), 1))
         travel = np.tile(travel, (len(rows), 1))
-        prior = self._planning_prior(situation.model.prior)
-        variances = RolloutVariances(prior, situation.sampled, points, len(rows), 2 * LOOKAHEAD)
+        known, interest = (
+            np.vstack([situation.known, situation.intended]),
+            situation.interest(points),
+        )
+        variances = RolloutVariances(situation.model.prior, known, points, len(rows), 2 * LOOKAHEAD)
         here, nearest = situation.position, KDTree(points)
         turns = situation.turn_costs(points) + np.zeros_like(travel)
         routes = np.full((len(rows), LOOKAHEAD), -1)
@@ -121,7 +174,8 @@ class RCDAS(CandidatePlanner):
             going = np.asarray(allowed.any(axis=1))
             if not going.any():
                 break
-            score = utility(ALPHAS[:, None], variances.field + variances.noise, travel + turns)
+            at_stake = interest * (variances.field + variances.noise)
+            score = utility(ALPHAS[:, None], at_stake, travel + turns)
             stop = np.where(allowed, score, -np.inf).argmax(axis=1)
             routes[going, step] = stop[going]
             variances.sample(stop, going)
@@ -134,5 +188,5 @@ class RCDAS(CandidatePlanner):
             here, travel = points[stop], self.between[stop]
             allowed[rows, stop] = False
             allowed &= travel + overhead <= left[:, None]
-        route = routes[variances.field.sum(axis=1).argmin()]
+        route = routes[(variances.field @ interest).argmin()]
         return route[route >= 0].tolist()

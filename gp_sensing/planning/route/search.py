@@ -77,33 +77,44 @@ class RouteSearch:
         return np.delete(route, worth.argmin(), 0)
 
     def extended(
-        self, route: Array, spare: float, rng: np.random.Generator | None = None
-    ) -> Array | None:
-        """The route plus the stop that gives most for its cost; None if all cost over `spare`."""
-        if not len(self.candidates) or (self.zone.stations is None and len(route) >= MAX_TURNS):
-            return None
-        D = self._distances(route, self.candidates)
-        detours = D[:-1] + D[1:] - self._distances(route).diagonal(1)[:, None]
-        costs = detours.min(axis=0) + self.budget.sensing_cost
-        allowed = (costs <= spare) & (D[:-1].min(axis=0) > 1e-6 * self.spacing)
-        if not allowed.any():
-            return None
-        # The neighbouring stops will move towards the new one, so a detour counts for less than it
-        # seems to.
-        worth = self.value.gains(self.samples(route)) / (costs + 0.3 * self.spacing)
-        if rng:
-            worth = worth * rng.lognormal(0, 0.15, len(worth))
-        chosen = np.where(allowed, worth, -np.inf).argmax()
-        return np.insert(route, detours[:, chosen].argmin(), self.candidates[chosen], axis=0)
+        self, route: Array, spare: float, most: float, rng: np.random.Generator | None = None
+    ) -> Array:
+        """The route with up to `most` more stops, for up to `spare` metres in all.
 
-    def filled(self, route: Array, over: float = 0.0) -> Array:
-        """The route with as many more stops as the budget, plus `over` metres, allows."""
-        while self.in_time():
-            longer = self.extended(route, self.budget.left + over - self.cost(route))
-            if longer is None:
+        Each is the one that gives most for its cost. `rng` perturbs the choice.
+        """
+        if self.zone.stations is None:
+            most = min(most, MAX_TURNS - len(route))
+        if not len(self.candidates) or most <= 0:
+            return route
+        additions, size = self.value.additions(self.samples(route)), len(route) + most
+        D, legs = self._distances(route, self.candidates), self._distances(route).diagonal(1)
+        while len(route) < size and self.in_time():
+            detours = D[:-1] + D[1:] - legs[:, None]
+            costs = detours.min(axis=0) + self.budget.sensing_cost
+            allowed = (costs <= spare) & (D[:-1].min(axis=0) > (self.gap or 1e-6 * self.spacing))
+            if not allowed.any():
                 break
-            route = self.reordered(longer)
+            # The neighbouring stops will move towards the new one, so a detour counts for less
+            # than it seems to.
+            worth = additions.gains / (costs + 0.3 * self.spacing)
+            if rng:
+                worth = worth * rng.lognormal(0, 0.15, len(worth))
+            chosen = int(np.where(allowed, worth, -np.inf).argmax())
+            k, stop = detours[:, chosen].argmin(), self.candidates[chosen, None]
+            additions.add(chosen)
+            route, spare = np.vstack([route[:k], stop, route[k:]]), spare - costs[chosen]
+            legs = np.concatenate([legs[:k], D[k : k + 2, chosen], legs[k + 1 :]])
+            D = np.vstack([D[: k + 1], self.zone.distances(stop, self.candidates), D[k + 1 :]])
         return route
+
+    def filled(self, route: Array) -> Array:
+        """The route with as many more stops as the budget allows."""
+        while True:
+            longer = self.extended(route, self.budget.left - self.cost(route), np.inf)
+            if len(longer) == len(route):
+                return route
+            route = self.reordered(longer)
 
     def affordable(self, route: Array) -> Array:
         while self.zone.stations is not None and len(route) and self.cost(route) > self.budget.left:
@@ -133,6 +144,5 @@ class RouteSearch:
             route = self.reordered(self.thinned(route, rng))
         for _ in range(added):
             spare = self.budget.left - self.cost(route) + min(self.spacing, self.budget.left / 4)
-            if (longer := self.extended(route, spare, rng)) is not None:
-                route = self.reordered(longer)
+            route = self.reordered(self.extended(route, spare, 1, rng))
         return route

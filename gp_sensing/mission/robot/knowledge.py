@@ -1,0 +1,88 @@
+"""What a robot knows of the field: its own samples, its neighbours', and those from before."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.gp.kernels.stationary import Matern32
+from gp_sensing.gp.models.base import GaussianProcess
+from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.models.view import PositionView
+from gp_sensing.gp.prior import Prior
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.expert import Expert, RoughnessExpert, earlier_near
+from gp_sensing.mission.protocol import SUMMARY_ROWS, Briefing
+from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
+from gp_sensing.mission.summaries import summarised
+from gp_sensing.planning.sufficiency import may_hold_peak, shortfall
+
+OWN_ROWS = SUMMARY_ROWS * 2 // 3
+SWEEP_LENGTH = 0.5  # the length scale by which a sweep is planned, in its spacings
+FEWEST = 20  # samples, below which a model is not trusted to say that the survey may end
+# The share of the uncertainty asked for at which a robot stops. The final map has a model of its
+# own, which may be a little less sure.
+HEADROOM = 0.9
+
+
+class Knowledge:
+    """The robot's expert, and the model that it plans with."""
+
+    def __init__(self, mission: Mission, zone: Zone, *, roughness: bool) -> None:
+        self._mission, self._zone = mission, zone
+        self.own = self._planning = Expert(mission, zone)
+        self.earlier = earlier_near(mission, zone)
+        if roughness or mission.until or mission.objective.kind != "map":
+            self._planning = RoughnessExpert(mission, zone)
+        elif mission.share or len(self.earlier):
+            self._planning = Expert(mission, zone)
+        self.shared = self.earlier  # with the neighbours' samples, once it has been told of them
+        self._rows: Measurements = Samples()
+        self._model: GaussianProcess | None = None  # fitted when it is first needed
+        self._t = 0.0
+
+    @property
+    def model(self) -> GaussianProcess:
+        if self._model is None:
+            self._model = self._planning.model(self._rows, self._t)
+        return self._model
+
+    def update(self, t: float, samples: Samples, briefing: Briefing | None) -> None:
+        self._rows = samples
+        if self._mission.as_published:
+            self.own.fit(samples)
+        if self._planning is not self.own:
+            neighbours = [briefing.neighbours] if briefing else []
+            self.shared = PooledSamples.joined([self.earlier, *neighbours])
+            own = summarised(self._mission, samples, OWN_ROWS)
+            self._rows = PooledSamples.joined([own, self.shared])
+        self._t, self._model = t, None
+
+    def gaps_only(self, spacing: float) -> GaussianProcess:
+        """A model for a first sweep, whose variance says only how far the nearest samples are.
+
+        One that is fitted to a few samples of calm ground would see no point in more.
+        """
+        X, embed = self._rows.points, self._zone.embed
+        model = ExactGP(Prior(Matern32(SWEEP_LENGTH * spacing), 0.1))
+        model.condition(embed(X), np.zeros(len(X)))
+        return PositionView(model, embed)
+
+    def covers_zone(self, spacing: float) -> bool:
+        """Whether earlier samples leave hardly any gap of `spacing` metres."""
+        if not len(self.earlier):
+            return False
+        gaps = KDTree(self.earlier.points).query(self._zone.candidates(spacing / 4))[0]
+        return bool(np.quantile(gaps, 0.95) < spacing / 2)
+
+    @property
+    def good_enough(self) -> bool:
+        """Whether the whole area is known as well as `until` asks, or its own zone is."""
+        mission, zone, until = self._mission, self._zone, self._mission.until
+        if not until or len(self._rows) < FEWEST:
+            return False
+        asked = self.model, mission.objective, until
+        if shortfall(*asked, mission.area) <= HEADROOM:
+            return True
+        if until.peak_radius and not until.std:
+            return not may_hold_peak(self.model, zone, self._rows.points)
+        return shortfall(*asked, zone, zone.area / mission.area.area) <= HEADROOM

@@ -1,0 +1,76 @@
+"""The budget that a survey is likely to need, for the uncertainty that `until` asks."""
+
+from collections.abc import Callable
+
+import numpy as np
+import shapely
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.models.pooled import Pool, PooledGP
+from gp_sensing.gp.models.view import PositionView
+from gp_sensing.gp.prior import Prior
+from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.expert import earlier_near
+from gp_sensing.planning import Budget
+from gp_sensing.planning.planners.lawnmower import Lawnmower
+from gp_sensing.planning.sufficiency import shortfall
+
+LEAST, MOST = 1 / 32, 8.0  # the multiples of the mission's budgets between which it searches
+HALVINGS = 6
+FIELDS = 5  # that are drawn, where the uncertainty depends on what will be read
+SUPPORT = 1200  # points, at which more samples are pooled
+
+
+def likely_budget(
+    mission: Mission, prior: Prior, progress: Callable[[float], object] = lambda share: None
+) -> float:
+    """The multiple of each robot's budget with which evenly spread lanes would meet `until`.
+
+    It is 0 if the earlier samples already meet it, and infinite if `MOST` would not.
+    """
+    if len(mission.earlier) and _shortfall(mission, prior, np.empty((0, 2))) <= 1:
+        return 0.0
+    low, high = LEAST, MOST * 1.2
+    for _ in range(HALVINGS):
+        middle = float(np.sqrt(low * high))
+        samples = np.vstack([_lanes(mission, robot, middle) for robot in mission.robots])
+        low, high = (low, middle) if _shortfall(mission, prior, samples) <= 1 else (middle, high)
+        progress(1 / HALVINGS)
+    return high if high <= 1.1 * MOST else np.inf
+
+
+def _lanes(mission: Mission, robot: RobotSpec, multiple: float) -> Array:
+    start, continuous = robot.start[:2], mission.sampling == "continuous"
+    home = start if mission.return_home else None
+    budget = Budget(multiple * robot.budget, mission.sensing_cost, home)
+    mower = Lawnmower(robot.zone, np.random.default_rng(0))
+    designs = mower.designs(start, budget, continuous=continuous, known=mission.earlier.points)
+    path = np.vstack([start, *designs[:1]])
+    if continuous and len(path) > 1:
+        line = shapely.linestrings(path).segmentize(budget.spacing(robot.zone) / 4)
+        path = shapely.get_coordinates(line)
+    return path[robot.zone.contains(path)]
+
+
+def _shortfall(mission: Mission, prior: Prior, samples: Array) -> float:
+    """The median shortfall, over fields that are drawn from what is known before the survey."""
+    embed, until, earlier = (
+        mission.area.embed,
+        mission.until,
+        earlier_near(mission, mission.area, SUPPORT),
+    )
+    before = PooledGP(prior, Pool(embed(earlier.points), earlier.values, earlier.counts))
+    places = Pool.of(samples, samples[:, 0], SUPPORT)
+    count = FIELDS if until.misplaced_area or until.peak_radius else 1
+    X, rng, ratios = embed(places.points), np.random.default_rng(0), []
+    fields = before.sample(X, count, rng) if len(X) else np.empty((1, 0))
+    for field in fields:
+        read = field + rng.normal(0, prior.noise_std / np.sqrt(places.counts))
+        pool = Pool(
+            np.vstack([embed(earlier.points), X]),
+            np.append(earlier.values, read),
+            np.append(earlier.counts, places.counts),
+        )
+        model = PositionView(PooledGP(prior, pool), embed)
+        ratios.append(shortfall(model, mission.objective, until, mission.area))
+    return float(np.median(ratios))

@@ -1,0 +1,44 @@
+"""A survey that must first see all of its ground coarsely is made in several passes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gp_sensing.geometry.zones import Zone
+from gp_sensing.objective import Objective, Until
+
+SWEEP = 1 / 3  # the share of the budget that goes into a first look, before an objective is pursued
+FIRST_LANES = 2  # with `until`, the first pass is about this many lanes across the zone
+STOPS_A_LANE = 4
+
+
+class Pass(NamedTuple):
+    """A part of a survey, planned as if the budget ended with it."""
+
+    end: float  # metres of budget spent by then
+    objective: Objective
+
+
+def passes(
+    zone: Zone,
+    budget: float,
+    sensing_cost: float,
+    objective: Objective,
+    until: Until,
+    *,
+    seen: bool,
+) -> list[Pass]:
+    """The passes of one robot. `seen` says whether earlier samples already cover its zone.
+
+    An objective pursued at once would miss whatever the first few samples give no hint of. With
+    `until`, each pass doubles what has been spent, so that the map improves everywhere together.
+    """
+    sweep = 0.0 if seen or objective.kind == "map" else SWEEP * budget
+    ends = [sweep] if sweep else []
+    if until:
+        first = FIRST_LANES * (np.sqrt(zone.area) + STOPS_A_LANE * sensing_cost)
+        doubling = first * 2.0 ** np.arange(max(np.log2(budget / (1.4 * first)), 0))
+        if sweep:
+            ends = [sweep := min(sweep, 2 * first)]
+        ends += [float(end) for end in doubling if end > 1.4 * sweep]
+    return [Pass(end, Objective() if end <= sweep else objective) for end in (*ends, budget)]
