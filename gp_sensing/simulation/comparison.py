@@ -15,7 +15,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.geometry.grid import grid_points
+from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.gp.fitting.by_name import fit_named
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.partition import farthest_point_order
@@ -95,7 +95,13 @@ def _outcome(settings: dict[str, Any]) -> Outcome:
 
 
 def exact_rmse(survey: Survey, truth: Truth) -> float:
-    """The RMSE of one exact GP on all the samples, with the mission's kernel."""
+    grid = exact_map(survey)
+    mapped = np.isfinite(mean := grid.mean[0].ravel())
+    return rms(mean[mapped] - true_values(survey, truth, grid_points(grid.x, grid.y)[mapped]))
+
+
+def exact_map(survey: Survey) -> GridMap:
+    """The first channel by one exact GP on all the samples, with the mission's kernel."""
     mission, grid = survey.mission, survey.map
     assert grid
     samples = Samples.joined(report.samples for report in survey.reports)
@@ -103,6 +109,9 @@ def exact_rmse(survey: Survey, truth: Truth) -> float:
     X, y = mission.inputs(samples.points, samples.t), samples.values
     rows = farthest_point_order(samples.times_and_points * distance_weights(mission), MAX_FITTED)[0]
     prior = fit_named(X[rows], y[rows], mission.kernel, mission.extent(mission.area))
-    points = grid_points(grid.x, grid.y)[np.isfinite(grid.mean[0].ravel())]
+    mapped, layers = np.isfinite(grid.mean[0]), np.full((2, 1, len(grid.y), len(grid.x)), np.nan)
+    points = grid_points(grid.x, grid.y)[mapped.ravel()]
     at = mission.inputs(points, map_time(mission, survey.reports))
-    return rms(ExactGP(prior).condition(X, y).predict(at).mean - true_values(survey, truth, points))
+    prediction = ExactGP(prior).condition(X, y).predict(at)
+    layers[:, 0, mapped] = prediction.mean, prediction.std
+    return GridMap(grid.x, grid.y, grid.channels[:1], *layers)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.expert import Expert
+from gp_sensing.mission.expert import Expert, earlier_near
 from gp_sensing.mission.protocol import Intent
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.planning import Budget, Planner, Situation, Zone, make_planner
@@ -19,6 +19,7 @@ class Dispatcher:
 
     def __init__(self, mission: Mission) -> None:
         self._mission, self._expert = mission, Expert(mission, mission.area)
+        self._earlier = earlier_near(mission, mission.area)
         self._planners: dict[str, Planner] = {}
 
     def walks(
@@ -28,7 +29,7 @@ class Dispatcher:
         zone_of: Callable[[str], Zone | None],
     ) -> dict[str, Array]:
         """The jointly best next walk of each robot that has one, given all robots' summaries."""
-        mission, everything = self._mission, PooledSamples.joined(rows.values())
+        mission, everything = self._mission, PooledSamples.joined([self._earlier, *rows.values()])
         model, offers = self._expert.model(everything, everything.t.max(initial=0)), {}
         for name, intent in intents.items():
             if (zone := zone_of(name)) is None:

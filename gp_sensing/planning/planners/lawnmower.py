@@ -85,7 +85,7 @@ class Lawnmower(Planner):
 
     def _unsampled_part(self, targets: Array, gaps: Array | float) -> Zone | None:
         """The ground far from any sample, if it lies together in part of the zone."""
-        far = shapely.MultiPoint(targets[np.broadcast_to(gaps >= 0.3 * np.max(gaps), len(targets))])
+        far = shapely.MultiPoint(targets[np.broadcast_to(gaps >= 0.5 * np.max(gaps), len(targets))])
         part = far.convex_hull & self.zone.shape
         whole = part.geom_type == "Polygon" and 0.05 < part.area / self.zone.area < 0.75
         return Zone(part) if whole else None

@@ -142,6 +142,7 @@ def test_a_robot_whose_planner_is_content_is_done_though_its_battery_is_weak():
 def test_the_others_map_the_ground_of_a_robot_that_a_simulation_loses(tmp_path):
     simulation = {"field": "smooth", "failures": {"robot2": 0.2}}
     keys = {"reassign": True, "reassign_after": 6, "planner": "lawnmower", "kernel": "matern32"}
+    keys["budget"] = 65
     path, out = mission_file(tmp_path, simulation=simulation, **keys), tmp_path / "out"
     summary = succeed("simulate", path, "--no-ros", out=out)
     one, two = summary["robots"].values()
