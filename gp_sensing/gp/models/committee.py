@@ -78,11 +78,8 @@ def combine_votes(votes: Sequence[Vote], rule: str, count: int | None = None) ->
 
 
 def shared_vote(expert: ExactGP, X: Array) -> Array:
-    """What an expert with the common prior says at n points, as (5, n) for `combine_shares`."""
-    prior = expert.prior
-    return np.array(
-        np.broadcast_arrays(*expert.predict(X), prior.mean_at(X), prior.kernel.diagonal(X))
-    )
+    """What an expert with the common prior says at n points, as (4, n) for `combine_shares`."""
+    return np.array([*expert.predict(X), expert.prior.kernel.diagonal(X)])
 
 
 def combine_shares(votes: Array, cells: Array, shares: Array, rule: str) -> Prediction:
@@ -90,18 +87,20 @@ def combine_shares(votes: Array, cells: Array, shares: Array, rule: str) -> Pred
 
     Each column of `votes` is on the point that `cells` names, of which it has that share. The
     shares of a point sum to 1. So do the weights at most, or a common sample would count twice.
+    Where rBCM's sum to less, the prior widens the variance but does not move the mean: each
+    expert's mean leans towards the prior's already.
     """
-    mean, variance, noise, prior_mean, signal = votes
+    mean, variance, noise, signal = votes
     gain, beta = signal / np.clip(variance, JITTER * signal, signal), shares
     if rule in ("rbcm", "gpoe"):
         beta = shares * (0.5 * np.log(gain) + 1e-12)
-        beta /= np.maximum(np.bincount(cells, beta), rule == "rbcm")[cells]
-    precision = 1 + np.bincount(cells, beta * (gain - 1))  # in units of 1 / signal
-    shift = np.bincount(cells, beta * gain * (mean - prior_mean)) / precision
-    prior_mean, signal, noise = (
-        np.bincount(cells, shares * v) for v in (prior_mean, signal, noise)
-    )
-    return Prediction(prior_mean + shift, signal / precision, noise)
+    total = np.bincount(cells, beta)
+    gains = np.bincount(cells, beta * gain)
+    mean = np.bincount(cells, beta * gain * mean) / gains
+    trust = np.minimum(total, 1) if rule == "rbcm" else 1
+    precision = 1 + trust * (gains / total - 1)  # in units of 1 / signal
+    signal, noise = (np.bincount(cells, shares * each) for each in (signal, noise))
+    return Prediction(mean, signal / precision, noise)
 
 
 class Committee:

@@ -40,9 +40,7 @@ def test_experts_with_samples_in_common_have_weights_that_sum_to_1_at_most(rule,
     votes = np.hstack([shared_vote(ExactGP(prior).condition(X[p], y[p]), T) for p in parts])
     fused = combine_shares(votes, np.tile(np.arange(len(T)), count), shares.ravel(), rule)
     assert fused.variance == pytest.approx(1 / precision, rel=1e-5)
-    assert fused.mean == pytest.approx(
-        3 + (beta * (mean - 3) / variance).sum(0) / precision, rel=1e-5
-    )
+    assert fused.mean == pytest.approx(np.average(mean, 0, beta / variance), rel=1e-5)
     assert np.all(fused.variance > 0.999 * np.array(dense.exact(prior, X, y, T))[1])
 
 
