@@ -39,7 +39,11 @@ def find_excursion(ground: Ground, objective: Objective, errors: ErrorModel) -> 
         standard = with_model_error(errors.draw(ground.points[cells], DRAWS, rng), rng)
         passes = standard < ndtri(p[cells, None])
         drawn += (areas[cells] / chances) @ (passes - p[cells, None])
-    low, high = np.quantile(drawn, [0.025, 0.975]).clip(0, areas.sum()).tolist()
+    # Whole cells are counted, which matters where the map is surer than its grid is fine.
+    rounding = contour(ground, objective, 0.5).area / ground.outline.area * areas.sum()
+    rounding -= areas @ (p > 0.5)
+    ends = np.quantile(drawn, [0.025, 0.975]) + np.sort([0, rounding])
+    low, high = ends.clip(0, areas.sum()).tolist()
     return Excursion(probability, area, (min(low, area), max(high, area)), float(doubt @ areas))
 
 

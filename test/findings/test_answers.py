@@ -141,6 +141,13 @@ def test_a_limit_out_of_reach_is_warned_of(limit, words):
     assert answer.found.area == pytest.approx(19 * np.clip(29 - limit, 0, 29))
 
 
+def test_the_interval_of_an_exact_map_allows_for_its_cells():
+    ground, errors = ground_of(CELLS[:, 0], 0.0), ErrorModel(*SURVEYS["scattered"])
+    assert find_excursion(ground, Objective("below", 10.2), errors).interval == pytest.approx(
+        (19 * 10.2, 19 * 10.5)
+    )
+
+
 def test_what_was_reached_is_of_the_field_and_stands_beside_what_was_asked():
     errors, until = ErrorModel(*SURVEYS["scattered"]), Until(std=2.5, misplaced_area=5)
     answer = Answer.of(ground_of(CELLS[:, 0], 2.0), Objective("below", 15), until, lambda: errors)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.io.bags.reader import is_bag
 from gp_sensing.io.earlier.logs import in_range, read_log, read_map_results
 from gp_sensing.io.earlier.missions import read_mission_results
 from gp_sensing.io.earlier.pooling import pooled
@@ -60,6 +61,10 @@ def _read(source: Source, mission: Mission, read_yaml: ReadYaml, warn: Warn) -> 
     if source.path.name in ("map.npz", "settings.yaml") and source.path.exists():
         source = replace(source, path=source.path.parent)
     elif not os.path.exists(source.path / "settings.yaml"):
+        if os.path.isdir(source.path) and not any(
+            map(is_bag, filter(Path.is_file, source.path.iterdir()))
+        ):
+            raise InputError("it holds neither results, with their settings.yaml, nor a bag")
         return [read_log(source, mission, warn)]
     settings = read_yaml(source.path / "settings.yaml")
     if isinstance(settings, dict) and "area" in settings:

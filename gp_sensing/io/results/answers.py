@@ -1,7 +1,6 @@
 """The answer to an objective, from a mission's results or a log's, and its files."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from shapely.geometry.polygon import orient
 
 from gp_sensing.arrays import Array
 from gp_sensing.findings.answer import Answer
-from gp_sensing.findings.belief import cell_size, latent_of, warp_of
+from gp_sensing.findings.belief import cell_size
 from gp_sensing.findings.draws import ErrorModel
 from gp_sensing.findings.excursion import contour, polygons
 from gp_sensing.findings.ground import Ground, mapped_cells
@@ -29,9 +28,10 @@ from gp_sensing.io.tables.reader import unit_of
 from gp_sensing.io.tables.units import METRES
 from gp_sensing.mapping.channels import choose_prior
 from gp_sensing.mapping.mapper import Channel
-from gp_sensing.mission import Mission, Report
+from gp_sensing.mission import Mission
 from gp_sensing.mission.samples import Measurements
 from gp_sensing.mission.station.fusion import map_time
+from gp_sensing.mission.station.treatment import Treated
 from gp_sensing.objective import Objective, Until
 
 CONTOURS = 0.5, 0.05, 0.95  # the probabilities of passing the limit whose contours are saved
@@ -44,12 +44,11 @@ def mission_ground(mission: Mission, grid: GridMap) -> Ground:
     return Ground(grid, outline, mission.origin.degrees if mission.origin else None)
 
 
-def mission_errors(mission: Mission, grid: GridMap, fused: Sequence[Report]) -> ErrorModel:
-    """One GP for the whole team. `fused` are the first channel's reports, already warped."""
-    earlier = np.array(mission.earlier)
-    earlier[:, 3] = warp_of(latent_of(grid)).forward(earlier[:, 3])
+def mission_errors(mission: Mission, channel: Treated) -> ErrorModel:
+    """One GP for the whole team. `channel` is the first, as it was fused."""
+    fused = channel.sampled
     own = (r.samples if r.summary_ahead is None else r.summary_ahead for r in fused)
-    rows = Measurements.joined([earlier, *own])
+    rows = Measurements.joined([channel.earlier, *own])
     X, t = mission.inputs(rows.points, rows.t), map_time(mission, fused)
     if mission.timed:
         some, extent = clustered_subset(X, MAX_FITTED), mission.extent(mission.area)

@@ -70,8 +70,8 @@ class Survey:
         mission = self.mission
         if self.map is None or (mission.objective.kind == "map" and not mission.until):
             return None
-        fused = self.treated[0].sampled if self.treated else self.reports
-        errors = partial(mission_errors, mission, self.map, fused)
+        channel = self.treated[0] if self.treated else Treated(self.reports, mission.earlier)
+        errors = partial(mission_errors, mission, channel)
         return Answer.of(
             mission_ground(mission, self.map), mission.objective, mission.until, errors
         )
