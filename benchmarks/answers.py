@@ -73,9 +73,8 @@ def main() -> None:
         fields = all_fields(Path(folder))
         jobs = list(product(fields, CASES, seeds))
         results = pd.DataFrame(in_parallel(run, [(fields[f], c, s) for f, c, s in jobs]))
-    results[["Field", "Survey", "seed"]] = jobs
-    for key in "Field", "Survey":
-        means = results.groupby(key, sort=False).mean(numeric_only=True).drop(columns="seed")
+    for k, key in enumerate(("Field", "Survey")):
+        means = results.groupby(np.array([job[k] for job in jobs]), sort=False).mean()
         print_table([key, *means], means.itertuples())
 
 
