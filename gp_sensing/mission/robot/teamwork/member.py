@@ -1,10 +1,8 @@
 """A robot as one of a team. It takes the ground that it is given, and gives way to the others."""
 
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,12 +10,10 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.config.teamwork import read_zone
 from gp_sensing.mission.protocol import STANDING_PERIOD, Assignment, Duty, Guidance, Standing
 from gp_sensing.mission.robot.leg import Leg
-from gp_sensing.mission.robot.memory import Entry, Memory
-from gp_sensing.mission.robot.state_machine import SENSOR_PATIENCE, Phase, SoloRobot, at_once
+from gp_sensing.mission.robot.state_machine import SENSOR_PATIENCE, Phase, SoloRobot
 from gp_sensing.mission.robot.teamwork.traffic import Traffic, departure_delay, detour
 
 STANDBY = 3  # times `reassign_after`, for which a robot with no ground waits to be given some
@@ -42,20 +38,17 @@ class Robot(SoloRobot):
     and give the answers to `guide`. Without them it carries on in the zone that it has.
     """
 
-    def __init__(
-        self,
-        mission: Mission,
-        name: str,
-        *,
-        run: Callable[[Callable[[], Any]], Future] = at_once,
-        memory: Memory | None = None,
-        record: Callable[[Entry], None] = lambda entry: None,
-    ) -> None:
-        super().__init__(mission, name, run=run, memory=memory, record=record)
-        self._traffic, self._delay = Traffic(mission, name), departure_delay(mission, name)
-        self._offered: tuple[Assignment, Zone | None] | None = None  # until no job is running
-        self._hold: Hold | None = None
-        self._began = self._guided_at = 0.0
+    _offered: tuple[Assignment, Zone | None] | None = None  # kept until no job is running
+    _hold: Hold | None = None
+    _began = _guided_at = 0.0
+
+    @cached_property
+    def _traffic(self) -> Traffic:
+        return Traffic(self.mission, self.spec.name)
+
+    @cached_property
+    def _delay(self) -> float:
+        return departure_delay(self.mission, self.spec.name)
 
     @property
     def assignment(self) -> Assignment:
