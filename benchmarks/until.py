@@ -15,8 +15,7 @@ import pandas as pd
 from gp_sensing.findings.belief import field_std, latent_of
 from gp_sensing.geometry.grid import grid_points
 from gp_sensing.mission import parse_mission
-from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior
-from gp_sensing.mission.waypoints.likely_budget import likely_budget
+from gp_sensing.mission.waypoints.likely_budget import likeliest_prior, likely_budget
 from gp_sensing.report.metrics import rms
 from gp_sensing.simulation import simulate
 from gp_sensing.simulation.fields import true_field
@@ -25,15 +24,15 @@ BUDGET = 1000
 
 
 def run(field: str, seed: int) -> dict[str, float]:
-    """What is asked is the error that a lawnmower leaves with 250 m. `plan` gets its samples'
-    length scale and std, as a user would from an earlier survey of such ground."""
+    """What is asked is the error that a lawnmower leaves with 250 m. `plan` assumes a field
+    like the one that is fitted to that lawnmower's samples."""
     usual = parse_mission(team(field, seed) | {"planner": "lawnmower"})
     truth, mown = true_field(usual)(grid_points(*usual.axes())), simulate(usual)
     asked = rms(mown.map.mean.ravel() - truth)
     mission = parse_mission(team(field, seed) | {"budget": BUDGET, "until": {"std": asked}})
     survey = simulate(mission)
     rows = [[*row[1:4], 1] for report in mown.reports for row in report.samples.tolist()]
-    prior = assumed_prior(parse_mission(team(field, seed) | {"start_from": {"value": rows}}))
+    prior = likeliest_prior(parse_mission(team(field, seed) | {"start_from": {"value": rows}}))
     return {
         "expected": BUDGET * likely_budget(mission, prior),
         "spent": np.mean([report.spent for report in survey.reports]),

@@ -32,7 +32,7 @@ from gp_sensing.mission.expert import MIN_FITTED
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
 from gp_sensing.mission.waypoints.fence import MAX_CORNERS, corner_count, fence_distance, geofence
 from gp_sensing.mission.waypoints.launches import launch_delays
-from gp_sensing.mission.waypoints.likely_budget import likely_budget
+from gp_sensing.mission.waypoints.likely_budget import likeliest_prior, likely_budget
 from gp_sensing.mission.waypoints.route import Route, plan_route
 from gp_sensing.report.routes import Plan, report_plan
 from gp_sensing.settings import checked_number
@@ -123,7 +123,7 @@ def run(arguments: argparse.Namespace) -> int:
             routes[robot.name] = route
             progress(1 / len(mission.robots))
     plan = Plan(
-        needed=_needed(mission, prior, arguments.field_std, warnings),
+        needed=_needed(mission, prior, arguments, warnings),
         mission=mission,
         routes=routes,
         autopilot=autopilot,
@@ -155,7 +155,9 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _needed(mission: Mission, prior: Prior, std: float | None, warnings: Warnings) -> float | None:
+def _needed(
+    mission: Mission, prior: Prior, arguments: argparse.Namespace, warnings: Warnings
+) -> float | None:
     """The multiple of the budgets that `until` is likely to take, where that can be said."""
     informed = len(mission.earlier) >= MIN_FITTED
     if mission.objective.kind != "map" and not informed:
@@ -165,12 +167,14 @@ def _needed(mission: Mission, prior: Prior, std: float | None, warnings: Warning
         )
     if not mission.until:
         return None
-    if mission.until.std and not (std or informed):
+    if mission.until.std and not (arguments.field_std or informed):
         warnings.add(
             "the budget that `until.std` needs depends on how much the field varies; give "
             "--field-std, or an earlier survey as `start_from`"
         )
         return None
+    if informed and not (arguments.field_std or arguments.lengthscale):
+        prior = likeliest_prior(mission)
     with progress_bar("Finding the budget") as progress:
         needed = likely_budget(mission, prior, progress)
     if needed > 1:

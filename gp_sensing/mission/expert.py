@@ -61,7 +61,7 @@ class Expert:
         """The GP conditioned on the rows, as a model of positions at time t."""
         self.fit(rows)
         X = self._mission.inputs(rows.points, rows.t)
-        return _seen_at(self._mission, ExactGP(self.prior).condition(X, rows.values), t)
+        return seen_at(self._mission, ExactGP(self.prior).condition(X, rows.values), t)
 
 
 class RoughnessExpert(Expert):
@@ -78,7 +78,7 @@ class RoughnessExpert(Expert):
             self._fitted = count
         else:
             self.prior = fitter.resume(self.prior)
-        return _seen_at(mission, self._with_unseen_features(pool), t)
+        return seen_at(mission, self._with_unseen_features(pool), t)
 
     def _with_unseen_features(self, pool: Pool) -> PooledGP:
         """The pooled GP, with extra variance for features that the samples may have missed.
@@ -108,7 +108,7 @@ def earlier_near(mission: Mission, zone: Zone, most: int = EARLIER_ROWS) -> Pool
     return PooledSamples(np.column_stack([*means, counts]))
 
 
-def _seen_at(mission: Mission, model: GaussianProcess, t: float) -> GaussianProcess:
+def seen_at(mission: Mission, model: GaussianProcess, t: float) -> GaussianProcess:
     if not (mission.timed or mission.roads):
         return model
     return PositionView(model, lambda points: mission.inputs(points, t))

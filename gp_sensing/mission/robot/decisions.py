@@ -82,7 +82,7 @@ class RobotPlanner:
         way_there = zone.shape.distance(shapely.Point(start))
         inside = max(self._total - way_there * (1 + mission.return_home), 1e-9)
         objective = mission.objective if self.planner.takes_objective else Objective()
-        seen = self._knowledge.covers_zone(Budget(SWEEP * inside).spacing(zone))
+        self._seen = seen = self._knowledge.covers_zone(Budget(SWEEP * inside).spacing(zone))
         found = passes(zone, inside, mission.sensing_cost, objective, mission.until, seen=seen)
         return [each._replace(end=each.end + way_there) for each in found]
 
@@ -96,7 +96,9 @@ class RobotPlanner:
         request = replace(request, track=track, samples=track.place(request.samples))
         if not self.planner.committed or self._mission.until:
             self._knowledge.update(request.t, request.samples, request.briefing)
-        if self._knowledge.good_enough:
+        # Calm ground says nothing of the ground that has not been seen at all.
+        looked_around = self._pass > 0 or self._seen or len(self._passes) == 1
+        if looked_around and self._knowledge.good_enough():
             return Decision(np.empty((0, 2)))
         if not (curves := self.curves):
             stops = self._stops(request, request.budget, request.margin)

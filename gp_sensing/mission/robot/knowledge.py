@@ -7,21 +7,25 @@ from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.kernels.stationary import Matern32
 from gp_sensing.gp.models.base import GaussianProcess
 from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.models.pooled import PooledGP
 from gp_sensing.gp.models.view import PositionView
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.expert import Expert, RoughnessExpert, earlier_near
+from gp_sensing.mission.expert import Expert, RoughnessExpert, earlier_near, seen_at
 from gp_sensing.mission.protocol import SUMMARY_ROWS, Briefing
 from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
-from gp_sensing.mission.summaries import summarised
+from gp_sensing.mission.station.team_prior import final_priors
+from gp_sensing.mission.summaries import as_pool, summarised
 from gp_sensing.planning.sufficiency import may_hold_peak, shortfall
 
 OWN_ROWS = SUMMARY_ROWS * 2 // 3
 SWEEP_LENGTH = 0.5  # the length scale by which a sweep is planned, in its spacings
 FEWEST = 20  # samples, below which a model is not trusted to say that the survey may end
-# The share of the uncertainty asked for at which a robot stops. The final map has a model of its
-# own, which may be a little less sure.
+# The share of the uncertainty asked for at which a robot stops. The final map is fitted to more
+# samples, and may be a little less sure.
 HEADROOM = 0.9
+MOST_OPTIMISM = 1.5  # the most by which the quick model is taken to understate the careful ones
+REFIT_GROWTH = 1.05
 
 
 class Knowledge:
@@ -38,7 +42,7 @@ class Knowledge:
         self.shared = self.earlier  # with the neighbours' samples, once it has been told of them
         self._rows: Measurements = Samples()
         self._model: GaussianProcess | None = None  # fitted when it is first needed
-        self._t = 0.0
+        self._t, self._optimism, self._refit_at = 0.0, 1.0, 0.0
 
     @property
     def model(self) -> GaussianProcess:
@@ -74,15 +78,32 @@ class Knowledge:
         gaps = KDTree(self.earlier.points).query(self._zone.candidates(spacing / 4))[0]
         return bool(np.quantile(gaps, 0.95) < spacing / 2)
 
-    @property
     def good_enough(self) -> bool:
-        """Whether the whole area is known as well as `until` asks, or its own zone is."""
-        mission, zone, until = self._mission, self._zone, self._mission.until
-        if not until or len(self._rows) < FEWEST:
+        """Whether the whole area is known as well as `until` asks, or its own zone is.
+
+        The model that it plans with is quick to fit, and often too sure. So it only says when it
+        is worth fitting the models that the final map will have.
+        """
+        mission = self._mission
+        if not mission.until or len(self._rows) < FEWEST:
             return False
-        asked = self.model, mission.objective, until
-        if shortfall(*asked, mission.area) <= HEADROOM:
-            return True
+        quick = self._shortfall(self.model)
+        if quick * self._optimism > HEADROOM or len(self._rows) < self._refit_at:
+            return False
+        pool = as_pool(mission, PooledSamples(self._rows))
+        careful = sum(
+            weight * self._shortfall(seen_at(mission, PooledGP(prior, pool), self._t))
+            for weight, prior in final_priors(mission, pool)
+        )
+        self._optimism = float(np.clip(careful / (quick or 1), 1, MOST_OPTIMISM))
+        self._refit_at = min(REFIT_GROWTH * len(self._rows), OWN_ROWS + len(self.shared))
+        return careful <= HEADROOM
+
+    def _shortfall(self, model: GaussianProcess) -> float:
+        mission, zone, until = self._mission, self._zone, self._mission.until
+        asked = model, mission.objective, until
         if until.peak_radius and not until.std:
-            return not may_hold_peak(self.model, zone, self._rows.points)
-        return shortfall(*asked, zone, zone.area / mission.area.area) <= HEADROOM
+            wanted = may_hold_peak(model, zone, self._rows.points)
+            return shortfall(*asked, mission.area) if wanted else 0.0
+        own = shortfall(*asked, zone, zone.area / mission.area.area)
+        return own if len(mission.robots) == 1 else min(own, shortfall(*asked, mission.area))

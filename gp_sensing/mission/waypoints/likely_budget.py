@@ -11,6 +11,8 @@ from gp_sensing.gp.models.view import PositionView
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.mission.expert import earlier_near
+from gp_sensing.mission.station.team_prior import final_priors
+from gp_sensing.mission.summaries import as_pool
 from gp_sensing.planning import Budget
 from gp_sensing.planning.planners.lawnmower import Lawnmower
 from gp_sensing.planning.sufficiency import shortfall
@@ -37,6 +39,12 @@ def likely_budget(
         low, high = (low, middle) if _shortfall(mission, prior, samples) <= 1 else (middle, high)
         progress(1 / HALVINGS)
     return high if high <= 1.1 * MOST else np.inf
+
+
+def likeliest_prior(mission: Mission) -> Prior:
+    """The prior that would count for most in a map of the earlier samples."""
+    priors = final_priors(mission, as_pool(mission, mission.earlier))
+    return max(priors, key=lambda pair: pair[0])[1]
 
 
 def _lanes(mission: Mission, robot: RobotSpec, multiple: float) -> Array:
