@@ -166,6 +166,9 @@ class RobotPlanner:
         mission, briefing, shared = self._mission, request.briefing, self._knowledge.shared
         sweeping = part.objective != self._passes[-1].objective
         spacing = Budget(part.end, mission.sensing_cost).spacing(self._zone)
+        intended = briefing.intended if briefing else request.avoided[:0]
+        # Whoever meant to stop in this zone has since lost it.
+        intended = intended[~self._zone.contains(intended)]
         situation = Situation(
             request.position,
             request.budget,
@@ -175,7 +178,7 @@ class RobotPlanner:
             continuous=mission.sampling == "continuous",
             values=request.samples.values,
             # Failed goals, like neighbours' intended stops, are not worth going to.
-            intended=np.vstack([request.avoided, *([briefing.intended] if briefing else ())]),
+            intended=np.vstack([request.avoided, intended]),
             order=request.order,
             heading=float(request.vehicle.pose[2]),
             turn_radius=mission.drive.turning.radius if mission.drive.turning else 0.0,

@@ -15,8 +15,12 @@ from gp_sensing.io.journals.divisions import load_divisions, save_divisions
 from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.io.results.survey import load_survey
 from gp_sensing.mission import BaseStation, Robot, parse_mission
-from gp_sensing.mission.protocol import Assignment, Duty, Guidance, Standing
-from gp_sensing.mission.robot.decisions import Decision
+from gp_sensing.mission.protocol import Assignment, Briefing, Duty, Guidance, Standing
+from gp_sensing.mission.robot.decisions import Decision, PlanRequest, RobotPlanner
+from gp_sensing.mission.robot.position import VehicleState
+from gp_sensing.mission.samples import PooledSamples, Samples
+from gp_sensing.mission.track import Track
+from gp_sensing.planning import Budget
 
 MISSION = small_mission(robots=3, reassign=True)
 ALL = "robot1", "robot2", "robot3"
@@ -137,6 +141,24 @@ def test_a_robot_whose_planner_is_content_is_done_though_its_battery_is_weak():
     drive.run()
     assert 40 < robot.account.left < 100
     assert robot.duty is Duty.DONE
+
+
+def test_the_stops_that_a_lost_robot_had_intended_do_not_count_as_made():
+    mission, none = small_mission(robots=2, budget=60), np.empty((0, 2))
+    request = PlanRequest(
+        t=0,
+        vehicle=VehicleState(np.array([11.0, 6, 0]), 0, 0),
+        budget=Budget(50, 0.5),
+        margin=0.1,
+        samples=Samples([[0, 11, 6, 20, 0]]),
+        track=Track(),
+        avoided=none,
+        failures=0,
+        briefing=Briefing(mission.identity, 1, PooledSamples(), mission.robots[1].zone.grid(2)),
+        order=None,
+    )
+    stops = RobotPlanner(mission, "robot1", zone=mission.area).decide(request).stops
+    assert np.mean(stops[:, 0] > 12) > 0.3
 
 
 def test_the_others_map_the_ground_of_a_robot_that_a_simulation_loses(tmp_path):
