@@ -1,13 +1,9 @@
 """How often an area's interval, and a peak's radius and interval, hold the truth."""
 
-import argparse
-import tempfile
-from itertools import product
-from pathlib import Path
 from typing import Any
 
-from common import in_parallel, print_table
-from fields import all_fields, team
+from common import print_table
+from fields import on_all_fields, seeds_from, team
 
 # isort: split
 import numpy as np
@@ -66,16 +62,10 @@ def run(field: str, case: str, seed: int) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
-    seeds = range(200, 200 + parser.parse_args().seeds)
-    with tempfile.TemporaryDirectory() as folder:
-        fields = all_fields(Path(folder))
-        jobs = list(product(fields, CASES, seeds))
-        results = pd.DataFrame(in_parallel(run, [(fields[f], c, s) for f, c, s in jobs]))
-    for k, key in enumerate(("Field", "Survey")):
-        means = results.groupby(np.array([job[k] for job in jobs]), sort=False).mean()
-        print_table([key, *means], means.itertuples())
+    results = on_all_fields(run, CASES, seeds_from(200, 5, __doc__))
+    for key in "field", "case":
+        means = results.groupby(key, sort=False).mean()
+        print_table([key.title(), *means], means.itertuples())
 
 
 if __name__ == "__main__":

@@ -1,10 +1,13 @@
 """The fields and the team that the benchmarks of surveys share."""
 
+import argparse
+import tempfile
+from collections.abc import Callable, Iterable
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from common import data_folder
+from common import data_folder, in_parallel
 
 # isort: split
 import numpy as np
@@ -32,6 +35,27 @@ def all_fields(folder: Path) -> dict[str, str]:
         rows[:, :2] = (rows[:, :2] - rows[:, :2].min(0)) / np.ptp(rows[:, :2], axis=0) * AREA[2:]
         np.savetxt(folder / f"{name}.csv", rows, delimiter=",", header="x,y,value", comments="")
     return fields | {name: str(folder / f"{name}.csv") for name in tables}
+
+
+def on_all_fields(
+    run: Callable[[str, str, int], dict[str, Any]],
+    cases: Iterable[str],
+    seeds: Iterable[int],
+    only: Iterable[str] | None = None,
+) -> pd.DataFrame:
+    """The scores of `run` for each field, case and seed, which are the table's index."""
+    with tempfile.TemporaryDirectory() as folder:
+        fields = all_fields(Path(folder))
+        jobs = list(product(only or fields, cases, seeds))
+        scores = in_parallel(run, [(fields[field], case, seed) for field, case, seed in jobs])
+    return pd.DataFrame(scores, pd.MultiIndex.from_tuples(jobs, names=["field", "case", "seed"]))
+
+
+def seeds_from(first: int, count: int, about: str | None) -> range:
+    """For a benchmark whose only flag is `--seeds`."""
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("--seeds", type=int, default=count)
+    return range(first, first + parser.parse_args().seeds)
 
 
 def team(field: str, seed: int) -> dict[str, Any]:

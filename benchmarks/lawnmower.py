@@ -1,14 +1,12 @@
 """Our surveys beside the best lawnmower of equal budget, with an exact GP on all its samples."""
 
 import argparse
-import tempfile
 import time
-from itertools import product
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-from common import in_parallel, print_table
-from fields import all_fields, team
+from common import print_table
+from fields import on_all_fields, team
 
 # isort: split
 import numpy as np
@@ -108,12 +106,9 @@ def main() -> None:
     arguments = parser.parse_args()
     given = {"sampling": arguments.sampling, "sensing_cost": arguments.sensing_cost}
     cases = {"baseline", *arguments.cases, *["defaults"] * ("lost" in arguments.cases)}
-    with tempfile.TemporaryDirectory() as folder:
-        fields = all_fields(Path(folder))
-        fields = {name: fields[name] for name in arguments.fields or fields}
-        jobs = list(product(fields, sorted(cases), range(100, 100 + arguments.seeds)))
-        runs = in_parallel(run, [(fields[f], case, seed, given) for f, case, seed in jobs])
-    results = pd.DataFrame(runs, pd.MultiIndex.from_tuples(jobs, names=["field", "case", "seed"]))
+    seeds = range(100, 100 + arguments.seeds)
+    results = on_all_fields(partial(run, given=given), sorted(cases), seeds, arguments.fields)
+    fields = results.index.unique("field")
     if arguments.csv:
         results.to_csv(arguments.csv)
     for table in columns(results, arguments.cases).values():

@@ -10,8 +10,10 @@ examples:
 
 import argparse
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from gp_sensing.cli.options import (
     Warnings,
@@ -104,10 +106,7 @@ def run(arguments: argparse.Namespace) -> int:
         if (value := getattr(arguments, name)) is not None:
             checked_number("--" + name.replace("_", "-"), value, *limits)
     seed = {} if arguments.seed is None else {"seed": arguments.seed}
-    # The usual default planner steers by its readings, and here there are none.
-    mission = load_mission(arguments.mission, {"planner": "lawnmower"}, **seed)
-    if mission.start_from:  # fixed lanes would pass over what is known already
-        mission = load_mission(arguments.mission, {"planner": "informative"}, **seed)
+    mission = load_mission(arguments.mission, _default_planner, **seed)
     _check(mission)
     check_folder(arguments.out)
     margin = _default_margin(mission) if arguments.margin is None else arguments.margin
@@ -153,6 +152,11 @@ def run(arguments: argparse.Namespace) -> int:
     save_uncertainty(folder, mission, plan.expected)
     print_headlines(report_plan(folder, plan, warnings.texts), folder)
     return 0
+
+
+def _default_planner(values: Mapping[str, Any]) -> dict[str, str]:
+    """The usual default steers by its readings, and here there are at most earlier ones."""
+    return {"planner": "informative" if values.get("start_from") else "lawnmower"}
 
 
 def _needed(

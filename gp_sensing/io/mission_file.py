@@ -87,11 +87,13 @@ def _check_size(text: str) -> None:
 def load_mission(path: Path | str, defaults: Any = None, **overrides: Any) -> Mission:
     """Read and check a mission.
 
-    Keyword arguments replace its top-level keys. `defaults` maps keys that it leaves out to values.
+    Keyword arguments replace its top-level keys. `defaults` maps keys that it leaves out to values,
+    or is a function that makes such a mapping from the file's own.
     """
     values = _read_yaml(path := Path(path))
     try:
         if isinstance(values, dict):
+            defaults = defaults(values) if callable(defaults) else defaults
             values |= {key: v for key, v in (defaults or {}).items() if values.get(key) is None}
             values = _with_earlier(_with_files(values | overrides, path.parent), path.parent)
         return parse_mission(values, path.parent)

@@ -70,21 +70,21 @@ class RobotPlanner:
         turning = mission.drive.turning
         self.curves = CurvedRoutes(zone, turning, mission.spacing) if turning else None
         self._knowledge = Knowledge(mission, zone, roughness=self.planner.wants_roughness)
-        self._passes, self._pass = self._all_passes(spec.start[:2]), -1
+        # The way to the zone and back belongs to no pass.
+        way_there = zone.shape.distance(shapely.Point(spec.start[:2]))
+        inside = max(spec.budget - way_there * (1 + mission.return_home), 1e-9)
+        self._seen = self._knowledge.covers_zone(Budget(SWEEP * inside).spacing(zone))
+        objective = mission.objective if self.planner.takes_objective else Objective()
+        found = passes(
+            zone, inside, mission.sensing_cost, objective, mission.until, seen=self._seen
+        )
+        self._passes = [each._replace(end=each.end + way_there) for each in found]
+        self._pass = -1  # until the first request says how much has been spent
 
     def _new_planner(self) -> Planner:
         mission = self._mission
         seed = mission.seed_for(self._name, "planner")
         return make_planner(mission.planner, self._zone, seed=seed, **mission.options_of_planner)
-
-    def _all_passes(self, start: Array) -> list[Pass]:
-        mission, zone = self._mission, self._zone
-        way_there = zone.shape.distance(shapely.Point(start))
-        inside = max(self._total - way_there * (1 + mission.return_home), 1e-9)
-        objective = mission.objective if self.planner.takes_objective else Objective()
-        self._seen = seen = self._knowledge.covers_zone(Budget(SWEEP * inside).spacing(zone))
-        found = passes(zone, inside, mission.sensing_cost, objective, mission.until, seen=seen)
-        return [each._replace(end=each.end + way_there) for each in found]
 
     @property
     def prior(self) -> Prior:
@@ -108,10 +108,8 @@ class RobotPlanner:
         now, budget = request.vehicle, request.budget
         # Stops may lie anywhere in the zone, since the curve passes them as near as is safe.
         stops = self._stops(request, curves.straight_budget(now, budget), 0)
-        if (
-            not len(stops) and budget.left > 2 * self._mission.spacing
-        ):  # turns took less than feared
-            stops = self._nearest_reachable_stop(request)
+        if not len(stops) and budget.left > 2 * self._mission.spacing:
+            stops = self._nearest_reachable_stop(request)  # turns took less than feared
         curve, count = curves.next_leg(now, stops, budget) if len(stops) else (None, 0)
         if curve is None:
             return Decision(stops[:0])
@@ -151,9 +149,8 @@ class RobotPlanner:
                 self.planner.resume(Budget(length, budget.sensing_cost))
                 self.planner.divert(self._resumed)
         for part in self._passes[self._pass : -1]:
-            share = Budget(
-                budget.left * (part.end - spent) / (self._total - spent), budget.sensing_cost
-            )
+            left = budget.left * (part.end - spent) / max(self._total - spent, 1e-9)
+            share = Budget(left, budget.sensing_cost)
             way_home = budget.way_home(self._zone, self._zone.corners).max()
             if 0 < share.left < budget.left - way_home:
                 stops = self._plan(replace(request, budget=share), part)

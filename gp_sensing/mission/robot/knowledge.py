@@ -52,7 +52,7 @@ class Knowledge:
 
     def update(self, t: float, samples: Samples, briefing: Briefing | None) -> None:
         self._rows = samples
-        if self._mission.as_published:
+        if self._mission.fusion != "pooled":  # whose reports carry a summary in its place
             self.own.fit(samples)
         if self._planning is not self.own:
             neighbours = [briefing.neighbours] if briefing else []

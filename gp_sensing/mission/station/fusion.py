@@ -29,7 +29,7 @@ from gp_sensing.mission.expert import RESTART_GROWTH, Expert
 from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.mission.station.team_prior import final_priors, quick_prior
-from gp_sensing.mission.station.treatment import Treated, times_of
+from gp_sensing.mission.station.treatment import Treated
 from gp_sensing.mission.summaries import as_pool, binned, summary_of
 
 # A survey is predicted tile by tile if it has more support points than MAX_WHOLE; a quick map is
@@ -79,7 +79,7 @@ class TeamFusion(Fusion):
 
     def predict(self, channel: Treated, t: float, fitting: Fitting) -> Prediction:
         mission, quick = self._mission, fitting is Fitting.QUICK
-        parts = [*map(self._support, channel.sampled), channel.earlier_at_start]
+        parts = [*map(self._support, channel.sampled), channel.earlier]
         rows = PooledSamples.joined(parts)
         pool, X = as_pool(mission, rows), mission.inputs(self._points, t)
         whole = len(rows) <= min(MAX_WHOLE, MAX_QUICK_PAIRS / len(X) if quick else np.inf)
@@ -173,7 +173,7 @@ class PublishedCommittee(Fusion):
         self, channel: Treated, experts: dict[str, Expert]
     ) -> dict[str, tuple[Prior, PooledSamples]]:
         """Each expert's prior and samples. An earlier survey has experts of its own."""
-        mission, members, earlier = self._mission, {}, channel.earlier_at_start
+        mission, members, earlier = self._mission, {}, channel.earlier
 
         def fitted(name: str, rows: PooledSamples, zone: Zone) -> Prior:
             experts.setdefault(name, Expert(mission, zone)).fit(rows)
@@ -219,5 +219,7 @@ def map_time(mission: Mission, reports: Sequence[Report]) -> float:
     """The time that the map is for, on the robots' clock; 0 if the field does not change."""
     if not mission.timed:
         return 0.0
-    times = times_of(reports)
+    times = np.concatenate(
+        [rows.t for r in reports for rows in (r.samples, r.summary) if rows is not None]
+    )
     return float(times.max() if mission.map_time is None else times.min() + mission.map_time)

@@ -1,6 +1,5 @@
 """What the team's samples show together that no robot's do alone: lags, offsets and skew."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -41,14 +40,6 @@ class Treated:
         """The reports that still have something to fuse."""
         return [report for report in self.reports if len(_rows(report))]
 
-    @property
-    def earlier_at_start(self) -> PooledSamples:
-        """The earlier samples. For a field that changes, they date from this survey's start."""
-        rows = self.earlier.copy()
-        if len(rows):
-            rows[:, 0] = times_of(self.reports).min()
-        return rows
-
     def warnings(self, name: str) -> list[str]:
         texts = self.suspected.warnings(name, self.robots, "`lag: auto`", "`level: true`")
         return texts + [f"{name} is mapped as it was read: {self.refusal}"] * bool(self.refusal)
@@ -62,7 +53,7 @@ def treat(mission: Mission, channel: Treated, *, quick: bool) -> Treated:
     # The rows of a summary, or of an earlier survey, lie on no track, so no lag can move them.
     moving = [part is report.samples for part, report in zip(parts, reports, strict=True)]
     if len(channel.earlier):
-        parts, moving = [*parts, channel.earlier_at_start], [*moving, False]
+        parts, moving = [*parts, channel.earlier], [*moving, False]
     if not parts:
         return channel
     rows, sizes = Measurements.joined(parts), [len(part) for part in parts]
@@ -85,12 +76,6 @@ def treat(mission: Mission, channel: Treated, *, quick: bool) -> Treated:
     )
     earlier, altered = PooledSamples(blocks[len(reports)]), channel.altered.union(changed)
     return Treated(treated, earlier, prepared.warp, removed, suspected, altered)
-
-
-def times_of(reports: Sequence[Report]) -> Array:
-    """The times of all their samples and support points; only 0 if there are none."""
-    times = [rows.t for r in reports for rows in (r.samples, r.summary) if rows is not None]
-    return np.concatenate(times) if any(map(len, times)) else np.zeros(1)
 
 
 def _rows(report: Report) -> Measurements:

@@ -1,15 +1,12 @@
-"""What a lost robot costs the map, and how near robots from one dock come to each other."""
+"""How near robots from one dock come to each other."""
 
 import argparse
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from common import print_table
 
 # isort: split
 import numpy as np
-from fields import all_fields, team
 
 from gp_sensing.mission import parse_mission
 from gp_sensing.report.separation import least_separation
@@ -45,21 +42,6 @@ def run(values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def lost_robot(fields: dict[str, str], seeds: int) -> None:
-    rows = []
-    for name, field in fields.items():
-        runs = []
-        for seed in range(seeds):
-            whole = team(field, seed)
-            short = whole | {"simulation": {"field": field, "failures": {"robot2": 0.2}}}
-            runs.append([run(each) for each in (whole, short, short | {"reassign": True})])
-        errors = np.mean([[each["rmse"] for each in three] for three in runs], axis=0)
-        most = max(three[2]["most_spent"] for three in runs)
-        rows.append([name, *(errors[1:] / errors[0]), f"{most:.1%}"])
-    headings = ["RMSE over the whole team's", "with `reassign`", "Most of a budget spent"]
-    print_table(["One of four lost at 20%", *headings], rows)
-
-
 def docks(seeds: int, planner: str) -> None:
     rows = []
     for name, changes in DOCKS.items():
@@ -73,17 +55,10 @@ def docks(seeds: int, planner: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["lost", "docks"], help="lost, docks or both")
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--fields", nargs="+", help="default: all")
-    parser.add_argument("--planner", default="rc_das", help="for the docks")
+    parser.add_argument("--planner", default="rc_das")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        if "lost" in arguments.parts:
-            fields = all_fields(Path(folder))
-            lost_robot({name: fields[name] for name in arguments.fields or fields}, arguments.seeds)
-    if "docks" in arguments.parts:
-        docks(arguments.seeds, arguments.planner)
+    docks(arguments.seeds, arguments.planner)
 
 
 if __name__ == "__main__":
