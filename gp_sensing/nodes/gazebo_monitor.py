@@ -11,6 +11,7 @@ from rosgraph_msgs.msg import Clock
 
 from gp_sensing.arrays import Array
 from gp_sensing.deploy.processes import SLOW_CLOCK
+from gp_sensing.geometry.poses import Estimate
 from gp_sensing.io import messages
 from gp_sensing.io.results.survey import save_tracks
 from gp_sensing.mission import Mission
@@ -29,6 +30,7 @@ class WatchedRobot:
     def __init__(self, node: BaseNode, mission: Mission, name: str) -> None:
         self.log = TrackLog(mission.robot(name).start)
         self._waiting: deque[tuple[float, Array]] = deque(maxlen=QUEUE)  # for their odometry
+        self._fixes: deque[Estimate] = deque(maxlen=QUEUE)  # likewise
         self._distance, self._counted = 0.0, np.empty(0)
         for topic, take in ("odom", self._on_odometry), ("ground_truth", self._on_truth):
             node.subscribe(Odometry, f"{name}/{topic}", take, sensor_qos(QUEUE), "the bridge")
@@ -36,7 +38,7 @@ class WatchedRobot:
             node.subscribe(PoseWithCovarianceStamped, f"{name}/pose", self._on_pose, latched())
 
     def _on_pose(self, message: Any) -> None:
-        self.log.belief.add_fix(messages.read_estimate(message))
+        self._fixes.append(messages.read_estimate(message))
 
     def _on_truth(self, message: Odometry) -> None:
         self._waiting.append((messages.read_stamp(message), messages.read_pose(message)))
@@ -45,6 +47,8 @@ class WatchedRobot:
         self.log.belief.add_odometry(
             now := messages.read_stamp(message), messages.read_pose(message)
         )
+        while self._fixes and self._fixes[0].t <= now:
+            self.log.belief.add_fix(self._fixes.popleft())
         while self._waiting and self._waiting[0][0] <= now:
             t, true = self._waiting.popleft()
             if not len(self._counted):

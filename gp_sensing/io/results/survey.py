@@ -145,7 +145,9 @@ def load_reports(folder: Path, mission: Mission) -> list[Report]:
 
 
 def load_survey(folder: Path) -> Survey:
-    grid, mission = load_map(folder / "map.npz"), load_mission(folder / "settings.yaml")
+    grid = load_map(folder / "map.npz")
+    # Settings that lack this key are of a release whose committees all had the paper's form.
+    mission = load_mission(folder / "settings.yaml", {"as_published": True})
     reports, tracks = load_reports(folder, mission), {}
     if (folder / "tracks.csv").exists():
         table = read_table(folder / "tracks.csv")

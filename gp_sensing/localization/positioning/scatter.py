@@ -4,7 +4,11 @@ import math
 from collections import deque
 from statistics import median
 
-WINDOW, MIN_COUNT = 31, 5
+MIN_COUNT = 5
+# The estimate is the greater of the medians over these many positions. The short one follows a
+# rise at once, but by itself it often dips to two thirds of the truth, and noise then counts as
+# motion.
+SHORT_WINDOW, LONG_WINDOW = 31, 151
 RAYLEIGH_MEDIAN = math.sqrt(2 * math.log(2))  # of the length of a 2-D standard normal
 
 
@@ -18,7 +22,8 @@ class PositionNoise:
 
     def __init__(self) -> None:
         self._last: deque[tuple[float, complex]] = deque(maxlen=3)
-        self._misses: deque[float] = deque(maxlen=WINDOW)
+        self._misses: deque[float] = deque(maxlen=LONG_WINDOW)
+        self._typical = 0.0
 
     def add(self, t: float, position: complex) -> None:
         if self._last and t == self._last[-1][0]:
@@ -30,6 +35,8 @@ class PositionNoise:
                 share = (t1 - t0) / (t2 - t0)
                 miss = abs(middle - before - share * (after - before))
                 self._misses.append(miss / math.sqrt(1 + share**2 + (1 - share) ** 2))
+                misses = list(self._misses)
+                self._typical = max(median(misses[-SHORT_WINDOW:]), median(misses))
 
     @property
     def known(self) -> bool:
@@ -38,4 +45,4 @@ class PositionNoise:
     @property
     def std(self) -> float:
         """The noise's standard deviation along each axis, in metres; 0 until it is known."""
-        return median(self._misses) / RAYLEIGH_MEDIAN if self.known else 0.0
+        return self._typical / RAYLEIGH_MEDIAN if self.known else 0.0

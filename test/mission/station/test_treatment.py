@@ -54,8 +54,10 @@ def test_a_skewed_field_is_warped_and_a_warp_that_cannot_be_loses_no_map():
     def field(points):
         return np.exp(1.5 * (waves(points) - 5))
 
-    (warped, after), (_, before) = fused(field), fused(field, warp="none")
-    assert after < 0.8 * before
+    # The paper's experts are stationary. The team's prior has a roughness that follows the values.
+    after, before = (fused(field, as_published=True, warp=warp)[1] for warp in ("auto", "none"))
+    warped, usual = fused(field)
+    assert usual < after < 0.8 * before
     assert warped.map.lower.min() > 0
     refused, error = fused(lambda points: waves(points) - 5, warp="log")
     assert "needs positive values" in refused.warnings[0]
