@@ -9,7 +9,7 @@ import numpy as np
 from gp_sensing.findings.belief import field_std, latent_of
 from gp_sensing.geometry.grid import grid_points
 from gp_sensing.mission import parse_mission
-from gp_sensing.mission.waypoints.likely_budget import likeliest_prior, likely_budget
+from gp_sensing.mission.waypoints.likely_budget import likely_budget, stationary_prior
 from gp_sensing.report.metrics import rms
 from gp_sensing.simulation import simulate
 from gp_sensing.simulation.fields import true_field
@@ -28,7 +28,7 @@ def run(field: str, planner: str, seed: int) -> dict[str, float]:
     )
     survey = simulate(mission)
     rows = [[*row[1:4], 1] for report in mown.reports for row in report.samples.tolist()]
-    prior = likeliest_prior(parse_mission(team(field, seed) | {"start_from": {"value": rows}}))
+    prior = stationary_prior(parse_mission(team(field, seed) | {"start_from": {"value": rows}}))
     return {
         "expected": BUDGET * likely_budget(mission, prior),
         "spent": np.mean([report.spent for report in survey.reports]),

@@ -34,7 +34,7 @@ from gp_sensing.mission.expert import MIN_FITTED
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
 from gp_sensing.mission.waypoints.fence import MAX_CORNERS, corner_count, fence_distance, geofence
 from gp_sensing.mission.waypoints.launches import launch_delays
-from gp_sensing.mission.waypoints.likely_budget import likeliest_prior, likely_budget
+from gp_sensing.mission.waypoints.likely_budget import likely_budget, stationary_prior
 from gp_sensing.mission.waypoints.route import Route, plan_route
 from gp_sensing.report.routes import Plan, report_plan
 from gp_sensing.settings import checked_number
@@ -178,7 +178,7 @@ def _needed(
         )
         return None
     if informed and not (arguments.field_std or arguments.lengthscale):
-        prior = likeliest_prior(mission)
+        prior = stationary_prior(mission)
     with progress_bar("Finding the budget") as progress:
         needed = likely_budget(mission, prior, progress)
     if needed > 1:

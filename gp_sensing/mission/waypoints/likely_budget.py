@@ -41,10 +41,13 @@ def likely_budget(
     return high if high <= 1.1 * MOST else np.inf
 
 
-def likeliest_prior(mission: Mission) -> Prior:
-    """The prior that would count for most in a map of the earlier samples."""
+def stationary_prior(mission: Mission) -> Prior:
+    """The stationary one of the priors that a map of the earlier samples would have.
+
+    A roughness that varies is only a cautious guess on ground that they have not touched.
+    """
     priors = final_priors(mission, as_pool(mission, mission.earlier))
-    return max(priors, key=lambda pair: pair[0])[1]
+    return min(priors, key=lambda pair: bool(getattr(pair[1].kernel, "roughness", None)))[1]
 
 
 def _lanes(mission: Mission, robot: RobotSpec, multiple: float) -> Array:

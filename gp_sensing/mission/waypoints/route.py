@@ -31,7 +31,7 @@ USEFUL_GAP = 1 / 3  # of the survey's spacing: samples that are closer add next 
 MAX_CUT_OFF = 0.02  # the share of a zone that the margin may cut off from the rest
 SAG = 0.03  # turning radii by which the waypoints of a curve may cut it short
 WIDE = 0.15  # turning radii by which a vehicle that steers may run outside its bends
-WHOLE_ROUTE_PLANNERS = Informative, Lawnmower  # for the map, they plan all at once
+WHOLE_ROUTE_PLANNERS = Informative, Lawnmower  # the routes that they answer with are kept whole
 
 
 @dataclass(frozen=True)
@@ -270,17 +270,19 @@ def _choose_stops(
                 shared=np.column_stack([earlier.points, earlier.values]),
             )
         )
-        whole = objective.kind == "map" or not planner.takes_objective
-        if isinstance(planner, WHOLE_ROUTE_PLANNERS) and whole:
-            stops += [*intended]
-            break
+        whole = isinstance(planner, WHOLE_ROUTE_PLANNERS)
         if not len(intended) or budget.cost(zone, position, intended[:1]) > budget.left:
             break
-        leg = Route(np.array([position, *zone.route(position, intended[0])]), np.empty(0))
-        position, heading = intended[0], np.arctan2(*(intended[0] - leg.points[-2])[::-1])
-        sampled = np.vstack([sampled, leg.along(3 * gap)[1:] if continuous else position])
-        budget = replace(budget, left=budget.left - leg.distances[-1] - cost)
-        stops.append(position)
+        for stop in intended[: None if whole else 1]:
+            leg = Route(np.array([position, *zone.route(position, stop)]), np.empty(0))
+            position, heading = stop, np.arctan2(*(stop - leg.points[-2])[::-1])
+            sampled = np.vstack([sampled, leg.along(3 * gap)[1:] if continuous else position])
+            budget = replace(budget, left=budget.left - leg.distances[-1] - cost)
+            stops.append(position)
+        if whole and (objective.kind == "map" or not planner.takes_objective):
+            break
+        if whole:  # for an objective, a long route is planned a part at a time
+            planner.divert(intended[:0])
     chosen = np.reshape(stops, (-1, 2))
     # Where stops are free, these planners make hundreds, and the vehicle would wait at each.
     free = not (cost or continuous) and zone.stations is None

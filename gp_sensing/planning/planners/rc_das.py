@@ -20,7 +20,6 @@ from gp_sensing.planning.planners.candidates import CandidatePlanner, best
 from gp_sensing.planning.planners.lawnmower import Lawnmower
 from gp_sensing.planning.rollouts import RolloutVariances
 from gp_sensing.planning.route.kept import HORIZON, KeptRoute
-from gp_sensing.planning.route.tours import shortened
 
 PUBLISHED_ALPHA = 0.75
 ALPHAS = np.linspace(0.4, 0.95, 12)  # the weights of entropy against distance that are tried
@@ -94,8 +93,7 @@ class RCDAS(CandidatePlanner):
         routes = [] if kept.turns is None else [search.filled(kept.turns)]
         if allowed.any():
             stops = self.candidates[self._best_rollout(situation, allowed, travel)]
-            D = situation.budget.distances(self.zone, situation.position, stops)
-            routes.append(search.filled(stops[shortened(D)[1:-1] - 1]))
+            routes.append(search.filled(search.toured(stops)))
         tried = [search.settled(route, STEPS) for route in routes] or [np.empty((0, 2))]
         return kept.take(min(tried, key=kept.error(situation, search)), search, situation, ahead)
 

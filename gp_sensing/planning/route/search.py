@@ -57,10 +57,13 @@ class RouteSearch:
     def _distances(self, route: Array, others: Array | None = None) -> Array:
         return self.budget.distances(self.zone, self.start, route, others)
 
+    def toured(self, stops: Array) -> Array:
+        """The stops in a short order."""
+        return stops[shortened(self._distances(stops))[1:-1] - 1]
+
     def reordered(self, route: Array) -> Array:
-        if self.gap is not None:  # there the legs themselves are the samples
-            return route
-        return route[shortened(self._distances(route))[1:-1] - 1]
+        """With a `gap`, the legs themselves are the samples, and so they stay."""
+        return self.toured(route) if self.gap is None else route
 
     def thinned(self, route: Array, rng: np.random.Generator | None = None) -> Array:
         """The route without the stop that gives least for its cost. `rng` perturbs the choice."""
@@ -110,11 +113,12 @@ class RouteSearch:
 
     def filled(self, route: Array) -> Array:
         """The route with as many more stops as the budget allows."""
+        order = self.reordered if len(route) else self.toured
         while True:
             longer = self.extended(route, self.budget.left - self.cost(route), np.inf)
             if len(longer) == len(route):
                 return route
-            route = self.reordered(longer)
+            route = order(longer)
 
     def affordable(self, route: Array) -> Array:
         while self.zone.stations is not None and len(route) and self.cost(route) > self.budget.left:
