@@ -51,6 +51,9 @@
   <!-- Bags need rosbags, which only pip has. It is not listed, because rosdep refuses a pip key on
        Ubuntu 24.04, where pip may not write to the system. The README gives the command. -->
 
+  <!-- The pages draw with Plotly, which apt has as python3-plotly, but for which rosdep has no key.
+       Without it, reports have still pictures, and each page says what to install. -->
+
   <!-- The readers of NMEA, GPX and autopilots' logs name the library to install when it is missing. -->
 
   <test_depend>ament_cmake_pytest</test_depend>
