@@ -15,6 +15,11 @@ from typing import Any
 MOVED_NAMES = {"gp.choose_prior": "mapping.channels", "gp.fit": "mapping.channels"}
 # The modules that the manual named, or that defined a public name or a type in its signature.
 MOVED_MODULES = {
+    "cli.fuse": "cli.recorded.fuse",
+    "cli.info": "cli.recorded.info",
+    "cli.localize": "cli.recorded.localize",
+    "cli.map": "cli.recorded.map",
+    "cli.refine": "cli.recorded.refine",
     "gp.blocked": "gp.models.blocked",
     "gp.channels": "mapping.channels",
     "gp.committee": "gp.models.committee",

@@ -1,1 +1,1 @@
-"""The `gp-sensing` command, a module for each subcommand."""
+"""The `gp-sensing` command, a module for each subcommand. `main.COMMANDS` says where each is."""

@@ -11,17 +11,18 @@ from gp_sensing.errors import InputError
 from gp_sensing.threads import importing, keep_freed_memory, use_one_blas_thread
 from gp_sensing.version import VERSION
 
-# A command's module is imported only when it is run, so that each starts quickly.
+# Each command's module, whose last word is the command's name. A module is imported only when it is
+# run, so that each starts quickly.
 COMMANDS = {
     "demo": "four simulated robots map real terrain",
     "simulate": "run a mission file in simulation",
     "compare": "simulate a mission with several planners and fusion rules",
-    "plan": "write each robot's route as waypoints, for an autopilot with no ROS",
-    "fuse": "fuse the journals that robots have saved, with no radio",
-    "map": "map samples from tables or bags",
-    "localize": "localize a recorded drive, with or without a map",
-    "refine": "correct samples' noisy positions from their readings",
-    "info": "say what a bag holds",
+    "preparing.plan": "write each robot's route as waypoints, for an autopilot with no ROS",
+    "recorded.fuse": "fuse the journals that robots have saved, with no radio",
+    "recorded.map": "map samples from tables or bags",
+    "recorded.localize": "localize a recorded drive, with or without a map",
+    "recorded.refine": "correct samples' noisy positions from their readings",
+    "recorded.info": "say what a bag holds",
     "report": "write the report of a mission's results again",
 }
 EXAMPLES = """examples:
@@ -59,10 +60,11 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for place, summary in COMMANDS.items():
+        name = place.rpartition(".")[2]
         command = commands.add_parser(name, help=summary, formatter_class=style)
         if name == chosen:
-            module = importlib.import_module(f"gp_sensing.cli.{name}")
+            module = importlib.import_module(f"gp_sensing.cli.{place}")
             command.description = module.__doc__
             module.add_arguments(command)
             command.set_defaults(run=module.run)

@@ -1,0 +1,1 @@
+"""The commands that prepare a mission before it is driven."""

@@ -1,0 +1,1 @@
+"""The commands that work on what has been recorded: logs, bags and journals."""
