@@ -15,6 +15,7 @@ from gp_sensing.version import VERSION
 # run, so that each starts quickly.
 COMMANDS = {
     "demo": "four simulated robots map real terrain",
+    "preparing.init": "write a mission file, from an outline or an earlier log",
     "simulate": "run a mission file in simulation",
     "compare": "simulate a mission with several planners and fusion rules",
     "preparing.plan": "write each robot's route as waypoints, for an autopilot with no ROS",
@@ -27,6 +28,7 @@ COMMANDS = {
 }
 EXAMPLES = """examples:
   gp-sensing demo
+  gp-sensing init lake.kml lake.yaml --vehicle boat
   gp-sensing simulate config/demo.yaml --no-ros --seed 3 --out results/try
   gp-sensing compare config/survey.yaml
   gp-sensing plan config/lake.yaml --vehicle boat --out results/lake

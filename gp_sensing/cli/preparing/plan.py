@@ -1,7 +1,8 @@
 """Plan each robot's whole route in advance, for a vehicle that follows waypoints and has no ROS.
 
 It writes NAME.plan (QGroundControl), NAME.waypoints (QGC WPL 110), NAME.gpx and NAME.csv, with a
-picture and the uncertainty that the survey is expected to leave.
+picture and the uncertainty that the survey is expected to leave. --margin, --firmware, --vehicle
+and --altitude replace the keys of those names under the mission's `autopilot`.
 
 examples:
   gp-sensing plan config/lake.yaml --vehicle boat --out results/lake
@@ -23,31 +24,31 @@ from gp_sensing.cli.options import (
     progress_bar,
     say,
 )
+from gp_sensing.cli.preparing.autopilot import add_autopilot, chosen_autopilot
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.outlines import corner_count
 from gp_sensing.gp.prior import Prior
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
-from gp_sensing.io.results.mavlink_mission import FIRMWARES, VEHICLES, Autopilot
+from gp_sensing.io.results.mavlink_mission import Autopilot
 from gp_sensing.io.results.route_files import route_file_names, save_route, save_uncertainty
 from gp_sensing.mission import Mission
 from gp_sensing.mission.expert import MIN_FITTED
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
-from gp_sensing.mission.waypoints.fence import MAX_CORNERS, corner_count, fence_distance, geofence
+from gp_sensing.mission.waypoints.fence import MAX_CORNERS, fence_distance, geofence
 from gp_sensing.mission.waypoints.launches import launch_delays
 from gp_sensing.mission.waypoints.likely_budget import likely_budget, stationary_prior
-from gp_sensing.mission.waypoints.route import Route, plan_route
+from gp_sensing.mission.waypoints.route import MARGIN, Route, margin_of, plan_route
 from gp_sensing.report.routes import Plan, report_plan
 from gp_sensing.settings import checked_number
 
 MAX_ITEMS = 500  # PX4's default. ArduPilot holds more on most boards
-MARGIN = 2.0  # metres: a turn cut short by an autopilot's usual waypoint radius stays inside
 SETTLING = 2  # seconds: the least hold where readings count only at stops
 LONGEST_HOLD = 3600
 RANGES: dict[str, tuple[float, float]] = {
     "lengthscale": (1e-6, 1e9),
     "field_std": (1e-30, 1e30),
     "margin": (0, 1e6),
-    "altitude": (1, 10_000),
     "hold": (0, LONGEST_HOLD),
     "max_items": (8, 65_535),
 }
@@ -81,10 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="METRES",
         help=f"that routes keep inside their zones (default: {MARGIN:g}, less in small zones)",
     )
-    add = parser.add_argument_group("the autopilot").add_argument
-    add("--firmware", choices=FIRMWARES, default="ardupilot", help="default: ardupilot")
-    add("--vehicle", choices=VEHICLES, help="default: rover, or copter with --altitude")
-    add("--altitude", type=float, metavar="METRES", help="of a copter, above where it takes off")
+    add = add_autopilot(parser).add_argument
     add(
         "--hold",
         type=int,
@@ -109,7 +107,7 @@ def run(arguments: argparse.Namespace) -> int:
     mission = load_mission(arguments.mission, _default_planner, **seed)
     _check(mission)
     check_folder(arguments.out)
-    margin = _default_margin(mission) if arguments.margin is None else arguments.margin
+    margin = margin_of(mission) if arguments.margin is None else arguments.margin
     autopilot, warnings = _autopilot(arguments, mission, margin), Warnings()
     if autopilot.vehicle == "copter":  # the only ground that is known to be fit to land on
         mission = replace(mission, return_home=True)
@@ -193,35 +191,19 @@ def _check(mission: Mission) -> None:
         raise InputError("robots: names that differ only in case are one file on a memory card")
 
 
-def _default_margin(mission: Mission) -> float:
-    """MARGIN, or less in narrow zones.
-
-    Their width is judged by area over perimeter: a quarter of a square's side, or half a strip's
-    width.
-    """
-    if mission.roads:
-        return 0.0
-    narrowest = min(robot.zone.area / robot.zone.shape.length for robot in mission.robots)
-    return min(MARGIN, float(f"{narrowest / 3:.1g}"))
-
-
 def _autopilot(arguments: argparse.Namespace, mission: Mission, margin: float) -> Autopilot:
-    vehicle = arguments.vehicle or ("copter" if arguments.altitude else "rover")
-    if vehicle == "copter" and not arguments.altitude:
-        raise InputError("a copter needs --altitude METRES: no height is safe everywhere")
-    if vehicle != "copter" and arguments.altitude:
-        raise InputError(f"--altitude is for a copter, not a {vehicle}")
+    settings = chosen_autopilot(arguments, mission.autopilot)
     hold = arguments.hold
     if hold is None:
         hold = math.ceil(round(mission.sensing_cost / mission.drive.speed, 6))
         hold = min(max(hold, SETTLING * (mission.sampling == "stop")), LONGEST_HOLD)
     return Autopilot(
-        firmware=arguments.firmware,
-        vehicle=vehicle,
+        firmware=settings.firmware,
+        vehicle=settings.vehicle,
         speed=mission.drive.speed,
         hold=hold,
         acceptance_radius=max(mission.drive.goal_tolerance, min(margin, MARGIN) / 2),
-        altitude=arguments.altitude or 0.0,
+        altitude=settings.altitude,
     )
 
 

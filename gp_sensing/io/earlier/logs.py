@@ -58,6 +58,25 @@ def _part(rows: dict[str, Array], checksums: Sequence[str], system: str | None) 
     return Part(rows, frozenset(checksums), crs.on_wgs84, crs.projected and crs.unit == "metre")
 
 
+def read_placed_samples(
+    paths: Sequence[Path], selection: Selection, warn: Warn, *, on_earth: bool
+) -> SampleTable:
+    """Samples whose inputs are a position. If that is wanted `on_earth`, degrees come first."""
+    samples = read_samples(paths, selection, warn)
+    if on_earth and not (samples.scale or samples.crs or selection.inputs):
+        with suppress(InputError):  # beside degrees, x and y may be from any origin
+            samples = read_samples(paths, replace(selection, inputs=["lon", "lat"]), warn)
+    if len(samples.inputs) != 2:
+        raise InputError(f"a position is two inputs, but it has {', '.join(samples.inputs)}")
+    return samples
+
+
+def positions(samples: SampleTable) -> tuple[Array, bool]:
+    """The samples' (n, 2) places, and whether those are degrees on WGS 84 and not plain metres."""
+    places, system = _placed(samples, samples.for_model(samples.X).copy()), _system(samples)
+    return (ReferenceSystem.named(system).on_wgs84(places), True) if system else (places, False)
+
+
 def read_log(source: Source, mission: Mission, warn: Warn) -> Part:
     selection = replace(source.selection, values=list(source.values.values()))
     if len(source.values) < len(mission.channel_names):
@@ -73,12 +92,7 @@ def _read(
     mission: Mission,
     warn: Warn,
 ) -> Part:
-    samples = read_samples(paths, selection, warn)
-    if mission.origin and not (samples.scale or samples.crs or selection.inputs):
-        with suppress(InputError):  # beside degrees, x and y may be from any origin
-            samples = read_samples(paths, replace(selection, inputs=["lon", "lat"]), warn)
-    if len(samples.inputs) != 2:
-        raise InputError(f"a position is two inputs, but it has {', '.join(samples.inputs)}")
+    samples = read_placed_samples(paths, selection, warn, on_earth=bool(mission.origin))
     samples, rows = usable(samples, warn, clean=source.clean), {}
     if len(samples.channels) == len(source.values) == 1 and selection.values:
         found = dict.fromkeys(source.values, 0)  # the reader has matched it, perhaps as a pattern

@@ -20,9 +20,7 @@ KIND = "GeoJSON"
 
 def read_geojson(source: Source, text: str) -> Table:
     try:
-        documents = list(_documents(text))
-        features = [each for document in documents for each in _features(document)]
-        crs = _crs(documents[0])
+        features, crs = features_and_crs(text)
         shapes = [_shape(feature) for feature in features]
         # Lines are samples only where there are no points, beside which they are routes.
         kinds = "Point" if any(s.geom_type.endswith("Point") for s in shapes) else "LineString"
@@ -40,6 +38,12 @@ def read_geojson(source: Source, text: str) -> Table:
     points = shapely.get_coordinates([shapes[k] for k in kept], include_z=True)
     place_points(table, points, crs, degrees=not np.any(np.abs(points[:, :2]) > [360, 90]))
     return table
+
+
+def features_and_crs(text: str) -> tuple[list[Any], str | None]:
+    """The features, unchecked, and the reference system if one is named."""
+    documents = list(_documents(text))
+    return [each for document in documents for each in _features(document)], _crs(documents[0])
 
 
 def _documents(text: str) -> Iterator[Any]:

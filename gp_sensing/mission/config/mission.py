@@ -24,7 +24,7 @@ from gp_sensing.objective import Objective, Until
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.planners.rc_das import PUBLISHED_ALPHA
 from gp_sensing.planning.route.turning import Turning
-from gp_sensing.settings import Settings, setting, switch
+from gp_sensing.settings import Settings, choice, setting, switch
 
 LENGTHS_A_RADIUS = 0.4  # a vehicle's length, as a share of its turning radius
 # The factor by which planned turns are widened. Over the ground, a turn is this much wider when it
@@ -68,6 +68,25 @@ class DriveSettings(Settings):
             return None
         least, coast = max(self.turn_radius, self.speed / self.turn_rate), self.speed * self.lag
         return Turning(TURN_HEADROOM * least, 0.15 * least + 0.5 * coast, coast)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutopilotSettings(Settings):
+    """What `gp-sensing plan` writes waypoints for. Its flags of the same names replace these."""
+
+    vehicle: str = choice(
+        ("auto", "rover", "boat", "copter"), "auto is a copter with an altitude, or else a rover."
+    )
+    firmware: str = choice(("ardupilot", "px4"), "The autopilot's software.")
+    altitude: float = setting(0.0, "A copter's metres above where it takes off.", 0, 10_000)
+    margin: float = setting(0.0, "Metres that routes keep inside zones; 0 derives it.", 0, 1e6)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.altitude and self.vehicle in ("rover", "boat"):
+            raise InputError(f"altitude: it is for a copter, not a {self.vehicle}")
+        if 0 < self.altitude < 1:
+            raise InputError(f"altitude: must be at least 1 m, got {self.altitude:g}")
 
 
 @dataclass(frozen=True)
@@ -160,6 +179,7 @@ class Mission:
     reassign: bool = False
     reassign_after: float = 20.0  # seconds without work, after which a robot's ground is given up
     separation: float = 0.0  # metres that robots keep apart, if any may leave its zone
+    autopilot: AutopilotSettings = field(default_factory=AutopilotSettings)
 
     @cached_property
     def has_dock(self) -> bool:
@@ -340,6 +360,8 @@ class Mission:
         del values["planner_options"]
         if self.lag is None:
             del values["lag"]
+        if values.pop("autopilot") != AutopilotSettings():
+            values["autopilot"] = asdict(self.autopilot)
         if values.pop("start_from"):
             values["start_from"] = earlier_settings(self.start_from, self.channel_names)
         for key in ("drive", "odometry", "localizer", "simulation"):

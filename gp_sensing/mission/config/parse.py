@@ -20,6 +20,7 @@ from gp_sensing.mission.config.earlier import parse_earlier
 from gp_sensing.mission.config.geography import in_metres
 from gp_sensing.mission.config.layout import Layout, parse_robots
 from gp_sensing.mission.config.mission import (
+    AutopilotSettings,
     DriveSettings,
     Mission,
     OdometryNoise,
@@ -110,6 +111,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         record=top.flag("record", False),
         seed=top.number("seed", 0, 0, 2**53, whole=True),
         drive=drive,
+        autopilot=top.settings("autopilot", AutopilotSettings()),
         odometry=odometry,
         localizer=_localizer(top, odometry, robots),
         simulation=_simulation(top, Path(folder), odometry, drive) if "simulation" in top else None,

@@ -3,14 +3,11 @@
 import numpy as np
 import shapely
 
+from gp_sensing.geometry.outlines import corner_count
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.waypoints.route import Route
 
 MAX_CORNERS = 64  # PX4's limit. ArduPilot holds 70 or more on most boards
-
-
-def corner_count(fence: shapely.Polygon) -> int:
-    return int(shapely.get_num_coordinates(fence)) - 1 - len(fence.interiors)
 
 
 def geofence(mission: Mission, route: Route) -> shapely.Polygon:

@@ -24,6 +24,7 @@ from gp_sensing.planning.planners.informative import Informative
 from gp_sensing.planning.planners.lawnmower import Lawnmower
 from gp_sensing.planning.route.turning import LOOKAHEAD, Turning, TurningRouter
 
+MARGIN = 2.0  # metres: a turn cut short by an autopilot's usual waypoint radius stays inside
 RESERVE = 0.01  # the share of the budget kept back, since a vehicle wanders about its track
 MAX_STOPS = 1000
 ATTEMPTS = 3  # at choosing stops whose route is within the budget, before the last ones are cut
@@ -73,7 +74,7 @@ def plan_route(
     to the edge. The budget and the count of points are checked on the finished route,
     so they hold whatever way that takes between the stops.
     """
-    inner = _inner_zone(mission, robot, margin)
+    inner = inner_zone(mission, robot, margin)
     allowed = max((1 - RESERVE) * robot.budget, mission.sensing_cost)
     turning = mission.drive.turning
     curved = _CurvedWays(mission, robot, turning, margin) if turning else None
@@ -206,7 +207,23 @@ def _nearest_inside(zone: Zone, point: Array) -> Array:
     return shapely.get_coordinates(shapely.shortest_line(zone.shape, shapely.Point(point)))[0]
 
 
-def _inner_zone(mission: Mission, robot: RobotSpec, margin: float) -> Zone:
+def usual_margin(shape: shapely.Polygon) -> float:
+    """MARGIN, or less on narrow ground.
+
+    Its width is judged by area over perimeter: a quarter of a square's side, or half a strip's
+    width.
+    """
+    return min(MARGIN, float(f"{shape.area / shape.length / 3:.1g}"))
+
+
+def margin_of(mission: Mission) -> float:
+    """The mission's own margin, or else the usual one for its narrowest zone."""
+    if mission.roads:
+        return 0.0
+    return mission.autopilot.margin or min(usual_margin(r.zone.shape) for r in mission.robots)
+
+
+def inner_zone(mission: Mission, robot: RobotSpec, margin: float) -> Zone:
     """The part of the robot's zone that is at least `margin` from its edge."""
     if mission.roads or not margin:
         return robot.zone

@@ -7,9 +7,10 @@ from scipy.spatial.distance import cdist
 
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import grid_points
+from gp_sensing.geometry.outlines import corner_count
 from gp_sensing.mission import parse_mission
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
-from gp_sensing.mission.waypoints.fence import MAX_CORNERS, corner_count, geofence
+from gp_sensing.mission.waypoints.fence import MAX_CORNERS, geofence
 from gp_sensing.mission.waypoints.route import Route, plan_route
 from gp_sensing.planning.registry import PLANNERS
 

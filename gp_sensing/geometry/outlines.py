@@ -1,0 +1,77 @@
+"""Outlines that a route can be planned in, from traced shores and from scattered places."""
+
+import numpy as np
+import shapely
+from scipy.spatial import Delaunay, QhullError
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+
+CELLS = 300  # along the longer side: places are thinned to one in each
+BRIDGED = 2.5  # usual gaps between lanes. A wider gap is ground that was avoided
+MOST_LOST = 0.1  # the share of an area that is given up for the sake of few corners
+MOST_CORNERS = 200  # whatever is lost: the time to find routes grows with their square
+
+
+def polygons_of(shape: shapely.Geometry) -> list[shapely.Polygon]:
+    """The polygons in any shape, the largest first."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return sorted((p for p in parts if p.geom_type == "Polygon" and p.area), key=lambda p: -p.area)
+
+
+def largest_piece(shape: shapely.Geometry) -> shapely.Polygon:
+    return next(iter(polygons_of(shape)), shapely.Polygon())
+
+
+def corner_count(polygon: shapely.Polygon) -> int:
+    return int(shapely.get_num_coordinates(polygon)) - 1 - len(polygon.interiors)
+
+
+def alpha_shape(points: Array) -> shapely.Geometry:
+    """The ground between the (n, 2) places, which may be concave, have holes, or be in pieces.
+
+    It is made of the Delaunay triangles that hold no unusually wide gap. The usual gap is that
+    beside the median place, which on a survey's track is the gap between its lanes.
+    """
+    low, size = points.min(axis=0), np.ptp(points, axis=0).max() / CELLS or 1.0
+    points = points[np.unique((points - low) // size, axis=0, return_index=True)[1]]
+    try:
+        triangles = Delaunay(points - low).simplices
+    except (QhullError, ValueError):
+        raise InputError("its places lie along one line, so they enclose no area") from None
+    corners = points[triangles]
+    shapes = shapely.polygons(corners)
+    sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+    radii = sides.prod(axis=1) / np.maximum(4 * shapely.area(shapes), 1e-12 * size**2)
+    beside = np.zeros(len(points))
+    np.maximum.at(beside, triangles, radii[:, None])
+    # Slivers along the hull have huge circles, but are no wider than their longest side.
+    widest = np.zeros(len(points))
+    np.maximum.at(widest, triangles, sides.max(axis=1, keepdims=True))
+    usual = np.median(np.minimum(beside, widest))
+    return shapely.union_all(shapes[radii <= BRIDGED * usual])
+
+
+def without_narrows(shape: shapely.Polygon, width: float) -> shapely.Polygon:
+    """The largest part whose passages are all that wide. Its corners stay sharp."""
+    core = largest_piece(shape.buffer(-width / 2, join_style="mitre"))
+    return largest_piece(core.buffer(0.999 * width / 2, join_style="mitre") & shape)
+
+
+def simplified_inwards(shape: shapely.Polygon, corners: int) -> shapely.Polygon:
+    """A polygon within the shape that has at most so many corners, or more if that costs too much.
+
+    The shore only ever moves into the water, so islands grow.
+    """
+    best = shapely.simplify(shape, 0)
+    for tolerance in np.sqrt(shape.area) * np.geomspace(1e-4, 0.3, 50):
+        if corner_count(best) <= corners:
+            break
+        # Within a quarter, and then three quarters, of the distance by which it is shrunk.
+        shrunk = shape.simplify(tolerance / 4).buffer(-tolerance, join_style="mitre")
+        simpler = largest_piece(largest_piece(shrunk).simplify(0.74 * tolerance))
+        if simpler.area < (1 - MOST_LOST) * shape.area and corner_count(best) <= MOST_CORNERS:
+            break
+        if simpler.is_valid and shape.covers(simpler):
+            best = simpler
+    return best

@@ -1,0 +1,269 @@
+"""The site that a GeoJSON, KML or KMZ file outlines."""
+
+import re
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+from shapely.geometry import shape as from_geojson
+
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
+from gp_sensing.geometry.geodesy import Projection, check_degrees, wrap_longitude
+from gp_sensing.geometry.outlines import largest_piece, polygons_of
+from gp_sensing.io.coordinates import METRES_A_DEGREE
+from gp_sensing.io.instruments.geojson import features_and_crs
+from gp_sensing.io.outlines.kml import kml_shapes, unpacked_kmz
+from gp_sensing.io.reference_system import ReferenceSystem
+from gp_sensing.io.tables.rows import Warn
+from gp_sensing.io.text import read_text
+from gp_sensing.mission.draft import Site, area_in_words
+
+MAX_BYTES = 200_000_000
+MAX_DEGREES = 5.0  # of latitude: beyond this, a flat map is of no use to a robot
+NEARLY_CLOSED = 0.05  # of its length: the gap between the ends of a path that was meant as a ring
+SAME = 0.95  # a polygon that covers this share of another is that one again
+LISTED = 8
+START = re.compile(r"(?i)start|launch|home|dock|slip|ramp|take.?off|jetty")
+NO_GO = re.compile(r"(?i)no.?(go|fly)\b|keep.?out|exclu|obstacle")
+NOT_READ = {".shp", ".gpkg", ".dxf", ".gml", ".osm", ".fgb"}
+
+
+@dataclass(frozen=True)
+class Feature:
+    """One named thing of a file: the ground that it encloses, and the points that it marks."""
+
+    name: str
+    ground: shapely.Geometry
+    points: Array  # (n, 2)
+
+
+def read_features(path: Path, crs: str | None, *, planar: bool) -> list[Feature] | None:
+    """In degrees on WGS 84, unless they are `planar`. None for a file that may be a log."""
+    if (text := _text(path)) is None:
+        return None
+    try:
+        if is_kml := text.lstrip().startswith("<"):
+            named = kml_shapes(text)
+        else:
+            named, stated = _geojson_shapes(text)
+            crs = crs or stated
+        features = _enclosed(named)
+        if not any(feature.ground.area for feature in features):
+            if is_kml:
+                raise InputError("it has no polygon, and no path that ends where it began")
+            return None
+        return features if planar else _in_degrees(features, None if is_kml else crs)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _text(path: Path) -> str | None:
+    suffixes = {suffix.lower() for suffix in path.suffixes}
+    if path.suffix.lower() in NOT_READ:
+        raise InputError(f"{path}: save it as GeoJSON or KML first, as QGIS or ogr2ogr can")
+    if zipfile.is_zipfile(path) and suffixes & {".kmz", ".kml"}:
+        return unpacked_kmz(path, MAX_BYTES)
+    if not suffixes & {".kmz", ".kml", ".geojson", ".json"}:
+        try:
+            with path.open("rb") as file:
+                head = file.read(4096).replace(b"\0", b"")
+        except OSError:
+            return None  # a bag's folder; or the log's reader will say what is wrong
+        if not re.search(rb'<(\w+:)?kml\b|"(FeatureCollection|(Multi)?Polygon)"', head):
+            return None
+    if not (text := read_text(path, MAX_BYTES)).strip():
+        raise InputError(f"{path} is empty")
+    return text
+
+
+def _geojson_shapes(text: str) -> tuple[list[tuple[str, list[shapely.Geometry]]], str | None]:
+    named = []
+    try:
+        features, crs = features_and_crs(text)
+        for feature in features:
+            geometry = feature.get("geometry", feature) or {}
+            if geometry.get("coordinates") or geometry.get("geometries"):
+                properties = {k.lower(): v for k, v in (feature.get("properties") or {}).items()}
+                with np.errstate(invalid="ignore"):
+                    shape = from_geojson(geometry)
+                if not np.isfinite(shapely.get_coordinates(shape)).all():
+                    raise ValueError("its coordinates are not all finite")
+                parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))
+                named.append((str(properties.get("name") or ""), list(parts)))
+    except (
+        *(AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError),
+        shapely.errors.ShapelyError,
+    ) as error:
+        raise InputError(f"it is not sound GeoJSON: {error!s:.100}") from None
+    return named, crs
+
+
+def _enclosed(named: list[tuple[str, list[shapely.Geometry]]]) -> list[Feature]:
+    """The features, with closed lines as polygons. Open lines may join into one more."""
+    features, loose = [], []
+    for name, shapes in named:
+        polygons = [each for each in shapes if each.geom_type == "Polygon"]
+        for line in (each for each in shapes if each.geom_type == "LineString"):
+            if line.is_closed and len(line.coords) > 3:
+                polygons.append(shapely.Polygon(line.coords))
+            else:
+                loose.append(line)
+        points = shapely.get_coordinates([each for each in shapes if each.geom_type == "Point"])
+        name = " ".join("".join(c if c.isprintable() else " " for c in name).split())[:60]
+        features.append(Feature(name, shapely.MultiPolygon(polygons), points))
+    drawn = any(feature.ground.area for feature in features)
+    for line in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(loose))):
+        gap = np.hypot(*np.subtract(line.coords[0], line.coords[-1]))
+        if len(line.coords) > 3 and gap <= NEARLY_CLOSED * line.length * (not drawn):
+            ring = shapely.Polygon(line.coords)
+            # A survey's track also ends where it began, but it crosses itself all over.
+            if largest_piece(shapely.make_valid(ring)).area >= SAME * ring.area > 0:
+                features.append(Feature("", shapely.MultiPolygon([ring]), np.empty((0, 2))))
+    return features
+
+
+def _in_degrees(features: list[Feature], crs: str | None) -> list[Feature]:
+    system = ReferenceSystem.named(crs) if crs else None
+
+    def convert(places: Array) -> Array:
+        if not len(places):
+            return places
+        if system and system.projected:
+            system.check(["x", "y"], places)
+        degrees = system.on_wgs84(places) if system else places
+        try:
+            check_degrees(degrees)
+        except InputError as error:
+            raise InputError(
+                f"{error}. Longitude comes first; for projected coordinates give --crs, and for "
+                "plain metres --coordinates planar"
+            ) from None
+        return degrees
+
+    # All at once, since each conversion takes a while to set up.
+    shapes = [(each.ground, shapely.MultiPoint(each.points)) for each in features]
+    return [
+        Feature(feature.name, ground, shapely.get_coordinates(points))
+        for feature, (ground, points) in zip(
+            features, shapely.transform(np.array(shapes, dtype=object), convert), strict=True
+        )
+    ]
+
+
+def drawn_site(features: Sequence[Feature], pick: str | None, warn: Warn, *, planar: bool) -> Site:
+    """The one outline, or the one to `pick` by name or number, less the polygons that lie on it."""
+    outlines = [_mended(each, planar=planar) for each in features if each.ground.area]
+    chosen = _chosen(outlines, pick, planar=planar)
+    main, origin = largest_piece(chosen.ground), None
+    if not planar:
+        west, south, east, north = main.bounds
+        if max(north - south, (east - west) * np.cos(np.radians(south))) > MAX_DEGREES:
+            raise InputError(
+                f"the outline spans {east - west:.3g} by {north - south:.3g} degrees, which is too "
+                "much for one survey. If its numbers are metres, add --coordinates planar"
+            )
+        origin = Projection.around(shapely.get_coordinates(main))
+    if (lost := 1 - main.area / chosen.ground.area) > 0.001:
+        warn(f"the outline is in pieces or crosses itself; {lost:.1%} of it is left out")
+
+    others = [_beside(each.ground, main, planar) for each in outlines if each is not chosen]
+    closed = [
+        each for each in others if _share_on(each, main) > 0.001 and _share_on(main, each) < SAME
+    ]
+    notes = [f"The outline is that of {chosen.name!r}."] * bool(chosen.name)
+    ground = largest_piece(remaining := main - shapely.union_all([shapely.Polygon(), *closed]))
+    if ground.is_empty:
+        raise InputError("the other polygons cover all of the outline; leave them out of the file")
+    if closed:
+        warn(f"other polygons that lie on the outline are taken for no-go: {len(closed)}")
+    if ground.area < 0.999 * remaining.area:
+        warn(f"they cut off {1 - ground.area / remaining.area:.1%} of it, which is left out")
+
+    start = _marked_start(features, ground, planar=planar)
+    if origin:
+        ground = largest_piece(shapely.make_valid(shapely.transform(ground, origin.metres)))
+        start = None if start is None else origin.metres(start)
+    return Site(ground, origin, start, "the point that the outline's file marks", tuple(notes))
+
+
+def _mended(feature: Feature, *, planar: bool) -> Feature:
+    """With valid polygons, joined where they touch, as those cut at the date line do."""
+    ground = feature.ground
+    if not planar:
+        first = shapely.get_coordinates(ground)[0, 0]
+        ground = shapely.transform(
+            ground, lambda p: np.column_stack([wrap_longitude(p[:, 0], first), p[:, 1]])
+        )
+    whole = shapely.Polygon()
+    for part in sorted(shapely.get_parts(ground), key=lambda part: -part.area):
+        part = shapely.MultiPolygon(polygons_of(shapely.make_valid(part)))
+        # Some programs write an island as one more polygon of its lake, and not as a hole.
+        inner = whole.covers(part) and part.area < SAME * whole.area
+        whole = whole - part if inner else whole | part
+    return replace(feature, ground=whole)
+
+
+def _beside(shape: shapely.Geometry, other: shapely.Geometry, planar: bool) -> shapely.Geometry:
+    """The shape, moved by whole turns of longitude to the other's side of the date line."""
+    turns = 0 if planar else round((other.bounds[0] - shape.bounds[0]) / 360)
+    return shapely.transform(shape, lambda p: np.add(p, [360 * turns, 0])) if turns else shape
+
+
+def _share_on(shape: shapely.Geometry, other: shapely.Geometry) -> float:
+    return (shape & other).area / shape.area if shape.intersects(other) else 0.0
+
+
+def _square_metres(ground: shapely.Geometry, *, planar: bool) -> float:
+    scale = 1 if planar else METRES_A_DEGREE**2 * np.cos(np.radians(ground.centroid.y))
+    return float(ground.area * scale)
+
+
+def _chosen(outlines: list[Feature], pick: str | None, *, planar: bool) -> Feature:
+    outlines = sorted(outlines, key=lambda each: -_square_metres(each.ground, planar=planar))
+    if pick is None:
+        fitting = [each for each in outlines if not NO_GO.search(each.name)] or outlines
+        shores = [shapely.Polygon(part.exterior) for part in polygons_of(fitting[0].ground)]
+        around = shapely.union_all(shores)
+        apart = [
+            e for e in fitting[1:] if _share_on(_beside(e.ground, around, planar), around) < 0.5
+        ]
+        fitting, problem = [fitting[0], *apart], f"there are {len(apart) + 1} separate outlines"
+    else:
+        wanted = pick.casefold()
+        fitting = (
+            [each for k, each in enumerate(outlines, 1) if pick == str(k)]
+            or [each for each in outlines if wanted == each.name.casefold()]
+            or [each for each in outlines if wanted in each.name.casefold()]
+        )
+        problem = f"{len(fitting) or 'no'} outlines are called {pick!r:.60}"
+    if len(fitting) == 1:
+        return fitting[0]
+    numbers = {id(each): k for k, each in enumerate(outlines, 1)}
+    listed = [
+        f"{numbers[id(each)]}: {each.name or 'unnamed'}, "
+        + area_in_words(_square_metres(each.ground, planar=planar))
+        for each in (fitting or outlines)[:LISTED]
+    ]
+    more = "; ..." * (len(fitting or outlines) > LISTED)
+    raise InputError(f"{problem}; choose with --pick NAME or NUMBER ({'; '.join(listed)}{more})")
+
+
+def _marked_start(
+    features: Sequence[Feature], ground: shapely.Polygon, *, planar: bool
+) -> Array | None:
+    """The point near the outline that is named like a start, or else the only one near it.
+
+    A point of the same feature as a polygon is where its label goes.
+    """
+    marks = [
+        (each.name, _beside(shapely.Point(each.points[0]), ground, planar))
+        for each in features
+        if len(each.points) == 1 and not each.ground.area
+    ]
+    near = [(name, at) for name, at in marks if ground.distance(at) < 0.1 * np.sqrt(ground.area)]
+    fitting = [at for name, at in near if START.search(name)] or [at for _, at in near]
+    return shapely.get_coordinates(fitting[0])[0] if len(fitting) == 1 else None
