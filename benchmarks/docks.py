@@ -9,7 +9,7 @@ from common import print_table
 import numpy as np
 
 from gp_sensing.mission import parse_mission
-from gp_sensing.report.separation import least_separation
+from gp_sensing.report.metrics import least_separation
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
 from gp_sensing.simulation.fields import true_field

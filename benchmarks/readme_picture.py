@@ -3,9 +3,10 @@
 import sys
 from pathlib import Path
 
+from gp_sensing.report.figures import panels, show_grid
+
 from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io.results.survey import load_survey
-from gp_sensing.report.figures import panels, show_grid
 from gp_sensing.report.survey import draw_tracks
 from gp_sensing.simulation.fields import true_field
 

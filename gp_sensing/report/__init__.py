@@ -1,1 +1,1 @@
-"""Scores, figures and the HTML page."""
+"""Scores, and the report of each command."""

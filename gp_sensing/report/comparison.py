@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from scipy.special import stdtrit
 
 from gp_sensing.arrays import Array
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.tables.writer import write_table
-from gp_sensing.report.figures import panels, plain
-from gp_sensing.report.page import write_page
+from gp_sensing.report.drawing import Chart, Mark, colour_of
+from gp_sensing.report.page import Page, write_page
+from gp_sensing.report.wording import counted
 
 CASE = ["planner", "fusion"]
 # Cases are ranked by the first of these that the runs have.
@@ -44,14 +45,42 @@ def report_comparison(
     least, partial = cases[score][0], len(runs) < planned
     table = pd.DataFrame([_row(case, score, least, partial=partial) for case in records])
     best = f"{cases.planner[0]} with {cases.fusion[0]} fusion: {SCORES[score]} {least:.4g}"
-    caption = "Lines are means over the seeds, and bands span them. Each dot is one run."
-    headlines = [("Runs", str(len(runs))), ("Least error", best)]
-    if partial:
-        text = f"only {len(runs)} of {planned} runs finished, so cases may differ in their seeds"
-        headlines.append(("Warning", text))
-    figures = [(caption, _figure(runs, curves, cases, score))]
-    write_page(folder, "Comparison", headlines, figures, table.to_dict("records"), settings)
+    missing = f"only {len(runs)} of {planned} runs finished, so cases may differ in their seeds"
+    page = Page(
+        title="Comparison",
+        found=[
+            f"{counted(len(cases), 'case')} had {counted(len(runs), 'simulated run')} in all.",
+            f"The least error was that of {best}.",
+        ],
+        trust=[_how_clear(runs, cases, score), "All of this is for the one simulated field."],
+        warnings=[missing] * partial,
+        figures=_charts(runs, curves, cases, score),
+        headlines=[("Runs", str(len(runs))), ("Least error", best)],
+        table=table.to_dict("records"),
+        settings=settings,
+    )
+    write_page(folder, page)
     return table
+
+
+def _runs_of(runs: pd.DataFrame, case: Any) -> pd.DataFrame:
+    return runs[(runs.planner == case.planner) & (runs.fusion == case.fusion)]
+
+
+def _how_clear(runs: pd.DataFrame, cases: pd.DataFrame, score: str) -> str:
+    """Whether the best case's lead over the next is more than chance, by the seeds of both."""
+    if len(cases) < 2:
+        return "There was no other case to compare it with."
+    best, second = cases.iloc[0], cases.iloc[1]
+    ours, theirs = (_runs_of(runs, case).set_index("seed")[score] for case in (best, second))
+    lead, name = (theirs - ours).dropna(), f"{second.planner} with {second.fusion} fusion"
+    if len(lead) < 2:
+        return f"One seed cannot tell that from the next, {name}."
+    clear = lead.mean() > stdtrit(len(lead) - 1, 0.975) * lead.sem()
+    return (
+        f"It beat the next, {name}, on {(lead > 0).sum()} of {len(lead)} seeds, and its lead "
+        + ("is more than chance would explain." if clear else "may be chance.")
+    )
 
 
 def _row(case: dict[str, Any], score: str, least: float, *, partial: bool) -> dict[str, str]:
@@ -73,22 +102,22 @@ def _row(case: dict[str, Any], score: str, least: float, *, partial: bool) -> di
     }
 
 
-def _figure(runs: pd.DataFrame, curves: list[Array], cases: pd.DataFrame, score: str) -> Figure:
-    figure, (lines, dots) = panels(1, 2, 4.4)
-    names = [plain(f"{case.planner} + {case.fusion}") for case in cases.itertuples()]
+def _charts(
+    runs: pd.DataFrame, curves: list[Array], cases: pd.DataFrame, score: str
+) -> list[Chart]:
+    names, lines, dots = [], [], []
     for k, case in enumerate(cases.itertuples()):
-        own = runs[(runs.planner == case.planner) & (runs.fusion == case.fusion)]
+        own, colour = _runs_of(runs, case), colour_of(k)
+        names.append(name := f"{case.planner} + {case.fusion}")
         spent = np.mean([curves[row][:, 0] for row in own.index], axis=0)
         errors = np.array([np.interp(spent, *curves[row].T) for row in own.index])
-        colour = f"C{k % 10}"
-        lines.plot(spent, errors.mean(axis=0), color=colour, label=names[k])
-        lines.fill_between(spent, errors.min(axis=0), errors.max(axis=0), color=colour, alpha=0.15)
-        dots.plot(own[score], np.full(len(own), k), "o", color=colour, alpha=0.6)
-    lines.set(title="Error against cost", xlabel="budget spent a robot (m)", ylabel="RMSE")
-    lines.set_ylim(bottom=0)
-    lines.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False)
-    dots.set(title="Final error", xlabel=SCORES[score], ylim=(len(names) - 0.5, -0.5))
-    dots.set_yticks(range(len(names)), names)
-    for axes in lines, dots:
-        axes.grid(alpha=0.3)
-    return figure
+        band = np.r_[spent, spent[::-1]], np.r_[errors.min(axis=0), errors.max(axis=0)[::-1]]
+        lines.append(Mark(name, np.column_stack([spent, errors.mean(axis=0)]), "line", colour, 2))
+        lines.append(Mark(name, np.column_stack(band), "area", colour))
+        dots.append(Mark(name, np.column_stack([own[score], [k] * len(own)]), "dot", colour, 9))
+    caption = "Lines are means over the seeds, and bands span them. Click a name to hide its case."
+    labels = "budget spent a robot (m)", "RMSE, in the field's unit"
+    return [
+        Chart("Error against cost", labels, lines, caption, from_zero=True),
+        Chart("Final error", (SCORES[score], ""), dots, "Each dot is one run.", rows=names),
+    ]

@@ -4,24 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from scipy.special import chdtri
 
-from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.trajectory import Trajectory
-from gp_sensing.report.figures import panels, show_grid
-from gp_sensing.report.metrics import distances, track_scores
-from gp_sensing.report.page import Headlines, write_page
-
-ELLIPSE_95 = chdtri(2, 0.05)
-
-
-def mahalanobis(run: Trajectory) -> Array:
-    """The squared position error in units of the stated covariance, at the scored rows."""
-    error = (run.poses - run.reference)[run.scored, :2, None]
-    return (error * np.linalg.solve(run.covariances[run.scored, :2, :2], error)).sum(axis=(1, 2))
+from gp_sensing.report.metrics import ELLIPSE_95, distances, mahalanobis, track_scores
+from gp_sensing.report.page import Headlines, Page, write_page
+from gp_sensing.report.scenes.drive import drive_figures
+from gp_sensing.report.wording import coverage_of
 
 
 def summarise(
@@ -59,7 +49,6 @@ def report_localization(
     summary: dict[str, Any] = summarise(run, seconds, smoothed) | {"warnings": warnings}
     write_summary(folder, summary)
     lines = [("Drive", f"{summary['distance']:.1f} m in {summary['duration']:.0f} s")]
-    figures = [("The track over the field.", _track_figure(run, grid, smoothed))]
     if run.scored.any():
         for label, key in (
             ("Position error", "position_error"),
@@ -72,8 +61,6 @@ def report_localization(
         if smoothed:
             inside += f", smoothed {summary['smoothed_coverage_95']:.1%}"
         lines.append(("Reference within the 95% ellipse", inside))
-        caption = "Below the diagonal, the stated covariance is too small; above it, too large."
-        figures.append((caption, _error_figure(run, smoothed)))
     else:
         lines.append(("Position error", "not known: the log has no reference"))
     if run.lost.any():
@@ -82,77 +69,41 @@ def report_localization(
         f"{1e3 * summary['seconds_a_step']:.3g} ms, {summary['real_time_factor']:.0f} x real time"
     )
     lines.append(("Time a step", speed))
-    figures.append(("The filter's cost, and its own view of its accuracy.", _health_figure(run)))
-    notes = [("Warning", text) for text in warnings]
-    write_page(folder, "Localization report", lines + notes, figures, [], settings)
+    page = Page(
+        title=f"Localization report: {Path(settings['log']).name}",
+        found=_found(summary, given_map=bool(settings["map"])),
+        trust=_trust(run, summary),
+        warnings=warnings,
+        figures=drive_figures(run, grid, smoothed),
+        headlines=lines,
+        settings=settings,
+    )
+    write_page(folder, page)
     return lines
 
 
-def _track_figure(run: Trajectory, grid: GridMap | None, smoothed: Trajectory | None) -> Figure:
-    figure, (near, wide) = panels(1, 2, 4.8)
-    if grid:
-        k = int(
-            np.nan_to_num(
-                np.fmax.reduce(grid.mean, (1, 2)) - np.fmin.reduce(grid.mean, (1, 2))
-            ).argmax()
+def _found(summary: dict[str, Any], *, given_map: bool) -> list[str]:
+    how = "in the given map" if given_map else "by its own readings, with no map to start from"
+    drive = f"{summary['distance']:.0f} m in {summary['duration']:.0f} s"
+    said = [f"A drive of {drive} was localized {how}."]
+    if "position_error" in summary:
+        ours, odometry = (summary[f"{key}_error"]["mean"] for key in ("position", "odometry"))
+        said.append(
+            f"On average the estimate was {ours:.2g} m from the log's reference, and odometry "
+            f"alone was {odometry:.2g} m from it."
         )
-        show_grid(near, grid.x, grid.y, grid.mean[k], f"Track over {grid.channels[k]}", alpha=0.75)
+    if "smoothed_error" in summary:
+        said.append(f"Smoothing made that {summary['smoothed_error']['mean']:.2g} m.")
+    return said
+
+
+def _trust(run: Trajectory, summary: dict[str, Any]) -> list[str]:
+    reach = np.sqrt(ELLIPSE_95 * np.median(np.linalg.eigvalsh(run.covariances[:, :2, :2])[:, -1]))
+    said = [f"The filter typically claimed to be within {reach:.2g} m, 19 times in 20."]
+    if "coverage_95" in summary:
+        said.append(coverage_of(summary["coverage_95"], "the reference's positions"))
     else:
-        figure.colorbar(
-            near.scatter(*run.poses[:, :2].T, c=run.readings, s=40), ax=near, shrink=0.85
-        )
-        near.set_title("Track over its readings")
-    wide.plot(*run.dead_reckoning()[:, :2].T, color="C1", linewidth=1, label="odometry alone")
-    for axes in near, wide:
-        if run.scored.any():
-            axes.plot(*run.reference[:, :2].T, color="black", linewidth=1, label="reference")
-        axes.plot(*run.poses[:, :2].T, color="C3", linewidth=1, label="estimate")
-        if smoothed:
-            axes.plot(*smoothed.poses[:, :2].T, color="C0", linewidth=1, label="smoothed")
-        axes.set(xlabel="x (m)", ylabel="y (m)")
-    near.set_aspect("equal")
-    wide.set_aspect("equal", "datalim")
-    wide.set_title("Beside odometry")
-    wide.legend(frameon=False)
-    return figure
-
-
-def _error_figure(run: Trajectory, smoothed: Trajectory | None) -> Figure:
-    figure, (over_time, honesty) = panels(1, 2, 3.4)
-    t = run.t - run.t[0]
-    estimates = [("estimate", "C3", run), *([("smoothed", "C0", smoothed)] if smoothed else [])]
-    for label, colour, track in (
-        ("odometry alone", "C1", run.dead_reckoning()),
-        *((label, colour, each.poses) for label, colour, each in estimates),
-    ):
-        over_time.plot(
-            t, distances(track, run.reference).clip(1e-2), colour, linewidth=1, label=label
-        )
-    over_time.set(title="Error over time", xlabel="time (s)", ylabel="error (m)", yscale="log")
-    over_time.legend(frameon=False)
-    levels = np.linspace(0, 0.99, 100)
-    honesty.plot([0, 100], [0, 100], ":", color="0.4")
-    for _, colour, each in estimates:
-        inside = np.searchsorted(np.sort(mahalanobis(each)), chdtri(2, 1 - levels))
-        honesty.plot(100 * levels, 100 * inside / run.scored.sum(), colour)
-    honesty.set(
-        title="Is the covariance honest?", xlabel="ellipse (%)", ylabel="reference inside (%)"
-    )
-    return figure
-
-
-def _health_figure(run: Trajectory) -> Figure:
-    figure, (cost, spread) = panels(1, 2, 3.0)
-    cost.plot(1e3 * run.seconds, ".", markersize=2)
-    cost.set(
-        title="Time a step",
-        xlabel="update",
-        ylabel="ms",
-        yscale="log" if len(run.seconds) else "linear",
-    )
-    widest = np.linalg.eigvalsh(run.covariances[:, :2, :2])[:, -1]
-    spread.plot(run.t - run.t[0], np.sqrt(ELLIPSE_95 * widest), "C3", linewidth=1)
-    spread.set(
-        title="Long semi-axis of the 95% ellipse", xlabel="time (s)", ylabel="m", ylim=(0, None)
-    )
-    return figure
+        said.append("The log has no reference by which to check that.")
+    if summary["share_lost"] >= 0.005:
+        said.append(f"It was searching or in doubt for {summary['share_lost']:.0%} of the time.")
+    return said

@@ -1,47 +1,46 @@
-"""report.html: one file, with its pictures inside."""
+"""report.html: one file, which needs no network."""
 
 import base64
-import io
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import yaml
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from gp_sensing.io.results.folder import write_text
-from gp_sensing.version import VERSION
+from gp_sensing.report.drawing import Figure, Scene
+from gp_sensing.report.drawing.packing import pack_figure
+from gp_sensing.report.drawing.pictures import picture
+from gp_sensing.report.drawing.scripts import WEB, has_plotly, render
 
 Headlines = list[tuple[str, str]]
 
 
-def write_page(
-    folder: Path,
-    title: str,
-    headlines: Headlines,
-    figures: Sequence[tuple[str, Figure]],
-    table: Sequence[dict[str, Any]],
-    settings: dict[str, Any],
-) -> None:
-    """`figures` are (caption, figure). The keys of the table's rows are its headings."""
-    source = Path(__file__).with_name("page.html").read_text()
-    page = jinja2.Template(source, autoescape=True).render(
-        title=title,
-        headlines=headlines,
-        figures=[(caption, _png(figure)) for caption, figure in figures],
-        table=table,
-        settings=yaml.safe_dump(settings, sort_keys=False, default_flow_style=None),
-        version=VERSION,
-    )
-    write_text(folder / "report.html", page)
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    """A report, in the order in which it is read."""
+
+    title: str
+    found: Sequence[str]  # plain sentences
+    trust: Sequence[str] = ()  # and some on how far to trust those
+    warnings: Sequence[str] = ()
+    figures: Sequence[Figure]
+    headlines: Headlines
+    table: Sequence[dict[str, Any]] = ()  # the keys of its rows are the headings
+    settings: dict[str, Any]
 
 
-def _png(figure: Figure) -> str:
-    data = io.BytesIO()
-    for axes in figure.axes:  # finding each title's height would measure every tick again
-        axes.set_title(axes.get_title(), y=1)
-    figure.set_dpi(100)
-    FigureCanvasAgg(figure).print_png(data)  # savefig would draw it twice
-    return base64.b64encode(data.getvalue()).decode()
+def write_page(folder: Path, page: Page) -> None:
+    figures = [
+        {"title": each.title, "caption": each.caption, "wide": isinstance(each, Scene)}
+        | ({"drawing": pack_figure(each)} if has_plotly() else _still(each))
+        for each in page.figures
+    ]
+    settings = yaml.safe_dump(page.settings, sort_keys=False, default_flow_style=None)
+    values = vars(page) | {"figures": figures, "settings": settings}
+    write_text(folder / "report.html", render(WEB / "report.html", **values))
+
+
+def _still(figure: Figure) -> dict[str, Any]:
+    return {"png": base64.b64encode(picture(figure)).decode()}

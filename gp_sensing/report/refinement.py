@@ -8,9 +8,9 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.gp.prior import Prior
 from gp_sensing.io.results.folder import write_summary
-from gp_sensing.report.figures import panels, plain
+from gp_sensing.report.drawing import Dots, Plane, Scene
 from gp_sensing.report.metrics import rms
-from gp_sensing.report.page import Headlines, write_page
+from gp_sensing.report.page import Headlines, Page, write_page
 
 SAMPLES_DRAWN = 30_000
 
@@ -36,16 +36,23 @@ def report_refinement(
             f"{shift:.3g} (RMS), for a stated error of {settings['position_std']:g}",
         ),
     ]
-    figure, axes = panels(1, 2, 4.8)
-    rows, labels = (
-        slice(None, None, count // SAMPLES_DRAWN + 1),
-        [*settings["inputs"], settings["values"][0]],
+    rows = np.random.default_rng(0).permutation(count)[:SAMPLES_DRAWN]
+    channel = settings["values"][0]
+    plane = Plane(tuple([*settings["inputs"], channel][:2]), None, None)
+    scene = Scene("The samples", "Right positions make the colours smooth.", plane)
+    for name, X in ("Refined", after), ("As measured", before):
+        points = np.column_stack([X, values[:, 0]])[rows, :2]
+        scene.layers.append(Dots(name, channel, points, values[rows, 0]))
+    page = Page(
+        title="Refinement report",
+        found=[
+            f"The coordinates of {count:,} samples were moved by {shift:.3g} RMS, so that their "
+            f"readings agree better. Their stated error was {settings['position_std']:g}."
+        ],
+        warnings=warnings,
+        figures=[scene],
+        headlines=lines,
+        settings=settings,
     )
-    for panel, X, title in zip(axes, (before, after), ("As measured", "Refined"), strict=True):
-        x, y = np.column_stack([X, values[:, 0]])[rows, :2].T
-        panel.scatter(x, y, np.clip(4e4 / len(x), 2, 25), values[rows, 0], linewidths=0)
-        panel.set(title=title, xlabel=plain(labels[0]), ylabel=plain(labels[1]))
-    caption = f"Coloured by {settings['values'][0]}. Right positions make the colours smooth."
-    notes = [("Warning", text) for text in warnings]
-    write_page(folder, "Refinement report", lines + notes, [(caption, figure)], [], settings)
+    write_page(folder, page)
     return lines

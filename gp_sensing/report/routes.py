@@ -1,16 +1,16 @@
 """The report of planned routes."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from gp_sensing.arrays import Array
 from gp_sensing.gp.prior import Prior
 from gp_sensing.gp.serialisation import describe_prior
-from gp_sensing.io.results.folder import replacing, write_summary
+from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.mavlink_mission import Autopilot
 from gp_sensing.io.results.route_files import route_file_names
 from gp_sensing.mission import Mission
@@ -18,8 +18,10 @@ from gp_sensing.mission.expert import MIN_FITTED
 from gp_sensing.mission.waypoints.expected_uncertainty import ExpectedUncertainty, field_std
 from gp_sensing.mission.waypoints.likely_budget import MOST
 from gp_sensing.mission.waypoints.route import Route
-from gp_sensing.report.figures import draw_places, panels, show_grid
-from gp_sensing.report.page import Headlines, write_page
+from gp_sensing.report.drawing import Mark, Palette, Raster, Scene, colour_of, joined, save_picture
+from gp_sensing.report.page import Headlines, Page, write_page
+from gp_sensing.report.scenes.places import mission_scene, start_marks, zone_marks
+from gp_sensing.report.wording import counted
 
 CAPTION = (
     "Stars are the starts, dots are stops, and arrows show the direction of travel. The "
@@ -47,13 +49,26 @@ def report_plan(folder: Path, plan: Plan, warnings: list[str]) -> Headlines:
     summary = _summarise(plan)
     summary["warnings"] = warnings
     write_summary(folder, summary)
-    figure = _figure(plan)
-    with replacing(folder / "routes.png") as file:
-        figure.savefig(file, format="png", dpi=150)
-    headlines = _headlines(summary)
-    rows = [_robot_row(name, robot) for name, robot in summary["robots"].items()]
-    lines = headlines + [("Warning", text) for text in warnings]
-    write_page(folder, "Planned routes", lines, [(CAPTION, figure)], rows, plan.mission.settings())
+    scene, headlines, robots = _scene(plan), _headlines(summary), summary["robots"].values()
+    faint = [replace(m, colour="#00000050", size=0.7) for m in scene.marks if m.group == "Routes"]
+    save_picture(folder / "routes.png", replace(scene, layers=[]), replace(scene, marks=faint))
+    page = Page(
+        title="Planned routes",
+        found=[
+            f"The plan has {counted(len(robots), 'route')}, of "
+            f"{sum(robot['distance'] for robot in robots):,.0f} m in all. The longest takes at "
+            f"least {max(robot['duration'] for robot in robots) / 60:.0f} minutes.",
+            f"The map's error is expected to be {summary['relative_std']['rms']:.0%} of the "
+            "field's standard deviation.",
+        ],
+        trust=[f"That assumes {dict(headlines)['Assumed']}."],
+        warnings=warnings,
+        figures=[scene],
+        headlines=headlines,
+        table=[_robot_row(name, robot) for name, robot in summary["robots"].items()],
+        settings=plan.mission.settings(),
+    )
+    write_page(folder, page)
     return headlines + [(name, _robot_line(robot)) for name, robot in summary["robots"].items()]
 
 
@@ -174,28 +189,32 @@ def _robot_row(name: str, robot: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _figure(plan: Plan) -> Figure:
+def _scene(plan: Plan) -> Scene:
     mission, expected = plan.mission, plan.expected
-    figure, (left, right) = panels(1, 2, 4.4)
-    left.fill(*mission.area.corners.T, color="0.95")
-    draw_places(left, mission)
-    left.plot(*mission.earlier.points.T, ".", color="0.6", ms=2, zorder=1)
-    title = "Expected uncertainty (1: nothing known)"
-    show_grid(right, expected.x, expected.y, expected.std, title, cmap="magma", vmin=0)
-    for k, (name, route) in enumerate(plan.routes.items()):
-        colour, points = f"C{k % 10}", route.points
-        left.fill(*mission.robot(name).zone.corners.T, fill=False, edgecolor="0.4", linewidth=0.8)
-        left.plot(*points.T, color=colour, linewidth=0.9)
-        left.plot(*points[route.stops].T, "o", color=colour, ms=3.5 if len(points) < 100 else 2)
-        left.plot(*points[0], "*", color=colour, markersize=13, markeredgecolor="k", label=name)
-        legs = np.diff(points, axis=0)
-        for leg in np.unique(route.distances.searchsorted(np.r_[0.1:1:0.2] * route.distances[-1])):
-            tip = points[leg] - legs[leg - 1] / 2
-            arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-            left.annotate("", tip, tip - 0.01 * legs[leg - 1], arrowprops=arrow)
-        right.plot(*points.T, color="white", linewidth=0.5, alpha=0.6)
-    left.set(title="Routes", xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    right.set(xlim=left.get_xlim(), ylim=left.get_ylim())
-    if len(plan.routes) <= 10:
-        left.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handletextpad=0)
-    return figure
+    scene, palette = mission_scene(mission, "Routes", CAPTION), Palette("doubt", (0, 1))
+    name, channel = "Expected uncertainty", "share of the field's std"
+    scene.layers.append(Raster(name, channel, expected.x, expected.y, expected.std, palette))
+    scene.add(*zone_marks(mission))
+    for k, robot in enumerate(mission.robots):
+        if route := plan.routes.get(robot.name):
+            points, colour = route.points, colour_of(k)
+            seconds = route.distances / plan.autopilot.speed
+            seconds = seconds + plan.autopilot.hold * route.stops.cumsum()
+            scene.add(
+                Mark("Routes", points, "line", colour, 1.5, robot.name, seconds, leads=True),
+                Mark("Arrows", _arrows(route, mission.area.extent / 70), "line", colour),
+                Mark("Stops", points[route.stops], "dot", colour, 5, robot.name),
+            )
+    scene.add(*start_marks(mission))
+    return scene
+
+
+def _arrows(route: Route, size: float) -> Array:
+    """Five arrowheads along the route."""
+    places, heads = route.points @ [1, 1j], []
+    for leg in np.unique(route.distances.searchsorted(np.r_[0.1:1:0.2] * route.distances[-1])):
+        if leg and (step := places[leg] - places[leg - 1]):
+            barbs = size * step / abs(step) * np.array([-1 + 0.5j, 0, -1 - 0.5j])
+            head = places[leg] - step / 2 + barbs
+            heads.append(np.column_stack([head.real, head.imag]))
+    return joined(heads)

@@ -5,24 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from gp_sensing.arrays import Array
-from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.survey import Survey
-from gp_sensing.report.answers import answer_figure, answer_lines
-from gp_sensing.report.figures import draw_places, panels, show_grid
+from gp_sensing.report.answers import answer_lines, answer_sentences
 from gp_sensing.report.mapping import treatment_lines
-from gp_sensing.report.page import Headlines, write_page
-from gp_sensing.report.survey_scores import (
-    Truth,
-    learning_curve,
-    position_errors,
-    sample_errors,
-    summarise,
-    true_values,
-)
+from gp_sensing.report.page import Headlines, Page, write_page
+from gp_sensing.report.scenes.survey import survey_figures
+from gp_sensing.report.survey_scores import Truth, summarise
+from gp_sensing.report.wording import counted, coverage_of, figure_of, listed, range_of
 
 MAX_DIVISIONS = 5  # the latest that are named among the headlines
 
@@ -36,35 +27,66 @@ def report_survey(
     """
     summary = summarise(survey, truth, others)
     write_summary(folder, summary)
-    figures = [
-        ("Uncertainty is the standard deviation of a new measurement.", map_figure(survey, truth)),
-        (
-            "Dots are samples, at their best known positions. Stars are the starts."
-            + " Grey dots are from earlier surveys." * bool(len(survey.mission.earlier))
-            + " Lines are the true routes." * bool(survey.tracks)
-            + " Outlines are the first zones, and tints are the last." * bool(survey.divisions),
-            _route_figure(survey, truth),
-        ),
-    ]
-    if (answer := survey.answer) and answer.found:
-        true = true_values(survey, truth, answer.ground.points) if truth else None
-        figures.insert(0, answer_figure(answer, true))
-    if survey.mission.moves_samples and "position_std" in summary:
-        caption = "The corrected track is the best estimate at the end, by which the map is made."
-        figures.append((caption, _track_figure(survey)))
-    for k, name in enumerate(survey.mission.channels[1:], 1):
-        if name not in summary.get("unread_channels", ()):
-            figures.append((name, map_figure(survey, others[k - 1] if others else None, k)))
-    if "position_error" in summary:
-        caption = "Each robot's distance from where it believed that it was, at the time."
-        figures.append((caption, _localization_figure(survey)))
-    rows = [_robot_row(name, robot) for name, robot in summary["robots"].items()]
     headlines = _headlines(summary)
     for name, each in zip(survey.mission.channel_names, survey.treated, strict=False):
         headlines += treatment_lines(name, each.warp, each.removed, each.robots)
-    headlines += [("Warning", text) for text in summary["warnings"]]
-    write_page(folder, "Survey report", headlines, figures, rows, survey.mission.settings())
-    return headlines
+    page = Page(
+        title=": ".join(filter(None, ["Survey report", survey.mission.name])),
+        found=answer_sentences(summary) + _found(survey, summary),
+        trust=_trust(survey, summary),
+        warnings=_gaps(summary) + summary["warnings"],
+        figures=survey_figures(survey, [truth, *others] if truth else []),
+        headlines=headlines,
+        table=[_robot_row(name, robot) for name, robot in summary["robots"].items()],
+        settings=survey.mission.settings(),
+    )
+    write_page(folder, page)
+    return headlines + [("Warning", text) for text in summary["warnings"]]
+
+
+def _found(survey: Survey, summary: dict[str, Any]) -> list[str]:
+    mission, robots = survey.mission, summary["robots"].values()
+    who = "One robot" if len(robots) == 1 else f"A team of {len(robots)} robots"
+    assert survey.map
+    return [
+        f"{who} took {counted(summary['samples'], 'sample')} over "
+        f"{figure_of(mission.area.area, 3)} m², and drove "
+        f"{sum(robot['distance'] for robot in robots):,.0f} m.",
+        f"The map of {mission.channel or 'the field'} runs {range_of(survey.map.mean[0])}.",
+    ]
+
+
+def _trust(survey: Survey, summary: dict[str, Any]) -> list[str]:
+    assert survey.map
+    lower, upper = survey.map.interval
+    half = (upper[0] - lower[0]) / 2
+    usual, worst = (figure_of(each, 2) for each in (np.nanmedian(half), np.nanmax(half)))
+    said = [
+        f"By the map's own account, a new measurement would be within {usual} of it at a typical "
+        f"place, 19 times in 20, and within {worst} where it knows least."
+    ]
+    if "rmse" in summary:
+        said.append(
+            f"Its error against the simulated field is {figure_of(summary['rmse'], 3)} RMS."
+        )
+        said.append(coverage_of(summary["coverage_95"], "the true values"))
+    else:
+        said.append("No independent measurement has checked that.")
+    if "position_std" in summary:
+        said.append(f"The samples' positions are good to about {summary['position_std']:.2g} m.")
+    return said
+
+
+def _gaps(summary: dict[str, Any]) -> list[str]:
+    """What the summary says is missing from the map, or doubtful in it."""
+    texts = {
+        "unfinished": "{} did not finish, so some ground may be unsurveyed",
+        "unread_channels": "no robot read {}, so it is not mapped",
+        "uncorrected": "the positions of {} are no better than odometry",
+    }
+    said = [text.format(listed(summary[key])) for key, text in texts.items() if summary.get(key)]
+    left_out = summary["left_out"].items()
+    return said + [f"left out of the map, from {name}: {what}" for name, what in left_out]
 
 
 def _headlines(summary: dict[str, Any]) -> Headlines:
@@ -129,100 +151,3 @@ def _robot_row(name: str, robot: dict[str, Any]) -> dict[str, Any]:
         "Signal std": f"{prior['signal_std']:.3g}",
         "Noise std": f"{prior['noise_std']:.3g}",
     }
-
-
-def map_figure(survey: Survey, truth: Truth | None, channel: int = 0) -> Figure:
-    grid = survey.map
-    assert grid
-    x, y, mean = grid.x, grid.y, grid.mean[channel]
-    figure, axes = panels(2 if truth else 1, 2)
-    scale = {}
-    if truth:
-        true = true_values(survey, truth, grid_points(x, y)).reshape(mean.shape)
-        true = np.where(np.isnan(mean), np.nan, true)
-        scale = {"vmin": np.nanmin(true), "vmax": np.nanmax(true)}
-        worst = np.nanmax(np.abs(mean - true))
-        show_grid(axes[0], x, y, true, "True field", **scale)
-        show_grid(axes[3], x, y, mean - true, "Error", cmap="RdBu_r", vmin=-worst, vmax=worst)
-        axes = axes[1:]
-    show_grid(axes[0], x, y, mean, "Fused mean", **scale)
-    show_grid(axes[1], x, y, grid.std[channel], "Uncertainty", cmap="magma")
-    return figure
-
-
-def draw_routes(axes: Any, survey: Survey) -> None:
-    mission = survey.mission
-    axes.fill(*mission.area.corners.T, color="0.95")
-    draw_places(axes, mission)
-    reports = {report.robot: report for report in survey.reports}
-    for k, robot in enumerate(survey.mission.robots):
-        colour = f"C{k % 10}"
-        axes.fill(*robot.zone.corners.T, fill=False, edgecolor="0.4", linewidth=0.8)
-        if survey.divisions and (zone := survey.divisions[-1].zones.get(robot.name)):
-            axes.fill(*zone.corners.T, color=colour, alpha=0.15, linewidth=0, zorder=1)
-        axes.plot(*robot.start[:2], "*", color=colour, markersize=13, label=robot.name)
-        if robot.name in reports:
-            points = reports[robot.name].points
-            route = survey.tracks[robot.name][:, 2:4] if survey.tracks else points
-            axes.plot(*route.T, color=colour, linewidth=0.9)
-            axes.plot(*points.T, "o", color=colour, markersize=3.5 if len(points) < 100 else 1.5)
-    axes.set(title="Zones and routes", xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    if len(survey.mission.robots) <= 10:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handletextpad=0)
-
-
-def _route_figure(survey: Survey, truth: Truth | None) -> Figure:
-    figure, axes = panels(1, 2 if truth else 1)
-    draw_routes(axes[0], survey)
-    if truth:
-        axes[1].plot(*learning_curve(survey, truth).T, color="0.2")
-        axes[1].set(
-            title="Error against distance", xlabel="budget spent a robot (m)", ylabel="RMSE"
-        )
-        axes[1].set_ylim(bottom=0)
-        axes[1].grid(alpha=0.3)
-    return figure
-
-
-def _track_figure(survey: Survey) -> Figure:
-    figure, axes = panels(1, 2, 4.6)
-    draw_tracks(axes, survey)
-    return figure
-
-
-def draw_tracks(axes: Any, survey: Survey) -> None:
-    """The tracks by odometry alone and as corrected, over the true ones where those are known."""
-    axes[1].sharex(axes[0])
-    axes[1].sharey(axes[0])
-    errors: list[Array] = []
-    for k, report in enumerate(survey.reports):
-        track, colour = report.track, f"C{k % 10}"
-        if not len(track):
-            continue
-        if report.robot in survey.tracks:
-            errors.append(sample_errors(report, survey.tracks[report.robot]))
-        for panel, poses in zip(axes, (track.reckoned, track.poses), strict=True):
-            if (true := survey.tracks.get(report.robot)) is not None:
-                panel.plot(*true[:, 2:4].T, color="0.7", linewidth=2.2, zorder=1)
-            panel.plot(*poses[:, :2].T, color=colour, linewidth=0.9)
-    titles = ["Odometry alone", "Corrected by the field"]
-    if errors:
-        means = np.hstack(errors).mean(axis=1)[::-1]
-        titles = [
-            f"{t}: {m:.2f} m from the truth (grey)" for t, m in zip(titles, means, strict=True)
-        ]
-    for panel, title in zip(axes, titles, strict=True):
-        panel.fill(*survey.mission.area.corners.T, fill=False, edgecolor="0.4", linewidth=0.8)
-        panel.set(title=title, xlabel="x (m)", ylabel="y (m)", aspect="equal")
-
-
-def _localization_figure(survey: Survey) -> Figure:
-    figure, axes = panels(1, 2, 3.0)
-    axes[1].sharey(axes[0])
-    for k, track in enumerate(survey.tracks.values()):
-        for panel, errors in zip(axes, position_errors(track), strict=True):
-            panel.plot(track[:, 1], errors, color=f"C{k % 10}", linewidth=1)
-    for panel, title in zip(axes, ("GP-Localize", "Odometry alone"), strict=True):
-        panel.set(title=title, xlabel="distance driven (m)", ylabel="position error (m)")
-        panel.grid(alpha=0.3)
-    return figure

@@ -1,6 +1,6 @@
 """The figures of a mission's summary.json."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,19 +11,20 @@ from gp_sensing.findings.answer import Answer
 from gp_sensing.geometry.grid import grid_points
 from gp_sensing.gp.serialisation import describe_prior
 from gp_sensing.io.results.survey import Survey
+from gp_sensing.mapping.warps import Marginals
 from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
 from gp_sensing.mission.station.trust import screen_reports
 from gp_sensing.mission.track import Track
 from gp_sensing.report.metrics import (
     distances,
+    least_separation,
     map_scores,
     misplaced_area,
     peak_distance,
     rms,
     track_scores,
 )
-from gp_sensing.report.separation import least_separation
 
 Truth = Callable[[Array, float], Array]  # the true field at points and a time
 
@@ -166,21 +167,33 @@ def position_errors(track: Array) -> tuple[Array, Array]:
     return distances(track[:, 4:6], track[:, 2:4]), distances(track[:, 6:8], track[:, 2:4])
 
 
-def learning_curve(survey: Survey, truth: Truth, count: int = 16) -> Array:
-    """Rows of (budget spent a robot, RMSE of the fused map), under the final hyperparameters."""
+def maps_so_far(
+    survey: Survey, points: Array, chosen: Iterable[Mapping[str, Array]]
+) -> Iterator[Marginals]:
+    """The first channel at the points, from each choice of the robots' samples.
+
+    The first fusion fits, and the rest keep its hyperparameters. So begin with all samples.
+    """
     mission, treated = survey.mission, survey.treated[0]
-    reports = [report for report in treated.reports if len(report.samples)]
+    fusion, t = make_fusion(mission, points), map_time(mission, treated.sampled)
+    for rows in chosen:
+        then = [
+            replace(r, samples=r.samples[rows[r.robot]], summary=None)
+            for r in treated.reports
+            if r.robot in rows
+        ]
+        fused = fusion.predict(replace(treated, reports=then), t, Fitting.KEPT)
+        yield treated.warp.marginals(fused.mean, fused.std**2)
+
+
+def learning_curve(survey: Survey, truth: Truth, count: int) -> Array:
+    """Rows of (budget spent a robot, RMSE of the fused map), under the final hyperparameters."""
+    mission, reports = survey.mission, [r for r in survey.treated[0].reports if len(r.samples)]
     points = grid_points(*mission.axes())
     points = points[mission.area.mapped(points, mission.resolution)]
     points = np.random.default_rng(0).permutation(points)[:3000]
-    values, fusion = true_values(survey, truth, points), make_fusion(mission, points)
     first, last = min(r.samples.spent_at[0] for r in reports), max(r.spent for r in reports)
-    rows, t = [], map_time(mission, reports)
-    for spent in np.linspace(last, first, count):  # the first fusion fits, and the rest keep that
-        then = [
-            replace(r, samples=r.samples[r.samples.spent_at <= spent], summary=None)
-            for r in reports
-        ]
-        fused = fusion.predict(replace(treated, reports=then), t, Fitting.KEPT)
-        rows.append([spent, rms(treated.warp.marginals(fused.mean, fused.std**2).mean - values)])
-    return np.array(rows[::-1])
+    budgets, values = np.linspace(last, first, count), true_values(survey, truth, points)
+    chosen = ({r.robot: r.samples.spent_at <= spent for r in reports} for spent in budgets)
+    errors = [rms(fused.mean - values) for fused in maps_so_far(survey, points, chosen)]
+    return np.column_stack([budgets, errors])[::-1]

@@ -19,7 +19,7 @@ def test_simulate_writes_its_results_and_its_settings_repeat_the_run(tmp_path):
     assert list(grid) == ["x", "y", "value_mean", "value_std", "value_lower", "value_upper"]
     assert (len(samples), len(grid)) == (summary["samples"], 49 * 25)
     page = (tmp_path / "a/report.html").read_text()
-    assert page.count("data:image/png") == 2
+    assert "Error against distance" in page
     assert "<b>" not in page
 
     gp_sensing_here("simulate", tmp_path / "a/settings.yaml", "--no-ros", "--out", tmp_path / "b")

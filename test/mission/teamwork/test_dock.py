@@ -15,7 +15,7 @@ from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior
 from gp_sensing.mission.waypoints.fence import fence_distance, geofence
 from gp_sensing.mission.waypoints.launches import launch_delays
 from gp_sensing.mission.waypoints.route import Route, plan_route
-from gp_sensing.report.separation import least_separation
+from gp_sensing.report.metrics import least_separation
 from gp_sensing.simulation import simulate
 
 ISLAND = [6, 7, 9, 13]

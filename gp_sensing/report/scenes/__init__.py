@@ -1,0 +1,1 @@
+"""The maps of each kind of result, as scenes."""
