@@ -25,6 +25,7 @@ COMMANDS = {
     "recorded.refine": "correct samples' noisy positions from their readings",
     "recorded.info": "say what a bag holds",
     "report": "write the report of a mission's results again",
+    "preparing.schema": "print the JSON Schema of mission files, for an editor",
 }
 EXAMPLES = """examples:
   gp-sensing demo

@@ -14,20 +14,11 @@ from gp_sensing.io.results.map_npz import load_map
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission, parse_mission
 from gp_sensing.mission.config.geography import KINDS
+from gp_sensing.mission.config.keys import MISSION, SIMULATION
 from gp_sensing.mission.config.parse import relative_path
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 10_000_000, 32, 1_000_000
-# Keys that may say `null` outright, to mean that there is none, as a saved settings.yaml does.
-MAY_BE_NULL = {
-    *KINDS,
-    "channels",
-    "map",
-    "map_time",
-    "noise_std",
-    "origin",
-    "plugins",
-    "simulation",
-}
+MAY_BE_NULL = {name for name, key in (MISSION | SIMULATION).items() if key.nullable}
 
 
 class _Loader(yaml.SafeLoader):

@@ -30,7 +30,7 @@ from gp_sensing.io.outlines.logged import logged_site
 from gp_sensing.io.outlines.mission_text import comment, flow, mission_text
 from gp_sensing.io.samples import SampleTable, Selection, usable
 from gp_sensing.io.tables.rows import Warn
-from gp_sensing.mission.config.layout import MAX_ROBOTS
+from gp_sensing.mission.config.keys import MAX_ROBOTS
 from gp_sensing.mission.config.mission import AutopilotSettings
 from gp_sensing.mission.draft import Draft, Site, area_in_words, draft_mission
 from gp_sensing.mission.waypoints.route import inner_zone, margin_of

@@ -1,7 +1,7 @@
 """One item of `start_from`, and the samples that it gives."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,40 @@ from gp_sensing.io.coordinates import SYSTEMS
 from gp_sensing.io.sample_table import Selection
 from gp_sensing.io.tables.reader import Dialect, plain_name
 from gp_sensing.io.tables.times import DATE_ORDERS
+from gp_sensing.mission.config.keys import TEXT
+from gp_sensing.mission.config.kinds import (
+    Choice,
+    Flag,
+    Key,
+    Number,
+    Shaped,
+    Text,
+    list_of,
+    mapping_to,
+)
 from gp_sensing.mission.config.parse import relative_path
 from gp_sensing.mission.config.section import Section
 
-KEYS = ["path", "values", "inputs", "coordinates", "crs", "sensor_topic", "reference_topic"]
-KEYS += ["keep_outliers", *(item.name for item in fields(Dialect))]
+NAMES = TEXT, list_of(TEXT)
+KEYS: dict[str, Key] = {
+    "path": Text("A results folder, a log or a bag, relative to the mission file.", required=True),
+    "values": Shaped(
+        "The column for the first channel, or a mapping from channels to columns.",
+        shapes=(TEXT, mapping_to(TEXT)),
+    ),
+    "inputs": Shaped("The columns of the position.", shapes=NAMES),
+    "coordinates": Choice("Whether the position is in degrees.", "auto", options=SYSTEMS),
+    "crs": Text("The reference system of projected positions, such as EPSG:32629."),
+    "sensor_topic": Shaped("A bag's topics of readings.", shapes=NAMES),
+    "reference_topic": Text("A bag's topic of positions."),
+    "keep_outliers": Flag("Whether to take every reading and position as it is.", False),
+    "decimal": Choice("The decimal mark.", options=(".", ",")),
+    "date_order": Choice("The order of day, month and year.", options=DATE_ORDERS),
+    "encoding": Text("Of the text, such as cp1251."),
+    "sheet": Text("Of an xlsx workbook."),
+    "header_row": Number("The line that names the columns, from 1.", low=1, whole=True),
+    "columns": Shaped("Names for the columns, in order.", shapes=NAMES),
+}
 
 
 @dataclass(frozen=True)
@@ -51,9 +80,6 @@ class Source:
         if not section.text("path").strip():
             raise InputError("the path is empty")
 
-        def text(key: str) -> str | None:
-            return section.text(key) if key in section else None
-
         def names(key: str) -> list[str]:
             if isinstance(listed := section.get(key, ""), str):
                 return [name.strip() for name in listed.split(",") if listed]
@@ -62,26 +88,20 @@ class Source:
         values = section.get("values", {})
         values = values if isinstance(values, Mapping) else {channels[0]: section.text("values")}
         columns = Section(values, channels, "values")
-        dialect = Dialect(
-            section.choice("decimal", (".", ",")) if "decimal" in section else None,
-            section.choice("date_order", DATE_ORDERS) if "date_order" in section else None,
-            text("encoding"),
-            text("sheet"),
-            section.number("header_row", None, 1, whole=True),
-            names("columns"),
-        )
+        keys = "decimal", "date_order", "encoding", "sheet", "header_row"
+        dialect = Dialect(**{key: section.read(key) for key in keys}, columns=names("columns"))
         selection = Selection(
             inputs=names("inputs"),
-            coordinates=section.choice("coordinates", SYSTEMS, "auto"),
-            crs=text("crs"),
-            topics=Topics(None, tuple(names("sensor_topic")), text("reference_topic")),
+            coordinates=section.read("coordinates"),
+            crs=section.read("crs"),
+            topics=Topics(None, tuple(names("sensor_topic")), section.read("reference_topic")),
             dialect=dialect,
         )
         return Source(
             Path(relative_path(folder, section.text("path"))),
             {name: columns.text(name) for name in channels if name in columns},
             selection,
-            not section.flag("keep_outliers", False),
+            not section.read("keep_outliers"),
         )
 
     def matched(self, channels: Sequence[str], theirs: Sequence[str]) -> dict[str, int]:

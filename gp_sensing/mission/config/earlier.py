@@ -8,7 +8,8 @@ import shapely
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.mission.config.section import LARGEST, Section
+from gp_sensing.mission.config.kinds import LARGEST
+from gp_sensing.mission.config.section import Section
 from gp_sensing.mission.samples import PooledSamples
 
 MAX_ROWS = 2000  # a channel

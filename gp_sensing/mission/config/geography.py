@@ -10,24 +10,20 @@ from shapely.geometry import shape
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection, wrap_longitude
-from gp_sensing.mission.config.section import REQUIRED, Section
+from gp_sensing.mission.config.keys import MISSION, ORIGIN
+from gp_sensing.mission.config.section import Section
 
-SYSTEMS = "metres", "lat_lon", "lon_lat"
 KINDS = {"area": "Polygon", "no_go": "Polygon", "roads": "LineString", "stations": "Point"}
 LISTS = "no_go", "roads"  # the keys whose value is a list of outlines or lines
 
 
-def in_metres(values: Any, keys: list[str]) -> tuple[Any, Projection | None]:
+def in_metres(values: Any) -> tuple[Any, Projection | None]:
     """The mission's values with every place in metres, and the projection used, if one is known."""
-    top = Section(values, keys)
-    system, origin = top.choice("coordinates", SYSTEMS, "metres"), None
+    top = Section(values, MISSION)
+    system, origin = top.read("coordinates"), None
     if "origin" in top:
-        section = Section(top.get("origin"), ["lat", "lon"], "origin")
-        lat, lon = (
-            section.number("lat", REQUIRED, -90, 90),
-            section.number("lon", REQUIRED, -360, 360),
-        )
-        origin = Projection(lat, lon)
+        section = Section(top.get("origin"), ORIGIN, "origin")
+        origin = Projection(section.read("lat"), section.read("lon"))
     found: list[Array] = []
 
     def note(degrees: Array) -> Array:

@@ -1,7 +1,6 @@
 """The parts of a mission file that say where: the area, what is in it, and each robot's zone."""
 
-import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -14,11 +13,10 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.roads import Roads
 from gp_sensing.geometry.stations import RoadZone, StationZone
 from gp_sensing.geometry.zones import Zone, split
+from gp_sensing.mission.config.keys import MAX_ROBOTS, MAX_STATIONS, ROBOT, ROBOT_COUNT
 from gp_sensing.mission.config.mission import RobotSpec
 from gp_sensing.mission.config.section import REQUIRED, Section
 
-MAX_ROBOTS = 256
-MAX_STATIONS = 4000
 OFF_ROAD = 0.01  # of the area's size: how far from a road a start or a station may be
 
 
@@ -98,12 +96,11 @@ def _zone(section: Section, key: str) -> Zone:
 def parse_robots(top: Section, layout: Layout, clearance: float) -> tuple[RobotSpec, ...]:
     listed = top.get("robots")
     if not isinstance(listed, list):
-        listed = [{}] * top.number("robots", REQUIRED, 1, MAX_ROBOTS, whole=True)
+        listed = [{}] * top.read_as("robots", ROBOT_COUNT)
     if not 1 <= len(listed) <= MAX_ROBOTS:
         raise top.error("robots", f"expected 1 to {MAX_ROBOTS} robots, got {len(listed)}")
-    keys = [item.name for item in fields(RobotSpec)]
-    sections = [Section(item, keys, f"robots[{i}]") for i, item in enumerate(listed)]
-    budget = top.number("budget", None if all("budget" in s for s in sections) else REQUIRED, 1e-6)
+    sections = [Section(item, ROBOT, f"robots[{i}]") for i, item in enumerate(listed)]
+    budget = top.read("budget", None if all("budget" in s for s in sections) else REQUIRED)
     starts = [_start(section) for section in sections]
     if any("zone" in section for section in sections):
         zones = _given_zones(sections, layout, clearance)
@@ -114,10 +111,7 @@ def parse_robots(top: Section, layout: Layout, clearance: float) -> tuple[RobotS
 
     robots: list[RobotSpec] = []
     for i, (section, start, zone) in enumerate(zip(sections, starts, zones, strict=True)):
-        name = section.text("name", f"robot{i + 1}")
-        if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,63}", name):
-            problem = "must suit a ROS namespace: a letter, then letters, digits and single _"
-            raise section.error("name", f"{name!r} {problem}")
+        name = section.read("name", f"robot{i + 1}")
         if any(robot.name == name for robot in robots):
             raise section.error("name", f"{name!r} is used twice")
         with section.blaming("zone"):
@@ -128,8 +122,8 @@ def parse_robots(top: Section, layout: Layout, clearance: float) -> tuple[RobotS
         if not (layout.roads or zone.contains(start[:2])):
             _check_dock(section, layout, start[:2])
             zone = layout.reached_from_outside(zone, clearance)
-        robots.append(RobotSpec(name, start, zone, section.number("budget", budget, 1e-6)))
-        if top.number("sensing_cost", 0) > robots[-1].budget:
+        robots.append(RobotSpec(name, start, zone, section.read("budget", budget)))
+        if top.read("sensing_cost") > robots[-1].budget:
             raise top.error("sensing_cost", f"one stop costs more than the budget of {name}")
     return tuple(robots)
 

@@ -1,9 +1,9 @@
-"""From the contents of a mission file to a checked Mission. docs/mission.md lists the keys."""
+"""From the contents of a mission file to a checked Mission. keys.py defines the keys."""
 
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,19 @@ import numpy as np
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import MAX_CELLS
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.gp.kernels.names import checked_kernel, is_space_time
-from gp_sensing.gp.models.committee import FUSION_RULES
+from gp_sensing.gp.kernels.names import is_space_time
 from gp_sensing.localization.settings import LocalizerSettings
-from gp_sensing.mapping.warps import WARPS
 from gp_sensing.mission.config.earlier import parse_earlier
 from gp_sensing.mission.config.geography import in_metres
+from gp_sensing.mission.config.keys import (
+    LAG,
+    MAX_CHANNELS,
+    MISSION,
+    READING,
+    RESULT_COLUMNS,
+    SIMULATION,
+    planner_keys,
+)
 from gp_sensing.mission.config.layout import Layout, parse_robots
 from gp_sensing.mission.config.mission import (
     AutopilotSettings,
@@ -38,20 +45,14 @@ from gp_sensing.planning.route.drivable import EDGE_GAP
 from gp_sensing.planning.route.turning import TurningRouter
 from gp_sensing.settings import checked_number
 
-FUSIONS = (*FUSION_RULES, "pooled")
-MAX_CHANNELS = 16
 # nngp has no use for these, so a mission that sets one and names no method gets gosgp.
 GOSGP_KEYS = "kernel", "lengthscale", "noise_std", "support_spacing", "tau"
-RESULT_COLUMNS = "robot", "t", "x", "y", "lat", "lon"
-KEYS = sorted(
-    {item.name for item in fields(Mission)} - {"planner_options"} | {"budget", "coordinates"}
-)
 
 
 def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     """Relative paths start from `folder`. A mistake raises InputError, naming the key."""
-    values, origin = in_metres(values, KEYS)
-    top = Section(values, KEYS)
+    values, origin = in_metres(values)
+    top = Section(values, MISSION)
     plugins = _plugins(top, Path(folder))
     layout = Layout.parse(top)
     area = layout.open_part(layout.outline, 0)
@@ -61,19 +62,19 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     # In a room or a tank, Nav2's usual tolerance would be a good part of a zone.
     drive = DriveSettings(goal_tolerance=max(0.01, min(0.3, area.extent / 100)))
     drive = top.settings("drive", drive)
-    clearance = top.number("clearance", 2 * drive.goal_tolerance)
+    clearance = top.read("clearance", 2 * drive.goal_tolerance)
     robots = parse_robots(top, layout, clearance)
     _check_room_to_turn(drive, layout, robots)
     planner, planner_options = _planner(top, area, len(robots))
-    kernel = checked_kernel("kernel", top.get("kernel", "auto"))
+    kernel = top.read("kernel")
     if "map_time" in top and not is_space_time(kernel):
         raise top.error("map_time", "it needs a space-time kernel, such as `kernel: separable`")
-    fusion = top.choice("fusion", FUSIONS, "rbcm")
+    fusion = top.read("fusion")
     channels, objective = _channels(top), parse_objective(top)
-    channel = channels[0] if channels else top.text("channel", "")
+    channel = channels[0] if channels else top.read("channel")
     if "start_from" in top and is_space_time(kernel):
         raise top.error("start_from", "it is for a field that does not change; see `kernel`")
-    as_published = top.flag("as_published", False)
+    as_published = top.read("as_published")
     mission = Mission(
         name=_name(top),
         plugins=plugins,
@@ -84,32 +85,32 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         stations=layout.stations,
         roads=layout.roads,
         robots=robots,
-        sensing_cost=top.number("sensing_cost", 0),
-        sampling=top.choice("sampling", ("stop", "continuous"), "stop"),
-        return_home=top.flag("return_home", False),
-        positioning=top.choice("positioning", ("gp_localize", "external"), "gp_localize"),
+        sensing_cost=top.read("sensing_cost"),
+        sampling=top.read("sampling"),
+        return_home=top.read("return_home"),
+        positioning=top.read("positioning"),
         planner=planner,
         planner_options=planner_options,
         kernel=kernel,
         fusion=fusion,
-        share=top.flag("share", fusion == "pooled" or not as_published),
+        share=top.read("share", fusion == "pooled" or not as_published),
         resolution=_resolution(top, area),
-        map_time=top.number("map_time", None),
-        warp=top.choice("warp", WARPS, "auto"),
+        map_time=top.read("map_time"),
+        warp=top.read("warp"),
         lag=_lag(top),
-        level=top.flag("level", False),
+        level=top.read("level"),
         value_range=_value_range(top),
-        battery_reserve=top.number("battery_reserve", Mission.battery_reserve, 0, 1),
-        autostart=top.flag("autostart", True),
+        battery_reserve=top.read("battery_reserve"),
+        autostart=top.read("autostart"),
         objective=objective,
         until=parse_until(top, objective),
         start_from=parse_earlier(top, channels or (channel or "value",), area),
         as_published=as_published,
         channel=channel,
         channels=channels,
-        map=relative_path(Path(folder), top.text("map")) if "map" in top else None,
-        record=top.flag("record", False),
-        seed=top.number("seed", 0, 0, 2**53, whole=True),
+        map=relative_path(Path(folder), top.read("map")) if "map" in top else None,
+        record=top.read("record"),
+        seed=top.read("seed"),
         drive=drive,
         autopilot=top.settings("autopilot", AutopilotSettings()),
         odometry=odometry,
@@ -158,7 +159,7 @@ def _channels(top: Section) -> tuple[str, ...]:
         raise top.error("channels", f"expected up to {MAX_CHANNELS} names, all different")
     if taken := sorted(set(names) & set(RESULT_COLUMNS)):
         raise top.error("channels", f"results have a column {taken[0]!r} of their own; rename it")
-    if top.text("channel", names[0]) != names[0]:
+    if top.read("channel", names[0]) != names[0]:
         raise top.error("channel", "leave it out, and put that channel first in `channels`")
     return names
 
@@ -167,7 +168,7 @@ def _lag(top: Section) -> float | str | None:
     if (given := top.get("lag", None)) == "auto":
         return "auto"
     try:
-        return top.number("lag", None, -3600, 3600)
+        return None if given is None else top.read_as("lag", LAG)
     except InputError:
         raise top.error("lag", f"expected auto, or up to 3600 seconds, got {given!r:.60}") from None
 
@@ -176,12 +177,13 @@ def _value_range(top: Section) -> tuple[float, float]:
     given = top.get("value_range", Mission.value_range)
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise top.error("value_range", "expected [least, greatest]")
-    low = checked_number("value_range", given[0], -1e30, 1e30)
-    return low, checked_number("value_range", given[1], low, 1e30)
+    low = checked_number("value_range", given[0], READING.low, READING.high)
+    return low, checked_number("value_range", given[1], low, READING.high)
 
 
 def _resolution(top: Section, area: Zone) -> float:
-    resolution = top.number("resolution", float(f"{area.extent / 100:.1g}"), 1e-9, area.extent)
+    resolution = top.read("resolution", float(f"{area.extent / 100:.1g}"))
+    checked_number("resolution", resolution, 0, area.extent)
     cells = np.prod((area.bounds[2:] - area.bounds[:2]) / resolution + 1)
     if cells > MAX_CELLS:
         raise top.error("resolution", f"gives {cells:.3g} cells; the limit is {MAX_CELLS:,}")
@@ -191,12 +193,11 @@ def _resolution(top: Section, area: Zone) -> float:
 def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]]:
     options = {}
     if isinstance(given := top.get("planner", ""), dict):
-        name = Section(given, given, "planner").choice("name", PLANNERS)
-        ranges = PLANNERS[name].options
-        section = Section(given, ["name", *ranges], "planner")
-        options = {key: section.number(key, None, *ranges[key]) for key in ranges if key in section}
+        name = Section(given, given, "planner").read_as("name", MISSION["planner"])
+        section = Section(given, planner_keys(name), "planner")
+        options = {key: section.read(key) for key in PLANNERS[name].options if key in section}
     else:
-        name = top.choice("planner", PLANNERS, "rc_das")
+        name = top.read("planner")
     with top.blaming("planner"):
         planner = make_planner(name, area, **options)
     if planner.takes_orders and robots > centralized.MAX_ROBOTS:
@@ -225,7 +226,7 @@ def _localizer(
 
 
 def _velocity(section: Section, key: str) -> tuple[float, ...]:
-    velocity = section.numbers(key) if key in section else np.zeros(2)
+    velocity = section.numbers(key) if key in section else np.array(section.read(key), float)
     if velocity.shape != (2,):
         raise section.error(key, "expected [x, y], in metres a second")
     return tuple(velocity.tolist())
@@ -248,8 +249,7 @@ def _check_room_to_turn(drive: DriveSettings, layout: Layout, robots: Sequence[R
 def _simulation(
     top: Section, folder: Path, odometry: OdometryNoise, drive: DriveSettings
 ) -> SimulationSpec:
-    keys = [item.name for item in fields(SimulationSpec)]
-    section = Section(top.get("simulation"), keys, "simulation")
+    section = Section(top.get("simulation"), SIMULATION, "simulation")
     listed = isinstance(section.get("field"), list | tuple)
     names = (
         [own.text(k) for own, k in section.items("field")] if listed else [section.text("field")]
@@ -265,11 +265,11 @@ def _simulation(
         raise section.error("current", "it carries only a boat; give `drive` a `turn_radius`")
     return SimulationSpec(
         field=sources if listed else sources[0],
-        noise_std=section.number("noise_std", None, 0, 1e30),
+        noise_std=section.read("noise_std"),
         odometry=section.settings("odometry", odometry),
-        real_time_factor=section.number("real_time_factor", 20, 0.01, 1000),
+        real_time_factor=section.read("real_time_factor"),
         drift=_velocity(section, "drift"),
         current=current,
-        time_column=section.text("time_column", ""),
+        time_column=section.read("time_column"),
         failures=parse_failures(section),
     )

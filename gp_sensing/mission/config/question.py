@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from gp_sensing.mission.config.keys import LIMITS
 from gp_sensing.mission.config.section import REQUIRED, Section
 from gp_sensing.objective import Objective, Until
 
@@ -9,13 +10,13 @@ FORMS = "expected map, peak, {above: NUMBER} or {below: NUMBER}"
 
 
 def parse_objective(top: Section) -> Objective:
-    given = top.get("objective", "map")
+    given = top.read("objective")
     if given in ("map", "peak"):
         return Objective(given)
     if not (isinstance(given, Mapping) and len(given) == 1):
         raise top.error("objective", f"{FORMS}, got {given!r:.60}")
-    section, (kind,) = Section(given, ["above", "below"], "objective"), given
-    return Objective(kind, section.number(kind, REQUIRED, -1e30, 1e30))
+    section, (kind,) = Section(given, LIMITS, "objective"), given
+    return Objective(kind, section.read(kind, REQUIRED))
 
 
 def parse_until(top: Section, objective: Objective) -> Until:

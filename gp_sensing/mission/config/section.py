@@ -1,6 +1,5 @@
 """Typed reading of a YAML mapping, with errors that name the key."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
@@ -10,22 +9,18 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.settings import Settings, checked_choice, checked_flag, checked_number, suggestion
+from gp_sensing.mission.config.kinds import COORDINATE, Key, Text, unquoted
+from gp_sensing.settings import Settings, suggestion
 
 REQUIRED: Any = object()
-LARGEST = 1e9
 S = TypeVar("S", bound=Settings)
 
 
-def _unquoted(value: Any) -> Any:
-    """A number in quotes, as templates write them, is a number."""
-    if isinstance(value, str) and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value):
-        return float(value)
-    return value
-
-
 class Section:
-    """One mapping of a mission file, read key by key. A value of None counts as absent."""
+    """One mapping of a mission file, read key by key. A value of None counts as absent.
+
+    `known` has the keys that it may have. To `read` them, it maps each to its definition.
+    """
 
     def __init__(self, values: Any, known: Collection[str], name: str = "") -> None:
         self._prefix = f"{name}." if name else ""
@@ -36,6 +31,7 @@ class Section:
         for key in values:
             if key not in known:
                 raise self.error(key, f"unknown key; {suggestion(key, known)}")
+        self._known = known
         self._values = {key: value for key, value in values.items() if value is not None}
 
     def __contains__(self, key: str) -> bool:
@@ -56,24 +52,21 @@ class Section:
             raise self.error(key, "this key is required")
         return self._values.get(key, default)
 
-    def number(
-        self, key: str, default: Any, low: float = 0, high: float = LARGEST, *, whole: bool = False
-    ) -> Any:
-        value = self.get(key, default)
-        if value is None:
-            return None
-        return checked_number(self._prefix + key, _unquoted(value), low, high, whole=whole)
+    def read(self, key: str, derived: Any = None) -> Any:
+        """The value, checked as the key's definition says; or else the `derived` one, or else the
+        key's default, which may be None."""
+        assert isinstance(self._known, Mapping)
+        kind = self._known[key]
+        default = kind.default if derived is None else derived
+        value = self.get(key, REQUIRED if kind.required else default)
+        return None if value is None else kind.checked(self._prefix + key, value)
 
-    def flag(self, key: str, default: bool) -> bool:
-        return checked_flag(self._prefix + key, self.get(key, default))
+    def read_as(self, key: str, kind: Key) -> Any:
+        """The value of a key that the user names, or that has one shape among several."""
+        return kind.checked(self._prefix + key, self.get(key))
 
-    def text(self, key: str, default: Any = REQUIRED) -> str:
-        if not isinstance(value := self.get(key, default), str):
-            raise self.error(key, f"expected text, got {value!r:.60}")
-        return value
-
-    def choice(self, key: str, options: Collection[str], default: Any = REQUIRED) -> str:
-        return checked_choice(self._prefix + key, self.get(key, default), options)
+    def text(self, key: str) -> str:
+        return self.read_as(key, Text(""))
 
     def numbers(self, key: str) -> Array:
         """A list of numbers, or of equally long lists of them."""
@@ -84,7 +77,7 @@ class Section:
             raise self.error(key, "expected a list of numbers, or of [x, y] pairs")
         for row in rows:
             for item in row:
-                checked_number(self._prefix + key, _unquoted(item), -LARGEST, LARGEST)
+                COORDINATE.checked(self._prefix + key, item)
         return np.array(value, dtype=float)
 
     def items(self, key: str) -> list[tuple["Section", str]]:
@@ -99,6 +92,6 @@ class Section:
         names = [item.name for item in fields(defaults)]
         section = Section(self.get(key, {}), names, self._prefix + key)
         try:
-            return replace(defaults, **{k: _unquoted(v) for k, v in section._values.items()})
+            return replace(defaults, **{k: unquoted(v) for k, v in section._values.items()})
         except InputError as error:
             raise InputError(f"{section._prefix}{error}") from None

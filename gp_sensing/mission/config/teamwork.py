@@ -10,10 +10,12 @@ import shapely
 from gp_sensing.errors import InputError
 from gp_sensing.geometry import dubins
 from gp_sensing.geometry.zones import Zone
+from gp_sensing.mission.config.keys import SHARE
 from gp_sensing.mission.config.layout import Layout
 from gp_sensing.mission.config.mission import Mission, RobotSpec
-from gp_sensing.mission.config.section import REQUIRED, Section
+from gp_sensing.mission.config.section import Section
 from gp_sensing.planning.route.turning import TurningRouter
+from gp_sensing.settings import checked_number
 
 # A robot is given up after this share of the time that its budget lasts, within these seconds.
 ABSENT_SHARE, ABSENT_LIMITS = 0.05, (20.0, 300.0)
@@ -27,15 +29,16 @@ def with_teamwork(top: Section, mission: Mission) -> Mission:
     after = round(float(np.clip(ABSENT_SHARE * lasts, *ABSENT_LIMITS)))
     room = 0.2 * np.sqrt(min(robot.zone.area for robot in robots))
     apart = max(min(SEPARATION_TIME * drive.speed, room), drive.turn_radius)
-    reassign = top.flag("reassign", False)
-    if reassign and not top.flag("share", True):
+    separation = top.read("separation", float(f"{apart:.2g}"))
+    reassign = top.read("reassign")
+    if reassign and not top.read("share", True):
         raise top.error("share", "`reassign` needs it: a robot must know what its new ground lacks")
     mission = replace(
         mission,
         reassign=reassign,
         share=mission.share or reassign,
-        reassign_after=top.number("reassign_after", after, 5),
-        separation=top.number("separation", float(f"{apart:.2g}"), 0, mission.area.extent),
+        reassign_after=top.read("reassign_after", after),
+        separation=checked_number("separation", separation, 0, mission.area.extent),
     )
     if reassign:
         with top.blaming("reassign"):
@@ -55,7 +58,7 @@ def parse_failures(simulation: Section) -> dict[str, float]:
     if not isinstance(given, Mapping):
         raise simulation.error("failures", "expected {ROBOT: SHARE OF ITS BUDGET, ...}")
     section = Section(given, given, "simulation.failures")
-    return {name: section.number(name, REQUIRED, 0, 1) for name in given}
+    return {name: section.read_as(name, SHARE) for name in given}
 
 
 def lost_for_good(name: str, spent: float) -> str:
