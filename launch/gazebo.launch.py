@@ -9,8 +9,10 @@ from launch.actions import ExecuteProcess, Shutdown
 from launch_ros.actions import Node
 
 from gp_sensing.deploy.actions import (
+    LIVE,
     description,
     environment,
+    live_page,
     must_not_die,
     node,
     report,
@@ -24,15 +26,19 @@ from gp_sensing.settings import checked_number
 from gp_sensing.simulation.prepare import prepare_simulation
 
 
-def setup(mission: str, seed: str, out: str, speed: str, gui: bool, rviz: bool) -> list:
+def setup(
+    mission: str, seed: str, out: str, speed: str, gui: bool, rviz: bool, **live: str
+) -> list:
+    listening, token = live_page(**live)
     if not shutil.which("gz"):
         raise InputError("Gazebo's `gz` is not on PATH: sudo apt install ros-$ROS_DISTRO-ros-gz")
     factor = checked_number("speed", float(speed), 0.01, 1000)
     checked, folder = prepare_simulation(Path(mission), int(seed) if seed else None, out, print)
     write_gazebo_files(checked, share() / "worlds", files := folder / "gazebo", factor)
     simulator = ["gz", "sim", "-r", *["-s"] * (not gui), str(files / "world.sdf")]
-    *others, last = gazebo_processes(checked, folder)
+    *others, last = gazebo_processes(checked, folder, listening)
     return [
+        *token,
         *environment(
             STAY_LOCAL | GAZEBO_STAYS_LOCAL | {"GZ_PARTITION": f"gp_sensing_{os.getpid()}"}
         ),
@@ -70,4 +76,5 @@ def generate_launch_description() -> LaunchDescription:
         speed=("1", "The most simulated seconds a second."),
         gui=(True, "Whether to open Gazebo's window."),
         rviz=(False, "Whether to start RViz."),
+        **LIVE,
     )

@@ -5,8 +5,10 @@ from pathlib import Path
 from launch import LaunchDescription
 
 from gp_sensing.deploy.actions import (
+    LIVE,
     description,
     environment,
+    live_page,
     must_not_die,
     node,
     report,
@@ -17,10 +19,12 @@ from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
 from gp_sensing.simulation.prepare import prepare_simulation
 
 
-def setup(mission: str, seed: str, out: str, rviz: bool) -> list:
+def setup(mission: str, seed: str, out: str, rviz: bool, **live: str) -> list:
+    listening, token = live_page(**live)
     checked, folder = prepare_simulation(Path(mission), int(seed) if seed else None, out, print)
-    *others, simulator = team_processes(checked, folder)
+    *others, simulator = team_processes(checked, folder, listening)
     return [
+        *token,
         *environment(STAY_LOCAL),
         must_not_die("simulator", "gp-sensing"),
         *map(node, others),
@@ -36,4 +40,5 @@ def generate_launch_description() -> LaunchDescription:
         seed=("", "Replaces the mission's seed."),
         out=("", "Folder for the results; by default a new one in ./results."),
         rviz=(False, "Whether to start RViz."),
+        **LIVE,
     )

@@ -59,3 +59,20 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if any(part in item.nodeid for part in OLDEST.split()):
             item.add_marker("oldest")
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    from browser import running_chromium
+
+    with running_chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def tab(chromium):
+    from browser import Tab
+
+    tab = Tab(chromium)
+    yield tab
+    tab.close()

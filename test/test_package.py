@@ -23,6 +23,7 @@ LAYERS = [
     {"driving"},
     {"io"},
     {"report"},
+    {"live"},
     {"simulation"},
     {"deploy"},
     {"nodes"},

@@ -1,5 +1,7 @@
 """Four simulated robots survey real terrain, finding their way by it as they go.
 
+It prints the address of a page on which to watch them.
+
 example:
   gp-sensing demo --no-ros --seed 3
 """
@@ -8,8 +10,15 @@ import argparse
 from pathlib import Path
 
 from gp_sensing.cli import simulate
+from gp_sensing.live.address import USUAL_PORT
 
-add_arguments = simulate.add_options
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    simulate.add_options(parser)
+    parser.add_argument(
+        "--no-live", dest="live", action="store_const", const=None, help="serve no live page"
+    )
+    parser.set_defaults(live=USUAL_PORT)
 
 
 def run(arguments: argparse.Namespace) -> int:

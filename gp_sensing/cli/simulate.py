@@ -9,7 +9,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -25,14 +25,31 @@ from gp_sensing.io.bags.writer import BagWriter
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.results.folder import unused_name
 from gp_sensing.io.results.survey import load_survey, save_survey
+from gp_sensing.live.address import LOOPBACK, TOKEN_VARIABLE, Listening, announcement, chosen_token
+from gp_sensing.live.page import LivePage
 from gp_sensing.mission import Mission
 from gp_sensing.simulation import simulate
 from gp_sensing.simulation.prepare import prepare_simulation
+from gp_sensing.simulation.watching import Watcher
 
 Progress = Callable[[str, float], None]
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
+    def port(text: str) -> int:
+        if not 0 <= (value := int(text)) <= 65535:
+            raise argparse.ArgumentTypeError("must be from 0 to 65535")
+        return value
+
+    parser.add_argument(
+        "--live", type=port, metavar="PORT", help="serve the live page on this port; 0 is any"
+    )
+    parser.add_argument(
+        "--live-host",
+        default=LOOPBACK,
+        metavar="ADDRESS",
+        help="where it listens; 0.0.0.0 lets other machines see it (default: %(default)s)",
+    )
     parser.add_argument(
         "--no-ros",
         action="store_true",
@@ -52,26 +69,26 @@ def run(arguments: argparse.Namespace) -> int:
         require_rosbags()
     if not arguments.no_ros:
         supervisor.executable_folder()
+    live = None if arguments.live is None else Listening(arguments.live_host, arguments.live)
+    token = chosen_token() if live else ""
+    if live:
+        live.check()
+    # With a page there is somebody to press Start.
+    changes = {} if live else {"autostart": True}
     mission, folder = prepare_simulation(
-        arguments.mission, arguments.seed, arguments.out, say, autostart=True
+        arguments.mission, arguments.seed, arguments.out, say, **changes
     )
+    if not mission.autostart:
+        say("The robots wait for Start on the live page, since `autostart` is false.")
     # A signal ends the survey early, and what it has gathered is still saved.
     signals: list[int] = []
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda number, frame: signals.append(number))
     with _progress_bar(mission) as progress:
         if arguments.no_ros:
-            with (
-                closing(BagWriter(unused_name(folder / "bag")))
-                if mission.record
-                else nullcontext() as bag
-            ):
-                survey = simulate(
-                    mission, progress=progress, stop=lambda: bool(signals), bag=bag, warn=say
-                )
-            save_survey(folder, survey)
+            _run_here(mission, folder, progress, signals, live)
         else:
-            _run_over_ros(mission, folder, progress, signals)
+            _run_over_ros(mission, folder, progress, signals, live, token)
     if signals:
         say("Interrupted before the robots had finished.")
     if (folder / "map.npz").exists():
@@ -94,19 +111,57 @@ def _progress_bar(mission: Mission) -> Iterator[Progress]:
         yield progress
 
 
-def _run_over_ros(mission: Mission, folder: Path, progress: Progress, signals: list[int]) -> None:
+def _announce(live: Listening, address: str, token: str) -> None:
+    if live.port and not address.endswith(f":{live.port}/"):
+        tqdm.write(f"Port {live.port} is taken, so the live page is on another.", sys.stderr)
+    tqdm.write(announcement(address, token))
+    sys.stdout.flush()
+
+
+def _run_here(
+    mission: Mission, folder: Path, progress: Progress, signals: list[int], live: Listening | None
+) -> None:
+    def warn(text: str) -> None:
+        say(text)
+        if watcher:
+            watcher.warn(text)
+
+    with ExitStack() as stack:
+        stop, watcher, bag = partial(bool, signals), None, None
+        if live:
+            page = stack.enter_context(closing(LivePage(mission, live, folder)))
+            watcher = Watcher(mission, page, stop)
+            _announce(live, page.address, page.token)
+        if mission.record:
+            bag = stack.enter_context(closing(BagWriter(unused_name(folder / "bag"))))
+        survey = simulate(mission, progress=progress, stop=stop, bag=bag, warn=warn, watch=watcher)
+        save_survey(folder, survey)
+        if watcher:
+            watcher.conclude(survey)
+
+
+def _run_over_ros(
+    mission: Mission,
+    folder: Path,
+    progress: Progress,
+    signals: list[int],
+    live: Listening | None,
+    token: str,
+) -> None:
     os.environ.update(STAY_LOCAL)
     from gp_sensing.nodes.common.monitor import listening
 
-    processes, log_path = team_processes(mission, folder), folder / "nodes.log"
+    processes, log_path = team_processes(mission, folder, live), folder / "nodes.log"
     with supervisor.own_domain() as domain, log_path.open("ab") as log:
         tqdm.write(f"Starting {len(processes)} ROS processes in ROS_DOMAIN_ID={domain}")
-        launch = partial(supervisor.start, environment={"ROS_DOMAIN_ID": str(domain)}, log=log)
+        environment = {"ROS_DOMAIN_ID": str(domain), TOKEN_VARIABLE: token}
+        launch = partial(supervisor.start, environment=environment, log=log)
+        announce = partial(_announce, live or Listening(), token=token)
         tell = partial(tqdm.write, file=sys.stderr)
         team, ended = supervisor.Team(launch, tell), None
         try:
             team.add(processes)
-            with listening(domain, progress, tell) as listen:
+            with listening(domain, progress, tell, announce) as listen:
                 while not signals and not (ended := team.ended()):
                     listen()
         finally:

@@ -1,6 +1,7 @@
 """Processes as `ros2 launch` actions. Only launch files import this."""
 
 import itertools
+import re
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from gp_sensing.deploy.rviz import write_rviz_config
 from gp_sensing.deploy.supervisor import executable_folder
 from gp_sensing.deploy.vehicles import checked_params_file
 from gp_sensing.errors import InputError
+from gp_sensing.live.address import LOOPBACK, TOKEN_VARIABLE, USUAL_PORT, Listening, chosen_token
 from gp_sensing.mission import Mission
 from gp_sensing.settings import checked_choice
 
@@ -32,6 +34,17 @@ COMMON: dict[str, tuple[str | bool | None, str]] = {
     "params_file": ("", "A YAML file of the nodes' parameters. Launch arguments come first."),
     "log_level": ("info", f"One of {', '.join(LOG_LEVELS)}."),
 }
+LIVE: dict[str, tuple[str | bool | None, str]] = {
+    "live_port": (str(USUAL_PORT), "The live page's port; 0 for any, and -1 for no page."),
+    "live_host": (LOOPBACK, "Where the live page listens; 0.0.0.0 lets other machines see it."),
+}
+
+
+def live_page(live_host: str, live_port: str) -> tuple[Listening, list[SetEnvironmentVariable]]:
+    """Where it is to listen, and the action by which a restarted base station keeps its token."""
+    if not re.fullmatch(r"-1|\d{1,5}", live_port) or int(live_port) > 65535:
+        raise InputError(f"live_port: expected a number from -1 to 65535, got {live_port!r}")
+    return Listening(live_host, int(live_port)), environment({TOKEN_VARIABLE: chosen_token()})
 
 
 def share() -> Path:

@@ -6,6 +6,7 @@ from typing import Any
 
 from gp_sensing.io.bags.reader import require_rosbags
 from gp_sensing.io.results.folder import new_folder_name
+from gp_sensing.live.address import NO_PAGE, Listening
 from gp_sensing.mission import Mission
 
 PACKAGE = "gp_sensing"
@@ -62,18 +63,20 @@ def robot_processes(
     return processes
 
 
-def team_processes(mission: Mission, folder: Path) -> list[Process]:
+def team_processes(mission: Mission, folder: Path, live: Listening | None = None) -> list[Process]:
     """A simulated team, for the mission saved in `folder`. It is over when the simulator exits."""
     common, remappings = _simulated(mission, folder)
     own = common | {"out": str(folder / "robots")}
     return [
         *(Process("robot", own, robot.name, remappings, True) for robot in mission.robots),
-        *_at_the_base(mission, folder, common),
+        *_at_the_base(mission, folder, common, live),
         Process("simulator", common | {"out": str(folder), "use_sim_time": False}),
     ]
 
 
-def gazebo_processes(mission: Mission, folder: Path) -> list[Process]:
+def gazebo_processes(
+    mission: Mission, folder: Path, live: Listening | None = None
+) -> list[Process]:
     """A team in Gazebo. Its time waits for no one, so each node has a process of its own.
 
     It is over when the last of them, the monitor, exits.
@@ -92,7 +95,7 @@ def gazebo_processes(mission: Mission, folder: Path) -> list[Process]:
     return [
         *(
             replace(each, remappings=each.remappings | {"/clock": SLOW_CLOCK})
-            for each in robots + _at_the_base(mission, folder, common)
+            for each in robots + _at_the_base(mission, folder, common, live)
         ),
         Process("gazebo_monitor", common | {"out": str(folder), "use_sim_time": False}),
     ]
@@ -108,12 +111,14 @@ def _simulated(mission: Mission, folder: Path) -> tuple[dict[str, Any], dict[str
     return common | given(simulate_failures=failing), remappings
 
 
-def _at_the_base(mission: Mission, folder: Path, common: dict[str, Any]) -> list[Process]:
+def _at_the_base(
+    mission: Mission, folder: Path, common: dict[str, Any], live: Listening | None
+) -> list[Process]:
     streams = "odom", "readings", "ground_truth"
     topics = [f"{robot.name}/{stream}" for robot in mission.robots for stream in streams]
     bag, results = (
         {"out": str(folder / "bag"), "topics": topics},
-        {"out": str(folder), "resume": True},
+        {"out": str(folder), "resume": True} | (live or Listening(port=NO_PAGE)).parameters(),
     )
     return [
         *[Process("recorder", common | bag, respawn=True)] * mission.record,

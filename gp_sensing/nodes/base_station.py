@@ -15,6 +15,7 @@ from gp_sensing.geometry.grid import GridMap
 from gp_sensing.io.journals.divisions import load_divisions, save_divisions
 from gp_sensing.io.journals.received import ReceivedJournals, station_folder
 from gp_sensing.io.results.survey import Survey, save_survey
+from gp_sensing.live.view import QUIET
 from gp_sensing.mission import BaseStation
 from gp_sensing.mission.station.assignment import Division
 from gp_sensing.msg import FieldMap
@@ -22,9 +23,10 @@ from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
 from gp_sensing.nodes.common.markers import mission_markers
 from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.nodes.links.to_page import PageLink
 from gp_sensing.nodes.links.to_robots import RobotLinks
+from gp_sensing.report.survey import report_survey
 
-QUIET = 5.0  # seconds, after which a robot's silence is worth a warning
 START_UP = 20.0  # seconds that a simulated robot may take to be heard
 MAX_NAMED = 8
 
@@ -67,6 +69,7 @@ class BaseStationNode(BaseNode):
         self._std = self.create_publisher(OccupancyGrid, "field_std", latched())
         self._markers = self.create_publisher(MarkerArray, "mission_markers", latched())
         self._robots = RobotLinks(self, self._station, self._received, self._frame, self._on_news)
+        self._page = PageLink(self, self._station, self._robots, self._folder)
         self.offer("save", self._conclude, slow=True)
         self.repeat("fuse_period", 1.0, "Seconds between fusions.", self._tick)
 
@@ -80,6 +83,7 @@ class BaseStationNode(BaseNode):
 
     def close(self) -> None:
         self.worker.shutdown()
+        self._page.close()
         self._received.close()
         if self._concluded != self._news:
             self._conclude()
@@ -104,6 +108,7 @@ class BaseStationNode(BaseNode):
         if absent := sorted(self._station.assigner.latest.absent):
             names = ", ".join(absent[:MAX_NAMED]) + " and more" * (len(absent) > MAX_NAMED)
             health.problem(WARN, f"the ground of {names} has gone to the others")
+        self._page.add_health(health)
         if self._save_failed:
             health.problem(ERROR, "cannot save the results")
         return health
@@ -157,6 +162,7 @@ class BaseStationNode(BaseNode):
         except InputError as error:
             self.complain("save", f"{error}; trying again")
         self._published = news, over
+        self._page.show_map(survey.map, over=finished and over)
         self._publish(survey.map, finished=finished and over)
 
     def _survey(self, *, quick: bool) -> Survey:
@@ -173,8 +179,6 @@ class BaseStationNode(BaseNode):
         try:
             save_survey(self._folder, survey)
             if concludes is not None and survey.has_results and self._reporting:
-                from gp_sensing.report.survey import report_survey  # Matplotlib is slow to import
-
                 report_survey(self._folder, survey, None)
             failed = False
         finally:

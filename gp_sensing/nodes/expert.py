@@ -15,7 +15,7 @@ from gp_sensing.io.journals.journal import Journal
 from gp_sensing.mission import Robot
 from gp_sensing.mission.config.teamwork import lost_for_good
 from gp_sensing.mission.protocol import COMMANDS
-from gp_sensing.mission.robot.state_machine import Phase
+from gp_sensing.mission.status import hindrance, state_of
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
 from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
@@ -103,47 +103,23 @@ class ExpertNode(BaseNode):
         health, robot = super().health(), self._robot
         self._driver_link.add_health(health)
         if not robot.finished:
-            health.problem(WARN, self._hindrance())
+            health.problem(WARN, hindrance(robot))
         if not self._journal or self._journal.behind:
             health.problem(ERROR, "cannot write its journal")
-        state = "paused" if robot.memory.paused else robot.phase.name.lower()
-        state = "giving way" if robot.giving_way else state
         health.values |= {
-            "state": state,
+            "robot": robot.spec.name,
+            "state": state_of(robot),
             "samples": len(robot.memory.samples),
             "samples not acknowledged": self._station_link.unacknowledged,
             "budget left (m)": float(robot.account.left),
             "goals not reached": len(robot.memory.avoided),
         }
+        if robot.tracker.ready:
+            x, y = robot.tracker.position()
+            health.values |= {"x (m)": f"{x:.2f}", "y (m)": f"{y:.2f}"}
         if (charge := robot.account.battery.charge) is not None:
             health.values["battery"] = float(charge)
         return health
-
-    def _hindrance(self) -> str:
-        robot = self._robot
-        if robot.distance and robot.tracker.may_stray:
-            return (
-                f"it may stray from its zone: 3 sigma is {robot.tracker.safe_margin:.2g} m, and it "
-                f"keeps {robot.margin:.2g} m inside; the planner `informative` drifts least"
-            )
-        if robot.unsure:
-            return (
-                f"too unsure of its place in the zone: 3 sigma is "
-                f"{robot.tracker.safe_margin:.2g} m; give it a better pose, or a larger zone"
-            )
-        if robot.tracker.stale:
-            return "the pose is stale (drive.pose_timeout)"
-        if robot.phase is Phase.UNSURE:
-            return "the battery is too low to set off (battery_reserve)"
-        if robot.phase is Phase.ASKING:
-            return "waiting for the base station's order, which the planner `cas` needs"
-        if robot.displaced and robot.memory.paused:
-            return "paused, since it is far from where it last was; call `resume`"
-        if robot.memory.standing_by:
-            return "its ground has gone to the others; it waits to be given some"
-        if robot.out_of_touch:
-            return "no word from the base station: it carries on, but others may have its ground"
-        return ""
 
     def _obey(self, command: str) -> str:
         self._robot.obey(command)

@@ -33,19 +33,21 @@ def simulate(
     stop: Callable[[], bool] = lambda: False,
     bag: BagWriter | None = None,
     warn: Callable[[str], None] = warnings.warn,
+    watch: Callable[[float, BaseStation, list[Robot]], None] | None = None,
 ) -> Survey:
     """Run the mission, and return its results.
 
     `progress` is told what budget a robot has spent. `stop` can end the mission early.
+    `watch` is called at each step, and may command the robots. They then keep to `autostart`.
     """
     fields, grid, station = true_fields(mission), known_map(mission), BaseStation(mission)
     robots = [Robot(mission, spec.name) for spec in mission.robots]
-    for robot in robots:
+    for robot in () if watch else robots:
         robot.obey("start")
     rows: dict[str, list[list[float]]] = {spec.name: [] for spec in mission.robots}
     # Robots that share nothing take turns, so that only one filter is in memory.
     together = mission.share or PLANNERS[mission.planner].takes_orders
-    together = together or mission.coordinated or bool(mission.simulated.failures)
+    together = together or mission.coordinated or bool(mission.simulated.failures or watch)
     for team in [robots] if together else [[robot] for robot in robots]:
         runs = [_steps(robot, fields, grid, bag, warn) for robot in team]
         for count, step in enumerate(zip_longest(*runs)):
@@ -57,6 +59,8 @@ def simulate(
                 _guide(_in_touch(team), station, count * STEP, warn)
             if together and not count % STEPS_A_TALK:
                 _talk(_in_touch(team), station)
+            if watch:
+                watch(count * STEP, station, _in_touch(team))
             if stop():
                 break
     for robot in _in_touch(robots):

@@ -48,8 +48,8 @@ class Rig:
     def log(self):
         return self._log_path.read_text()
 
-    def start(self, executable, namespace="", **parameters):
-        process = Process(executable, parameters, namespace)
+    def start(self, executable, namespace="", remappings=(), **parameters):
+        process = Process(executable, parameters, namespace, dict(remappings))
         child = supervisor.start(process, {"ROS_DOMAIN_ID": str(self.domain)}, self._log)
         self.children.append(child)
         return child

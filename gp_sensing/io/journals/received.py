@@ -49,6 +49,7 @@ class ReceivedJournals:
         self._folder, self._mission, self._warn = folder / FOLDER, mission, warn
         self._journals: dict[str, Journal] = {}
         self._saved: dict[str, Bulletin] = {}
+        self._commands = self._saved_commands()
 
     def restore(self) -> Iterator[Bulletin]:
         mission = self._mission
@@ -89,19 +90,31 @@ class ReceivedJournals:
         self._journals[name].record(entry, sync=False)  # the robots hold the originals
         self._saved[name] = heard
 
-    def keep_command(self, command: str, number: int) -> None:
-        """Save the team's last command, for robots that are out of reach."""
+    def keep_command(self, command: str, number: int, robot: str = "") -> None:
+        """Save the last command to one robot or to the team, for any that is out of reach.
+
+        It holds even if it cannot be written, which raises InputError.
+        """
+        self._commands = (self._commands if robot else {}) | {robot: (command, number)}
         with suppress(OSError):  # which writing will report
             self._folder.mkdir(exist_ok=True)
-        values = {"format_version": 1, "command": command, "id": number}
+        robots = {name: {"command": c, "id": n} for name, (c, n) in self._commands.items()}
+        team = robots.pop("", {"command": "", "id": 0})
+        values = {"format_version": 2, **team, "robots": robots}
         write_text(self._folder / "command.json", json.dumps(values))
 
-    def last_command(self) -> tuple[str, int]:
+    def last_command(self, robot: str = "") -> tuple[str, int]:
+        """The last that was given to that robot or to the team, and its id."""
+        return self._commands.get(robot) or self._commands.get("", ("", 0))
+
+    def _saved_commands(self) -> dict[str, tuple[str, int]]:
+        """The team's under no name, and any later one under a robot's name."""
         try:
             values = json.loads(read_text(self._folder / "command.json"))
-            return str(values["command"]), int(values["id"])
-        except (KeyError, TypeError, ValueError):
-            return "", 0
+            given = {"": values, **values.get("robots", {})}
+            return {name: (str(each["command"]), int(each["id"])) for name, each in given.items()}
+        except (AttributeError, KeyError, TypeError, ValueError):
+            return {}
 
     def close(self) -> None:
         for journal in self._journals.values():

@@ -9,6 +9,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+SEPARATOR = " | "  # between the problems in one message
 PERIOD = 1.0  # seconds between reports of health
 RATE_WINDOW = 3.0  # the least seconds over which message rates are averaged
 EVENT_PERIOD = 5.0  # seconds between log lines of one kind of event
@@ -82,7 +83,7 @@ class Diagnostics:
         status = DiagnosticStatus(
             level=problems[0][0] if problems else OK,
             name=self._node.get_fully_qualified_name().lstrip("/"),
-            message=" | ".join(text for _, text in problems) or "running",
+            message=SEPARATOR.join(text for _, text in problems) or "running",
             hardware_id=self._node.get_namespace().strip("/") or "base",
             values=[
                 KeyValue(key=key, value=f"{value:.4g}" if isinstance(value, float) else str(value))

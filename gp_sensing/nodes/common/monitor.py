@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
+from gp_sensing.live.address import ADDRESS_KEY
 from gp_sensing.msg import RobotReport
 from gp_sensing.nodes.common.diagnostics import ERROR
 from gp_sensing.nodes.common.node import latched
@@ -16,19 +17,28 @@ from gp_sensing.nodes.links.team_messages import BULLETINS_TOPIC
 
 @contextmanager
 def listening(
-    domain: int, progress: Callable[[str, float], None], say: Callable[[str], None]
+    domain: int,
+    progress: Callable[[str, float], None],
+    say: Callable[[str], None],
+    announce: Callable[[str], None],
 ) -> Iterator[Callable[[], None]]:
     """Gives a function that waits briefly for reports, and passes on what each robot has spent.
 
-    Each error of a node is said once, since a robot may be waiting for its operator.
+    Each error of a node is said once, since a robot may be waiting for its operator. `announce`
+    gets the address of the live page, whenever that is new.
     """
     errors: dict[str, bool] = {}
+    addresses = [""]
 
     def on_health(message: DiagnosticArray) -> None:
         for status in message.status:
             if status.level == ERROR and not errors.get(status.name):
                 say(f"{status.name}: {status.message}")
             errors[status.name] = status.level == ERROR
+            for pair in status.values:
+                if pair.key == ADDRESS_KEY and pair.value != addresses[-1]:
+                    addresses.append(pair.value)
+                    announce(pair.value)
 
     context = rclpy.Context()
     rclpy.init(

@@ -10,6 +10,7 @@ from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallba
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.journals.received import ReceivedJournals
+from gp_sensing.live.view import QUIET
 from gp_sensing.mission import BaseStation
 from gp_sensing.mission.protocol import COMMANDS, Bulletin, Report
 from gp_sensing.mission.track import MAX_ROWS
@@ -25,7 +26,7 @@ LEAST_ABSENCE = 1.0
 
 
 class RobotLinks:
-    """Receives reports, and sends briefings and team commands.
+    """Receives reports, and sends briefings and commands.
 
     `on_news` is called whenever the station has learned something.
     """
@@ -44,7 +45,6 @@ class RobotLinks:
         self._heard_at = dict.fromkeys(names, time.monotonic())
         # Robots that send bulletins, whose ExpertReports are therefore ignored.
         self._in_parts: set[str] = set()
-        self._command = received.last_command()
         # The default event handlers of each robot's topics would all be polled for every message.
         publisher = partial(
             node.create_publisher,
@@ -71,11 +71,31 @@ class RobotLinks:
             topic = team_messages.standing_topic(name)
             subscribe(Standing, topic, partial(self._on_standing, name), sensor_qos(1))
         for command in COMMANDS:
-            node.offer(f"team/{command}", partial(self._tell_all, command))
+            node.offer(f"team/{command}", partial(self.tell, command))
 
     def silences(self) -> dict[str, float]:
         """Seconds since each robot was last heard, or since we began to listen."""
         return {name: time.monotonic() - then for name, then in self._heard_at.items()}
+
+    def tell(self, command: str, robot: str = "") -> str:
+        """Command one robot, or all. One out of reach gets its last command when it is back."""
+        names = [robot] if robot else list(self._briefings)
+        try:
+            self._received.keep_command(command, time.time_ns(), robot)
+        except InputError as error:
+            self._node.complain("journal", str(error))
+        for name in names:
+            self._brief(name)
+        # DDS takes many seconds to notice that a robot has gone, so its silence counts too.
+        away = [
+            name
+            for name, silence in self.silences().items()
+            if name in names
+            and not self._station.has_all_of(name)
+            and (silence > QUIET or not self._briefings[name].get_subscription_count())
+        ]
+        sent = f"sent {command}" + f" to {robot}" * bool(robot)
+        return sent + f"; out of reach for now: {', '.join(away)}" * bool(away)
 
     def _on_bulletin(self, message: RobotReport) -> None:
         if message.robot in self._briefings:
@@ -132,18 +152,7 @@ class RobotLinks:
                 self._node.complain("journal", str(error))
 
     def _brief(self, name: str) -> None:
-        command, number = self._command
+        command, number = self._received.last_command(name)
         briefing = replace(self._station.briefing(name), command=command, command_id=number)
         head = convert.header(self._node.now(), self._frame)
         self._briefings[name].publish(team_messages.briefing_message(head, briefing))
-
-    def _tell_all(self, command: str) -> str:
-        self._command = command, time.time_ns()
-        for name in self._briefings:
-            self._brief(name)
-        try:
-            self._received.keep_command(*self._command)
-        except InputError as error:
-            self._node.complain("journal", str(error))
-        away = [name for name, to in self._briefings.items() if not to.get_subscription_count()]
-        return f"sent {command}" + f"; out of reach for now: {', '.join(away)}" * bool(away)

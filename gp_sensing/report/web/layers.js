@@ -31,6 +31,13 @@ function valueAt(grid, place) {
   return i < 0 || j < 0 || i >= columns || j >= rows ? NaN : grid.values.decoded?.[j * columns + i];
 }
 
+/** A value with no more digits than its packing has kept. */
+function spellPacked(value, { knots }) {
+  const k = Math.min(knots.findLastIndex((knot) => knot <= value), knots.length - 2);
+  const decade = 10 ** Math.ceil(Math.log10((knots[k + 1] - knots[k]) / 510));
+  return spell(decade ? decade * Math.round(value / decade) : value, knots.at(-1) - knots[0]);
+}
+
 /** From a value to its place on the colour bar, and back. */
 function spacingOf({ spacing, limits: [low, high] }) {
   if (spacing === "log") return [(v) => Math.log10(Math.max(v, low)), (z) => 10 ** z];
@@ -80,10 +87,10 @@ async function dotsTrace(layer, ranges) {
     if (x[i] >= left && x[i] <= right && y[i] >= bottom && y[i] <= top && !Number.isNaN(values[i])) rows.push(i);
   }
   const [colours, cmin, cmax] = colourBar(layer), [forward] = spacingOf(layer);
-  const size = Math.min(Math.max(350 / Math.sqrt(rows.length), 5), 11), span = layer.limits[1] - layer.limits[0];
+  const size = Math.min(Math.max(350 / Math.sqrt(rows.length), 5), 11);
   return {
     type: "scatter", mode: "markers", showlegend: false, hoverinfo: "text",
-    x: rows.map((i) => x[i]), y: rows.map((i) => y[i]), text: rows.map((i) => spell(values[i], span)),
+    x: rows.map((i) => x[i]), y: rows.map((i) => y[i]), text: rows.map((i) => spellPacked(values[i], layer.values)),
     marker: { ...colours, cmin, cmax, size, showscale: true, color: rows.map((i) => forward(values[i])) },
   };
 }

@@ -265,7 +265,7 @@ class SceneView {
       const grid = gridAt(layer, this.time), value = valueAt(grid, place);
       const name = layer.stride > 1 ? `${layer.name} (on a coarser grid)` : layer.name;
       if (value === undefined) return unpack(grid.values).then(() => this.read());
-      if (!Number.isNaN(value)) said.push([name, spell(value, layer.limits[1] - layer.limits[0])]);
+      if (!Number.isNaN(value)) said.push([name, spellPacked(value, grid.values)]);
     }
     const parts = said.map(([name, value]) => element("span", {}, `${name} `, element("strong", {}, value), " "));
     const hint = grids.length ? ["Point at the map to read its values."] : [];

@@ -172,3 +172,19 @@ def test_a_journal_of_format_2_still_opens():
     assert (report.finished, survey.map.channels) == (True, ("a", "b"))
     assert np.isfinite(report.track.channel(report.samples, 1)).all()
     assert len(report.track) > len(report.samples) > 2
+
+
+@pytest.mark.parametrize(("version", "own"), [(1, ("pause", 5)), (2, ("resume", 6))])
+def test_a_robot_s_own_command_outlives_a_restart_until_the_team_gets_one(tmp_path, version, own):
+    (tmp_path / "received").mkdir()
+    saved = (FIXTURES / f"command_v{version}.json").read_text()
+    (tmp_path / "received/command.json").write_text(saved)
+
+    def restarted():
+        return ReceivedJournals(tmp_path, small_mission(), print)
+
+    assert [restarted().last_command(name) for name in ("robot1", "robot2")] == [("pause", 5), own]
+    restarted().keep_command("return_home", 7, "robot1")
+    assert [restarted().last_command(n) for n in ("robot1", "robot2")] == [("return_home", 7), own]
+    restarted().keep_command("start", 8)
+    assert restarted().last_command("robot1") == restarted().last_command("robot2") == ("start", 8)

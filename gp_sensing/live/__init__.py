@@ -1,0 +1,1 @@
+"""The live page: a running survey in a browser, and the operator's commands."""
