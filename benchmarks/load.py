@@ -5,8 +5,9 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from gp_sensing.deploy.processes import STAY_LOCAL, Process, team_processes
 from gp_sensing.gp import Matern32, Prior
 from gp_sensing.io import load_mission
 from gp_sensing.mission import Mission, Report
+from gp_sensing.mission.protocol import Intent
 from gp_sensing.mission.robot.outbox import Outbox
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.node import latched
@@ -87,58 +89,75 @@ def whole_survey(mission: Mission, name: str, field: Field) -> Report:
     return Report(name, 0, False, 0.0, 0.0, samples, prior)
 
 
+def team_mission(folder: Path, robots: int, fusion: str) -> Path:
+    values = {"area": [0, 0, 199, 199], "resolution": 1, "robots": robots, "fusion": fusion}
+    return write(folder, **values, budget=9000 / robots, simulation={"field": "topobathy"})
+
+
+class Radios:
+    """The reports of a whole team, from one node. `up` and `down` have each message's bytes."""
+
+    def __init__(self, node: Any, mission: Mission) -> None:
+        field, names = true_field(mission), [robot.name for robot in mission.robots]
+        self.surveys = [(whole_survey(mission, name, field), Outbox(mission)) for name in names]
+        self.up: list[int] = []
+        self.down: list[int] = []
+        self._radio = node.create_publisher(
+            RobotReport, team_messages.BULLETINS_TOPIC, latched(4 * len(names))
+        )
+        unwatched = SubscriptionEventCallbacks(use_default_callbacks=False)
+        for report, outbox in self.surveys:
+            topic, hear = team_messages.briefing_topic(report.robot), partial(self._hear, outbox)
+            node.create_subscription(Briefing, topic, hear, latched(), event_callbacks=unwatched)
+        wait(self._radio.get_subscription_count, "the base station")
+
+    def send(self, count: int, stops: int = 0) -> None:
+        """Each robot reports that it has so many samples, and intends so many stops."""
+        for report, outbox in self.surveys:
+            now, ahead = replace(report, sequence=count, samples=report.samples[:count]), None
+            if stops:
+                ahead = Intent(now.points[-1], 100, 0, now.points[-stops:])
+            message = team_messages.bulletin_message(
+                convert.header(0, "map"), outbox.bulletin(now, ahead)
+            )
+            self.up.append(len(serialize_message(message)))
+            self._radio.publish(message)
+
+    def _hear(self, outbox: Outbox, message: Briefing) -> None:
+        outbox.acknowledge(message.received)
+        self.down.append(len(serialize_message(message)))
+
+
+def keep_to_one_core(pid: int) -> None:
+    for task in Path(f"/proc/{pid}/task").iterdir():
+        with suppress(ProcessLookupError):
+            os.sched_setaffinity(int(task.name), {0})
+
+
 def team(folder: Path, robots: int, fusion: str, period: float) -> list[Any]:
     """Each robot reports a new sample every second. The base station has one core.
 
     Each of those seconds lasts `period` real ones, so that a busy machine can measure it too.
     """
-    values = {"area": [0, 0, 199, 199], "resolution": 1, "robots": robots, "fusion": fusion}
-    values["share"] = True
-    path = write(folder, **values, budget=9000 / robots, simulation={"field": "topobathy"})
-    mission, head = load_mission(path), convert.header(0, "map")
-    field = true_field(mission)
-    surveys = [(whole_survey(mission, r.name, field), Outbox(mission)) for r in mission.robots]
+    path, maps = team_mission(folder, robots, fusion), []
     settings = {"fuse_period": period, "save_period": 60 * period}
     out = str(folder / f"{fusion}{robots}")
     station = Process("base_station", {"mission": str(path), "out": out, **settings})
-    maps, up, down = [], [], []
     with running([station], folder) as ((pid,), node, spin):
         node.create_subscription(FieldMap, "field_map", maps.append, latched(), raw=True)
-        radio = node.create_publisher(
-            RobotReport, team_messages.BULLETINS_TOPIC, latched(4 * robots)
-        )
-        unwatched = SubscriptionEventCallbacks(use_default_callbacks=False)
-        for report, outbox in surveys:
-
-            def hear(message: Briefing, outbox: Outbox = outbox) -> None:
-                outbox.acknowledge(message.received)
-                down.append(len(serialize_message(message)))
-
-            node.create_subscription(
-                Briefing,
-                team_messages.briefing_topic(report.robot),
-                hear,
-                latched(),
-                event_callbacks=unwatched,
-            )
-        wait(radio.get_subscription_count, "the base station")
-        for task in Path(f"/proc/{pid}/task").iterdir():
-            os.sched_setaffinity(int(task.name), {0})
+        radios = Radios(node, load_mission(path))
+        keep_to_one_core(pid)
         for second in range(WARM_UP + SECONDS):
             if second == WARM_UP:
                 began, before = time.monotonic(), cpu_seconds(pid)
-                for each in maps, up, down:
+                for each in maps, radios.up, radios.down:
                     each.clear()
             due, count = time.monotonic() + period, ALREADY + second + 1
-            for report, outbox in surveys:
-                now = replace(report, sequence=count, samples=report.samples[:count])
-                message = team_messages.bulletin_message(head, outbox.bulletin(now, None))
-                up.append(len(serialize_message(message)))
-                radio.publish(message)
+            radios.send(count)
             spin(due - time.monotonic())
         share = period * (cpu_seconds(pid) - before) / (time.monotonic() - began)
-        late = sum(count - outbox.received for _, outbox in surveys)
-    bytes_each = (round(sum(sizes) / robots / SECONDS) for sizes in (up, down))
+        late = sum(count - outbox.received for _, outbox in radios.surveys)
+    bytes_each = (round(sum(sizes) / robots / SECONDS) for sizes in (radios.up, radios.down))
     return [fusion, robots, f"{share:.0%}", len(maps) / SECONDS, late, *bytes_each]
 
 

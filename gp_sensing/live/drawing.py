@@ -64,7 +64,7 @@ class TeamMarks:
         x, y = here.round(3).tolist()
         yield track | {"x": [*track["x"], x], "y": [*track["y"], y]}
         yield mark("Samples", key, lambda: self._thinned(samples, MAX_DOTS), style="dot", size=5)
-        if heard.intent and len(stops := heard.intent.stops):
+        if zone and heard.intent and len(stops := heard.intent.stops):
             route = mark(
                 "Planned routes", stops.tobytes(), lambda: self._way(stops), style="dashed"
             )

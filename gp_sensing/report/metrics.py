@@ -71,7 +71,7 @@ def least_separation(tracks: Mapping[str, Array], docked_within: float) -> float
     for track in tracks.values():
         if len(track) and len(moves := np.flatnonzero(np.diff(track[:, 1]) > 0)):
             back = np.linalg.norm(track[-1, 2:4] - track[0, 2:4]) < docked_within
-            out.append(track[moves[0] : moves[-1] + 2 if back else None])
+            out.append(track[moves[0] + 1 : moves[-1] + 2 if back else None])
     for one, other in combinations(out, 2):
         both = one[(one[:, 0] >= other[0, 0]) & (one[:, 0] <= other[-1, 0])]
         x, y = (np.interp(both[:, 0], other[:, 0], other[:, k]) for k in (2, 3))

@@ -111,7 +111,7 @@ async function send(command, robot) {
     const { message } = await response.json();
     tell("answer", response.ok ? `${message[0].toUpperCase()}${message.slice(1)}.` : `Refused: ${message}.`, response.ok ? "note" : "error");
     byId("unlock").hidden = response.status !== 401;
-    if (response.ok) answerTimer = setTimeout(() => tell("answer", "", ""), ANSWER_SHOWN);
+    if (response.status !== 401) answerTimer = setTimeout(() => tell("answer", "", ""), ANSWER_SHOWN);
   } catch {
     tell("answer", "The base station did not answer, so the command may not have been sent.", "error");
   }

@@ -24,12 +24,13 @@ function markAt(mark, time) {
 
 /** Marks that look alike share a trace, since each trace costs time. Lines get a pale edge. */
 function markTraces(marks, edged) {
-  const alike = new Map(), edge = { style: "line", colour: "rgba(255,255,255,0.7)", size: 3.5, x: [], y: [] };
+  const alike = new Map(), edges = {};
+  for (const style of ["line", "dashed"]) edges[style] = { style, colour: "rgba(255,255,255,0.7)", size: 3.2, x: [], y: [] };
   for (const mark of marks) {
     const key = [mark.style, mark.colour, mark.size].join();
     if (!alike.has(key)) alike.set(key, { ...mark, x: [], y: [], text: [] });
-    const all = alike.get(key), line = ["line", "dashed"].includes(mark.style);
-    for (const each of edged && line && mark.size > 1 ? [all, edge] : [all]) {
+    const all = alike.get(key), line = mark.style in edges;
+    for (const each of edged && line && mark.size > 1 ? [all, edges[mark.style]] : [all]) {
       each.x.push(...mark.x, null);
       each.y.push(...mark.y, null);
     }
@@ -38,7 +39,7 @@ function markTraces(marks, edged) {
   const rank = (mark) => ["area", "dashed", "line", "dot", "cross", "x", "star", "robot"].indexOf(mark.style);
   const traces = [...alike.values()].sort((a, b) => rank(a) - rank(b)).map((mark) => (
     { ...markTrace(mark), ...(mark.style in SYMBOLS && { text: mark.text, hoverinfo: "text" }) }));
-  return [markTrace(edge), ...traces];
+  return [...Object.values(edges).map(markTrace), ...traces];
 }
 
 class SceneView {

@@ -123,3 +123,9 @@ def test_gazebo_refuses_robots_that_share_a_start(tmp_path):
 def test_a_dock_that_cannot_serve_is_refused(changes, words):
     with pytest.raises(InputError, match=words):
         small_mission(**DOCK | changes)
+
+
+def test_a_wait_at_the_dock_does_not_count_though_a_track_has_no_rows_for_it():
+    first = np.array([[t, t, t, 0.0] for t in range(30)])
+    second = np.array([[0, 0, 0, 0.0], [11, 1, 1, 0], [20, 10, 10, 0]])
+    assert least_separation({"first": first, "second": second}, 2) == pytest.approx(10)
