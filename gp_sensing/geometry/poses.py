@@ -15,7 +15,7 @@ from gp_sensing.arrays import Array
 
 @dataclass(frozen=True)
 class Estimate:
-    """A pose at a time, with its 3 x 3 covariance."""
+    """A pose (x, y, yaw) at the time `t` in seconds, with its 3 x 3 covariance."""
 
     t: float
     pose: Array

@@ -43,6 +43,7 @@ class Zone:
 
     @property
     def corners(self) -> Array:
+        """The corners of its outline, as (n, 2)."""
         return shapely.get_coordinates(self.shape.exterior)[:-1]
 
     @property

@@ -23,7 +23,10 @@ class Trend:
 
 @dataclass(frozen=True)
 class Prior:
-    """A mean, a kernel, and the sensor's Gaussian noise."""
+    """What a GP assumes before any data: a mean, a kernel, and the sensor's Gaussian noise.
+
+    `noise_std` and `mean` are in the values' unit. `trend` is a slope that fitting may add.
+    """
 
     kernel: Kernel
     noise_std: float
@@ -31,6 +34,7 @@ class Prior:
     trend: Trend | None = None
 
     def mean_at(self, X: Array) -> Array | float:
+        """The prior mean at (n, d) points, or one number for them all if there is no trend."""
         if (trend := self.trend) is None:
             return self.mean
         return self.mean + (X.clip(trend.low, trend.high) - trend.origin) @ trend.slope

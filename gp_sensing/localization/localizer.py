@@ -114,7 +114,10 @@ class Localizer:
             self._record({"reset": pose.tolist(), "covariance": self._start[1].tolist()})
 
     def add_odometry(self, t: float, pose: ArrayLike) -> Estimate | None:
-        """Returns an estimate if a waiting reading updated the filter."""
+        """Take the odometry's (x, y, yaw) at the time `t` in seconds.
+
+        Returns an estimate if a waiting reading updated the filter.
+        """
         pose = _finite(pose, (3,), "odometry")
         if not self._history:
             self._odometry, self._stepped_at = pose, t
@@ -208,6 +211,7 @@ class Localizer:
 
     @property
     def effective_particles(self) -> float:
+        """How many particles of equal weight the filter's particles are worth."""
         return self._belief.particles.effective_sample_size
 
     def _far_enough(self, step: Array) -> bool:

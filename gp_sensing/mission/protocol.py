@@ -67,6 +67,7 @@ class Report:
 
     @property
     def points(self) -> Array:
+        """The positions of the samples, as (n, 2)."""
         return self.samples.points
 
     @property

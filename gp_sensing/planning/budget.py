@@ -10,7 +10,10 @@ from gp_sensing.geometry.zones import Zone
 
 @dataclass(frozen=True)
 class Budget:
-    """What a robot may still spend, in metres of driving."""
+    """What a robot may still spend, in metres of driving.
+
+    It has `left`, each stop costs `sensing_cost`, and it must end at `home` if that is given.
+    """
 
     left: float
     sensing_cost: float = 0.0  # the metres that one stop costs

@@ -31,6 +31,7 @@ PLANNERS: dict[str, type[Planner]] = {
 
 
 def make_planner(name: str, zone: Zone, *, seed: int = 0, **options: Any) -> Planner:
+    """The planner that a mission file calls `name`, for that zone and with those options."""
     if name not in PLANNERS:
         raise InputError(f"unknown planner {name!r}; choose from {', '.join(PLANNERS)}")
     return PLANNERS[name](zone, np.random.default_rng(seed), **options)

@@ -16,7 +16,7 @@ STRIP = 1 << 15  # entries of a large covariance matrix that are worked out toge
 
 
 class Kernel(ABC):
-    """A covariance function."""
+    """A covariance function: how alike the field is at two points."""
 
     @property
     def timed(self) -> bool:
@@ -48,11 +48,16 @@ class Kernel(ABC):
         raise InputError(f"ssgp needs a kernel with a known spectrum, unlike {type(self).__name__}")
 
     def describe(self) -> str:
+        """The kernel and its hyperparameters, in a few words."""
         return repr(self)
 
 
 class Scaled(Kernel):
-    """std^2 times a correlation of the differences, each measured in its axis's length scale."""
+    """std^2 times a correlation of the differences, each measured in its axis's length scale.
+
+    `lengthscales` is one number for all axes, or one for each. `std` is the field's standard
+    deviation.
+    """
 
     name: ClassVar[str]
 
@@ -86,6 +91,7 @@ class Scaled(Kernel):
         return f"{self.name} (std {self.std:.3g}, length {' x '.join(lengths)})"
 
     def replace(self, *, lengthscales: ArrayLike | None = None, std: float | None = None) -> Self:
+        """A kernel of the same kind, with other hyperparameters."""
         return type(self)(
             self.lengthscales if lengthscales is None else lengthscales,
             self.std if std is None else std,

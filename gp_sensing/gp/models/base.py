@@ -17,7 +17,10 @@ CHUNK_ENTRIES = 1 << 16
 
 
 class Prediction(NamedTuple):
-    """A GP's marginal predictions at n points. Each field has shape (n,)."""
+    """A GP's predictions at n points, each on its own. Each field has shape (n,).
+
+    `mean` and `variance` are of the field itself. `noise` is the variance that a sensor adds.
+    """
 
     mean: Array
     variance: Array  # of the field itself
@@ -40,14 +43,14 @@ class GaussianProcess(ABC):
         self.prior = prior
 
     def condition(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Add measurements to those already held."""
+        """Add the values y (n,) measured at X (n, d) to those already held, and return self."""
         X, y = as_samples(X, y)
         if len(X):
             self._condition(X, y - self.prior.mean_at(X))
         return self
 
     def predict(self, X: ArrayLike) -> Prediction:
-        """The posterior at each point, in bounded memory."""
+        """The posterior at each of the points X (n, d), in bounded memory."""
         X = as_points(X)
         mean, variance = self._predict(X)
         return Prediction(

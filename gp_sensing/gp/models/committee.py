@@ -104,7 +104,10 @@ def combine_shares(votes: Array, cells: Array, shares: Array, rule: str) -> Pred
 
 
 class Committee:
-    """Experts, each conditioned on its own samples, that predict together."""
+    """Experts, each conditioned on its own samples, that predict together.
+
+    `rule` is one of `FUSION_RULES`. The experts' priors may differ.
+    """
 
     def __init__(self, experts: Sequence[ExactGP], rule: str = "rbcm") -> None:
         if rule not in FUSION_RULES:
@@ -115,6 +118,7 @@ class Committee:
             raise InputError("a committee needs an expert with at least one sample")
 
     def predict(self, X: ArrayLike) -> Prediction:
+        """The experts' combined prediction at each of the points X (n, d)."""
         X = as_points(X)
         chunks = np.array_split(X, len(X) * len(self.experts) // 1_000_000 + 1)
         parts = [

@@ -94,7 +94,11 @@ def _predict(basis: Basis, weights: Weights, X: Array) -> Array:
 
 
 class PITC(SummaryGP):
-    """Partially independent training conditional: blocks are independent given the support set."""
+    """Partially independent training conditional: blocks are independent given the support set.
+
+    `support` is the number of support points to choose, or the points themselves as (m, d).
+    `blocks` is the number of blocks that the samples are divided into.
+    """
 
 
 class FITC(SummaryGP):

@@ -21,6 +21,7 @@ FORMAT, VERSION = "gp_sensing.map", 1
 
 
 def save_map(path: Path | str, grid: GridMap, extra: Mapping[str, Any] | None = None) -> None:
+    """Write a map as `load_map` reads it, with any `extra` arrays beside it."""
     layers = {key: value for key, value in vars(grid).items() if value is not None}
     if latent := layers.pop("latent", None):
         layers |= {f"latent_{key}": value for key, value in vars(latent).items()}
@@ -74,6 +75,7 @@ def _check_sizes(path: Path, archive: zipfile.ZipFile) -> None:
 
 
 def load_map(path: Path | str) -> GridMap:
+    """Read a `map.npz` over two inputs. A file that is no such map raises InputError."""
     arrays = read_arrays(Path(path))
     if "points" in arrays:
         raise InputError(f"{path} is not a planar map: it was not made from two inputs")

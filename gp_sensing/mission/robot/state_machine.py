@@ -115,6 +115,7 @@ class SoloRobot:
 
     @property
     def finished(self) -> bool:
+        """Whether its survey is over."""
         return self.phase is Phase.FINISHED
 
     @property
@@ -122,6 +123,7 @@ class SoloRobot:
         return self.phase in (Phase.DRIVING, Phase.RETURNING) and not self.memory.paused
 
     def add_pose(self, fix: Estimate) -> None:
+        """Take an estimate of its pose in the mission's frame, as from GPS or a localizer."""
         self.tracker.add_fix(fix)
 
     def add_odometry(self, t: float, pose: Array) -> None:
@@ -173,6 +175,7 @@ class SoloRobot:
                 self._wake(self.tracker.now)
 
     def report(self) -> Report:
+        """Its whole survey so far, for `BaseStation.receive`."""
         progress = self.sequence, self.finished, self.spent, self.distance
         return Report(
             self.spec.name, *progress, self.memory.samples, self._prior, track=self.memory.track
@@ -183,6 +186,7 @@ class SoloRobot:
         return self._outbox.bulletin(self.report(), self._intent)
 
     def brief(self, briefing: Briefing) -> None:
+        """Take the base station's answer to a bulletin."""
         if briefing.mission != self.mission.identity:
             raise InputError(f"it is for the mission {briefing.mission!r:.80}")
         self._outbox.acknowledge(briefing.received)

@@ -55,6 +55,7 @@ class BaseStation:
 
     @property
     def finished(self) -> bool:
+        """Whether every robot has finished, and all that it gathered is here."""
         return all(self.has_all_of(robot.name) for robot in self.mission.robots)
 
     def has_all_of(self, name: str) -> bool:

@@ -18,7 +18,12 @@ from gp_sensing.planning.interest import stakes
 
 @dataclass(frozen=True)
 class Situation:
-    """What a robot knows when it decides."""
+    """What a robot knows when it decides.
+
+    It stands at `position` (2,), has read `values` (n,) at `sampled` (n, 2), and has `budget` left.
+    `model` is conditioned on those samples and on `shared` (m, 3), which has the x, y and value of
+    its neighbours' samples and of earlier ones. Stops must be `margin` metres inside the zone.
+    """
 
     position: Array  # (2,)
     budget: Budget
@@ -63,7 +68,11 @@ class Situation:
 
 
 class Planner(ABC):
-    """Chooses one robot's stops. `plan` is called again after each stop."""
+    """Chooses one robot's stops. `plan` is called again after each stop.
+
+    A subclass lists in `options` the keyword arguments that a mission file may give it, each with
+    its least and greatest value.
+    """
 
     # The keyword arguments that a mission file may give, each with its least and greatest value.
     options: ClassVar[dict[str, tuple[float, float]]] = {}

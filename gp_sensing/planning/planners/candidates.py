@@ -85,8 +85,13 @@ class CandidatePlanner(Planner):
 
     @abstractmethod
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
-        """The candidates to visit, in order. The first must be allowed."""
+        """The indices of the candidates to visit, in order. The first must be allowed.
+
+        For each row of `self.candidates`, `allowed` says whether it may be the next stop, and
+        `travel` is the distance to it in metres.
+        """
 
 
 def best(score: Array, allowed: Array) -> list[int]:
+    """The index of the allowed candidate with the highest score, as `choose` returns it."""
     return [int(np.where(allowed, score, -np.inf).argmax())]

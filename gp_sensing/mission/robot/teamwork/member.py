@@ -67,6 +67,7 @@ class Robot(SoloRobot):
         return self.tracker.now > self._guided_at + self.mission.reassign_after
 
     def standing(self) -> Standing:
+        """Its state and its way ahead, for `BaseStation.guide`."""
         tracker, goals, mission = self.tracker, self.goals, self.mission
         way, moving, left, docked = np.empty((0, 2)), False, 0.0, not goals.set_off
         if tracker.ready:
@@ -93,6 +94,7 @@ class Robot(SoloRobot):
         )
 
     def guide(self, guidance: Guidance) -> None:
+        """Take the base station's answer to a standing."""
         if guidance.mission != self.mission.identity:
             raise InputError(f"it is for the mission {guidance.mission!r:.80}")
         if self.tracker.odometry:
@@ -111,6 +113,7 @@ class Robot(SoloRobot):
         super().obey(command)
 
     def add_odometry(self, t: float, pose: Array) -> None:
+        """Take the odometry's (x, y, yaw) at the time `t` in seconds."""
         super().add_odometry(t, pose)
         self._give_way()
 
