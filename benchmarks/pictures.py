@@ -26,7 +26,7 @@ REPORTS = {
 # The tutorial to follow first, the command to watch, and the metres that the picture waits for.
 LIVE = {
     "tutorials/boat-live": ("boat-survey", "simulate lake.yaml --no-ros --live 0", 900),
-    "demo": (None, "demo", 170),
+    "demo": (None, "demo --live 0", 100),
 }
 
 
@@ -66,6 +66,7 @@ def live(page: Page, folder: Path, tutorial: str | None, command: str, metres: i
             return page.screenshot()
         finally:
             run.terminate()
+            run.communicate()
 
 
 def save(name: str, screenshot: bytes) -> None:

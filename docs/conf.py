@@ -29,10 +29,13 @@ add_module_names = False
 toc_object_entries_show_parents = "hide"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
+autodoc_typehints = "none"  # NumPy's aliases would be spelled out over several lines
 python_maximum_signature_line_length = 90
 
 html_theme = "furo"
-html_extra_path = ["site"]
+html_extra_path = ["site/index.html"]
+html_static_path = ["site/manual.css"]
+html_css_files = ["manual.css"]
 html_copy_source = html_show_copyright = False
 
 

@@ -32,7 +32,7 @@ T = TypeVar("T")
 
 
 def choose_prior(X: Array, y: Array, *, kernel: str = "auto", spatial: int = 0) -> Prior:
-    """Choose a prior for any number of samples. The first `spatial` inputs share a unit."""
+    """Choose a `Prior` for any number of samples. The first `spatial` inputs share a unit."""
     if is_stationary(kernel) and len(y) > FEW_SAMPLES and np.ptp(y) > 0:
         return select_prior([(X, y)], kernel=kernel, spatial=spatial)
     if is_stationary(kernel) and (shaped := shaped_prior(X, y, kernel=kernel, spatial=spatial)):
@@ -52,9 +52,10 @@ def fit(
     kernel: str = "auto",
     spatial: int | None = None,
 ) -> GaussianProcess:
-    """A model of the samples, chosen as `gp-sensing map` chooses it.
+    """A model of the values y (n,) at the points X (n, d), chosen as `gp-sensing map` would.
 
-    `spatial` is as for `choose_prior`. By default two inputs are taken to be a position.
+    `method` and `kernel` take the same names as that command's flags. The first `spatial` inputs
+    share a unit of length. By default, they are both of two inputs, and otherwise none.
     """
     X, y = as_samples(X, y)
     if not len(X):

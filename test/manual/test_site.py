@@ -52,7 +52,7 @@ def test_each_kind_of_broken_link_fails_the_build(tmp_path):
 
 def test_the_papers_table_names_code_and_tests_that_exist():
     assert len(ROWS) > 30
-    for _, _, code, tests, _ in ROWS:
+    for *_, code, tests in ROWS:
         for cell in code, tests:
             links = re.findall(r"\[`(\w+)`\]\(\.\./(.*?)\)", cell)
             assert links, cell
@@ -62,7 +62,9 @@ def test_the_papers_table_names_code_and_tests_that_exist():
 
 
 def test_the_papers_table_gives_ways_to_run_that_are_accepted(capsys):
-    for way in {way for *_, cell in ROWS for way in re.findall(r"(?<!\[)`([^`\]]+)`(?!\])", cell)}:
+    for way in {
+        way for _, _, cell, *_ in ROWS for way in re.findall(r"(?<!\[)`([^`\]]+)`(?!\])", cell)
+    }:
         if way.startswith("gp."):
             assert way.removeprefix("gp.") in gp.__all__
         elif ": " in way:
