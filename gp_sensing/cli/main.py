@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from gp_sensing.version import VERSION
 COMMANDS = {
     "demo": "four simulated robots map real terrain",
     "preparing.init": "write a mission file, from an outline or an earlier log",
+    "preparing.check": "check a mission file, draw it, and listen to its robots",
     "simulate": "run a mission file in simulation",
     "compare": "simulate a mission with several planners and fusion rules",
     "preparing.plan": "write each robot's route as waypoints, for an autopilot with no ROS",
@@ -54,6 +56,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gp-sensing: interrupted", file=sys.stderr)
         return 130
+    except BrokenPipeError:  # as after `| head`. Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:

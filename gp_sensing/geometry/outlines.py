@@ -9,6 +9,7 @@ from gp_sensing.errors import InputError
 
 CELLS = 300  # along the longer side: places are thinned to one in each
 BRIDGED = 2.5  # usual gaps between lanes. A wider gap is ground that was avoided
+NEARLY_CLOSED = 0.05  # of its length: the gap between the ends of a path that was meant as a ring
 MOST_LOST = 0.1  # the share of an area that is given up for the sake of few corners
 MOST_CORNERS = 200  # whatever is lost: the time to find routes grows with their square
 
@@ -25,6 +26,17 @@ def largest_piece(shape: shapely.Geometry) -> shapely.Polygon:
 
 def corner_count(polygon: shapely.Polygon) -> int:
     return int(shapely.get_num_coordinates(polygon)) - 1 - len(polygon.interiors)
+
+
+def enclosed_by(path: shapely.LineString) -> shapely.Polygon:
+    """What lies within a path that ends about where it began; empty for any other path."""
+    corners = shapely.get_coordinates(path)
+    if len(corners) < 4 or np.linalg.norm(corners[0] - corners[-1]) > NEARLY_CLOSED * path.length:
+        return shapely.Polygon()
+    # A survey's track also ends where it began, but it crosses itself all over.
+    whole = shapely.make_valid(shapely.Polygon(corners))
+    inside = largest_piece(whole)
+    return inside if inside.area >= 0.95 * whole.area else shapely.Polygon()
 
 
 def alpha_shape(points: Array) -> shapely.Geometry:

@@ -61,6 +61,18 @@ def read_channels(type_name: str, message: Any) -> dict[str, float]:
     return values
 
 
+def read_charge(message: Any) -> float:
+    """The share of its charge that a BatteryState's battery has left."""
+    charge = message.percentage
+    if math.isnan(charge) and message.capacity > 0:
+        charge = message.charge / message.capacity
+    if math.isnan(charge) or not (charge or message.present or message.voltage):
+        raise InputError("it gives no percentage, and no charge and capacity")
+    if not 0 <= charge <= 1.05:
+        raise InputError(f"the charge must be from 0 to 1, not {charge:g}")
+    return float(charge)
+
+
 def read_stamp(message: Any) -> float:
     return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
 
@@ -68,6 +80,15 @@ def read_stamp(message: Any) -> float:
 def read_frame(message: Any) -> str:
     """The message's frame, without the leading slash that ROS 1's drivers and bags have."""
     return message.header.frame_id.lstrip("/")
+
+
+def read_transform(transform: Any) -> tuple[str, str, tuple[float, ...]]:
+    """A TransformStamped's parent and child, and its x, y, z and quaternion."""
+    p, q = transform.transform.translation, transform.transform.rotation
+    values, child = (p.x, p.y, p.z, q.x, q.y, q.z, q.w), transform.child_frame_id.lstrip("/")
+    if not (abs(sum(values)) < FARTHEST and any(values[3:])):
+        raise InputError(f"the transform of {child!r:.80} is not finite, or has no rotation")
+    return read_frame(transform), child, values
 
 
 def check_frame(message: Any, frame: str) -> None:

@@ -101,11 +101,12 @@ def draft_mission(
     between = shapely.convex_hull(ground).length / 2
     wanted = _rounded(LANES * np.sqrt(ground.area) / robots + between)
     metres = _budget(site, vehicle, pace.value, wanted, budget)
-    lane_gap = ground.area / robots / max(metres.value - between, metres.value / 2)
+    each = ground.area / robots
+    lane_gap = min(each / max(metres.value - between, metres.value / 2), np.sqrt(each))
     if metres.value < wanted / 2:
         warnings.append(
-            f"a budget of {metres.value:,.0f} m leaves lanes about {_rounded(lane_gap):,g} m "
-            "apart, or ground unseen. Give a smaller outline, more --robots or more --budget"
+            f"a budget of {metres.value:,.0f} m is too little for this area, which would take "
+            f"about {wanted:,.0f} m a robot. Give a smaller outline, more --robots or more --budget"
         )
     extent = np.ptp(shapely.get_coordinates(ground), axis=0).max()
     return Draft(

@@ -119,7 +119,12 @@ def _site(arguments: argparse.Namespace, warn: Warn) -> tuple[Site, list[Path], 
         topics=options.topics(arguments),
         dialect=options.dialect(arguments),
     )
-    samples = read_placed_samples(logs, selection, warn, on_earth=not planar)
+    try:
+        samples = read_placed_samples(logs, selection, warn, on_earth=not planar)
+    except InputError as error:
+        if not any(path.suffix.lower() in (".geojson", ".json") for path in logs):
+            raise
+        raise InputError(f"no polygon or closed path was found, and as a log, {error}") from None
     options.print_interpretation(samples := usable(samples, warn, clean=True))
     try:
         return logged_site(samples, warn, drawn), logs, samples

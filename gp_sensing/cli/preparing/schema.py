@@ -36,7 +36,8 @@ def mission_schema() -> Schema:
     definitions, built_in = {EARLIER_SURVEY: Group("", keys=source.KEYS).form()}, []
     for path, anything in EXTENSIBLE.items():
         own, name = schema, "_".join(("built_in", *path))
-        strict = choices = {"$ref": f"#/definitions/{name}"}
+        choices = {"$ref": f"#/definitions/{name}"}
+        strict: Schema = choices
         for outer, inner in zip(path, reversed(path), strict=True):
             own, strict = own["properties"][outer], {"properties": {inner: strict}}
         definitions[name] = {word: own.pop(word) for word in ("enum", "anyOf") if word in own}

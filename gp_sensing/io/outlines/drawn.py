@@ -13,7 +13,7 @@ from shapely.geometry import shape as from_geojson
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection, check_degrees, wrap_longitude
-from gp_sensing.geometry.outlines import largest_piece, polygons_of
+from gp_sensing.geometry.outlines import enclosed_by, largest_piece, polygons_of
 from gp_sensing.io.coordinates import METRES_A_DEGREE
 from gp_sensing.io.instruments.geojson import features_and_crs
 from gp_sensing.io.outlines.kml import kml_shapes, unpacked_kmz
@@ -24,7 +24,6 @@ from gp_sensing.mission.draft import Site, area_in_words
 
 MAX_BYTES = 200_000_000
 MAX_DEGREES = 5.0  # of latitude: beyond this, a flat map is of no use to a robot
-NEARLY_CLOSED = 0.05  # of its length: the gap between the ends of a path that was meant as a ring
 SAME = 0.95  # a polygon that covers this share of another is that one again
 LISTED = 8
 START = re.compile(r"(?i)start|launch|home|dock|slip|ramp|take.?off|jetty")
@@ -46,17 +45,17 @@ def read_features(path: Path, crs: str | None, *, planar: bool) -> list[Feature]
     if (text := _text(path)) is None:
         return None
     try:
-        if is_kml := text.lstrip().startswith("<"):
-            named = kml_shapes(text)
-        else:
-            named, stated = _geojson_shapes(text)
-            crs = crs or stated
+        is_kml = text.lstrip().startswith("<") or path.suffix.lower() in (".kml", ".kmz")
+        named, stated = (kml_shapes(text), None) if is_kml else _geojson_shapes(text)
         features = _enclosed(named)
-        if not any(feature.ground.area for feature in features):
+        if all(feature.ground.is_empty for feature in features):
             if is_kml:
                 raise InputError("it has no polygon, and no path that ends where it began")
             return None
-        return features if planar else _in_degrees(features, None if is_kml else crs)
+        places = shapely.get_coordinates([feature.ground for feature in features])
+        # Beside an outline in degrees, the user's CRS is meant for a log.
+        projected = (np.abs(places) > [360, 90]).any()
+        return features if planar else _in_degrees(features, (projected and crs) or stated)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -93,7 +92,8 @@ def _geojson_shapes(text: str) -> tuple[list[tuple[str, list[shapely.Geometry]]]
                 if not np.isfinite(shapely.get_coordinates(shape)).all():
                     raise ValueError("its coordinates are not all finite")
                 parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))
-                named.append((str(properties.get("name") or ""), list(parts)))
+                texts = (each for each in properties.values() if isinstance(each, str))
+                named.append((str(properties.get("name") or next(texts, "")), list(parts)))
     except (
         *(AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError),
         shapely.errors.ShapelyError,
@@ -115,14 +115,9 @@ def _enclosed(named: list[tuple[str, list[shapely.Geometry]]]) -> list[Feature]:
         points = shapely.get_coordinates([each for each in shapes if each.geom_type == "Point"])
         name = " ".join("".join(c if c.isprintable() else " " for c in name).split())[:60]
         features.append(Feature(name, shapely.MultiPolygon(polygons), points))
-    drawn = any(feature.ground.area for feature in features)
     for line in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(loose))):
-        gap = np.hypot(*np.subtract(line.coords[0], line.coords[-1]))
-        if len(line.coords) > 3 and gap <= NEARLY_CLOSED * line.length * (not drawn):
-            ring = shapely.Polygon(line.coords)
-            # A survey's track also ends where it began, but it crosses itself all over.
-            if largest_piece(shapely.make_valid(ring)).area >= SAME * ring.area > 0:
-                features.append(Feature("", shapely.MultiPolygon([ring]), np.empty((0, 2))))
+        if ring := enclosed_by(line):
+            features.append(Feature("", shapely.MultiPolygon([ring]), np.empty((0, 2))))
     return features
 
 
@@ -156,7 +151,9 @@ def _in_degrees(features: list[Feature], crs: str | None) -> list[Feature]:
 
 def drawn_site(features: Sequence[Feature], pick: str | None, warn: Warn, *, planar: bool) -> Site:
     """The one outline, or the one to `pick` by name or number, less the polygons that lie on it."""
-    outlines = [_mended(each, planar=planar) for each in features if each.ground.area]
+    outlines = [_mended(each, planar=planar) for each in features if not each.ground.is_empty]
+    if not (outlines := [each for each in outlines if each.ground.area]):
+        raise InputError("the outline has no area")
     chosen = _chosen(outlines, pick, planar=planar)
     main, origin = largest_piece(chosen.ground), None
     if not planar:
@@ -170,24 +167,55 @@ def drawn_site(features: Sequence[Feature], pick: str | None, warn: Warn, *, pla
     if (lost := 1 - main.area / chosen.ground.area) > 0.001:
         warn(f"the outline is in pieces or crosses itself; {lost:.1%} of it is left out")
 
-    others = [_beside(each.ground, main, planar) for each in outlines if each is not chosen]
-    closed = [
-        each for each in others if _share_on(each, main) > 0.001 and _share_on(main, each) < SAME
-    ]
+    ground = _less_the_others(main, [e for e in outlines if e is not chosen], warn, planar=planar)
     notes = [f"The outline is that of {chosen.name!r}."] * bool(chosen.name)
-    ground = largest_piece(remaining := main - shapely.union_all([shapely.Polygon(), *closed]))
-    if ground.is_empty:
-        raise InputError("the other polygons cover all of the outline; leave them out of the file")
-    if closed:
-        warn(f"other polygons that lie on the outline are taken for no-go: {len(closed)}")
-    if ground.area < 0.999 * remaining.area:
-        warn(f"they cut off {1 - ground.area / remaining.area:.1%} of it, which is left out")
-
     start = _marked_start(features, ground, planar=planar)
     if origin:
         ground = largest_piece(shapely.make_valid(shapely.transform(ground, origin.metres)))
         start = None if start is None else origin.metres(start)
     return Site(ground, origin, start, "the point that the outline's file marks", tuple(notes))
+
+
+def _less_the_others(
+    main: shapely.Polygon, others: list[Feature], warn: Warn, *, planar: bool
+) -> shapely.Polygon:
+    closed, remaining = 0, main
+    for other in others:
+        ground = _beside(other.ground, main, planar)
+        if _share_on(ground, main) < 0.001 and _share_on(main, ground) < 0.001:
+            continue  # a neighbour
+        if NO_GO.search(other.name) or ground.area < SAME * main.area:
+            closed, remaining = closed + 1, remaining - ground
+        elif _share_on(main, _filled(ground)) >= SAME:  # the same again, or the lake that it is in
+            remaining = remaining & ground
+        else:
+            warn(f"a larger polygon, {other.name or 'unnamed'!r}, overlaps the edge; it is ignored")
+    if (ground := largest_piece(remaining)).is_empty:
+        raise InputError("the other polygons cover all of the outline; leave them out of the file")
+    if closed:
+        warn(f"other polygons that lie on the outline are taken for no-go: {closed}")
+    if ground.area < 0.999 * remaining.area:
+        warn(f"they cut off {1 - ground.area / remaining.area:.1%} of it, which is left out")
+    return ground
+
+
+def _filled(ground: shapely.Geometry) -> shapely.Geometry:
+    return shapely.union_all([shapely.Polygon(part.exterior) for part in polygons_of(ground)])
+
+
+def _separate(outlines: list[Feature], *, planar: bool) -> list[Feature]:
+    """Those that are neither an island in a larger one nor that one again. The largest is first."""
+    shapes = [_filled(_beside(each.ground, outlines[0].ground, planar)) for each in outlines]
+    pairs = shapely.STRtree(shapes).query(shapes, "intersects").T.tolist()
+    # One that takes up most of another is more likely the part to survey than an island.
+    within = {
+        k
+        for k, larger in pairs
+        if larger < k
+        and _share_on(shapes[k], shapes[larger]) >= 0.5
+        and not 0.5 < shapes[k].area / shapes[larger].area < SAME
+    }
+    return [each for k, each in enumerate(outlines) if k not in within]
 
 
 def _mended(feature: Feature, *, planar: bool) -> Feature:
@@ -226,12 +254,8 @@ def _chosen(outlines: list[Feature], pick: str | None, *, planar: bool) -> Featu
     outlines = sorted(outlines, key=lambda each: -_square_metres(each.ground, planar=planar))
     if pick is None:
         fitting = [each for each in outlines if not NO_GO.search(each.name)] or outlines
-        shores = [shapely.Polygon(part.exterior) for part in polygons_of(fitting[0].ground)]
-        around = shapely.union_all(shores)
-        apart = [
-            e for e in fitting[1:] if _share_on(_beside(e.ground, around, planar), around) < 0.5
-        ]
-        fitting, problem = [fitting[0], *apart], f"there are {len(apart) + 1} separate outlines"
+        fitting = _separate(fitting, planar=planar)
+        problem = f"there are {len(fitting)} separate outlines"
     else:
         wanted = pick.casefold()
         fitting = (

@@ -56,7 +56,7 @@ def _parsed(text: str) -> Element:
 
 
 def _shapes(mark: Element) -> list[shapely.Geometry]:
-    shapes, of_polygons = [], set()
+    shapes, of_polygons = [], set[Element]()
     for polygon in mark.iter("Polygon"):
         of_polygons.update(polygon.iter("LinearRing"))
         outer, inner = (

@@ -8,7 +8,7 @@ import shapely
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection
-from gp_sensing.geometry.outlines import alpha_shape, largest_piece
+from gp_sensing.geometry.outlines import CELLS, alpha_shape, enclosed_by, largest_piece
 from gp_sensing.io.earlier.logs import positions
 from gp_sensing.io.sample_table import SampleTable
 from gp_sensing.io.tables.rows import Warn
@@ -17,6 +17,7 @@ from gp_sensing.mission.draft import Site
 STEP = 0.02  # of the site's size: a track is measured in such steps, so that jitter adds nothing
 SPEEDS = 0.05, 30.0  # m/s. Beyond these, the log's times are not those of a vehicle's track
 THINNEST = 0.01  # area over the square of its length: less is one line, wavering
+ROUND = 0.6  # of the ground: lanes that are joined into a ring enclose only half of it
 NOTE = "The area keeps to where the log has been. A wide gap in its track is no-go."
 
 
@@ -56,6 +57,10 @@ def logged_site(samples: SampleTable, warn: Warn, drawn: Site | None = None) -> 
 
 def _covered(points: Array) -> shapely.Polygon:
     ground = largest_piece(alpha_shape(points))
+    # A drive round the edge has no lanes by which to tell a headland from the water between them.
+    path = shapely.LineString(points).simplify(np.ptp(points, axis=0).max() / CELLS)
+    if (inside := enclosed_by(path)).area > ROUND * ground.area:
+        ground = inside
     if ground.area <= THINNEST * 4 * shapely.minimum_bounding_radius(ground) ** 2:
         raise InputError("its places lie along one line, so they enclose no area")
     return ground

@@ -7,7 +7,6 @@ from functools import partial
 from tf2_msgs.msg import TFMessage
 
 from gp_sensing.arrays import Array
-from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.localization.positioning.frames import FrameTree
 from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
@@ -76,12 +75,6 @@ class Transforms:
     @staticmethod
     def _on_message(trees: list[FrameTree], static: bool, message: TFMessage) -> None:
         for each in message.transforms:
-            p, q = each.transform.translation, each.transform.rotation
-            values = p.x, p.y, p.z, q.x, q.y, q.z, q.w
-            parent, child = messages.read_frame(each), each.child_frame_id.lstrip("/")
-            if not (abs(sum(values)) < messages.FARTHEST and any(values[3:])):
-                raise InputError(
-                    f"the transform of {child!r:.80} is not finite, or has no rotation"
-                )
+            parent, child, values = messages.read_transform(each)
             for tree in trees:
                 tree.add(parent, child, values, 0.0 if static else messages.read_stamp(each))
