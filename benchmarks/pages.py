@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from common import data, print_table
+from common import data_folder, print_table
 
 # isort: split
 import load
@@ -139,7 +139,9 @@ def main() -> None:
             ]
             print_table(headings, [live(folder, browser, case) for case in CASES])
         if "report" in parts:
-            lake, modis = data("lake/lake_gt.csv"), data("modis/train.csv.gz")
+            if not (data := data_folder()):
+                raise SystemExit("set GP_SENSING_DATA")
+            lake, modis = data / "lake/lake_gt.csv", data / "modis/train.csv.gz"
             rows = [
                 report(folder, browser, "Lake", lake),
                 report(folder, browser, "MODIS", modis, "--resolution", 0.0039, "--above", 48),

@@ -111,10 +111,10 @@ def _progress_bar(mission: Mission) -> Iterator[Progress]:
         yield progress
 
 
-def _announce(live: Listening, address: str, token: str) -> None:
-    if live.port and not address.endswith(f":{live.port}/"):
+def _announce(live: Listening, port: int, token: str) -> None:
+    if live.port not in (0, port):
         tqdm.write(f"Port {live.port} is taken, so the live page is on another.", sys.stderr)
-    tqdm.write(announcement(address, token))
+    tqdm.write(announcement(live.host, port, token))
     sys.stdout.flush()
 
 
@@ -131,7 +131,7 @@ def _run_here(
         if live:
             page = stack.enter_context(closing(LivePage(mission, live, folder)))
             watcher = Watcher(mission, page, stop)
-            _announce(live, page.address, page.token)
+            _announce(live, page.port, page.token)
         if mission.record:
             bag = stack.enter_context(closing(BagWriter(unused_name(folder / "bag"))))
         survey = simulate(mission, progress=progress, stop=stop, bag=bag, warn=warn, watch=watcher)

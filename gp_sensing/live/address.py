@@ -1,10 +1,12 @@
 """Where the live page listens, and who may command through it."""
 
+import fcntl
 import ipaddress
 import os
 import re
 import secrets
 import socket
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
@@ -12,8 +14,10 @@ from urllib.parse import urlsplit
 from gp_sensing.errors import InputError
 
 LOOPBACK, USUAL_PORT, NO_PAGE = "127.0.0.1", 8470, -1
+EVERYWHERE = {"0.0.0.0": LOOPBACK, "::": "::1"}  # each with the address for this machine itself
+SIOCGIFADDR = 0x8915  # Linux's request for an interface's address
 TOKEN_VARIABLE = "GP_SENSING_LIVE_TOKEN"
-ADDRESS_KEY = "live page"  # of the address, among the base station's diagnostics
+PORT_KEY = "live page port"  # among the base station's diagnostics
 
 
 @dataclass(frozen=True)
@@ -54,15 +58,29 @@ def chosen_token() -> str:
     return token
 
 
-def announcement(address: str, token: str) -> str:
-    """A browser sends nothing after the #, so the token stays out of any proxy's log."""
-    return f"Live page: {address}#token={token}"
-
-
 def address_of(host: str, port: int) -> str:
-    if host in ("0.0.0.0", "::"):
-        host = socket.gethostname()
+    """The page's address for a browser on this machine."""
+    host = EVERYWHERE.get(host, host)
     return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+def announcement(host: str, port: int, token: str) -> str:
+    """A browser sends nothing after the #, so the token stays out of any proxy's log."""
+    lines = [("Live page", host)]
+    if host in EVERYWHERE:
+        lines += [(f"  from the network of {name}", ip) for name, ip in _interfaces().items()]
+    return "\n".join(f"{what}: {address_of(at, port)}#token={token}" for what, at in lines)
+
+
+def _interfaces() -> dict[str, str]:
+    """The IPv4 address of each network. In the field, nothing may know this machine by name."""
+    found = {}
+    with socket.socket() as handle:
+        for _, name in socket.if_nameindex():
+            with suppress(OSError):  # it has none
+                answer = fcntl.ioctl(handle, SIOCGIFADDR, name.encode().ljust(40, b"\0"))
+                found[name] = socket.inet_ntoa(answer[20:24])
+    return {name: ip for name, ip in found.items() if not ip.startswith("127.")}
 
 
 def is_own_name(header: str, host: str) -> bool:

@@ -55,8 +55,7 @@ class LivePage:
             "/report": (HTML, self._read_report),
         }
         self._server = Server(listening, chosen_token(), pages, self._queue_command)
-        self.address, self.token = self._server.address, self._server.token
-        self.port = self._server.port
+        self.port, self.token = self._server.port, self._server.token
 
     @property
     def watched(self) -> bool:

@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from gp_sensing.errors import InputError
-from gp_sensing.live.address import Listening, address_of, is_own_name
+from gp_sensing.live.address import Listening, is_own_name
 
 PATIENCE = 10.0  # seconds for which a browser may be silent, or take nothing
 MAX_CONNECTIONS = 64
@@ -54,7 +54,6 @@ class Server(socketserver.ThreadingTCPServer):
                 if not port:
                     raise InputError(f"cannot listen on {self.host!r:.80}: {error}") from None
         self.port: int = self.server_address[1]
-        self.address = address_of(self.host, self.port)
         threading.Thread(target=self.serve_forever, args=[0.2], daemon=True).start()
 
     def close(self) -> None:

@@ -2,7 +2,9 @@
 
 import http.client
 import json
+import shutil
 import socket
+import subprocess
 import threading
 from contextlib import ExitStack, closing
 
@@ -11,7 +13,7 @@ from helpers import assert_refused, gp_sensing_here, mission_file, small_mission
 
 from gp_sensing.errors import InputError
 from gp_sensing.live import page as live_page
-from gp_sensing.live.address import Listening, is_own_name
+from gp_sensing.live.address import Listening, announcement, is_own_name
 from gp_sensing.live.page import LivePage
 
 PAUSE = '{"command": "pause", "robot": "robot1"}'
@@ -32,7 +34,10 @@ def ask(page, path, body=None, **headers):
 
 def command(page, body=PAUSE, **changes):
     """The status and the answer, and what reached the mission."""
-    headers = {"Authorization": f"Bearer {page.token}", "Origin": page.address[:-1]} | changes
+    headers = {
+        "Authorization": f"Bearer {page.token}",
+        "Origin": f"http://127.0.0.1:{page.port}",
+    } | changes
     answers, obeyed = [], []
     given = {name: value for name, value in headers.items() if value is not None}
     asking = threading.Thread(target=lambda: answers.append(ask(page, "/command", body, **given)))
@@ -44,7 +49,6 @@ def command(page, body=PAUSE, **changes):
 
 
 def test_a_command_with_the_token_reaches_the_mission_from_the_page_or_from_a_script(page):
-    assert page.address == f"http://127.0.0.1:{page.port}/"
     assert command(page) == (200, "done", [("pause", "robot1")])
     assert command(page, '{"command": "start"}', Origin=None) == (200, "done", [("start", "")])
     assert page.token not in ask(page, "/")[1] + ask(page, "/state")[1]
@@ -109,7 +113,7 @@ def test_a_port_that_is_taken_gives_way_to_another(page, tmp_path):
     assert result.returncode == 0
     assert f"Port {page.port} is taken" in result.stderr
     assert "Live page: http://127.0.0.1:" in result.stdout
-    assert page.address not in result.stdout
+    assert f":{page.port}/" not in result.stdout
 
 
 def test_a_weak_token_or_a_foreign_address_is_refused_before_anything_is_made(
@@ -122,3 +126,12 @@ def test_a_weak_token_or_a_foreign_address_is_refused_before_anything_is_made(
     assert not (tmp_path / "out").exists()
     with pytest.raises(InputError, match="empty"):
         Listening("").check()
+
+
+@pytest.mark.skipif(not shutil.which("ip"), reason="iproute2 is not installed")
+def test_a_page_for_all_networks_is_announced_with_this_machine_s_address_on_each():
+    links = json.loads(subprocess.check_output(["ip", "-json", "-4", "address"]))
+    own = {link["addr_info"][0]["local"] for link in links if link.get("addr_info")}
+    lines = announcement("0.0.0.0", 80, "secret").splitlines()
+    assert {line.split()[-1] for line in lines} == {f"http://{ip}:80/#token=secret" for ip in own}
+    assert announcement("::1", 80, "secret") == "Live page: http://[::1]:80/#token=secret"

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from gp_sensing.live.address import ADDRESS_KEY
+from gp_sensing.live.address import PORT_KEY
 from gp_sensing.msg import RobotReport
 from gp_sensing.nodes.common.diagnostics import ERROR
 from gp_sensing.nodes.common.node import latched
@@ -20,15 +20,15 @@ def listening(
     domain: int,
     progress: Callable[[str, float], None],
     say: Callable[[str], None],
-    announce: Callable[[str], None],
+    announce: Callable[[int], None],
 ) -> Iterator[Callable[[], None]]:
     """Gives a function that waits briefly for reports, and passes on what each robot has spent.
 
     Each error of a node is said once, since a robot may be waiting for its operator. `announce`
-    gets the address of the live page, whenever that is new.
+    gets the port of the live page, whenever that is new.
     """
     errors: dict[str, bool] = {}
-    addresses = [""]
+    ports = [""]
 
     def on_health(message: DiagnosticArray) -> None:
         for status in message.status:
@@ -36,9 +36,9 @@ def listening(
                 say(f"{status.name}: {status.message}")
             errors[status.name] = status.level == ERROR
             for pair in status.values:
-                if pair.key == ADDRESS_KEY and pair.value != addresses[-1]:
-                    addresses.append(pair.value)
-                    announce(pair.value)
+                if pair.key == PORT_KEY and pair.value != ports[-1]:
+                    ports.append(pair.value)
+                    announce(int(pair.value))
 
     context = rclpy.Context()
     rclpy.init(

@@ -12,9 +12,9 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.live.address import (
-    ADDRESS_KEY,
     LOOPBACK,
     NO_PAGE,
+    PORT_KEY,
     USUAL_PORT,
     Listening,
     announcement,
@@ -67,13 +67,13 @@ class PageLink:
             return
         if port not in (0, page.port):
             node.get_logger().warning(f"port {port} is taken, so the live page is on {page.port}")
-        print(announcement(page.address, page.token), flush=True)  # a log would go to /rosout
+        print(announcement(host, page.port, page.token), flush=True)  # a log would go to /rosout
         node.every(PERIOD, self._tick)
 
     def add_health(self, health: Health) -> None:
         health.problem(WARN, self._fault)
         if self._page:
-            health.values[ADDRESS_KEY] = self._page.address
+            health.values[PORT_KEY] = self._page.port
 
     def show_map(self, grid: GridMap | None, *, over: bool) -> None:
         if self._page:

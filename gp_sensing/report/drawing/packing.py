@@ -13,10 +13,11 @@ from gp_sensing.report.drawing.figures import Chart, Dots, Figure, Mark, Plane, 
 Json = dict[str, Any]
 MISSING = 2**16 - 1  # the code of NaN
 KNOTS = 128  # of each kind: evenly spaced, and quantiles
-MAX_BYTES = 11_000_000  # of a scene's layers; Plotly takes up to 3 MB more
+MAX_BYTES = 10_000_000  # of a scene's layers; Plotly takes up to 3 MB more, and a contour 1.5
 MAX_FADING = 40_000  # cells
 MINOR_WEIGHT = 8  # a minor layer is coarsened before any other of up to this many times its size
 MAX_POINTS = 4000  # of a mark
+MAX_OUTLINE = 60_000  # points of a line that stands still on a map, such as a contour
 
 
 def pack_values(values: Array) -> Json:
@@ -63,7 +64,7 @@ def pack_scene(scene: Scene) -> Json:
         "plane": _plane(scene.plane, scene.bounds),
         "bounds": scene.bounds.tolist(),
         "layers": pack_layers(scene.layers),
-        "marks": [pack_mark(mark) for mark in scene.marks],
+        "marks": [pack_mark(m, MAX_OUTLINE if _is_outline(m) else MAX_POINTS) for m in scene.marks],
         "duration": float(max(times, default=0)),
     }
 
@@ -84,10 +85,14 @@ def pack_layers(layers: list[Raster | Dots]) -> list[Json]:
     return packed
 
 
-def pack_mark(mark: Mark) -> Json:
+def _is_outline(mark: Mark) -> bool:
+    return mark.times is None and mark.style in ("line", "dashed", "area")
+
+
+def pack_mark(mark: Mark, most: int = MAX_POINTS) -> Json:
     points, times = mark.points, mark.times
-    if len(points) > MAX_POINTS:
-        kept = np.arange(len(points)) % -(-len(points) // MAX_POINTS) == 0
+    if len(points) > most:
+        kept = np.arange(len(points)) % -(-len(points) // most) == 0
         gaps = np.r_[True, np.isnan(points[:, 0]), True]
         kept |= gaps[:-2] | gaps[1:-1] | gaps[2:]  # the ends of each line stay
         points, times = points[kept], None if times is None else times[kept]

@@ -71,7 +71,9 @@ def add_answer(scene: Scene, answer: Answer, truth: Array | None = None) -> None
             f" Inside the red contour, {answer.channel} is probably {objective.kind} "
             f"{objective.limit:g}."
         )
-        marks = [Mark("Contour", outline(contour(ground, objective, 0.5)), "line", FOUND, 2)]
+        shape = contour(ground, objective, 0.5)
+        shape = shape.simplify(cell_size(ground.grid).min() / 5, preserve_topology=False)
+        marks = [Mark("Contour", outline(shape), "line", FOUND, 2)]
         if truth is not None and min(truth.shape) > 1:
             from contourpy import contour_generator  # Matplotlib's own
 

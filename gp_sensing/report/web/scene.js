@@ -31,8 +31,8 @@ function markTraces(marks, edged) {
     if (!alike.has(key)) alike.set(key, { ...mark, x: [], y: [], text: [] });
     const all = alike.get(key), line = mark.style in edges;
     for (const each of edged && line && mark.size > 1 ? [all, edges[mark.style]] : [all]) {
-      each.x.push(...mark.x, null);
-      each.y.push(...mark.y, null);
+      each.x = each.x.concat(mark.x, null);
+      each.y = each.y.concat(mark.y, null);
     }
     if (!line) all.text.push(...Array(mark.x.length + 1).fill(plain(mark.label ?? mark.group)));
   }
