@@ -1,6 +1,6 @@
 """A back-and-forth survey that spends its whole budget: the baseline to beat."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, product
 
 import numpy as np
@@ -15,6 +15,7 @@ from gp_sensing.planning.planners.base import Planner, Situation
 from gp_sensing.planning.route.tours import shortened
 
 MAX_STOPS = 400
+WINDING, WINDING_TRIES = "winding", 5
 END_INSETS = (0.15, 0.3, 0.45, 0.6, 0.9)  # how far a lane's ends keep from the edge, in lane gaps
 
 
@@ -43,18 +44,25 @@ class Lawnmower(Planner):
         start, budget, stops = situation.position, situation.budget, self._stops
         if stops is None:
             designs = self.designs(
-                start, budget, continuous=situation.continuous, known=situation.known
+                start, budget, continuous=situation.continuous, known=situation.known, winding=True
             )
             stops = designs[0] if designs else np.empty((0, 2))
         self._stops = stops[1:]
         return budget.trim(self.zone, start, stops)
 
     def designs(
-        self, start: Array, budget: Budget, *, continuous: bool, known: Array | None = None
+        self,
+        start: Array,
+        budget: Budget,
+        *,
+        continuous: bool,
+        known: Array | None = None,
+        winding: bool = False,
     ) -> list[Array]:
         """The stops of each layout and corner at its best lane length, the smallest gaps first.
 
-        The `known` places count as sampled.
+        The `known` places count as sampled. With `winding`, a zone whose bays and islands make
+        every usual pattern too long also gets lanes in an order of their own, which is slower.
         """
         zone = self.zone
         if zone.stations is not None:
@@ -62,7 +70,11 @@ class Lawnmower(Planner):
         found: dict[tuple, tuple[float, Array]] = {}
         targets = zone.grid(np.sqrt(zone.area / 1500))
         before = KDTree(known).query(targets)[0] if known is not None and len(known) else np.inf
-        patterns = self._patterns(budget)
+        patterns: Iterable[tuple[tuple, Array]] = list(self._patterns(budget))
+        costs = (budget.cost(zone, start, lanes.reshape(-1, 2)) for _, lanes in patterns)
+        concave = zone.area < 0.999 * zone.shape.convex_hull.area
+        if winding and concave and all(cost > budget.left for cost in costs):
+            patterns = chain(patterns, self._winding_patterns(start, budget))
         if part := self._unsampled_part(targets, before):
             patterns = chain(patterns, Lawnmower(part, self.rng)._patterns(budget))
         for layout, lanes in patterns:
@@ -71,7 +83,7 @@ class Lawnmower(Planner):
                 spare = budget.left - budget.cost(zone, start, stops)
                 extra = min(max(spare, 0) / max(budget.sensing_cost, 1e-12), MAX_STOPS)
                 stops = _spread(lanes, len(stops) + int(extra))
-            elif budget.cost(zone, start, stops) > 1.3 * budget.left:
+            elif layout[0] != WINDING and budget.cost(zone, start, stops) > 1.3 * budget.left:
                 continue
             stops = budget.trim(zone, start, stops)
             seen = np.vstack([start, stops])
@@ -90,8 +102,8 @@ class Lawnmower(Planner):
         whole = part.geom_type == "Polygon" and 0.05 < part.area / self.zone.area < 0.75
         return Zone(part) if whole else None
 
-    def _patterns(self, budget: Budget) -> Iterator[tuple[tuple, Array]]:
-        """Yield a key for each pattern's layout, and its lanes in order, as (k, 2 ends, 2)."""
+    def _directions(self) -> list[tuple[Array, Array, float]]:
+        """For each side of the tightest rectangle: along the lanes, across them, and the width."""
         rectangle = shapely.get_coordinates(self.zone.shape.convex_hull)
         edges = np.diff(rectangle, axis=0)
         edges /= np.linalg.norm(edges, axis=1, keepdims=True)
@@ -99,11 +111,27 @@ class Lawnmower(Planner):
         tightest = (
             np.ptp(rectangle @ edges.T, axis=0) * np.ptp(rectangle @ normals.T, axis=0)
         ).argmin()
-        for along, across in (
-            (edges[tightest], normals[tightest]),
-            (normals[tightest], edges[tightest]),
-        ):
-            width = np.ptp(rectangle @ across)
+        sides = edges[tightest], normals[tightest]
+        return [(a, b, float(np.ptp(rectangle @ b))) for a, b in (sides, sides[::-1])]
+
+    def _winding_patterns(self, start: Array, budget: Budget) -> Iterator[tuple[tuple, Array]]:
+        """Like `_patterns`, but one bay is finished before the next, and lanes are dropped until
+        the budget covers the rest."""
+        for along, across, width in self._directions():
+            count = int(np.clip(0.7 * width / budget.spacing(self.zone), 1, MAX_STOPS / 8))
+            for _ in range(WINDING_TRIES):
+                if not (rows := self._lanes(along, across, count, END_INSETS[1])):
+                    break
+                lanes = _nearest_first(self.zone, start, np.concatenate(rows)[: MAX_STOPS // 2])
+                yield (WINDING, *along, count), lanes
+                cost = budget.cost(self.zone, start, lanes.reshape(-1, 2))
+                if cost <= budget.left or count == 1:
+                    break
+                count = max(1, min(count - 1, round(count * budget.left / cost)))
+
+    def _patterns(self, budget: Budget) -> Iterator[tuple[tuple, Array]]:
+        """Yield a key for each pattern's layout, and its lanes in order, as (k, 2 ends, 2)."""
+        for along, across, width in self._directions():
             guess = width / budget.spacing(self.zone)
             most = width * budget.left / self.zone.area + 1
             counts = np.unique(np.linspace(0.7 * guess, most, 7).clip(1, MAX_STOPS / 2).round())
@@ -146,6 +174,18 @@ def _tour(zone: Zone, stations: Array, start: Array, budget: Budget) -> Array:
             tour = np.insert(tour, detours.argmin() + 1, k)
             tour = tour[shortened(D[np.ix_(tour, tour)])]
     return stations[tour[1:-1] - 1]
+
+
+def _nearest_first(zone: Zone, start: Array, lanes: Array) -> Array:
+    """The (k, 2 ends, 2) lanes, each entered at the end that is then the nearest to drive to."""
+    ends = lanes.reshape(-1, 2)
+    distances, order = zone.distances(np.vstack([ends, start]), ends), [len(ends)]
+    left = np.ones(len(ends), dtype=bool)
+    while left.any():
+        entry = int(np.flatnonzero(left)[distances[order[-1], left].argmin()])
+        order += [entry, entry ^ 1]
+        left[order[-2:]] = False
+    return ends[order[1:]].reshape(-1, 2, 2)
 
 
 def _spread(lanes: Array, total: int) -> Array:

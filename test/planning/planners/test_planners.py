@@ -1,6 +1,7 @@
 import dense
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
@@ -85,3 +86,14 @@ def test_imagined_samples_lower_the_variance_as_real_ones_would():
     for row, taken in zip(variances.field, ([3, 7], [4]), strict=True):
         points = np.vstack([X, candidates[taken]])
         assert row == pytest.approx(dense.exact(PRIOR, points, points[:, 0], candidates)[1])
+
+
+def test_the_lawnmower_covers_a_lake_whose_island_cuts_most_lanes():
+    ring = Zone(shapely.Point(0, 0).buffer(50, 4) - shapely.Point(0, 0).buffer(38, 4))
+    start, nothing = np.array([0.0, -44.0]), np.empty((0, 2))
+    model, budget = ExactGP(PRIOR).condition(start[None], np.zeros(1)), Budget(800, home=start)
+    stops = make_planner("lawnmower", ring).plan(
+        Situation(start, budget, model, nothing, continuous=True)
+    )
+    assert budget.cost(ring, start, stops) <= 800
+    assert KDTree(stops).query(ring.grid(2))[0].max() < 20
