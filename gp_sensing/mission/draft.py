@@ -71,10 +71,10 @@ class Draft:
 
 
 def area_in_words(square_metres: float) -> str:
-    if square_metres < 1e4:
-        return f"{_rounded(square_metres, 3):,g} m2"
+    if (square_metres := _rounded(square_metres, 3)) < 1e4:
+        return f"{square_metres:,g} m2"
     size, unit = (1e4, "ha") if square_metres < 1e6 else (1e6, "km2")
-    return f"{_rounded(square_metres / size, 3):,g} {unit}"
+    return f"{square_metres / size:,g} {unit}"
 
 
 def _rounded(value: float, digits: int = 2) -> float:

@@ -227,6 +227,7 @@ def test_a_file_is_replaced_only_when_asked_and_only_by_a_sound_one(tmp_path):
         ("a.geojson", geojson(LAKE)[:-9], "not sound GeoJSON"),
         ("a.geojson", '{"type": "Polygon", "coordinates": [[1, 2]]}', "not sound GeoJSON"),
         ("a.geojson", geojson(halves(SHORE)[0]), "no polygon or closed path"),
+        ("a.kml", kml(polygon(shapely.box(0, 0, 9e4, 9e4))), "more --budget"),
         ("a.shp", "x", "as GeoJSON or KML"),
         ("gone.kml", None, "cannot read"),
         ("a.csv", "x,y,v\n" + "".join(f"{k},{2 * k},{k}\n" for k in range(40)), "along one line"),

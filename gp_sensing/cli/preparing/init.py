@@ -28,12 +28,15 @@ from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.outlines.drawn import drawn_site, read_features
 from gp_sensing.io.outlines.logged import logged_site
 from gp_sensing.io.outlines.mission_text import comment, flow, mission_text
+from gp_sensing.io.results.folder import write_text
 from gp_sensing.io.samples import SampleTable, Selection, usable
 from gp_sensing.io.tables.rows import Warn
+from gp_sensing.mission import Mission
 from gp_sensing.mission.config.keys import MAX_ROBOTS
 from gp_sensing.mission.config.mission import AutopilotSettings
 from gp_sensing.mission.draft import Draft, Site, area_in_words, draft_mission
-from gp_sensing.mission.waypoints.route import inner_zone, margin_of
+from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior
+from gp_sensing.mission.waypoints.route import MAX_STOPS, inner_zone, margin_of, plan_route
 from gp_sensing.settings import checked_number
 
 RANGES = {"robots": (1, MAX_ROBOTS), "speed": (1e-3, 100), "budget": (1e-3, 1e9)}
@@ -167,16 +170,30 @@ def _write_if_sound(path: Path, text: str, *, force: bool) -> None:
         with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", suffix=".yaml") as trial:
             Path(trial.name).write_text(text, encoding="utf-8")
             try:
-                mission = load_mission(trial.name)
-                for robot in mission.robots:
-                    inner_zone(mission, robot, margin_of(mission))
+                _check_routes(load_mission(trial.name, planner="lawnmower"))
             except InputError as error:
                 problem = str(error).rpartition(f"{Path(trial.name).name}: ")[2]
                 raise InputError(f"this makes no sound mission: {problem}") from None
-        with path.open("w" if force else "x", encoding="utf-8") as file:
-            file.write(text)
+        path.touch(exist_ok=force)  # one may have appeared meanwhile
+        write_text(path, text)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _check_routes(mission: Mission) -> None:
+    margin = margin_of(mission)
+    for robot in mission.robots:
+        inner_zone(mission, robot, margin)
+        # Planning is slow, and is in doubt only for a budget that would not go round the area.
+        if robot.budget < (round_it := mission.area.shape.convex_hull.length):
+            try:
+                prior = assumed_prior(replace(mission, start_from=()))
+                plan_route(mission, robot, prior, margin=margin, most_points=MAX_STOPS)
+            except InputError as error:
+                raise InputError(
+                    f"{error}, in an area that is {round_it:,.0f} m round; give a smaller outline, "
+                    "or more --budget"
+                ) from None
 
 
 def _print_summary(draft: Draft, vehicle: str, path: Path) -> None:
