@@ -171,6 +171,7 @@ def test_a_copter_s_height_reaches_plan_whose_flags_replace_the_mission_s(tmp_pa
         assert [autopilot["vehicle"], autopilot["altitude"]] == expected
 
 
+@pytest.mark.oldest
 def test_a_traced_shore_is_simplified_inwards_and_what_cannot_be_reached_is_left_out(tmp_path):
     turn = np.linspace(0, 2 * np.pi, 3000, endpoint=False)
     radius = 300 + 60 * np.sin(3 * turn) + 2 * np.sin(171 * turn)
@@ -252,6 +253,7 @@ def survey_log(ground, gap=5.0, speed=1.2):
     return pd.DataFrame({"time": t, "lat": lat, "lon": lon, "depth": 2 + np.sin(points[:, 0] / 40)})
 
 
+@pytest.mark.oldest
 def test_a_log_gives_the_ground_that_it_covered_with_its_start_and_speed(tmp_path):
     mission, area = made(tmp_path, survey_log(LAKE).to_csv(index=False), name="a.csv")
     assert area.area > 0.9 * LAKE.area
