@@ -13,9 +13,12 @@ def state_of(robot: Robot) -> str:
 def hindrance(robot: Robot) -> str:
     """What keeps the robot from surveying well; empty if nothing does."""
     if robot.distance and robot.tracker.may_stray:
+        advice = "; the planner `informative` drifts least" * (
+            robot.mission.planner != "informative"
+        )
         return (
             f"it may stray from its zone: 3 sigma is {robot.tracker.safe_margin:.2g} m, and it "
-            f"keeps {robot.margin:.2g} m inside; the planner `informative` drifts least"
+            f"keeps {robot.margin:.2g} m inside{advice}"
         )
     if robot.unsure:
         return (

@@ -55,9 +55,9 @@ def report_plan(folder: Path, plan: Plan, warnings: list[str]) -> Headlines:
     page = Page(
         title="Planned routes",
         found=[
-            f"The plan has {counted(len(robots), 'route')}, of "
-            f"{sum(robot['distance'] for robot in robots):,.0f} m in all. The longest takes at "
-            f"least {max(robot['duration'] for robot in robots) / 60:.0f} minutes.",
+            f"The plan has {counted(len(robots), 'route')} of "
+            f"{sum(robot['distance'] for robot in robots):,.0f} m in all, and takes at least "
+            f"{max(robot['duration'] for robot in robots) / 60:.0f} minutes.",
             f"The map's error is expected to be {summary['relative_std']['rms']:.0%} of the "
             "field's standard deviation.",
         ],

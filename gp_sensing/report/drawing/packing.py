@@ -121,9 +121,17 @@ def _layer(layer: Raster | Dots, stride: int) -> Json:
         return about | {"x": x, "y": y, "values": values}
     if layer.fading is not None:
         fading = replace(layer, values=(32 * layer.fading).round() / 32, fading=None)
-        about["fading"] = _grid(within(fading, MAX_FADING))
+        about["fading"] = _grid(_widened(within(fading, MAX_FADING)))
     about["frames"] = [{"time": float(t)} | _grid(frame) for t, frame in layer.frames]
     return about | _grid(coarsened(layer, stride))
+
+
+def _widened(raster: Raster) -> Raster:
+    """With its last row and column repeated, to cover those that coarsening left out."""
+    x, y = (
+        np.r_[a, a[-1] + step] for a, step in zip((raster.x, raster.y), raster.steps, strict=True)
+    )
+    return replace(raster, x=x, y=y, values=np.pad(raster.values, (0, 1), "edge"))
 
 
 def _grid(raster: Raster) -> Json:

@@ -260,7 +260,8 @@ class SceneView {
     const inside = across >= 0 && across <= width && down >= 0 && down <= height;
     const ranges = this.ranges(), shares = inside ? [across / width, 1 - down / height] : [0.5, 0.5];
     const place = ranges.map(([from, to], k) => from + shares[k] * (to - from));
-    const said = plane.labels.map((label, k) => [label, spell(place[k], ranges[k][1] - ranges[k][0])]);
+    const decimals = ranges.map(([from, to]) => Math.min(Math.max(Math.ceil(3.5 - Math.log10(to - from)), 0), 20));
+    const said = plane.labels.map((label, k) => [label, String(Number(place[k].toFixed(decimals[k])))]);
     if (plane.lattice) said.splice(plane.labels[0].endsWith("(°)") ? 0 : 2, 2, ...this.onEarth(place));
     for (const layer of inside ? grids : []) {
       const grid = gridAt(layer, this.time), value = valueAt(grid, place);
