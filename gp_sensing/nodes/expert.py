@@ -139,12 +139,7 @@ class ExpertNode(BaseNode):
         self._publish_changes()
 
     def _on_battery(self, message: BatteryState) -> None:
-        charge = message.percentage
-        if math.isnan(charge) and message.capacity > 0:
-            charge = message.charge / message.capacity
-        if math.isnan(charge) or not (charge or message.present or message.voltage):
-            raise InputError("it gives no percentage, and no charge and capacity")
-        self._robot.add_charge(charge)
+        self._robot.add_charge(messages.read_charge(message))
 
     def _on_reading(self, type_name: str, message: Any) -> None:
         values, channel = messages.read_channels(type_name, message), self.mission.channel

@@ -1,6 +1,5 @@
 """Listens to a whole ROS system for a few seconds. It publishes nothing, and calls nothing."""
 
-import importlib
 import time
 from collections import deque
 from collections.abc import Collection
@@ -10,11 +9,9 @@ import rclpy
 from rclpy.duration import Infinite
 from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.qos import (
-    DurabilityPolicy,
     LivelinessPolicy,
     QoSCompatibility,
     QoSProfile,
-    ReliabilityPolicy,
     qos_check_compatible,
 )
 from rclpy.serialization import deserialize_message
@@ -32,7 +29,7 @@ from gp_sensing.deploy.checking.traffic import (
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.nodes.common.executor import Executor
-from gp_sensing.nodes.common.node import latched, sensor_qos
+from gp_sensing.nodes.common.node import latched, message_class, qos_for
 
 KEPT = 500  # messages of each topic. Only those are decoded, and only at the end
 DEPTH = 100
@@ -87,11 +84,8 @@ def _publisher(node: Any, name: str) -> Any:
 
 def _our_qos(name: str, publisher: Any) -> QoSProfile:
     """That with which our nodes would subscribe."""
-    offered = publisher.qos_profile
-    keeps = offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
-    reliable = offered.reliability == ReliabilityPolicy.RELIABLE
     static = publisher.topic_type == TRANSFORMS and name.endswith("_static")
-    return latched(DEPTH) if static or (keeps and reliable) else sensor_qos(DEPTH)
+    return latched(DEPTH) if static else qos_for(publisher, DEPTH)
 
 
 class _Tap:
@@ -101,9 +95,8 @@ class _Tap:
         self.type, self.qos = publisher.topic_type, _our_qos(name, publisher)
         self.arrivals: list[float] = []
         self._kept: deque[bytes] = deque(maxlen=KEPT)
-        module, _, kind = self.type.replace("/", ".").rpartition(".")
         try:
-            self._class = getattr(importlib.import_module(module), kind)
+            self._class = message_class(self.type)
         except (ImportError, AttributeError):
             raise InputError(f"{name} has type {self.type}, which is not installed here") from None
         quiet = SubscriptionEventCallbacks(use_default_callbacks=False)  # a mismatch is reported

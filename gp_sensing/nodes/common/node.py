@@ -31,6 +31,14 @@ def latched(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
+def qos_for(publisher: Any, depth: int) -> QoSProfile:
+    """With which to subscribe to that publisher: latched if it latches, and else best effort."""
+    offered = publisher.qos_profile
+    keeps = offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
+    reliable = offered.reliability == ReliabilityPolicy.RELIABLE
+    return latched(depth) if keeps and reliable else sensor_qos(depth)
+
+
 class BaseNode(ParameterNode):
     """The base of all our nodes, with diagnostics, wall-clock timers and a worker thread."""
 
@@ -164,12 +172,9 @@ class BaseNode(ParameterNode):
             timer.timer_period_ns = min(round(1.1 * timer.timer_period_ns), 10**9)  # idle cheaply
             for publisher in self.get_publishers_info_by_topic(source.topic):
                 if (kind := publisher.topic_type) in types:
-                    offered = publisher.qos_profile
-                    keeps = offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
-                    reliable = offered.reliability == ReliabilityPolicy.RELIABLE
-                    qos = latched(depth) if keeps and reliable else sensor_qos(depth)
+                    qos = qos_for(publisher, depth)
                     deliver = partial(self._deliver, source, partial(callback, kind))
-                    self.create_subscription(_message_class(kind), topic, deliver, qos, raw=raw)
+                    self.create_subscription(message_class(kind), topic, deliver, qos, raw=raw)
                     self.destroy_timer(timer)
                     return
 
@@ -190,6 +195,6 @@ class BaseNode(ParameterNode):
             self.warn(source.topic, f"dropped a message on {source.topic}: {error}")
 
 
-def _message_class(kind: str) -> type:
+def message_class(kind: str) -> type:
     module, _, name = kind.replace("/", ".").rpartition(".")
     return getattr(importlib.import_module(module), name)
