@@ -28,6 +28,7 @@ CASES: dict[str, dict[str, Any]] = {
     "baseline": {"planner": "lawnmower", "as_published": True},
     "defaults": {},
     "lost": {"reassign": True},
+    "as poor": {"budget": 200},  # the whole team, with as little budget in all as "lost" has
     "whole": BEST,
     "peak": BEST | {"objective": "peak", "budget": 125},
 } | dict.fromkeys(PERCENTILES, BEST)
@@ -82,7 +83,10 @@ def columns(results: pd.DataFrame, cases: list[str]) -> dict[str, dict[str, pd.S
             "Coverage": mean.loc["defaults", "coverage"],
             "Step at borders, ours / baseline's": pair(mean, "defaults", "step"),
         },
-        "lost": lambda: {"One lost: RMSE over the whole team's": ratio("lost", "rmse", "defaults")},
+        "lost": lambda: {
+            "One lost: RMSE over the whole team's": ratio("lost", "rmse", "defaults"),
+            "None lost, on as little budget": ratio("as poor", "rmse", "defaults"),
+        },
         "peak": lambda: {
             "Peak: mean distance (m), ours / baseline's": pair(mean, "peak", "distance"),
             "Median distance (m)": pair(median, "peak", "distance"),
@@ -96,7 +100,8 @@ def columns(results: pd.DataFrame, cases: list[str]) -> dict[str, dict[str, pd.S
 
 
 def main() -> None:
-    parser, names = argparse.ArgumentParser(description=__doc__), list(CASES)[1:]
+    parser = argparse.ArgumentParser(description=__doc__)
+    names = [name for name in CASES if name not in ("baseline", "as poor")]
     parser.add_argument("--cases", nargs="+", choices=names, default=names)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--sampling", choices=("stop", "continuous"), default="stop")
@@ -105,7 +110,7 @@ def main() -> None:
     parser.add_argument("--csv", help="a file for the scores of each run")
     arguments = parser.parse_args()
     given = {"sampling": arguments.sampling, "sensing_cost": arguments.sensing_cost}
-    cases = {"baseline", *arguments.cases, *["defaults"] * ("lost" in arguments.cases)}
+    cases = {"baseline", *arguments.cases, *["defaults", "as poor"] * ("lost" in arguments.cases)}
     seeds = range(100, 100 + arguments.seeds)
     results = on_all_fields(partial(run, given=given), sorted(cases), seeds, arguments.fields)
     fields = results.index.unique("field")

@@ -35,7 +35,7 @@ class WatchedRobot:
         for topic, take in ("odom", self._on_odometry), ("ground_truth", self._on_truth):
             node.subscribe(Odometry, f"{name}/{topic}", take, sensor_qos(QUEUE), "the bridge")
         if mission.positioning == "gp_localize":
-            node.subscribe(PoseWithCovarianceStamped, f"{name}/pose", self._on_pose, latched())
+            node.subscribe(PoseWithCovarianceStamped, f"{name}/pose", self._on_pose, latched(QUEUE))
 
     def _on_pose(self, message: Any) -> None:
         self._fixes.append(messages.read_estimate(message))

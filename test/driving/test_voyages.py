@@ -7,6 +7,8 @@ from voyage import Voyage, field_mission
 
 from gp_sensing.driving.keepout import keepout_mask
 from gp_sensing.errors import InputError
+from gp_sensing.mission.robot.curved_routes import CurvedRoutes
+from gp_sensing.mission.robot.position import VehicleState
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
 
@@ -104,3 +106,14 @@ def test_the_keepout_mask_of_a_large_area_is_bounded_and_leaves_every_stop_open(
 
     assert not cells(mission.robots[0].zone.grid(7)).any()
     assert cells(mission.no_go[0].grid(3)).all()
+
+
+@pytest.mark.parametrize("left", [0, 10, 20, 30, 100])
+def test_a_boat_that_cannot_afford_the_loop_home_ends_no_further_off_than_it_is(left):
+    mission, home = field_mission(**POND), np.array([10.0, 10])
+    curves = CurvedRoutes(mission.area, mission.drive.turning, mission.spacing)
+    now = VehicleState(np.array([4.7, 15.3, -1.5]), 1.0, 0.9)
+    curve = curves.way_home(now, home, left)
+    miss = np.linalg.norm((curve.end if curve else now.pose)[:2] - home)
+    assert (curve.length if curve else 0) <= left
+    assert miss <= (1 if left == 100 else np.linalg.norm(now.pose[:2] - home))

@@ -50,8 +50,10 @@ def test_the_gazebo_monitor_sees_from_topics_what_our_simulator_knows(rig, tmp_p
     assert seen.distance.max() == pytest.approx(spent["distance"], rel=0.03)
     both = seen.merge(known, on="t")
     assert len(both) > 0.9 * len(known)
-    for column, within in ("distance", 0.05), ("true_x", 1e-5), ("odom_y", 1e-5), ("x", 0.2):
+    for column, within in ("distance", 0.05), ("true_x", 1e-5), ("odom_y", 1e-5):
         assert np.abs(both[f"{column}_x"] - both[f"{column}_y"]).max() < within
+    # A correction of the pose may reach one of the two a few steps after the other.
+    assert np.quantile(np.abs(both.x_x - both.x_y), 0.9) < 0.1
 
 
 def test_the_simulator_has_the_topics_types_and_frames_of_gazebo_s_bridge(rig, tmp_path):

@@ -116,6 +116,10 @@ class BudgetAccount:
         return self.left >= self._mission.sensing_cost + self.reserve / 2
 
     @property
+    def left_for_home(self) -> float:
+        """The metres after which it must stop, even on its way home."""
+        return self.unspent - self.reserve / 3
+
+    @property
     def exhausted(self) -> bool:
-        """Whether it must stop, even on its way home."""
-        return self.unspent < self.reserve / 3
+        return self.left_for_home < 0

@@ -57,6 +57,23 @@ class CurvedRoutes:
         """A curve that ends as near to `place` as leaves room to turn; None if there is none."""
         return self._router.leg(now.pose, now.speed, place[None], now.margin, closely=closely)
 
+    def way_home(self, now: VehicleState, home: Array, left: float) -> Curve | None:
+        """The curve that ends nearest to home within `left` metres; None if it is nearest already.
+
+        A little off its plan, a vehicle may need a loop that it cannot afford. Begun all the same,
+        that would leave it further from home than it is now.
+        """
+        best = self.way_to(now, home, closely=True)
+        if best is None or best.length <= left:
+            return best
+        ends = []
+        for curve in filter(None, (best, self.way_to(now, home))):
+            along = curve.along[curve.along <= max(left, 0)]
+            misses = self._zone.distances(home[None], curve.poses[: len(along), :2])[0]
+            ends.append((misses.min(), along[misses.argmin()], curve))
+        _, length, curve = min(ends, key=lambda end: end[0])
+        return curve.resampled(STEP * self._turning.radius, length) if length else None
+
     def _with_way_home(
         self, now: VehicleState, curve: Curve, home: Array, left: float
     ) -> Curve | None:

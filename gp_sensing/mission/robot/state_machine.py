@@ -329,8 +329,10 @@ class SoloRobot:
     def _drive(self, t: float, *stops: Array) -> None:
         """Drive to the first stop. A vehicle with a turning radius first has a curve planned."""
         if curves := self._planner.curves:
-            now, home = self.tracker.vehicle_state(t), self.phase is Phase.RETURNING
-            job = partial(curves.way_to, now, stops[0], closely=home)
+            now = self.tracker.vehicle_state(t)
+            job = partial(curves.way_to, now, stops[0])
+            if self.phase is Phase.RETURNING:
+                job = partial(curves.way_home, now, stops[0], self.account.left_for_home)
             self._start_job(t, job, partial(self._take_curve, self.phase))
         else:
             self.goals.head_for(t, np.array(stops))
