@@ -4,6 +4,7 @@ import shutil
 import signal
 
 import pytest
+from browser import ADDRESS
 from drives import as_bag, laps
 from helpers import gp_sensing, mission_file
 from rcl_interfaces.srv import GetParameters
@@ -20,6 +21,7 @@ def test_the_team_launch_file_runs_a_mission(rig, tmp_path):
     mission = mission_file(tmp_path, budget=ENOUGH)
     launch = rig.launch("team.launch.py", mission=mission, out=tmp_path / "out")
     assert launch.wait(200) == 0
+    assert ADDRESS.search(rig.log)
     assert_good_survey(tmp_path / "out")
 
 
