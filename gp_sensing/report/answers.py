@@ -48,6 +48,8 @@ def answer_lines(summary: dict[str, Any], *, length: str = "m") -> Headlines:
 def answer_sentences(summary: dict[str, Any], *, length: str = "m") -> list[str]:
     if not (about := summary.get("objective")):
         return []
+    if about.get("area_interval") == [0, 0]:
+        return [f"Almost surely, {about['channel']} is nowhere {about['kind']} {about['limit']:g}."]
     if "area" in about:
         area, low, high = (figure_of(each, 3) for each in (about["area"], *about["area_interval"]))
         return [

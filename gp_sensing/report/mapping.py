@@ -17,7 +17,9 @@ from gp_sensing.mapping.warps import Warp
 from gp_sensing.report.answers import answer_lines, answer_sentences
 from gp_sensing.report.metrics import map_scores
 from gp_sensing.report.page import Headlines, Page, write_page
-from gp_sensing.report.scenes.log import log_figures
+from gp_sensing.report.scenes.inputs import input_value
+from gp_sensing.report.scenes.log import log_scene
+from gp_sensing.report.scenes.log_charts import channel_charts, is_profile
 from gp_sensing.report.wording import counted, coverage_of, figure_of, listed, range_of
 
 CHANNELS_TOLD = 3  # those with most samples get sentences and charts
@@ -58,12 +60,13 @@ def report_mapping(
             lines.append((f"Held-out {name}", score))
     if (time := settings["time"]) is not None:
         lines.append(("Map for the time", str(spelled(time)) if samples.dated else f"{time:.12g}"))
+    scenes = [] if is_profile(samples, mapped) else [log_scene(samples, mapped, answer)]
     page = Page(
         title=f"Map report: {listed([Path(file).name for file in files], 3)}",
-        found=answer_sentences(summary, length=length) + _found(samples, mapped, told),
+        found=answer_sentences(summary, length=length) + _found(samples, mapped, told, time),
         trust=[text for k in told for text in _trust(samples.channels[k], channels)],
         warnings=warnings,
-        figures=log_figures(samples, mapped, answer, told),
+        figures=[*scenes, *(each for k in told for each in channel_charts(samples, mapped, k))],
         headlines=lines,
         table=[_row(name, about) for name, about in channels.items()],
         settings=settings,
@@ -72,9 +75,20 @@ def report_mapping(
     return lines
 
 
-def _found(samples: SampleTable, mapped: MapResult, told: list[int]) -> list[str]:
-    what = listed(samples.channels, CHANNELS_TOLD)
+def _found(
+    samples: SampleTable, mapped: MapResult, told: list[int], time: float | None
+) -> list[str]:
+    what, count = listed([samples.channels[k] for k in told]), len(samples.channels)
+    what = f"{count} channels, of which {what} have most readings" if count > len(told) else what
     said = [f"This is a map of {what}, from {counted(len(samples.X), 'sample')}."]
+    if time is not None:
+        said.append(f"It is for the time {input_value(samples, -1, time)}.")
+    elif len(samples.inputs) > 2:
+        said.append(f"It depends on {listed(samples.inputs)}.")
+    if mapped.points is not None:
+        said.append(
+            f"predictions.csv has it at the {counted(len(mapped.points), 'point')} of --at."
+        )
     if samples.geographic:
         east, north = (figure_of(each, 3) for each in samples.geographic.size(samples.X))
         said.append(f"They span {east} m from west to east, and {north} m from south to north.")
@@ -82,7 +96,7 @@ def _found(samples: SampleTable, mapped: MapResult, told: list[int]) -> list[str
         name, kept = samples.channels[k], samples.Y[mapped.channels[k].outliers == 0, k]
         odd = int(np.count_nonzero(mapped.channels[k].outliers))
         without = f", leaving out {counted(odd, 'outlier')}" * bool(odd)
-        said.append(f"The readings of {name} run {range_of(kept)}{without}.")
+        said.append(f"The readings of {name} are {range_of(kept)}{without}.")
     return said
 
 

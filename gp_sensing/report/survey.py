@@ -47,12 +47,14 @@ def report_survey(
 def _found(survey: Survey, summary: dict[str, Any]) -> list[str]:
     mission, robots = survey.mission, summary["robots"].values()
     who = "One robot" if len(robots) == 1 else f"A team of {len(robots)} robots"
+    where = "along the roads" if mission.roads else f"over {figure_of(mission.area.area, 3)} m²"
+    what = f" of {mission.channel}" * bool(mission.channel)
+    when = f", for the time {summary['map_time']:.0f} s," if "map_time" in summary else ""
     assert survey.map
     return [
-        f"{who} took {counted(summary['samples'], 'sample')} over "
-        f"{figure_of(mission.area.area, 3)} m², and drove "
+        f"{who} took {counted(summary['samples'], 'sample')} {where}, and drove "
         f"{sum(robot['distance'] for robot in robots):,.0f} m.",
-        f"The map of {mission.channel or 'the field'} runs {range_of(survey.map.mean[0])}.",
+        f"The mapped values{what}{when} are {range_of(survey.map.mean[0])}.",
     ]
 
 
@@ -147,7 +149,9 @@ def _robot_row(name: str, robot: dict[str, Any]) -> dict[str, Any]:
         "Spent (m)": f"{robot['spent']:.1f}",
         "Budget (m)": f"{robot['budget']:g}",
         "Kernel": prior["kernel"],
-        "Length scales (m)": ", ".join(f"{length:.3g}" for length in prior["lengthscales"]),
+        "Scales of its inputs (m, or s for time)": ", ".join(
+            f"{length:.3g}" for length in prior["lengthscales"]
+        ),
         "Signal std": f"{prior['signal_std']:.3g}",
         "Noise std": f"{prior['noise_std']:.3g}",
     }

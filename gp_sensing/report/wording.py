@@ -26,7 +26,9 @@ def listed(names: Sequence[str], most: int = 6) -> str:
 def range_of(values: Array) -> str:
     """With enough digits to tell the two ends apart."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    lost = np.log10(max(-low, high) / (high - low)) if high > low else 0
+    if low == high:
+        return f"all {low:.9g}"
+    lost = np.log10(max(-low, high) / (high - low))
     digits = 3 + int(np.clip(lost, 0, 9))
     return f"from {figure_of(low, digits)} to {figure_of(high, digits)}"
 

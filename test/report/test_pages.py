@@ -161,3 +161,29 @@ def test_without_plotly_a_report_has_still_pictures_and_says_what_to_install(
     tab.open_report(tmp_path / "out")
     tab.shows("body", "apt install python3-plotly")
     assert tab.page.evaluate("[...document.images].map((each) => each.naturalWidth)") == [1200, 600]
+
+
+def test_a_third_input_gives_slices_and_long_numbers_and_dates_stay_readable(tab, tmp_path):
+    depth, days, x = np.random.default_rng(0).random((3, 80))
+    dates = pd.Timestamp("2024-01-01") + pd.to_timedelta((100 * days).round(), "D")
+    log = {"date": dates, "depth": depth, "heat": x, "field": 48_000 + (depth + days + x) / 100}
+    pd.DataFrame(log).to_csv(tmp_path / "log.csv", index=False)
+    flags = "--inputs", "date,depth,heat", *ONE_KERNEL
+    succeed("map", tmp_path / "log.csv", *flags, out=tmp_path / "out")
+    assert "depends on date, depth and heat" in tab.open_report(tmp_path / "out")
+    assert all(
+        text.startswith("202") and text[4] == "-" for text in tab.get("plot.layout.xaxis.ticktext")
+    )
+    bar, plot = (tab.page.locator(each).bounding_box() for each in (".colorbar", ".plot"))
+    assert bar["x"] + bar["width"] <= plot["x"] + plot["width"]
+    grid = pd.read_csv(tmp_path / "out/predictions.csv")
+    last = grid[grid.heat == grid.heat.max()]
+    tab.page.get_by_label("Channel").select_option(f"field at heat {grid.heat.max():.6g}")
+    tab.until(f"Math.abs(plot.data[0].z[0][0] - {last.field_mean.iloc[0]}) < 2e-3")
+
+
+def test_refined_degrees_are_drawn_as_degrees(tab, lake, tmp_path):
+    succeed("refine", lake[0].parent / "log.csv", "--position-std", 1, out=tmp_path)
+    assert " m (RMS)" in tab.open_report(tmp_path)
+    read = tab.values_at(10.001, 60.0005, "longitude")
+    assert read == pytest.approx({"latitude": 60.0005, "longitude": 10.001}, abs=1e-5)

@@ -74,7 +74,7 @@ class Tab:
         self.page.mouse.move(*self.page.evaluate(ON_SCREEN, [float(x), float(y)]))
         self.shows(".readout", last)
         said = self.page.locator(".readout span").all_text_contents()
-        return {name: float(value) for name, value in (s.strip().rsplit(" ", 1) for s in said)}
+        return {name: float(value) for name, value in (s.strip().rsplit(": ", 1) for s in said)}
 
     def fits(self):
         return self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")

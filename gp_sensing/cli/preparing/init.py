@@ -207,4 +207,6 @@ def _print_summary(draft: Draft, vehicle: str, path: Path) -> None:
         f"about {draft.lane_gap:,g} m apart. {draft.budget.reason}"
     )
     print(f"Wrote {path}. Look over its guesses, and then run:")
-    print(f"  gp-sensing plan {shlex.quote(str(path))}")
+    checkout = os.environ.get("GP_SENSING_READY")  # set by the script, which the user then needs
+    script = [os.path.relpath(Path(checkout, "scripts/with-ros"))] if checkout else []
+    print(f"  {shlex.join([*script, 'gp-sensing', 'plan', str(path)])}")

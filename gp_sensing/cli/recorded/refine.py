@@ -85,7 +85,7 @@ def _refine(arguments: argparse.Namespace) -> int:
     if (usual := np.isfinite(Y[whole][:, useful]).sum(axis=1).mean()) < OUTPUTS_AN_INPUT * len(
         inputs
     ):
-        warnings.add(f"only {usual:.2g} channels in a row: they say little about position")
+        warnings.add(f"too few channels in a row, {usual:.2g}, to say much about position")
     check_folder(arguments.out)
     options.print_interpretation(samples)
 
@@ -107,6 +107,8 @@ def _refine(arguments: argparse.Namespace) -> int:
     folder = prepare_folder(arguments.out, "refine", options.say, [path])
     write_settings(folder, settings)
     write_table(folder / "positions.csv", as_columns(samples, refined))
-    lines = report_refinement(folder, before, after, values, prior, settings, warnings.texts)
+    lines = report_refinement(
+        folder, samples, before, after, values, prior, settings, warnings.texts
+    )
     options.print_headlines(lines, folder)
     return 0

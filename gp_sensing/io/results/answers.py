@@ -95,7 +95,7 @@ def gap_warnings(answer: Answer, samples: SampleTable) -> list[str]:
         return []
     return [
         f"the answer is for the convex hull of the samples, and {share:.0%} of that is far from "
-        "any of them. See the report's first picture: it may take in ground that is not yours"
+        "any of them. See the report's map: it may take in ground that is not yours"
     ]
 
 

@@ -1,6 +1,6 @@
 // Follows the base station by asking twice a second, so a link that comes back needs nothing more.
 
-const PERIOD = 500, PATIENCE = 8000, COMMAND_PATIENCE = 15000, ANSWER_SHOWN = 10000; // milliseconds
+const PERIOD = 500, PATIENCE = 8000, COMMAND_PATIENCE = 15000, ANSWER_SHOWN = 6000; // milliseconds
 const STALLED = 5; // seconds without news inside the base station
 const byId = (id) => document.getElementById(id);
 const about = JSON.parse(byId("about").textContent), ground = about.scene.marks;
@@ -53,6 +53,7 @@ function show(state) {
   robots.forEach((robot, k) => showRobot(byId("robots").children[k], robot));
   showNotices(byId("notices"), [...help, ...notices]);
   byId("report").hidden = !state.report;
+  for (const button of byId("team").querySelectorAll("button")) button.disabled = over;
   if (state.age > STALLED && !over) tell("link", `The base station has had no time for this page for ${duration(state.age)}.`, "warning");
   else tell("link", over ? "The survey is over." : "", "note");
   view?.update({ marks: [...ground, ...marks] });
@@ -109,7 +110,7 @@ async function send(command, robot) {
       headers: { Authorization: `Bearer ${encodeURIComponent(token)}`, "Content-Type": "application/json" },
     });
     const { message } = await response.json();
-    tell("answer", response.ok ? `${message[0].toUpperCase()}${message.slice(1)}.` : `Refused: ${message}.`, response.ok ? "note" : "error");
+    tell("answer", response.ok ? `${message[0].toUpperCase()}${message.slice(1).replace("return_home", "return home")}.` : `Refused: ${message}.`, response.ok ? "note" : "error");
     byId("unlock").hidden = response.status !== 401;
     if (response.status !== 401) answerTimer = setTimeout(() => tell("answer", "", ""), ANSWER_SHOWN);
   } catch {

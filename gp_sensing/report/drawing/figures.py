@@ -105,6 +105,7 @@ class Plane:
     aspect: float | None = 1.0  # the length of a unit of y over that of x; None if they are unlike
     metres: float | None = 1.0  # in a unit of x, if that is known
     degrees: Callable[[Array], Array] | None = None  # to longitudes and latitudes, if on Earth
+    kinds: tuple[str, str] = ("number", "number")  # or "longitude", or "date" in seconds since 1970
 
 
 @dataclass
@@ -143,6 +144,7 @@ class Chart:
     log: tuple[bool, bool] = (False, False)  # for each axis
     from_zero: bool = False  # whether y starts at 0
     rows: Sequence[str] = ()  # if given, y counts these from the top
+    dated: bool = False  # whether x is seconds since 1970
 
 
 Figure = Scene | Chart

@@ -145,7 +145,7 @@ def _grid(raster: Raster) -> Json:
 
 def _plane(plane: Plane, bounds: Array) -> Json:
     """On Earth it has a lattice of longitudes and latitudes, which the page interpolates."""
-    about: Json = {"labels": plane.labels, "aspect": plane.aspect, "metres": plane.metres}
+    about: Json = {key: getattr(plane, key) for key in ("labels", "aspect", "metres", "kinds")}
     if plane.degrees:
         count = 5 if np.ptp(bounds, axis=0).max() * (plane.metres or np.inf) < 2000 else 41
         x, y = np.linspace(bounds[0], bounds[1], count).T
@@ -161,5 +161,5 @@ def _degrees(angles: Array) -> list[float]:
 
 
 def _chart(chart: Chart) -> Json:
-    about = {key: getattr(chart, key) for key in ("labels", "log", "from_zero", "rows")}
+    about = {key: getattr(chart, key) for key in ("labels", "log", "from_zero", "rows", "dated")}
     return {"kind": "chart", "marks": [pack_mark(mark) for mark in chart.marks], **about}

@@ -67,12 +67,10 @@ def add_answer(scene: Scene, answer: Answer, truth: Array | None = None) -> None
                 Mark("True peak", ground.points[[np.nanargmax(truth)]], "x", "#000000", 10)
             )
     else:
-        scene.caption += (
-            f" Inside the red contour, {answer.channel} is probably {objective.kind} "
-            f"{objective.limit:g}."
-        )
         shape = contour(ground, objective, 0.5)
         shape = shape.simplify(cell_size(ground.grid).min() / 5, preserve_topology=False)
+        side = f"{answer.channel} is probably {objective.kind} {objective.limit:g}"
+        scene.caption += f" Inside the red contour, {side}." * (not shape.is_empty)
         marks = [Mark("Contour", outline(shape), "line", FOUND, 2)]
         if truth is not None and min(truth.shape) > 1:
             from contourpy import contour_generator  # Matplotlib's own

@@ -1,7 +1,7 @@
-"""The figures of the report of `gp-sensing map`."""
+"""The map in the report of `gp-sensing map`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,48 +12,47 @@ from gp_sensing.gp.kernels.nonstationary import Nonstationary
 from gp_sensing.gp.prior import value_spread
 from gp_sensing.io.results.map_command import as_grid
 from gp_sensing.io.samples import SampleTable
-from gp_sensing.io.tables.reader import unit_of
-from gp_sensing.io.tables.units import METRES
 from gp_sensing.mapping.mapper import Channel, MapResult
-from gp_sensing.report.drawing import Chart, Dots, Figure, Mark, Plane, Raster, Scene, joined
-from gp_sensing.report.scenes.fields import add_answer, map_layers, palette_for
+from gp_sensing.report.drawing import Dots, Mark, Raster, Scene
+from gp_sensing.report.scenes.fields import FOUND, add_answer, map_layers, palette_for
+from gp_sensing.report.scenes.inputs import in_plane, input_value, places_of, plane_of
 
 MAX_DOTS = 90_000  # the samples that are drawn, of all channels together
 MAX_CHANNELS = 100  # in the scene
+MAX_SLICES = 9  # of a map over three inputs
+CLEAR = 0.3  # the colours span the mean wherever it has faded less than this
 
 
-def log_figures(
-    samples: SampleTable, mapped: MapResult, answer: Answer | None, fullest: list[int]
-) -> list[Figure]:
-    """`fullest` are the channels that get charts of their own."""
-    figures: list[Figure] = [_scene(samples, mapped, answer)] if len(samples.inputs) > 1 else []
-    for k in fullest:
-        if len(samples.inputs) == 1:
-            figures += _profile_charts(samples, mapped, k)
-        if mapped.channels[k].held_out.size:
-            figures.append(_held_out_chart(mapped.channels[k]))
-    return figures
-
-
-def _plane(samples: SampleTable) -> Plane:
-    x, y = samples.inputs[:2]
-    if geographic := samples.geographic:
-        east, north = (geographic.unit_lengths * geographic.scale).tolist()
-        degrees = samples.crs.on_wgs84 if samples.crs else np.asarray
-        return Plane(("longitude (°)", "latitude (°)"), north / east, east, degrees)
-    if not samples.spatial:
-        x, y = (f"{name} (s since 1970)" if name in samples.dated else name for name in (x, y))
-        return Plane((x, y), None, None)
-    if crs := samples.crs:
-        metres = crs.crs.axis_info[0].unit_conversion_factor
-        return Plane((f"{x} ({crs.unit})", f"{y} ({crs.unit})"), 1, metres, crs.on_wgs84)
-    if metres := (METRES | {"m": 1.0}).get(unit_of(x)):
-        return Plane((x, y), 1, metres)
-    return Plane((f"{x} (taken as m)", f"{y} (taken as m)"))
-
-
-def _places(samples: SampleTable, X: Array) -> Array:
-    return (samples.geographic.unwrapped(X) if samples.geographic else X)[:, :2]
+def log_scene(samples: SampleTable, mapped: MapResult, answer: Answer | None) -> Scene:
+    counts, scene = np.isfinite(samples.Y).sum(axis=0), Scene("The map", "", plane_of(samples))
+    order = np.argsort(-counts, kind="stable")[:MAX_CHANNELS].tolist()
+    order = [0, *(k for k in order if k)] if answer else order
+    for k in order:
+        _add_channel(scene, samples, mapped, k, MAX_DOTS // max(len(order), 3))
+    scene.layers = [
+        replace(each, minor=True) if isinstance(each, Raster) and n > 1 else each
+        for n, each in enumerate(scene.layers)
+    ]
+    gridded, others = isinstance(scene.layers[0], Raster), ", ".join(samples.inputs[2:])
+    kernels = (mapped.channels[k].prior.kernel for k in order)
+    sentences = {
+        "The mean fades where the model knows little more than the values' spread. Uncertainty "
+        "is the standard deviation of a new measurement.": gridded,
+        f"Choose a slice through {others} from the list.": gridded and not as_grid(mapped),
+        f"Only the samples are drawn, since the map also depends on {others}.": not gridded,
+        f"Only the {len(order)} channels with most samples are here.": len(order) < len(counts),
+        "The last layers are the latent field that LISAL learned.": any(
+            isinstance(kernel, Nonstationary) for kernel in kernels
+        ),
+        "Crosses are the points of --at.": mapped.points is not None,
+        "Only the convex hull of the samples counts for the answer.": bool(answer),
+    }
+    scene.caption = " ".join(text for text, holds in sentences.items() if holds)
+    if mapped.points is not None:
+        scene.add(Mark("Points of --at", places_of(samples, mapped.points), "cross", FOUND, 8))
+    if answer:
+        add_answer(scene, answer)
+    return in_plane(samples, scene)
 
 
 def _drawn(chosen: Array, most: int) -> Array:
@@ -62,57 +61,58 @@ def _drawn(chosen: Array, most: int) -> Array:
     return np.random.default_rng(0).choice(rows, min(most, len(rows)), replace=False)
 
 
-def _scene(samples: SampleTable, mapped: MapResult, answer: Answer | None) -> Scene:
-    grid, counts = as_grid(mapped), np.isfinite(samples.Y).sum(axis=0)
-    caption = (
-        "The mean fades where it is a guess. Uncertainty is the standard deviation of a new "
-        "measurement."
-    )
-    scene = Scene("The map" if grid else "The samples", caption * bool(grid), _plane(samples))
-    order = np.argsort(-counts, kind="stable")[:MAX_CHANNELS].tolist()
-    order = [0, *(k for k in order if k)] if answer else order
-    if len(order) < len(counts):
-        scene.caption += f" Only the {len(order)} channels with most samples are here."
-    for k in order:
-        channel, most = mapped.channels[k], MAX_DOTS // max(len(order), 3)
-        rows = _drawn(np.isfinite(samples.Y[:, k]) & (channel.outliers == 0), most)
-        values = samples.Y[rows, k]
-        palette = palette_for(channel.warp, values)
-        if grid:
-            layers = map_layers(grid, k, channel.warp, palette)
-            layers[:2] = (replace(each, minor=k != order[0]) for each in layers[:2])
-            scene.layers += [replace(layers[0], fading=_fading(grid, k, channel, values))]
-            scene.layers += layers[1:]
-        places = _places(samples, samples.X[rows])
-        scene.layers.append(Dots("Samples", channel.name, places, values, palette))
-        odd = _places(samples, samples.X[_drawn(channel.outliers > 0, most // 10)])
-        scene.add(Mark("Outliers", odd, "x", "#e00034", 6, hidden=True, channel=channel.name))
-        if isinstance(channel.prior.kernel, Nonstationary):
-            _add_latent_field(scene, samples, mapped, channel, rows)
-    if answer:
-        add_answer(scene, answer)
-        scene.caption += " Only the convex hull of the samples counts."
-    return _in_degrees(scene, samples.geographic.scale) if samples.geographic else scene
+def _slices(
+    samples: SampleTable, mapped: MapResult, channel: Channel, rows: Array
+) -> Iterator[tuple[GridMap, Array]]:
+    """The channel's planar maps, each with the samples that are nearest to it."""
+    if not mapped.axes or len(mapped.axes) > 3 or len(mapped.axes[1]) < 2:
+        return
+    x, y, *third = mapped.axes
+    layers, levels = channel.on_grid.reshape(4, -1, len(y), len(x)), third[0] if third else [0]
+    chosen = np.linspace(0, len(levels) - 1, min(len(levels), MAX_SLICES)).round().astype(int)
+    for j in chosen:
+        name, near, (mean, std, lower, upper) = channel.name, rows, layers[:, j : j + 1]
+        if len(levels) > 1:
+            name += f" at {samples.inputs[2]} {input_value(samples, 2, float(levels[j]))}"
+            gaps = np.abs(samples.X[rows, 2, None] - third[0][chosen])
+            near = rows[chosen[gaps.argmin(axis=1)] == j]
+        yield GridMap(x, y, (name,), mean, std, lower=lower, upper=upper), near
 
 
-def _in_degrees(scene: Scene, units_a_degree: float) -> Scene:
-    def scaled(item: Any) -> Any:
-        keys = ("x", "y") if isinstance(item, Raster) else ("points",)
-        return replace(item, **{key: getattr(item, key) / units_a_degree for key in keys})
+def _add_channel(scene: Scene, samples: SampleTable, mapped: MapResult, k: int, most: int) -> None:
+    channel = mapped.channels[k]
+    rows = _drawn(np.isfinite(samples.Y[:, k]) & (channel.outliers == 0), most)
+    slices, values = list(_slices(samples, mapped, channel, rows)), samples.Y[rows, k]
+    fadings = [_fading(grid, channel, values) for grid, _ in slices]
+    clear = (grid.mean[0][each < CLEAR] for (grid, _), each in zip(slices, fadings, strict=True))
+    palette = palette_for(channel.warp, np.concatenate([values, *clear]))
 
-    return replace(scene, layers=[*map(scaled, scene.layers)], marks=[*map(scaled, scene.marks)])
+    def dots(name: str, rows: Array) -> Dots:
+        return Dots(
+            "Samples", name, places_of(samples, samples.X[rows]), samples.Y[rows, k], palette
+        )
+
+    for (grid, near), fading in zip(slices, fadings, strict=True):
+        mean, *others = map_layers(grid, 0, channel.warp, palette)
+        scene.layers += [replace(mean, fading=fading), *others, dots(mean.channel, near)]
+    if len(slices) != 1:
+        scene.layers.append(dots(channel.name, rows))
+    odd = places_of(samples, samples.X[_drawn(channel.outliers > 0, most // 10)])
+    scene.add(Mark("Outliers", odd, "x", FOUND, 6, hidden=True, channel=channel.name))
+    if isinstance(channel.prior.kernel, Nonstationary):
+        _add_latent_field(scene, samples, mapped, channel, rows)
 
 
-def _fading(grid: GridMap, k: int, channel: Channel, values: Array) -> Array:
+def _fading(grid: GridMap, channel: Channel, values: Array) -> Array:
     """It rises where the map knows little more than the values' spread."""
-    lower, upper = (channel.warp.forward(bound[k]) for bound in grid.interval)
+    lower, upper = (channel.warp.forward(bound[0]) for bound in grid.interval)
     std = (upper - lower) / (2 * Z_95)
     least, spread = np.nanmin(std), value_spread(channel.warp.forward(values))
     doubt = np.nan_to_num(std - least) / max(spread - least, least, 1e-300)
     return np.interp(doubt, [0.4, 1], [0, 0.8])
 
 
-def _latent(samples: SampleTable, kernel: Nonstationary, X: Array) -> dict[str, Array]:
+def latent_layers(samples: SampleTable, kernel: Nonstationary, X: Array) -> dict[str, Array]:
     names = (title[0].upper() + title[1:] for title in kernel.layers(kernel.bases))
     return dict(zip(names, kernel.latent(samples.for_model(X)).T, strict=True))
 
@@ -124,48 +124,11 @@ def _add_latent_field(
     assert isinstance(kernel, Nonstationary)
     if mapped.axes and as_grid(mapped):
         x, y, *time = (axis[:: len(axis) // 200 + 1] for axis in mapped.axes)
-        for title, values in _latent(samples, kernel, grid_points(x, y, *time)).items():
+        for title, values in latent_layers(samples, kernel, grid_points(x, y, *time)).items():
             scene.layers.append(Raster(title, name, x, y, values.reshape(len(y), len(x))))
     else:
-        for title, values in _latent(samples, kernel, X).items():
-            scene.layers.append(Dots(title, name, _places(samples, X), values))
+        for title, values in latent_layers(samples, kernel, X).items():
+            scene.layers.append(Dots(title, name, places_of(samples, X), values))
     knots = kernel.latent.points
-    knots = _places(samples, samples.geographic.as_given(knots) if samples.geographic else knots)
-    scene.add(Mark("Latent locations", knots, "cross", "#e00034", 7, hidden=True, channel=name))
-    if "LISAL" not in scene.caption:
-        scene.caption += " The last layers are the latent field that LISAL learned."
-
-
-def _profile_charts(samples: SampleTable, mapped: MapResult, k: int) -> list[Chart]:
-    """For a map over one input."""
-    channel, name = mapped.channels[k], samples.inputs[0]
-    label = f"{name} (s since 1970)" if name in samples.dated else name
-    points, marks = np.column_stack([samples.X[:, 0], samples.Y[:, k]]), []
-    if mapped.axes:
-        x, (mean, _, lower, upper) = mapped.axes[0], channel.on_grid
-        band = np.column_stack([np.r_[x, x[::-1]], np.r_[lower, upper[::-1]]])
-        marks.append(Mark("95% interval", band, "area", "#1971c2"))
-        marks.append(Mark("Mean", np.column_stack([x, mean]), colour="#1971c2"))
-    marks.append(Mark("Samples", points[channel.outliers == 0], "dot", size=4))
-    marks.append(Mark("Outliers", points[channel.outliers > 0], "x", "#e00034", 6))
-    charts = [Chart(channel.name, (label, channel.name), [m for m in marks if len(m.points)])]
-    if isinstance(kernel := channel.prior.kernel, Nonstationary):
-        X, caption = np.sort(samples.X, axis=0), "The latent field that LISAL learned."
-        for title, values in _latent(samples, kernel, X).items():
-            line = Mark("", np.column_stack([X, values]))
-            charts.append(Chart(f"{title} of {channel.name}", (label, title), [line], caption))
-    return charts
-
-
-def _held_out_chart(channel: Channel) -> Chart:
-    mean, *_, hidden = channel.held_out
-    palette = palette_for(channel.warp, np.r_[mean, hidden])
-    assert palette.limits
-    marks = [
-        Mark("", np.column_stack([hidden, mean]), "dot", "#1971c2", 4),
-        Mark("", joined([np.column_stack([palette.limits] * 2)]), "dashed", size=1),
-    ]
-    labels = f"measured {channel.name}", f"predicted {channel.name}"
-    log = palette.spacing == "log"
-    caption = "Whole blocks of samples were hidden, and predicted from the rest."
-    return Chart(f"Held-out {channel.name}", labels, marks, caption, log=(log, log))
+    knots = places_of(samples, samples.geographic.as_given(knots) if samples.geographic else knots)
+    scene.add(Mark("Latent locations", knots, "cross", FOUND, 7, hidden=True, channel=name))

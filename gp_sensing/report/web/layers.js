@@ -45,14 +45,18 @@ function spacingOf({ spacing, limits: [low, high] }) {
   return [(v) => v, (z) => z];
 }
 
-function colourBar(layer) {
+/** The places of a colour bar's ticks, and their texts. */
+function colourTicks(layer) {
   const [forward, back] = spacingOf(layer), [low, high] = layer.limits.map(forward);
-  const text = plain(`${layer.channel}: ${layer.name.toLowerCase()}`);
-  const colorbar = { thickness: 14, xpad: 6, ypad: 0, outlinewidth: 0, exponentformat: "none", title: { text, side: "right" } };
-  if (layer.spacing !== "even") {
-    colorbar.tickvals = [0, 1, 2, 3, 4].map((k) => low + (k * (high - low)) / 4);
-    colorbar.ticktext = colorbar.tickvals.map((z) => String(Number(back(z).toPrecision(3))));
-  }
+  const even = layer.spacing === "even", span = even ? 1000 * (high - low) : Infinity;
+  const tickvals = even ? roundValues([low, high], 8) : [0, 1, 2, 3, 4].map((k) => low + (k * (high - low)) / 4);
+  return { tickvals, ticktext: tickvals.map((z) => spell(even ? z : Number(back(z).toPrecision(3)), span / 10)) };
+}
+
+function colourBar(layer) {
+  const [low, high] = layer.limits.map(spacingOf(layer)[0]);
+  const title = { text: plain(`${layer.channel}: ${layer.name.toLowerCase()}`), side: "right" };
+  const colorbar = { thickness: 12, x: 1, xpad: 8, ypad: 0, outlinewidth: 0, title, ...colourTicks(layer) };
   return [{ ...PALETTES[layer.palette], colorbar }, low, high];
 }
 

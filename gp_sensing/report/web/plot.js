@@ -12,7 +12,7 @@ function inflate(base64) {
 /** Returns whether the page has Plotly. */
 async function loadPlotly() {
   const packed = document.getElementById("plotly").textContent;
-  if (packed) document.head.append(element("script", { text: await inflate(packed).text() }));
+  if (packed) window.eval(await inflate(packed).text()); // which is quicker than a script element
   return Boolean(packed);
 }
 
@@ -32,6 +32,20 @@ function plain(text) {
 function spell(value, span = Infinity) {
   const digits = Math.ceil(Math.log10(Math.abs(value) / span)) + 4;
   return String(Number(value.toPrecision(Math.min(Math.max(digits || 4, 4), 15))));
+}
+
+function spellDate(seconds) {
+  return new Date(1000 * seconds).toISOString().replace("T", " ").replace(/(\.000)?Z/, "");
+}
+
+/** About `count` round numbers within a range, or round times if it is `dated`. */
+function roundValues([low, high], count, dated = false) {
+  const least = (high - low) / count, unit = dated && least > 86400 ? 86400 : 1;
+  const decade = unit * 10 ** Math.floor(Math.log10(least / unit));
+  const clock = dated && least > 1 ? [5, 15, 30, 60, 300, 900, 1800, 3600, 10800, 21600, 43200, 86400] : [];
+  const step = [...clock, ...[1, 2, 5, 10].map((each) => each * decade)].find((each) => each >= least);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
 }
 
 function markTrace(mark) {
@@ -60,10 +74,12 @@ function drawChart(place, chart) {
     const showlegend = !named.has(mark.group) && !chart.rows.length, name = plain(mark.group ?? "");
     named.add(mark.group);
     const hoverinfo = mark.style === "area" ? "skip" : name ? "x+y+name" : "x+y";
-    return { ...markTrace(mark), name, legendgroup: name, showlegend, hoverinfo };
+    const x = chart.dated ? mark.x.map((seconds) => seconds === null ? null : spellDate(seconds)) : mark.x;
+    return { ...markTrace(mark), x, name, legendgroup: name, showlegend, hoverinfo };
   });
   const [xaxis, yaxis] = chart.labels.map((label, k) => (
     { ...axisOf(label), automargin: true, type: chart.log[k] ? "log" : "linear", tickformat: ".10~g" }));
+  if (chart.dated) Object.assign(xaxis, { type: "date", tickformat: "" });
   if (chart.from_zero) yaxis.rangemode = "tozero";
   if (chart.rows.length) {
     const range = [chart.rows.length - 0.5, -0.5];

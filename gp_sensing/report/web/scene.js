@@ -49,22 +49,18 @@ class SceneView {
     this.time = Infinity; // of the replay
     this.view = null; // the centre, and the units a pixel; null to fit the whole scene
     this.pointer = null; // where it is over the map, in pixels
-    const [[, south], [, north]] = scene.bounds;
-    const widest = Math.max(...[south, north].map((y) => spell(y + (north - south) / 7, 100 * (north - south)).length));
-    this.margin = { l: 34 + 8.5 * widest, r: 100, t: 8, b: 50, autoexpand: false };
-    place.style.setProperty("--left", `${this.margin.l}px`);
-    this.choices = element("div", { className: "bar layers" });
+    this.choices = element("span", { className: "layers" });
     this.switches = element("div", { className: "bar groups" });
     this.plot = element("div", { className: "plot" });
     this.scale = element("div", { className: "scale", hidden: true });
     this.readout = element("output", { className: "readout" });
-    const zoom = element("div", { className: "zoom" },
+    const zoom = element("span", { className: "zoom" },
       element("button", { title: "Zoom in", ariaLabel: "Zoom in", onclick: () => this.zoom(0.5) }, "+"),
       element("button", { title: "Zoom out", ariaLabel: "Zoom out", onclick: () => this.zoom(2) }, "−"),
       element("button", { title: "Show all", ariaLabel: "Show all", onclick: () => this.look(null) }, "⌂"));
-    const frame = element("div", { className: "frame" }, this.plot, zoom, this.scale);
+    const frame = element("div", { className: "frame" }, this.plot, this.scale);
     place.classList.add("scene");
-    place.append(this.choices, frame, this.readout, ...(scene.duration ? [this.replayBar()] : []), this.switches);
+    place.append(element("div", { className: "bar" }, this.choices, zoom), frame, this.readout, ...(scene.duration ? [this.replayBar()] : []), this.switches);
     this.followPointers();
     new ResizeObserver(() => this.size && String(this.size) !== String(this.measure()) && this.draw()).observe(this.plot);
   }
@@ -98,13 +94,14 @@ class SceneView {
     const own = layers.filter((each) => each.channel === this.channel);
     this.layers = own.length ? own : layers.filter((each) => each.channel === layers[0].channel);
     const layer = (this.layer = this.layers.find((each) => each.name === this.layerName) ?? this.layers[0]);
-    this.size = this.measure();
-    const ranges = this.ranges(), mine = marks.filter((mark) => !mark.channel || mark.channel === layer?.channel);
+    const mine = marks.filter((mark) => !mark.channel || mark.channel === layer?.channel);
     this.offerChoices(mine);
+    this.margin = this.margins();
+    this.size = this.measure();
+    const ranges = this.ranges();
     const visible = mine.filter((mark) => this.shown.get(mark.group)).flatMap((mark) => markAt(mark, this.time));
     const traces = [...(layer ? await layerTraces(layer, ranges, this.time) : []), ...markTraces(visible, Boolean(layer))];
-    const [xaxis, yaxis] = plane.labels.map((label, k) => (
-      { ...axisOf(label), range: ranges[k], type: "linear", tickformat: ".10~g", nticks: k ? 8 : Math.round(this.size[0] / 100) }));
+    const [xaxis, yaxis] = plane.labels.map((label, k) => ({ ...axisOf(label), range: ranges[k], type: "linear", ...this.ticks(k, ranges[k]) }));
     const layout = {
       xaxis, yaxis, font: FONT, margin: this.margin, dragmode: "pan", hovermode: "closest", annotations: this.names(visible),
       width: this.plot.clientWidth, height: this.plot.clientHeight,
@@ -115,6 +112,26 @@ class SceneView {
     if (first) this.followPlotly();
     this.drawScale(ranges[0]);
     this.read();
+  }
+
+  /** As narrow as the colour bar's numbers allow. Those of the y axis stand on end. */
+  margins() {
+    const widest = this.layer ? Math.max(...colourTicks(this.layer).ticktext.map((text) => text.length), 4) : -5;
+    return { l: 48, r: 52 + 8.5 * widest, t: 8, b: 48, autoexpand: false };
+  }
+
+  /** A place along axis k in words, to a 3,000th of `span`. */
+  spellPlace(k, at, span) {
+    const kind = this.scene.plane.kinds[k], decimals = Math.min(Math.max(Math.ceil(3.5 - Math.log10(span)), 0), 20);
+    if (kind === "date") return spellDate(Number(at.toFixed(Math.min(decimals, 3)))).replace(" 00:00:00", "");
+    return String(Number((kind === "longitude" && Math.abs(at) > 180 ? at - 360 * Math.round(at / 360) : at).toFixed(decimals)));
+  }
+
+  ticks(k, range) {
+    const dated = this.scene.plane.kinds[k] === "date", span = range[1] - range[0];
+    const letters = Math.max(...range.map((at) => this.spellPlace(k, at, 100 * span).length));
+    const tickvals = roundValues(range, Math.max(this.size[k] / (20 + 8 * letters), 2), dated);
+    return { tickvals, ticktext: tickvals.map((at) => this.spellPlace(k, at, span)), tickangle: -90 * k };
   }
 
   names(marks) {
@@ -260,17 +277,17 @@ class SceneView {
     const inside = across >= 0 && across <= width && down >= 0 && down <= height;
     const ranges = this.ranges(), shares = inside ? [across / width, 1 - down / height] : [0.5, 0.5];
     const place = ranges.map(([from, to], k) => from + shares[k] * (to - from));
-    const decimals = ranges.map(([from, to]) => Math.min(Math.max(Math.ceil(3.5 - Math.log10(to - from)), 0), 20));
-    const said = plane.labels.map((label, k) => [label, String(Number(place[k].toFixed(decimals[k])))]);
-    if (plane.lattice) said.splice(plane.labels[0].endsWith("(°)") ? 0 : 2, 2, ...this.onEarth(place));
+    const said = plane.labels.map((label, k) => [label, this.spellPlace(k, place[k], ranges[k][1] - ranges[k][0])]);
+    if (plane.lattice) said.splice(plane.kinds[0] === "longitude" ? 0 : 2, 2, ...this.onEarth(place));
     for (const layer of inside ? grids : []) {
       const grid = gridAt(layer, this.time), value = valueAt(grid, place);
       const name = layer.stride > 1 ? `${layer.name} (on a coarser grid)` : layer.name;
       if (value === undefined) return unpack(grid.values).then(() => this.read());
       if (!Number.isNaN(value)) said.push([name, spellPacked(value, grid.values)]);
     }
-    const parts = said.map(([name, value]) => element("span", {}, `${name} `, element("strong", {}, value), " "));
+    const parts = said.map(([name, value]) => element("span", {}, `${name}: `, element("strong", {}, value), " "));
     const hint = grids.length ? ["Point at the map to read its values."] : [];
-    this.readout.replaceChildren(...(inside ? parts : [element("span", {}, "Centre:"), ...parts, ...hint]));
+    const final = this.time < Infinity && this.layer && !this.layer.frames?.length ? ["This layer has no replay: it is the final one."] : [];
+    this.readout.replaceChildren(...(inside ? parts : [element("span", {}, "At the centre,"), ...parts, ...hint]), ...final);
   }
 }
