@@ -177,8 +177,9 @@ def test_a_third_input_gives_slices_and_long_numbers_and_dates_stay_readable(tab
     bar, plot = (tab.page.locator(each).bounding_box() for each in (".colorbar", ".plot"))
     assert bar["x"] + bar["width"] <= plot["x"] + plot["width"]
     grid = pd.read_csv(tmp_path / "out/predictions.csv")
-    last = grid[grid.heat == grid.heat.max()]
-    tab.page.get_by_label("Channel").select_option(f"field at heat {grid.heat.max():.6g}")
+    name = tab.page.locator("option").all_text_contents()[-2]
+    last = grid[np.isclose(grid.heat, float(name.removeprefix("field at heat ")))]
+    tab.page.get_by_label("Channel").select_option(name)
     tab.until(f"Math.abs(plot.data[0].z[0][0] - {last.field_mean.iloc[0]}) < 2e-3")
 
 

@@ -69,7 +69,8 @@ def _slices(
         return
     x, y, *third = mapped.axes
     layers, levels = channel.on_grid.reshape(4, -1, len(y), len(x)), third[0] if third else [0]
-    chosen = np.linspace(0, len(levels) - 1, min(len(levels), MAX_SLICES)).round().astype(int)
+    count = min(len(levels), MAX_SLICES)
+    chosen = (2 * np.arange(count) + 1) * len(levels) // (2 * count)
     for j in chosen:
         name, near, (mean, std, lower, upper) = channel.name, rows, layers[:, j : j + 1]
         if len(levels) > 1:

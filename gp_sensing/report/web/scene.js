@@ -129,7 +129,7 @@ class SceneView {
 
   ticks(k, range) {
     const dated = this.scene.plane.kinds[k] === "date", span = range[1] - range[0];
-    const letters = Math.max(...range.map((at) => this.spellPlace(k, at, 100 * span).length));
+    const letters = dated && span > 5 * 86400 ? 10 : Math.max(...range.map((at) => this.spellPlace(k, at, 100 * span).length));
     const tickvals = roundValues(range, Math.max(this.size[k] / (20 + 8 * letters), 2), dated);
     return { tickvals, ticktext: tickvals.map((at) => this.spellPlace(k, at, span)), tickangle: -90 * k };
   }
