@@ -108,17 +108,15 @@ def live(folder: Path, browser: Any, case: str) -> list[Any]:
 def report(folder: Path, browser: Any, name: str, *arguments: Any) -> list[Any]:
     if gp_sensing(["map", *map(str, arguments), "--out", str(out := folder / name)]):
         raise SystemExit(1)
-    times: list[list[float]] = []
+    times = []
     for _ in range(5):
         with browser.new_page(viewport={"width": 1366, "height": 768}) as page:
             began = time.monotonic()
             page.goto((out / "report.html").as_uri())
-            times.append([])
-            for drawn in ".heatmaplayer image", "body[data-drawn]":
-                page.wait_for_selector(drawn, state="attached")
-                times[-1].append(time.monotonic() - began)
+            page.wait_for_selector("body[data-drawn]")
+            times.append(time.monotonic() - began)
     cells, size = load_map(out / "map.npz").mean.size, (out / "report.html").stat().st_size
-    return [name, f"{cells:,}", size / 1e6, *np.median(times, axis=0).tolist()]
+    return [name, f"{cells:,}", size / 1e6, float(np.median(times))]
 
 
 def main() -> None:
@@ -148,7 +146,7 @@ def main() -> None:
                 report(folder, browser, "Lake", lake),
                 report(folder, browser, "MODIS", modis, "--resolution", 0.0039, "--above", 48),
             ]
-            print_table(["Map", "Cells", "Report (MB)", "Map drawn (s)", "All drawn (s)"], rows)
+            print_table(["Map", "Cells", "Report (MB)", "Opens in (s)"], rows)
 
 
 if __name__ == "__main__":
