@@ -12,7 +12,7 @@ from gp_sensing.io.results.folder import write_text
 from gp_sensing.report.drawing import Figure, Scene
 from gp_sensing.report.drawing.packing import pack_figure
 from gp_sensing.report.drawing.pictures import picture
-from gp_sensing.report.drawing.scripts import WEB, has_plotly, render
+from gp_sensing.report.drawing.scripts import WEB, plotly_script, render
 
 Headlines = list[tuple[str, str]]
 
@@ -34,7 +34,7 @@ class Page:
 def write_page(folder: Path, page: Page) -> None:
     figures = [
         {"title": each.title, "caption": each.caption, "wide": isinstance(each, Scene)}
-        | ({"drawing": pack_figure(each)} if has_plotly() else _still(each))
+        | ({"drawing": pack_figure(each)} if plotly_script() else _still(each))
         for each in page.figures
     ]
     settings = yaml.safe_dump(page.settings, sort_keys=False, default_flow_style=None)

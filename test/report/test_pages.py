@@ -1,5 +1,7 @@
 """Reports in a real browser, with no network."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,9 +151,11 @@ def test_a_drive_s_report_has_its_tracks_and_owns_up_to_having_no_reference(tab,
 
 
 def test_without_plotly_a_report_has_still_pictures_and_says_what_to_install(
-    tab, tmp_path, monkeypatch
+    tab, tmp_path, monkeypatch, request
 ):
-    monkeypatch.setattr(scripts, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "plotly.offline", None)
+    scripts.plotly_script.cache_clear()
+    request.addfinalizer(scripts.plotly_script.cache_clear)
     succeed(
         "simulate",
         mission_file(tmp_path, budget=15, channel=MARKUP),

@@ -3,7 +3,6 @@
 import base64
 import zlib
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +17,15 @@ NO_PLOTLY = (
 )
 
 
-def has_plotly() -> bool:
-    return find_spec("plotly") is not None
-
-
 @cache
-def _plotly() -> str:
-    """Plotly's script, deflated: that from apt would be 9 MB of each page."""
-    from plotly.offline import get_plotlyjs
+def plotly_script() -> str:
+    """Plotly's script, or nothing. It is deflated: that from apt would be 9 MB of each page."""
+    try:
+        from plotly.offline import get_plotlyjs
 
-    return base64.b64encode(zlib.compress(get_plotlyjs().encode(), 2)).decode()
+        return base64.b64encode(zlib.compress(get_plotlyjs().encode(), 2)).decode()
+    except (ImportError, OSError):
+        return ""
 
 
 def render(template: Path, **values: Any) -> str:
@@ -35,5 +33,5 @@ def render(template: Path, **values: Any) -> str:
     loader = jinja2.FileSystemLoader([template.parent, WEB])
     pages = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     pages.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
-    shared = {"plotly": _plotly() if has_plotly() else "", "no_plotly": NO_PLOTLY}
+    shared = {"plotly": plotly_script(), "no_plotly": NO_PLOTLY}
     return pages.get_template(template.name).render(version=VERSION, **shared, **values)
