@@ -25,7 +25,7 @@ def test_a_tablet_starts_and_follows_a_mission(chromium, tmp_path):
             tab.shows("[data-robot=robot1] .state", "finished")
             tab.shows("[data-robot=robot2]", "0 of 45 m, 0 samples")
             tab.press("Chance above 0")
-            tab.shows(".plot", "<b>x: chance above 0")
+            tab.shows(".map-plot", "<b>x: chance above 0")
             tab.press("Start all")
             tab.shows("#link", "The survey is over")
             assert run.wait(60) == 0

@@ -45,7 +45,7 @@ def test_a_map_s_report_gives_the_saved_values_under_the_pointer_and_keeps_text_
         assert read[name] == pytest.approx(cell[f"depth_{column}"], rel=2e-3, abs=1e-4)
 
     tab.page.get_by_label("Channel").select_option(MARKUP)
-    tab.shows(".plot", f"{MARKUP}: mean")
+    tab.shows(".map-plot", f"{MARKUP}: mean")
     assert tab.page.get_by_label("Contour").count() == 0  # it is depth's
     assert tab.values_at(cell.lon / 1e7, cell.lat / 1e7)["Mean"] == pytest.approx(
         cell[f"{MARKUP}_mean"], abs=1e-3
@@ -69,7 +69,7 @@ def test_on_a_tablet_the_map_is_to_scale_and_a_pinch_zooms_it(chromium, lake):
     assert before == pytest.approx([by_the_bar] * 2, rel=0.01)
     assert tab.fits()
     box, touch = (
-        tab.page.locator(".plot").bounding_box(),
+        tab.page.locator(".map-plot").bounding_box(),
         tab.page.context.new_cdp_session(tab.page),
     )
     for kind, apart in ("touchStart", [-50, 50]), ("touchMove", [-100, 100]), ("touchEnd", []):
@@ -178,7 +178,7 @@ def test_a_third_input_gives_slices_and_long_numbers_and_dates_stay_readable(tab
     assert all(
         text.startswith("202") and text[4] == "-" for text in tab.get("plot.layout.xaxis.ticktext")
     )
-    bar, plot = (tab.page.locator(each).bounding_box() for each in (".colorbar", ".plot"))
+    bar, plot = (tab.page.locator(each).bounding_box() for each in (".colorbar", ".map-plot"))
     assert bar["x"] + bar["width"] <= plot["x"] + plot["width"]
     grid = pd.read_csv(tmp_path / "out/predictions.csv")
     name = tab.page.locator("option").all_text_contents()[-2]

@@ -10,7 +10,7 @@ LAPTOP, TABLET = {"width": 1366, "height": 768}, {"width": 768, "height": 1024}
 ADDRESS = re.compile(r"Live page: (http://\S+/)#token=(\S+)")
 # Where a place of the scene is in the window, by Plotly's own axes.
 ON_SCREEN = """([x, y]) => {
-  const plot = document.querySelector(".plot"), { xaxis, yaxis } = plot._fullLayout;
+  const plot = document.querySelector(".map-plot"), { xaxis, yaxis } = plot._fullLayout;
   plot.scrollIntoView({ block: "nearest" });
   const { left, top } = plot.getBoundingClientRect();
   return [left + xaxis._offset + xaxis.l2p(x), top + yaxis._offset + yaxis.l2p(y)];
@@ -63,11 +63,11 @@ class Tab:
 
     def until(self, condition):
         """`condition` is JavaScript, in which `plot` is Plotly's element of the map."""
-        plot = "document.querySelector('.plot')"
+        plot = "document.querySelector('.map-plot')"
         self.page.wait_for_function(f"() => {{ const plot = {plot}; return {condition}; }}")
 
     def get(self, expression):
-        return self.page.eval_on_selector(".plot", f"(plot) => {expression}")
+        return self.page.eval_on_selector(".map-plot", f"(plot) => {expression}")
 
     def values_at(self, x, y, last="Upper 95%"):
         """What the page says with the pointer there. `last` is the name that comes last."""

@@ -51,7 +51,7 @@ class SceneView {
     this.pointer = null; // where it is over the map, in pixels
     this.choices = element("span", { className: "layers" });
     this.switches = element("div", { className: "bar groups" });
-    this.plot = element("div", { className: "plot" });
+    this.plot = element("div", { className: "map-plot" });
     this.scale = element("div", { className: "scale", hidden: true });
     this.readout = element("output", { className: "readout" });
     const zoom = element("span", { className: "zoom" },
