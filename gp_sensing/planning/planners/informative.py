@@ -74,9 +74,8 @@ class Informative(Planner):
         return kept.take(best, search, situation, RETHINK)
 
     def _first_routes(self, situation: Situation, search: RouteSearch) -> list[Array]:
-        inserted = [search.filled(np.empty((0, 2)))]
         if self.zone.stations is not None:
-            return inserted
+            return [search.filled(np.empty((0, 2)))]
         patterns = Lawnmower(self.zone, self.rng).designs(
             situation.position,
             search.budget,
@@ -92,4 +91,9 @@ class Informative(Planner):
             rimmed = situation.drift.channels > 1
             found = star(self.zone, situation.position, search.budget, border, rimmed=rimmed)
             routes += [] if found is None else [found]
-        return routes + inserted
+        # A route that is built stop by stop has several times the turns of a pattern, and each
+        # turn costs a search. Driven over blank ground, that is too slow to be worth it.
+        blank = situation.objective.kind == "map" and self.zone.contains(situation.known).sum() < 2
+        if routes and blank and situation.continuous:
+            return routes
+        return [*routes, search.filled(np.empty((0, 2)))]

@@ -95,3 +95,10 @@ def test_centralized_sensing_maximises_the_joint_entropy(seed):
 
     most = max(entropy([a, b, c]) for a in offers[0] for b in offers[1] for c in offers[2])
     assert entropy(best_joint_walks(Uncertainty(situation(X)), offers)) == pytest.approx(most)
+
+
+def test_a_continuous_survey_of_blank_ground_has_few_turns_since_each_costs_a_search():
+    zone, start = Zone([0, 0, 50, 40]), np.array([25.0, 20])
+    model = ExactGP(Prior(Matern32(3.0), 0.1)).condition(start[None], np.zeros(1))
+    situation = Situation(start, Budget(300), model, start[None], continuous=True)
+    assert 5 < len(make_planner("informative", zone, rounds=0).plan(situation)) < 30
