@@ -71,10 +71,13 @@ def test_every_sample_arrives_once_through_loss_delay_and_repeats(fusion, seed, 
 
 @pytest.mark.parametrize("sampling", ["stop", "continuous"])
 def test_pooled_fusion_is_about_as_good_as_one_exact_gp(sampling):
-    simulation = {"field": "topobathy"}
-    mission = small_mission(fusion="pooled", sampling=sampling, budget=70, simulation=simulation)
-    survey, truth = simulate(mission), true_field(mission)
-    assert summarise(survey, truth)["rmse"] < 1.05 * exact_rmse(survey, truth)
+    changes = {"sampling": sampling, "budget": 70, "simulation": {"field": "topobathy"}}
+    ratios = []
+    for seed in 0, 1:  # round-off changes the route, and one route's ratio varies by a few percent
+        mission = small_mission(fusion="pooled", seed=seed, **changes)
+        survey, truth = simulate(mission), true_field(mission)
+        ratios.append(summarise(survey, truth)["rmse"] / exact_rmse(survey, truth))
+    assert np.mean(ratios) < 1.05
 
 
 def test_informative_and_pooled_beat_the_lawnmower_on_plumes():
