@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from gp_sensing.arrays import Array
-from gp_sensing.geometry.grid import GridMap, Latent
+from gp_sensing.geometry.grid import GridMap, Latent, grid_steps
 from gp_sensing.mapping.warps import LogWarp, Warp
 from gp_sensing.objective import Objective
 
@@ -22,9 +22,7 @@ def median_field(grid: GridMap) -> Array:
 
 
 def cell_size(grid: GridMap) -> Array:
-    """Along x and along y. The cells of a single row or column are square."""
-    steps = [np.ptp(axis) / (len(axis) - 1) for axis in (grid.x, grid.y) if len(axis) > 1]
-    return np.resize(steps or [1.0], 2)
+    return grid_steps(grid.x, grid.y)
 
 
 def cell_area(grid: GridMap) -> float:

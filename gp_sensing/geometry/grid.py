@@ -47,6 +47,12 @@ class GridMap:
         return self.lower, self.upper
 
 
+def grid_steps(x: Array, y: Array) -> Array:
+    """A cell's size along x and along y. The cells of a single row or column are square."""
+    steps = [np.ptp(axis) / (len(axis) - 1) for axis in (x, y) if len(axis) > 1]
+    return np.resize(steps or [1.0], 2)
+
+
 def grid_points(*axes: Array) -> Array:
     """All combinations, as (cells, len(axes)), with the first axis varying fastest."""
     return np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, len(axes))

@@ -15,7 +15,7 @@ from gp_sensing.mission import Mission
 from gp_sensing.report.drawing import Mark, colour_of
 from gp_sensing.report.drawing.packing import Json, pack_layers, pack_mark, within
 from gp_sensing.report.scenes.fields import chance_layer, map_layers
-from gp_sensing.report.scenes.places import likely_way, outline
+from gp_sensing.report.scenes.places import likely_way, outline, spread_rows
 
 MAX_CELLS = 40_000  # of all channels together
 MAX_SAMPLES = 4000  # of the team; each robot's are thinned to its share
@@ -72,8 +72,7 @@ class TeamMarks:
         yield mark("Robots", (x, y), lambda: here[None], style="robot", size=15)
 
     def _thinned(self, points: Array, most: int) -> Array:
-        count = min(len(points), max(most // self._count, 2))
-        return points[np.linspace(0, len(points) - 1, count).round().astype(int)]
+        return points[spread_rows(len(points), max(most // self._count, 2))]
 
     def _way(self, points: Array) -> Array:
         return likely_way(self._area, points)[0] if self._stops else points

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.grid import grid_steps
 
 # These stand out from each other, and from the blues, greens and yellows of a map.
 COLOURS = (
@@ -75,9 +76,7 @@ class Raster:
 
     @property
     def steps(self) -> Array:
-        """A cell's size. The cells of a single row or column are square."""
-        steps = [np.ptp(axis) / (len(axis) - 1) for axis in (self.x, self.y) if len(axis) > 1]
-        return np.resize(steps or [1.0], 2)
+        return grid_steps(self.x, self.y)
 
     @property
     def points(self) -> Array:

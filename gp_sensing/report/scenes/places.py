@@ -55,6 +55,11 @@ def zone_marks(
     return [Mark(group, outline(shapes), "dashed", size=1)] if shapes else []
 
 
+def spread_rows(count: int, most: int) -> Array:
+    """Up to `most` of a track's rows, evenly spread from its first to its last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
 def likely_way(area: Zone, stops: Array) -> tuple[Array, Array]:
     """The shortest way through the stops, and for each of its points, which stop that is.
 

@@ -12,7 +12,13 @@ from gp_sensing.mission import Report
 from gp_sensing.report.drawing import Chart, Figure, Mark, Palette, Raster, Scene, colour_of, joined
 from gp_sensing.report.metrics import rms
 from gp_sensing.report.scenes.fields import add_answer, map_layers, palette_for
-from gp_sensing.report.scenes.places import likely_way, mission_scene, start_marks, zone_marks
+from gp_sensing.report.scenes.places import (
+    likely_way,
+    mission_scene,
+    spread_rows,
+    start_marks,
+    zone_marks,
+)
 from gp_sensing.report.scenes.replay import ReplayClock, growing_map
 from gp_sensing.report.survey_scores import Truth, position_errors, true_values
 
@@ -82,8 +88,7 @@ def _robot_marks(survey: Survey, report: Report, clock: ReplayClock) -> list[Mar
     mission, name, track = survey.mission, report.robot, report.track
 
     def mark(group: str, points: Array, stamps: Array) -> Mark:
-        count = min(len(points), MAX_POINTS // len(survey.reports))
-        rows = np.linspace(0, len(points) - 1, count).round().astype(int)
+        rows = spread_rows(len(points), MAX_POINTS // len(survey.reports))
         times = clock(stamps[rows])
         return Mark(group, points[rows], colour=_colour(survey, name), label=name, times=times)
 
