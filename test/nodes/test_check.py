@@ -9,7 +9,10 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
 from helpers import gp_sensing_here, mission_file
+from nav2_msgs.action import NavigateToPose
+from rclpy.action import ActionServer
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from ros import Rig
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState, MagneticField, NavSatFix, Temperature
 from std_msgs.msg import Float64
@@ -213,17 +216,22 @@ def test_a_robot_with_no_gps_needs_odometry_and_nav2_and_simulated_time_are_look
     assert "needs odometry. Add odom_topic:=/rover/wheels" in said["rover"]
     assert "no Nav2 offers the action /navigate_to_pose" in said["rover"]
 
-    from nav2_msgs.action import NavigateToPose
-    from rclpy.action import ActionServer
-
     began = time.time() - 100
-    server = ActionServer(system.rig.node, NavigateToPose, "/navigate_to_pose", lambda goal: 1 / 0)
+    ActionServer(system.rig.node, NavigateToPose, "/navigate_to_pose", lambda goal: 1 / 0)
     system.publish("/odom", odom(lead=-began))
     system.publish("/clock", lambda t: Clock(clock=convert.time_message(abs(t - began))))
     status, said = system.check("vehicle:=nav2", positioning="gp_localize")
-    server.destroy()
     assert status == 0, said
     assert "stamped in the time of /clock. Add use_sim_time:=true" in said["rover"]
+
+
+def test_an_earlier_rig_leaves_no_nav2_in_its_domain(system, tmp_path):
+    earlier = Rig(system.rig.domain, tmp_path)
+    ActionServer(earlier.node, NavigateToPose, "/navigate_to_pose", lambda goal: 1 / 0)
+    system.rig.until(lambda: system.rig.node.get_node_names() == ["rig", "rig"])
+    earlier.close()
+    system.robot("rover")
+    assert "no Nav2 offers the action" in system.check("vehicle:=nav2")[1]["rover"]
 
 
 def test_a_silent_network_is_a_fault_only_for_whoever_expects_robots(system, tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.action import ActionServer
 
 from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.processes import Process, robot_processes
@@ -41,6 +42,9 @@ class Rig:
         supervisor.stop(self.children)
         self._log.close()
         self._executor.shutdown()
+        # A node leaves its action servers alive, where the next test in this domain would see them.
+        for server in [each for each in self.node.waitables if isinstance(each, ActionServer)]:
+            server.destroy()
         self.node.destroy_node()
         self._context.try_shutdown()
 
