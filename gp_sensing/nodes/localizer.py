@@ -153,11 +153,13 @@ class LocalizerNode(BaseNode):
         estimate = self._localizer.add_odometry(t, odometry)
         if self._keeper:
             self._keeper.keep(odometry)
-        self._odometry_time, self._heard_at = t, self.now()
+        advanced = t != self._odometry_time
+        if advanced:
+            self._odometry_time, self._heard_at = t, self.now()
         if not estimate and abs(t - self._published_at) > LONGEST_SILENCE:
             estimate = self._localizer.estimate()
         self._publish(estimate)
-        if abs(t - self._tf_time) >= TF_PERIOD:
+        if advanced and abs(t - self._tf_time) >= TF_PERIOD:
             self._send_tf(t)
 
     def _on_reading(self, topic: str, type_name: str, message: Any) -> None:
@@ -209,7 +211,7 @@ class LocalizerNode(BaseNode):
             self._particles.publish(PoseArray(header=message.header, poses=poses))
 
     def _keep_tf_alive(self) -> None:
-        """Keep sending map -> odom, since some bases send no odometry while parked."""
+        """Keep sending map -> odom, since a parked base may fall silent or repeat itself."""
         if self._odometry_time is not None and (silence := self.now() - self._heard_at) > 0.25:
             self._send_tf(self._odometry_time + silence)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
 from gp_sensing.msg import RobotReport
 from helpers import documented_plugin, mission_file
 from nav_msgs.msg import Odometry
@@ -16,6 +16,7 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
+from gp_sensing.io.messages import read_stamp
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.node import latched
 
@@ -84,6 +85,24 @@ def test_the_localizer_takes_the_odometry_s_frame_from_its_messages(rig):
     message = convert.odometry_message(5, "robot1/odom", np.zeros(3))
     rig.until(lambda: transforms, lambda: wheels.publish(message))
     assert transforms[0].transforms[0].child_frame_id == "robot1/odom"
+
+
+def test_the_transform_goes_on_while_a_parked_base_repeats_its_last_odometry(rig):
+    rig.start("localizer", transform_tolerance=0.0)
+    wheels, poses = (
+        rig.publisher(Odometry, "odom"),
+        rig.listen(PoseWithCovarianceStamped, "pose", latched()),
+    )
+
+    def repeat():
+        wheels.publish(odometry(5, np.zeros(3)))
+
+    rig.until(lambda: poses, repeat)
+    transforms = rig.listen(TFMessage, "/tf")  # too late for the one that the odometry brought
+    rig.until(lambda: len(transforms) > 3, repeat, timeout=20)
+    stamps = [read_stamp(message.transforms[0]) for message in transforms]
+    assert stamps[0] >= 5
+    assert (np.diff(stamps) > 0).all()
 
 
 def test_an_input_that_stops_is_missed(rig):
