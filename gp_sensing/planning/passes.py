@@ -8,7 +8,9 @@ from gp_sensing.geometry.zones import Zone
 from gp_sensing.objective import Objective, Until
 
 SWEEP = 1 / 3  # the share of the budget that goes into a first look, before an objective is pursued
-FIRST_LANES = 2  # with `until`, the first pass is about this many lanes across the zone
+# With `until`, the first pass is about this many lanes across the zone. Two would be one loop,
+# whose samples are too few to fit a model that may end the survey, and leave its middle unseen.
+FIRST_LANES = 4
 STOPS_A_LANE = 4
 
 
@@ -39,6 +41,6 @@ def passes(
         first = FIRST_LANES * (np.sqrt(zone.area) + STOPS_A_LANE * sensing_cost)
         doubling = first * 2.0 ** np.arange(max(np.log2(budget / (1.4 * first)), 0))
         if sweep:
-            ends = [sweep := min(sweep, 2 * first)]
+            ends = [sweep := min(sweep, first)]
         ends += [float(end) for end in doubling if end > 1.4 * sweep]
     return [Pass(end, Objective() if end <= sweep else objective) for end in (*ends, budget)]

@@ -74,6 +74,11 @@ def _trust(survey: Survey, summary: dict[str, Any]) -> list[str]:
         said.append(coverage_of(summary["coverage_95"], "the true values"))
     else:
         said.append("No independent measurement has checked that.")
+    if gap := summary.get("farthest_from_a_sample"):
+        said.append(
+            f"Some ground is {figure_of(gap, 2)} m from the nearest sample. The map's uncertainty "
+            "does not allow for a narrow feature, such as a plume, that no sample touched."
+        )
     if "position_std" in summary:
         said.append(f"The samples' positions are good to about {summary['position_std']:.2g} m.")
     return said
@@ -101,6 +106,9 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
     if "earlier_samples" in summary:
         lines.append(("Samples from earlier surveys", str(summary["earlier_samples"])))
     lines += answer_lines(summary)
+    if {"until", "objective"} & summary.keys() and (gap := summary.get("farthest_from_a_sample")):
+        unseen = f"{figure_of(gap, 2)} m; a narrow feature there would have been missed"
+        lines.append(("Farthest from a sample", unseen))
     if "map_time" in summary:
         lines.append(("Map for the time", f"{summary['map_time']:.1f} s"))
     if summary["unfinished"]:

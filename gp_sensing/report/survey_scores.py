@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
 from gp_sensing.findings.answer import Answer
-from gp_sensing.geometry.grid import grid_points
+from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.gp.serialisation import describe_prior
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.mapping.warps import Marginals
@@ -78,6 +79,8 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
         if truth and answer.found:
             true = true_values(survey, truth, answer.ground.points)
             summary["objective"] |= objective_scores(answer, true)
+    if grid and not mission.roads:
+        summary["farthest_from_a_sample"] = _farthest_from_a_sample(survey, grid)
     if mission.origin:
         summary["origin"] = {"lat": mission.origin.lat, "lon": mission.origin.lon}
     if grid and mission.timed:
@@ -113,6 +116,12 @@ def objective_scores(answer: Answer, true: Array) -> dict[str, float]:
         misplaced = misplaced_area(grid, true, objective)
         return {"true_area": float(areas @ passes), "true_misplaced_area": misplaced}
     return {"true_value": float(true[areas > 0].max()), "true_distance": peak_distance(grid, true)}
+
+
+def _farthest_from_a_sample(survey: Survey, grid: GridMap) -> float:
+    cells = grid_points(grid.x, grid.y)[np.isfinite(grid.mean[0]).ravel()]
+    places = np.vstack([survey.mission.earlier.points, *(r.points for r in survey.reports)])
+    return float(KDTree(places).query(cells)[0].max(initial=0))
 
 
 def _uncorrected(track: Track) -> bool:

@@ -9,6 +9,7 @@ import rasterio
 import shapely
 from helpers import ONE_KERNEL, assert_refused, gp_sensing_here, mission_file, succeed
 from pyproj import Geod
+from scipy.spatial.distance import cdist
 from shapely.geometry import shape
 
 from gp_sensing.geometry.geodesy import Projection
@@ -39,6 +40,8 @@ def test_a_mission_says_where_the_field_passes_a_limit_and_report_says_it_again(
     above = true_field(load_mission(path))(cells[["x", "y"]].to_numpy()) > 20
     assert found["true_area"] == pytest.approx(above.mean() * found["whole_area"], rel=0.05)
     assert found["true_misplaced_area"] == np.sum(above != (cells.value_probability > 0.5)) / 4
+    gaps = cdist(cells[["x", "y"]], pd.read_csv(out / "samples.csv")[["x", "y"]]).min(axis=1)
+    assert f"Farthest from a sample: {gaps.max():.2g} m" in result.stdout
     likely, possible, sure = map(square_metres, features(out / "contour.geojson"))
     assert 0 < sure < likely < possible
     with (

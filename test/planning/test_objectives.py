@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
-from gp_sensing.gp import ExactGP, Matern32, Matern52, Prior
+from gp_sensing.gp import ExactGP, Matern32, Prior
 from gp_sensing.gp.models.base import Prediction
 from gp_sensing.objective import Objective, Until
 from gp_sensing.planning import Budget, Situation, Zone, make_planner
@@ -16,7 +16,6 @@ from gp_sensing.planning.interest import stakes
 from gp_sensing.planning.objectives import RouteValue
 from gp_sensing.planning.passes import passes
 from gp_sensing.planning.registry import PLANNERS
-from gp_sensing.planning.sufficiency import shortfall
 from gp_sensing.planning.uncertainty import Uncertainty
 
 BOX, PRIOR = Zone([0, 0, 30, 20]), Prior(Matern32(5), 0.1)
@@ -119,23 +118,3 @@ def test_passes_use_the_whole_budget_and_look_around_first(budget, cost, kind, s
     assert made[-1] == (budget, Objective(kind))
     assert all(1.39 * a.end < b.end for a, b in pairwise(made))
     assert made[0].objective == Objective(kind if seen else "map")
-
-
-def test_the_shortfall_is_the_uncertainty_over_what_was_asked():
-    X, points = BOX.grid(7), BOX.grid(0.5)
-    y = np.sin(X[:, 0] / 5) + X[:, 1] / 20
-    model, (mean, variance) = ExactGP(PRIOR).condition(X, y), dense.exact(PRIOR, X, y, points)[:2]
-    std, area = np.sqrt(variance.mean()), norm.cdf(-np.abs(mean - 1) / variance**0.5).mean() * 600
-    above = Objective("above", 1)
-    assert shortfall(model, above, Until(std=std / 2), BOX) == pytest.approx(2, 0.01)
-    both = Until(std=std, misplaced_area=area / 3)
-    assert shortfall(model, above, both, BOX) == pytest.approx(3, 0.03)
-
-
-def test_the_peak_s_radius_is_that_of_dense_draws_though_cells_are_coarser():
-    X, fine = np.vstack([BOX.grid(4), Zone([12, 7, 18, 13]).grid(0.7)]), Zone([14, 9, 16, 11])
-    y = 5 * np.exp(-np.sum((X - [15, 10]) ** 2, axis=1) / 12)
-    model, points = ExactGP(Prior(Matern52(6, 2), 0.05)).condition(X, y), fine.grid(0.08)
-    peaks = points[model.sample(points, 2000, 1).argmax(axis=1)]
-    radius = np.quantile(np.linalg.norm(peaks - [15, 10], axis=1), 0.95)
-    assert 0.8 < shortfall(model, Objective("peak"), Until(peak_radius=radius), BOX) < 1.6

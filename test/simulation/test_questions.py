@@ -41,6 +41,15 @@ def test_a_survey_ends_once_it_is_good_enough():
     assert 0.2 < rms(result.map.mean.ravel() - truth) < 1.2
 
 
+@pytest.mark.parametrize("robots", [1, 4])
+def test_a_survey_of_plumes_ends_only_when_the_final_map_is_as_good_as_was_asked(robots):
+    wide = {"area": [0, 0, 120, 90], "resolution": 2, "sensing_cost": 2, "robots": robots}
+    result, truth = survey(until={"std": 1.5}, budget=3200 / robots, **wide)
+    assert sum(report.spent for report in result.reports) < 1600
+    assert result.answer.reached()["std"]["met"]
+    assert robots == 1 or rms(result.map.mean.ravel() - truth) < 1.5  # one may miss a plume
+
+
 def test_the_next_survey_spends_its_budget_on_what_the_last_one_left():
     mission = parse_mission(PLOT | {"simulation": {"field": "smooth"}})
     west = grid_points(np.arange(1, 20, 2.5), np.arange(1, 30, 2.5))

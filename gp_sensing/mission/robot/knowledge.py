@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from gp_sensing.findings.sufficiency import may_hold_peak, shortfall
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.kernels.stationary import Matern32
 from gp_sensing.gp.models.base import GaussianProcess
@@ -10,13 +11,14 @@ from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.models.pooled import PooledGP
 from gp_sensing.gp.models.view import PositionView
 from gp_sensing.gp.prior import Prior
+from gp_sensing.mapping.warps import Warp
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import Expert, RoughnessExpert, earlier_near, seen_at
 from gp_sensing.mission.protocol import SUMMARY_ROWS, Briefing
 from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
 from gp_sensing.mission.station.team_prior import final_priors
+from gp_sensing.mission.station.treatment import Treated, treat
 from gp_sensing.mission.summaries import as_pool, summarised
-from gp_sensing.planning.sufficiency import may_hold_peak, shortfall
 
 OWN_ROWS = SUMMARY_ROWS * 2 // 3
 SWEEP_LENGTH = 0.5  # the length scale by which a sweep is planned, in its spacings
@@ -90,20 +92,23 @@ class Knowledge:
         quick = self._shortfall(self.model)
         if quick * self._optimism > HEADROOM or len(self._rows) < self._refit_at:
             return False
-        pool = as_pool(mission, PooledSamples(self._rows))
+        treated = treat(mission, Treated([], PooledSamples(self._rows)), quick=False)
+        pool = as_pool(mission, treated.earlier)
         careful = sum(
-            weight * self._shortfall(seen_at(mission, PooledGP(prior, pool), self._t))
+            weight * self._shortfall(seen_at(mission, PooledGP(prior, pool), self._t), treated.warp)
             for weight, prior in final_priors(mission, pool)
         )
         self._optimism = float(np.clip(careful / (quick or 1), 1, MOST_OPTIMISM))
         self._refit_at = min(REFIT_GROWTH * len(self._rows), OWN_ROWS + len(self.shared))
         return careful <= HEADROOM
 
-    def _shortfall(self, model: GaussianProcess) -> float:
+    def _shortfall(self, model: GaussianProcess, warp: Warp | None = None) -> float:
         mission, zone, until = self._mission, self._zone, self._mission.until
         asked = model, mission.objective, until
         if until.peak_radius and not until.std:
             wanted = may_hold_peak(model, zone, self._rows.points)
             return shortfall(*asked, mission.area) if wanted else 0.0
-        own = shortfall(*asked, zone, zone.area / mission.area.area)
-        return own if len(mission.robots) == 1 else min(own, shortfall(*asked, mission.area))
+        own = shortfall(*asked, zone, zone.area / mission.area.area, warp)
+        return (
+            own if len(mission.robots) == 1 else min(own, shortfall(*asked, mission.area, 1, warp))
+        )

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from gp_sensing.arrays import Array
+from gp_sensing.findings.sufficiency import shortfall
 from gp_sensing.gp.models.pooled import Pool, PooledGP
 from gp_sensing.gp.models.view import PositionView
 from gp_sensing.gp.prior import Prior
@@ -15,7 +16,6 @@ from gp_sensing.mission.station.team_prior import final_priors
 from gp_sensing.mission.summaries import as_pool
 from gp_sensing.planning import Budget
 from gp_sensing.planning.planners.lawnmower import Lawnmower
-from gp_sensing.planning.sufficiency import shortfall
 
 LEAST, MOST = 1 / 32, 8.0  # the multiples of the mission's budgets between which it searches
 HALVINGS = 6

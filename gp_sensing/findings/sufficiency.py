@@ -1,13 +1,15 @@
 """Whether what a model knows of some ground is as good as the mission asks."""
 
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from gp_sensing.arrays import Array
+from gp_sensing.findings.belief import field_std, passing_probability
+from gp_sensing.geometry.grid import Latent
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.models.base import GaussianProcess
+from gp_sensing.mapping.warps import Warp
 from gp_sensing.objective import Objective, Until
 
 CELLS = 2500  # at which the ground is judged
@@ -16,20 +18,27 @@ PLAUSIBLE = 3.5  # stds by which a contender may fall short of the highest mean
 
 
 def shortfall(
-    model: GaussianProcess, objective: Objective, until: Until, ground: Zone, share: float = 1.0
+    model: GaussianProcess,
+    objective: Objective,
+    until: Until,
+    ground: Zone,
+    share: float = 1.0,
+    warp: Warp | None = None,
 ) -> float:
     """The greatest ratio of an uncertainty to what `until` asks: 1 or less is good enough.
 
-    The ground may have `share` of the misplaced area that is allowed.
+    The ground may have `share` of the misplaced area that is allowed. The model is of the values
+    under `warp`, and what is asked is in the field's own unit.
     """
     cell = np.sqrt(ground.area / CELLS)
     cells = ground.grid(cell)
     cells = cells[mapped] if (mapped := ground.mapped(cells, cell)).any() else ground.centre[None]
     mean, variance, _ = model.predict(cells)
-    std, has = np.sqrt(variance) + 1e-150, {"std": float(np.sqrt(variance.mean()))}
+    latent = Latent(mean, np.sqrt(variance), astuple(warp or Warp()))
+    has = {"std": float(np.sqrt(np.mean(field_std(latent) ** 2)))}
     if until.misplaced_area:
-        wrong = ndtr(-np.abs(mean - objective.limit) / std)
-        has["misplaced_area"] = float(wrong.sum()) * cell**2 / share
+        p = passing_probability(latent, objective)
+        has["misplaced_area"] = float(np.minimum(p, 1 - p).sum()) * cell**2 / share
     if until.peak_radius:
         has["peak_radius"] = _peak_radius(model, cells, cell)
     return max(has[key] / asked for key, asked in asdict(until).items() if asked)
