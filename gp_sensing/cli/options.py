@@ -14,8 +14,8 @@ from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.coordinates import SYSTEMS
 from gp_sensing.io.interpretation import interpretation
 from gp_sensing.io.samples import SampleTable
-from gp_sensing.io.tables.reader import Dialect
-from gp_sensing.io.tables.times import DATE_ORDERS
+from gp_sensing.io.tables.table import Dialect
+from gp_sensing.io.tables.values.times import DATE_ORDERS
 from gp_sensing.mapping.warps import WARPS
 from gp_sensing.mission.config.plugins import load_plugin
 

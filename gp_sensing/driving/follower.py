@@ -8,7 +8,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.geometry.poses import wrap
-from gp_sensing.mission.config.mission import DriveSettings
+from gp_sensing.mission.config.vehicle import DriveSettings
 
 CURRENT_MEMORY = 8.0  # response times over which the sideways drift is averaged
 MAX_CRAB = 0.6  # the sine of the greatest angle by which it heads into a current

@@ -12,7 +12,8 @@ from gp_sensing.driving.steering import Steering
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.localization.positioning.pose_tracker import PoseTracker
-from gp_sensing.mission.config.mission import DriveSettings, Mission
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.config.vehicle import DriveSettings
 from gp_sensing.mission.robot.leg import CurvedLeg, Leg, Progress
 from gp_sensing.mission.robot.position import JITTER
 from gp_sensing.planning.route.turning import TurningRouter

@@ -9,7 +9,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import wrap
-from gp_sensing.mission.config.mission import DriveSettings
+from gp_sensing.mission.config.vehicle import DriveSettings
 
 # Motion this far off the heading is a fault. A current of half the speed gives at most 30 degrees.
 SIDEWAYS = np.radians(55)

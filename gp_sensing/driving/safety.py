@@ -13,7 +13,8 @@ from gp_sensing.driving.geofence import FORESIGHT, Geofence
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.geometry.poses import between, compose
 from gp_sensing.localization.positioning.pose_tracker import PoseTracker
-from gp_sensing.mission.config.mission import DriveSettings, Mission
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.config.vehicle import DriveSettings
 
 VOTES = 5  # fixes whose median says where the vehicle is
 KEPT = 25  # fixes whose scatter says how noisy they are

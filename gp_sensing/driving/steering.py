@@ -4,7 +4,7 @@ import math
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import wrap
-from gp_sensing.mission.config.mission import DriveSettings
+from gp_sensing.mission.config.vehicle import DriveSettings
 
 RESPONSE_TIME = 0.3  # seconds in which to close an error; longer than a period of the odometry
 DRIVE_WITHIN = 0.15  # radians off the goal; beyond it the robot turns on the spot, which is free

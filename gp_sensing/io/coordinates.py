@@ -10,8 +10,8 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection, wrap_longitude
 from gp_sensing.geometry.grid import MARGIN
 from gp_sensing.io.tables.columns import axis_of
-from gp_sensing.io.tables.reader import plain_name, unit_of
-from gp_sensing.io.tables.units import fixed_rows
+from gp_sensing.io.tables.table import plain_name, unit_of
+from gp_sensing.io.tables.values.units import fixed_rows
 
 SYSTEMS = "auto", "planar", "degrees"
 AUTOPILOT = 1e7  # the integer units per degree in which autopilots log positions

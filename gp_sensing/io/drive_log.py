@@ -17,9 +17,10 @@ from gp_sensing.io import messages
 from gp_sensing.io.bags.reader import Bag, is_bag, open_bag
 from gp_sensing.io.bags.topics import Topics, choose_topics
 from gp_sensing.io.tables.columns import is_channel, matches, read_channels, time_column
-from gp_sensing.io.tables.reader import Dialect, Table, read_table
+from gp_sensing.io.tables.reader import read_table
 from gp_sensing.io.tables.rows import Warn
-from gp_sensing.io.tables.units import METRES, RADIANS, SECONDS, converted
+from gp_sensing.io.tables.table import Dialect, Table
+from gp_sensing.io.tables.values.units import METRES, RADIANS, SECONDS, converted
 
 REORDER = 500  # messages by which a topic's recording may be out of the order of its stamps
 

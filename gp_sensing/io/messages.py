@@ -9,6 +9,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.localization import Estimate
+from gp_sensing.mission.robot.budget import checked_charge
 
 FARTHEST = 1e9  # metres; a larger coordinate counts as not finite
 LARGEST_READING = 1e30
@@ -68,9 +69,7 @@ def read_charge(message: Any) -> float:
         charge = message.charge / message.capacity
     if math.isnan(charge) or not (charge or message.present or message.voltage):
         raise InputError("it gives no percentage, and no charge and capacity")
-    if not 0 <= charge <= 1.05:
-        raise InputError(f"the charge must be from 0 to 1, not {charge:g}")
-    return float(charge)
+    return checked_charge(charge)
 
 
 def read_stamp(message: Any) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import wrap_longitude
-from gp_sensing.io.tables.reader import unit_of
-from gp_sensing.io.tables.units import METRES
+from gp_sensing.io.tables.table import unit_of
+from gp_sensing.io.tables.values.units import METRES
 
 BEYOND_AREA = 5.0  # degrees by which a survey may lie outside the area that its CRS is meant for
 

@@ -10,7 +10,7 @@ from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.coordinates import Geographic
 from gp_sensing.io.reference_system import ReferenceSystem
 from gp_sensing.io.tables.columns import axis_of
-from gp_sensing.io.tables.reader import Dialect
+from gp_sensing.io.tables.table import Dialect
 
 POSITION = re.compile(r"(^|[^a-z])([xy]($|[^a-z])|lon|lng|lat|east|north)", re.IGNORECASE)
 

@@ -21,9 +21,9 @@ from gp_sensing.io.reference_system import ReferenceSystem
 from gp_sensing.io.sample_table import SampleTable, Selection
 from gp_sensing.io.table_samples import samples_of, with_position_first
 from gp_sensing.io.tables.columns import axis_of, input_columns
-from gp_sensing.io.tables.reader import Dialect, unit_of
 from gp_sensing.io.tables.rows import Warn
-from gp_sensing.io.tables.units import METRES, read_degrees
+from gp_sensing.io.tables.table import Dialect, unit_of
+from gp_sensing.io.tables.values.units import METRES, read_degrees
 
 MAX_CHANNELS = 2000
 

@@ -12,7 +12,6 @@ from gp_sensing.geometry.poses import compose
 from gp_sensing.io.coordinates import geographic_columns, units_a_degree
 from gp_sensing.io.reference_system import ReferenceSystem
 from gp_sensing.io.sample_table import SampleTable, Selection
-from gp_sensing.io.tables.clock import clock
 from gp_sensing.io.tables.columns import (
     axis_of,
     input_columns,
@@ -22,9 +21,10 @@ from gp_sensing.io.tables.columns import (
     read_channels,
     time_column,
 )
-from gp_sensing.io.tables.reader import Table, unit_of
 from gp_sensing.io.tables.rows import Warn
-from gp_sensing.io.tables.units import METRES, RADIANS, converted, like_degrees, read_degrees
+from gp_sensing.io.tables.table import Table, unit_of
+from gp_sensing.io.tables.values.clock import clock
+from gp_sensing.io.tables.values.units import METRES, RADIANS, converted, like_degrees, read_degrees
 
 
 def samples_of(

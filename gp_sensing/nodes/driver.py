@@ -17,7 +17,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.io import messages
 from gp_sensing.mission import Mission
-from gp_sensing.mission.config.mission import DriveSettings
+from gp_sensing.mission.config.vehicle import DriveSettings
 from gp_sensing.msg import DriverStatus
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health

@@ -9,7 +9,7 @@ import numpy as np
 from gp_sensing.findings.answer import Answer
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.samples import SampleTable
-from gp_sensing.io.tables.times import spelled
+from gp_sensing.io.tables.values.times import spelled
 from gp_sensing.mapping.mapper import Channel, MapResult
 from gp_sensing.mapping.outliers import DROPOUT, SPIKE
 from gp_sensing.mapping.sensors import SensorFaults

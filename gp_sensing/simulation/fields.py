@@ -16,7 +16,8 @@ from gp_sensing.geometry.grid import grid_points
 from gp_sensing.geometry.poses import compose
 from gp_sensing.io.coordinates import geographic_columns, units_a_degree
 from gp_sensing.io.tables.columns import channel_columns, input_columns
-from gp_sensing.io.tables.reader import Table, read_table
+from gp_sensing.io.tables.reader import read_table
+from gp_sensing.io.tables.table import Table
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.settings import suggestion
 

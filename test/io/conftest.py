@@ -1,7 +1,7 @@
 import pytest
 
 from gp_sensing.io.samples import Selection, read_samples, usable
-from gp_sensing.io.tables.reader import Dialect
+from gp_sensing.io.tables.table import Dialect
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.results.mavlink_mission import FIRMWARES, VEHICLES
-from gp_sensing.mission.config.mission import AutopilotSettings
+from gp_sensing.mission.config.vehicle import AutopilotSettings
 from gp_sensing.settings import checked_number
 
 

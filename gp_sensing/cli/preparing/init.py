@@ -33,7 +33,7 @@ from gp_sensing.io.samples import SampleTable, Selection, usable
 from gp_sensing.io.tables.rows import Warn
 from gp_sensing.mission import Mission
 from gp_sensing.mission.config.keys import MAX_ROBOTS
-from gp_sensing.mission.config.mission import AutopilotSettings
+from gp_sensing.mission.config.vehicle import AutopilotSettings
 from gp_sensing.mission.draft import Draft, Site, area_in_words, draft_mission
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior
 from gp_sensing.mission.waypoints.route import MAX_STOPS, inner_zone, margin_of, plan_route

@@ -32,7 +32,7 @@ from gp_sensing.io.results.answers import gap_warnings, log_answer
 from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
 from gp_sensing.io.results.map_command import as_grid, save_map_result
 from gp_sensing.io.samples import SampleTable, Selection, read_points, read_samples, usable
-from gp_sensing.io.tables.times import are_times, to_seconds
+from gp_sensing.io.tables.values.times import are_times, to_seconds
 from gp_sensing.mapping.mapper import Mapper, grid_axes
 from gp_sensing.mapping.methods import METHODS, Method
 from gp_sensing.mapping.preparation import Readings, Treatment

@@ -17,9 +17,9 @@ from gp_sensing.io.reference_system import ReferenceSystem
 from gp_sensing.io.results.map_npz import read_arrays
 from gp_sensing.io.sample_table import SampleTable, Selection
 from gp_sensing.io.samples import read_samples, usable
-from gp_sensing.io.tables.reader import Dialect, unit_of
 from gp_sensing.io.tables.rows import Warn
-from gp_sensing.io.tables.units import METRES
+from gp_sensing.io.tables.table import Dialect, unit_of
+from gp_sensing.io.tables.values.units import METRES
 from gp_sensing.mapping.preparation import Prepared, Readings, Treatment, prepare
 from gp_sensing.mission import Mission
 

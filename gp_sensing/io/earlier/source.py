@@ -12,8 +12,8 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.coordinates import SYSTEMS
 from gp_sensing.io.sample_table import Selection
-from gp_sensing.io.tables.reader import Dialect, plain_name
-from gp_sensing.io.tables.times import DATE_ORDERS
+from gp_sensing.io.tables.table import Dialect, plain_name
+from gp_sensing.io.tables.values.times import DATE_ORDERS
 from gp_sensing.mission.config.keys import TEXT
 from gp_sensing.mission.config.kinds import (
     Choice,

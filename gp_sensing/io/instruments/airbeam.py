@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
-from gp_sensing.io.tables.reader import Table, parse_tables
+from gp_sensing.io.tables.reader import parse_tables
+from gp_sensing.io.tables.table import Table
 
 SESSION = re.compile(r"(?m)^(?=[,;\t\"]*Sensor_Package_Name)")
 NUMBERED = "Measurement_Value"

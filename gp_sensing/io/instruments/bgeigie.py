@@ -8,8 +8,8 @@ import pandas as pd
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
-from gp_sensing.io.tables.reader import Table
-from gp_sensing.io.tables.units import from_ddmm
+from gp_sensing.io.tables.table import Table
+from gp_sensing.io.tables.values.units import from_ddmm
 
 KIND = "a bGeigie log"
 START = re.compile(r"\$[A-Z]{2,3}RDD,")

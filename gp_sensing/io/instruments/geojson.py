@@ -13,7 +13,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.instruments.wkt import place_points
 from gp_sensing.io.tables.columns import position_pairs
-from gp_sensing.io.tables.reader import Table
+from gp_sensing.io.tables.table import Table
 
 KIND = "GeoJSON"
 

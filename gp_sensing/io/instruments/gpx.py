@@ -9,7 +9,7 @@ import pandas as pd
 from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import TIME, Source
 from gp_sensing.io.tables.columns import default_readings
-from gp_sensing.io.tables.reader import Table
+from gp_sensing.io.tables.table import Table
 
 KIND = "a GPX file"
 # What the receiver says of its own motion, or of how to draw a point.

@@ -12,7 +12,7 @@ import pandas as pd
 from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.tables.columns import default_readings, matches, position_pairs
-from gp_sensing.io.tables.reader import Table, plain_name
+from gp_sensing.io.tables.table import Table, plain_name
 
 # The `plain_name` of the column of channels, and of the column of values.
 FORMS = (

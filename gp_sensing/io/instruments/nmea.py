@@ -14,8 +14,8 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.nmea_sensors import SECONDARY, SENSORS, readings
 from gp_sensing.io.instruments.source import TIME, Source
 from gp_sensing.io.instruments.streams import joined
-from gp_sensing.io.tables import times
-from gp_sensing.io.tables.reader import Table
+from gp_sensing.io.tables.table import Table
+from gp_sensing.io.tables.values import times
 
 KIND = "an NMEA 0183 log"
 SENTENCE = re.compile(r"\$([A-Z0-9]{2}([A-Z0-9]{3})),[^$*\n]*(\*[0-9A-Fa-f]{2})?")

@@ -15,7 +15,8 @@ from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.instruments.wkt import expand_wkt
 from gp_sensing.io.tables.headerless import with_names
 from gp_sensing.io.tables.layout import VALUE, NoHeaderError, find_layout, names_position
-from gp_sensing.io.tables.reader import Table, as_text, parse_headerless, parse_tables
+from gp_sensing.io.tables.reader import as_text, parse_headerless, parse_tables
+from gp_sensing.io.tables.table import Table
 from gp_sensing.io.text import read_bytes
 
 HEAD = 30_000  # characters by which a text is judged

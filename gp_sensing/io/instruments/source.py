@@ -11,8 +11,8 @@ import pandas as pd
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.tables.columns import matches
-from gp_sensing.io.tables.reader import Dialect, Table
 from gp_sensing.io.tables.rows import Warn
+from gp_sensing.io.tables.table import Dialect, Table
 
 TIME = "time (s)"
 

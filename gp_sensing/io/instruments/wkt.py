@@ -6,7 +6,7 @@ import shapely
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.tables.columns import default_readings, position_pairs
-from gp_sensing.io.tables.reader import Table
+from gp_sensing.io.tables.table import Table
 
 POINT = r"(?i)(?:SRID=(\d+);)?\s*((?:MULTI)?POINT\s*(?:Z|M|ZM)?\s*\(.*)"
 

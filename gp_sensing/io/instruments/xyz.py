@@ -12,7 +12,8 @@ from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.tables.columns import position_pairs
 from gp_sensing.io.tables.headerless import with_names
 from gp_sensing.io.tables.layout import find_layout
-from gp_sensing.io.tables.reader import Table, parse_headerless, parse_tables
+from gp_sensing.io.tables.reader import parse_headerless, parse_tables
+from gp_sensing.io.tables.table import Table
 
 MARKER = r"(?:line|tie|trend|random|base|test|special)[ \t]+[a-z]?-?[\d.:]+[ \t]*"
 NO_ROW = re.compile(rf"(?im)^[ \t]*(?:/.*|{MARKER})(?:\n|\Z)")

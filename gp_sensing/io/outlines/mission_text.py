@@ -11,7 +11,7 @@ import shapely
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.outlines import corner_count
-from gp_sensing.mission.config.mission import AutopilotSettings
+from gp_sensing.mission.config.vehicle import AutopilotSettings
 from gp_sensing.mission.draft import Draft, area_in_words
 
 SCHEMA_FILE = Path(__file__).parents[2] / "mission" / "config" / "mission.schema.json"

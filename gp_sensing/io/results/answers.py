@@ -24,8 +24,8 @@ from gp_sensing.gp.fitting.exact import fit_prior
 from gp_sensing.gp.partition import clustered_subset
 from gp_sensing.io.results.folder import write_text
 from gp_sensing.io.sample_table import SampleTable
-from gp_sensing.io.tables.reader import unit_of
-from gp_sensing.io.tables.units import METRES
+from gp_sensing.io.tables.table import unit_of
+from gp_sensing.io.tables.values.units import METRES
 from gp_sensing.mapping.channels import choose_prior
 from gp_sensing.mapping.mapper import Channel
 from gp_sensing.mission import Mission

@@ -14,7 +14,7 @@ from gp_sensing.io.results.answers import answer_arrays, save_answer
 from gp_sensing.io.results.map_npz import save_arrays, save_map
 from gp_sensing.io.results.rasters import save_rasters
 from gp_sensing.io.samples import SampleTable
-from gp_sensing.io.tables.times import spelled
+from gp_sensing.io.tables.values.times import spelled
 from gp_sensing.io.tables.writer import write_table
 from gp_sensing.mapping.mapper import MapResult
 from gp_sensing.mapping.outliers import SPIKE

@@ -9,7 +9,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.tables.reader import Table, plain_name, unit_of
+from gp_sensing.io.tables.table import Table, plain_name, unit_of
 
 # Each pattern is for a `plain_name`. Its groups are what stands before and after the axis.
 AXES = {

@@ -6,9 +6,9 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.tables.clock import EPOCH
-from gp_sensing.io.tables.reader import Table
-from gp_sensing.io.tables.units import like_degrees
+from gp_sensing.io.tables.table import Table
+from gp_sensing.io.tables.values.clock import EPOCH
+from gp_sensing.io.tables.values.units import like_degrees
 
 ORDERS = (("lon", "lat"), 1), (("lat", "lon"), -1)
 WEST_TO_EAST, SOUTH_TO_NORTH = (1e5, 9e5), (1e6, 1e7)  # UTM's, away from the equator

@@ -13,7 +13,7 @@ import pandas as pd
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.tables.layout import COMMENT, MISSING, SPACES, VALUE, Layout
-from gp_sensing.io.tables.numbers import tidy
+from gp_sensing.io.tables.values.numbers import tidy
 
 MAX_COLUMNS, MAX_CELLS = 10_000, 500_000_000
 GARBLED = 0.01  # the share of a column's cells that may be unreadable, or of rows the wrong length

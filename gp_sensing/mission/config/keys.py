@@ -27,12 +27,8 @@ from gp_sensing.mission.config.kinds import (
     list_of,
     mapping_to,
 )
-from gp_sensing.mission.config.mission import (
-    AutopilotSettings,
-    DriveSettings,
-    Mission,
-    OdometryNoise,
-)
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.config.vehicle import AutopilotSettings, DriveSettings, OdometryNoise
 from gp_sensing.objective import Until
 from gp_sensing.planning.registry import PLANNERS
 

@@ -26,19 +26,12 @@ from gp_sensing.mission.config.keys import (
     planner_keys,
 )
 from gp_sensing.mission.config.layout import Layout, parse_robots
-from gp_sensing.mission.config.mission import (
-    AutopilotSettings,
-    DriveSettings,
-    Mission,
-    OdometryNoise,
-    RobotSpec,
-    SimulationSpec,
-    usual_stride,
-)
+from gp_sensing.mission.config.mission import Mission, RobotSpec, SimulationSpec, usual_stride
 from gp_sensing.mission.config.plugins import load_plugin
 from gp_sensing.mission.config.question import parse_objective, parse_until
 from gp_sensing.mission.config.section import Section
 from gp_sensing.mission.config.teamwork import parse_failures, with_teamwork
+from gp_sensing.mission.config.vehicle import AutopilotSettings, DriveSettings, OdometryNoise
 from gp_sensing.planning.planners import cas as centralized
 from gp_sensing.planning.registry import PLANNERS, make_planner
 from gp_sensing.planning.route.drivable import EDGE_GAP

@@ -20,6 +20,12 @@ RECHARGED = 0.05  # a rise in charge by this share means a recharge or a new bat
 WINDOW = 5  # readings in the median filter: gauges start at 0, and dip as a motor starts
 
 
+def checked_charge(charge: float) -> float:
+    if not 0 <= charge <= 1.05:
+        raise InputError(f"the charge must be from 0 to 1, not {charge:g}")
+    return float(charge)
+
+
 class Battery:
     """Estimates the robot's remaining range from how fast its charge has drained."""
 
@@ -31,9 +37,7 @@ class Battery:
         self._spent_then, self._range = 0.0, np.inf
 
     def add(self, charge: float, spent: float) -> None:
-        if not 0 <= charge <= 1.05:
-            raise InputError(f"the charge must be from 0 to 1, not {charge:g}")
-        self._recent.append(charge)
+        self._recent.append(checked_charge(charge))
         if len(self._recent) < WINDOW:
             return
         self.charge, self._spent_then = median(self._recent), spent

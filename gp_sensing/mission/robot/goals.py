@@ -7,7 +7,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.mission.config.mission import DriveSettings
+from gp_sensing.mission.config.vehicle import DriveSettings
 from gp_sensing.mission.robot.budget import BudgetAccount
 from gp_sensing.mission.robot.leg import CurvedLeg, Leg, Progress
 from gp_sensing.mission.robot.position import ZonePoseTracker

@@ -7,7 +7,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.geometry.poses import wrap
-from gp_sensing.mission.config.mission import DriveSettings
+from gp_sensing.mission.config.vehicle import DriveSettings
 
 RESEND_AFTER = 5.0  # seconds without driving; a goal on a topic is never acknowledged
 SETTLING_TIME = 2.0  # seconds at a goal after which a robot counts as stopped, whatever its speed

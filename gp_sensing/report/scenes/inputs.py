@@ -7,9 +7,9 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.io.samples import SampleTable
-from gp_sensing.io.tables.reader import unit_of
-from gp_sensing.io.tables.times import spelled
-from gp_sensing.io.tables.units import METRES
+from gp_sensing.io.tables.table import unit_of
+from gp_sensing.io.tables.values.times import spelled
+from gp_sensing.io.tables.values.units import METRES
 from gp_sensing.report.drawing import Plane, Raster, Scene
 
 

@@ -17,7 +17,8 @@ from gp_sensing.io.drive_log import Kind, Topics, open_log
 from gp_sensing.io.samples import Selection, read_samples
 from gp_sensing.io.tables import reader as tables
 from gp_sensing.io.tables.columns import channel_columns, input_columns
-from gp_sensing.io.tables.reader import Dialect, read_table
+from gp_sensing.io.tables.reader import read_table
+from gp_sensing.io.tables.table import Dialect
 from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_bytes
 

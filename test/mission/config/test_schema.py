@@ -11,7 +11,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.io import load_mission
 from gp_sensing.io.earlier.source import KEYS as SURVEY_KEYS
 from gp_sensing.io.outlines.mission_text import SCHEMA_FILE
-from gp_sensing.io.tables.reader import Dialect
+from gp_sensing.io.tables.table import Dialect
 from gp_sensing.mission import Mission, parse_mission
 from gp_sensing.mission.config.keys import MISSION, ROBOT, SIMULATION
 from gp_sensing.mission.config.kinds import Choice, Flag, Group, Number

@@ -11,7 +11,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.io.instruments.autopilots.messages import as_table, channel, on_disk, parsing
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.tables.columns import matches
-from gp_sensing.io.tables.reader import Table
+from gp_sensing.io.tables.table import Table
 
 KIND = "an ArduPilot log"
 TEXT = re.compile(r"(?m)^FMT, ?\d+, ?\d+, ?\w+,")

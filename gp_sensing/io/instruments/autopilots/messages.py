@@ -14,7 +14,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.instruments.streams import joined
-from gp_sensing.io.tables.reader import Table
+from gp_sensing.io.tables.table import Table
 
 
 @contextmanager

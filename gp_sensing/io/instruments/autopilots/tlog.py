@@ -11,7 +11,7 @@ import pandas as pd
 from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.autopilots.messages import as_table, channel, parsing
 from gp_sensing.io.instruments.source import Source
-from gp_sensing.io.tables.reader import Table
+from gp_sensing.io.tables.table import Table
 
 KIND = "a MAVLink telemetry log"
 SOUNDER = "WATER_DEPTH*.distance", "WATER_DEPTH*.temperature"

@@ -9,7 +9,7 @@ import pandas as pd
 from gp_sensing.arrays import Array
 from gp_sensing.io.instruments.autopilots.messages import as_table, channel, parsing
 from gp_sensing.io.instruments.source import Source
-from gp_sensing.io.tables.reader import Table
+from gp_sensing.io.tables.table import Table
 
 KIND = "a PX4 ULog"
 SENSORS = (

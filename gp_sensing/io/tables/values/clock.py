@@ -7,9 +7,9 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.tables.columns import time_columns
-from gp_sensing.io.tables.reader import Table, plain_name, unit_of
-from gp_sensing.io.tables.times import DAY, past_midnight
-from gp_sensing.io.tables.units import SECONDS
+from gp_sensing.io.tables.table import Table, plain_name, unit_of
+from gp_sensing.io.tables.values.times import DAY, past_midnight
+from gp_sensing.io.tables.values.units import SECONDS
 
 UNITS = SECONDS | dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0)
 UNITS |= {"millis": 1e-3, "milliseconds": 1e-3, "usec": 1e-6, "micros": 1e-6, "min": 60.0}

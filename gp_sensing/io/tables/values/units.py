@@ -6,8 +6,8 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.tables.reader import Table, plain_name, unit_of
 from gp_sensing.io.tables.rows import Warn
+from gp_sensing.io.tables.table import Table, plain_name, unit_of
 
 SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 METRES = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048}
