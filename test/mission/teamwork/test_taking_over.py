@@ -177,6 +177,26 @@ def test_the_others_map_the_ground_of_a_robot_that_a_simulation_loses(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("keys", "failures"),
+    [
+        ({"robots": 9, "budget": 130}, {"robot2": 0.2, "robot5": 0.4, "robot9": 0.1}),
+        ({"robots": 4, "budget": 200, "positioning": "gp_localize"}, {"robot2": 0.2}),
+    ],
+)
+def test_large_teams_and_those_with_no_gps_take_over_too(tmp_path, keys, failures):
+    keys = {"area": [0, 0, 120, 90], "sensing_cost": 2, "resolution": 4, "reassign": True} | keys
+    path = mission_file(tmp_path, simulation={"field": "smooth", "failures": failures}, **keys)
+    summary = succeed("simulate", path, "--no-ros", out=tmp_path / "out")
+    assert summary["lost"] == summary["divisions"][-1]["absent"] == list(failures)
+    assert sum(summary["divisions"][-1]["areas"].values()) == pytest.approx(120 * 90, rel=1e-3)
+    for name, robot in summary["robots"].items():
+        assert name in failures or 0.9 < robot["true_spent"] / robot["budget"] <= 1
+    survey = load_survey(tmp_path / "out")
+    taken = np.vstack([each.points for each in survey.reports if each.robot not in failures])
+    assert all(survey.mission.robot(name).zone.contains(taken).any() for name in failures)
+
+
+@pytest.mark.parametrize(
     ("changes", "words"),
     [
         ({"reassign": True, "share": False}, "share: `reassign` needs it"),
