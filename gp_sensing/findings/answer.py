@@ -15,6 +15,7 @@ from gp_sensing.findings.peak import Peak, find_peak
 from gp_sensing.geometry.geodesy import wrap_longitude
 from gp_sensing.objective import Objective, Until
 
+NOISY = 0.5  # the noise, as a share of `until.std`, from which it is worth a warning
 REMOTE = 0.05  # where no cell is this likely to be on the other side, the limit is out of reach
 
 
@@ -86,6 +87,10 @@ class Answer:
             for key, each in (self.reached() if self.until else {}).items()
             if not each["met"]
         ]
+        if self.until.std:
+            grid, areas = self.ground.grid, self.ground.areas
+            noise = np.nan_to_num(grid.std[0] ** 2 - field_std(latent_of(grid)) ** 2).clip(0)
+            texts += noise_warnings(self.until, float(np.sqrt(np.average(noise, weights=areas))))
         if isinstance(self.found, Excursion):
             p, objective = self.found.probability, self.objective
             if (nowhere := np.nanmax(p) < REMOTE) or np.nanmin(p) > 1 - REMOTE:
@@ -97,3 +102,14 @@ class Answer:
                     "limit's unit and sign"
                 )
         return texts
+
+
+def noise_warnings(until: Until, noise_std: float) -> list[str]:
+    """Samples cannot tell the sensor's noise from detail that is finer than their spacing."""
+    if not 0 < NOISY * until.std < noise_std:
+        return []
+    return [
+        f"until.std leaves out a scatter of {noise_std:.3g}, which is taken for the sensor's "
+        "noise. If your sensor is better than that, the scatter is fine detail of the field, and "
+        f"a map that meets {until.std:g} may err by {np.hypot(until.std, noise_std):.3g}"
+    ]

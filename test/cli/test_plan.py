@@ -212,6 +212,16 @@ def test_it_says_what_budget_the_uncertainty_needs_and_that_budget_gives_it(tmp_
     assert 3 * enough["relative_std"]["rms"] == pytest.approx(0.9, rel=0.15)
 
 
+@pytest.mark.parametrize("scatter", [0, 1])
+def test_a_scatter_that_the_uncertainty_leaves_out_is_warned_of(tmp_path, scatter):
+    x, y = np.mgrid[1:40:4, 1:30:4].reshape(2, -1)
+    depth = 3 * np.sin(x / 9) + np.random.default_rng(0).normal(0, scatter, len(x))
+    pd.DataFrame({"x": x, "y": y, "depth": depth}).to_csv(tmp_path / "today.csv", index=False)
+    keys = {"start_from": "today.csv", "until": {"std": 0.7}, "planner": "lawnmower"}
+    said = " ".join(plan(tmp_path, FIELD | keys)["warnings"])
+    assert ("until.std leaves out a scatter of" in said) == bool(scatter)
+
+
 def test_tomorrow_s_route_follows_the_limit_that_today_s_log_suggests(tmp_path):
     x, y = np.mgrid[2:40:7, 2:30:6].reshape(2, -1)
     pd.DataFrame({"x": x, "y": y, "depth": x / 10 + np.sin(y / 3 + x) / 4}).to_csv(

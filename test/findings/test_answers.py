@@ -154,4 +154,6 @@ def test_what_was_reached_is_of_the_field_and_stands_beside_what_was_asked():
     reached = answer.summary()["until"]
     assert reached["std"] == {"asked": 2.5, "reached": pytest.approx(2), "met": True}
     assert reached["misplaced_area"]["reached"] == pytest.approx(19 * 2 * np.sqrt(2 / np.pi), 0.03)
-    assert [text.split()[0] for text in answer.warnings()] == ["until.misplaced_area"]
+    unmet, noisy = answer.warnings()
+    assert unmet.startswith("until.misplaced_area was not met")
+    assert f"a scatter of {np.sqrt(4**2 - 2**2):.3g}" in noisy

@@ -26,6 +26,7 @@ from gp_sensing.cli.options import (
 )
 from gp_sensing.cli.preparing.autopilot import add_autopilot, chosen_autopilot
 from gp_sensing.errors import InputError
+from gp_sensing.findings.answer import noise_warnings
 from gp_sensing.geometry.outlines import corner_count
 from gp_sensing.gp.prior import Prior
 from gp_sensing.io.mission_file import load_mission
@@ -177,6 +178,8 @@ def _needed(
         return None
     if informed and not (arguments.field_std or arguments.lengthscale):
         prior = stationary_prior(mission)
+        for text in noise_warnings(mission.until, prior.noise_std):
+            warnings.add(text)
     with progress_bar("Finding the budget") as progress:
         needed = likely_budget(mission, prior, progress)
     if needed > 1:
