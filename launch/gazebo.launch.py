@@ -3,15 +3,17 @@
 import os
 import shutil
 from pathlib import Path
+from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import ExecuteProcess, Shutdown
+from launch.actions import ExecuteProcess, LogInfo
 from launch_ros.actions import Node
 
 from gp_sensing.deploy.actions import (
     LIVE,
     description,
     environment,
+    failure,
     live_page,
     must_not_die,
     node,
@@ -26,6 +28,26 @@ from gp_sensing.settings import checked_number
 from gp_sensing.simulation.prepare import prepare_simulation
 
 
+def unless_ending(action: Any) -> Any:
+    """An `on_exit` for a process that ends before the launch does, whatever its status."""
+    return lambda event, context: [] if context.is_shutdown else [action]
+
+
+def needed(name: str) -> Any:
+    return unless_ending(failure(f"{name} has ended before the mission; its messages are above"))
+
+
+def window() -> ExecuteProcess:
+    gone = LogInfo(msg="Gazebo's window has closed. The mission goes on; Ctrl-C stops it.")
+    return ExecuteProcess(
+        cmd=["gz", "sim", "-g"],
+        name="window",
+        output="screen",
+        on_exit=unless_ending(gone),
+        sigkill_timeout="1",  # it sometimes hangs as it closes, and has nothing to save
+    )
+
+
 def setup(
     mission: str, seed: str, out: str, speed: str, gui: bool, rviz: bool, **live: str
 ) -> list:
@@ -35,22 +57,24 @@ def setup(
     factor = checked_number("speed", float(speed), 0.01, 1000)
     checked, folder = prepare_simulation(Path(mission), int(seed) if seed else None, out, print)
     write_gazebo_files(checked, share() / "worlds", files := folder / "gazebo", factor)
-    simulator = ["gz", "sim", "-r", *["-s"] * (not gui), str(files / "world.sdf")]
+    server = ["gz", "sim", "-r", "-s", str(files / "world.sdf")]
     *others, last = gazebo_processes(checked, folder, listening)
     return [
         *token,
         *environment(
             STAY_LOCAL | GAZEBO_STAYS_LOCAL | {"GZ_PARTITION": f"gp_sensing_{os.getpid()}"}
         ),
-        must_not_die("gazebo", "parameter_bridge", "create", "gazebo_monitor", "gp-sensing"),
+        must_not_die("create", "gazebo_monitor", "gp-sensing"),
         # Not by ros_gz_sim's launch file: its shell takes the signal to end, and Gazebo lives on.
-        ExecuteProcess(cmd=simulator, name="gazebo", output="screen", on_exit=Shutdown()),
+        # The window runs apart: one `gz sim` for both ends both, with status 0, if either dies.
+        ExecuteProcess(cmd=server, name="gazebo", output="screen", on_exit=needed("Gazebo")),
+        *([window()] if gui else []),
         Node(
             package="ros_gz_bridge",
             executable="parameter_bridge",
             parameters=[{"config_file": str(files / "bridge.yaml")}],
             output="screen",
-            on_exit=Shutdown(),
+            on_exit=needed("the bridge"),
         ),
         *(
             Node(

@@ -1,4 +1,5 @@
 # ros_gz_bridge's configuration. gazebo.launch.py fills in the values in braces.
+# A robot's ROS topics are relative, so that they follow the launch's namespace.
 - ros_topic_name: /clock
   gz_topic_name: /clock
   ros_type_name: rosgraph_msgs/msg/Clock
@@ -11,7 +12,7 @@
   ("ground_truth", "nav_msgs/msg/Odometry", "Odometry", "GZ_TO_ROS"),
   ("tf", "tf2_msgs/msg/TFMessage", "Pose_V", "GZ_TO_ROS"),
 ) %}
-- ros_topic_name: /{{ name }}/{{ topic }}
+- ros_topic_name: {{ name }}/{{ topic }}
   gz_topic_name: /{{ name }}/{{ topic }}
   ros_type_name: {{ ros_type }}
   gz_type_name: gz.msgs.{{ gz_type }}

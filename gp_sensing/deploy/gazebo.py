@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.results.folder import write_text
 from gp_sensing.mission import Mission
@@ -14,6 +15,8 @@ from gp_sensing.mission import Mission
 # Gazebo has its own transport, which must not leave this machine either.
 GAZEBO_STAYS_LOCAL = {"GZ_IP": "127.0.0.1"}
 ROVER_ROOM = 1.0  # metres in which a rover can turn beside another
+TILT = 0.9  # radians by which the window's camera looks down
+WIDEST_VIEW = 16 / 9  # width over height
 
 
 def write_gazebo_files(mission: Mission, templates: Path, folder: Path, speed: float) -> None:
@@ -32,12 +35,23 @@ def write_gazebo_files(mission: Mission, templates: Path, folder: Path, speed: f
                 f"Gazebo, give them starts {ROVER_ROOM:g} m apart or more"
             )
     (folder / "robots").mkdir(parents=True, exist_ok=True)
-    low, high = mission.area.bounds.reshape(2, 2)
-    ground = {"centre": (low + high) / 2, "size": 1.2 * (high - low)}
+    places = np.vstack([mission.area.bounds.reshape(2, 2), *(r.start[:2] for r in mission.robots)])
+    low, high = places.min(axis=0), places.max(axis=0)
+    centre, size = (low + high) / 2, 1.2 * (high - low)
+    ground = {"centre": centre, "size": size, "camera": _camera_pose(centre, high - low)}
     write(folder / "world.sdf", "field.sdf", real_time_factor=speed, **ground)
     write(folder / "bridge.yaml", "bridge.yaml", names=[robot.name for robot in mission.robots])
     for robot in mission.robots:
         write(folder / "robots" / f"{robot.name}.sdf", "rover.sdf", name=robot.name)
+
+
+def _camera_pose(centre: Array, size: Array) -> list[float]:
+    """From where the window shows all of a rectangle, with north up, as on our maps."""
+    width, depth = size / 2
+    # The near edge is the hardest to fit in. Gazebo's view is 90 degrees wide.
+    distance = depth * np.cos(TILT) + 1.1 * max(width, WIDEST_VIEW * depth * np.sin(TILT))
+    x, y = centre
+    return [x, y - distance * np.cos(TILT), distance * np.sin(TILT), 0, TILT, np.pi / 2]
 
 
 def spawn_arguments(mission: Mission, name: str, folder: Path) -> list[str]:

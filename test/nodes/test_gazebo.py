@@ -1,27 +1,34 @@
 """Missions in the real Gazebo, where ros_gz is installed; and the part that needs none."""
 
 import json
+import os
+import re
 import shutil
+import signal
+import xml.etree.ElementTree as ET
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from ament_index_python import get_packages_with_prefixes
-from helpers import ROOT, mission_file
+from helpers import ROOT, mission_file, small_mission
 from nav_msgs.msg import Odometry
+from rclpy.expand_topic_name import expand_topic_name
 from ros import ENOUGH, assert_good_survey
 from rosgraph_msgs.msg import Clock
 from rover import true_over_odometry
+from scipy.spatial.transform import Rotation
 
 from gp_sensing.deploy.gazebo import write_gazebo_files
 from gp_sensing.deploy.processes import SLOW_CLOCK
 from gp_sensing.io import load_mission
 
 HAS_GAZEBO = shutil.which("ros2") and "ros_gz_sim" in get_packages_with_prefixes()
+needs_gazebo = pytest.mark.skipif(not HAS_GAZEBO, reason="Gazebo and ros_gz have no wheels")
 
 
-@pytest.mark.skipif(not HAS_GAZEBO, reason="Gazebo and ros_gz have no wheels")
+@needs_gazebo
 @pytest.mark.parametrize("positioning", ["external", "gp_localize"])
 def test_a_team_surveys_in_gazebo_and_moves_as_its_odometry_says(rig, tmp_path, positioning):
     changes = {"positioning": positioning, "localizer": {"max_particles": 100}}
@@ -31,6 +38,42 @@ def test_a_team_surveys_in_gazebo_and_moves_as_its_odometry_says(rig, tmp_path, 
     assert_good_survey(out)
     for name in "robot1", "robot2":
         assert true_over_odometry(out / "bag", name) == pytest.approx([1, 1], abs=0.02)
+
+
+@needs_gazebo
+def test_a_mission_outlives_the_window_but_fails_without_the_server(rig, tmp_path, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
+    monkeypatch.delenv("DISPLAY", raising=False)
+    mission = mission_file(tmp_path, robots=1, budget=ENOUGH, positioning="external")
+    truth = rig.listen(Odometry, "lab/robot1/ground_truth")
+    launch = rig.launch("gazebo.launch.py", mission=mission, out=tmp_path / "out", namespace="lab")
+    rig.until(lambda: "window has closed" in rig.log)
+    truth.clear()
+    rig.until(lambda: truth and truth[-1].twist.twist.linear.x > 0.1)
+    server = int(re.search(r"\[gazebo-1\]: process started with pid \[(\d+)", rig.log)[1])
+    os.kill(server, signal.SIGINT)  # it ends with status 0
+    assert launch.wait(60) == 1
+    assert "Gazebo has ended before the mission" in rig.log
+
+
+@pytest.mark.parametrize(
+    "area", [[0, 0, 20, 15], [-3, -400, 3, -100], [5000, 3000, 9000, 3040]], ids=str
+)
+def test_the_ground_bears_all_of_the_area_and_the_window_shows_it(tmp_path, area):
+    write_gazebo_files(small_mission(area=area), ROOT / "worlds", tmp_path, 1)
+    world = ET.parse(tmp_path / "world.sdf")
+    ground, below, box, camera, (far,) = (
+        np.array(world.findtext(f".//{path}").split(), float)
+        for path in ("model/pose", "collision/pose", "collision//box/size", "camera_pose", "far")
+    )
+    corners = np.array([[x, y, 0] for x in area[::2] for y in area[1::2]])
+    assert (np.abs(corners - ground[:3])[:, :2] < box[:2] / 2).all()
+    assert ground[2] + below[2] + box[2] / 2 == 0
+    ahead, left, up = Rotation.from_euler("xyz", camera[3:]).inv().apply(corners - camera[:3]).T
+    assert ahead.max() < far
+    # The view is 90 degrees wide, and at most 16:9. The area fills most of its width or height.
+    assert 0.8 < np.max(np.abs([left, 16 / 9 * up]) / ahead) < 1
+    assert ahead.min() > 0
 
 
 def test_the_gazebo_monitor_sees_from_topics_what_our_simulator_knows(rig, tmp_path):
@@ -57,28 +100,28 @@ def test_the_gazebo_monitor_sees_from_topics_what_our_simulator_knows(rig, tmp_p
 
 
 def test_the_simulator_has_the_topics_types_and_frames_of_gazebo_s_bridge(rig, tmp_path):
-    import xml.etree.ElementTree as ET
-
     from tf2_msgs.msg import TFMessage
 
     path = mission_file(tmp_path)
     write_gazebo_files(load_mission(path), ROOT / "worlds", tmp_path, 1)
     bridge = yaml.safe_load((tmp_path / "bridge.yaml").read_text())
-    rig.start("simulator", mission=str(path))
-    wheels, truth = (rig.listen(Odometry, f"robot2/{name}") for name in ("odom", "ground_truth"))
-    transforms = rig.listen(TFMessage, "robot2/tf")
+    rig.start("simulator", "lab", mission=str(path))
+    wheels, truth = (rig.listen(Odometry, f"lab/robot2/{n}") for n in ("odom", "ground_truth"))
+    transforms = rig.listen(TFMessage, "lab/robot2/tf")
     rig.until(lambda: wheels and truth and transforms and "simulator" in rig.node.get_node_names())
 
     def ours(direction):
         find = rig.node.get_publisher_names_and_types_by_node
         if direction == "ROS_TO_GZ":
             find = rig.node.get_subscriber_names_and_types_by_node
-        other = {"/rosout", "/parameter_events", "/diagnostics", "/field_map"}
-        return {(name, kind) for name, (kind,) in find("simulator", "/") if name not in other}
+        other = {"/rosout", "/parameter_events", "/diagnostics", "/lab/field_map"}
+        return {(name, kind) for name, (kind,) in find("simulator", "/lab") if name not in other}
 
     for way in "GZ_TO_ROS", "ROS_TO_GZ":
         theirs = {
-            (e["ros_topic_name"], e["ros_type_name"]) for e in bridge if e["direction"] == way
+            (expand_topic_name(e["ros_topic_name"], "bridge", "/lab"), e["ros_type_name"])
+            for e in bridge
+            if e["direction"] == way
         }
         rig.until(lambda way=way, theirs=theirs: ours(way) == theirs, timeout=20)
     drive, true = ET.parse(tmp_path / "robots/robot2.sdf").findall(".//plugin")
