@@ -18,7 +18,7 @@ from gp_sensing.mission import Mission
 from gp_sensing.msg import FieldMap
 from gp_sensing.nodes.common import convert
 from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
-from gp_sensing.simulation.tracks import TrackLog
+from gp_sensing.simulation.tracks import TrackLog, track_row
 
 QUEUE = 200  # messages
 TREMBLE = 1e-4  # metres; a physics engine's bodies are never quite at rest
@@ -28,10 +28,11 @@ class WatchedRobot:
     """Logs one robot's true and believed track from Gazebo's topics."""
 
     def __init__(self, node: BaseNode, mission: Mission, name: str) -> None:
-        self.log = TrackLog(mission.robot(name).start)
+        self._start = mission.robot(name).start
+        self.log = TrackLog(self._start)
         self._waiting: deque[tuple[float, Array]] = deque(maxlen=QUEUE)  # for their odometry
         self._fixes: deque[Estimate] = deque(maxlen=QUEUE)  # likewise
-        self._distance, self._counted = 0.0, np.empty(0)
+        self._distance, self._counted = 0.0, self._start[:2]
         for topic, take in ("odom", self._on_odometry), ("ground_truth", self._on_truth):
             node.subscribe(Odometry, f"{name}/{topic}", take, sensor_qos(QUEUE), "the bridge")
         if mission.positioning == "gp_localize":
@@ -51,8 +52,8 @@ class WatchedRobot:
             self.log.belief.add_fix(self._fixes.popleft())
         while self._waiting and self._waiting[0][0] <= now:
             t, true = self._waiting.popleft()
-            if not len(self._counted):
-                self._counted = true[:2]
+            if not self.log.rows:  # Gazebo waits for no one, so the rover may have set off unheard
+                self.log.rows.append(track_row(0.0, 0.0, self._start, self._start, self._start))
             if (step := float(np.hypot(*(true[:2] - self._counted)))) > TREMBLE:
                 self._distance, self._counted = self._distance + step, true[:2]
             self.log.add(t, self._distance, true)

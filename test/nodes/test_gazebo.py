@@ -1,5 +1,6 @@
 """Missions in the real Gazebo, where ros_gz is installed; and the part that needs none."""
 
+import itertools
 import json
 import os
 import re
@@ -15,7 +16,7 @@ from ament_index_python import get_packages_with_prefixes
 from helpers import ROOT, mission_file, small_mission
 from nav_msgs.msg import Odometry
 from rclpy.expand_topic_name import expand_topic_name
-from ros import ENOUGH, assert_good_survey
+from ros import ENOUGH, assert_good_survey, odometry
 from rosgraph_msgs.msg import Clock
 from rover import true_over_odometry
 from scipy.spatial.transform import Rotation
@@ -97,6 +98,23 @@ def test_the_gazebo_monitor_sees_from_topics_what_our_simulator_knows(rig, tmp_p
         assert np.abs(both[f"{column}_x"] - both[f"{column}_y"]).max() < within
     # A correction of the pose may reach one of the two a few steps after the other.
     assert np.quantile(np.abs(both.x_x - both.x_y), 0.9) < 0.1
+
+
+def test_a_track_begins_at_the_start_though_the_monitor_hears_the_rover_late(rig, tmp_path):
+    mission = mission_file(tmp_path, robots=[{"name": "a", "start": [1, 2, 0]}])
+    monitor = rig.start("gazebo_monitor", mission=str(mission), out=str(tmp_path))
+    truth, wheels = (rig.publisher(Odometry, f"a/{name}") for name in ("ground_truth", "odom"))
+    ticks, times = rig.listen(Clock, SLOW_CLOCK), itertools.count(9)
+
+    def stand_three_metres_on():
+        truth.publish(odometry(t := next(times), np.array([4.0, 2, 0])))
+        wheels.publish(odometry(t, np.array([3.0, 0, 0])))
+
+    rig.until(lambda: len(ticks) > 5, stand_three_metres_on)
+    monitor.send_signal(signal.SIGINT)
+    assert monitor.wait(30) == 0
+    track = pd.read_csv(tmp_path / "tracks.csv")[["distance", "true_x", "odom_x"]].to_numpy()
+    assert track[[0, -1]].tolist() == [[0, 1, 1], [3, 4, 4]]
 
 
 def test_the_simulator_has_the_topics_types_and_frames_of_gazebo_s_bridge(rig, tmp_path):
