@@ -17,6 +17,7 @@ from gp_sensing.deploy.actions import (
     live_page,
     must_not_die,
     node,
+    number,
     report,
     rviz_node,
     share,
@@ -54,8 +55,9 @@ def setup(
     listening, token = live_page(**live)
     if not shutil.which("gz"):
         raise InputError("Gazebo's `gz` is not on PATH: sudo apt install ros-$ROS_DISTRO-ros-gz")
-    factor = checked_number("speed", float(speed), 0.01, 1000)
-    checked, folder = prepare_simulation(Path(mission), int(seed) if seed else None, out, print)
+    factor = checked_number("speed", number("speed", speed, float), 0.01, 1000)
+    given = number("seed", seed, int) if seed else None
+    checked, folder = prepare_simulation(Path(mission), given, out, print)
     write_gazebo_files(checked, share() / "worlds", files := folder / "gazebo", factor)
     server = ["gz", "sim", "-r", "-s", str(files / "world.sdf")]
     *others, last = gazebo_processes(checked, folder, listening)

@@ -11,6 +11,7 @@ from gp_sensing.deploy.actions import (
     live_page,
     must_not_die,
     node,
+    number,
     report,
     rviz_node,
     share,
@@ -21,7 +22,8 @@ from gp_sensing.simulation.prepare import prepare_simulation
 
 def setup(mission: str, seed: str, out: str, rviz: bool, **live: str) -> list:
     listening, token = live_page(**live)
-    checked, folder = prepare_simulation(Path(mission), int(seed) if seed else None, out, print)
+    given = number("seed", seed, int) if seed else None
+    checked, folder = prepare_simulation(Path(mission), given, out, print)
     *others, simulator = team_processes(checked, folder, listening)
     return [
         *token,

@@ -2,8 +2,9 @@
 
 import itertools
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from launch import LaunchDescription
 from launch.actions import (
@@ -28,6 +29,7 @@ from gp_sensing.live.address import LOOPBACK, TOKEN_VARIABLE, USUAL_PORT, Listen
 from gp_sensing.mission import Mission
 from gp_sensing.settings import checked_choice
 
+Number = TypeVar("Number", int, float)
 LOG_LEVELS = "debug", "info", "warn", "error", "fatal"
 COMMON: dict[str, tuple[str | bool | None, str]] = {
     "namespace": ("", "A namespace for every node of this launch."),
@@ -45,6 +47,15 @@ def live_page(live_host: str, live_port: str) -> tuple[Listening, list[SetEnviro
     if not re.fullmatch(r"-1|\d{1,5}", live_port) or int(live_port) > 65535:
         raise InputError(f"live_port: expected a number from -1 to 65535, got {live_port!r}")
     return Listening(live_host, int(live_port)), environment({TOKEN_VARIABLE: chosen_token()})
+
+
+def number(name: str, text: str, kind: Callable[[str], Number]) -> Number:
+    """A launch argument as an `int` or a `float`."""
+    try:
+        return kind(text)
+    except ValueError:
+        whole = "whole " * (kind is int)
+        raise InputError(f"{name}: expected a {whole}number, got {text!r:.40}") from None
 
 
 def share() -> Path:

@@ -43,6 +43,10 @@ def test_a_robot_and_a_base_station_launched_apart_run_a_mission(rig, tmp_path):
 def test_a_mistake_stops_a_launch_before_any_process(rig, tmp_path):
     assert rig.launch("robot.launch.py", mission=mission_file(tmp_path, bugdet=1)).wait(60) != 0
     assert "bugdet: unknown key" in rig.log
+    assert rig.launch("team.launch.py", mission=mission_file(tmp_path), seed="1.5").wait(60) != 0
+    assert "seed: expected a whole number, got '1.5'" in rig.log
+    assert rig.launch("replay.launch.py", bag=tmp_path, rate="fast").wait(60) != 0
+    assert "rate: expected a number, got 'fast'" in rig.log
     assert "process started" not in rig.log
 
 
