@@ -34,6 +34,17 @@ def test_the_defaults_outline_a_plume_far_better_than_a_lawnmower():
     assert wrong("rc_das") < 0.6 * wrong("lawnmower")
 
 
+def test_a_continuous_survey_keeps_to_an_even_route_whatever_its_first_readings_suggest():
+    keys = {"area": [0, 0, 20, 15], "robots": 2, "budget": 40, "sampling": "continuous"}
+    keys |= {"sensing_cost": 0, "simulation": {"field": "topobathy"}}
+
+    def error(**changes):
+        result, truth = survey(**keys, **changes)
+        return rms(result.map.mean.ravel() - truth)
+
+    assert max(error(seed=seed) for seed in range(3)) < 1.1 * error(planner="lawnmower")
+
+
 def test_a_survey_ends_once_it_is_good_enough():
     smooth = {"field": "smooth"}
     result, truth = survey(until={"std": 1.2}, budget=3000, robots=2, simulation=smooth)

@@ -1,5 +1,6 @@
 """Resource-constrained decentralized active sensing (Tiwari et al., section 3.3)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar
 
@@ -26,7 +27,7 @@ ALPHAS = np.linspace(0.4, 0.95, 12)  # the weights of entropy against distance t
 # The most stops in a rollout; a longer survey is played out for the budget of half as many.
 LOOKAHEAD = 80
 MAX_PLAYED_OUT = 300  # samples, spread out, by which two whole routes are compared
-LANE_BIAS = 1.3  # lanes win up to this ratio, since a boat drives them as planned, unlike a zigzag
+CLEAR_GAIN = 1.3  # the ratio of the variances left, by which a new route must beat lanes or its own
 # The share of the spacing that stops keep from the zone's edge. A stop on the edge sees half as
 # much, which entropy does not notice.
 RIM = 0.25
@@ -59,7 +60,7 @@ class RCDAS(CandidatePlanner):
         self.alpha, self.wants_roughness = alpha, alpha is None
         self._kept: KeptRoute | None = None
         self._lanes: Lawnmower | None = Lawnmower(zone, rng)
-        self._compare_at = np.inf  # the budget left at which the lanes must next prove their worth
+        self._compare_at = np.inf  # the budget left at which the route must next prove its worth
 
     @property
     def committed(self) -> bool:
@@ -80,14 +81,23 @@ class RCDAS(CandidatePlanner):
         if not self._kept:
             self.resume(situation.budget)
         assert self._kept
-        if (kept := self._kept).committed:
-            return kept.go_on(situation)
-        nearer = kept.within_horizon(situation)
+        if self._kept.committed:
+            return self._kept.go_on(situation)
+        if self.zone.stations is None and situation.turn_radius:
+            return self._steady(super().plan, self._for_planning(situation))
+        # A robot that localizes by the field must cross its own track, which lanes never do.
+        by_its_track = situation.continuous and not situation.drift
+        if self.zone.stations is None and by_its_track and situation.objective.kind == "map":
+            return self._steady(self._searched, situation)
+        return self._searched(situation)
+
+    def _searched(self, situation: Situation) -> Array:
+        """The best rollout or the route that was kept, whichever is better once improved."""
+        assert self._kept
+        nearer = (kept := self._kept).within_horizon(situation)
         ahead = RETHINK if nearer is situation else HORIZON / 2
         ahead = ahead if situation.objective.kind == "map" else RETHINK_SOON
-        whole, situation = situation, self._for_planning(nearer)
-        if situation.turn_radius and self.zone.stations is None:
-            return self._lanes_or_rollout(self._for_planning(whole))
+        situation = self._for_planning(nearer)
         allowed, travel = self.options_now(situation)
         search = kept.search(situation)
         routes = [] if kept.turns is None else [search.filled(kept.turns)]
@@ -97,23 +107,25 @@ class RCDAS(CandidatePlanner):
         tried = [search.settled(route, STEPS) for route in routes] or [np.empty((0, 2))]
         return kept.take(min(tried, key=kept.error(situation, search)), search, situation, ahead)
 
-    def _lanes_or_rollout(self, situation: Situation) -> Array:
-        """For a vehicle with a turning radius. Lanes are kept to for as long as they win.
+    def _steady(self, adaptive: Callable[[Situation], Array], situation: Situation) -> Array:
+        """The route that it has, which is lanes at first, until an adaptive one is clearly better.
 
-        Greedy stops make such a vehicle loop and cross its own track, which leaves wide gaps.
+        A model that is fitted to one track knows little of the ground beside it. Routes that
+        follow each change of that model cross and retrace themselves, and leave wide gaps.
         """
         if not self._lanes:
-            return super().plan(situation)
-        lanes = self._lanes.plan(situation)
-        if len(lanes) and situation.budget.left > self._compare_at:
-            return lanes
-        greedy, self._compare_at = super().plan(situation), 0.7 * situation.budget.left
-        if len(lanes) and self._left_by(lanes, situation) <= LANE_BIAS * self._left_by(
-            greedy, situation
-        ):
-            return lanes
-        self._lanes = None
-        return greedy
+            return adaptive(situation)
+        held = self._lanes.plan(situation)
+        if len(held) and situation.budget.left > self._compare_at:
+            return held
+        route, self._compare_at = adaptive(situation), 0.7 * situation.budget.left
+        to_beat = self._left_by(held, situation) / CLEAR_GAIN if len(held) else np.inf
+        if self._left_by(route, situation) >= to_beat:
+            route = held
+        elif situation.turn_radius:  # it cannot drive a zigzag as that was planned
+            self._lanes = None
+        self.divert(route[1:])
+        return route
 
     def _left_by(self, stops: Array, situation: Situation) -> float:
         """What would be left at stake at the candidates, after sampling along those stops."""
