@@ -26,6 +26,10 @@ from gp_sensing.nodes.positioning.pose_input import PoseInput
 UPKEEP = 0.5  # seconds between asking again for a pose, or retrying the journal
 CHANNEL_AGE = 0.5  # seconds for which one channel's value may go with another's
 CHANNEL_PATIENCE = 50  # readings, after which a channel that none has had brings a warning
+STUCK = (
+    "it is stuck, so its survey has ended early. Is it blocked, or are its motors off? If it "
+    "cannot turn on the spot, set the mission's drive.turn_radius"
+)
 
 
 class ExpertNode(BaseNode):
@@ -206,6 +210,8 @@ class ExpertNode(BaseNode):
             )
         if robot.finished and not self._finished:
             self._finished = True
+            if robot.goals.stuck:
+                self.warn("stuck", STUCK)
             self.get_logger().info(f"finished: spent {robot.spent:.1f} of {robot.spec.budget:g} m")
 
     def _upkeep(self) -> None:

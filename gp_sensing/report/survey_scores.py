@@ -58,7 +58,7 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
     }
     if len(mission.earlier):
         summary["earlier_samples"] = round(float(mission.earlier.counts.sum()))
-    summary["warnings"] = survey.warnings
+    summary["warnings"] = survey.warnings + _early_ends(survey)
     if survey.divisions:
         summary["divisions"] = [
             {
@@ -116,6 +116,19 @@ def objective_scores(answer: Answer, true: Array) -> dict[str, float]:
         misplaced = misplaced_area(grid, true, objective)
         return {"true_area": float(areas @ passes), "true_misplaced_area": misplaced}
     return {"true_value": float(true[areas > 0].max()), "true_distance": peak_distance(grid, true)}
+
+
+def _early_ends(survey: Survey) -> list[str]:
+    """A robot that is stuck, flat or called home also reports that it has finished."""
+    mission = survey.mission
+    if mission.until or mission.area.stations is not None:  # it may rightly have no more to do
+        return []
+    return [
+        f"{report.robot} ended after {report.spent:.1f} m of its {budget:g} m, so some ground may "
+        "be unsurveyed; its log says why"
+        for report in survey.reports
+        if report.finished and report.spent < (budget := mission.robot(report.robot).budget) / 2
+    ]
 
 
 def _farthest_from_a_sample(survey: Survey, grid: GridMap) -> float:

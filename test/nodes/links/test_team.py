@@ -49,6 +49,8 @@ def test_a_team_maps_the_field_over_dds(tmp_path, changes):
 def test_tracks_bring_the_other_channels_and_move_the_samples(tmp_path):
     changes = {"positioning": "gp_localize", "sampling": "continuous", "channels": ["a", "b"]}
     changes |= {"simulation": {"field": ["plumes", "smooth"], "real_time_factor": 100}}
+    # An adaptive route would follow the plumes of `a`, and map `b` well only by chance.
+    changes["planner"] = "lawnmower"
     path, out = mission_file(tmp_path, budget=ENOUGH, **changes), tmp_path / "out"
     summary = succeed("simulate", path, out=out, run=gp_sensing)
     assert summary["channels"]["b"]["rmse"] < 0.5 * summary["channels"]["b"]["field_std"]

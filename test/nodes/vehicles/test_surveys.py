@@ -16,7 +16,9 @@ from voyage import FIELD
 from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io import load_mission
 from gp_sensing.io.journals.journal import read_journal
+from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import BaseStation
+from gp_sensing.report.survey_scores import summarise
 
 OURS = {"readings_topic": "/temperature"}
 WHEELS = OURS | {"odom_topic": "/odom", "cmd_vel_topic": "/cmd_vel"}
@@ -191,13 +193,23 @@ def test_a_boat_with_no_turn_radius_is_told_of_it_and_has_not_finished(rig, tmp_
     hull = boat(10, 10, -2.3, current=(0, 0))
     vehicle = Vehicle(rig, hull).with_motors().with_wheels().with_amcl()
     hull.radius, topics = 1e9, WHEELS | {"pose_topic": "/amcl_pose"}
-    trip = Trip(
-        rig, tmp_path, vehicle, topics, drive={"goal_timeout": 8}, robots=[{"start": [10, 10]}]
-    )
+    keys = {"drive": {"goal_timeout": 8}, "robots": [{"start": [10, 10]}]}
+    trip = Trip(rig, tmp_path, vehicle, topics, sampling="stop", **keys)  # no goal lies ahead
     trip.until_it_says("driver", "set the mission's drive.turn_radius")
     trip.until_it_says("expert", "the survey has not begun")
     vehicle.run_for(100)
     assert not trip.memory.finished
+
+
+def test_a_vehicle_that_is_stuck_on_the_way_says_so_and_so_do_its_results(rig, tmp_path):
+    vehicle = Vehicle(rig, hull := Hull(10, 10)).with_motors().with_wheels().with_gps()
+    trip = Trip(rig, tmp_path, vehicle, GPS, drive={"goal_timeout": 5})
+    vehicle.run(lambda: hull.driven > 10)
+    hull.speed, hull.advance = 0.0, lambda seconds: None  # its wheels are jammed
+    trip.until_it_says("expert", "it is stuck, so its survey has ended early")
+    vehicle.run(lambda: trip.memory.finished, 60)
+    survey = Survey(trip.mission, [trip.memory.report(trip.mission, "robot1")], None)
+    assert "robot1 ended after 1" in summarise(survey, None)["warnings"][0]
 
 
 @pytest.mark.parametrize(
