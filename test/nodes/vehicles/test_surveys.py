@@ -23,7 +23,9 @@ from gp_sensing.report.survey_scores import summarise
 OURS = {"readings_topic": "/temperature"}
 WHEELS = OURS | {"odom_topic": "/odom", "cmd_vel_topic": "/cmd_vel"}
 GPS = WHEELS | {"pose_topic": "/gps/fix"}
-SHORT = {"area": [0, 0, 30, 24], "budget": 60}
+# Lanes keep well inside. An adaptive route varies with the timing, and where it nears the edge, a
+# busy machine's late commands can bring a stop for safety.
+SHORT = {"area": [0, 0, 30, 24], "budget": 60, "planner": "lawnmower"}
 
 
 class Trip:
