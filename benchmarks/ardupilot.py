@@ -39,7 +39,7 @@ from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io import load_mission
 from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.mission import BaseStation, Mission
-from gp_sensing.nodes.common.convert import header
+from gp_sensing.nodes.convert import header
 
 sys.path.append(str(Path(__file__).parents[1] / "test/support"))
 

@@ -31,9 +31,9 @@ from gp_sensing.io import load_mission
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.protocol import Intent
 from gp_sensing.mission.robot.outbox import Outbox
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import latched
+from gp_sensing.nodes import convert
 from gp_sensing.nodes.links import team_messages
+from gp_sensing.nodes.node import latched
 from gp_sensing.simulation.fields import Field, true_field
 from gp_sensing.simulation.prepare import prepare_simulation
 

@@ -23,7 +23,7 @@ from playwright.sync_api import sync_playwright
 from gp_sensing.cli.main import main as gp_sensing
 from gp_sensing.deploy.processes import STAY_LOCAL, Process
 from gp_sensing.io import load_map, load_mission
-from gp_sensing.nodes.common.node import latched
+from gp_sensing.nodes.node import latched
 
 ROBOTS, STOPS = 32, 12
 CASES = "no page", "nobody watches", "one browser", "and 8 that hang"

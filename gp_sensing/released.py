@@ -15,11 +15,6 @@ from typing import Any
 MOVED_NAMES = {"gp.choose_prior": "mapping.channels", "gp.fit": "mapping.channels"}
 # The modules that the manual named, or that defined a public name or a type in its signature.
 MOVED_MODULES = {
-    "cli.fuse": "cli.recorded.fuse",
-    "cli.info": "cli.recorded.info",
-    "cli.localize": "cli.recorded.localize",
-    "cli.map": "cli.recorded.map",
-    "cli.refine": "cli.recorded.refine",
     "gp.blocked": "gp.models.blocked",
     "gp.channels": "mapping.channels",
     "gp.committee": "gp.models.committee",
@@ -45,12 +40,14 @@ MOVED_MODULES = {
     "mission.memory": "mission.robot.memory",
     "mission.parse": "mission.config.parse",
     "mission.reports": "mission.protocol",
+    "mission.robot.teamwork": "",
+    "mission.robot.teamwork.member": "mission.robot.member",
     "planning.greedy": "planning.planners.candidates planning.planners.greedy",
     "planning.planner": "planning.planners.base",
     "planning.zones": "geometry.zones",
     # These two are packages now, and look such names up through `lookup`.
     "mission.config": "mission.config.mission mission.config.vehicle",
-    "mission.robot": "mission.robot.state_machine mission.robot.teamwork.member",
+    "mission.robot": "mission.robot.state_machine mission.robot.member",
 }
 
 
@@ -75,7 +72,8 @@ class _MovedModules(MetaPathFinder, Loader):
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
         package, _, old = name.partition(".")
-        return ModuleSpec(name, self) if package == "gp_sensing" and old in MOVED_MODULES else None
+        moved = package == "gp_sensing" and old in MOVED_MODULES
+        return ModuleSpec(name, self, is_package=True) if moved else None
 
     def exec_module(self, module: ModuleType) -> None:
         vars(module)["__getattr__"] = lookup(module.__name__)

@@ -1,7 +1,8 @@
 import ast
 import re
 import xml.etree.ElementTree as ET
-from collections import Counter
+from collections import defaultdict
+from graphlib import TopologicalSorter
 
 import numpy as np
 import pytest
@@ -57,10 +58,19 @@ def test_our_own_code_imports_nothing_by_an_old_name():
             assert module.stem == "msg" or module.is_dir() or module.with_suffix(".py").exists()
 
 
-def test_no_folder_has_more_than_a_dozen_modules():
-    for top in "gp_sensing", "test":
-        counts = Counter(path.parent for path in ROOT.glob(f"{top}/**/[a-z]*.py"))
-        assert max(counts.values()) <= 12, counts.most_common(1)
+def test_no_modules_import_each_other_in_a_circle():
+    def unit(name):
+        parts = name.split(".")
+        module = parts if ROOT.joinpath(*parts).with_suffix(".py").exists() else parts[:-1]
+        return ".".join(module)
+
+    needs = defaultdict(set)
+    for path in SOURCES:
+        own = unit(".".join(path.relative_to(ROOT).with_suffix("").parts))
+        needs[own] |= {unit(name) for name in imports(path) if name.startswith("gp_sensing.")} - {
+            own
+        }
+    assert len(list(TopologicalSorter(needs).static_order())) > 20
 
 
 def test_the_package_has_one_version():

@@ -12,22 +12,21 @@ from gp_sensing.errors import InputError
 from gp_sensing.threads import importing, keep_freed_memory, use_one_blas_thread
 from gp_sensing.version import VERSION
 
-# Each command's module, whose last word is the command's name. A module is imported only when it is
-# run, so that each starts quickly.
+# Each command has a module of its name, which is imported only when it is run.
 COMMANDS = {
     "demo": "four simulated robots map real terrain",
-    "preparing.init": "write a mission file, from an outline or an earlier log",
-    "preparing.check": "check a mission file, draw it, and listen to its robots",
+    "init": "write a mission file, from an outline or an earlier log",
+    "check": "check a mission file, draw it, and listen to its robots",
     "simulate": "run a mission file in simulation",
     "compare": "simulate a mission with several planners and fusion rules",
-    "preparing.plan": "write each robot's route as waypoints, for an autopilot with no ROS",
-    "recorded.fuse": "fuse the journals that robots have saved, with no radio",
-    "recorded.map": "map samples from tables or bags",
-    "recorded.localize": "localize a recorded drive, with or without a map",
-    "recorded.refine": "correct samples' noisy positions from their readings",
-    "recorded.info": "say what a bag holds",
+    "plan": "write each robot's route as waypoints, for an autopilot with no ROS",
+    "fuse": "fuse the journals that robots have saved, with no radio",
+    "map": "map samples from tables or bags",
+    "localize": "localize a recorded drive, with or without a map",
+    "refine": "correct samples' noisy positions from their readings",
+    "info": "say what a bag holds",
     "report": "write the report of a mission's results again",
-    "preparing.schema": "print the JSON Schema of mission files, for an editor",
+    "schema": "print the JSON Schema of mission files, for an editor",
 }
 EXAMPLES = """examples:
   gp-sensing demo
@@ -68,11 +67,10 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for place, summary in COMMANDS.items():
-        name = place.rpartition(".")[2]
+    for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, formatter_class=style)
         if name == chosen:
-            module = importlib.import_module(f"gp_sensing.cli.{place}")
+            module = importlib.import_module(f"gp_sensing.cli.{name}")
             command.description = module.__doc__
             module.add_arguments(command)
             command.set_defaults(run=module.run)

@@ -149,7 +149,7 @@ def _run_over_ros(
     token: str,
 ) -> None:
     os.environ.update(STAY_LOCAL)
-    from gp_sensing.nodes.common.monitor import listening
+    from gp_sensing.nodes.monitor import listening
 
     processes, log_path = team_processes(mission, folder, live), folder / "nodes.log"
     with supervisor.own_domain() as domain, log_path.open("ab") as log:

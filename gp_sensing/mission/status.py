@@ -1,7 +1,7 @@
 """How a robot stands, in words for its operator."""
 
+from gp_sensing.mission.robot.member import Robot
 from gp_sensing.mission.robot.state_machine import Phase
-from gp_sensing.mission.robot.teamwork.member import Robot
 
 
 def state_of(robot: Robot) -> str:

@@ -12,19 +12,19 @@ from visualization_msgs.msg import MarkerArray
 
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
-from gp_sensing.io.journals.divisions import load_divisions, save_divisions
 from gp_sensing.io.journals.received import ReceivedJournals, station_folder
+from gp_sensing.io.results.divisions import load_divisions, save_divisions
 from gp_sensing.io.results.survey import Survey, save_survey
 from gp_sensing.live.view import QUIET
 from gp_sensing.mission import BaseStation
 from gp_sensing.mission.station.assignment import Division
 from gp_sensing.msg import FieldMap
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
-from gp_sensing.nodes.common.markers import mission_markers
-from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
 from gp_sensing.nodes.links.to_page import PageLink
 from gp_sensing.nodes.links.to_robots import RobotLinks
+from gp_sensing.nodes.markers import mission_markers
+from gp_sensing.nodes.node import BaseNode, latched
 from gp_sensing.report.survey import report_survey
 
 START_UP = 20.0  # seconds that a simulated robot may take to be heard

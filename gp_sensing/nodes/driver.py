@@ -19,9 +19,9 @@ from gp_sensing.io import messages
 from gp_sensing.mission import Mission
 from gp_sensing.mission.config.vehicle import DriveSettings
 from gp_sensing.msg import DriverStatus
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
-from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 from gp_sensing.nodes.vehicles.cmd_vel import Velocities
 from gp_sensing.nodes.vehicles.mavros import Setpoints

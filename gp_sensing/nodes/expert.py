@@ -16,11 +16,11 @@ from gp_sensing.mission import Robot
 from gp_sensing.mission.config.teamwork import lost_for_good
 from gp_sensing.mission.protocol import COMMANDS
 from gp_sensing.mission.status import hindrance, state_of
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
-from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
 from gp_sensing.nodes.links.to_driver import DriverLink
 from gp_sensing.nodes.links.to_station import StationLink
+from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 
 UPKEEP = 0.5  # seconds between asking again for a pose, or retrying the journal

@@ -5,7 +5,7 @@ from std_msgs.msg import Header
 
 from gp_sensing.io import messages
 from gp_sensing.msg import Readings
-from gp_sensing.nodes.common.node import BaseNode, sensor_qos
+from gp_sensing.nodes.node import BaseNode, sensor_qos
 from gp_sensing.simulation.fields import Sensor, true_fields
 
 

@@ -16,8 +16,8 @@ from gp_sensing.io import messages
 from gp_sensing.io.results.survey import save_tracks
 from gp_sensing.mission import Mission
 from gp_sensing.msg import FieldMap
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 from gp_sensing.simulation.tracks import TrackLog, track_row
 
 QUEUE = 200  # messages

@@ -17,9 +17,9 @@ from gp_sensing.io.results.folder import unused_name
 from gp_sensing.localization import Estimate, Localizer, LocalizerSettings
 from gp_sensing.localization.positioning.odometry_history import TIME_JUMP
 from gp_sensing.mission import Mission
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.diagnostics import WARN, Health
-from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.diagnostics import WARN, Health
+from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.positioning.pose_keeper import PoseKeeper
 from gp_sensing.nodes.positioning.transforms import Transforms
 

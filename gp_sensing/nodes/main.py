@@ -19,7 +19,7 @@ def main(executable: str) -> int:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from gp_sensing.nodes.common.executor import Executor
+    from gp_sensing.nodes.executor import Executor
 
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:

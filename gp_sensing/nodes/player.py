@@ -14,10 +14,10 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.drive_log import Event, Kind, open_log
 from gp_sensing.msg import Readings
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.diagnostics import WARN, Health
-from gp_sensing.nodes.common.inputs import why_unheard
-from gp_sensing.nodes.common.node import BaseNode
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.diagnostics import WARN, Health
+from gp_sensing.nodes.inputs import why_unheard
+from gp_sensing.nodes.node import BaseNode
 
 # Seconds of wall time to wait: for discovery at the start, and for the last messages at the end.
 LINGER = 1.0

@@ -7,7 +7,7 @@ from pathlib import Path
 from gp_sensing.io import messages
 from gp_sensing.io.bags.writer import BagWriter
 from gp_sensing.io.results.folder import unused_name
-from gp_sensing.nodes.common.node import BaseNode
+from gp_sensing.nodes.node import BaseNode
 
 
 class RecorderNode(BaseNode):

@@ -1,10 +1,10 @@
 """`robot`: one robot's nodes in one process."""
 
-from gp_sensing.nodes.common.node import BaseNode
 from gp_sensing.nodes.driver import DriverNode
 from gp_sensing.nodes.expert import ExpertNode
 from gp_sensing.nodes.field_sensor import FieldSensorNode
 from gp_sensing.nodes.localizer import LocalizerNode
+from gp_sensing.nodes.node import BaseNode
 
 
 def create_nodes() -> list[BaseNode]:

@@ -15,7 +15,7 @@ from gp_sensing.report.scenes.zones import zones_scene
 @pytest.fixture
 def no_ros(monkeypatch):
     monkeypatch.setitem(sys.modules, "rclpy", None)
-    monkeypatch.delitem(sys.modules, "gp_sensing.nodes.common.listener", raising=False)
+    monkeypatch.delitem(sys.modules, "gp_sensing.nodes.listener", raising=False)
 
 
 @pytest.mark.usefixtures("no_ros")

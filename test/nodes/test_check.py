@@ -18,8 +18,8 @@ from sensor_msgs.msg import BatteryState, MagneticField, NavSatFix, Temperature
 from std_msgs.msg import Float64
 from std_srvs.srv import Empty
 
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import latched, sensor_qos
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.node import latched, sensor_qos
 
 PERIOD = 0.1
 ORIGIN = {"lat": 47.37, "lon": 8.55}
@@ -236,7 +236,7 @@ def test_an_earlier_rig_leaves_no_nav2_in_its_domain(system, tmp_path):
 
 def test_a_silent_network_is_a_fault_only_for_whoever_expects_robots(system, tmp_path, monkeypatch):
     assert system.check()[0] == 1
-    monkeypatch.setattr("gp_sensing.cli.preparing.check.LISTEN", 0.3)
+    monkeypatch.setattr("gp_sensing.cli.check.LISTEN", 0.3)
     result = gp_sensing_here("check", tmp_path / "mission.yaml", "--out", tmp_path / "out")
     assert result.returncode == 0
     assert f"published in ROS_DOMAIN_ID={system.rig.domain}" in result.stdout

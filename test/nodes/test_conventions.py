@@ -17,8 +17,8 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from gp_sensing.io.messages import read_stamp
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import latched
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.node import latched
 
 
 class Wheels:

@@ -14,8 +14,8 @@ from tf2_msgs.msg import TFMessage
 
 from gp_sensing.errors import InputError
 from gp_sensing.io import load_map, messages
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import latched, sensor_qos
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.node import latched, sensor_qos
 
 
 @pytest.mark.parametrize(

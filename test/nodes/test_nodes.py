@@ -13,9 +13,9 @@ from std_srvs.srv import Trigger
 
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.io import load_map, load_mission
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import latched
+from gp_sensing.nodes import convert
 from gp_sensing.nodes.links.expert_reports import report_message
+from gp_sensing.nodes.node import latched
 from gp_sensing.simulation import simulate
 
 NODES = ["base_station", "driver", "expert", "field_sensor", "localizer", "simulator"]

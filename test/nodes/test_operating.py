@@ -19,9 +19,9 @@ from visualization_msgs.msg import MarkerArray
 from gp_sensing.deploy.rviz import write_rviz_config
 from gp_sensing.io import load_mission
 from gp_sensing.mission.protocol import Bulletin
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import latched, sensor_qos
+from gp_sensing.nodes import convert
 from gp_sensing.nodes.links import team_messages
+from gp_sensing.nodes.node import latched, sensor_qos
 from gp_sensing.simulation import simulate
 
 

@@ -8,7 +8,7 @@ from std_srvs.srv import Empty, Trigger
 
 from gp_sensing.deploy.replay import replay_processes
 from gp_sensing.io import load_map, messages, save_map
-from gp_sensing.nodes.common.node import latched
+from gp_sensing.nodes.node import latched
 
 
 def start(rig, processes):

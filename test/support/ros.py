@@ -16,8 +16,8 @@ from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.processes import Process, robot_processes
 from gp_sensing.deploy.vehicles import vehicle_setup
 from gp_sensing.io import load_mission
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.executor import Executor
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.executor import Executor
 from gp_sensing.simulation.fields import true_field
 
 # Over DDS a route varies with the timing. This budget maps the small mission well on any route.

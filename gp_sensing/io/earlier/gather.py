@@ -2,12 +2,13 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
@@ -17,15 +18,12 @@ from gp_sensing.io.earlier.missions import read_mission_results
 from gp_sensing.io.earlier.pooling import pooled
 from gp_sensing.io.earlier.source import Part, Source
 from gp_sensing.io.tables.rows import Warn
+from gp_sensing.io.yaml_file import read_yaml
 from gp_sensing.mission import Mission
 from gp_sensing.mission.config.earlier import CHECKSUMS, MAX_ROWS, near_area
 
-ReadYaml = Callable[[Path], Any]
 
-
-def gather(
-    given: Any, folder: Path, mission: Mission, read_yaml: ReadYaml, *, in_metres: bool
-) -> dict[str, list]:
+def gather(given: Any, folder: Path, mission: Mission, *, in_metres: bool) -> dict[str, list]:
     """The inline form of `start_from`, for the `mission` that is without it.
 
     `in_metres` says whether the user chose the mission's x and y, so that a log may share them.
@@ -39,7 +37,7 @@ def gather(
             notes[f"start_from: {path}: {text}"] = None
 
         try:
-            read = _read(source, mission, read_yaml, warn)
+            read = _read(source, mission, warn)
             placed = [_placed(part, mission, warn, in_metres=in_metres) for part in read]
             _check_place(placed, mission)
         except InputError as error:
@@ -57,7 +55,7 @@ def gather(
     return inline | {CHECKSUMS: sorted({each for _, part in parts for each in part.checksums})}
 
 
-def _read(source: Source, mission: Mission, read_yaml: ReadYaml, warn: Warn) -> list[Part]:
+def _read(source: Source, mission: Mission, warn: Warn) -> list[Part]:
     if source.path.name in ("map.npz", "settings.yaml") and source.path.exists():
         source = replace(source, path=source.path.parent)
     elif not os.path.exists(source.path / "settings.yaml"):
@@ -66,7 +64,7 @@ def _read(source: Source, mission: Mission, read_yaml: ReadYaml, warn: Warn) -> 
         ):
             raise InputError("it holds neither results, with their settings.yaml, nor a bag")
         return [read_log(source, mission, warn)]
-    settings = read_yaml(source.path / "settings.yaml")
+    settings = read_yaml(source.path / "settings.yaml", yaml.SafeLoader)
     if isinstance(settings, dict) and "area" in settings:
         return read_mission_results(source, settings, mission)
     if isinstance(settings, dict) and {"samples", "values", "method"} <= set(settings):

@@ -14,7 +14,6 @@ from gp_sensing.io.coordinates import SYSTEMS
 from gp_sensing.io.sample_table import Selection
 from gp_sensing.io.tables.table import Dialect, plain_name
 from gp_sensing.io.tables.values.times import DATE_ORDERS
-from gp_sensing.mission.config.keys import TEXT
 from gp_sensing.mission.config.kinds import (
     Choice,
     Flag,
@@ -27,6 +26,7 @@ from gp_sensing.mission.config.kinds import (
 )
 from gp_sensing.mission.config.parse import relative_path
 from gp_sensing.mission.config.section import Section
+from gp_sensing.mission.config.shapes import TEXT
 
 NAMES = TEXT, list_of(TEXT)
 KEYS: dict[str, Key] = {

@@ -15,9 +15,8 @@ from gp_sensing.findings.answer import Answer
 from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.serialisation import build_prior, describe_prior
-from gp_sensing.io.journals.divisions import load_divisions, save_divisions
-from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.results.answers import answer_arrays, mission_errors, mission_ground, save_answer
+from gp_sensing.io.results.divisions import load_divisions, save_divisions
 from gp_sensing.io.results.folder import write_settings
 from gp_sensing.io.results.geojson import save_geojson
 from gp_sensing.io.results.map_npz import load_map, read_arrays, save_map
@@ -25,7 +24,8 @@ from gp_sensing.io.results.rasters import save_rasters
 from gp_sensing.io.tables.reader import read_table
 from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_text
-from gp_sensing.mission import Mission, Report
+from gp_sensing.io.yaml_file import read_yaml
+from gp_sensing.mission import Mission, Report, parse_mission
 from gp_sensing.mission.samples import Samples
 from gp_sensing.mission.station.assignment import Division
 from gp_sensing.mission.station.team_map import TeamMap
@@ -144,10 +144,18 @@ def load_reports(folder: Path, mission: Mission) -> list[Report]:
     return reports
 
 
-def load_survey(folder: Path) -> Survey:
-    grid = load_map(folder / "map.npz")
+def _saved_mission(path: Path) -> Mission:
+    values = read_yaml(path)
     # Settings that lack this key are of a release whose committees all had the paper's form.
-    mission = load_mission(folder / "settings.yaml", {"as_published": True})
+    values = {"as_published": True} | values if isinstance(values, dict) else values
+    try:
+        return parse_mission(values, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def load_survey(folder: Path) -> Survey:
+    grid, mission = load_map(folder / "map.npz"), _saved_mission(folder / "settings.yaml")
     reports, tracks = load_reports(folder, mission), {}
     if (folder / "tracks.csv").exists():
         table = read_table(folder / "tracks.csv")

@@ -76,7 +76,7 @@ def _is_sound(row: Any) -> bool:
 
 
 def earlier_settings(earlier: Sequence[PooledSamples], channels: Sequence[str]) -> dict[str, list]:
-    pairs = zip(channels, earlier, strict=True)
+    pairs = zip(channels, earlier, strict=bool(earlier))
     settings = {name: np.asarray(rows)[:, 1:].tolist() for name, rows in pairs if len(rows)}
     if isinstance(earlier, EarlierSamples) and earlier.checksums:
         settings[CHECKSUMS] = list(earlier.checksums)

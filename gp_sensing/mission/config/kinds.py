@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any
 
 from gp_sensing.errors import InputError
@@ -32,6 +32,14 @@ class Key:
     def checked(self, name: str, value: Any) -> Any:
         """The value, or an InputError that begins with the name."""
         return value
+
+    def field(self, default: Any = MISSING) -> Any:
+        """A dataclass field that declares this key. Its `default` is by default the key's."""
+        stated = self.usual if isinstance(self, Group) else self.default
+        default = stated if default is MISSING and stated is not None else default
+        if isinstance(default, dict):
+            return field(default_factory=default.copy, metadata={"key": self})
+        return field(default=default, metadata={"key": self})
 
     def form(self) -> Schema:
         raise NotImplementedError
@@ -101,6 +109,7 @@ class Group(Key):
     """A mapping with keys of its own."""
 
     keys: Mapping[str, Key]
+    usual: Settings | None = None  # if its keys are the fields of these
 
     @staticmethod
     def of(settings: Settings, description: str, derived: Collection[str] = ()) -> "Group":
@@ -113,7 +122,7 @@ class Group(Key):
                 keys[item.name] = Number(**about, whole=isinstance(value, int))
             else:
                 keys[item.name] = (Choice if "options" in about else Flag)(**about)
-        return Group(description, keys=keys)
+        return Group(description, keys=keys, usual=settings)
 
     def form(self) -> Schema:
         properties = {name: key.schema() for name, key in self.keys.items()}
@@ -130,6 +139,11 @@ class Shaped(Key):
 
     def form(self) -> Schema:
         return self.shapes[0] if len(self.shapes) == 1 else {"anyOf": list(self.shapes)}
+
+
+def keys_of(settings: Any) -> dict[str, Key]:
+    """The keys that a dataclass declares."""
+    return {item.name: item.metadata["key"] for item in fields(settings) if "key" in item.metadata}
 
 
 def list_of(item: Schema, least: int = 1, most: int | None = None) -> Schema:

@@ -13,9 +13,9 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.roads import Roads
 from gp_sensing.geometry.stations import RoadZone, StationZone
 from gp_sensing.geometry.zones import Zone, split
-from gp_sensing.mission.config.keys import MAX_ROBOTS, MAX_STATIONS, ROBOT, ROBOT_COUNT
-from gp_sensing.mission.config.mission import RobotSpec
+from gp_sensing.mission.config.mission import ROBOT, RobotSpec
 from gp_sensing.mission.config.section import REQUIRED, Section
+from gp_sensing.mission.config.shapes import MAX_ROBOTS, MAX_STATIONS, ROBOT_COUNT
 
 OFF_ROAD = 0.01  # of the area's size: how far from a road a start or a station may be
 

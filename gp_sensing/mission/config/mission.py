@@ -1,10 +1,13 @@
-"""A mission, with every default filled in. `parse_mission` makes one."""
+"""A mission, and the one declaration of each of its keys: its meaning, kind, default and range.
 
-import dataclasses
+`parse_mission`, `Mission.settings` and the JSON Schema all work from these. After a change, run
+`gp-sensing schema > gp_sensing/mission/config/mission.schema.json`.
+"""
+
 import json
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, is_dataclass
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any
@@ -18,12 +21,48 @@ from gp_sensing.geometry.roads import Roads
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.kernels.names import is_space_time
 from gp_sensing.localization.settings import LocalizerSettings
-from gp_sensing.mission.config.earlier import earlier_settings
+from gp_sensing.mapping.warps import WARPS
+from gp_sensing.mission.config.earlier import CHECKSUMS, MAX_ROWS, earlier_settings
+from gp_sensing.mission.config.kinds import (
+    COORDINATE,
+    Choice,
+    Flag,
+    Group,
+    Key,
+    Number,
+    Shaped,
+    Text,
+    keys_of,
+    list_of,
+    mapping_to,
+)
+from gp_sensing.mission.config.shapes import (
+    ELSEWHERE,
+    FUSIONS,
+    LAG,
+    LIMITS,
+    MAX_CHANNELS,
+    MAX_ROBOTS,
+    MAX_STATIONS,
+    ORIGIN,
+    OUTLINES,
+    PAIR,
+    READING,
+    RESULT_COLUMNS,
+    ROBOT_COUNT,
+    SHARE,
+    SURVEY,
+    TEXT,
+    Kernel,
+    Planner,
+    field_names,
+)
 from gp_sensing.mission.config.vehicle import AutopilotSettings, DriveSettings, OdometryNoise
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.objective import Objective, Until
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.planners.rc_das import PUBLISHED_ALPHA
+from gp_sensing.planning.registry import PLANNERS
 
 REACTION_TIME = 3.0  # seconds in which a robot has heard of another, and been heard of
 
@@ -32,10 +71,20 @@ REACTION_TIME = 3.0  # seconds in which a robot has heard of another, and been h
 class RobotSpec:
     """One robot of a mission: its name, start, zone, and budget in metres."""
 
-    name: str
-    start: Array  # x, y, yaw
-    zone: Zone
-    budget: float
+    name: str = Text(
+        "Also its ROS namespace. By default robot1, robot2, ...",
+        pattern="[A-Za-z](_?[A-Za-z0-9]){0,63}",
+        rule="must suit a ROS namespace: a letter, then letters, digits and single _",
+    ).field()
+    start: Array = Shaped(
+        "[x, y] or [x, y, yaw]. By default the middle of its zone.",
+        shapes=(list_of(COORDINATE.form(), 2, 3),),
+    ).field()
+    zone: Zone = Shaped(
+        "Its own box or polygon; give every robot one, or none. By default an equal share.",
+        shapes=(*OUTLINES, *ELSEWHERE),
+    ).field()
+    budget: float = Number("Its own budget in metres, in place of the mission's.", low=1e-6).field()
 
     @property
     def transit(self) -> float:
@@ -43,6 +92,9 @@ class RobotSpec:
         if self.zone.surroundings is None:
             return 0.0
         return self.zone.way_in(self.start[:2])
+
+
+ROBOT = keys_of(RobotSpec)
 
 
 def usual_stride(robots: Sequence[RobotSpec]) -> float:
@@ -56,15 +108,37 @@ def usual_stride(robots: Sequence[RobotSpec]) -> float:
 class SimulationSpec:
     """The simulated field, sensor noise and odometry of a mission."""
 
-    field: str | tuple[str, ...]  # a built-in field's name or an absolute path, or one a channel
-    noise_std: float | None  # None: 2% of the field's standard deviation
-    odometry: OdometryNoise
-    real_time_factor: float
-    drift: tuple[float, ...] = (0.0, 0.0)  # the field's velocity, m/s
-    time_column: str = ""  # the time column, for a table that holds the field at several times
-    current: tuple[float, ...] = (0.0, 0.0)  # the water's velocity, which carries a boat, m/s
-    # The robots that are lost for good, each with the share of its budget at which that happens.
-    failures: dict[str, float] = dataclasses.field(default_factory=dict)
+    field: str | tuple[str, ...] = Shaped(
+        "The true field: smooth, plumes, topobathy, jacksboro, or a table; or one a channel.",
+        shapes=(TEXT, list_of(TEXT)),
+        required=True,
+    ).field()
+    noise_std: float | None = Number(
+        "Of the sensor. By default 2% of the field's standard deviation.",
+        high=1e30,
+        nullable=True,
+    ).field()
+    odometry: OdometryNoise = Group.of(
+        OdometryNoise(),
+        "The true drift, if it is not what robots assume.",
+        field_names(OdometryNoise),
+    ).field()
+    real_time_factor: float = Number(
+        "The most simulated seconds a second, over ROS.", 20, low=0.01, high=1000
+    ).field()
+    drift: tuple[float, ...] = Shaped(
+        "The velocity of the whole field, m/s.", [0, 0], shapes=(PAIR,)
+    ).field((0.0, 0.0))
+    time_column: str = Text(
+        "The table's column of seconds, if it has the field at several times.", ""
+    ).field()
+    current: tuple[float, ...] = Shaped(
+        "The velocity of the water under a boat, m/s.", [0, 0], shapes=(PAIR,)
+    ).field((0.0, 0.0))
+    failures: dict[str, float] = Shaped(
+        "Robots that are lost for good, each at a share of its budget: {robot2: 0.2}.",
+        shapes=(mapping_to(SHARE.form()),),
+    ).field({})
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -72,53 +146,176 @@ class SimulationSpec:
         return (self.field,) if isinstance(self.field, str) else self.field
 
 
+SIMULATION = keys_of(SimulationSpec)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Mission:
     """The checked settings of a survey. docs/mission.md describes each key."""
 
-    area: Zone
-    robots: tuple[RobotSpec, ...]
-    sensing_cost: float
-    sampling: str
-    return_home: bool
-    positioning: str
-    planner: str
-    planner_options: dict[str, Any]
-    kernel: str
-    fusion: str
-    resolution: float
-    channel: str
-    map: str | None  # the absolute path of a saved map to localize in
-    record: bool
-    seed: int
-    drive: DriveSettings
-    odometry: OdometryNoise
-    localizer: LocalizerSettings
-    simulation: SimulationSpec | None
-    name: str = ""
-    no_go: tuple[Zone, ...] = ()
-    clearance: float = 0.0
-    stations: Array | None = None
-    roads: Roads | None = None
-    share: bool = False
-    map_time: float | None = None
-    origin: Projection | None = None  # where on Earth x and y are 0
-    value_range: tuple[float, float] = (-1e30, 1e30)
-    battery_reserve: float = 0.15
-    autostart: bool = True
-    plugins: tuple[str, ...] = ()  # absolute paths, or the names of modules
-    channels: tuple[str, ...] = ()  # if given, all are mapped, and the first is `channel`
-    warp: str = "auto"
-    lag: float | str | None = None  # seconds, or "auto"
-    level: bool = False
-    objective: Objective = field(default_factory=Objective)
-    until: Until = field(default_factory=Until)
-    start_from: tuple[PooledSamples, ...] = ()  # if given, the earlier samples of each channel
-    as_published: bool = False
-    reassign: bool = False
-    reassign_after: float = 20.0  # seconds without work, after which a robot's ground is given up
-    separation: float = 0.0  # metres that robots keep apart, if any may leave its zone
-    autopilot: AutopilotSettings = field(default_factory=AutopilotSettings)
+    # Where
+    origin: Projection | None = Group(
+        "The place on Earth where x and y are 0.", keys=ORIGIN, nullable=True
+    ).field(None)
+    area: Zone = Shaped(
+        "The ground to map: a box [xmin, ymin, xmax, ymax], a polygon [[x, y], ...], or GeoJSON.",
+        shapes=(*OUTLINES, *ELSEWHERE),
+        nullable=True,
+    ).field()
+    no_go: tuple[Zone, ...] = Shaped(
+        "Boxes and polygons that routes go around, and that are not mapped.",
+        shapes=(list_of({"anyOf": list(OUTLINES)}), *ELSEWHERE),
+        nullable=True,
+    ).field(())
+    clearance: float = Number(
+        "Metres that routes keep from no_go. By default twice goal_tolerance."
+    ).field(0.0)
+    stations: Array | None = Shaped(
+        "The only places to stop: [[x, y], ...], GeoJSON or a table.",
+        shapes=(list_of(PAIR, 1, MAX_STATIONS), *ELSEWHERE),
+        nullable=True,
+    ).field(None)
+    roads: Roads | None = Shaped(
+        "Lines that robots keep to: a list of [[x, y], ...], GeoJSON or a table.",
+        shapes=(list_of(list_of(PAIR, 2)), *ELSEWHERE),
+        nullable=True,
+    ).field(None)
+    # Who, and how far
+    robots: tuple[RobotSpec, ...] = Shaped(
+        "How many robots there are, or a list of them.",
+        shapes=(ROBOT_COUNT.form(), list_of(Group("", keys=ROBOT).form(), 1, MAX_ROBOTS)),
+        required=True,
+    ).field()
+    sensing_cost: float = Number("Metres of budget that one stop uses.", 0).field()
+    return_home: bool = Flag(
+        "Whether each robot ends at its start, within its budget.", False
+    ).field()
+    battery_reserve: float = Number(
+        "The share of a battery's charge that the survey leaves.", 0.15, high=1
+    ).field()
+    drive: DriveSettings = Group.of(
+        DriveSettings(), "How the vehicle moves.", ["goal_tolerance"]
+    ).field()
+    autopilot: AutopilotSettings = Group.of(
+        AutopilotSettings(), "What `gp-sensing plan` writes waypoints for."
+    ).field()
+    # What is measured
+    sampling: str = Choice(
+        "Whether readings count only at stops, or on the way too.",
+        "stop",
+        options=("stop", "continuous"),
+    ).field()
+    channel: str = Text("Which of the sensor's channels to map, if it has several.", "").field()
+    channels: tuple[str, ...] = Shaped(
+        "Several channels to map and to localize by. Routes are planned for the first.",
+        shapes=(
+            list_of(TEXT | {"not": {"enum": ["", *RESULT_COLUMNS]}}, 1, MAX_CHANNELS)
+            | {"uniqueItems": True},
+        ),
+        nullable=True,
+    ).field(())
+    value_range: tuple[float, float] = Shaped(
+        "[least, greatest] that the sensor can truly read. Other readings are dropped.",
+        shapes=(list_of(READING.form(), 2, 2),),
+    ).field((-1e30, 1e30))
+    keep_outliers: bool = Flag(
+        "Whether to map every reading as it is, with spikes and dropouts.", False
+    ).field()
+    lag: float | str | None = Shaped(
+        "The seconds by which readings trail their positions, or auto.",
+        shapes=({"enum": ["auto"]}, LAG.form()),
+    ).field(None)
+    level: bool = Flag("Whether to remove the offsets between the robots' sensors.", False).field()
+    # What is to be found
+    objective: Objective = Shaped(
+        "What to find: the whole map, the peak, or {above: X} or {below: X}.",
+        "map",
+        shapes=(
+            {"enum": ["map", "peak"]},
+            Group("", keys=LIMITS).form() | {"minProperties": 1, "maxProperties": 1},
+        ),
+    ).field(Objective())
+    until: Until = Group.of(
+        Until(), "What is good enough to stop before the budget is spent."
+    ).field()
+    start_from: tuple[PooledSamples, ...] = Shaped(
+        "The results folders or logs of earlier surveys, whose samples count as known.",
+        shapes=(
+            SURVEY,
+            list_of(SURVEY),
+            mapping_to(list_of(list_of(READING.form(), 4, 4), 1, MAX_ROWS))
+            | {"properties": {CHECKSUMS: list_of(TEXT)}, "minProperties": 1},
+        ),
+    ).field(())
+    resolution: float = Number(
+        "Metres between the map's cells. By default about 1/100 of the area's longer side.",
+        low=1e-9,
+    ).field()
+    map_time: float | None = Number(
+        "With a space-time kernel, the seconds after the first sample that the map is for.",
+        nullable=True,
+    ).field(None)
+    # Where the robots are
+    positioning: str = Choice(
+        "gp_localize uses odometry and the field; external takes poses from GPS or AMCL.",
+        "gp_localize",
+        options=("gp_localize", "external"),
+    ).field()
+    map: str | None = Text("A saved map.npz for gp_localize to work in.", nullable=True).field()
+    odometry: OdometryNoise = Group.of(
+        OdometryNoise(), "How fast the robots' odometry drifts."
+    ).field()
+    localizer: LocalizerSettings = Group.of(
+        LocalizerSettings(gyro_bias_std=0, turn_scale_std=0),
+        "The settings of gp_localize.",
+        ["method", "stride", "alpha1", "alpha2", "alpha3", "heading_bias_std"],
+    ).field()
+    # Methods
+    planner: str = Planner(
+        "What chooses the route: a name, or {name: NAME, OPTION: X}.",
+        "rc_das",
+        options=PLANNERS,
+    ).field()
+    kernel: str = Kernel("The field's covariance. auto chooses its smoothness.", "auto").field()
+    warp: str = Choice(
+        "Whether to model logarithms. auto does for a skewed field.", "auto", options=WARPS
+    ).field()
+    fusion: str = Choice("How the robots' maps become one.", "rbcm", options=FUSIONS).field()
+    as_published: bool = Flag(
+        "Whether RC-DAS and the committees keep to the paper's forms.", False
+    ).field()
+    plugins: tuple[str, ...] = Shaped(
+        "Python files or modules with your own kernels, planners and sensor types.",
+        shapes=(TEXT, list_of(TEXT, 0)),
+        nullable=True,
+    ).field(())
+    # The team
+    share: bool = Flag(
+        "Whether robots hear of their neighbours' samples and routes; they usually do."
+    ).field(False)
+    reassign: bool = Flag(
+        "Whether the others take over the ground of a robot that is lost.", False
+    ).field()
+    reassign_after: float = Number(
+        "Seconds for which a robot may be silent or idle first.", low=5
+    ).field(20.0)
+    separation: float = Number("Metres that robots keep apart, with reassign or a dock.").field(0.0)
+    # Running it
+    name: str = Shaped(
+        "Of this survey. With one, nodes resume after a reboot; give each survey a new one.",
+        # Python's letters are those of every script, which a schema's pattern cannot name.
+        shapes=(
+            TEXT | {"pattern": r"^((\w|[^\x00-\x7f])([\w .-]|[^\x00-\x7f]){0,79})?$"},
+            {"type": "number", "minimum": 0},
+        ),
+    ).field("")
+    autostart: bool = Flag("If false, robots wait for the start service.", True).field()
+    record: bool = Flag("Whether to record odometry, readings and poses as a bag.", False).field()
+    seed: int = Number("Of all random numbers.", 0, high=2**53, whole=True).field()
+    simulation: SimulationSpec | None = Group(
+        "The world of `simulate` and `compare`.", keys=SIMULATION, nullable=True
+    ).field()
+    planner_options: dict[str, Any] = field(default_factory=dict)  # given under `planner`
 
     @cached_property
     def has_dock(self) -> bool:
@@ -274,39 +471,47 @@ class Mission:
 
     def settings(self) -> dict[str, Any]:
         """The contents of a mission file that would parse to this mission."""
-        robots = [
-            {
-                "name": robot.name,
-                "start": robot.start.tolist(),
-                "zone": robot.zone.corners.tolist(),
-                "budget": robot.budget,
-            }
-            for robot in self.robots
-        ]
-        values: dict[str, Any] = {item.name: getattr(self, item.name) for item in fields(self)} | {
-            "area": self.area.corners.tolist(),
-            "robots": robots,
+        values = _plain(self) | {
             "planner": {"name": self.planner, **self.planner_options},
-            "plugins": list(self.plugins) or None,
-            "channels": list(self.channels) or None,
-            "no_go": [zone.corners.tolist() for zone in self.no_go] or None,
-            "stations": None if self.stations is None else self.stations.tolist(),
-            "origin": self.origin and {"lat": self.origin.lat, "lon": self.origin.lon},
-            "roads": self.roads and [line.tolist() for line in self.roads.lines],
-            "objective": self.objective.settings(),
-            "until": asdict(self.until),
+            "start_from": earlier_settings(self.start_from, self.channel_names),
+            "autopilot": None if self.autopilot == AutopilotSettings() else _plain(self.autopilot),
         }
-        del values["planner_options"]
-        if self.lag is None:
-            del values["lag"]
-        if values.pop("autopilot") != AutopilotSettings():
-            values["autopilot"] = asdict(self.autopilot)
-        if values.pop("start_from"):
-            values["start_from"] = earlier_settings(self.start_from, self.channel_names)
-        for key in ("drive", "odometry", "localizer", "simulation"):
-            values[key] = values[key] and asdict(values[key])
-        if self.simulation and not isinstance(self.simulation.field, str):
-            values["simulation"]["field"] = list(self.simulation.field)
-        if self.simulation and not self.simulation.failures:
-            del values["simulation"]["failures"]
-        return values
+        return {name: value for name, value in values.items() if _is_stated(MISSION[name], value)}
+
+
+# Two keys only say how the others are to be read, so a `Mission` does not keep them.
+MISSION: dict[str, Key] = keys_of(Mission) | {
+    "coordinates": Choice(
+        "Whether places are x and y in metres, or degrees in that order.",
+        "metres",
+        options=("metres", "lat_lon", "lon_lat"),
+    ),
+    "budget": Number("Metres that each robot may spend on driving and stops.", low=1e-6),
+}
+
+
+def _is_stated(kind: Key, value: Any) -> bool:
+    return kind.nullable or value not in (None, {})
+
+
+def _plain(value: Any) -> Any:
+    """A key's value as a mission file gives it."""
+    match value:
+        case Zone():
+            return value.corners.tolist()
+        case Roads():
+            return _plain(value.lines)
+        case Projection():
+            return {"lat": value.lat, "lon": value.lon}
+        case Objective():
+            return value.settings()
+        case np.ndarray():
+            return value.tolist()
+        case tuple() | list():
+            return [_plain(each) for each in value] or None
+    if not is_dataclass(value):
+        return value
+    if not (keys := keys_of(value)):
+        return dict(vars(value))
+    values = {name: _plain(getattr(value, name)) for name in keys}
+    return {name: each for name, each in values.items() if _is_stated(keys[name], each)}

@@ -1,4 +1,4 @@
-"""From the contents of a mission file to a checked Mission. keys.py defines the keys."""
+"""From the contents of a mission file to a checked Mission. mission.py declares the keys."""
 
 import os
 import re
@@ -16,22 +16,28 @@ from gp_sensing.gp.kernels.names import is_space_time
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.mission.config.earlier import parse_earlier
 from gp_sensing.mission.config.geography import in_metres
-from gp_sensing.mission.config.keys import (
-    LAG,
-    MAX_CHANNELS,
-    MISSION,
-    READING,
-    RESULT_COLUMNS,
-    SIMULATION,
-    planner_keys,
-)
+from gp_sensing.mission.config.kinds import keys_of
 from gp_sensing.mission.config.layout import Layout, parse_robots
-from gp_sensing.mission.config.mission import Mission, RobotSpec, SimulationSpec, usual_stride
+from gp_sensing.mission.config.mission import (
+    MISSION,
+    SIMULATION,
+    Mission,
+    RobotSpec,
+    SimulationSpec,
+    usual_stride,
+)
 from gp_sensing.mission.config.plugins import load_plugin
 from gp_sensing.mission.config.question import parse_objective, parse_until
 from gp_sensing.mission.config.section import Section
+from gp_sensing.mission.config.shapes import (
+    LAG,
+    MAX_CHANNELS,
+    READING,
+    RESULT_COLUMNS,
+    planner_keys,
+)
 from gp_sensing.mission.config.teamwork import parse_failures, with_teamwork
-from gp_sensing.mission.config.vehicle import AutopilotSettings, DriveSettings, OdometryNoise
+from gp_sensing.mission.config.vehicle import DriveSettings, OdometryNoise
 from gp_sensing.planning.planners import cas as centralized
 from gp_sensing.planning.registry import PLANNERS, make_planner
 from gp_sensing.planning.route.drivable import EDGE_GAP
@@ -62,55 +68,40 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     kernel = top.read("kernel")
     if "map_time" in top and not is_space_time(kernel):
         raise top.error("map_time", "it needs a space-time kernel, such as `kernel: separable`")
-    fusion = top.read("fusion")
     channels, objective = _channels(top), parse_objective(top)
     channel = channels[0] if channels else top.read("channel")
     if "start_from" in top and is_space_time(kernel):
         raise top.error("start_from", "it is for a field that does not change; see `kernel`")
-    as_published = top.read("as_published")
-    mission = Mission(
-        name=_name(top),
-        plugins=plugins,
-        origin=origin,
-        area=area,
-        no_go=layout.no_go,
-        clearance=clearance,
-        stations=layout.stations,
-        roads=layout.roads,
-        robots=robots,
-        sensing_cost=top.read("sensing_cost"),
-        sampling=top.read("sampling"),
-        return_home=top.read("return_home"),
-        positioning=top.read("positioning"),
-        planner=planner,
-        planner_options=planner_options,
-        kernel=kernel,
-        fusion=fusion,
-        share=top.read("share", fusion == "pooled" or not as_published),
-        resolution=_resolution(top, area),
-        map_time=top.read("map_time"),
-        warp=top.read("warp"),
-        lag=_lag(top),
-        level=top.read("level"),
-        value_range=_value_range(top),
-        battery_reserve=top.read("battery_reserve"),
-        autostart=top.read("autostart"),
-        objective=objective,
-        until=parse_until(top, objective),
-        start_from=parse_earlier(top, channels or (channel or "value",), area),
-        as_published=as_published,
-        channel=channel,
-        channels=channels,
-        map=relative_path(Path(folder), top.read("map")) if "map" in top else None,
-        record=top.read("record"),
-        seed=top.read("seed"),
-        drive=drive,
-        autopilot=top.settings("autopilot", AutopilotSettings()),
-        odometry=odometry,
-        localizer=_localizer(top, odometry, robots),
-        simulation=_simulation(top, Path(folder), odometry, drive) if "simulation" in top else None,
-    )
-    return with_teamwork(top, mission)
+    published = top.read("as_published")
+    found = {
+        "name": _name(top),
+        "plugins": plugins,
+        "origin": origin,
+        "area": area,
+        "no_go": layout.no_go,
+        "clearance": clearance,
+        "stations": layout.stations,
+        "roads": layout.roads,
+        "robots": robots,
+        "planner": planner,
+        "planner_options": planner_options,
+        "share": top.read("share", top.read("fusion") == "pooled" or not published),
+        "resolution": _resolution(top, area),
+        "lag": _lag(top),
+        "value_range": _value_range(top),
+        "objective": objective,
+        "until": parse_until(top, objective),
+        "start_from": parse_earlier(top, channels or (channel or "value",), area),
+        "channel": channel,
+        "channels": channels,
+        "map": relative_path(Path(folder), top.read("map")) if "map" in top else None,
+        "drive": drive,
+        "localizer": _localizer(top, odometry, robots),
+        "simulation": _simulation(top, Path(folder), odometry, drive)
+        if "simulation" in top
+        else None,
+    }
+    return with_teamwork(top, Mission(**top.read_rest(found, keys_of(Mission))))
 
 
 def relative_path(folder: Path, text: str) -> str:
@@ -203,7 +194,7 @@ def _localizer(
 ) -> LocalizerSettings:
     usual = LocalizerSettings(
         # A survey's lanes meet only at crossings, where a particle filter beats the graph.
-        method="nngp",
+        method="gosgp" if top.read("as_published") else "nngp",
         stride=usual_stride(robots),
         gyro_bias_std=0.0,
         turn_scale_std=0.0,
@@ -256,13 +247,12 @@ def _simulation(
     current = _velocity(section, "current")
     if any(current) and not drive.turn_radius:
         raise section.error("current", "it carries only a boat; give `drive` a `turn_radius`")
-    return SimulationSpec(
-        field=sources if listed else sources[0],
-        noise_std=section.read("noise_std"),
-        odometry=section.settings("odometry", odometry),
-        real_time_factor=section.read("real_time_factor"),
-        drift=_velocity(section, "drift"),
-        current=current,
-        time_column=section.read("time_column"),
-        failures=parse_failures(section),
-    )
+    found = {
+        "field": sources if listed else sources[0],
+        "noise_std": section.read("noise_std"),
+        "odometry": section.settings("odometry", odometry),
+        "drift": _velocity(section, "drift"),
+        "current": current,
+        "failures": parse_failures(section),
+    }
+    return SimulationSpec(**section.read_rest(found, SIMULATION))

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from gp_sensing.mission.config.keys import LIMITS
 from gp_sensing.mission.config.section import REQUIRED, Section
+from gp_sensing.mission.config.shapes import LIMITS
 from gp_sensing.objective import Objective, Until
 
 FORMS = "expected map, peak, {above: NUMBER} or {below: NUMBER}"

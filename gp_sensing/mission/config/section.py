@@ -9,7 +9,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.mission.config.kinds import COORDINATE, Key, Text, unquoted
+from gp_sensing.mission.config.kinds import COORDINATE, Group, Key, Text, unquoted
 from gp_sensing.settings import Settings, suggestion
 
 REQUIRED: Any = object()
@@ -60,6 +60,14 @@ class Section:
         default = kind.default if derived is None else derived
         value = self.get(key, REQUIRED if kind.required else default)
         return None if value is None else kind.checked(self._prefix + key, value)
+
+    def read_rest(self, found: dict[str, Any], keys: Mapping[str, Key]) -> dict[str, Any]:
+        """The values that took code to find, and those of the other `keys` that are given."""
+        for name, kind in keys.items():
+            if name not in found and name in self:
+                usual = kind.usual if isinstance(kind, Group) else None
+                found[name] = self.read(name) if usual is None else self.settings(name, usual)
+        return found
 
     def read_as(self, key: str, kind: Key) -> Any:
         """The value of a key that the user names, or that has one shape among several."""

@@ -10,10 +10,10 @@ import shapely
 from gp_sensing.errors import InputError
 from gp_sensing.geometry import dubins
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.mission.config.keys import SHARE
 from gp_sensing.mission.config.layout import Layout
 from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.mission.config.section import Section
+from gp_sensing.mission.config.shapes import SHARE
 from gp_sensing.planning.route.turning import TurningRouter
 from gp_sensing.settings import checked_number
 
@@ -35,7 +35,6 @@ def with_teamwork(top: Section, mission: Mission) -> Mission:
         raise top.error("share", "`reassign` needs it: a robot must know what its new ground lacks")
     mission = replace(
         mission,
-        reassign=reassign,
         share=mission.share or reassign,
         reassign_after=top.read("reassign_after", after),
         separation=checked_number("separation", separation, 0, mission.area.extent),

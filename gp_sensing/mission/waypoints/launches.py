@@ -6,7 +6,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.robot.teamwork.traffic import precedence
+from gp_sensing.mission.robot.traffic import precedence
 from gp_sensing.mission.waypoints.route import Route
 
 LEEWAY = 5  # seconds by which two vehicles may be early or late against each other

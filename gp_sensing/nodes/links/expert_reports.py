@@ -16,9 +16,9 @@ from gp_sensing.gp.serialisation import build_prior, describe_prior
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.samples import Samples
 from gp_sensing.msg import ExpertReport
-from gp_sensing.nodes.common.convert import packed
-from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.nodes.convert import packed
 from gp_sensing.nodes.links.team_messages import BULLETINS_TOPIC
+from gp_sensing.nodes.node import BaseNode, latched
 
 REPORTS_TOPIC = "/expert_reports"
 

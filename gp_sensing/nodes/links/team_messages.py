@@ -27,7 +27,7 @@ from gp_sensing.msg import Briefing as BriefingMessage
 from gp_sensing.msg import Guidance as GuidanceMessage
 from gp_sensing.msg import RobotReport, TrackRows
 from gp_sensing.msg import Standing as StandingMessage
-from gp_sensing.nodes.common.convert import header, packed
+from gp_sensing.nodes.convert import header, packed
 
 BULLETINS_TOPIC = "/robot_reports"
 TRACK_PART = 16  # the most rows in one message, which then fits in a few packets

@@ -11,10 +11,10 @@ from std_msgs.msg import Empty, UInt64
 from gp_sensing.arrays import Array
 from gp_sensing.mission import Robot
 from gp_sensing.msg import DriverStatus
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.diagnostics import ERROR, WARN, Health
-from gp_sensing.nodes.common.inputs import why_unheard
-from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
+from gp_sensing.nodes.inputs import why_unheard
+from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 
 HEARTBEAT = 0.5  # seconds between heartbeats

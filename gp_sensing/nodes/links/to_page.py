@@ -22,9 +22,9 @@ from gp_sensing.live.address import (
 from gp_sensing.live.page import LivePage
 from gp_sensing.live.view import QUIET, Notice, RobotStatus, TeamView
 from gp_sensing.mission import BaseStation
-from gp_sensing.nodes.common.diagnostics import ERROR, OK, SEPARATOR, WARN, Health
-from gp_sensing.nodes.common.node import BaseNode, sensor_qos
+from gp_sensing.nodes.diagnostics import ERROR, OK, SEPARATOR, WARN, Health
 from gp_sensing.nodes.links.to_robots import RobotLinks
+from gp_sensing.nodes.node import BaseNode, sensor_qos
 
 PERIOD = 0.25  # seconds between looks at commands and diagnostics
 MAX_WAITING = 500  # diagnostics in one period

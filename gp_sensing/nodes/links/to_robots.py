@@ -15,10 +15,10 @@ from gp_sensing.mission import BaseStation
 from gp_sensing.mission.protocol import COMMANDS, Bulletin, Report
 from gp_sensing.mission.track import MAX_ROWS
 from gp_sensing.msg import Briefing, ExpertReport, Guidance, RobotReport, Standing, TrackRows
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes import convert
 from gp_sensing.nodes.links import team_messages
 from gp_sensing.nodes.links.expert_reports import REPORTS_TOPIC, read_report
+from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 
 # Seconds of wall time that an absence lasts at least. In a simulation that runs fast, a busy
 # process would otherwise be taken for a lost robot.

@@ -8,9 +8,9 @@ from gp_sensing.mission import Robot
 from gp_sensing.mission.protocol import STANDING_PERIOD
 from gp_sensing.mission.track import MAX_ROWS
 from gp_sensing.msg import Briefing, Guidance, RobotReport, Standing, TrackRows
-from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.links import team_messages
 from gp_sensing.nodes.links.expert_reports import ExpertReportPublisher
+from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 
 MIN_PERIOD = 0.2  # seconds between reports while the robot drives
 MIN_STANDING_PERIOD = 0.02  # seconds of wall time, in a simulation that runs fast

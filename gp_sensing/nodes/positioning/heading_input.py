@@ -7,7 +7,7 @@ from typing import Any
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.localization.positioning.course import CourseFilter
-from gp_sensing.nodes.common.node import BaseNode
+from gp_sensing.nodes.node import BaseNode
 
 IMU, COMPASS = "sensor_msgs/msg/Imu", "std_msgs/msg/Float64"
 # The topics on which drivers usually put headings. A number on any other topic might be in any

@@ -19,7 +19,7 @@ from gp_sensing.localization.positioning.pose_tracker import PoseTracker
 from gp_sensing.localization.positioning.sources import Positioning
 from gp_sensing.mission import Mission
 from gp_sensing.mission.config.vehicle import DriveSettings
-from gp_sensing.nodes.common.node import BaseNode, sensor_qos
+from gp_sensing.nodes.node import BaseNode, sensor_qos
 from gp_sensing.nodes.positioning.heading_input import HeadingInput
 from gp_sensing.nodes.positioning.transforms import Transforms
 

@@ -11,7 +11,7 @@ from gp_sensing.io.journals.checkpoint import Checkpoint, restarted, save_pose
 from gp_sensing.io.journals.drive_file import DriveFile
 from gp_sensing.localization import Localizer
 from gp_sensing.mission import Mission
-from gp_sensing.nodes.common.node import BaseNode
+from gp_sensing.nodes.node import BaseNode
 
 PERIOD = 0.3  # the least seconds between saves
 MOVED = 0.02  # metres or radians of motion that are worth a save

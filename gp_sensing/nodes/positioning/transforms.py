@@ -9,7 +9,7 @@ from tf2_msgs.msg import TFMessage
 from gp_sensing.arrays import Array
 from gp_sensing.io import messages
 from gp_sensing.localization.positioning.frames import FrameTree
-from gp_sensing.nodes.common.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 
 STATIC_FIRST = 1.0  # seconds in which the static transforms alone may answer
 MOUNT_PERIOD = 1.0  # seconds between looks at a sensor's place

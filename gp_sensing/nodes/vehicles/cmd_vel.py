@@ -6,9 +6,9 @@ import numpy as np
 from geometry_msgs.msg import Twist, TwistStamped
 
 from gp_sensing.driving.pilot import Pilot
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.inputs import why_unheard
-from gp_sensing.nodes.common.node import BaseNode
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.inputs import why_unheard
+from gp_sensing.nodes.node import BaseNode
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 from gp_sensing.nodes.vehicles.output import Output
 

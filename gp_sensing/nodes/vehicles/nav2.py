@@ -14,8 +14,8 @@ from gp_sensing.driving.keepout import keepout_mask
 from gp_sensing.driving.pilot import Pilot
 from gp_sensing.errors import InputError
 from gp_sensing.mission import Mission
-from gp_sensing.nodes.common import convert
-from gp_sensing.nodes.common.node import BaseNode, latched
+from gp_sensing.nodes import convert
+from gp_sensing.nodes.node import BaseNode, latched
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 from gp_sensing.nodes.vehicles.output import Output
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from gp_sensing.driving.pilot import Pilot
-from gp_sensing.nodes.common.node import BaseNode
+from gp_sensing.nodes.node import BaseNode
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 
 

@@ -10,7 +10,7 @@ from schedules import QuickRobot
 from gp_sensing.deploy.gazebo import write_gazebo_files
 from gp_sensing.errors import InputError
 from gp_sensing.mission import BaseStation
-from gp_sensing.mission.robot.teamwork.traffic import departure_delay, precedence
+from gp_sensing.mission.robot.traffic import departure_delay, precedence
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior
 from gp_sensing.mission.waypoints.fence import fence_distance, geofence
 from gp_sensing.mission.waypoints.launches import launch_delays

@@ -11,8 +11,8 @@ from helpers import FIXTURES, assert_refused, gp_sensing_here, mission_file, sma
 from schedules import QuickRobot
 
 from gp_sensing.errors import InputError
-from gp_sensing.io.journals.divisions import load_divisions, save_divisions
 from gp_sensing.io.journals.journal import read_journal
+from gp_sensing.io.results.divisions import load_divisions, save_divisions
 from gp_sensing.io.results.survey import load_survey
 from gp_sensing.mission import BaseStation, Robot, parse_mission
 from gp_sensing.mission.protocol import Assignment, Briefing, Duty, Guidance, Standing

@@ -18,7 +18,7 @@ from gp_sensing.deploy.supervisor import executable_folder
 from gp_sensing.io import load_map
 from gp_sensing.io.journals.journal import read_journal
 from gp_sensing.io.journals.received import fuse_journals
-from gp_sensing.nodes.common.node import latched
+from gp_sensing.nodes.node import latched
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from gp_sensing.cli import options
-from gp_sensing.cli.preparing.autopilot import add_autopilot, chosen_autopilot
+from gp_sensing.cli.autopilot import add_autopilot, chosen_autopilot
 from gp_sensing.errors import InputError
 from gp_sensing.io.earlier.logs import read_placed_samples
 from gp_sensing.io.mission_file import load_mission
@@ -32,7 +32,7 @@ from gp_sensing.io.results.folder import write_text
 from gp_sensing.io.samples import SampleTable, Selection, usable
 from gp_sensing.io.tables.rows import Warn
 from gp_sensing.mission import Mission
-from gp_sensing.mission.config.keys import MAX_ROBOTS
+from gp_sensing.mission.config.shapes import MAX_ROBOTS
 from gp_sensing.mission.config.vehicle import AutopilotSettings
 from gp_sensing.mission.draft import Draft, Site, area_in_words, draft_mission
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior

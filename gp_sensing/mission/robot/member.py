@@ -14,7 +14,7 @@ from gp_sensing.mission.config.teamwork import read_zone
 from gp_sensing.mission.protocol import STANDING_PERIOD, Assignment, Duty, Guidance, Standing
 from gp_sensing.mission.robot.leg import Leg
 from gp_sensing.mission.robot.state_machine import SENSOR_PATIENCE, Phase, SoloRobot
-from gp_sensing.mission.robot.teamwork.traffic import Traffic, departure_delay, detour
+from gp_sensing.mission.robot.traffic import Traffic, departure_delay, detour
 
 STANDBY = 3  # times `reassign_after`, for which a robot with no ground waits to be given some
 DETOUR_AFTER = 2 * STANDING_PERIOD  # seconds, in which a robot that only samples has moved on

@@ -17,9 +17,9 @@ from std_srvs.srv import Trigger
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.localization.positioning.clocks import StampCheck
-from gp_sensing.nodes.common.diagnostics import ERROR, PERIOD, WARN, Diagnostics, Health
-from gp_sensing.nodes.common.inputs import Input, type_name
-from gp_sensing.nodes.common.parameters import ParameterNode
+from gp_sensing.nodes.diagnostics import ERROR, PERIOD, WARN, Diagnostics, Health
+from gp_sensing.nodes.inputs import Input, type_name
+from gp_sensing.nodes.parameters import ParameterNode
 
 
 def sensor_qos(depth: int = 5) -> QoSProfile:

@@ -147,7 +147,7 @@ def _listen(arguments: argparse.Namespace, wirings: list[Wiring]) -> tuple[Traff
     if arguments.no_ros:
         return None, "--no-ros was given"
     try:
-        from gp_sensing.nodes.common.listener import listen
+        from gp_sensing.nodes.listener import listen
     except ImportError as error:
         if expected:
             raise InputError(f"listening needs ROS 2 and a built gp_sensing: {error}") from None

@@ -10,9 +10,9 @@ from rclpy.signals import SignalHandlerOptions
 
 from gp_sensing.live.address import PORT_KEY
 from gp_sensing.msg import RobotReport
-from gp_sensing.nodes.common.diagnostics import ERROR
-from gp_sensing.nodes.common.node import latched
+from gp_sensing.nodes.diagnostics import ERROR
 from gp_sensing.nodes.links.team_messages import BULLETINS_TOPIC
+from gp_sensing.nodes.node import latched
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gp_sensing.cli.autopilot import add_autopilot, chosen_autopilot
 from gp_sensing.cli.options import (
     Warnings,
     add_out,
@@ -24,7 +25,6 @@ from gp_sensing.cli.options import (
     progress_bar,
     say,
 )
-from gp_sensing.cli.preparing.autopilot import add_autopilot, chosen_autopilot
 from gp_sensing.errors import InputError
 from gp_sensing.findings.answer import noise_warnings
 from gp_sensing.geometry.outlines import corner_count

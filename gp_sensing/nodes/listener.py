@@ -28,8 +28,8 @@ from gp_sensing.deploy.checking.traffic import (
 )
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
-from gp_sensing.nodes.common.executor import Executor
-from gp_sensing.nodes.common.node import latched, message_class, qos_for
+from gp_sensing.nodes.executor import Executor
+from gp_sensing.nodes.node import latched, message_class, qos_for
 
 KEPT = 500  # messages of each topic. Only those are decoded, and only at the end
 DEPTH = 100

@@ -14,7 +14,7 @@ from gp_sensing.cli import options
 from gp_sensing.io.journals.received import fuse_journals
 from gp_sensing.io.results.folder import check_folder, prepare_folder
 from gp_sensing.io.results.survey import save_survey
-from gp_sensing.mission.config.keys import FUSIONS
+from gp_sensing.mission.config.shapes import FUSIONS
 from gp_sensing.report.survey import report_survey
 
 

@@ -1,1 +1,0 @@
-"""The commands that prepare a mission before it is driven."""

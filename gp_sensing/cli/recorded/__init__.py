@@ -1,1 +1,0 @@
-"""The commands that work on what has been recorded: logs, bags and journals."""

@@ -1,1 +1,0 @@
-"""What all nodes share: parameters, subscriptions, diagnostics and message conversion."""
