@@ -34,7 +34,7 @@ def checks(survey: Survey) -> dict[str, float]:
     mission, grid = survey.mission, survey.map
     ground, errors = (
         mission_ground(mission, grid),
-        mission_errors(mission, survey.treated[0]),
+        mission_errors(mission, survey.reports, survey.treated[0]),
     )
     true = true_field(mission)(ground.points)
 

@@ -14,9 +14,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates, uniform_filter
 from scipy.stats import norm
 
-from gp_sensing.mapping.mapper import Channel, Mapper
+from gp_sensing.mapping.estimator import Channel, Estimator
 from gp_sensing.mapping.methods import Method
-from gp_sensing.mapping.preparation import Readings, Treatment
+from gp_sensing.mapping.preprocessing import Preprocessing
+from gp_sensing.mapping.samples import PLANE, SampleSet
 from gp_sensing.simulation.fields import BUILT_IN
 
 SIDE, SPEED, LAG, POINTS = 100, 1.5, 2.3, 4000
@@ -25,7 +26,7 @@ SIDE, SPEED, LAG, POINTS = 100, 1.5, 2.3, 4000
 class Case(NamedTuple):
     """Samples, and new measurements to predict."""
 
-    readings: Readings
+    readings: SampleSet
     points: np.ndarray
     truth: np.ndarray
 
@@ -34,10 +35,10 @@ def mapped(case: Case, *, local: bool = True, kernel: str = "auto", **treatment:
     """As `gp-sensing map --at` maps it."""
     own = case.readings
     limits = None if own.censored is None else own.censored[:, None]
-    table = Readings(own.X, own.y[:, None], 2, limits, own.times, own.sources)
-    steps = Treatment(robust=True, **treatment)
-    mapper = Mapper(method=Method(), kernel=kernel, treatment=steps, local=local)
-    return mapper.map(table, ["value"], None, case.points).channels[0]
+    table = SampleSet(own.X, own.y[:, None], PLANE, limits, own.times, own.sources)
+    steps = Preprocessing(robust=True, **treatment)
+    estimator = Estimator(method=Method(), kernel=kernel, steps=steps, local=local)
+    return estimator.map(table, ["value"], None, case.points).channels[0]
 
 
 def rmse(mean: np.ndarray, case: Case) -> float:
@@ -80,7 +81,7 @@ def terrain(name: str, count: int, lines: int, seed: int) -> tuple[Case, np.ndar
     y, truth = (on_grid(grid, at) + rng.normal(0, 0.01 * grid.std(), len(at)) for at in (X, points))
     width = grid.shape[1] // 24
     variance = uniform_filter(grid**2, width) - uniform_filter(grid, width) ** 2
-    return Case(Readings(X, y, 2), points, truth), on_grid(variance, points)
+    return Case(SampleSet(X, y, PLANE), points, truth), on_grid(variance, points)
 
 
 def uneven(name: str, count: int, lines: int, seed: int) -> list[float]:
@@ -105,12 +106,12 @@ def skewed_case(kind: str, count: int, lines: int, seed: int) -> Case:
         "lognormal": np.exp(1.5 * smooth + 0.1 * noise),
         "hot spots": (np.exp(0.2 * smooth) + spots) * np.exp(0.05 * noise),
     }[kind]
-    return Case(Readings(X[:count], values[:count], 2), X[count:], values[count:])
+    return Case(SampleSet(X[:count], values[:count], PLANE), X[count:], values[count:])
 
 
 def skewed(kind: str, count: int, lines: int, seed: int) -> list[float]:
     case = skewed_case(kind, count, lines, seed)
-    logs = case._replace(readings=Readings(case.readings.X, np.log(case.readings.y), 2))
+    logs = case._replace(readings=SampleSet(case.readings.X, np.log(case.readings.y), PLANE))
     by_hand = rmse(np.exp(mapped(logs, warp="none").at_points[0]), case)
     now, plain = mapped(case), mapped(case, warp="none")
     ratios = (rmse(each.at_points[0], case) / by_hand for each in (now, plain))
@@ -130,7 +131,7 @@ def boats(name: str, lags: list[float], offset: float, seed: int, count: int = 2
         y.append(on_grid(grid, lanes(12, (t - lag) / duration)[:, :: (-1) ** k], 3))
         y[k] += grid.std() * (k * offset + rng.normal(0, 0.02, count))
     sources, points = np.repeat(np.arange(len(lags)), count), rng.uniform(4, 96, (POINTS, 2))
-    readings = Readings(np.vstack(X), np.hstack(y), 2, None, np.tile(t, len(lags)), sources)
+    readings = SampleSet(np.vstack(X), np.hstack(y), PLANE, None, np.tile(t, len(lags)), sources)
     return Case(readings, points, on_grid(grid, points, 3))
 
 

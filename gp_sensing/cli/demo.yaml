@@ -6,10 +6,8 @@ robots: 4                 # robot1 to robot4, each starting in the middle of an 
 budget: 180               # metres a robot
 sampling: continuous      # readings on the way count too; with `stop`, only those at stops
 positioning: gp_localize  # no GPS: drifting odometry, corrected by the field itself
-planner:
-  name: informative       # it crosses its own track, which is where drift can be corrected
-  rounds: 0               # the quickest search: four robots share one computer here
-fusion: pooled
+planner: rc_das           # each robot plans with its own expert, a tiled GOSGP
+fusion: rbcm              # the base station's live map is a committee of those experts
 resolution: 0.5           # metres, of the output grid
 
 drive:

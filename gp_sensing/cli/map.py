@@ -24,6 +24,7 @@ import pandas as pd
 from gp_sensing.arrays import Array
 from gp_sensing.cli import options
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.grid import grid_axes
 from gp_sensing.gp.kernels.names import BASE_KERNELS, checked_kernel, is_space_time
 from gp_sensing.gp.kernels.nonstationary import FORMS
 from gp_sensing.gp.parallel.mpi import run_on_ranks
@@ -33,9 +34,10 @@ from gp_sensing.io.results.folder import check_folder, prepare_folder, write_set
 from gp_sensing.io.results.map_command import as_grid, save_map_result
 from gp_sensing.io.samples import SampleTable, Selection, read_points, read_samples, usable
 from gp_sensing.io.tables.values.times import are_times, to_seconds
-from gp_sensing.mapping.mapper import Mapper, grid_axes
+from gp_sensing.mapping.estimator import Estimator
 from gp_sensing.mapping.methods import METHODS, Method
-from gp_sensing.mapping.preparation import Readings, Treatment
+from gp_sensing.mapping.preprocessing import Preprocessing
+from gp_sensing.mapping.samples import Domain, SampleSet
 from gp_sensing.mapping.warps import Marginals
 from gp_sensing.objective import Objective
 from gp_sensing.report.mapping import report_mapping
@@ -130,24 +132,26 @@ def _map(arguments: argparse.Namespace) -> int:
     options.print_interpretation(samples)
 
     method = Method(arguments.method, arguments.support, arguments.blocks, arguments.order)
-    treatment = Treatment(
+    steps = Preprocessing(
         robust=clean, warp=arguments.warp or "auto", lag=arguments.lag, level=bool(arguments.level)
     )
-    mapper = Mapper(
+    estimator = Estimator(
         method=method,
         kernel=arguments.kernel,
-        treatment=treatment,
+        steps=steps,
         local=arguments.uncertainty == "local",
-        project=samples.for_model,
     )
-    readings = Readings(
-        samples.X, samples.Y, samples.spatial, samples.censored, samples.times, samples.sources
+    domain = Domain(samples.spatial, samples.for_model)
+    readings = SampleSet(
+        samples.X, samples.Y, domain, samples.censored, samples.times, samples.sources
     )
     with options.progress_bar("Mapping") as progress:
-        mapped = mapper.map(readings, samples.channels, axes, points, progress)
+        mapped = estimator.map(readings, samples.channels, axes, points, progress)
     files = [str(path) for path in arguments.samples]
     for channel in mapped.channels:
-        for text in channel.suspected.warnings(channel.name, files, "--lag auto", "--level"):
+        for text in channel.samples.suspected.warnings(
+            channel.name, files, "--lag auto", "--level"
+        ):
             warnings.add(text)
     answer, grid = None, as_grid(mapped) if objective else None
     if objective and grid:
@@ -171,14 +175,14 @@ def _map(arguments: argparse.Namespace) -> int:
         "at": arguments.at and str(arguments.at),
         "resolution": axes and float(np.diff(axes[0][:2]).sum()),
         "keep_outliers": not clean,
-        "warp": treatment.warp,
-        "lag": treatment.lag,
-        "level": treatment.level,
+        "warp": steps.warp,
+        "lag": steps.lag,
+        "level": steps.level,
         "uncertainty": arguments.uncertainty,
         **{key: value for key, value in vars(dialect).items() if value},
         "sensor_offset": list(arguments.sensor_offset),
     }
-    kept = saved_samples(samples, [each.prepared for each in mapped.channels], arguments.samples)
+    kept = saved_samples(samples, [each.samples for each in mapped.channels], arguments.samples)
     folder = prepare_folder(arguments.out, "map", options.say, [*arguments.samples, arguments.at])
     write_settings(folder, settings)
     save_map_result(folder, samples, mapped, answer, kept)

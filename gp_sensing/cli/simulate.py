@@ -24,7 +24,7 @@ from gp_sensing.io.bags.reader import require_rosbags
 from gp_sensing.io.bags.writer import BagWriter
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.results.folder import unused_name
-from gp_sensing.io.results.survey import load_survey, save_survey
+from gp_sensing.io.results.survey import Survey, load_survey, save_survey
 from gp_sensing.live.address import LOOPBACK, TOKEN_VARIABLE, Listening, announcement, chosen_token
 from gp_sensing.live.page import LivePage
 from gp_sensing.mission import Mission
@@ -85,14 +85,15 @@ def run(arguments: argparse.Namespace) -> int:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda number, frame: signals.append(number))
     with _progress_bar(mission) as progress:
+        survey = None
         if arguments.no_ros:
-            _run_here(mission, folder, progress, signals, live)
+            survey = _run_here(mission, folder, progress, signals, live)
         else:
             _run_over_ros(mission, folder, progress, signals, live, token)
     if signals:
         say("Interrupted before the robots had finished.")
     if (folder / "map.npz").exists():
-        write_and_print(folder, load_survey(folder))
+        write_and_print(folder, survey or load_survey(folder))
     elif not signals:
         raise InputError("no robot took a sample, so there is no map")
     return 128 + signals[0] if signals else 0
@@ -120,7 +121,7 @@ def _announce(live: Listening, port: int, token: str) -> None:
 
 def _run_here(
     mission: Mission, folder: Path, progress: Progress, signals: list[int], live: Listening | None
-) -> None:
+) -> Survey:
     def warn(text: str) -> None:
         say(text)
         if watcher:
@@ -138,6 +139,7 @@ def _run_here(
         save_survey(folder, survey)
         if watcher:
             watcher.conclude(survey)
+    return survey
 
 
 def _run_over_ros(

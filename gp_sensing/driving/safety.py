@@ -42,9 +42,10 @@ class Safety:
         # For each fix, its time and map -> odom: a shift and a rotation, as complex numbers.
         self._votes: deque[tuple[float, complex, complex]] = deque(maxlen=KEPT)
         self._voter: object = None
+        self._voted: tuple[float, Array, float] | None = None  # a time, and `_vote` then
 
     def watch(self, t: float) -> None:
-        tracker = self._tracker
+        tracker, self._voted = self._tracker, None
         if tracker.ready and tracker.fix is not self._voter:
             self._voter = tracker.fix
             origin = between(tracker.odometry.at(t), np.zeros(3))
@@ -89,7 +90,8 @@ class Safety:
         if not self._knows_place(t):
             return ""
         position, tolerance = self._position(t)
-        distance = math.dist(position, way.at(way.locate(position, 0, np.inf)[0])[:2])
+        along, aside = way.locate(position, 0, np.inf)
+        distance = math.hypot(aside, max(-along, along - way.length, 0))
         turning = settings.turning
         limit = 2 * turning.radius if turning else ASTRAY + settings.speed * settings.lag
         if distance < limit + tolerance:
@@ -103,20 +105,26 @@ class Safety:
         return len(self._votes) >= VOTES or t >= self._votes[0][0] + FIRST_LOOK
 
     def _position(self, t: float) -> tuple[Array, float]:
-        """The median of the last fixes, each carried on by the odometry; and how far it may err.
-
-        So a lone wild fix counts for nothing, and yet nothing is seen late.
-        """
-        tracker, newest = self._tracker, self._votes[-1][0]
-        reckoned = complex(*tracker.odometry.at(t)[:2])
-        places = [(when, shift + turn * reckoned) for when, shift, turn in self._votes]
-        recent = [place for when, place in places if abs(newest - when) < OLDEST_VOTE][-VOTES:]
-        position = np.array([median([p.real for p in recent]), median([p.imag for p in recent])])
-        # From one fix to the next, so that a lasting jump does not count as noise.
-        jumps = [abs(after - before) for (_, before), (_, after) in pairwise(places)]
-        spread = median(jumps) / math.sqrt(2) if len(jumps) > 2 else 0.0
+        """Where the vehicle is, and how far that may err."""
+        if not self._voted or self._voted[0] != t:
+            self._voted = t, *self._vote(t)
+        tracker, (_, position, spread) = self._tracker, self._voted
         assert tracker.fix
         stated = math.sqrt(max(tracker.fix.covariance[0, 0], tracker.fix.covariance[1, 1], 0))
         self._widest = max(self._widest, stated)
         doubt = SIGMAS * self._widest if self._jumps else min(SIGMAS * stated, MAX_DOUBT)
         return position, float(max(doubt, SIGMAS * spread, SIGMAS * tracker.noise))
+
+    def _vote(self, t: float) -> tuple[Array, float]:
+        """The median of the last fixes, each carried on by the odometry; and their scatter.
+
+        So a lone wild fix counts for nothing, and yet nothing is seen late.
+        """
+        tracker, newest = self._tracker, self._votes[-1][0]
+        reckoned = complex(*tracker.odometry.at(t)[:2].tolist())
+        places = [(when, shift + turn * reckoned) for when, shift, turn in self._votes]
+        recent = [place for when, place in places if abs(newest - when) < OLDEST_VOTE][-VOTES:]
+        position = np.array([median([p.real for p in recent]), median([p.imag for p in recent])])
+        # From one fix to the next, so that a lasting jump does not count as noise.
+        jumps = [abs(after - before) for (_, before), (_, after) in pairwise(places)]
+        return position, median(jumps) / math.sqrt(2) if len(jumps) > 2 else 0.0

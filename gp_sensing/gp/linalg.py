@@ -12,6 +12,8 @@ SMALL = 512  # the side of a matrix below which NumPy's own routines serve
 
 def cholesky(K: Array) -> Array:
     """The lower factor. Where round-off has made K indefinite, its diagonal is raised a little."""
+    if not K.size:
+        return K
     for jitter in (0, 1e-12, 1e-10, 1e-8, 1e-6):
         try:
             raised = K + jitter * np.abs(K).max() * np.eye(K.shape[-1]) if jitter else K

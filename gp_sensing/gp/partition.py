@@ -8,6 +8,13 @@ from scipy.spatial.distance import cdist
 from gp_sensing.arrays import Array
 
 
+def sorted_rows(X: Array, y: Array) -> Array:
+    """An order of the samples that depends on them alone, and not on how a file lists them."""
+    keys = X[:, 0] + 1j * X[:, -1]
+    order = np.argsort(keys)  # much faster than sorting by every column, which only ties need
+    return np.lexsort((y, *X.T[::-1])) if np.any(np.diff(keys[order]) == 0) else order
+
+
 def halve(X: Array, rows: Array) -> tuple[Array, Array]:
     """The rows on either side of the median of their widest axis."""
     points = X[rows]

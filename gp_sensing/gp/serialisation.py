@@ -1,5 +1,6 @@
 """Priors as plain values, for messages and files, and back."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.kernels.base import Scaled
 from gp_sensing.gp.kernels.names import BASE_KERNELS, checked_kernel
 from gp_sensing.gp.kernels.nonstationary import FORMS, Latent, Nonstationary
+from gp_sensing.gp.kernels.stationary import Matern52, Stationary
+from gp_sensing.gp.kernels.varying_amplitude import LogAmplitude, VaryingAmplitude
 from gp_sensing.gp.prior import Prior
 
 MAX_LATENT = 1000
@@ -33,6 +36,18 @@ def describe_prior(prior: Prior) -> dict[str, Any]:
     return values
 
 
+def describe_uneven(prior: Prior) -> dict[str, Any]:
+    """As `describe_prior`, for an expert's prior, whose amplitude may vary."""
+    if not isinstance(kernel := prior.kernel, VaryingAmplitude):
+        return describe_prior(prior)
+    values = describe_prior(replace(prior, kernel=kernel.fine))
+    values["broad"] = [kernel.reach, kernel.broad_std]
+    if rough := kernel.roughness:
+        knots = np.column_stack([rough.points, rough(rough.points)]).round(3)
+        values["roughness"] = {"kernel": _as_row(rough.kernel), "knots": knots.tolist()}
+    return values
+
+
 def _as_row(kernel: Scaled) -> list[float]:
     return [*kernel.lengthscales.tolist(), kernel.std]
 
@@ -51,11 +66,27 @@ def build_prior(values: Any, inputs: int) -> Prior:
         bases = [from_row(row) for row in rows]
         even = from_row(values["even"]) if values.get("even") else None
         kernel = _nonstationary(form, bases, even, values["latent"]) if form else bases[0]
-        return Prior(kernel, float(values["noise_std"]), float(values["mean"]))
+        whole = _uneven(kernel, values) if "broad" in values else kernel
+        return Prior(whole, float(values["noise_std"]), float(values["mean"]))
     except InputError:
         raise
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise InputError(f"the prior is malformed: {error!r:.80}") from None
+
+
+def _uneven(fine: Any, values: Any) -> VaryingAmplitude:
+    (reach, broad_std), roughness = map(float, values["broad"]), None
+    if not (isinstance(fine, Stationary) and 1e-9 < reach < 1e9 and 0 <= broad_std < 1e100):
+        raise InputError("the prior's broad part is out of range")
+    if given := values.get("roughness"):
+        knots = np.array(given["knots"], dtype=float).reshape(-1, len(fine.lengthscales) + 1)
+        if len(knots) > MAX_LATENT or not np.all(
+            np.abs(knots) < [1e12] * len(fine.lengthscales) + [50]
+        ):
+            raise InputError("the prior's roughness is out of range")
+        latent = Matern52(given["kernel"][:-1], given["kernel"][-1])
+        roughness = LogAmplitude.through(latent, knots[:, :-1], knots[:, -1])
+    return VaryingAmplitude(fine, reach, broad_std, roughness)
 
 
 def _nonstationary(

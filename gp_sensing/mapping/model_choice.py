@@ -13,13 +13,14 @@ from gp_sensing.gp.fitting.vecchia import (
     Conditionals,
     KernelLayout,
     VecchiaLikelihood,
-    draw_conditionals,
+    draw_averaged,
     draw_rows,
 )
 from gp_sensing.gp.kernels.base import Kernel
 from gp_sensing.gp.kernels.composite import Rotated, Sum
 from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52, Stationary, kernel_type
 from gp_sensing.gp.parallel.workers import cluster
+from gp_sensing.gp.partition import sorted_rows
 from gp_sensing.gp.prior import Prior, Trend, value_spread
 
 NEIGHBOURS, CHOICE_NEIGHBOURS = 20, 12  # in the final fit, and to compare candidates
@@ -29,6 +30,7 @@ TWO_SCALES = (Matern32, Matern32), (Matern12, Matern32), (Matern32, Matern12), (
 TO_CHOOSE, TO_FIT = 1500, 6000
 TO_SCREEN, QUICK_NEIGHBOURS = 1000, 10  # the same, and their neighbours, for `Screening`
 LEAST_GAIN = 0.5
+WINDOW = 3.0  # candidates within this log likelihood of the best are averaged with it
 TO_VARY = 10  # steps in which a variant of a fitted candidate must show its worth
 PARAMETER_COST = 3.0  # the log likelihood that each further parameter must gain
 ANISOTROPY_SPREAD, LOOSE_SPREAD, TIED = 0.5, 2.0, 1e-3  # stds of the parameters' priors
@@ -99,6 +101,7 @@ def select_prior(
 
     The first `spatial` inputs share a unit of length. Each channel needs over NEIGHBOURS samples.
     """
+    channels = [(X[order := sorted_rows(X, y)], y[order]) for X, y in channels]
     everywhere, values = (np.concatenate(parts) for parts in zip(*channels, strict=True))
     low, high, d = everywhere.min(axis=0), everywhere.max(axis=0), everywhere.shape[1]
     origin, unit = everywhere.mean(axis=0), units(everywhere, spatial)
@@ -106,19 +109,24 @@ def select_prior(
 
     def draw(count: int, neighbours: int, metric: Array) -> Any:
         """Draw conditionals, with neighbours found on the inputs times `metric`; scatter them."""
-        parts = [
-            draw_conditionals(
-                (X - origin) / unit * metric, y, count * len(y) // len(values), neighbours, rng
-            )
-            for X, y in channels
-        ]
-        X, y = (np.concatenate(column) for column in zip(*parts, strict=True))
-        return _scattered(X / metric, (y - level) / spread)
+        parts = []
+        for X, y in channels:
+            Z, share = (X - origin) / unit, count * len(y) // len(values)
+            rows, weights = draw_averaged(Z * metric, share, neighbours, rng)
+            parts.append((Z[rows], (y[rows] - level) / spread, weights))
+        return _scattered(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
-    chosen = _choose(draw, kernel, d, spatial, sloped=len(channels) == 1)
-    trend = Trend(spread * chosen.trend[1:] / unit, origin, low, high) if chosen.sloped else None
-    noise, mean = spread * np.exp(chosen.theta[-1]), level + spread * chosen.trend[0]
-    return Prior(_kernel(chosen, unit, spread), float(noise), float(mean), trend)
+    more = float(np.clip(len(values), TO_CHOOSE, TO_FIT)) / TO_CHOOSE
+    finalists = _finalists(draw, kernel, d, spatial, more, sloped=len(channels) == 1)
+    merits = np.array([each.merit for each in finalists])
+    weights = np.maximum(np.exp(merits - merits.max()) - np.exp(-WINDOW), 0)
+    weights, trend = weights / weights.sum(), None
+    pairs = [(w, each) for w, each in zip(weights, finalists, strict=True) if w]
+    mean, *slope = spread * (weights @ [each.trend for each in finalists])
+    if any(each.sloped for _, each in pairs):
+        trend = Trend(slope / unit, origin, low, high)
+    noise = spread * np.sqrt(weights @ [np.exp(2 * each.theta[-1]) for each in finalists])
+    return Prior(_kernel(pairs, unit, spread), float(noise), float(level + mean), trend)
 
 
 class Screening:
@@ -137,7 +145,7 @@ class Screening:
         level, spread = y.mean(), value_spread(y)
         self._best = best = improve(self._best, self._conditionals(y))
         noise, mean = spread * np.exp(best.theta[-1]), level + spread * best.trend[0]
-        prior = Prior(_kernel(best, self._unit, spread), float(noise), float(mean))
+        prior = Prior(_kernel([(1.0, best)], self._unit, spread), float(noise), float(mean))
         return prior, best.value - len(self.rows) * float(np.log(spread))
 
     def shows_shape(self, y: Array) -> bool:
@@ -149,7 +157,7 @@ class Screening:
 
     def _conditionals(self, y: Array) -> Any:
         X = (self._X[self.rows] - self._X.mean(axis=0)) / self._unit
-        return _scattered(X, (y[self.rows] - y.mean()) / value_spread(y))
+        return _scattered(X, (y[self.rows] - y.mean()) / value_spread(y), np.ones(len(X)))
 
 
 def shaped_prior(X: Array, y: Array, *, kernel: str, spatial: int) -> Prior | None:
@@ -170,18 +178,31 @@ def _guess(d: int) -> Array:
     return np.array([*[np.log(0.3 * np.sqrt(d))] * d, 0, 0, -2])
 
 
-def _scattered(X: Array, y: Array) -> Any:
+def _scattered(X: Array, y: Array, weights: Array) -> Any:
     size = cluster().size
-    return cluster().scatter([Conditionals(X[k::size], y[k::size]) for k in range(size)])
+    return cluster().scatter(
+        [Conditionals(X[k::size], y[k::size], weights[k::size]) for k in range(size)]
+    )
 
 
-def _choose(
-    draw: Callable[[int, int, Array], Any], kernel: str, d: int, spatial: int, *, sloped: bool
-) -> Candidate:
-    """The best candidate. It starts with anisotropy and a trend, and drops each unless it pays."""
+def _finalists(
+    draw: Callable[[int, int, Array], Any],
+    kernel: str,
+    d: int,
+    spatial: int,
+    more: float,
+    *,
+    sloped: bool,
+) -> list[Candidate]:
+    """The best candidate, and those of other smoothness that the evidence cannot tell from it.
 
-    def best_of(candidates: Sequence[Candidate]) -> Candidate:
-        return max((improve(c, data, TO_VARY) for c in candidates), key=lambda c: c.merit)
+    The search starts with anisotropy and a trend, and drops each unless it pays. The final fit has
+    `more` times as many conditionals, and settles what the search leaves in doubt.
+    """
+
+    def likeliest(candidates: Sequence[Candidate]) -> list[Candidate]:
+        ranked = sorted((improve(c, data, TO_VARY) for c in candidates), key=lambda c: -c.merit)
+        return [each for each in ranked if each.merit >= ranked[0].merit - WINDOW]
 
     families = ONE_SCALE if kernel == "auto" else (kernel_type(kernel),)
     metric, theta = np.ones(d), _guess(d)
@@ -193,20 +214,30 @@ def _choose(
     if spatial < d:  # which inputs matter is known only now
         metric = np.exp(-chosen.theta[:d])
         data = draw(TO_CHOOSE, CHOICE_NEIGHBOURS, metric)
-    chosen = best_of([replace(chosen, layout=KernelLayout((family,), d)) for family in families])
+    found = likeliest([replace(chosen, layout=KernelLayout((family,), d)) for family in families])
     if kernel == "auto":
-        two = improve(
-            replace(_with_second_scale(chosen), layout=KernelLayout(TWO_SCALES[0], d)), data
+        two = replace(_with_second_scale(found[0]), layout=KernelLayout(TWO_SCALES[0], d))
+        two = improve(two, data)
+        found = likeliest(
+            found + [replace(two, layout=KernelLayout(pair, d)) for pair in TWO_SCALES]
         )
-        others = best_of([replace(two, layout=KernelLayout(pair, d)) for pair in TWO_SCALES[1:]])
-        chosen = max(chosen, two, others, key=lambda c: c.merit)
-    if chosen.anisotropic:
-        even = improve(replace(chosen, anisotropic=False, theta=_evened(chosen)), data, TO_VARY)
-        chosen = max(chosen, even, key=lambda c: c.merit)
-    if chosen.sloped:
-        level = improve(replace(chosen, sloped=False, trend=0 * chosen.trend), data, TO_VARY)
-        chosen = max(chosen, level, key=lambda c: c.merit)
-    return improve(chosen, draw(TO_FIT, NEIGHBOURS, metric), TO_VARY)
+    simpler = [lambda c: replace(c, sloped=False, trend=0 * c.trend)] * sloped
+    simpler[:0] = [lambda c: replace(c, anisotropic=False, theta=_evened(c))] * (spatial > 1)
+    undecided = []
+    for simplify in simpler:
+        best, plain = found[0], likeliest([simplify(each) for each in found])
+        gain = best.value - plain[0].value
+        cost = gain - (best.merit - plain[0].merit)
+        if more * gain <= cost:
+            found = plain
+        elif gain <= cost:
+            undecided.append(simplify)
+    data = draw(TO_FIT, NEIGHBOURS, metric)
+    found = likeliest(found)
+    for simplify in undecided:
+        plain = likeliest([simplify(each) for each in found])
+        found = max(found, plain, key=lambda ranked: ranked[0].merit)
+    return found
 
 
 def _evened(chosen: Candidate) -> Array:
@@ -224,10 +255,19 @@ def _with_second_scale(one: Candidate) -> Candidate:
     return replace(one, theta=np.concatenate([fine, coarse, one.theta[-1:]]))
 
 
-def _kernel(chosen: Candidate, unit: Array, spread: float) -> Kernel:
-    parts = zip(chosen.layout.families, chosen.layout.split(chosen.theta), strict=True)
-    ordered = sorted(parts, key=lambda pair: pair[1][: chosen.layout.d].mean())
-    kernels = [_component(chosen, family, part, unit, spread) for family, part in ordered]
+def _kernel(weighted: Sequence[tuple[float, Candidate]], unit: Array, spread: float) -> Kernel:
+    """The weighted sum of the candidates' kernels. Parts of the same kind are merged into one."""
+    alike: dict[tuple, list[tuple[float, Array]]] = {}
+    for weight, each in weighted:
+        parts = zip(each.layout.families, each.layout.split(each.theta), strict=True)
+        for scale, (family, part) in enumerate(sorted(parts, key=lambda pair: pair[1][:-2].mean())):
+            alike.setdefault((scale, family.nu, family), []).append((weight, part))
+    kernels = []
+    for (*_, family), members in sorted(alike.items(), key=lambda item: item[0][:2]):
+        weights, rows = map(np.array, zip(*members, strict=True))
+        part = np.average(rows, axis=0, weights=weights)
+        part[-1] += np.log(weights.sum()) / 2
+        kernels.append(_component(weighted[0][1], family, part, unit, spread))
     return Sum(*kernels) if len(kernels) > 1 else kernels[0]
 
 

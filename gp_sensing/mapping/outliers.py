@@ -58,6 +58,13 @@ def find_outliers(X: Array, y: Array) -> Array:
     return verdicts
 
 
+def spikes_along_track(y: Array) -> Array:
+    """A quick test for live maps: whether each value is far from the median of the five around."""
+    if len(y) < MIN_COUNT or not (usual := np.quantile(np.abs(np.diff(y)), 0.68)):
+        return np.zeros(len(y), dtype=bool)
+    return np.abs(y - percentile_filter(y, 50, 5, mode="mirror")) > USUAL * usual
+
+
 def spare_peaks(X: Array, z: Array, verdicts: Array) -> Array:
     """The verdicts on a skewed field's values, judged again on their logarithms z.
 

@@ -44,6 +44,14 @@ class SensorFaults:
     offsets: Array | None = None
     as_factor: bool = False  # whether the offsets are logarithms of factors
 
+    def of(self, sources: Sequence[str], name: str) -> tuple[float, float]:
+        """The lag and the offset of the source of that name."""
+        lags, offsets = (() if each is None else each for each in (self.lags, self.offsets))
+        lag, offset = (
+            dict(zip(sources, each, strict=False)).get(name, 0.0) for each in (lags, offsets)
+        )
+        return lag, offset
+
     def lag_text(self, sources: Sequence[str]) -> str:
         assert self.lags is not None
         if not np.ptp(self.lags):

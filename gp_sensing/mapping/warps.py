@@ -41,9 +41,9 @@ class Warp:
     def inverse(self, z: Array) -> Array:
         return z
 
-    def holds(self, y: Array) -> bool:
-        """Whether all these values can be warped."""
-        return True
+    def holds(self, y: Array) -> Array:
+        """Whether each of these values can be warped."""
+        return np.ones(len(y), dtype=bool)
 
     def log_slope(self, y: Array) -> Array:
         return np.zeros(len(y))
@@ -71,8 +71,8 @@ class LogWarp(Warp):
     def inverse(self, z: Array) -> Array:
         return np.maximum(np.exp(np.minimum(z, 200)) - self.shift, self.floor)
 
-    def holds(self, y: Array) -> bool:
-        return bool(np.all(y > -self.shift))
+    def holds(self, y: Array) -> Array:
+        return y > -self.shift
 
     def log_slope(self, y: Array) -> Array:
         return -self.forward(y)

@@ -1,111 +1,144 @@
-"""The Gaussian processes that a robot learns as its samples grow."""
+"""A robot's expert: a tiled GOSGP that takes in every sample, and learns its prior as it goes."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.fitting.by_name import fit_named
 from gp_sensing.gp.fitting.varying_amplitude import AmplitudeFitter
-from gp_sensing.gp.kernels.composite import Sum
 from gp_sensing.gp.kernels.names import is_stationary
 from gp_sensing.gp.kernels.spacetime import Separable
-from gp_sensing.gp.kernels.stationary import Matern32, Matern52
+from gp_sensing.gp.kernels.stationary import Matern32
 from gp_sensing.gp.kernels.varying_amplitude import VaryingAmplitude
 from gp_sensing.gp.models.base import GaussianProcess
-from gp_sensing.gp.models.exact import ExactGP
-from gp_sensing.gp.models.pooled import Pool, PooledGP
+from gp_sensing.gp.models.pooled import CellMeans, Pool
+from gp_sensing.gp.models.tiled import TiledGOSGP
 from gp_sensing.gp.models.view import PositionView
-from gp_sensing.gp.partition import farthest_point_order
+from gp_sensing.gp.partition import clustered_subset, farthest_point_order
 from gp_sensing.gp.prior import Prior, inflate_variances
 from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.protocol import SUMMARY_ROWS
 from gp_sensing.mission.samples import Measurements, PooledSamples
-from gp_sensing.mission.summaries import as_pool, distance_weights
 
-REFIT_GROWTH = 1.15  # hyperparameters are fitted again when the samples have grown by this factor
-# Growth in the samples after which a `VaryingAmplitude` prior is fitted from scratch.
-RESTART_GROWTH = 1.3
-MIN_FITTED, MAX_FITTED = 15, 200
-# The least gap between the samples that are fitted, as a share of the survey's spacing.
+# The side of the cells that give the support points, in survey spacings: along a track, and at
+# stops, which are too dear to share one.
+CELL, STOP_CELL = 0.25, 0.1
+# For a changing field, one second counts as this share of the distance driven in a second. It only
+# decides which samples share a cell.
+TIME_WEIGHT = 0.3
+REFIT_GROWTH = 1.3  # a prior is fitted from scratch when the cells have grown by this factor
+MIN_FITTED, MAX_FITTED = 15, 300
+# The least gap between the cells that a plain kernel is fitted to, in survey spacings.
 THINNING = 0.3
-# The variance of unseen features, as a share of the mean squared leave-one-out error.
-SURPRISE = 0.3
 EARLIER_ROWS = 300
 
 
-class Expert:
-    """One GP, whose hyperparameters are fitted again as its samples grow.
+def cell_sides(mission: Mission, spacings: float = 0.0) -> Array:
+    """A cell's sides along t, x and y."""
+    side = mission.spacing * (spacings or (STOP_CELL if mission.sampling == "stop" else CELL))
+    seconds = side / (TIME_WEIGHT * mission.drive.speed) if mission.timed else 1e30
+    return np.array([seconds, side, side])
 
-    Hyperparameters are fitted on samples thinned to a share of the survey's spacing. Closer ones,
-    as along a track, would tune the kernel to detail that says nothing about the gaps between.
+
+def input_cell(mission: Mission) -> Array:
+    """A cell's sides along each GP input."""
+    seconds, side, _ = cell_sides(mission)
+    return np.array([side] * (mission.dimensions - mission.timed) + [seconds] * mission.timed)
+
+
+def as_pool(mission: Mission, rows: Measurements) -> Pool:
+    return Pool(mission.inputs(rows.points, rows.t), rows.values, rows.counts)
+
+
+def new_expert(mission: Mission, zone: Zone, prior: Prior) -> TiledGOSGP:
+    """One with no samples yet. Its tiles divide the box around the zone."""
+    places = mission.area.embed(zone.corners if zone.stations is None else zone.stations)
+    return TiledGOSGP(prior, np.array([places.min(0), places.max(0)]), input_cell(mission))
+
+
+class PriorLearner:
+    """Fits a prior to a growing pool of samples, in a time that does not grow with it.
+
+    With `roughness`, and a kernel that allows it, the prior's amplitude follows the ground.
     """
 
-    def __init__(self, mission: Mission, zone: Zone) -> None:
-        self._mission, self._fitted = mission, 0
-        self._extent = mission.extent(zone)
+    def __init__(self, mission: Mission, zone: Zone, *, roughness: bool = False) -> None:
+        self._mission, self._extent, self._fitted = mission, mission.extent(zone), 0
+        self._roughness = roughness and is_stationary(mission.kernel)
         self.prior = Prior((Separable if mission.timed else Matern32)(self._extent / 4), 0.1)
 
-    def fit(self, rows: Measurements, *, final: bool = False) -> None:
-        mission, count = self._mission, len(rows)
-        if count > self._fitted * (1 if final else REFIT_GROWTH):
-            order, gaps = farthest_point_order(
-                rows.times_and_points * distance_weights(mission), MAX_FITTED
-            )
-            rows = rows[order[: max(MIN_FITTED, np.sum(gaps >= THINNING * mission.spacing))]]
-            X = mission.inputs(rows.points, rows.t)
-            prior = fit_named(X, rows.values, mission.kernel, self._extent)
-            self.prior, self._fitted = inflate_variances(prior, len(X), X.shape[1] + 3), count
+    @property
+    def has_fitted(self) -> bool:
+        return bool(self._fitted)
 
-    def model(self, rows: Measurements, t: float) -> GaussianProcess:
-        """The GP conditioned on the rows, as a model of positions at time t."""
-        self.fit(rows)
-        X = self._mission.inputs(rows.points, rows.t)
-        return seen_at(self._mission, ExactGP(self.prior).condition(X, rows.values), t)
+    def is_due(self, cells: int) -> bool:
+        plain = not self._roughness and cells < MAX_FITTED  # which has no cheap step in between
+        return cells > self._fitted * REFIT_GROWTH ** (0.5 if plain else 1)
 
-
-class RoughnessExpert(Expert):
-    """An expert that learns where the field is rough, from the rows of a summary."""
-
-    def model(self, rows: Measurements, t: float) -> GaussianProcess:
-        mission = self._mission
-        if not (is_stationary(mission.kernel) and len(rows)):
-            return super().model(rows, t)
-        fitter = AmplitudeFitter(pool := as_pool(mission, PooledSamples(rows)), mission.spacing)
-        if (count := int(pool.counts.sum())) > RESTART_GROWTH * self._fitted:
+    def fit(self, pool: Pool) -> Prior:
+        mission, self._fitted = self._mission, len(pool)
+        pool = pool[clustered_subset(pool.points, MAX_FITTED)]
+        if self._roughness:
             # Plans made with Matérn 3/2 hold up whatever the field's true smoothness is.
-            self.prior = fitter.best("matern32" if mission.kernel == "auto" else mission.kernel)
-            self._fitted = count
-        else:
-            self.prior = fitter.resume(self.prior)
-        return seen_at(mission, self._with_unseen_features(pool), t)
+            kernel = "matern32" if mission.kernel == "auto" else mission.kernel
+            self.prior = AmplitudeFitter(pool, mission.spacing).best(kernel)
+            return self.prior
+        # Closer cells would tune one scale to detail that says nothing about the gaps between.
+        cell = input_cell(mission)
+        order, gaps = farthest_point_order(pool.points / cell * cell[0], len(pool))
+        pool = pool[order[: max(MIN_FITTED, np.sum(gaps >= THINNING * mission.spacing))]]
+        prior = fit_named(pool.points, pool.means, mission.kernel, self._extent)
+        self.prior = inflate_variances(prior, len(pool), len(cell) + 3)
+        return self.prior
 
-    def _with_unseen_features(self, pool: Pool) -> PooledGP:
-        """The pooled GP, with extra variance for features that the samples may have missed.
-
-        Where some ground is rough, ground that seems calm may hide a plume between samples. A
-        survey that is looking for something assumes so from the start.
-        """
-        model, kernel = PooledGP(self.prior, pool), self.prior.kernel
-        assert isinstance(kernel, VaryingAmplitude)
-        if not kernel.roughness and self._mission.objective.kind == "map":
-            return model
-        std = max(np.sqrt(SURPRISE * np.mean(model.left_out()[0] ** 2)), 1e-3 * kernel.fine.std)
-        unseen = Matern52([self._mission.spacing] * pool.points.shape[1], float(std))
-        return PooledGP(replace(self.prior, kernel=Sum(kernel, unseen)), pool)
+    def refine(self, pool: Pool) -> None:
+        """A few steps from the last fit. Each sample still matters to a fit of so few."""
+        if self._roughness and self._fitted and len(pool) <= MAX_FITTED:
+            self.prior = AmplitudeFitter(pool, self._mission.spacing).resume(self.prior)
 
 
-def earlier_near(mission: Mission, zone: Zone, most: int = EARLIER_ROWS) -> PooledSamples:
-    """The mission's earlier samples that bear on the zone, pooled to few enough to plan with."""
+def on_one_scale(prior: Prior) -> Prior:
+    if not isinstance(prior.kernel, VaryingAmplitude):
+        return prior
+    return replace(prior, kernel=prior.kernel.on_one_scale())
+
+
+def plain_prior(mission: Mission, zone: Zone, rows: Measurements) -> Prior:
+    """The prior on one scale that an expert would learn from these rows."""
+    learner, summary = PriorLearner(mission, zone), Summary(mission).add(rows).rows()
+    return learner.fit(as_pool(mission, summary)) if len(summary) else learner.prior
+
+
+class Summary:
+    """Samples pooled in cells of t, x and y, as they are passed on to other robots."""
+
+    def __init__(self, mission: Mission, spacings: float = 0.0) -> None:
+        self._cells = CellMeans(cell_sides(mission, spacings))
+        self.taken = 0  # rows
+
+    def add(self, rows: Measurements) -> "Summary":
+        self._cells.add(rows.times_and_points, rows.values, rows.counts)
+        self.taken += len(rows)
+        return self
+
+    def rows(self) -> PooledSamples:
+        return PooledSamples.of(self._cells.pool())
+
+
+def coarsened(mission: Mission, rows: PooledSamples, most: int = SUMMARY_ROWS) -> PooledSamples:
+    pool = Pool(rows.times_and_points, rows.values, rows.counts)
+    return PooledSamples.of(pool.coarsened(most, 1 / cell_sides(mission)))
+
+
+def earlier_near(mission: Mission, zone: Zone, most: int | None = EARLIER_ROWS) -> PooledSamples:
+    """The mission's earlier samples that bear on the zone, pooled in cells, and to `most` rows."""
     rows = mission.earlier
     rows = rows[zone.beyond(rows.points) <= max(2 * mission.spacing, zone.extent / 4)]
-    if len(rows) <= most:
-        return rows
-    groups = KDTree(rows.points[farthest_point_order(rows.points, most)[0]])
-    groups = np.unique(groups.query(rows.points)[1], return_inverse=True)[1]
-    counts = np.bincount(groups, rows.counts)
-    means = (np.bincount(groups, rows.counts * column) / counts for column in rows[:, :4].T)
-    return PooledSamples(np.column_stack([*means, counts]))
+    if most:
+        return coarsened(mission, rows, most)
+    return Summary(mission, CELL).add(rows).rows() if len(rows) > EARLIER_ROWS else rows
 
 
 def seen_at(mission: Mission, model: GaussianProcess, t: float) -> GaussianProcess:

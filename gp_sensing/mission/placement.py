@@ -44,7 +44,7 @@ class Placement:
 
         Each is filtered alone. With `together`, which is slower, all are then optimised as one.
         """
-        if not self._mission.moves_samples:
+        if not self._mission.moves_samples or self._mission.as_published:
             return dict(tracks)
         stretches = [each for pair in tracks.items() for each in self._stretches(*pair)]
         places = {name: track.poses[:, :2] @ [1, 1j] for name, track in tracks.items()}

@@ -1,9 +1,10 @@
 """What a robot and the base station tell each other."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.serialisation import build_prior, describe_uneven
 from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.track import Track
 
 COMMANDS = "start", "pause", "resume", "return_home"
-MAX_SAMPLES = 5000
+MAX_SAMPLES = 2**32 - 1  # what a message can number
 SUMMARY_ROWS = 128  # the most support points in one robot's summary
 MAX_INTENDED = 48  # the most intended stops that a robot announces
 MAX_WAY, MAX_TRAFFIC = 32, 16  # the most points of a robot's way, and robots that it is told of
@@ -43,6 +45,25 @@ def _no_stops() -> Array:
 
 
 @dataclass(frozen=True)
+class ExpertState:
+    """What the base station needs besides the samples to follow a robot's expert, and to say what
+    made its route. It seldom changes, and so travels apart from reports."""
+
+    prior: Prior | None = None  # None until one has been fitted
+    planners: tuple[str, ...] = ()  # whose routes the robot has driven
+
+    def describe(self) -> dict[str, Any]:
+        """As plain values, for messages and files."""
+        return {"expert": self.prior and describe_uneven(self.prior), "planners": [*self.planners]}
+
+    @staticmethod
+    def built(values: Mapping[str, Any], inputs: int) -> "ExpertState":
+        """The inverse of `describe`, for a GP with that many inputs."""
+        prior = build_prior(values["expert"], inputs) if values.get("expert") else None
+        return ExpertState(prior, tuple(str(name)[:200] for name in values.get("planners", ())))
+
+
+@dataclass(frozen=True)
 class Report:
     """A robot's survey so far. The report with the highest `sequence` replaces all others."""
 
@@ -52,14 +73,16 @@ class Report:
     spent: float  # metres of budget
     distance: float  # metres driven
     samples: Samples  # or any (n, 5) array with those columns
-    prior: Prior
+    prior: Prior  # its expert's, or the nearest to that on one scale
     # With pooled fusion; it may stand for samples still to come.
     summary: PooledSamples | None = None
     track: Track = field(default_factory=Track)  # if the mission keeps one; it travels apart
+    state: ExpertState = ExpertState()
 
     def __post_init__(self) -> None:
-        _check("samples", self.samples, len(Samples.COLUMNS), MAX_SAMPLES)
-        object.__setattr__(self, "samples", Samples(self.samples))
+        if self.samples.shape[1:] != (len(Samples.COLUMNS),):
+            raise InputError(f"samples: expected rows of {len(Samples.COLUMNS)} numbers")
+        object.__setattr__(self, "samples", Samples(self.samples).checked("samples"))
         numbers = [self.spent, self.distance, self.prior.mean, self.prior.noise_std]
         _check("report", np.array([numbers]), len(numbers), 1)
         if self.summary is not None:
@@ -75,6 +98,13 @@ class Report:
         """The summary, while it stands for samples that have not arrived."""
         ahead = self.summary is not None and self.summary.counts.sum() > len(self.samples)
         return self.summary if ahead else None
+
+    @property
+    def unsent(self) -> PooledSamples:
+        """The rows of its summary that stand for samples after the last that has arrived."""
+        if (ahead := self.summary_ahead) is None:
+            return PooledSamples()
+        return ahead[ahead.t > self.samples.t.max(initial=-np.inf)]
 
     @property
     def origin(self) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gp_sensing.arrays import Array
+from gp_sensing.arrays import Array, Growing
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.poses import between, compose, difference
 from gp_sensing.mission.samples import Samples
@@ -16,7 +16,6 @@ COLUMNS = (
     *("odom_x", "odom_y", "odom_yaw"),
     *("x", "y", "yaw", "position_std", "yaw_std"),
 )
-MAX_ROWS = 10_000
 NO_SAMPLE = -1
 # A pose was reset if it leaves the odometry by this many of its stds, and by a little more.
 RESET_STDS, RESET_ANGLE = 4.0, 0.3
@@ -30,8 +29,10 @@ class Track:
 
     def __post_init__(self) -> None:
         rows, known = self.rows, self.rows[..., : len(COLUMNS)]
-        if rows.ndim != 2 or rows.shape[1] <= len(COLUMNS) or len(rows) > MAX_ROWS:
-            raise InputError(f"track: expected up to {MAX_ROWS} rows of poses and values")
+        if rows.ndim != 2 or rows.shape[1] <= len(COLUMNS):
+            raise InputError("track: expected rows of poses and values")
+        if isinstance(rows, Growing) and rows.grown:
+            return
         if not np.all(np.abs(known) < 1e18) or np.any(np.abs(rows) > 1e50):
             raise InputError("track: the numbers must be finite")
 
@@ -45,7 +46,10 @@ class Track:
         """The track with these rows after it. None stands for a missing value, as in JSON."""
         if not (new := np.array(rows, dtype=float)).size:
             return self
-        return Track(np.vstack([self.rows, new]) if len(self) else new)
+        held = self.rows if len(self) else Track(new).rows[:0]
+        if Track(new).rows.shape[1] != held.shape[1]:
+            raise InputError("track: its rows differ in length")
+        return Track((held if isinstance(held, Growing) else held.view(Growing)).extended(new))
 
     def as_lists(self) -> list[list[float | None]]:
         return [[None if np.isnan(x) else x for x in row] for row in self.rows.tolist()]

@@ -57,7 +57,13 @@ class ExpertNode(BaseNode):
         self._epoch = robot.memory.epoch
 
         self._route = self.create_publisher(Path, "route", latched())
-        self._station_link = StationLink(self, robot, self._header, self._publish_changes)
+        self._station_link = StationLink(
+            self,
+            robot,
+            self._header,
+            self._publish_changes,
+            journal.flush if journal else lambda: None,
+        )
         yaw = robot.spec.start[2]
         self._poses = PoseInput(
             self, mission, mission.drive, yaw, robot.tracker, self._on_odometry, 5

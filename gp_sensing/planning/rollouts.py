@@ -3,19 +3,17 @@
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.models.exact import ExactGP
-from gp_sensing.gp.prior import Prior
+from gp_sensing.planning.uncertainty import Uncertainty
 
 
 class RolloutVariances:
     """The field's variance at the candidates, in several rollouts (`futures`) run side by side."""
 
     def __init__(
-        self, prior: Prior, sampled: Array, candidates: Array, futures: int, most_samples: int
+        self, uncertainty: Uncertainty, candidates: Array, futures: int, most_samples: int
     ) -> None:
-        model = ExactGP(prior).condition(sampled, np.zeros(len(sampled)))
-        self._covariance = model.covariance(candidates)
-        self.noise = prior.noise(candidates)
+        self._covariance = uncertainty.covariance(candidates, noise=False)
+        self.noise = uncertainty.noise(candidates)
         self.field = np.tile(self._covariance.diagonal().clip(0), (futures, 1))
         self._rows = np.empty((futures, most_samples, len(candidates)))  # of a Cholesky factor
         self._count = 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.models.exact import ExactGP
+from gp_sensing.gp.models.tiled import TiledGOSGP
 from gp_sensing.gp.models.view import PositionView
 from gp_sensing.planning.planners.base import Situation
 
@@ -21,9 +22,12 @@ class Uncertainty:
         self.inputs = model.inputs if isinstance(model, PositionView) else np.asarray
         model = model.model if isinstance(model, PositionView) else model
         self.prior = model.prior
-        held = isinstance(model, ExactGP) and len(model.X)
-        X = model.X if held else self.inputs(situation.known)  # type: ignore[attr-defined]
-        X = np.vstack([X, self.inputs(situation.intended)])
+        intended = self.inputs(situation.intended)
+        if isinstance(model, TiledGOSGP):
+            self._model: TiledGOSGP | ExactGP = model.expecting(intended)
+            return
+        X = model.X if isinstance(model, ExactGP) and len(model.X) else self.inputs(situation.known)
+        X = np.vstack([X, intended])
         self._model = ExactGP(self.prior).condition(X, np.zeros(len(X)))
 
     def noise(self, points: Array) -> Array:
@@ -32,8 +36,8 @@ class Uncertainty:
     def variance(self, points: Array) -> Array:
         return self._model.predict(self.inputs(points)).variance
 
-    def measurement_covariance(self, points: Array) -> Array:
-        return self._model.covariance(self.inputs(points), noise=True)
+    def covariance(self, points: Array, *, noise: bool) -> Array:
+        return self._model.covariance(self.inputs(points), noise=noise)
 
     def covariance_with(self, targets: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
         """As `ExactGP.covariance_with`, for positions."""

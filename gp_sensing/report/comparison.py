@@ -20,6 +20,7 @@ SCORES = {
     "misplaced_area": "Misplaced area (m²)",
     "peak_distance": "Distance from the peak (m)",
     "rmse": "RMSE",
+    "live_rmse": "Live map's",
 }
 
 
@@ -94,6 +95,7 @@ def _row(case: dict[str, Any], score: str, least: float, *, partial: bool) -> di
         SCORES[score]: with_spread(score),
         "Over the best": f"{case[score] / least:.2f}" if least else "",
         "RMSE": with_spread("rmse"),
+        "Live map's": f"{case['live_rmse']:.4g}",
         "Exact GP's": f"{case['exact_rmse']:.4g}",
         "In 95%": f"{case['coverage_95']:.1%}",
         "Samples": f"{case['samples']:.0f}",
@@ -115,7 +117,7 @@ def _charts(
         lines.append(Mark(name, np.column_stack([spent, errors.mean(axis=0)]), "line", colour, 2))
         lines.append(Mark(name, np.column_stack(band), "area", colour))
         dots.append(Mark(name, np.column_stack([own[score], [k] * len(own)]), "dot", colour, 9))
-    caption = "Lines are means over the seeds, and bands span them. Click a name to hide its case."
+    caption = "Live maps: lines are means over seeds, and bands span them. Click a name to hide it."
     labels = "budget spent a robot (m)", "RMSE, in the field's unit"
     return [
         Chart("Error against cost", labels, lines, caption, from_zero=True),

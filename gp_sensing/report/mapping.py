@@ -10,8 +10,7 @@ from gp_sensing.findings.answer import Answer
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.values.times import spelled
-from gp_sensing.mapping.mapper import Channel, MapResult
-from gp_sensing.mapping.outliers import DROPOUT, SPIKE
+from gp_sensing.mapping.estimator import Channel, MapResult
 from gp_sensing.mapping.sensors import SensorFaults
 from gp_sensing.mapping.warps import Warp
 from gp_sensing.report.answers import answer_lines, answer_sentences
@@ -35,7 +34,7 @@ def report_mapping(
 ) -> Headlines:
     counts = np.isfinite(samples.Y).sum(axis=0)
     files, pairs = settings["samples"], zip(mapped.channels, counts, strict=True)
-    channels = {c.name: _summary(c, int(n), files) for c, n in pairs}
+    channels = {c.name: {"samples": int(n)} | channel_summary(c, files) for c, n in pairs}
     summary = {"samples": len(samples.X), "channels": channels, "warnings": warnings}
     write_summary(folder, summary := summary | (answer.summary() if answer else {}))
 
@@ -49,22 +48,17 @@ def report_mapping(
         name = mapped.channels[k].name
         about = channels[name]
         lines.append((f"Model of {name}", f"{about['method']}; {about['prior']}"))
-        lines += treatment_lines(name, mapped.channels[k].warp, mapped.channels[k].removed, files)
-        if any(counts_of := about["outliers"].values()):
-            spikes, dropouts = counts_of
-            lines.append(
-                (f"Left out of {name}", f"{spikes} spikes, {dropouts} dropouts; see outliers.csv")
-            )
-        if held := about.get("held_out"):
-            score = f"RMSE {held['rmse']:.4g}, {held['coverage_95']:.1%} within the 95% intervals"
-            lines.append((f"Held-out {name}", score))
+        lines += treatment_lines(
+            name, mapped.channels[k].samples.warp, mapped.channels[k].samples.removed, files
+        )
+        lines += check_lines(name, about)
     if (time := settings["time"]) is not None:
         lines.append(("Map for the time", str(spelled(time)) if samples.dated else f"{time:.12g}"))
     scenes = [] if is_profile(samples, mapped) else [log_scene(samples, mapped, answer)]
     page = Page(
         title=f"Map report: {listed([Path(file).name for file in files], 3)}",
         found=answer_sentences(summary, length=length) + _found(samples, mapped, told, time),
-        trust=[text for k in told for text in _trust(samples.channels[k], channels)],
+        trust=[text for k in told for text in held_out_sentences(samples.channels[k], channels)],
         warnings=warnings,
         figures=[*scenes, *(each for k in told for each in channel_charts(samples, mapped, k))],
         headlines=lines,
@@ -93,21 +87,36 @@ def _found(
         east, north = (figure_of(each, 3) for each in samples.geographic.size(samples.X))
         said.append(f"They span {east} m from west to east, and {north} m from south to north.")
     for k in told:
-        name, kept = samples.channels[k], samples.Y[mapped.channels[k].outliers == 0, k]
-        odd = int(np.count_nonzero(mapped.channels[k].outliers))
+        name, kept = samples.channels[k], samples.Y[mapped.channels[k].samples.verdicts == 0, k]
+        odd = int(np.count_nonzero(mapped.channels[k].samples.verdicts))
         without = f", leaving out {counted(odd, 'outlier')}" * bool(odd)
         said.append(f"The readings of {name} are {range_of(kept)}{without}.")
     return said
 
 
-def _trust(name: str, channels: dict[str, Any]) -> list[str]:
+def held_out_sentences(name: str, channels: dict[str, Any]) -> list[str]:
     if not (held := channels[name].get("held_out")):
         return [f"There are too few samples of {name} to check its map on some that were hidden."]
     return [
-        f"Where blocks of samples were hidden, the rest predicted {name} with an error of "
+        f"With samples hidden in gaps as wide as the map's own, the rest predicted {name} "
+        f"with an error of "
         f"{figure_of(held['rmse'], 2)} RMS.",
         coverage_of(held["coverage_95"], "the hidden readings"),
     ]
+
+
+def check_lines(name: str, about: dict[str, Any]) -> Headlines:
+    """What a `channel_summary` says of outliers, and of the samples that were hidden."""
+    lines = []
+    if any(counts := about.get("outliers", {}).values()):
+        spikes, dropouts = counts
+        lines.append(
+            (f"Left out of {name}", f"{spikes} spikes, {dropouts} dropouts; see outliers.csv")
+        )
+    if held := about.get("held_out"):
+        score = f"RMSE {held['rmse']:.4g}, {held['coverage_95']:.1%} within the 95% intervals"
+        lines.append((f"Held-out {name}", score))
+    return lines
 
 
 def treatment_lines(
@@ -122,13 +131,10 @@ def treatment_lines(
     return lines
 
 
-def _summary(channel: Channel, count: int, files: Sequence[str]) -> dict[str, Any]:
-    prior = channel.prior
-    text = f"{prior.kernel.describe()}, noise {prior.noise_std:.3g}" + ", trend" * bool(prior.trend)
-    summary: dict[str, Any] = {"samples": count, "method": str(channel.method), "prior": text}
-    kinds = {"spikes": SPIKE, "dropouts": DROPOUT}
-    summary["outliers"] = {name: int(np.sum(channel.outliers == k)) for name, k in kinds.items()}
-    summary |= {"warp": channel.warp.describe(), **channel.removed.summary(files)}
+def channel_summary(channel: Channel, files: Sequence[str]) -> dict[str, Any]:
+    summary: dict[str, Any] = {"method": str(channel.method), "prior": channel.describe()}
+    summary["outliers"] = channel.samples.outliers
+    summary |= {"warp": channel.samples.warp.describe(), **channel.samples.removed.summary(files)}
     if channel.held_out.size:
         mean, _, lower, upper, hidden = channel.held_out
         summary["held_out"] = map_scores(mean, lower, upper, hidden)

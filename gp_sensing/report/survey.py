@@ -9,7 +9,7 @@ import numpy as np
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.report.answers import answer_lines, answer_sentences
-from gp_sensing.report.mapping import treatment_lines
+from gp_sensing.report.mapping import check_lines, held_out_sentences, treatment_lines
 from gp_sensing.report.page import Headlines, Page, write_page
 from gp_sensing.report.scenes.survey import survey_figures
 from gp_sensing.report.survey_scores import Truth, summarise
@@ -30,6 +30,7 @@ def report_survey(
     headlines = _headlines(summary)
     for name, each in zip(survey.mission.channel_names, survey.treated, strict=False):
         headlines += treatment_lines(name, each.warp, each.removed, each.robots)
+        headlines += check_lines(name, summary["treatment"][name])
     page = Page(
         title=": ".join(filter(None, ["Survey report", survey.mission.name])),
         found=answer_sentences(summary) + _found(survey, summary),
@@ -72,6 +73,8 @@ def _trust(survey: Survey, summary: dict[str, Any]) -> list[str]:
             f"Its error against the simulated field is {figure_of(summary['rmse'], 3)} RMS."
         )
         said.append(coverage_of(summary["coverage_95"], "the true values"))
+    elif "held_out" in summary["treatment"].get(name := survey.mission.channel_name, {}):
+        said += held_out_sentences(name, summary["treatment"])
     else:
         said.append("No independent measurement has checked that.")
     if gap := summary.get("farthest_from_a_sample"):
@@ -101,8 +104,14 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
     spent, budget = (sum(robot[key] for robot in robots) for key in ("spent", "budget"))
     lines = [
         ("Method", f"{summary['planner']} planner, {summary['fusion']} fusion"),
+        *(
+            (f"{part.replace('_', ' ').capitalize()} by", how)
+            for part, how in summary["methods"].items()
+        ),
         ("Samples", f"{summary['samples']}, for {spent:.0f} of {budget:.0f} m of budget"),
     ]
+    if length := summary.get("averaged_over"):
+        lines.append(("Readings averaged over", f"at most {length:.2g} m of track"))
     if "earlier_samples" in summary:
         lines.append(("Samples from earlier surveys", str(summary["earlier_samples"])))
     lines += answer_lines(summary)

@@ -1,6 +1,6 @@
 """The figures of a mission's summary.json."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +14,12 @@ from gp_sensing.gp.serialisation import describe_prior
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.mapping.warps import Marginals
 from gp_sensing.mission.protocol import Report
-from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
-from gp_sensing.mission.station.trust import screen_reports
+from gp_sensing.mission.robot.sampler import averaging_length
+from gp_sensing.mission.station.live_map import LiveMap
+from gp_sensing.mission.station.team_map import Treated
+from gp_sensing.mission.station.team_samples import TeamSamples, map_time
 from gp_sensing.mission.track import Track
+from gp_sensing.report.mapping import channel_summary
 from gp_sensing.report.metrics import (
     distances,
     least_separation,
@@ -45,17 +48,17 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
     summary: dict[str, Any] = {
         "planner": mission.planner,
         "fusion": mission.fusion,
+        "methods": methods(survey),
         "seed": mission.seed,
         "samples": sum(len(report.samples) for report in survey.reports),
         "unfinished": [robot.name for robot in mission.robots if robot.name not in finished],
-        "left_out": screen_reports(mission, survey.reports)[1],
+        "left_out": TeamSamples.of(mission, survey.reports).left_out,
         "robots": {report.robot: _robot(survey, report) for report in survey.reports},
     }
     treated = dict(zip(mission.channel_names, survey.treated, strict=False))
-    summary["treatment"] = {
-        name: {"warp": each.warp.describe(), **each.removed.summary(each.robots)}
-        for name, each in treated.items()
-    }
+    summary["treatment"] = {name: _treatment(each) for name, each in treated.items()}
+    if mission.sampling == "continuous":
+        summary["averaged_over"] = averaging_length(mission)
     if len(mission.earlier):
         summary["earlier_samples"] = round(float(mission.earlier.counts.sum()))
     summary["warnings"] = survey.warnings + _early_ends(survey)
@@ -107,6 +110,35 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
             summary["sample_position_error"] = track_scores(placed)
             summary["sample_odometry_error"] = track_scores(reckoned)
     return summary
+
+
+def methods(survey: Survey) -> dict[str, str]:
+    """What really made the routes, the positions and each map."""
+    mission, estimate = survey.mission, survey.treated[0].estimate if survey.treated else None
+    planners = dict.fromkeys(name for report in survey.reports for name in report.state.planners)
+    live = f"{mission.fusion} of each robot's tiled GOSGP expert"
+    if mission.literal_committee:
+        live += ", as published"
+    elif not LiveMap.has_committee(mission):
+        live = "one tiled GOSGP on the pooled samples"
+    positions = "external"
+    if mission.positioning == "gp_localize":
+        positions = f"GP-Localize ({'a known map' if mission.map else mission.localizer.method})"
+        positions += ", then smoothed" * (mission.moves_samples and not mission.as_published)
+    return {
+        "route": ", then ".join(planners) or mission.planner,
+        "positions": positions,
+        "live_map": live,
+        "final_map": f"the estimator ({estimate.method}; {estimate.describe()})"
+        if estimate
+        else live,
+    }
+
+
+def _treatment(channel: Treated) -> dict[str, Any]:
+    if channel.estimate:
+        return channel_summary(channel.estimate, channel.robots)
+    return {"warp": channel.warp.describe(), **channel.removed.summary(channel.robots)}
 
 
 def objective_scores(answer: Answer, true: Array) -> dict[str, float]:
@@ -190,32 +222,30 @@ def position_errors(track: Array) -> tuple[Array, Array]:
 
 
 def maps_so_far(
-    survey: Survey, points: Array, chosen: Iterable[Mapping[str, Array]]
+    survey: Survey, points: Array, counts: Iterable[Sequence[int]]
 ) -> Iterator[Marginals]:
-    """The first channel at the points, from each choice of the robots' samples.
-
-    The first fusion fits, and the rest keep its hyperparameters. So begin with all samples.
-    """
-    mission, treated = survey.mission, survey.treated[0]
-    fusion, t = make_fusion(mission, points), map_time(mission, treated.sampled)
-    for rows in chosen:
-        then = [
-            replace(r, samples=r.samples[rows[r.robot]], summary=None)
-            for r in treated.reports
-            if r.robot in rows
-        ]
-        fused = fusion.predict(replace(treated, reports=then), t, Fitting.KEPT)
-        yield treated.warp.marginals(fused.mean, fused.std**2)
+    """The first channel's live map at the points, as the robots' samples grow to those counts."""
+    mission, reports = survey.mission, survey.reports
+    if mission.timed:  # each is then a map for the final one's time
+        first = min(report.samples.t.min(initial=np.inf) for report in reports)
+        mission = replace(mission, map_time=map_time(mission, reports) - first)
+    live = LiveMap(mission, points)
+    for sizes in counts:
+        then = zip(reports, sizes, strict=True)
+        fused = live.predict([replace(r, samples=r.samples[:n], summary=None) for r, n in then])
+        mean, std = (fused.mean, fused.std) if fused else np.full((2, len(points)), np.nan)
+        yield live.warp.marginals(mean, std**2)
 
 
 def learning_curve(survey: Survey, truth: Truth, count: int) -> Array:
-    """Rows of (budget spent a robot, RMSE of the fused map), under the final hyperparameters."""
-    mission, reports = survey.mission, [r for r in survey.treated[0].reports if len(r.samples)]
+    """Rows of (budget spent a robot, RMSE of the live map), under the experts' final priors."""
+    mission, reports = survey.mission, survey.reports
     points = grid_points(*mission.axes())
     points = points[mission.area.mapped(points, mission.resolution)]
     points = np.random.default_rng(0).permutation(points)[:3000]
-    first, last = min(r.samples.spent_at[0] for r in reports), max(r.spent for r in reports)
-    budgets, values = np.linspace(last, first, count), true_values(survey, truth, points)
-    chosen = ({r.robot: r.samples.spent_at <= spent for r in reports} for spent in budgets)
-    errors = [rms(fused.mean - values) for fused in maps_so_far(survey, points, chosen)]
-    return np.column_stack([budgets, errors])[::-1]
+    first = min(r.samples.spent_at.min(initial=np.inf) for r in reports)
+    budgets = np.linspace(first, max(r.spent for r in reports), count)
+    counts = ([np.sum(r.samples.spent_at <= spent) for r in reports] for spent in budgets)
+    values = true_values(survey, truth, points)
+    errors = [rms(fused.mean - values) for fused in maps_so_far(survey, points, counts)]
+    return np.column_stack([budgets, errors])

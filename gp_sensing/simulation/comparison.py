@@ -21,9 +21,9 @@ from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import parse_mission
+from gp_sensing.mission.expert import cell_sides
 from gp_sensing.mission.samples import Samples
-from gp_sensing.mission.station.fusion import map_time
-from gp_sensing.mission.summaries import distance_weights
+from gp_sensing.mission.station.team_samples import map_time
 from gp_sensing.report.metrics import rms
 from gp_sensing.report.survey_scores import Truth, learning_curve, summarise, true_values
 from gp_sensing.simulation.fields import true_field
@@ -91,7 +91,8 @@ def _outcome(settings: dict[str, Any]) -> Outcome:
     scores |= {name: found[key] for name, key in OBJECTIVE_SCORES.items() if key in found}
     scores["exact_rmse"] = exact_rmse(survey, truth)
     scores["spent"] = np.mean([robot["true_spent"] for robot in summary["robots"].values()])
-    return Outcome(scores | {"cpu_seconds": seconds}, learning_curve(survey, truth, 12))
+    curve = learning_curve(survey, truth, 12)
+    return Outcome(scores | {"cpu_seconds": seconds, "live_rmse": curve[-1, 1]}, curve)
 
 
 def exact_rmse(survey: Survey, truth: Truth) -> float:
@@ -107,7 +108,7 @@ def exact_map(survey: Survey) -> GridMap:
     samples = Samples.joined(report.samples for report in survey.reports)
     samples = samples[:: len(samples) // MAX_EXACT + 1]
     X, y = mission.inputs(samples.points, samples.t), samples.values
-    rows = farthest_point_order(samples.times_and_points * distance_weights(mission), MAX_FITTED)[0]
+    rows = farthest_point_order(samples.times_and_points / cell_sides(mission), MAX_FITTED)[0]
     prior = fit_named(X[rows], y[rows], mission.kernel, mission.extent(mission.area))
     mapped, layers = np.isfinite(grid.mean[0]), np.full((2, 1, len(grid.y), len(grid.x)), np.nan)
     points = grid_points(grid.x, grid.y)[mapped.ravel()]

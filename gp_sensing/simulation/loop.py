@@ -46,7 +46,7 @@ def simulate(
         robot.obey("start")
     rows: dict[str, list[list[float]]] = {spec.name: [] for spec in mission.robots}
     # Robots that share nothing take turns, so that only one filter is in memory.
-    together = mission.share or PLANNERS[mission.planner].takes_orders
+    together = (mission.share and len(robots) > 1) or PLANNERS[mission.planner].takes_orders
     together = together or mission.coordinated or bool(mission.simulated.failures or watch)
     for team in [robots] if together else [[robot] for robot in robots]:
         runs = [_steps(robot, fields, grid, bag, warn) for robot in team]
@@ -110,7 +110,7 @@ def _steps(
     if mission.positioning == "gp_localize":
         seed = mission.seed_for(name, "localizer")
         localizer = Localizer(robot.spec.start, mission.localizer, known_map=grid, seed=seed)
-    steps, sent = 0, None
+    steps, sent, exact = 0, None, np.zeros((3, 3))
     while not robot.finished or vehicle.moving:
         vehicle.step()
         steps += 1
@@ -119,7 +119,7 @@ def _steps(
             bag.write_odometry(f"/{name}/odom", t, "odom", vehicle.odometry)
             bag.write_odometry(f"/{name}/ground_truth", t, "map", vehicle.pose)
             bag.write_readings(f"/{name}/readings", t, reading)
-        fix: Estimate | None = Estimate(t, vehicle.pose, np.zeros((3, 3)))
+        fix: Estimate | None = Estimate(t, vehicle.pose, exact)
         if localizer:
             localizer.add_odometry(t, vehicle.odometry)
             fix = localizer.add_reading(t, reading)

@@ -4,14 +4,12 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import compose
 from gp_sensing.localization.positioning.pose_tracker import PoseTracker
 
-MAX_ROWS = 10_000  # the most rows of a track; a longer one is thinned
-
 
 def track_row(
     t: float, distance: float, true: Array, believed: Array, reckoned: Array
 ) -> list[float]:
     """A row of tracks.csv, less the robot's name."""
-    return [t, distance, *true[:2], *believed[:2], *reckoned[:2]]
+    return [t, distance, *true[:2].tolist(), *believed[:2].tolist(), *reckoned[:2].tolist()]
 
 
 class TrackLog:
@@ -24,16 +22,12 @@ class TrackLog:
         self.belief = PoseTracker()
         self.rows: list[list[float]] = []
         self._start, self._distance, self._was_moving = start, 0.0, False
-        self._moves, self._stride = 0, 1
 
     def add(self, t: float, distance: float, true: Array) -> None:
         """Note the true pose, and the metres truly driven, at time t."""
         moving, self._distance = distance > self._distance, distance
-        self._moves += moving
         stopped, self._was_moving = self._was_moving and not moving, moving
-        if not self.rows or stopped or (moving and not self._moves % self._stride):
+        if not self.rows or stopped or moving:
             believed = self.belief.pose(t) if self.belief.ready else true
             reckoned = compose(self._start, self.belief.odometry.at(t))
             self.rows.append(track_row(t, distance, true, believed, reckoned))
-        if len(self.rows) > MAX_ROWS:
-            self.rows, self._stride = [*self.rows[:-1:2], self.rows[-1]], 2 * self._stride

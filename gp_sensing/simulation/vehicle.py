@@ -17,9 +17,10 @@ class Vehicle:
 
     def __init__(self, mission: Mission, robot: str) -> None:
         self._limits = np.array([mission.drive.speed, mission.drive.turn_rate])
-        self._noise = mission.simulated.odometry
+        noise = mission.simulated.odometry
+        self._spread = np.array([noise.translation_std, noise.translation_std, noise.heading_std])
         self._rng = np.random.default_rng(mission.seed_for(robot, "wheels"))
-        self._bias = self._noise.heading_bias_std * self._rng.standard_normal()
+        self._bias = noise.heading_bias_std * self._rng.standard_normal()
         self.pose = mission.robot(robot).start
         self.odometry = np.zeros(3)
         self.velocity = np.zeros(2)  # speed, rate of turn
@@ -40,13 +41,11 @@ class Vehicle:
 
     def step(self) -> None:
         if self.moving:
-            forward, turn = self.velocity * STEP
+            forward, turn = (self.velocity * STEP).tolist()
             self._move(_arc(forward, turn), forward)
 
     def _move(self, step: Array, forward: float) -> None:
-        noise = self._noise
-        spread = np.array([noise.translation_std, noise.translation_std, noise.heading_std])
-        error = spread * np.sqrt(abs(forward)) * self._rng.standard_normal(3)
+        error = self._spread * math.sqrt(abs(forward)) * self._rng.standard_normal(3)
         error[2] += self._bias * forward
         self.pose = compose(self.pose, step)
         self.odometry = compose(self.odometry, step + error)

@@ -17,6 +17,7 @@ from gp_sensing.io import load_mission
 from gp_sensing.io.earlier.pooling import pooled
 from gp_sensing.io.results.folder import write_settings
 from gp_sensing.mission import parse_mission
+from gp_sensing.mission.config.earlier import MAX_ROWS
 
 ORIGIN = {"lat": 46.8, "lon": 6.7}
 PLACES = grid_points(np.arange(1, 24, 2.0), np.arange(1, 12, 1.5))
@@ -155,12 +156,20 @@ def test_what_cannot_be_used_is_refused(tmp_path, log, start_from, changes, word
         [[1, 2, 3, 0]],
         [[1, "2", 3, 1]],
         [[900, 2, 3, 1]],
-        [[1, 2, 3, 1]] * 2001,
+        [[1, 2, 3, 1]] * (MAX_ROWS + 1),
+        "1,2,3,1;1,2,three,1",
     ],
 )
 def test_bad_rows_in_a_mission_are_refused(rows):
     with pytest.raises(InputError, match=r"start_from\.value"):
         small_mission(start_from={"value": rows})
+
+
+def test_a_large_earlier_survey_keeps_every_row_through_the_settings():
+    rows = np.column_stack([np.random.default_rng(0).uniform(0, 12, (9000, 3)), np.ones(9000)])
+    settings = small_mission(start_from={"value": rows.tolist()}).settings()
+    again = small_mission(start_from=yaml.safe_load(yaml.safe_dump(settings["start_from"])))
+    assert np.array_equal(again.earlier[:, 1:], rows)
 
 
 @given(st.integers(1, 3000), st.floats(0, 1), st.integers(0, 99))

@@ -6,22 +6,29 @@ from scipy.stats import norm
 
 from gp_sensing import gp
 from gp_sensing.gp import Matern12, Matern32, Matern52, Prior, Rotated, Sum
-from gp_sensing.gp.fitting.vecchia import KernelLayout, VecchiaLikelihood, draw_conditionals
+from gp_sensing.gp.fitting.vecchia import (
+    Conditionals,
+    KernelLayout,
+    VecchiaLikelihood,
+    draw_averaged,
+)
 from gp_sensing.mapping.channels import choose_priors, detection_probability
 
 X = dense.sample_problem(0, 1500, side=30)[0]
 
 
 @pytest.mark.parametrize("d", [1, 2, 3, 7])
-def test_the_score_is_that_of_the_literal_conditionals(d):
+@pytest.mark.parametrize("count", [30, 100])  # too few conditionals for compiled code, and enough
+def test_the_score_is_that_of_the_literal_conditionals(d, count):
     points, y, _ = dense.sample_problem(1, 60, d)
     rng, form = np.random.default_rng(0), KernelLayout((Matern12, Matern52), d)
-    data = draw_conditionals(points, y, 30, 6, rng)
+    rows, shares = (each[-count:] for each in draw_averaged(points, 30, 6, rng))
+    data = Conditionals(points[rows], y[rows], shares * rng.uniform(0.5, 1, count))
     theta, trend = rng.normal(0.3, 0.3, 2 * d + 5), rng.normal(0, 0.3, d + 1)
 
     def literal(parameters):
         theta, trend, total = parameters[: 2 * d + 5], parameters[2 * d + 5 :], 0
-        for x, values in zip(*data, strict=True):
+        for x, values, share in zip(*data, strict=True):
             K = np.exp(2 * theta[-1]) * np.eye(7)
             for family, part in zip(form.families, form.split(theta), strict=True):
                 K += family(1, np.exp(part[-1]))(*[x @ form.matrix(part).T] * 2)
@@ -29,7 +36,7 @@ def test_the_score_is_that_of_the_literal_conditionals(d):
                 values - trend[0] - x @ trend[1:],
                 np.linalg.solve(K[:6, :6], K[:6, 6]),
             )
-            total += norm.logpdf(
+            total += share * norm.logpdf(
                 residual[6], weights @ residual[:6], np.sqrt(K[6, 6] - weights @ K[:6, 6])
             )
         return total
@@ -106,4 +113,6 @@ def test_an_erratic_channel_has_its_own_kernel_and_spoils_no_other(many, monkeyp
 
 def test_a_few_dozen_samples_show_a_strong_grain():
     y = dense.draw(Prior(Rotated(Matern52([30, 4]), 0.8), 0.03), X[:90])[:, 0]
-    assert gp.choose_prior(X[:90], y, spatial=2).kernel.angle == pytest.approx(0.8, abs=0.15)
+    kernel = gp.choose_prior(X[:90], y, spatial=2).kernel
+    for part in getattr(kernel, "kernels", [kernel]):
+        assert part.angle == pytest.approx(0.8, abs=0.15)

@@ -6,12 +6,13 @@ import pytest
 import sensors
 from helpers import ONE_KERNEL, assert_refused, gp_sensing_here, succeed
 
-from gp_sensing.mapping.preparation import Readings, Treatment, prepare
+from gp_sensing.mapping.preprocessing import Preprocessing, preprocess
+from gp_sensing.mapping.samples import PLANE, SampleSet
 
 
 def faults(readings, **treatment):
-    prepared = prepare(readings, Treatment(**treatment))
-    return prepared.removed if treatment else prepared.suspected
+    preprocessed = preprocess(readings, Preprocessing(**treatment))
+    return preprocessed.removed if treatment else preprocessed.suspected
 
 
 @pytest.mark.parametrize("lag", [2.3, -1.0])
@@ -21,7 +22,7 @@ def test_a_lag_is_found_even_by_a_coarse_clock_in_rows_of_any_order(lag):
         [lag], abs=0.2
     )
     order = np.random.default_rng(0).permutation(len(readings.y))
-    shuffled = Readings(readings.X[order], readings.y[order], 2, None, readings.times[order])
+    shuffled = SampleSet(readings.X[order], readings.y[order], PLANE, None, readings.times[order])
     assert faults(shuffled, lag="auto").lags == pytest.approx([lag], abs=0.1)
 
 
@@ -29,8 +30,8 @@ def test_a_lag_is_found_even_by_a_coarse_clock_in_rows_of_any_order(lag):
 def test_sound_sensors_and_fixed_stations_earn_no_warning(field):
     readings = sensors.boats(field, [0, 0], 0, seed=1, count=500).readings
     stations = np.tile(np.arange(0, 1000, 20), 20)
-    fixed = Readings(
-        readings.X[stations], readings.y[stations], 2, None, np.arange(1000) // 50 * 1.0
+    fixed = SampleSet(
+        readings.X[stations], readings.y[stations], PLANE, None, np.arange(1000) // 50 * 1.0
     )
     for each in readings, fixed:
         assert not faults(each).warnings("v", "ab", "", "")

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.stats import lognorm
 
 from gp_sensing.io import load_map
-from gp_sensing.mapping.preparation import Readings, Treatment, prepare
+from gp_sensing.mapping.preprocessing import Preprocessing, preprocess
+from gp_sensing.mapping.samples import PLANE, SampleSet
 from gp_sensing.mapping.warps import LogWarp, Warp, choose_warp
 
 
@@ -42,7 +43,7 @@ def test_the_warp_suits_the_field_in_any_unit():
 @pytest.mark.parametrize("kind", ["lognormal", "hot spots"])
 def test_a_skewed_field_is_mapped_as_well_as_its_logarithms(kind):
     case = sensors.skewed_case(kind, 300, 0, seed=0)
-    logs = case._replace(readings=Readings(case.readings.X, np.log(case.readings.y), 2))
+    logs = case._replace(readings=SampleSet(case.readings.X, np.log(case.readings.y), PLANE))
     by_hand, channel = np.exp(sensors.mapped(logs).at_points[0]), sensors.mapped(case)
     assert sensors.rmse(channel.at_points[0], case) < 1.05 * sensors.rmse(by_hand, case)
     assert 0.92 <= sensors.covered(channel, case).mean() <= 0.98
@@ -53,14 +54,14 @@ def test_a_skewed_field_is_mapped_as_well_as_its_logarithms(kind):
 def test_true_peaks_stay(count):
     for seed in range(6):
         readings = sensors.skewed_case("hot spots", count, 0, seed).readings
-        assert not prepare(readings, Treatment(robust=True)).verdicts.any()
+        assert not preprocess(readings, Preprocessing(robust=True)).verdicts.any()
 
 
 def test_spikes_on_a_skewed_track_still_go():
     readings = sensors.skewed_case("lognormal", 3000, 12, 0).readings
     readings.y[50::200] *= 50
     readings.y[150::200] /= 50
-    verdicts = prepare(readings, Treatment(robust=True)).verdicts
+    verdicts = preprocess(readings, Preprocessing(robust=True)).verdicts
     assert np.array_equal(np.flatnonzero(verdicts), np.arange(50, 3000, 100))
 
 

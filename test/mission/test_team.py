@@ -13,8 +13,9 @@ from gp_sensing.geometry.grid import grid_points
 from gp_sensing.gp import ExactGP, Matern32, Prior
 from gp_sensing.localization import Estimate
 from gp_sensing.mission import BaseStation, Report, Robot
-from gp_sensing.mission.expert import RoughnessExpert
+from gp_sensing.mission.robot.knowledge import Knowledge
 from gp_sensing.mission.robot.outbox import Outbox
+from gp_sensing.mission.samples import Samples
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
 from gp_sensing.simulation.comparison import exact_rmse
@@ -41,7 +42,7 @@ def start(mission, name, **options):
 
 
 def test_a_pooled_bulletin_does_not_grow_with_the_mission():
-    short, long = (Outbox(POOLED).bulletin(report(n), None).report for n in (200, 4000))
+    short, long = (Outbox(POOLED).bulletin(report(n), None, 32).report for n in (200, 4000))
     assert (short.summary.shape, short.samples.shape) == (long.summary.shape, long.samples.shape)
     assert long.summary[:, 4].sum() == 4000
 
@@ -49,9 +50,11 @@ def test_a_pooled_bulletin_does_not_grow_with_the_mission():
 def test_one_pooled_bulletin_gives_the_whole_map():
     whole, part = BaseStation(POOLED), BaseStation(POOLED)
     whole.receive(report(300))
-    part.receive(Outbox(POOLED).bulletin(report(300), None))
+    part.receive(Outbox(POOLED).bulletin(report(300), None, 32))
     assert len(part.reports[0].samples) < 300
-    assert np.array_equal(part.fuse(quick=True).mean, whole.fuse(quick=True).mean)
+    for quick in True, False:
+        ours, full = part.fuse(quick=quick), whole.fuse(quick=quick)
+        assert np.mean(np.abs(ours.mean - full.mean) / full.std) < 0.3
 
 
 @pytest.mark.parametrize("fusion", ["pooled", "rbcm"])
@@ -60,7 +63,7 @@ def test_every_sample_arrives_once_through_loss_delay_and_repeats(fusion, seed, 
     mission, rng = small_mission(fusion=fusion, robots=1), np.random.default_rng(seed)
     station, outbox, sent = BaseStation(mission), Outbox(mission), []
     for count in [*range(0, 120, 7), *[120] * 150]:
-        sent.append(outbox.bulletin(report(count, finished=count == 120), None))
+        sent.append(outbox.bulletin(report(count, finished=count == 120), None, 32))
         if rng.random() < 0.6:
             station.receive(sent[-min(len(sent), rng.geometric(0.5))])
         if answered and rng.random() < 0.6:
@@ -91,12 +94,19 @@ def test_one_plume_makes_a_robot_doubt_the_calm_ground_between_its_samples():
     mission, X = small_mission(), grid_points(np.arange(0.0, 25, 3), np.arange(0.0, 13, 3))
     values = 0.1 * X[:, 1] + 9 * np.exp(-np.sum((X - [4, 5]) ** 2, axis=1) / 8)
     rows = np.column_stack([np.zeros(len(X)), X, values, np.ones(len(X))])
-    expert, gap = RoughnessExpert(mission, mission.area), [[19.5, 7.5]]
-    wary = expert.model(rows, 0).predict(gap).variance
-    assert wary > 4 * ExactGP(expert.prior).condition(X, values).predict(gap).variance
+
+    def knowing(rows):
+        (knowledge := Knowledge(mission, mission.area, roughness=True)).update(
+            0, Samples(rows), None
+        )
+        return knowledge
+
+    known, gap = knowing(rows.copy()), [[19.5, 7.5]]
+    plain = ExactGP(known.learner.prior).condition(X, values)
+    assert known.model.predict(gap).variance > 4 * plain.predict(gap).variance
 
     rows[:, 3] = 2
-    assert RoughnessExpert(mission, mission.area).model(rows, 0).predict(gap).mean == [2]
+    assert knowing(rows).model.predict(gap).mean == [2]
 
 
 def test_a_robot_plans_with_what_its_neighbour_knows():

@@ -141,4 +141,5 @@ def _newton_step(score: Score, step_size: Callable[[Array], float] | None) -> tu
         step = np.linalg.solve(curvature, score.gradient)
         if np.abs(step).max() <= 1:
             break
+    step /= max(1, np.abs(step).max())
     return step, float(step @ score.gradient)

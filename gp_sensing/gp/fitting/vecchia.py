@@ -4,25 +4,27 @@ Samples are put in random order, and the neighbours of one come from a prefix of
 prefixes are sparse, so their conditionals tell of long scales. Each length of prefix gets the same
 number of conditionals. The full likelihood would be nearly all fine detail, which says little about
 the gaps that a map has to fill.
+
+One random order would leave the long scales to the few samples that happen to come first. So a fit
+averages the likelihood over several.
 """
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp import solver
 from gp_sensing.gp.fitting.optimiser import Score
-from gp_sensing.gp.kernels.base import squared_distances
 from gp_sensing.gp.kernels.stationary import Stationary
-from gp_sensing.gp.linalg import cholesky
 from gp_sensing.gp.parallel.workers import cluster, thread_map
 from gp_sensing.gp.prior import JITTER, Prior
 
 GROWTH = 1.5  # the ratio of each prefix's length to that of the one before
-GROUP = 200  # conditionals are worked out this many at a time, which keeps them in the cache
+LEVEL_SIZE, MAX_DRAWS = 300, 10  # a prefix is drawn until it has that many conditionals in all
+GROUP = 512  # conditionals are worked out this many at a time, which keeps them in the cache
 
 
 class Conditionals(NamedTuple):
@@ -30,37 +32,55 @@ class Conditionals(NamedTuple):
 
     X: Array  # (count, m + 1, d)
     y: Array  # (count, m + 1)
+    weights: Array
 
 
 def draw_rows(
     X: Array, count: int, neighbours: int, rng: np.random.Generator, growth: float = GROWTH
 ) -> Array:
     """The rows of about `count` conditionals. There must be more samples than `neighbours`."""
-    order, ends = rng.permutation(len(X)), [len(X)]
+    return _nearest(X, _levels(len(X), count, neighbours, rng, growth), neighbours)
+
+
+def draw_averaged(
+    X: Array, count: int, neighbours: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """As `draw_rows`, but short prefixes are drawn several times. Returns each row's weight too."""
+    levels, weights = [], []
+    for given, targets in _levels(len(X), count, neighbours, rng, GROWTH):
+        draws = int(np.clip(LEVEL_SIZE // len(targets), 1, MAX_DRAWS))
+        others = (
+            rng.choice(len(X), len(given) + len(targets), replace=False) for _ in range(draws - 1)
+        )
+        levels += [(given, targets), *((each[: len(given)], each[len(given) :]) for each in others)]
+        weights += [1 / draws] * (draws * len(targets))
+    return _nearest(X, levels, neighbours), np.array(weights)
+
+
+def _levels(
+    samples: int, count: int, neighbours: int, rng: np.random.Generator, growth: float
+) -> list[tuple[Array, Array]]:
+    """Ever longer prefixes of a random order, each with the samples that it is to predict."""
+    order, ends, levels = rng.permutation(samples), [samples], []
     while ends[-1] > neighbours:
         ends.append(max(neighbours, int(ends[-1] / growth)))
-    levels = []
     for left, (start, end) in enumerate(reversed(list(zip(ends[1:], ends, strict=False)))):
         targets = order[start : min(end, start + max(1, count // (len(ends) - 1 - left)))]
         count -= len(targets)
-        levels.append((start, targets))
+        levels.append((order[:start], targets))
+    return levels
 
-    def rows(level: tuple[int, Array]) -> Array:
-        start, targets = level
-        tree = KDTree(X[order[:start]], balanced_tree=False, compact_nodes=False)
+
+def _nearest(X: Array, levels: list[tuple[Array, Array]], neighbours: int) -> Array:
+    def rows(level: tuple[Array, Array]) -> Array:
+        given, targets = level
+        tree = KDTree(X[given], 32, balanced_tree=False, compact_nodes=False)
         return np.column_stack(
-            [order[tree.query(X[targets], range(1, neighbours + 1))[1]], targets]
+            [given[tree.query(X[targets], range(1, neighbours + 1))[1]], targets]
         )
 
     # Few trees are not worth the threads, and large ones take turns to save memory.
     return np.vstack(list((thread_map if 5000 < len(X) < 2_000_000 else map)(rows, levels)))
-
-
-def draw_conditionals(
-    X: Array, y: Array, count: int, neighbours: int, rng: np.random.Generator
-) -> Conditionals:
-    rows = draw_rows(X, count, neighbours, rng)
-    return Conditionals(X[rows], y[rows])
 
 
 class Innovations:
@@ -71,7 +91,8 @@ class Innovations:
 
     def __init__(self, prior: Prior, X: Array, rows: Array) -> None:
         self.rows, self._prior, self._X = rows, prior, X
-        groups = np.array_split(rows, len(rows) // (2 * GROUP) + 1)
+        self._fast = solver.for_solving(prior, X.shape[1])
+        groups = np.array_split(rows, len(rows) // GROUP + 1)
         self._weights = np.vstack(thread_map(self._whitening, groups))
 
     @property
@@ -93,13 +114,8 @@ class Innovations:
 
     def _whitening(self, rows: Array) -> Array:
         """The last row of the inverse of each conditional's Cholesky factor."""
-        L = cholesky(self._prior.noisy_covariance(self._X[rows]))
-        weights = np.zeros(rows.shape)
-        weights[:, -1] = 1 / L[:, -1, -1]
-        for i in range(rows.shape[1] - 2, -1, -1):
-            later = np.einsum("bj,bj->b", weights[:, i + 1 :], L[:, i + 1 :, i])
-            weights[:, i] = -later / L[:, i, i]
-        return weights
+        K, n = self._fast.noisy_covariance(self._X[rows]), rows.shape[1]
+        return solver.whiten(K, np.broadcast_to(np.eye(n), K.shape))[:, -1]
 
 
 @dataclass(frozen=True)
@@ -139,56 +155,24 @@ class VecchiaLikelihood:
 
 
 def _score_share(data: Conditionals, layout: KernelLayout, theta: Array, trend: Array) -> Score:
-    size = len(theta) + len(trend)
-    groups = (
-        _score(layout, theta, trend, data.X[k : k + GROUP], data.y[k : k + GROUP])
-        for k in range(0, len(data.y), GROUP)
-    )
-    return sum(groups, Score(0.0, np.zeros(size), np.zeros((size, size))))
-
-
-def _score(layout: KernelLayout, theta: Array, trend: Array, X: Array, y: Array) -> Score:
-    features = np.concatenate([np.ones_like(X[..., :1]), X], axis=-1)
-    y, X = y - features @ trend, X - X[:, -1:]
-    parts, terms = layout.split(theta), []
-    for family, part in zip(layout.families, parts, strict=True):
-        Z = X @ layout.matrix(part).T
-        r2, variance = squared_distances(Z, Z), np.exp(2 * part[-1])
-        terms.append((Z, variance, family.correlation(r2), family.decay(r2)))
-    K: Array = reduce(np.add, (variance * correlation for _, variance, correlation, _ in terms))
-    noise = np.exp(2 * theta[-1])
-    np.einsum("bii->bi", K)[...] += noise + JITTER * np.exp(2 * parts[:, -1]).sum()
-
-    # u.y is the standardised error of the prediction, and v its variance.
-    given = K[:, :-1, :-1]
-    solved = np.linalg.solve(given, np.stack([K[:, :-1, -1], y[:, :-1]], axis=-1))
-    v = K[:, -1, -1] - np.einsum("bi,bi->b", solved[..., 0], K[:, :-1, -1])
-    u = (
-        np.append(-solved[..., 0], np.ones((len(v), 1)), axis=1)[..., None]
-        / np.sqrt(v)[:, None, None]
-    )
-    error = np.einsum("bi,bi->b", u[..., 0], y)
-
-    # All derivatives follow from T, whose columns are dK u.
-    columns = []
-    for part, (Z, variance, correlation, decay) in zip(parts, terms, strict=True):
-        # Each pair (a, b) needs the product of decay * (a_i - a_j) (b_i - b_j) with u.
-        a = np.concatenate([Z, Z[..., :1]], axis=-1)
-        b = np.concatenate(
-            [Z, -np.exp(-part[0]) * X[..., [1 % layout.d]] * (layout.d > 1)], axis=-1
-        )
-        products = decay @ np.concatenate([a * u, b * u, a * b * u, u], axis=-1)
-        au, bu, abu = np.split(products[..., :-1], 3, axis=-1)
-        columns.append(variance * (a * b * products[..., -1:] - a * bu - b * au + abu))
-        columns.append(2 * variance * (correlation @ u))
-    T = np.concatenate([*columns, 2 * noise * u], axis=-1)
-    log_v, shift = (u * T).sum(axis=1), np.einsum("bi,bip->bp", solved[..., 1], T[:, :-1])
-    by_trend, p = (u * features).sum(axis=1), len(theta)
-
-    information = np.zeros((p + len(trend),) * 2)
-    rows = T[:, :-1].reshape(-1, p)
-    information[:p, :p] = rows.T @ np.linalg.solve(given, T[:, :-1]).reshape(-1, p)
-    information[:p, :p] += 0.5 * log_v.T @ log_v
-    information[p:, p:] = by_trend.T @ by_trend
-    gradient = np.append(0.5 * (error**2 - 1) @ log_v + error @ shift, error @ by_trend)
-    return Score(-0.5 * np.sum(np.log(2 * np.pi * v) + error**2), gradient, information)
+    parts, size = layout.split(theta), len(theta) + len(trend)
+    pairs = zip(layout.families, parts, strict=True)
+    terms = [solver.Term(family, layout.matrix(p), np.exp(2 * p[-1])) for family, p in pairs]
+    noise = np.exp(2 * theta[-1]) + JITTER * np.exp(2 * parts[:, -1]).sum()
+    value, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
+    for k in range(0, len(data.y), GROUP):
+        X, y, p = data.X[k : k + GROUP], data.y[k : k + GROUP, :, None], len(theta)
+        features = np.concatenate([np.ones_like(y), X], axis=-1)
+        columns = np.concatenate([y - features @ trend[:, None], features], axis=-1)
+        variances, whitened = solver.conditionals(terms, noise, X, columns)
+        # With the columns whitened, every derivative is a sum of their products.
+        error, by_trend, log_v = np.split(whitened[:, -1], [1, -p], axis=1)
+        w = data.weights[k : k + GROUP, None]
+        given = (np.sqrt(w[..., None]) * whitened[:, :-1]).reshape(-1, whitened.shape[2])
+        shift = (given[:, 0].reshape(len(X), -1) * error).ravel() @ given
+        value -= 0.5 * float(np.vdot(w, np.log(2 * np.pi * variances[:, None]) + error**2))
+        gradient[:p] += 0.5 * (w * (error**2 - 1)).ravel() @ log_v + shift[-p:]
+        gradient[p:] += (w * error).ravel() @ by_trend
+        information[:p, :p] += (given.T @ given)[-p:, -p:] + 0.5 * log_v.T @ (w * log_v)
+        information[p:, p:] += by_trend.T @ (w * by_trend)
+    return Score(value, gradient, information)

@@ -23,6 +23,13 @@ class LogAmplitude:
     weights: Array  # (m,): its mean is kernel(x, points) @ weights
     explained: Array  # (m, m): the data explain |kernel(x, points) @ explained|^2 of its variance
 
+    @staticmethod
+    def through(kernel: Stationary, points: Array, values: Array) -> "LogAmplitude":
+        """One that has those values at the points, which is all that need be sent of it."""
+        K = kernel(points, points) + 1e-6 * kernel.std**2 * np.eye(len(points))
+        weights = np.linalg.solve(K, values - CAUTION * kernel.std**2)
+        return LogAmplitude(kernel, points, weights, np.empty((len(points), 0)))
+
     def __call__(self, X: Array) -> Array:
         K = self.kernel(X, self.points)
         doubt = self.kernel.std**2 - np.sum((K @ self.explained) ** 2, axis=-1)
@@ -68,6 +75,12 @@ class VaryingAmplitude(Kernel):
 
     def scaled(self, factor: float) -> "VaryingAmplitude":
         return replace(self, fine=self.fine.scaled(factor), broad_std=factor * self.broad_std)
+
+    def on_one_scale(self) -> Stationary:
+        """A plain kernel with the same variance and the same mean square slope, were it even."""
+        fine, broad = self.fine.std**2, self.broad_std**2
+        factor = np.sqrt((fine + broad) / (fine + broad / self.reach**2))
+        return type(self.fine)(factor * self.fine.lengthscales, np.sqrt(fine + broad))
 
     def describe(self) -> str:
         broad = broad_family(self.fine)(self.reach * self.fine.lengthscales, self.broad_std)

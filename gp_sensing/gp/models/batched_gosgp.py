@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.linalg import cholesky, invert_lower
+from gp_sensing.gp import solver
 from gp_sensing.gp.models.support import SupportSet
 
 # Memory traffic sets the speed. Whitened values are of order 1, so single precision serves for
@@ -53,7 +53,8 @@ def _assimilate(support: SupportSet, models: Posteriors, X: Array, residuals: Ar
     unexplained = support.prior.noisy_covariance(X) - V @ V.swapaxes(1, 2)
     V = V.astype(DTYPE)
     VC = V @ models.covariance
-    whiten = invert_lower(cholesky(unexplained + VC @ V.swapaxes(1, 2))).astype(DTYPE)
+    S = unexplained + VC @ V.swapaxes(1, 2)
+    whiten = solver.whiten(S, np.broadcast_to(np.eye(S.shape[1]), S.shape)).astype(DTYPE)
     G = whiten @ VC
     gain = np.ascontiguousarray(G.swapaxes(1, 2))
     innovation = np.nan_to_num(residuals.astype(DTYPE) - V @ models.mean)

@@ -19,7 +19,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.kernels.stationary import Stationary
 from gp_sensing.gp.models.base import Prediction, as_points
 from gp_sensing.gp.models.exact import ExactGP
-from gp_sensing.gp.prior import JITTER
+from gp_sensing.gp.prior import JITTER, Prior
 
 FUSION_RULES = ("rbcm", "bcm", "gpoe", "poe")
 
@@ -34,23 +34,33 @@ class Vote(NamedTuple):
     signal: Array
     noise: Array
     log_lengthscale: float
+    weight: Array | float = 1.0  # a factor on the weight that the rule gives it
     rows: Array | slice = slice(None)  # which of all the points this vote is on
 
 
-def expert_vote(expert: ExactGP, X: Array) -> Vote:
-    kernel, (mean, variance, noise) = expert.prior.kernel, expert.predict(X)
-    signal = kernel.diagonal(X)
-    gain = signal / np.clip(variance, JITTER * signal, signal)
-    place = slice(-1 if kernel.timed else None)
-    nearness = (KDTree(expert.X[:, place]).query(X[:, place])[0] + 1e-30) ** -4.0
+def cast_vote(prior: Prior, X: Array, said: Prediction, samples: Array) -> Vote:
+    """The vote of an expert with that prior and `samples` there, which has `said` so of X."""
+    kernel, place = prior.kernel, slice(-1 if prior.kernel.timed else None)
+    nearness = (KDTree(samples[:, place]).query(X[:, place])[0] + 1e-30) ** -4.0
     length = float(np.log(kernel.lengthscales).mean()) if isinstance(kernel, Stationary) else 0.0
-    return Vote(mean, gain, nearness, expert.prior.mean_at(X), signal, noise, length)
+    return zonal_vote(prior, X, said, nearness)._replace(log_lengthscale=length, weight=1.0)
 
 
-def combine_votes(votes: Sequence[Vote], rule: str, count: int | None = None) -> Prediction:
+def zonal_vote(prior: Prior, X: Array, said: Prediction, weight: Array) -> Vote:
+    """The vote of an expert whose `weight` falls from 1 to 0 past the edge of its own ground."""
+    signal = prior.kernel.diagonal(X)
+    gain = signal / np.clip(said.variance, JITTER * signal, signal)
+    return Vote(said.mean, gain, weight, prior.mean_at(X), signal, said.noise, 0.0, weight)
+
+
+def combine_votes(
+    votes: Sequence[Vote], rule: str, count: int | None = None, *, overlap: bool = False
+) -> Prediction:
     """Fuse the experts' votes into one prediction, by one of `FUSION_RULES`.
 
     `count` is the total number of points. It is needed when votes cover only some of them.
+    Where experts `overlap` in their samples, weights that sum to over 1 would count those several
+    times. The variance is then multiplied by that sum.
     """
     blend = np.zeros((5, count or len(votes[0].mean)))
     for v in votes:
@@ -65,7 +75,7 @@ def combine_votes(votes: Sequence[Vote], rule: str, count: int | None = None) ->
     precision, information = weights + bayesian, prior_mean * bayesian  # in units of 1 / signal
     for v in votes:
         # Near data a Matérn 3/2 variance falls with the cube of the length scale.
-        beta = np.exp(3 * np.minimum(length[v.rows] - v.log_lengthscale, 0))
+        beta = v.weight * np.exp(3 * np.minimum(length[v.rows] - v.log_lengthscale, 0))
         if rule in ("rbcm", "gpoe"):
             # Weigh by the entropy that the expert removes. The floor keeps gPoE defined where no
             # expert knows anything.
@@ -73,34 +83,8 @@ def combine_votes(votes: Sequence[Vote], rule: str, count: int | None = None) ->
         weights[v.rows] += beta
         precision[v.rows] += beta * (v.gain - bayesian)
         information[v.rows] += beta * (v.gain * v.mean - bayesian * v.prior_mean)
-    variance = signal / precision * (weights if rule == "gpoe" else 1)  # gPoE's weights sum to 1
-    return Prediction(information / precision, variance, noise)
-
-
-def shared_vote(expert: ExactGP, X: Array) -> Array:
-    """What an expert with the common prior says at n points, as (4, n) for `combine_shares`."""
-    return np.array([*expert.predict(X), expert.prior.kernel.diagonal(X)])
-
-
-def combine_shares(votes: Array, cells: Array, shares: Array, rule: str) -> Prediction:
-    """Fuse experts that have one prior and some samples in common, by one of `FUSION_RULES`.
-
-    Each column of `votes` is on the point that `cells` names, of which it has that share. The
-    shares of a point sum to 1. So do the weights at most, or a common sample would count twice.
-    Where rBCM's sum to less, the prior widens the variance but does not move the mean: each
-    expert's mean leans towards the prior's already.
-    """
-    mean, variance, noise, signal = votes
-    gain, beta = signal / np.clip(variance, JITTER * signal, signal), shares
-    if rule in ("rbcm", "gpoe"):
-        beta = shares * (0.5 * np.log(gain) + 1e-12)
-    total = np.bincount(cells, beta)
-    gains = np.bincount(cells, beta * gain)
-    mean = np.bincount(cells, beta * gain * mean) / gains
-    trust = np.minimum(total, 1) if rule == "rbcm" else 1
-    precision = 1 + trust * (gains / total - 1)  # in units of 1 / signal
-    signal, noise = (np.bincount(cells, shares * each) for each in (signal, noise))
-    return Prediction(mean, signal / precision, noise)
+    counted = weights if rule == "gpoe" else np.maximum(overlap * weights, 1)  # gPoE's sum to 1
+    return Prediction(information / precision, counted * signal / precision, noise)
 
 
 class Committee:
@@ -122,7 +106,9 @@ class Committee:
         X = as_points(X)
         chunks = np.array_split(X, len(X) * len(self.experts) // 1_000_000 + 1)
         parts = [
-            combine_votes([expert_vote(e, chunk) for e in self.experts], self.rule)
+            combine_votes(
+                [cast_vote(e.prior, chunk, e.predict(chunk), e.X) for e in self.experts], self.rule
+            )
             for chunk in chunks
         ]
         return Prediction(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -1,14 +1,30 @@
 """The generalized online sparse GP (GOSGP) of Low et al. 2015, section 4."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.gp import solver
 from gp_sensing.gp.linalg import cholesky, column_norms, solve_lower
 from gp_sensing.gp.models.base import GaussianProcess, in_chunks
 from gp_sensing.gp.models.support import Summary, SupportSet, Weights
 from gp_sensing.gp.prior import Prior
+
+SLICES_AT_ONCE = 256
+
+
+class _Recent(NamedTuple):
+    """The unfinished slice, given the summary: V and U as in `_project`, and its covariance's
+    factor and whitened innovation."""
+
+    V: Array
+    U: Array
+    factor: Array
+    innovation: Array
 
 
 class GOSGP(GaussianProcess):
@@ -24,53 +40,97 @@ class GOSGP(GaussianProcess):
         super().__init__(prior)
         self.tau = tau
         self._support = SupportSet(prior, support)
-        self._X = self._support.points[:0]
-        self._residual = np.empty(0)
-        self._adopt(self._support.empty_summary())
+        self._assimilated = self._support.empty_summary()
+        # Rows of the inputs, the residual and the count.
+        self._slice = np.empty((0, self._support.points.shape[1] + 2))
+        # Both are worked out when a prediction first needs them.
+        self._weights: Weights | None = None
+        self._recent: _Recent | None = None
 
-    def _adopt(self, assimilated: Summary) -> None:
-        self._assimilated = assimilated
-        self._weights = Weights(assimilated)
+    def _widen(self, points: Array) -> None:
+        """Add support points, of which the slices assimilated so far are taken to say no more than
+        the old ones do. A Cholesky factor grows by rows, so the old coordinates stay as they are.
+        """
+        self._support = SupportSet(self.prior, np.vstack([self._support.points, points]))
+        b, A = (np.pad(each, (0, len(points))) for each in vars(self._assimilated).values())
+        self._assimilated, self._weights, self._recent = Summary(b, A), None, None
 
-    def _condition(self, X: Array, residual: Array) -> None:
-        X, residual = np.vstack([self._X, X]), np.append(self._residual, residual)
-        whole = len(X) - len(X) % self.tau
-        if whole:
-            new = self._support.empty_summary()
-            for i in range(0, whole, self.tau):
-                new.absorb(*self._support.whiten(X[i : i + self.tau], residual[i : i + self.tau]))
-            self._adopt(self._assimilated + new)  # Definition 6
-        self._X, self._residual = X[whole:].copy(), residual[whole:].copy()
-        if len(self._X):
-            self._V, self._U = V, U = self._project(self._X)
-            self._recent = cholesky(self.prior.noisy_covariance(self._X) - V.T @ V + U.T @ U)
-            self._innovation = solve_lower(self._recent, self._residual - self._weights.mean(U))
+    def _condition(self, X: Array, residual: Array, counts: Array | float = 1.0) -> None:
+        """A residual may be the mean of several measurements, which `counts` gives."""
+        new = np.column_stack([X, residual, np.broadcast_to(counts, len(X))])
+        rows = np.vstack([self._slice, new])
+        whole, step = len(rows) - len(rows) % self.tau, SLICES_AT_ONCE * self.tau
+        for start in range(0, whole, step):
+            self._assimilate(rows[start : min(start + step, whole)])
+        self._slice, self._recent = rows[whole:].copy(), None
 
-    def _project(self, X: Array) -> tuple[Array, Array]:
-        """V and U such that, given the summary, the covariance is K - V^T V + U^T U."""
-        V = self._support.project(X)
-        return V, self._weights.spread(V)
+    def _assimilate(self, rows: Array) -> None:
+        """Add whole slices to the summary (Definitions 5 and 6)."""
+        slices = rows.reshape(-1, self.tau, rows.shape[1])
+        V = self._support.project(rows[:, :-2]).T.reshape(len(slices), self.tau, -1)
+        unexplained = self._noisy_covariance(slices) - V @ V.swapaxes(1, 2)
+        whitened = solver.whiten(unexplained, np.concatenate([V, slices[..., -2:-1]], axis=2))
+        whitened = whitened.reshape(len(rows), -1)
+        self._assimilated.absorb(whitened[:, :-1], whitened[:, -1])
+        self._weights = None
+
+    def _noisy_covariance(self, rows: Array) -> Array:
+        K = self.prior.kernel(X := rows[..., :-2], X)
+        np.einsum("...ii->...i", K)[...] += self.prior.noise(X) / rows[..., -1]
+        return K
+
+    def _posterior(self) -> tuple[Weights, _Recent]:
+        weights = self._weights = self._weights or Weights(self._assimilated)
+        if self._recent is None:
+            U = weights.spread(V := self._support.project(self._slice[:, :-2]))
+            L = cholesky(self._noisy_covariance(self._slice) - V.T @ V + U.T @ U)
+            self._recent = _Recent(V, U, L, solve_lower(L, self._slice[:, -2] - weights.mean(U)))
+        return weights, self._recent
+
+    def _project(self, X: Array) -> tuple[Array, Array, Array]:
+        """V, U and G such that the posterior covariance is K - V^T V + U^T U - G^T G.
+
+        V and U give it by the summary alone, and G is what the unfinished slice explains besides.
+        """
+        weights, recent = self._posterior()
+        K = self.prior.kernel(np.vstack([self._support.points, self._slice[:, :-2]]), X)
+        U = weights.spread(V := self._support.whitener.T @ K[: len(self._support)])
+        cross = K[len(self._support) :] - recent.V.T @ V + recent.U.T @ U
+        return V, U, solve_lower(recent.factor, cross)
 
     def _predict(self, X: Array) -> Array:
         return in_chunks(self._chunk, X, len(self._support) + self.tau)
 
+    def _chunk(self, X: Array) -> tuple[Array, Array]:
+        (V, U, G), (weights, recent) = self._project(X), self._posterior()
+        explained = column_norms(V) - column_norms(U) + column_norms(G)
+        mean = weights.mean(U) + recent.innovation @ G  # Eq. 3 and 4
+        return mean, self.prior.kernel.diagonal(X) - explained
+
     def _covariance(self, X: Array) -> Array:
-        V, U = self._project(X)
-        G = self._from_recent(X, V, U)
+        V, U, G = self._project(X)
         return self.prior.kernel(X, X) - V.T @ V + U.T @ U - G.T @ G
 
-    def _from_recent(self, X: Array, V: Array, U: Array) -> Array:
-        """G, such that the unfinished slice explains G^T G more of the covariance."""
-        if not len(self._X):
-            return np.empty((0, len(X)))
-        cross = self.prior.kernel(self._X, X) - self._V.T @ V + self._U.T @ U
-        return solve_lower(self._recent, cross)
+    def covariance_with(self, targets: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
+        """As `ExactGP.covariance_with`."""
+        (weights, recent), m = self._posterior(), len(self._support)
+        basis, W = np.vstack([self._support.points, self._slice[:, :-2]]), self._support.whitener
+        # U and G are linear in V and the slice's covariances, so one matrix gives what all explain.
+        U = np.pad(weights.spread(np.eye(m)), ((0, 0), (0, len(self._slice))))
+        cross = np.hstack([-recent.V.T, np.eye(len(self._slice))]) + recent.U.T @ U
+        G = solve_lower(recent.factor, cross)
+        explains = np.diag(1.0 * (np.arange(len(basis)) < m)) - U.T @ U + G.T @ G
+        kernel = self.prior.kernel
+        to_basis, to_both = kernel.against(basis), kernel.against(np.vstack([basis, targets]))
 
-    def _chunk(self, X: Array) -> tuple[Array, Array]:
-        V, U = self._project(X)
-        mean = self._weights.mean(U)  # Eq. 3
-        variance = self.prior.kernel.diagonal(X) - column_norms(V) + column_norms(U)
-        if not len(self._X):
-            return mean, variance
-        G = self._from_recent(X, V, U)
-        return mean + self._innovation @ G, variance - column_norms(G)  # Eq. 4
+        def whitened(K: Array) -> Array:
+            return np.hstack([K[:, :m] @ W, K[:, m : len(basis)]])
+
+        known = explains @ whitened(to_basis(targets)).T
+
+        def covariances(A: Array, B: Array) -> tuple[Array, Array]:
+            V = whitened(K := to_both(A))
+            between = kernel(A, B) - V @ (explains @ whitened(to_basis(B)).T)
+            return K[:, len(basis) :] - V @ known, between
+
+        return covariances

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp import solver
 from gp_sensing.gp.linalg import column_norms
 from gp_sensing.gp.models.base import BatchGP
 from gp_sensing.gp.models.exact import ExactGP, local_covariance
@@ -133,7 +134,7 @@ class NeighbourGP(BatchGP):
 
     def _posterior(self, X: Array) -> Array:
         Z, result, levels = self._metric(X), np.empty((2, len(X))), self._levels
-        predict = partial(_predict, Prior(self.prior.kernel, self.prior.noise_std))
+        predict = partial(_predict, solver.for_solving(self.prior, X.shape[1]))
         blocks, step = median_blocks(Z, BLOCK), JOBS_AT_ONCE * cluster().size
         for start in range(0, len(blocks), step):
             batch = blocks[start : start + step]

@@ -1,9 +1,7 @@
-"""Summaries of samples on a support set of bounded size, and the GP that they allow.
+"""Samples pooled at fewer points, and the GP that they allow.
 
-Each sample is taken to measure the field at its support point. The likelihood of the field u there
-is then exp(b.u - u.A.u / 2), with A = diag(counts) / noise and b = counts * means / noise. Unlike
-PITC's summary, this one depends on no hyperparameter. So summaries made at different times by
-different robots combine, and together they give the evidence of any kernel.
+The mean of some close samples is taken to measure the field at their centroid, with the noise of
+one sample divided by their count. Unlike PITC's summary, this one depends on no hyperparameter.
 """
 
 from collections.abc import Sequence
@@ -12,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from gp_sensing.arrays import Array
+from gp_sensing.arrays import Array, Growing
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.gp.prior import Prior
@@ -38,24 +36,50 @@ class Pool:
         return Pool(self.points[rows], self.means[rows], self.counts[rows])
 
     @staticmethod
-    def of(X: Array, y: Array, size: int, scales: Array | float = 1.0) -> "Pool":
-        """Pool the samples at up to `size` support points. Up to `size` samples lose nothing.
+    def joined(*pools: "Pool") -> "Pool":
+        return Pool(
+            *map(np.concatenate, zip(*(vars(pool).values() for pool in pools), strict=True))
+        )
 
-        Nearness is judged on X times `scales`.
-        """
-        if len(X) <= size:
-            return Pool(X, y, np.ones(len(X)))
-        scaled = X * scales
+    def coarsened(self, size: int, scales: Array | float = 1.0) -> "Pool":
+        """The same samples at up to `size` points. Nearness is judged on points times `scales`."""
+        if len(self) <= size:
+            return self
+        scaled = self.points * scales
         nearest = KDTree(scaled[farthest_point_order(scaled, size)[0]]).query(scaled)[1]
-        return Pool.by_label(X, y, nearest)
-
-    @staticmethod
-    def by_label(X: Array, y: Array, labels: Array) -> "Pool":
-        """A support point for the samples of each label, in the labels' order."""
-        groups = np.unique(labels, return_inverse=True)[1]
-        counts = np.bincount(groups).astype(float)
-        table = np.column_stack([np.bincount(groups, column) / counts for column in (*X.T, y)])
+        groups = np.unique(nearest, return_inverse=True)[1]
+        counts = np.bincount(groups, self.counts)
+        sums = [np.bincount(groups, self.counts * c) for c in (*self.points.T, self.means)]
+        table = np.column_stack(sums) / counts[:, None]
         return Pool(table[:, :-1], table[:, -1], counts)
+
+
+class CellMeans:
+    """A stream of samples, pooled in the cells of a grid. Its size follows the ground covered.
+
+    `sides` are a cell's along each input. Cells are numbered in the order of their first samples.
+    """
+
+    def __init__(self, sides: Array) -> None:
+        self._sides, self._numbers = sides, dict[bytes, int]()
+        self._sums = np.empty((0, len(sides) + 2)).view(Growing)
+
+    def __len__(self) -> int:
+        return len(self._sums)
+
+    def add(self, X: Array, y: Array, counts: Array | None = None) -> tuple[Array, Array]:
+        """Returns the cell of each sample, and whether the sample is the first there."""
+        numbers, before = self._numbers, len(self)
+        keys = np.ascontiguousarray(np.floor(X / self._sides) + 0.0).view(f"V{8 * X.shape[1]}")
+        cells = np.array([numbers.setdefault(k, len(numbers)) for k in keys.ravel().tolist()], int)
+        self._sums = self._sums.extended(np.zeros((len(numbers) - before, self._sums.shape[1])))
+        rows = np.column_stack([X, y, np.ones(len(y))])
+        np.add.at(np.asarray(self._sums), cells, rows if counts is None else rows * counts[:, None])
+        return cells, cells > np.maximum.accumulate(np.append(before - 1, cells))[:-1]
+
+    def pool(self, cells: Array | slice = slice(None)) -> Pool:
+        sums = np.array(self._sums[cells])
+        return Pool(sums[:, :-2] / sums[:, -1:], sums[:, -2] / sums[:, -1], sums[:, -1])
 
 
 class PooledGP(ExactGP):

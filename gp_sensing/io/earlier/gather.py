@@ -20,7 +20,7 @@ from gp_sensing.io.earlier.source import Part, Source
 from gp_sensing.io.tables.rows import Warn
 from gp_sensing.io.yaml_file import read_yaml
 from gp_sensing.mission import Mission
-from gp_sensing.mission.config.earlier import CHECKSUMS, MAX_ROWS, near_area
+from gp_sensing.mission.config.earlier import CHECKSUMS, most_rows, near_area
 
 
 def gather(given: Any, folder: Path, mission: Mission, *, in_metres: bool) -> dict[str, list]:
@@ -47,7 +47,11 @@ def gather(given: Any, folder: Path, mission: Mission, *, in_metres: bool) -> di
     inline: dict[str, list] = {}
     for name in mission.channel_names:
         if rows := list(_each_once(parts, name, mission)):
-            inline[name] = _rounded(pooled(np.vstack(rows), MAX_ROWS))
+            every, most = np.vstack(rows), most_rows(len(mission.channel_names))
+            inline[name] = _rounded(pooled(every, most))
+            if len(every) > most:
+                said = f"{len(every):,} rows of {name} are averaged in small squares"
+                notes[f"start_from: {said}, to fit the limit of {most:,}"] = None
     if mission.channel_name not in inline:
         raise InputError(f"none of it has the channel {mission.channel_name!r} within the area")
     for text in notes:  # only now, so that a refusal is one message

@@ -20,19 +20,20 @@ from gp_sensing.io.samples import read_samples, usable
 from gp_sensing.io.tables.rows import Warn
 from gp_sensing.io.tables.table import Dialect, unit_of
 from gp_sensing.io.tables.values.units import METRES
-from gp_sensing.mapping.preparation import Prepared, Readings, Treatment, prepare
+from gp_sensing.mapping.preprocessing import Preprocessed, Preprocessing, preprocess
+from gp_sensing.mapping.samples import PLANE, SampleSet
 from gp_sensing.mission import Mission
-
-SAVED_ROWS = 8000  # a channel, in map.npz: more than a mission takes, whose area may be smaller
+from gp_sensing.mission.config.earlier import most_rows
 
 
 def saved_samples(
-    samples: SampleTable, prepared: Sequence[Prepared], paths: Sequence[Path]
+    samples: SampleTable, preprocessed: Sequence[Preprocessed], paths: Sequence[Path]
 ) -> dict[str, Any]:
     """The arrays by which the results of `map` serve `start_from` without their logs."""
     if len(samples.inputs) != 2:
         return {}
-    rows = [_placed(samples, pooled(sound_rows(each), SAVED_ROWS)) for each in prepared]
+    most = 4 * most_rows(len(preprocessed))  # a mission may take only a part of the ground
+    rows = [_placed(samples, pooled(sound_rows(each), most)) for each in preprocessed]
     about = {"checksums": sorted(map(file_checksum, paths)), "system": _system(samples)}
     return {"pooled": json.dumps(about)} | {f"pooled_{k}": each for k, each in enumerate(rows)}
 
@@ -81,14 +82,14 @@ def read_log(source: Source, mission: Mission, warn: Warn) -> Part:
     selection = replace(source.selection, values=list(source.values.values()))
     if len(source.values) < len(mission.channel_names):
         selection = source.selection  # the others are found by their names
-    return _read([source.path], source, selection, Treatment(), mission, warn)
+    return _read([source.path], source, selection, Preprocessing(), mission, warn)
 
 
 def _read(
     paths: list[Path],
     source: Source,
     selection: Selection,
-    treatment: Treatment,
+    steps: Preprocessing,
     mission: Mission,
     warn: Warn,
 ) -> Part:
@@ -98,19 +99,21 @@ def _read(
         found = dict.fromkeys(source.values, 0)  # the reader has matched it, perhaps as a pattern
     else:
         found = source.matched(mission.channel_names, samples.channels)
-    X, treatment = (
+    X, steps = (
         samples.for_model(samples.X),
-        replace(treatment, robust=source.clean, watch=False),
+        replace(steps, robust=source.clean, watch=False),
     )
     for name, k in found.items():
         y = samples.Y[:, k]
         if name == mission.channel_name:
             y = np.where(in_range(mission, y, warn), y, np.nan)
         censored = None if samples.censored is None else samples.censored[:, k]
-        prepared = prepare(Readings(X, y, 2, censored, samples.times, samples.sources), treatment)
-        if odd := np.count_nonzero(prepared.verdicts):
+        preprocessed = preprocess(
+            SampleSet(X, y, PLANE, censored, samples.times, samples.sources), steps
+        )
+        if odd := np.count_nonzero(preprocessed.verdicts):
             warn(f"left out {odd} spikes and dropouts of {samples.channels[k]}")
-        rows[name] = _placed(samples, sound_rows(prepared))
+        rows[name] = _placed(samples, sound_rows(preprocessed))
     return _part(rows, [file_checksum(path) for path in paths], _system(samples))
 
 
@@ -158,10 +161,10 @@ def _read_again(source: Source, settings: dict[str, Any], mission: Mission, warn
         dialect=Dialect(**dialect),
     )
     source.matched(mission.channel_names, selection.values)
-    treatment = Treatment(lag=settings.get("lag"), level=bool(settings.get("level")))
+    steps = Preprocessing(lag=settings.get("lag"), level=bool(settings.get("level")))
     paths = [_found(name, source.path) for name in settings["samples"]]
     source = replace(source, clean=source.clean and not settings.get("keep_outliers"))
-    return _read(paths, source, selection, treatment, mission, warn)
+    return _read(paths, source, selection, steps, mission, warn)
 
 
 def _found(name: str, folder: Path) -> Path:

@@ -11,11 +11,12 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.earlier.pooling import checksum, sound_rows
 from gp_sensing.io.earlier.source import Part, Source
 from gp_sensing.io.results.survey import load_reports
-from gp_sensing.mapping.preparation import Readings, Treatment, prepare
+from gp_sensing.mapping.preprocessing import preprocess
+from gp_sensing.mapping.samples import PLANE
 from gp_sensing.mission import Mission, Report, parse_mission
 from gp_sensing.mission.config.earlier import EarlierSamples
 from gp_sensing.mission.samples import Samples
-from gp_sensing.mission.station.trust import screen_reports
+from gp_sensing.mission.station.team_samples import TeamSamples
 
 
 def read_mission_results(source: Source, settings: dict[str, Any], mission: Mission) -> list[Part]:
@@ -54,14 +55,12 @@ def _is_same(mission: Mission, saved: Mission) -> bool:
 
 def _rows(saved: Mission, reports: list[Report], channel: int) -> Array:
     """The samples as that mission's map took them."""
-    reports = reports if channel else screen_reports(saved, reports)[0]
-    samples = Samples.joined(report.samples for report in reports)
-    values = np.concatenate([[], *(r.track.channel(r.samples, channel) for r in reports)])
-    if (saved.lag or saved.level) and np.isfinite(values).any():
-        robots = np.repeat(np.arange(len(reports)), [len(report.samples) for report in reports])
-        treatment = Treatment(warp=saved.warp, lag=saved.lag, level=saved.level, watch=False)
+    team = TeamSamples.of(replace(saved, start_from=()), reports)
+    table = team.table.channel(channel)
+    table = replace(table, X=table.X[:, :2], domain=PLANE)
+    if np.isfinite(table.y).any():
         with suppress(InputError):  # then that map took them as they were read
             return sound_rows(
-                prepare(Readings(samples.points, values, 2, None, samples.t, robots), treatment)
+                preprocess(table, replace(team.steps(saved, unasked=True), watch=False))
             )
-    return np.column_stack([samples.points, values, np.ones(len(values))])[np.isfinite(values)]
+    return np.column_stack([table.X, table.y, np.ones(len(table.y))])[np.isfinite(table.y)]

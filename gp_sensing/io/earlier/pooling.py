@@ -7,18 +7,18 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.mapping.preparation import Prepared
+from gp_sensing.mapping.preprocessing import Preprocessed
 
 TRIED_ON = 50_000  # rows on which the size of the cells is first sought
 GROWTH = 1.1  # of the cells' side, from one try to the next
 HASHED = 1 << 20  # bytes at each end of a file
 
 
-def sound_rows(prepared: Prepared) -> Array:
+def sound_rows(preprocessed: Preprocessed) -> Array:
     """Rows of x, y, value and a count of 1, for the readings that a map would use."""
-    used = np.isfinite(prepared.z)
-    values = prepared.warp.inverse(prepared.typical[used])
-    return np.column_stack([prepared.X[used, :2], values, np.ones(len(values))])
+    used = np.isfinite(preprocessed.z)
+    values = preprocessed.warp.inverse(preprocessed.typical[used])
+    return np.column_stack([preprocessed.X[used, :2], values, np.ones(len(values))])
 
 
 def pooled(rows: Array, most: int) -> Array:

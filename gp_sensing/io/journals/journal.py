@@ -16,7 +16,8 @@ from gp_sensing.io.journals.lines import MALFORMED, LineFile, whole_lines
 from gp_sensing.mission import Mission
 from gp_sensing.mission.robot.memory import Entry, Memory
 
-FORMAT, VERSION = "gp_sensing.journal", 3  # version 2 has no assignments, and 1 no track either
+# Version 3 lacks the expert's state, 2 also the assignments, and 1 also the track.
+FORMAT, VERSION = "gp_sensing.journal", 4
 SUFFIX = ".jsonl"
 
 
@@ -86,6 +87,9 @@ class Journal(LineFile):
                 os.close(directory)
 
     def record(self, entry: Entry, *, sync: bool = True) -> None:
-        """Append an entry. With `sync`, a new sample or the end is on the disk on return."""
+        """Append an entry. With `sync`, a stop's sample or the end is on the disk on return.
+
+        Samples from the way are many, so they reach the disk together, at the next `flush`.
+        """
         self.add(entry)
-        self.flush(sync=sync and not entry.keys().isdisjoint(("format", "samples", "finished")))
+        self.flush(sync=sync and not entry.keys().isdisjoint(("format", "stops", "finished")))

@@ -85,8 +85,13 @@ class ReceivedJournals:
             entry["track"] = rows
         if report.summary is not None and len(report.samples) < heard.count:
             entry["summary"] = report.summary.tolist()
+        entry["planners"] = list(report.state.planners)
         if report.finished:
-            entry |= {"finished": True, "prior": describe_prior(report.prior)}
+            entry |= {
+                "finished": True,
+                "prior": describe_prior(report.prior),
+                **report.state.describe(),
+            }
         self._journals[name].record(entry, sync=False)  # the robots hold the originals
         self._saved[name] = heard
 
@@ -121,8 +126,10 @@ class ReceivedJournals:
             journal.close()
 
 
-def _progress(heard: Bulletin) -> tuple[int, ...]:
-    return len(heard.report.samples), len(heard.report.track), heard.count, heard.report.finished
+def _progress(heard: Bulletin) -> tuple:
+    report = heard.report
+    ended = report.finished and id(report.state)  # its last state may arrive after its last report
+    return len(report.samples), len(report.track), heard.count, ended
 
 
 def fuse_journals(paths: Sequence[Path], **changes: object) -> Survey:

@@ -1,6 +1,7 @@
 """The answer to an objective, from a mission's results or a log's, and its files."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,23 +21,19 @@ from gp_sensing.findings.excursion import contour, polygons
 from gp_sensing.findings.ground import Ground, mapped_cells
 from gp_sensing.geometry.geodesy import wrap_longitude
 from gp_sensing.geometry.grid import GridMap
-from gp_sensing.gp.fitting.exact import fit_prior
-from gp_sensing.gp.partition import clustered_subset
 from gp_sensing.io.results.folder import write_text
 from gp_sensing.io.sample_table import SampleTable
 from gp_sensing.io.tables.table import unit_of
 from gp_sensing.io.tables.values.units import METRES
-from gp_sensing.mapping.channels import choose_prior
-from gp_sensing.mapping.mapper import Channel
-from gp_sensing.mission import Mission
-from gp_sensing.mission.samples import Measurements
-from gp_sensing.mission.station.fusion import map_time
-from gp_sensing.mission.station.treatment import Treated
+from gp_sensing.mapping.estimator import Channel, Estimator
+from gp_sensing.mapping.preprocessing import Preprocessing
+from gp_sensing.mission import Mission, Report
+from gp_sensing.mission.station.team_map import Treated
+from gp_sensing.mission.station.team_samples import TeamSamples, map_time
 from gp_sensing.objective import Objective, Until
 
 CONTOURS = 0.5, 0.05, 0.95  # the probabilities of passing the limit whose contours are saved
 FAR = 10  # times the distance to a sample that the nearest quarter of the ground is within
-MAX_FITTED = 250  # samples to which a space-time kernel is fitted
 
 
 def mission_ground(mission: Mission, grid: GridMap) -> Ground:
@@ -44,18 +41,16 @@ def mission_ground(mission: Mission, grid: GridMap) -> Ground:
     return Ground(grid, outline, mission.origin.degrees if mission.origin else None)
 
 
-def mission_errors(mission: Mission, channel: Treated) -> ErrorModel:
-    """One GP for the whole team. `channel` is the first, as it was fused."""
-    fused = channel.sampled
-    own = (r.samples if r.summary_ahead is None else r.summary_ahead for r in fused)
-    rows = Measurements.joined([channel.earlier, *own])
-    X, t = mission.inputs(rows.points, rows.t), map_time(mission, fused)
-    if mission.timed:
-        some, extent = clustered_subset(X, MAX_FITTED), mission.extent(mission.area)
-        prior = fit_prior(X[some], rows.values[some], kernel="separable", extent=extent)
-    else:
-        prior = choose_prior(X, rows.values, spatial=X.shape[1])
-    return ErrorModel(prior, X, lambda places: mission.inputs(places, t))
+def mission_errors(mission: Mission, reports: Sequence[Report], channel: Treated) -> ErrorModel:
+    """One GP for the whole team. `channel` is the first, as it was mapped."""
+    if not (fitted := channel.estimate):
+        table = TeamSamples.of(mission, reports).table.channel(np.array([0]))
+        estimator = Estimator(
+            kernel=mission.kernel, steps=Preprocessing(warp="none", watch=False), local=False
+        )
+        (fitted,) = estimator.fit(table, [mission.channel_name])
+    t = map_time(mission, reports)
+    return ErrorModel(fitted.prior, fitted.used, lambda places: mission.inputs(places, t))
 
 
 def log_answer(
@@ -81,8 +76,9 @@ def log_answer(
         ground = Ground(grid, hull, degrees, unit=None)
     else:
         ground = Ground(grid, hull, unit=METRES.get(unit_of(samples.inputs[0]), 1.0))
-    used = channel.prepared.X[np.isfinite(channel.prepared.z)]
-    return Answer.of(ground, objective, Until(), lambda: ErrorModel(channel.prior, used, inputs))
+    return Answer.of(
+        ground, objective, Until(), lambda: ErrorModel(channel.prior, channel.used, inputs)
+    )
 
 
 def gap_warnings(answer: Answer, samples: SampleTable) -> list[str]:

@@ -1,6 +1,6 @@
 """The results of `gp-sensing map`, as a folder."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from gp_sensing.io.results.rasters import save_rasters
 from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.values.times import spelled
 from gp_sensing.io.tables.writer import write_table
-from gp_sensing.mapping.mapper import MapResult
+from gp_sensing.mapping.estimator import MapResult
 from gp_sensing.mapping.outliers import SPIKE
 from gp_sensing.mapping.warps import Marginals
 
@@ -31,11 +31,11 @@ def as_grid(mapped: MapResult) -> GridMap | None:
     shape, names = (-1, len(y), len(x)), tuple(channel.name for channel in mapped.channels)
     layers = np.stack([channel.on_grid for channel in mapped.channels], axis=1)
     mean, std, lower, upper = layers.reshape(len(layers), *shape)
-    heard = None if mapped.heard is None else mapped.heard.reshape(shape).astype(np.float16)
+    heard = None if mapped.detection is None else mapped.detection.reshape(shape).astype(np.float16)
     first, latent = mapped.channels[0], None
     if first.latent is not None:
-        centre, spread = first.latent.reshape(shape)
-        latent = Latent(centre, spread, astuple(first.warp))
+        centre, variance, _ = first.latent.reshape(shape)
+        latent = Latent(centre, np.sqrt(variance), astuple(first.samples.warp))
     return GridMap(x, y, names, mean, std, heard, lower=lower, upper=upper, latent=latent)
 
 
@@ -69,7 +69,9 @@ def save_map_result(
     if extra and mapped.points is None:
         columns[f"{names[0]}_probability"] = extra["probability"].ravel()
     write_table(folder / "predictions.csv", columns, rounded=set(columns).difference(inputs))
-    _save_outliers(folder / "outliers.csv", samples, mapped)
+    verdicts = {channel.name: channel.samples.verdicts for channel in mapped.channels}
+    values = dict(zip(names, samples.Y.T, strict=True))
+    save_outliers(folder, verdicts, values, lambda rows: as_columns(samples, samples.X[rows]))
     if grid := as_grid(mapped):
         grid = replace(grid, units_a_degree=samples.scale, latent=grid.latent if answer else None)
         save_map(folder / "map.npz", grid, {"inputs": inputs, **extra, **more})
@@ -80,13 +82,19 @@ def save_map_result(
         save_arrays(folder / "map.npz", inputs=inputs, points=points, channels=names, **by_kind)
 
 
-def _save_outliers(path: Path, samples: SampleTable, mapped: MapResult) -> None:
-    verdicts = np.array([channel.outliers for channel in mapped.channels])
-    channels, rows = np.nonzero(verdicts)
-    if len(rows):
+def save_outliers(
+    folder: Path,
+    verdicts: Mapping[str, Array],
+    values: Mapping[str, Array],
+    places: Callable[[Array], dict[str, Any]],
+) -> None:
+    """outliers.csv, if any channel has some. `places` gives the columns that locate some rows."""
+    odd = {name: np.flatnonzero(each) for name, each in verdicts.items() if each.any()}
+    if odd:
+        kinds = np.concatenate([verdicts[name][rows] for name, rows in odd.items()])
         about = {
-            "outlier_channel": np.array(samples.channels)[channels],
-            "outlier_value": samples.Y[rows, channels],
-            "outlier_kind": np.where(verdicts[channels, rows] == SPIKE, "spike", "dropout"),
+            "outlier_channel": [name for name, rows in odd.items() for _ in rows],
+            "outlier_value": np.concatenate([values[name][rows] for name, rows in odd.items()]),
+            "outlier_kind": np.where(kinds == SPIKE, "spike", "dropout"),
         }
-        write_table(path, as_columns(samples, samples.X[rows]) | about)
+        write_table(folder / "outliers.csv", places(np.concatenate([*odd.values()])) | about)

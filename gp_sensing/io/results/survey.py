@@ -19,6 +19,7 @@ from gp_sensing.io.results.answers import answer_arrays, mission_errors, mission
 from gp_sensing.io.results.divisions import load_divisions, save_divisions
 from gp_sensing.io.results.folder import write_settings
 from gp_sensing.io.results.geojson import save_geojson
+from gp_sensing.io.results.map_command import save_outliers
 from gp_sensing.io.results.map_npz import load_map, read_arrays, save_map
 from gp_sensing.io.results.rasters import save_rasters
 from gp_sensing.io.tables.reader import read_table
@@ -26,10 +27,10 @@ from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_text
 from gp_sensing.io.yaml_file import read_yaml
 from gp_sensing.mission import Mission, Report, parse_mission
+from gp_sensing.mission.protocol import ExpertState
 from gp_sensing.mission.samples import Samples
 from gp_sensing.mission.station.assignment import Division
-from gp_sensing.mission.station.team_map import TeamMap
-from gp_sensing.mission.station.treatment import Treated
+from gp_sensing.mission.station.team_map import TeamMap, Treated
 from gp_sensing.mission.track import Track
 
 # The columns of a simulated robot's track: time, metres really driven, where it was, where it
@@ -45,7 +46,7 @@ class Survey:
     mission: Mission
     reports: list[Report]
     map: GridMap | None  # None if there is no sample, of a robot or of an earlier survey
-    treated: Sequence[Treated] = ()  # each channel as it was fused
+    treated: Sequence[Treated] = ()  # how each channel was mapped
     tracks: dict[str, Array] = field(default_factory=dict)  # in simulation only
     divisions: Sequence[Division] = ()  # of the ground, after the mission's own
 
@@ -70,8 +71,7 @@ class Survey:
         mission = self.mission
         if self.map is None or (mission.objective.kind == "map" and not mission.until):
             return None
-        channel = self.treated[0] if self.treated else Treated(self.reports, mission.earlier)
-        errors = partial(mission_errors, mission, channel)
+        errors = partial(mission_errors, mission, self.reports, (*self.treated, Treated())[0])
         return Answer.of(
             mission_ground(mission, self.map), mission.objective, mission.until, errors
         )
@@ -86,7 +86,10 @@ def save_survey(folder: Path, survey: Survey) -> None:
     if survey.map is None or not survey.has_results:
         return
     grid, reports = survey.map, survey.reports
-    experts = [{key: getattr(r, key) for key in SCALARS} | describe_prior(r.prior) for r in reports]
+    experts = [
+        {key: getattr(r, key) for key in SCALARS} | describe_prior(r.prior) | r.state.describe()
+        for r in reports
+    ]
     extra: dict[str, Array] = {f"samples_{k}": report.samples for k, report in enumerate(reports)}
     extra |= {f"track_{k}": r.track.rows for k, r in enumerate(reports) if len(r.track)}
     origin, named = survey.mission.origin, survey.mission.channels or ("value",)
@@ -113,6 +116,13 @@ def save_survey(folder: Path, survey: Survey) -> None:
     if "probability" in extra:
         predictions[f"{named[0]}_probability"] = extra["probability"].ravel()[mapped]
     write_table(folder / "samples.csv", samples)
+    # The estimator's rows begin with the robots' samples, in the order of samples.csv.
+    count, estimates = len(samples["t"]), zip(named, survey.treated, strict=False)
+    verdicts = {n: c.estimate.samples.verdicts[:count] for n, c in estimates if c.estimate}
+    places = {key: column for key, column in samples.items() if key not in named}
+    save_outliers(
+        folder, verdicts, samples, lambda rows: {k: np.asarray(c)[rows] for k, c in places.items()}
+    )
     write_table(folder / "predictions.csv", predictions)
     if origin:
         save_geojson(folder / "survey.geojson", survey.mission, reports)
@@ -136,8 +146,11 @@ def load_reports(folder: Path, mission: Mission) -> list[Report]:
             scalars = {key: expert.pop(key) for key in SCALARS}
             prior = build_prior(expert, mission.dimensions)
             samples, track = arrays[f"samples_{k}"], Track().extended(arrays.get(f"track_{k}", ()))
+            state = ExpertState.built(expert, mission.dimensions)
             reports.append(
-                Report(**scalars, samples=samples.view(Samples), prior=prior, track=track)
+                Report(
+                    **scalars, samples=samples.view(Samples), prior=prior, track=track, state=state
+                )
             )
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} does not hold the robots' reports of a mission") from None
@@ -164,5 +177,5 @@ def load_survey(folder: Path) -> Survey:
             np.array([line.partition(",")[0] for line in read_text(table.path).split()[1:]]),
         )
         tracks = {name: rows[names == name] for name in dict.fromkeys(names)}
-    treated = TeamMap(mission).treat(reports, quick=False)
+    treated = TeamMap(mission).treat(reports)
     return Survey(mission, reports, grid, treated, tracks, load_divisions(folder, mission))

@@ -1,5 +1,7 @@
 """The current pose, from occasional fixes and the odometry since."""
 
+import math
+
 import numpy as np
 
 from gp_sensing.arrays import Array
@@ -25,6 +27,7 @@ class PoseTracker:
         self._blind_since: float | None = None
         self._deadband = deadband
         self._counted = np.zeros(2)
+        self._latest: Array | None = None  # the pose at the last odometry, once it is asked for
 
     @property
     def ready(self) -> bool:
@@ -39,9 +42,10 @@ class PoseTracker:
         fresh = not self.odometry or self.odometry.restarts(t)
         if not self.odometry.add(t, pose):
             return 0.0
+        self._latest = None
         if self.fix and (fresh or self.fix.t > self._anchored):
             self._anchor()
-        driven = 0.0 if fresh else float(np.hypot(*(pose[:2] - self._counted)))
+        driven = 0.0 if fresh else math.dist(pose[:2].tolist(), self._counted.tolist())
         if not fresh and driven <= self.deadband:
             return 0.0
         self._counted, self.moved_at = pose[:2], t
@@ -97,11 +101,16 @@ class PoseTracker:
 
     def pose(self, t: float) -> Array:
         assert self.fix
-        return compose(self.fix.pose, between(self._odometry_at_fix, self.odometry.at(t)))
+        latest = t >= self.odometry.times[-1]
+        if latest and self._latest is not None:
+            return self._latest
+        pose = compose(self.fix.pose, between(self._odometry_at_fix, self.odometry.at(t)))
+        self._latest = pose if latest else self._latest
+        return pose
 
     def _anchor(self) -> None:
         """Note the odometry at the fix, before the history forgets it."""
-        self._anchored = -np.inf
+        self._anchored, self._latest = -np.inf, None
         if self.fix and self.odometry:
             self._odometry_at_fix = self.odometry.at(self.fix.t)
             # A fix that is ahead of the odometry is anchored again as that catches up.

@@ -1,9 +1,9 @@
 """The samples of earlier surveys, as a mission holds them."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, Self
 
-import numpy as np
 import shapely
 
 from gp_sensing.arrays import Array
@@ -12,7 +12,8 @@ from gp_sensing.mission.config.kinds import LARGEST
 from gp_sensing.mission.config.section import Section
 from gp_sensing.mission.samples import PooledSamples
 
-MAX_ROWS = 2000  # a channel
+MAX_ROWS = 150_000  # of all channels, which the settings and each journal then hold
+LISTED = 2000  # more rows of a channel are written as one text, which YAML reads far faster
 CHECKSUMS = "checksums of the surveys"  # the key beside the channels' names
 BORDER = 0.1  # of the area's size: samples this far outside it still say something of its edge
 
@@ -26,6 +27,11 @@ class EarlierSamples(tuple[PooledSamples, ...]):
         self = super().__new__(cls, channels)
         self.checksums = tuple(checksums)
         return self
+
+
+def most_rows(channels: int) -> int:
+    """Of each channel."""
+    return max(MAX_ROWS // channels, LISTED)
 
 
 def near_area(area: Zone, points: Array) -> Array:
@@ -51,7 +57,9 @@ def parse_earlier(top: Section, channels: Sequence[str], area: Zone) -> EarlierS
 def _rows(section: Section, name: str, area: Zone) -> PooledSamples:
     if name not in section:
         return PooledSamples()
-    given = section.get(name)
+    if isinstance(given := section.get(name), str):
+        with suppress(ValueError):
+            given = [[*map(float, row.split(","))] for row in given.split(";")]
     if not (isinstance(given, list | tuple) and 0 < len(given) <= MAX_ROWS):
         raise section.error(name, f"expected 1 to {MAX_ROWS:,} rows of [x, y, value, count]")
     for k, row in enumerate(given):
@@ -75,9 +83,15 @@ def _is_sound(row: Any) -> bool:
     return abs(x) <= LARGEST and abs(y) <= LARGEST and abs(value) < 1e30 and 1 <= count <= 1e12
 
 
-def earlier_settings(earlier: Sequence[PooledSamples], channels: Sequence[str]) -> dict[str, list]:
+def _plain(rows: list[list[float]]) -> list | str:
+    if len(rows) <= LISTED:
+        return rows
+    return ";".join(",".join(repr(x).removesuffix(".0") for x in row) for row in rows)
+
+
+def earlier_settings(earlier: Sequence[PooledSamples], channels: Sequence[str]) -> dict[str, Any]:
     pairs = zip(channels, earlier, strict=bool(earlier))
-    settings = {name: np.asarray(rows)[:, 1:].tolist() for name, rows in pairs if len(rows)}
+    settings = {name: _plain(rows[:, 1:].tolist()) for name, rows in pairs if len(rows)}
     if isinstance(earlier, EarlierSamples) and earlier.checksums:
         settings[CHECKSUMS] = list(earlier.checksums)
     return settings

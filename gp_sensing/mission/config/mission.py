@@ -243,7 +243,7 @@ class Mission:
         shapes=(
             SURVEY,
             list_of(SURVEY),
-            mapping_to(list_of(list_of(READING.form(), 4, 4), 1, MAX_ROWS))
+            mapping_to({"anyOf": [list_of(list_of(READING.form(), 4, 4), 1, MAX_ROWS), TEXT]})
             | {"properties": {CHECKSUMS: list_of(TEXT)}, "minProperties": 1},
         ),
     ).field(())
@@ -427,6 +427,11 @@ class Mission:
             what.append(self.simulation and PurePath(self.simulation.sources[0]).name)
             what += [self.objective.settings()] * (self.objective.kind != "map")
         return f"{self.name or 'unnamed'}/{zlib.crc32(json.dumps(what).encode()):08x}"
+
+    @property
+    def literal_committee(self) -> bool:
+        """Whether every map is the paper's committee, each expert with only its own samples."""
+        return self.as_published and self.fusion != "pooled"
 
     def inputs(self, points: Array, t: Array | float) -> Array:
         """The GP inputs, (n, dimensions), for (n, 2) positions at time t."""

@@ -1,5 +1,6 @@
 """What a robot has spent, and what its budget and its battery still allow."""
 
+import math
 from collections import deque
 from statistics import median
 
@@ -108,7 +109,7 @@ class BudgetAccount:
         budget = self.budget(0.5, margin)
         if self._looked and self._looked[0] is self.spec:  # routes round corners are dear to find
             _, place, distance, way = self._looked
-            since = self.distance - distance + np.linalg.norm(position - place)
+            since = self.distance - distance + math.dist(position.tolist(), place.tolist())
             if budget.left > way + since + self.reserve:
                 return False
         way = float(budget.way_home(self.spec.zone, position[None])[0])

@@ -1,9 +1,11 @@
 """A robot's slow work: fitting its models and planning. It may run on another thread."""
 
 from dataclasses import dataclass, replace
+from threading import Lock
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from gp_sensing.arrays import Array
@@ -79,6 +81,7 @@ class RobotPlanner:
             zone, inside, mission.sensing_cost, objective, mission.until, seen=self._seen
         )
         self._passes = [each._replace(end=each.end + way_there) for each in found]
+        self._busy = Lock()  # for an executor with several threads
         self._pass = -1  # until the first request says how much has been spent
 
     def _new_planner(self) -> Planner:
@@ -88,17 +91,34 @@ class RobotPlanner:
 
     @property
     def prior(self) -> Prior:
-        """The prior of the robot's own expert, which is fitted to its samples alone."""
-        return self._knowledge.own.prior
+        return self._knowledge.learner.prior
+
+    @property
+    def has_learned(self) -> bool:
+        return self._knowledge.learner.has_fitted
+
+    @property
+    def route_by(self) -> str:
+        """The name of the planner whose route it follows."""
+        return self.planner.borrowed or self._mission.planner
+
+    def learn(self, t: float, samples: Samples, track: Track, briefing: Briefing | None) -> None:
+        """Give the expert the new samples, between decisions."""
+        with self._busy:
+            self._knowledge.update(t, self._placed(samples, track)[0], briefing)
 
     def decide(self, request: PlanRequest) -> Decision:
-        track = self._corrected(request.track)
-        request = replace(request, track=track, samples=track.place(request.samples))
-        if not self.planner.committed or self._mission.until:
-            self._knowledge.update(request.t, request.samples, request.briefing)
+        with self._busy:
+            samples, track = self._placed(request.samples, request.track)
+            return self._decide(replace(request, track=track, samples=samples))
+
+    def _decide(self, request: PlanRequest) -> Decision:
+        refine = not self.planner.committed or bool(self._mission.until)
+        if refine or not self._mission.moves_samples:
+            self._knowledge.update(request.t, request.samples, request.briefing, refine=refine)
         # Calm ground says nothing of the ground that has not been seen at all.
         looked_around = self._pass > 0 or self._seen or len(self._passes) == 1
-        if looked_around and self._knowledge.good_enough():
+        if looked_around and self._knowledge.good_enough(request.samples):
             return Decision(np.empty((0, 2)))
         if not (curves := self.curves):
             stops = self._stops(request, request.budget, request.margin)
@@ -127,8 +147,11 @@ class RobotPlanner:
         )
         return not goes_on and spare > 2 * self._mission.spacing
 
-    def _corrected(self, track: Track) -> Track:
-        return self._placement.correct({self._name: track}, together=False)[self._name]
+    def _placed(self, samples: Samples, track: Track) -> tuple[Samples, Track]:
+        if not self._mission.moves_samples:
+            return samples, track
+        track = self._placement.correct({self._name: track}, together=False)[self._name]
+        return track.place(samples), track
 
     def _drift(self, track: Track) -> Drift | None:
         mission, odometry = self._mission, self._mission.localizer
@@ -199,7 +222,7 @@ class RobotPlanner:
         allowed = zone.allows(places, request.margin) & (costs > 2 * request.margin)
         allowed &= costs + budget.sensing_cost + budget.way_home(zone, places) <= budget.left
         allowed &= ~self._beside_failures(places, request) & ~self._blocked(places, request)
-        old = cdist(places, request.samples.points).min(axis=1, initial=np.inf) < step / 2
+        old = KDTree(request.samples.points).query(places)[0] < step / 2
         return places[allowed][np.lexsort((costs[allowed], old[allowed]))[:1]]
 
     def _likely_unreachable(self, route: Array, request: PlanRequest) -> Array:
@@ -216,6 +239,3 @@ class RobotPlanner:
         lately = request.avoided[-request.failures :] if request.failures > 1 else stops[:0]
         ours, theirs = (np.arctan2(*(each - request.position).T[::-1]) for each in (stops, lately))
         return np.any(np.cos(ours[:, None] - theirs) > np.cos(BLOCKED), axis=1)
-
-    def conclude(self, samples: Samples, track: Track) -> None:
-        self._knowledge.own.fit(self._corrected(track).place(samples), final=True)

@@ -13,6 +13,7 @@ from gp_sensing.mission.robot.leg import CurvedLeg, Leg, Progress
 from gp_sensing.mission.robot.position import ZonePoseTracker
 
 MAX_FAILURES = 6  # goals in a row that it got nowhere with, after which it is stuck
+ROUNDED = 100  # stops ahead whose legs `route` shows with their bends; later ones are straight
 NAV2_TOLERANCE = 0.35  # metres: its default xy_goal_tolerance, and a little for the pose's error
 
 
@@ -70,9 +71,9 @@ class Goals:
         """
         position, zone = self._tracker.pose(t)[:2], self.zone
         legs = [way or zone.wary_route(position, stops[0], self._tracker.margin)]
-        legs += [zone.route(a, b) for a, b in pairwise(stops)]
+        legs += [zone.route(a, b) for a, b in pairwise(stops[:ROUNDED])]
         leg = Leg(self._drive, t, position, legs[0], near_enough=NAV2_TOLERANCE)
-        self._take(leg, np.vstack([position, *legs]))
+        self._take(leg, np.vstack([position, *legs, stops[ROUNDED:]]))
 
     def steer_along(self, t: float, curve: Curve, later_stops: Array) -> None:
         tracker = self._tracker

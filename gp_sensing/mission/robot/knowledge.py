@@ -1,77 +1,122 @@
 """What a robot knows of the field: its own samples, its neighbours', and those from before."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from gp_sensing.findings.sufficiency import may_hold_peak, shortfall
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.gp.kernels.stationary import Matern32
+from gp_sensing.gp.kernels.composite import Sum
+from gp_sensing.gp.kernels.stationary import Matern32, Matern52
+from gp_sensing.gp.kernels.varying_amplitude import VaryingAmplitude
 from gp_sensing.gp.models.base import GaussianProcess
-from gp_sensing.gp.models.exact import ExactGP
-from gp_sensing.gp.models.pooled import PooledGP
-from gp_sensing.gp.models.view import PositionView
+from gp_sensing.gp.models.pooled import Pool, PooledGP
+from gp_sensing.gp.partition import clustered_subset
 from gp_sensing.gp.prior import Prior
+from gp_sensing.mapping.estimator import Estimator
+from gp_sensing.mapping.preprocessing import Preprocessing
+from gp_sensing.mapping.samples import Domain, SampleSet
 from gp_sensing.mapping.warps import Warp
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.expert import Expert, RoughnessExpert, earlier_near, seen_at
-from gp_sensing.mission.protocol import SUMMARY_ROWS, Briefing
-from gp_sensing.mission.samples import Measurements, PooledSamples, Samples
-from gp_sensing.mission.station.team_prior import final_priors
-from gp_sensing.mission.station.treatment import Treated, treat
-from gp_sensing.mission.summaries import as_pool, summarised
+from gp_sensing.mission.expert import (
+    MAX_FITTED,
+    PriorLearner,
+    as_pool,
+    earlier_near,
+    new_expert,
+    seen_at,
+)
+from gp_sensing.mission.feed import Feed
+from gp_sensing.mission.protocol import Briefing
+from gp_sensing.mission.samples import PooledSamples, Samples
 
-OWN_ROWS = SUMMARY_ROWS * 2 // 3
 SWEEP_LENGTH = 0.5  # the length scale by which a sweep is planned, in its spacings
+# The variance of unseen features, as a share of the mean squared leave-one-out error.
+SURPRISE = 0.3
 FEWEST = 20  # samples, below which a model is not trusted to say that the survey may end
 # The share of the uncertainty asked for at which a robot stops. The final map is fitted to more
 # samples, and may be a little less sure.
 HEADROOM = 0.9
-MOST_OPTIMISM = 1.5  # the most by which the quick model is taken to understate the careful ones
-REFIT_GROWTH = 1.05
+MOST_OPTIMISM = 1.5  # the most by which the expert is taken to understate the estimator
+RECHECK_GROWTH = 1.05
 
 
 class Knowledge:
-    """The robot's expert, and the model that it plans with."""
+    """Keeps the robot's expert up to date, and says whether the survey is good enough."""
 
     def __init__(self, mission: Mission, zone: Zone, *, roughness: bool) -> None:
         self._mission, self._zone = mission, zone
-        self.own = self._planning = Expert(mission, zone)
-        self.earlier = earlier_near(mission, zone)
-        if roughness or mission.until or mission.objective.kind != "map":
-            self._planning = RoughnessExpert(mission, zone)
-        elif mission.share or len(self.earlier):
-            self._planning = Expert(mission, zone)
+        roughness = roughness or bool(mission.until) or mission.objective.kind != "map"
+        self.learner = PriorLearner(mission, zone, roughness=roughness and not mission.as_published)
+        self.earlier = earlier_near(mission, zone, None)
         self.shared = self.earlier  # with the neighbours' samples, once it has been told of them
-        self._rows: Measurements = Samples()
-        self._model: GaussianProcess | None = None  # fitted when it is first needed
-        self._t, self._optimism, self._refit_at = 0.0, 1.0, 0.0
+        self._t, self._optimism, self._recheck_at = 0.0, 1.0, 0.0
+        self._adopted = self.learner.prior
+        self._start(self._adopted)
+
+    def _start(self, prior: Prior) -> None:
+        self._expert, self._feed = new_expert(self._mission, self._zone, prior), Feed(self._mission)
+        self._expert.add(as_pool(self._mission, self.earlier))
 
     @property
     def model(self) -> GaussianProcess:
-        if self._model is None:
-            self._model = self._planning.model(self._rows, self._t)
-        return self._model
+        """The expert, as a model of positions at the time of the last update."""
+        return seen_at(self._mission, self._expert, self._t)
 
-    def update(self, t: float, samples: Samples, briefing: Briefing | None) -> None:
-        self._rows = samples
-        if self._mission.fusion != "pooled":  # whose reports carry a summary in its place
-            self.own.fit(samples)
-        if self._planning is not self.own:
-            neighbours = [briefing.neighbours] if briefing else []
-            self.shared = PooledSamples.joined([self.earlier, *neighbours])
-            own = summarised(self._mission, samples, OWN_ROWS)
-            self._rows = PooledSamples.joined([own, self.shared])
-        self._t, self._model = t, None
+    def update(
+        self, t: float, samples: Samples, briefing: Briefing | None, *, refine: bool = False
+    ) -> None:
+        """Take in the new samples. `refine` is for when a plan is about to rest on the prior."""
+        mission, learner, self._t = self._mission, self.learner, t
+        if not self._feed.continues(samples):  # they have been moved
+            self._start(self._expert.prior)
+        new = as_pool(mission, samples[self._feed.take(samples)])
+        self._expert.add(new)
+        if briefing:
+            self.shared = PooledSamples.joined([self.earlier, briefing.neighbours])
+            self._expert.borrow(as_pool(mission, briefing.neighbours))
+        if learner.is_due(len(self._expert)):
+            learner.fit(self._expert.pool())
+        elif refine:
+            learner.refine(self._expert.pool())
+        if learner.prior is not self._adopted:
+            self._adopted = learner.prior
+            self._expert.adopt(self._with_unseen_features(learner.prior))
+        self._expert.predict(
+            new.points[-1:]
+        )  # which starts the tile that the next ones will update
+
+    def _with_unseen_features(self, prior: Prior) -> Prior:
+        """The prior, with extra variance for features that the samples may have missed.
+
+        Where some ground is rough, ground that seems calm may hide a plume between samples. A
+        survey that is looking for something assumes so from the start.
+        """
+        kernel, mission, pool = prior.kernel, self._mission, self._expert.pool()
+        if not (
+            isinstance(kernel, VaryingAmplitude)
+            and (kernel.roughness or mission.objective.kind != "map")
+        ):
+            return prior
+        errors = PooledGP(prior, pool[clustered_subset(pool.points, MAX_FITTED)]).left_out()[0]
+        std = max(np.sqrt(SURPRISE * np.mean(errors**2)), 1e-3 * kernel.fine.std)
+        return replace(
+            prior, kernel=Sum(kernel, Matern52([mission.spacing] * mission.dimensions, float(std)))
+        )
 
     def gaps_only(self, spacing: float) -> GaussianProcess:
         """A model for a first sweep, whose variance says only how far the nearest samples are.
 
         One that is fitted to a few samples of calm ground would see no point in more.
         """
-        X, embed = self._rows.points, self._zone.embed
-        model = ExactGP(Prior(Matern32(SWEEP_LENGTH * spacing), 0.1))
-        model.condition(embed(X), np.zeros(len(X)))
-        return PositionView(model, embed)
+        mission, pool = self._mission, self._expert.pool()
+        lengths = [SWEEP_LENGTH * spacing] * (mission.dimensions - mission.timed) + [
+            1e30
+        ] * mission.timed
+        model = new_expert(mission, self._zone, Prior(Matern32(lengths), 0.1))
+        model.add(Pool(pool.points, np.zeros(len(pool)), np.ones(len(pool))))
+        return seen_at(mission, model, self._t)
 
     def covers_zone(self, spacing: float) -> bool:
         """Whether earlier samples leave hardly any gap of `spacing` metres."""
@@ -80,34 +125,39 @@ class Knowledge:
         gaps = KDTree(self.earlier.points).query(self._zone.candidates(spacing / 4))[0]
         return bool(np.quantile(gaps, 0.95) < spacing / 2)
 
-    def good_enough(self) -> bool:
+    def good_enough(self, samples: Samples) -> bool:
         """Whether the whole area is known as well as `until` asks, or its own zone is.
 
-        The model that it plans with is quick to fit, and often too sure. So it only says when it
-        is worth fitting the models that the final map will have.
+        The expert is quick to fit, and often too sure. So it only says when it is worth asking the
+        estimator, which will make the final map.
         """
-        mission = self._mission
-        if not mission.until or len(self._rows) < FEWEST:
+        mission, rows = self._mission, Samples.joined([samples, self.shared])
+        if not mission.until or len(self._expert) < FEWEST:
             return False
-        quick = self._shortfall(self.model)
-        if quick * self._optimism > HEADROOM or len(self._rows) < self._refit_at:
+        quick = self._shortfall(self.model, rows)
+        if quick * self._optimism > HEADROOM or len(samples) < self._recheck_at:
             return False
-        treated = treat(mission, Treated([], PooledSamples(self._rows)), quick=False)
-        pool = as_pool(mission, treated.earlier)
-        careful = sum(
-            weight * self._shortfall(seen_at(mission, PooledGP(prior, pool), self._t), treated.warp)
-            for weight, prior in final_priors(mission, pool)
-        )
+        pool, warp = self._expert.pool(), "auto" if mission.warp == "log" else mission.warp
+        domain = Domain(mission.dimensions - mission.timed)
+        table = SampleSet(pool.points, pool.means[:, None], domain, counts=pool.counts[:, None])
+        estimator = Estimator(kernel=mission.kernel, steps=Preprocessing(warp=warp, watch=False))
+        (channel,), careful = estimator.fit(table, [mission.channel_name]), 0.0
+        for weight, prior in channel.priors:
+            model = channel.method.model(prior).condition(pool.points, channel.samples.z)
+            careful += weight * self._shortfall(
+                seen_at(mission, model, self._t), rows, channel.samples.warp
+            )
         self._optimism = float(np.clip(careful / (quick or 1), 1, MOST_OPTIMISM))
-        self._refit_at = min(REFIT_GROWTH * len(self._rows), OWN_ROWS + len(self.shared))
+        self._recheck_at = RECHECK_GROWTH * len(samples)
         return careful <= HEADROOM
 
-    def _shortfall(self, model: GaussianProcess, warp: Warp | None = None) -> float:
+    def _shortfall(self, model: GaussianProcess, known: Samples, warp: Warp | None = None) -> float:
         mission, zone, until = self._mission, self._zone, self._mission.until
         asked = model, mission.objective, until
         if until.peak_radius and not until.std:
-            wanted = may_hold_peak(model, zone, self._rows.points)
-            return shortfall(*asked, mission.area) if wanted else 0.0
+            return (
+                shortfall(*asked, mission.area) if may_hold_peak(model, zone, known.points) else 0.0
+            )
         own = shortfall(*asked, zone, zone.area / mission.area.area, warp)
         return (
             own if len(mission.robots) == 1 else min(own, shortfall(*asked, mission.area, 1, warp))

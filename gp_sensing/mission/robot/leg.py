@@ -1,5 +1,6 @@
 """Watches a robot drive through some waypoints or along a curve, and gives it its goal."""
 
+import math
 from enum import Enum, auto
 
 import numpy as np
@@ -65,7 +66,7 @@ class Leg:
 
     def follow(self, t: float, pose: Array, *, still: bool, excused: bool) -> Progress:
         """The leg's progress. While `excused`, as by a stale pose, the time-out does not run."""
-        distance = float(np.linalg.norm(pose[:2] - self._waypoints[0]))
+        distance = math.dist(pose[:2].tolist(), self._waypoints[0].tolist())
         self._moved_at = self._moved_at if still and not excused else t
         arrived = self.told is Progress.ARRIVED
         if distance <= self._settings.goal_tolerance:

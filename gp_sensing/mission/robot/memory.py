@@ -1,5 +1,6 @@
 """What a robot must remember to resume its survey. It changes by entries, which a journal keeps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,18 +9,19 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.gp.serialisation import build_prior
 from gp_sensing.mission.config.mission import Mission, RobotSpec
-from gp_sensing.mission.expert import Expert
-from gp_sensing.mission.protocol import Report
+from gp_sensing.mission.expert import plain_prior
+from gp_sensing.mission.protocol import ExpertState, Report
 from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.track import Track
 
 # The fields that have changed, as JSON's types. "samples" and "track" hold only the new rows.
 Entry = dict[str, Any]
-TYPES: dict[str, type] = {
+TYPES: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("sequence", "stops", "obeyed", "count", "origin", "epoch"), int),
     **dict.fromkeys(("distance", "spent"), float),
     **dict.fromkeys(("returning", "paused", "finished", "standing_by", "gave_up"), bool),
     "zone": str,
+    "planners": lambda names: tuple(map(str, names)),
 }
 
 
@@ -40,6 +42,8 @@ class Memory:
     finished: bool = False
     obeyed: int = 0  # the id of the base station's last command
     prior: dict[str, Any] | None = None
+    expert: dict[str, Any] | None = None  # its expert's prior in full, once it has finished
+    planners: tuple[str, ...] = ()  # whose routes it has driven
     # Only the base station uses these, which come from the robot's last bulletin. It keeps the
     # summary while some samples have yet to arrive.
     count: int = 0
@@ -65,7 +69,7 @@ class Memory:
             if key == "reached":  # the route's first stop is behind it
                 key, value = "route", None if self.route is None else self.route[1:]
             elif key == "samples":
-                value = Samples.joined([self.samples, value])
+                value = self.samples.extended(value)
             elif key == "track":
                 value = self.track.extended(value)
             elif key == "summary" and value is not None:
@@ -74,7 +78,7 @@ class Memory:
                 value = np.array(value, dtype=float).reshape(-1, 2)
             elif key == "position":
                 value = np.array(value, dtype=float).reshape(2)
-            elif key not in ("prior", "summary", "route"):
+            elif key not in ("prior", "expert", "summary", "route"):
                 value = TYPES[key](value)
             changes[key] = value
         vars(self).update(changes)
@@ -94,11 +98,15 @@ class Memory:
         reach = spec.zone.distances(before[None], np.array(goals)).max() + 0.1 * spec.zone.extent
         return bool(np.linalg.norm(position - before) > reach + margin)
 
+    def state(self, mission: Mission) -> ExpertState:
+        return ExpertState.built(vars(self), mission.dimensions)
+
     def report(self, mission: Mission, name: str) -> Report:
         """The remembered survey as a report. Unless a final prior is saved, one is fitted."""
         prior = build_prior(self.prior, mission.dimensions) if self.prior else None
         if prior is None or not self.finished:
-            (expert := Expert(mission, mission.robot(name).zone)).fit(self.samples, final=True)
-            prior = expert.prior
+            prior = plain_prior(mission, mission.robot(name).zone, self.samples)
         progress = self.sequence, self.finished, self.spent, self.distance
-        return Report(name, *progress, self.samples, prior, self.summary, self.track)
+        return Report(
+            name, *progress, self.samples, prior, self.summary, self.track, self.state(mission)
+        )

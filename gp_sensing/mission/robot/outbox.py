@@ -3,33 +3,35 @@
 from dataclasses import replace
 
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.protocol import MAX_SAMPLES, Bulletin, Intent, Report
+from gp_sensing.mission.expert import Summary, coarsened
+from gp_sensing.mission.protocol import Bulletin, Intent, Report
 from gp_sensing.mission.samples import PooledSamples
-from gp_sensing.mission.summaries import summarised
 
-POOLED_SAMPLES = 32  # samples in one bulletin with pooled fusion, which also carries the summary
+MAX_SENT = 5000  # samples in one bulletin, unless the link asks for fewer
 
 
 class Outbox:
     """Sends what the base station has not acknowledged.
 
-    With pooled fusion the map needs only the summary, so the samples go a few at a time, and round
-    again until they are acknowledged.
+    If that is more than one bulletin holds, it goes in parts, and round again until it is.
     """
 
     def __init__(self, mission: Mission) -> None:
         self._mission, self._pooled = mission, mission.fusion == "pooled"
-        self.received = self._next = self._summarised = 0
+        self.received = self._next = 0
+        self._cells = Summary(mission)
         self._summary: PooledSamples | None = None
 
-    def bulletin(self, report: Report, intent: Intent | None) -> Bulletin:
+    def bulletin(self, report: Report, intent: Intent | None, most: int = MAX_SENT) -> Bulletin:
         samples, count = report.samples, len(report.samples)
-        if self._pooled and self._summarised != count:
-            self._summary, self._summarised = summarised(self._mission, samples), count
-        first, size = min(self.received, count), POOLED_SAMPLES if self._pooled else MAX_SAMPLES
-        if count - first > size and first < self._next < count:
+        if self._pooled and self._cells.taken != count:
+            self._summary = coarsened(
+                self._mission, self._cells.add(samples[self._cells.taken :]).rows()
+            )
+        first = min(self.received, count)
+        if count - first > most and first < self._next < count:
             first = self._next
-        self._next = first + size
+        self._next = first + most
         part = replace(report, samples=samples[first : self._next], summary=self._summary)
         return Bulletin(self._mission.identity, part, report.origin, first, count, intent)
 

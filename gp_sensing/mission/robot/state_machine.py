@@ -18,6 +18,7 @@ from gp_sensing.gp.serialisation import build_prior, describe_prior
 from gp_sensing.localization.positioning.sources import NOISY
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.config.teamwork import read_zone
+from gp_sensing.mission.expert import on_one_scale
 from gp_sensing.mission.protocol import COMMANDS, MAX_INTENDED, Briefing, Bulletin, Intent, Report
 from gp_sensing.mission.robot.budget import BudgetAccount
 from gp_sensing.mission.robot.decisions import Decision, PlanRequest, RobotPlanner
@@ -25,12 +26,13 @@ from gp_sensing.mission.robot.goals import Goals
 from gp_sensing.mission.robot.leg import Progress
 from gp_sensing.mission.robot.logbook import Logbook
 from gp_sensing.mission.robot.memory import Entry, Memory
-from gp_sensing.mission.robot.outbox import Outbox
+from gp_sensing.mission.robot.outbox import MAX_SENT, Outbox
 from gp_sensing.mission.robot.position import ZonePoseTracker
 from gp_sensing.mission.robot.sampler import Reading, Sampler
 from gp_sensing.settings import checked_choice
 
-MAX_STOPS = 1000
+MAX_IDLE_PLANS = 1000  # plans in a row that cost nothing, after which it is going nowhere
+LEARN_EVERY = 10  # samples taken on the way, between updates of the expert
 POSE_PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
 ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
 SENSOR_PATIENCE = 10.0  # seconds to wait at a stop for a reading that is in range
@@ -103,10 +105,12 @@ class SoloRobot:
         self.goals = Goals(mission.drive, self.spec.zone, self.tracker, self.account)
         self.goals.set_off = len(memory.samples) > 1 or memory.distance > 2 * self.sampler.slack
         self._run, self._outbox = run, Outbox(mission)
-        self._planner, self._plans = self._new_planner(memory.route), memory.stops
-        self._prior = self._planner.prior
+        self._planner, self._idle_plans = self._new_planner(memory.route), (0, 0.0)
+        self._state, self._prior = memory.state(mission), self._planner.prior
         if memory.prior:
             self._prior = build_prior(memory.prior, mission.dimensions)
+        self._learning: Future | None = None
+        self._learned = len(memory.samples)
         # The running job and its callback.
         self._job: tuple[Future, Callable[[float, Any], None]] | None = None
         self._briefing: Briefing | None = None
@@ -132,7 +136,7 @@ class SoloRobot:
         self.account.by_fixes = self.tracker.noise > NOISY
         t = self.tracker.now  # a late message changes nothing
         if restarted:
-            self.sampler.waiting.clear()
+            self.sampler.forget()
             self._wake(t)
         if self.phase is Phase.STARTING:
             if self.tracker.ready and not self.memory.paused:
@@ -161,6 +165,7 @@ class SoloRobot:
         checked_choice("command", command, COMMANDS)
         if self.finished:
             raise InputError(f"{self.spec.name} has finished its survey")
+        self.sampler.flush()
         if command == "pause":
             if self.travelling:
                 self.goals.stand_still()
@@ -177,13 +182,12 @@ class SoloRobot:
     def report(self) -> Report:
         """Its whole survey so far, for `BaseStation.receive`."""
         progress = self.sequence, self.finished, self.spent, self.distance
-        return Report(
-            self.spec.name, *progress, self.memory.samples, self._prior, track=self.memory.track
-        )
+        samples, track = self.memory.samples, self.memory.track
+        return Report(self.spec.name, *progress, samples, self._prior, None, track, self._state)
 
-    def bulletin(self) -> Bulletin:
-        """What to send to the base station now."""
-        return self._outbox.bulletin(self.report(), self._intent)
+    def bulletin(self, most: int = MAX_SENT) -> Bulletin:
+        """What to send to the base station now, with up to `most` samples."""
+        return self._outbox.bulletin(self.report(), self._intent, most)
 
     def brief(self, briefing: Briefing) -> None:
         """Take the base station's answer to a bulletin."""
@@ -246,6 +250,26 @@ class SoloRobot:
                 self._plan(t)
             elif self.travelling:
                 self.sampler.take_in_passing(reading, surveying=self.phase is Phase.DRIVING)
+                self._learn(t)
+
+    def _learn(self, t: float) -> None:
+        """Update the expert while the robot drives on. Samples that move wait for a decision."""
+        memory = self.memory
+        if self._learning and self._learning.done():
+            self._learning = self._learning.result()
+            self._note_state()
+        due = len(memory.samples) >= self._learned + LEARN_EVERY and not self.mission.moves_samples
+        if due and not self._learning:
+            job = partial(self._planner.learn, t, memory.samples, memory.track, self._briefing)
+            self._learning, self._learned = self._run(job), len(memory.samples)
+
+    def _note_state(self, *planners: str) -> None:
+        state, prior = self._state, self._planner.prior
+        if self._planner.has_learned and prior is not state.prior:
+            self._state, self._prior = replace(state, prior=prior), on_one_scale(prior)
+        if new := tuple(name for name in planners if name not in state.planners):
+            self._state = replace(self._state, planners=state.planners + new)
+            self._log.note(planners=list(self._state.planners))
 
     def _plan(self, t: float) -> None:
         goals, flat = self.goals, self.account.battery.left(self.spent) <= 0
@@ -257,8 +281,9 @@ class SoloRobot:
             return
         if goals.stuck and not goals.set_off:
             self._forget_failures()
-        self._plans += 1
-        if self._plans >= MAX_STOPS or goals.stuck:
+        count, spent = self._idle_plans
+        self._idle_plans = count * (self.spent == spent) + 1, self.spent
+        if self._idle_plans[0] >= MAX_IDLE_PLANS or goals.stuck:
             self._end_survey(t)
         elif self._planner.planner.takes_orders:
             left, margin = self.account.budget(1, self.margin).left, self.sampler.stop_margin
@@ -275,11 +300,12 @@ class SoloRobot:
         """
         if any_failed := bool(len(self.memory.avoided)):
             self._log.note(avoided=[], route=None)
-            self._planner, self._plans = self._new_planner(), 0
+            self._planner, self._idle_plans = self._new_planner(), (0, 0.0)
             self.goals.failures = min(self.goals.failures, 1)
         return any_failed
 
     def _decide(self, t: float, order: Array | None) -> None:
+        self.sampler.flush()
         request = PlanRequest(
             t=t,
             vehicle=self.tracker.vehicle_state(t),
@@ -302,7 +328,7 @@ class SoloRobot:
     def _collect_job(self, t: float) -> None:
         if self._job and self._job[0].done():
             (future, then), self._job = self._job, None
-            self._prior = self._planner.prior
+            self._note_state()
             then(t, future.result())
 
     def _carry_out(self, t: float, decision: Decision) -> None:
@@ -315,6 +341,7 @@ class SoloRobot:
             return self._end_survey(t)
         if not (curve or self.account.affords_leg(position, stop, self.margin)):
             return self._end_survey(t)
+        self._note_state(self._planner.route_by)
         left = self.account.left_after(position, stop, self.margin)
         self._intent = Intent(stop, left, margin, stops[:MAX_INTENDED])
         if self.memory.route is None or not np.array_equal(stops, self.memory.route):
@@ -385,15 +412,17 @@ class SoloRobot:
             self._finish(t, halt=self.phase is Phase.DRIVING)
 
     def _finish(self, t: float, *, halt: bool) -> None:
-        """The expert is fitted once more, and then the robot is FINISHED."""
+        """The expert takes the last samples, and then the robot is FINISHED."""
 
         def close(t: float, nothing: None) -> None:
-            self._log.note(finished=True, prior=describe_prior(self._prior))
+            self._log.note(
+                finished=True, prior=describe_prior(self._prior), **self._state.describe()
+            )
             self.phase = Phase.FINISHED
 
         if halt:
             self.goals.stand_still()
         self.goals.route, self._intent = np.empty((0, 2)), None
-        self._start_job(
-            t, partial(self._planner.conclude, self.memory.samples, self.memory.track), close
-        )
+        self.sampler.flush()
+        given = t, self.memory.samples, self.memory.track, self._briefing
+        self._start_job(t, partial(self._planner.learn, *given), close)

@@ -166,4 +166,4 @@ class Assigner:
 
 
 def _sampled(report: Report) -> Array:
-    return report.points if report.summary_ahead is None else report.summary_ahead.points
+    return np.vstack([report.points, report.unsent.points])

@@ -9,8 +9,8 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.protocol import Briefing, Bulletin, Guidance, Report, Standing
-from gp_sensing.mission.samples import Samples
+from gp_sensing.mission.expert import coarsened
+from gp_sensing.mission.protocol import Briefing, Bulletin, ExpertState, Guidance, Report, Standing
 from gp_sensing.mission.station import trust
 from gp_sensing.mission.station.assignment import Assigner, Division
 from gp_sensing.mission.station.dispatch import Dispatcher
@@ -43,6 +43,7 @@ class BaseStation:
         self._neighbours = Neighbours(mission)
         self._orders: dict[str, tuple[int, Array]] = {}  # the sequence answered, and the walk
         self._tracks: dict[str, Track] = {}
+        self._states: dict[str, ExpertState] = {}
         self._tracks_under_way: set[str] = set()  # robots that have more rows to send
         self._map = TeamMap(mission)
         self._dispatcher = Dispatcher(mission) if PLANNERS[mission.planner].takes_orders else None
@@ -68,9 +69,13 @@ class BaseStation:
 
     def heard(self, name: str) -> Bulletin | None:
         """The robot's latest bulletin, with all of its samples and track that has arrived."""
-        if (heard := self._heard.get(name)) and name in self._tracks:
-            return replace(heard, report=replace(heard.report, track=self._tracks[name]))
-        return heard
+        if not (heard := self._heard.get(name)):
+            return None
+        track, state = (
+            self._tracks.get(name, heard.report.track),
+            self._states.get(name, ExpertState()),
+        )
+        return replace(heard, report=replace(heard.report, track=track, state=state))
 
     def check_mission(self, robot: str, identity: str) -> None:
         if identity != self.mission.identity:
@@ -103,16 +108,22 @@ class BaseStation:
             self.receive_track(name, 0, track, last=new.report.finished)
         if new.count and not new.report.finished:
             self._seen_at_work.add(name)
-        samples = Samples.joined([held, part[len(shared) :]]) if new.first <= len(held) else held
+        samples = held.extended(part[len(shared) :]) if new.first <= len(held) else held
         if known and (new.report.sequence <= known.report.sequence or new.count < known.count):
             if len(samples) == len(held):
                 return False
             new = known
-        if new.report.samples.shape != samples.shape or new.first:
-            new = replace(new, first=0, report=replace(new.report, samples=samples))
-        self._heard[name] = new
+        if new.report.state != ExpertState() and new is not known:
+            self.receive_state(name, new.report.state)
+        self._heard[name] = new = replace(new, first=0, report=replace(new.report, samples=samples))
         self._neighbours.update(new)
         return True
+
+    def receive_state(self, name: str, state: ExpertState) -> None:
+        """Take in the latest prior of a robot's expert, and the names of its planners."""
+        if state.prior and state.prior.kernel.timed != self.mission.timed:
+            raise InputError(f"{name} does not use the mission's kernel, {self.mission.kernel}")
+        self._states[name] = state
 
     def receive_track(self, name: str, first: int, part: Track, *, last: bool) -> bool:
         """Take in rows of a track, from row `first` on, and return whether they were news."""
@@ -160,7 +171,7 @@ class BaseStation:
             return 0, none
         if self._orders.get(name, [None])[0] != heard.report.sequence:
             intents = {n: b.intent for n, b in self._heard.items() if b.intent}
-            rows = {n: self._neighbours.summary(n) for n in self._heard}
+            rows = {n: coarsened(self.mission, self._neighbours.summary(n)) for n in self._heard}
             walks = self._dispatcher.walks(intents, rows, self.assigner.zone)
             for each, intent in intents.items():
                 sequence = self._heard[each].report.sequence
@@ -171,7 +182,7 @@ class BaseStation:
     def fuse(self, *, quick: bool = False) -> GridMap | None:
         """The map from all reports so far; None until there is a sample.
 
-        A `quick` one may rest on hyperparameters that were fitted earlier.
+        A `quick` one is the live map of the experts, and the other is the estimator's.
         """
         return self.results(quick=quick).map
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.expert import Expert, earlier_near
+from gp_sensing.mission.expert import PriorLearner, as_pool, earlier_near, new_expert, seen_at
 from gp_sensing.mission.protocol import Intent
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.planning import Budget, Planner, Situation, Zone, make_planner
@@ -18,7 +18,7 @@ class Dispatcher:
     """Plans the walks of all the robots jointly, for centralized active sensing."""
 
     def __init__(self, mission: Mission) -> None:
-        self._mission, self._expert = mission, Expert(mission, mission.area)
+        self._mission, self._learner = mission, PriorLearner(mission, mission.area)
         self._earlier = earlier_near(mission, mission.area)
         self._planners: dict[str, Planner] = {}
 
@@ -30,7 +30,10 @@ class Dispatcher:
     ) -> dict[str, Array]:
         """The jointly best next walk of each robot that has one, given all robots' summaries."""
         mission, everything = self._mission, PooledSamples.joined([self._earlier, *rows.values()])
-        model, offers = self._expert.model(everything, everything.t.max(initial=0)), {}
+        if self._learner.is_due(len(pool := as_pool(mission, everything))):
+            self._learner.fit(pool)
+        (expert := new_expert(mission, mission.area, self._learner.prior)).add(pool)
+        model, offers = seen_at(mission, expert, everything.t.max(initial=0)), {}
         for name, intent in intents.items():
             if (zone := zone_of(name)) is None:
                 continue

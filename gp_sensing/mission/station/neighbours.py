@@ -5,12 +5,10 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.expert import Summary, coarsened
 from gp_sensing.mission.protocol import MAX_INTENDED, SUMMARY_ROWS, Bulletin
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.mission.station import trust
-from gp_sensing.mission.summaries import summarised, summary_of
-
-BATCH = 16  # new samples that go as they are, before a robot's are summarised again
 
 
 class Neighbours:
@@ -23,12 +21,15 @@ class Neighbours:
         self._stops = [np.empty((0, 2))] * len(mission.robots)
         # The corners of a box around each robot's support points, and around its stops.
         self._boxes = np.full((2, len(mission.robots), 2, 2), np.inf)
-        self._batches: dict[str, tuple[tuple[int, int], PooledSamples]] = {}
+        self._cells: dict[tuple[str, int], Summary] = {}  # by robot and origin
 
     def update(self, bulletin: Bulletin) -> None:
         """Take a robot's latest bulletin, which holds all of its samples that have arrived."""
-        k = self._numbers[bulletin.report.robot]
-        self._summaries[k] = self._summarised(bulletin)
+        report, k = bulletin.report, self._numbers[bulletin.report.robot]
+        if (survey := (report.robot, bulletin.origin)) not in self._cells:
+            self._cells[survey] = Summary(self._mission)
+        cells = self._cells[survey]
+        self._summaries[k] = cells.add(report.samples[cells.taken :]).rows()
         self._stops[k] = bulletin.intent.stops if bulletin.intent else np.empty((0, 2))
         for box, points in zip(
             self._boxes, (self._summaries[k].points, self._stops[k]), strict=True
@@ -39,7 +40,10 @@ class Neighbours:
         return self._summaries[self._numbers[name]]
 
     def near(self, name: str, zone: Zone) -> tuple[PooledSamples, Array]:
-        """The other robots' support points and intended stops that are nearest to the zone."""
+        """The other robots' support points and intended stops that are nearest to the zone.
+
+        If more lie in it or within a spacing of it than a briefing holds, they are pooled further.
+        """
         mission, own = self._mission, self.summary(name)
         if not mission.share:
             return PooledSamples(), np.empty((0, 2))
@@ -50,28 +54,19 @@ class Neighbours:
         gaps[:, self._numbers[name]] = np.inf
         # Robots are taken nearest first, until no other can have a row that would be chosen.
         taken: dict[int, PooledSamples] = {}
-        nearest, reach = np.empty(0), np.finfo(float).max
+        nearest, reach = np.empty(0), float(np.finfo(float).max)
         for k in np.argsort(gaps[0], kind="stable"):
             if gaps[0, k] > reach:
                 break
             taken[k] = trust.plausible(mission, self._summaries[k], own)
             nearest = np.sort(np.append(nearest, zone.beyond(taken[k].points)))[:SUMMARY_ROWS]
-            reach = nearest[-1] if len(nearest) == SUMMARY_ROWS else reach
+            reach = max(nearest[-1], mission.spacing) if len(nearest) == SUMMARY_ROWS else reach
         rows = PooledSamples.joined(taken[k] for k in sorted(taken))
+        close = zone.beyond(rows.points) <= mission.spacing
+        chosen = close if close.sum() > SUMMARY_ROWS else zone.nearest(rows.points, SUMMARY_ROWS)
         intents = (self._stops[k] for k in np.flatnonzero(gaps[1] <= mission.spacing))
         stops = np.vstack([np.empty((0, 2)), *intents])
         return (
-            rows[zone.nearest(rows.points, SUMMARY_ROWS)],
+            coarsened(mission, rows[chosen]),
             stops[zone.nearest(stops, 2 * MAX_INTENDED, mission.spacing)],
         )
-
-    def _summarised(self, bulletin: Bulletin) -> PooledSamples:
-        mission, report = self._mission, bulletin.report
-        if report.summary is not None or len(report.samples) <= SUMMARY_ROWS:
-            return summary_of(mission, report)
-        count = len(report.samples) // BATCH * BATCH
-        basis = bulletin.origin, count
-        if report.robot not in self._batches or self._batches[report.robot][0] != basis:
-            self._batches[report.robot] = basis, summarised(mission, report.samples[:count])
-        latest = summarised(mission, report.samples[count:])
-        return PooledSamples.joined([self._batches[report.robot][1], latest])

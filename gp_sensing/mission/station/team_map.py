@@ -1,20 +1,41 @@
 """From the robots' reports to the team's map, with a layer for each channel."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gp_sensing.arrays import Array
+from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap, Latent, grid_points
+from gp_sensing.mapping.estimator import Channel, Estimator
+from gp_sensing.mapping.preprocessing import Preprocessing
+from gp_sensing.mapping.sensors import SensorFaults
+from gp_sensing.mapping.warps import Warp
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.placement import Placement
 from gp_sensing.mission.protocol import Report
-from gp_sensing.mission.samples import PooledSamples, Samples
-from gp_sensing.mission.station.fusion import Fitting, make_fusion, map_time
+from gp_sensing.mission.station.live_map import LiveMap
 from gp_sensing.mission.station.position_error import widened
-from gp_sensing.mission.station.treatment import Treated, treat
-from gp_sensing.mission.station.trust import screen_reports
+from gp_sensing.mission.station.team_samples import TeamSamples, coordinates, map_time
+
+
+@dataclass(frozen=True)
+class Treated:
+    """How one channel was mapped."""
+
+    latent: Array | None = None  # the rows of a `Prediction`, warped; None if nothing was read
+    warp: Warp = field(default_factory=Warp)
+    removed: SensorFaults = field(default_factory=SensorFaults)
+    robots: Sequence[str] = ()  # the sources of samples, by which lags and offsets are listed
+    estimate: Channel | None = None  # None in a map that the committee made
+    refusal: str = ""  # why the mission's settings could not be applied
+
+    def warnings(self, name: str) -> list[str]:
+        suspected = self.estimate.samples.suspected if self.estimate else SensorFaults()
+        texts = suspected.warnings(name, self.robots, "`lag: auto`", "`level: true`")
+        return texts + [f"{name} is mapped as it was read: {self.refusal}"] * bool(self.refusal)
 
 
 class Fused(NamedTuple):
@@ -26,63 +47,89 @@ class Fused(NamedTuple):
 
 
 class TeamMap:
-    """Places the samples, fuses each channel, and allows for the position error that is left."""
+    """Places the samples, maps each channel, and allows for the position error that is left.
+
+    A quick map is the live one of the experts. The final one is the estimator's.
+    """
 
     def __init__(self, mission: Mission) -> None:
         self._mission, self._placement = mission, Placement(mission)
         points = grid_points(*mission.axes())
         self._inside = mission.area.mapped(points, mission.resolution)
-        self._fusions = [make_fusion(mission, points[self._inside]) for _ in mission.channel_names]
+        self._points = points[self._inside]
+        self._live = self._committees()
 
     def fuse(self, reports: Sequence[Report], *, quick: bool) -> Fused:
         mission, (x, y) = self._mission, self._mission.axes()
-        tracks = {r.robot: r.track for r in reports if len(r.track.rows_of(r.samples)[0])}
-        tracks = self._placement.correct(tracks, together=not quick)
-        reports = [self._placed(replace(r, track=tracks.get(r.robot, r.track))) for r in reports]
-        layers = np.full((3, len(self._fusions), len(self._inside)), np.nan)
-        treated = self.treat(reports, quick=quick)
-        for k, (fusion, channel) in enumerate(zip(self._fusions, treated, strict=True)):
-            if channel.sampled or len(channel.earlier):
-                fitting = Fitting.QUICK if quick else Fitting.FULL
-                fused = fusion.predict(channel, map_time(mission, channel.sampled), fitting)
-                layers[:, k, self._inside] = fused.mean, fused.std, fused.noise
-                treated[k] = replace(channel, priors=fusion.priors)
-            elif not k:
-                return Fused(reports, None)
-        mean, std, noise = layers.reshape(3, -1, len(y), len(x))
-        grid = GridMap(x, y, mission.channel_names, mean, std)
+        reports = self._placed(reports, together=not quick)
+        treated = _voted(self._live, reports) if quick else self.treat(reports)
+        if treated[0].latent is None:
+            return Fused(reports, None)
+        layers = np.full((3, len(treated), len(self._inside)), np.nan)
+        for k, channel in enumerate(treated):
+            if channel.latent is not None:
+                layers[:, k, self._inside] = channel.latent
+        mean, variance, noise = layers.reshape(3, -1, len(y), len(x))
+        grid = GridMap(x, y, mission.channel_names, mean, np.sqrt(variance + noise))
         if mission.positioning == "gp_localize":
-            grid = widened(grid, mission.resolution, list(tracks.values()))
+            grid = widened(grid, mission.resolution, [report.track for report in reports])
         field_std = np.sqrt(np.maximum(grid.std[0] ** 2 - noise[0], 0))
         grid = replace(grid, latent=Latent(grid.mean[0], field_std, astuple(treated[0].warp)))
         unwarped = [c.warp.marginals(grid.mean[k], grid.std[k] ** 2) for k, c in enumerate(treated)]
         mean, std, lower, upper = np.stack(unwarped, axis=1)
         return Fused(reports, replace(grid, mean=mean, std=std, lower=lower, upper=upper), treated)
 
-    def treat(self, reports: list[Report], *, quick: bool) -> list[Treated]:
-        """Each channel of reports whose samples have been placed, as it is to be fused."""
-        screened = (self._screened(reports, k) for k in range(len(self._fusions)))
-        return [treat(self._mission, each, quick=quick) for each in screened]
-
-    def _placed(self, report: Report) -> Report:
-        """A summary that stands for samples still to come is kept, though it cannot be moved."""
-        if not (self._mission.moves_samples and len(report.track)):
-            return report
-        samples = report.track.place(report.samples)
-        return replace(report, samples=samples, summary=report.summary_ahead)
-
-    def _screened(self, reports: list[Report], channel: int) -> Treated:
+    def treat(self, reports: Sequence[Report]) -> list[Treated]:
+        """The final map's channels, from reports whose samples have been placed."""
         mission = self._mission
-        earlier = mission.start_from[channel] if mission.start_from else PooledSamples()
-        if channel:  # `value_range` and the robots' priors are the first channel's
-            mission = replace(mission, value_range=Mission.value_range)
-            reports = [_of_channel(report, channel) for report in reports]
-        altered = frozenset(report.robot for report in reports if channel)
-        return Treated(screen_reports(mission, reports)[0], earlier, altered=altered)
+        if mission.literal_committee:
+            return _voted(self._committees(), reports)
+        team = TeamSamples.of(mission, reports)
+        if not len(read := np.flatnonzero(np.isfinite(team.table.y).any(axis=0))):
+            return [Treated()]
+        places = coordinates(mission, self._points, map_time(mission, reports))
+        found = dict(zip(read.tolist(), self._estimated(team, read, places), strict=True))
+        return [found.get(k, Treated()) for k in range(len(mission.channel_names))]
+
+    def _committees(self) -> list[LiveMap]:
+        return [
+            LiveMap(self._mission, self._points, k) for k in range(len(self._mission.channel_names))
+        ]
+
+    def _estimated(self, team: TeamSamples, read: Array, places: Array) -> list[Treated]:
+        mission, refusal = self._mission, ""
+        estimator = Estimator(kernel=mission.kernel, steps=team.steps(mission, unasked=True))
+        given = team.table.channel(read), [mission.channel_names[k] for k in read], None, places
+        try:
+            channels = estimator.map(*given).channels
+        except InputError as error:  # a survey's map is never lost for a setting
+            if len(read) > 1:
+                return [self._estimated(team, k, places)[0] for k in read[:, None]]
+            plain = Preprocessing(robust=estimator.steps.robust, warp="none")
+            channels = replace(estimator, steps=plain).map(*given).channels
+            refusal = str(error).removeprefix(f"{channels[0].name}: ")
+        return [
+            Treated(c.latent, c.samples.warp, c.samples.removed, team.sources, c, refusal)
+            for c in channels
+        ]
+
+    def _placed(self, reports: Sequence[Report], *, together: bool) -> list[Report]:
+        """A summary that stands for samples still to come is kept, though it cannot be moved."""
+        if not self._mission.moves_samples:
+            return list(reports)
+        tracks = {r.robot: r.track for r in reports if len(r.track.rows_of(r.samples)[0])}
+        tracks = self._placement.correct(tracks, together=together)
+        return [
+            replace(r, track=track, samples=track.place(r.samples), summary=r.summary_ahead)
+            if (track := tracks.get(r.robot))
+            else r
+            for r in reports
+        ]
 
 
-def _of_channel(report: Report, channel: int) -> Report:
-    """The report with the samples of a channel other than the first."""
-    rows = np.array(report.samples)
-    rows[:, 3] = report.track.channel(report.samples, channel)
-    return replace(report, samples=Samples(rows[np.isfinite(rows[:, 3])]), summary=None)
+def _voted(committees: list[LiveMap], reports: Sequence[Report]) -> list[Treated]:
+    said = (committee.predict(reports) for committee in committees)
+    return [
+        Treated(None if each is None else np.array(each), live.warp, live.removed, live.sources)
+        for each, live in zip(said, committees, strict=True)
+    ]

@@ -1,13 +1,15 @@
 """What the base station checks, so that one faulty robot cannot ruin the map."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.gp.models.pooled import Pool
+from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.protocol import Bulletin, Report
 from gp_sensing.mission.samples import Measurements, PooledSamples
@@ -66,39 +68,47 @@ def _rows(report: Report) -> Measurements:
     )
 
 
-def screen_reports(
-    mission: Mission, reports: Sequence[Report]
-) -> tuple[list[Report], dict[str, str]]:
-    """The reports that have something to fuse, less what is absurd beside the other robots'.
+class Screen(NamedTuple):
+    """The values of one robot that are to be mapped: those within `reach` of `centre`."""
 
-    Also returns what was left out, by robot. A mission with a `value_range` goes by that alone.
+    centre: float
+    reach: float  # negative if none is
+
+    def passes(self, values: Array) -> Array:
+        return np.abs(values - self.centre) <= self.reach
+
+    def describe(self) -> str:
+        if self.reach < 0:
+            return f"all its samples, which read about {self.centre:.3g}"
+        return f"values that are over {self.reach:.3g} from {self.centre:.3g}"
+
+
+def screens(mission: Mission, values: Mapping[str, Array], channel: int = 0) -> dict[str, Screen]:
+    """A screen for each robot some of whose values are absurd beside the other robots'.
+
+    The first channel of a mission with a `value_range` goes by that alone.
     """
-    values = {report.robot: _rows(report).values for report in reports}
-    judges = [name for name, each in values.items() if len(each) >= MIN_VALUES]
-    ranges = np.reshape([np.quantile(values[name], [0.1, 0.9]) for name in judges], (-1, 2))
-    kept, faults = [], {}
-    for report in reports:
-        name, own = report.robot, values[report.robot]
-        others = ranges[[other != name for other in judges]]
-        spread = float(np.ptp(others)) if len(others) >= MIN_OTHERS else 0.0
-        if len(own) and spread and mission.value_range == Mission.value_range:
+    if not channel and mission.value_range != Mission.value_range:
+        return {}
+    judges = np.array([name for name, each in values.items() if len(each) >= MIN_VALUES], dtype=str)
+    ordered = (np.sort(values[name]) for name in judges)
+    ranges = np.reshape(
+        [each[[len(each) // 10, -1 - len(each) // 10]] for each in ordered], (-1, 2)
+    )
+    found = {}
+    for name, own in values.items():
+        others = ranges[judges != name]
+        if len(own) and len(others) >= MIN_OTHERS and (spread := float(np.ptp(others))):
             sizes = np.sort(np.abs(own - (centre := float(np.median(others)))))
             if sizes[0] > ODD_ROBOT * spread:
-                faults[name] = f"all its samples, which read about {np.median(own):.3g}"
-                continue
-            if (reach := _spike_free_reach(sizes, spread)) < np.inf:
-                report = _without_spikes(report, centre, reach)
-                faults[name] = f"values that are over {reach:.3g} from {centre:.3g}"
-        summarised = mission.fusion == "pooled" or not mission.as_published
-        if len(report.samples) or (summarised and len(_rows(report))):
-            kept.append(report)
-    return kept, faults
+                found[name] = Screen(float(np.median(own)), -1)
+            elif (reach := _spike_free_reach(sizes, spread)) < np.inf:
+                found[name] = Screen(centre, reach)
+    return found
 
 
-def _without_spikes(report: Report, centre: float, reach: float) -> Report:
-    samples, summary = (
-        None if rows is None else rows[np.abs(rows.values - centre) <= reach]
-        for rows in (report.samples, report.summary)
-    )
-    assert samples is not None
-    return replace(report, samples=samples, summary=summary)
+def is_sound(prior: Prior, pool: Pool) -> bool:
+    """Whether a robot's prior is in scale with its samples."""
+    values = pool.means
+    std, size = np.sqrt(prior.kernel.diagonal(pool.points[:1]))[0], np.abs(values).max() or 1.0
+    return max(abs(prior.mean), std, prior.noise_std) < 100 * size and std > 1e-3 * values.std()

@@ -12,8 +12,7 @@ from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.models.neighbours import NeighbourGP
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.expert import MIN_FITTED, Expert
-from gp_sensing.mission.robot.sampler import MAX_ON_THE_WAY
+from gp_sensing.mission.expert import MIN_FITTED, cell_sides, plain_prior
 from gp_sensing.mission.waypoints.route import Route
 
 NOISE = 0.1  # the assumed sensor noise, as a share of the field's standard deviation
@@ -44,12 +43,11 @@ def assumed_prior(
     if len(mission.earlier) < MIN_FITTED:
         mean = mission.earlier.values.mean() if len(mission.earlier) else mission.objective.limit
         return Prior(family(lengthscale or guess, std or 1.0), NOISE * (std or 1.0), float(mean))
-    expert = Expert(replace(mission, kernel=family.name), mission.area)
-    expert.fit(mission.earlier)
-    fitted = expert.prior.kernel
+    prior = plain_prior(replace(mission, kernel=family.name), mission.area, mission.earlier)
+    fitted = prior.kernel
     assert isinstance(fitted, Stationary)
     kernel = family(lengthscale or fitted.lengthscales, std or fitted.std)
-    return replace(expert.prior, kernel=kernel)
+    return replace(prior, kernel=kernel)
 
 
 def field_std(prior: Prior) -> float:
@@ -63,10 +61,7 @@ def expected_uncertainty(
     """The uncertainty of one map made from all the routes. `prior` is from `assumed_prior`."""
     samples = [mission.earlier.points, *(route.points[route.stops] for route in routes.values())]
     if mission.sampling == "continuous":
-        samples += [
-            route.along(mission.robot(name).budget / MAX_ON_THE_WAY)
-            for name, route in routes.items()
-        ]
+        samples += [route.along(cell_sides(mission)[1]) for route in routes.values()]
     area = mission.area
     X = area.embed(np.vstack(samples))
     model = (ExactGP if len(X) <= MAX_EXACT else NeighbourGP)(prior).condition(X, np.zeros(len(X)))

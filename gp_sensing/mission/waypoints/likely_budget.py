@@ -10,10 +10,11 @@ from gp_sensing.findings.sufficiency import shortfall
 from gp_sensing.gp.models.pooled import Pool, PooledGP
 from gp_sensing.gp.models.view import PositionView
 from gp_sensing.gp.prior import Prior
+from gp_sensing.mapping.estimator import Estimator
+from gp_sensing.mapping.preprocessing import Preprocessing
 from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.mission.expert import earlier_near
-from gp_sensing.mission.station.team_prior import final_priors
-from gp_sensing.mission.summaries import as_pool
+from gp_sensing.mission.station.team_samples import TeamSamples
 from gp_sensing.planning import Budget
 from gp_sensing.planning.planners.lawnmower import Lawnmower
 
@@ -46,7 +47,9 @@ def stationary_prior(mission: Mission) -> Prior:
 
     A roughness that varies is only a cautious guess on ground that they have not touched.
     """
-    priors = final_priors(mission, as_pool(mission, mission.earlier))
+    table = TeamSamples.of(mission, []).table.channel(np.array([0]))
+    estimator = Estimator(kernel=mission.kernel, steps=Preprocessing(warp="none", watch=False))
+    priors = estimator.fit(table, [mission.channel_name])[0].priors
     return min(priors, key=lambda pair: bool(getattr(pair[1].kernel, "roughness", None)))[1]
 
 
@@ -71,7 +74,7 @@ def _shortfall(mission: Mission, prior: Prior, samples: Array) -> float:
         earlier_near(mission, mission.area, SUPPORT),
     )
     before = PooledGP(prior, Pool(embed(earlier.points), earlier.values, earlier.counts))
-    places = Pool.of(samples, samples[:, 0], SUPPORT)
+    places = Pool(samples, samples[:, 0], np.ones(len(samples))).coarsened(SUPPORT)
     count = FIELDS if until.misplaced_area or until.peak_radius else 1
     X, rng, ratios = embed(places.points), np.random.default_rng(0), []
     fields = before.sample(X, count, rng) if len(X) else np.empty((1, 0))

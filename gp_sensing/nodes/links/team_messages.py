@@ -16,6 +16,7 @@ from gp_sensing.mission.protocol import (
     Briefing,
     Bulletin,
     Duty,
+    ExpertState,
     Guidance,
     Intent,
     Report,
@@ -24,6 +25,7 @@ from gp_sensing.mission.protocol import (
 from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.track import COLUMNS, Track
 from gp_sensing.msg import Briefing as BriefingMessage
+from gp_sensing.msg import ExpertState as StateMessage
 from gp_sensing.msg import Guidance as GuidanceMessage
 from gp_sensing.msg import RobotReport, TrackRows
 from gp_sensing.msg import Standing as StandingMessage
@@ -31,6 +33,8 @@ from gp_sensing.nodes.convert import header, packed
 
 BULLETINS_TOPIC = "/robot_reports"
 TRACK_PART = 16  # the most rows in one message, which then fits in a few packets
+TRACK_DEPTH = 1_000_000  # messages that the topic keeps: over a week's, at one a second
+STATE_VERSION = 1
 LONGEST_PRIOR = 200_000  # characters
 
 
@@ -48,6 +52,17 @@ def guidance_topic(robot: str) -> str:
 
 def track_topic(robot: str) -> str:
     return f"/{robot}/track"
+
+
+def state_topic(robot: str) -> str:
+    return f"/{robot}/expert_state"
+
+
+def _prior_values(message: Any) -> Any:
+    try:
+        return json.loads(message.prior[:LONGEST_PRIOR])
+    except (ValueError, RecursionError):
+        raise InputError("its prior is not JSON") from None
 
 
 def _rows(message: Any, name: str, width: int) -> Array:
@@ -84,13 +99,9 @@ def bulletin_message(head: Header, bulletin: Bulletin) -> RobotReport:
 
 def read_bulletin(m: Any, dimensions: int) -> Bulletin:
     """The bulletin in a RobotReport message. `dimensions` is the number of GP inputs."""
-    try:
-        described = json.loads(m.prior[:LONGEST_PRIOR])
-    except (ValueError, RecursionError):
-        raise InputError("its prior is not JSON") from None
     progress, prior = (
         (m.sequence, m.finished, m.spent, m.distance),
-        build_prior(described, dimensions),
+        build_prior(_prior_values(m), dimensions),
     )
     summary = PooledSamples(_rows(m, "summary", 5)) if len(m.summary) else None
     report, intent = (
@@ -100,6 +111,21 @@ def read_bulletin(m: Any, dimensions: int) -> Bulletin:
     if m.surveying:
         intent = Intent(np.array(m.position), m.left, m.margin, _rows(m, "stops", 2), m.asking)
     return Bulletin(m.mission, report, m.origin, m.first, m.count, intent)
+
+
+def state_message(head: Header, mission: str, state: ExpertState) -> StateMessage:
+    prior = json.dumps(state.describe()["expert"], separators=(",", ":")) if state.prior else ""
+    return StateMessage(
+        header=head, version=STATE_VERSION, mission=mission, prior=prior, planners=state.planners
+    )
+
+
+def read_state(m: Any, dimensions: int) -> ExpertState:
+    if m.version != STATE_VERSION:
+        raise InputError(f"it is of version {m.version}; this release reads {STATE_VERSION}")
+    return ExpertState.built(
+        {"expert": m.prior and _prior_values(m), "planners": m.planners}, dimensions
+    )
 
 
 def track_message(head: Header, mission: str, first: int, part: Track, *, last: bool) -> TrackRows:

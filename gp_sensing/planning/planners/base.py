@@ -78,6 +78,8 @@ class Planner(ABC):
     options: ClassVar[dict[str, tuple[float, float]]] = {}
     # Whether its model should learn where the field is rough.
     wants_roughness: bool = False
+    # The name of another planner, while the route that it follows is that one's.
+    borrowed: str = ""
     # Whether it steers by the objective, so that a first sweep is worth making.
     takes_objective: ClassVar[bool] = True
     # Whether the robot asks the base station before it decides.

@@ -56,7 +56,7 @@ def best_joint_walks(uncertainty: Uncertainty, offers: Sequence[Array]) -> list[
     """Choose a walk from each robot's (walks, stops, 2), for the most joint entropy (Eq. 7)."""
     points = np.vstack([offer.reshape(-1, 2) for offer in offers])
     points, inverse = np.unique(points, axis=0, return_inverse=True)
-    covariance = uncertainty.measurement_covariance(points)
+    covariance = uncertainty.covariance(points, noise=True)
 
     def entropies(rows: Array) -> Array:
         return np.linalg.slogdet(covariance[rows[:, :, None], rows[:, None]])[1]

@@ -14,7 +14,9 @@ from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.planners.base import Planner, Situation
 from gp_sensing.planning.route.tours import shortened
 
-MAX_STOPS = 400
+MAX_LANES = 1000
+# Where stops cost nothing, it makes this many, or so many to a gap between lanes if that is more.
+FREE_STOPS, STOPS_A_GAP = 400, 3
 WINDING, WINDING_TRIES = "winding", 5
 END_INSETS = (0.15, 0.3, 0.45, 0.6, 0.9)  # how far a lane's ends keep from the edge, in lane gaps
 
@@ -28,6 +30,7 @@ class Lawnmower(Planner):
     """
 
     takes_objective = False
+    wants_roughness = True  # for the live map
 
     def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
         super().__init__(zone, rng)
@@ -81,7 +84,8 @@ class Lawnmower(Planner):
             stops = lanes.reshape(-1, 2)
             if not continuous:
                 spare = budget.left - budget.cost(zone, start, stops)
-                extra = min(max(spare, 0) / max(budget.sensing_cost, 1e-12), MAX_STOPS)
+                most = max(FREE_STOPS, STOPS_A_GAP * zone.length(stops) ** 2 / zone.area)
+                extra = min(max(spare, 0) / max(budget.sensing_cost, 1e-12), most)
                 stops = _spread(lanes, len(stops) + int(extra))
             elif layout[0] != WINDING and budget.cost(zone, start, stops) > 1.3 * budget.left:
                 continue
@@ -118,11 +122,11 @@ class Lawnmower(Planner):
         """Like `_patterns`, but one bay is finished before the next, and lanes are dropped until
         the budget covers the rest."""
         for along, across, width in self._directions():
-            count = int(np.clip(0.7 * width / budget.spacing(self.zone), 1, MAX_STOPS / 8))
+            count = int(np.clip(0.7 * width / budget.spacing(self.zone), 1, MAX_LANES))
             for _ in range(WINDING_TRIES):
                 if not (rows := self._lanes(along, across, count, END_INSETS[1])):
                     break
-                lanes = _nearest_first(self.zone, start, np.concatenate(rows)[: MAX_STOPS // 2])
+                lanes = _nearest_first(self.zone, start, np.concatenate(rows))
                 yield (WINDING, *along, count), lanes
                 cost = budget.cost(self.zone, start, lanes.reshape(-1, 2))
                 if cost <= budget.left or count == 1:
@@ -134,7 +138,7 @@ class Lawnmower(Planner):
         for along, across, width in self._directions():
             guess = width / budget.spacing(self.zone)
             most = width * budget.left / self.zone.area + 1
-            counts = np.unique(np.linspace(0.7 * guess, most, 7).clip(1, MAX_STOPS / 2).round())
+            counts = np.unique(np.linspace(0.7 * guess, most, 7).clip(1, MAX_LANES).round())
             for count, inset in product(counts, END_INSETS):
                 rows = self._lanes(along, across, int(count), inset)
                 for way, flip in product((1, -1) if rows else (), (0, 1)):
@@ -164,7 +168,7 @@ class Lawnmower(Planner):
 def _tour(zone: Zone, stations: Array, start: Array, budget: Budget) -> Array:
     """A short tour of stations. They are inserted in farthest-point order, where affordable."""
     stations = np.vstack([start, stations])
-    rows, gaps = farthest_point_order(stations, MAX_STOPS)
+    rows, gaps = farthest_point_order(stations, len(stations))
     stations = stations[rows[gaps > 0]][1:]
     D, tour = budget.distances(zone, start, stations), np.array([0, len(stations) + 1])
     for k in range(1, len(stations) + 1):

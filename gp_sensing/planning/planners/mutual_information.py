@@ -27,7 +27,7 @@ class MutualInformation(CandidatePlanner):
 
     def choose(self, situation: Situation, allowed: Array, travel: Array) -> list[int]:
         uncertainty, points = Uncertainty(situation), self.candidates
-        covariance = uncertainty.measurement_covariance(points)
+        covariance = uncertainty.covariance(points, noise=True)
         # The samples are measured already, so they say nothing more about the rest.
         gains = InformationGain(covariance).gains()
         travel_cost = (1 - self.alpha) * np.log(np.maximum(travel, 1e-12))

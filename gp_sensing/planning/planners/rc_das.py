@@ -21,6 +21,7 @@ from gp_sensing.planning.planners.candidates import CandidatePlanner, best
 from gp_sensing.planning.planners.lawnmower import Lawnmower
 from gp_sensing.planning.rollouts import RolloutVariances
 from gp_sensing.planning.route.kept import HORIZON, KeptRoute
+from gp_sensing.planning.uncertainty import Uncertainty
 
 PUBLISHED_ALPHA = 0.75
 ALPHAS = np.linspace(0.4, 0.95, 12)  # the weights of entropy against distance that are tried
@@ -115,15 +116,17 @@ class RCDAS(CandidatePlanner):
         """
         if not self._lanes:
             return adaptive(situation)
-        held = self._lanes.plan(situation)
+        first, held = not self._lanes.committed, self._lanes.plan(situation)
         if len(held) and situation.budget.left > self._compare_at:
             return held
         route, self._compare_at = adaptive(situation), 0.7 * situation.budget.left
         to_beat = self._left_by(held, situation) / CLEAR_GAIN if len(held) else np.inf
         if self._left_by(route, situation) >= to_beat:
-            route = held
-        elif situation.turn_radius:  # it cannot drive a zigzag as that was planned
-            self._lanes = None
+            route, self.borrowed = held, "lawnmower" if first else self.borrowed
+        else:
+            self.borrowed = ""
+            if situation.turn_radius:  # it cannot drive a zigzag as that was planned
+                self._lanes = None
         self.divert(route[1:])
         return route
 
@@ -172,11 +175,8 @@ class RCDAS(CandidatePlanner):
         # Each alpha has a row, and all are played out together.
         allowed = np.tile(inner if inner.any() else allowed, (len(rows), 1))
         travel = np.tile(travel, (len(rows), 1))
-        known, interest = (
-            np.vstack([situation.known, situation.intended]),
-            situation.interest(points),
-        )
-        variances = RolloutVariances(situation.model.prior, known, points, len(rows), 2 * LOOKAHEAD)
+        interest = situation.interest(points)
+        variances = RolloutVariances(Uncertainty(situation), points, len(rows), 2 * LOOKAHEAD)
         here, nearest = situation.position, KDTree(points)
         turns = situation.turn_costs(points) + np.zeros_like(travel)
         routes = np.full((len(rows), LOOKAHEAD), -1)

@@ -16,7 +16,6 @@ from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.drift import DriftForecast
 from gp_sensing.planning.objectives import RouteValue
 from gp_sensing.planning.planners.base import Situation
-from gp_sensing.planning.planners.lawnmower import MAX_STOPS
 from gp_sensing.planning.route.search import MAX_TURNS, RouteSearch
 from gp_sensing.planning.uncertainty import Uncertainty
 
@@ -39,7 +38,7 @@ class KeptRoute:
         # The gap between stops minimises the sum of the squared gaps along and between lanes.
         left, along = max(budget.left, 1e-9), self.spacing * np.geomspace(closest, 1, 33)
         between = zone.area / left * (1 + budget.sensing_cost / along)
-        self._stop_gap = max(float(along[np.argmin(along**2 + between**2)]), left / MAX_STOPS)
+        self._stop_gap = float(along[np.argmin(along**2 + between**2)])
         count = left / (self._stop_gap + budget.sensing_cost)
         many = count > 0.8 * MAX_TURNS or self._stop_gap < 0.34 * self.spacing
         self._many = many and zone.stations is None

@@ -12,7 +12,7 @@ from gp_sensing.gp.kernels.nonstationary import Nonstationary
 from gp_sensing.gp.prior import value_spread
 from gp_sensing.io.results.map_command import as_grid
 from gp_sensing.io.samples import SampleTable
-from gp_sensing.mapping.mapper import Channel, MapResult
+from gp_sensing.mapping.estimator import Channel, MapResult
 from gp_sensing.report.drawing import Dots, Mark, Raster, Scene
 from gp_sensing.report.scenes.fields import FOUND, add_answer, map_layers, palette_for
 from gp_sensing.report.scenes.inputs import in_plane, input_value, places_of, plane_of
@@ -82,11 +82,11 @@ def _slices(
 
 def _add_channel(scene: Scene, samples: SampleTable, mapped: MapResult, k: int, most: int) -> None:
     channel = mapped.channels[k]
-    rows = _drawn(np.isfinite(samples.Y[:, k]) & (channel.outliers == 0), most)
+    rows = _drawn(np.isfinite(samples.Y[:, k]) & (channel.samples.verdicts == 0), most)
     slices, values = list(_slices(samples, mapped, channel, rows)), samples.Y[rows, k]
     fadings = [_fading(grid, channel, values) for grid, _ in slices]
     clear = (grid.mean[0][each < CLEAR] for (grid, _), each in zip(slices, fadings, strict=True))
-    palette = palette_for(channel.warp, np.concatenate([values, *clear]))
+    palette = palette_for(channel.samples.warp, np.concatenate([values, *clear]))
 
     def dots(name: str, rows: Array) -> Dots:
         return Dots(
@@ -94,11 +94,11 @@ def _add_channel(scene: Scene, samples: SampleTable, mapped: MapResult, k: int, 
         )
 
     for (grid, near), fading in zip(slices, fadings, strict=True):
-        mean, *others = map_layers(grid, 0, channel.warp, palette)
+        mean, *others = map_layers(grid, 0, channel.samples.warp, palette)
         scene.layers += [replace(mean, fading=fading), *others, dots(mean.channel, near)]
     if len(slices) != 1:
         scene.layers.append(dots(channel.name, rows))
-    odd = places_of(samples, samples.X[_drawn(channel.outliers > 0, most // 10)])
+    odd = places_of(samples, samples.X[_drawn(channel.samples.verdicts > 0, most // 10)])
     scene.add(Mark("Outliers", odd, "x", FOUND, 6, hidden=True, channel=channel.name))
     if isinstance(channel.prior.kernel, Nonstationary):
         _add_latent_field(scene, samples, mapped, channel, rows)
@@ -106,9 +106,9 @@ def _add_channel(scene: Scene, samples: SampleTable, mapped: MapResult, k: int, 
 
 def _fading(grid: GridMap, channel: Channel, values: Array) -> Array:
     """It rises where the map knows little more than the values' spread."""
-    lower, upper = (channel.warp.forward(bound[0]) for bound in grid.interval)
+    lower, upper = (channel.samples.warp.forward(bound[0]) for bound in grid.interval)
     std = (upper - lower) / (2 * Z_95)
-    least, spread = np.nanmin(std), value_spread(channel.warp.forward(values))
+    least, spread = np.nanmin(std), value_spread(channel.samples.warp.forward(values))
     doubt = np.nan_to_num(std - least) / max(spread - least, least, 1e-300)
     return np.interp(doubt, [0.4, 1], [0, 0.8])
 

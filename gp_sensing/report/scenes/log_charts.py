@@ -4,7 +4,7 @@ import numpy as np
 
 from gp_sensing.gp.kernels.nonstationary import Nonstationary
 from gp_sensing.io.samples import SampleTable
-from gp_sensing.mapping.mapper import Channel, MapResult
+from gp_sensing.mapping.estimator import Channel, MapResult
 from gp_sensing.report.drawing import Chart, Mark, joined
 from gp_sensing.report.scenes.fields import FOUND, palette_for
 from gp_sensing.report.scenes.inputs import input_label
@@ -40,8 +40,8 @@ def _profile(samples: SampleTable, mapped: MapResult, k: int) -> list[Chart]:
         asked = np.column_stack([mapped.points[:, 0], channel.at_points[0]])
         marks.append(Mark("Points of --at", asked, "cross", BLUE, 8))
     name = "Samples" + " of all times" * (len(samples.inputs) > 1)
-    marks.append(Mark(name, points[channel.outliers == 0], "dot", size=4))
-    marks.append(Mark("Outliers", points[channel.outliers > 0], "x", FOUND, 6))
+    marks.append(Mark(name, points[channel.samples.verdicts == 0], "dot", size=4))
+    marks.append(Mark("Outliers", points[channel.samples.verdicts > 0], "x", FOUND, 6))
     marks, dated = [mark for mark in marks if len(mark.points)], samples.inputs[0] in samples.dated
     charts = [Chart(channel.name, (label, channel.name), marks, dated=dated)]
     if isinstance(kernel := channel.prior.kernel, Nonstationary):
@@ -56,7 +56,7 @@ def _profile(samples: SampleTable, mapped: MapResult, k: int) -> list[Chart]:
 
 def _held_out(channel: Channel) -> Chart:
     mean, *_, hidden = channel.held_out[:, :: -(-channel.held_out.shape[1] // MAX_HELD_OUT)]
-    palette = palette_for(channel.warp, np.r_[mean, hidden])
+    palette = palette_for(channel.samples.warp, np.r_[mean, hidden])
     assert palette.limits
     marks = [
         Mark("", np.column_stack([hidden, mean]), "dot", BLUE, 4),

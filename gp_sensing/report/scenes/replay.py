@@ -35,18 +35,16 @@ class ReplayClock:
 
 
 def growing_map(survey: Survey, clock: ReplayClock) -> Iterator[tuple[float, Raster, Raster]]:
-    """Times, latest first, with the first channel's mean and uncertainty then, on a coarse grid."""
+    """Times, with the live map's mean and uncertainty then: the first channel, on a coarse grid."""
     assert survey.map
     grid = within(Raster("", "", survey.map.x, survey.map.y, survey.map.mean[0]), FRAME_CELLS)
-    mapped, treated = np.isfinite(grid.values), survey.treated[0]
-    sampled = {r.robot: clock(r.samples.t) for r in treated.reports if len(r.samples)}
-    if not (mapped.any() and sampled):
+    mapped, stamps = np.isfinite(grid.values), [clock(r.samples.t) for r in survey.reports]
+    if not (mapped.any() and len(every := np.concatenate([[], *stamps]))):
         return
-    first, last = min(t[0] for t in sampled.values()), max(t[-1] for t in sampled.values())
-    times = np.linspace(last, first, FRAMES)
-    chosen = ({name: own <= t for name, own in sampled.items()} for t in times)
+    times = np.linspace(every.min(), every.max(), FRAMES)
+    counts = ([np.sum(own <= t) for own in stamps] for t in times)
     points = grid_points(grid.x, grid.y)[mapped.ravel()]
-    for t, fused in zip(times, maps_so_far(survey, points, chosen), strict=True):
+    for t, fused in zip(times, maps_so_far(survey, points, counts), strict=True):
         layers = np.full((2, *mapped.shape), np.nan)
         layers[:, mapped] = fused.mean, fused.std
         mean, std = (Raster("", "", grid.x, grid.y, values) for values in layers)

@@ -28,7 +28,7 @@ MAX_POINTS = 60_000  # of the team's tracks, and as many of its samples
 def survey_figures(survey: Survey, truths: Sequence[Truth]) -> list[Figure]:
     """`truths` are the channels' fields, where they are known."""
     clock = ReplayClock(survey)
-    frames = list(growing_map(survey, clock))[::-1]
+    frames = list(growing_map(survey, clock))
     figures: list[Figure] = [_scene(survey, truths, clock, frames)]
     if truths and frames:
         figures.append(_learning_chart(survey, truths[0], clock, frames))
@@ -122,7 +122,7 @@ def _learning_chart(
         spent = [r.samples.spent_at[clock(r.samples.t) <= t].max(initial=0) for r in survey.reports]
         rows.append([np.mean(spent), rms((mean.values - true)[np.isfinite(true)])])
     labels = "budget spent a robot (m)", f"RMSE of {survey.mission.channel_name}"
-    caption = "The error of the map from the samples so far, under the final hyperparameters."
+    caption = "The error of the live map from the samples so far, under the experts' final priors."
     return Chart(
         "Error against distance", labels, [Mark("", np.array(rows))], caption, from_zero=True
     )

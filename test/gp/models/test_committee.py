@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gp_sensing.gp import FUSION_RULES, Committee, ExactGP, Matern32, Prior
-from gp_sensing.gp.models.committee import combine_shares, shared_vote
+from gp_sensing.gp.models.committee import combine_votes, zonal_vote
 
 each_rule = pytest.mark.parametrize("rule", FUSION_RULES)
 
@@ -28,19 +28,21 @@ def test_with_one_prior_each_rule_is_the_published_one(rule, seed, count):
 
 @each_rule
 @given(seed=st.integers(0, 999), count=st.integers(1, 4))
-def test_experts_with_samples_in_common_have_weights_that_sum_to_1_at_most(rule, seed, count):
+def test_experts_with_samples_in_common_are_no_surer_than_all_the_samples_allow(rule, seed, count):
     X, y, T = dense.sample_problem(seed, 30)
     prior, rng = Prior(Matern32(4, 2), 0.2, 3), np.random.default_rng(seed)
     parts, shares = rng.random((count, 30)) < 0.7, rng.dirichlet(np.ones(count), len(T)).T
     mean, variance = np.stack([dense.exact(prior, X[p], y[p], T) for p in parts], axis=1)
     entropy = shares * 0.5 * np.log(4 / variance)
-    total = entropy.sum(0)
-    beta = {"rbcm": entropy / np.maximum(total, 1), "gpoe": entropy / total}.get(rule, shares)
+    beta = {"rbcm": entropy, "gpoe": entropy / entropy.sum(0)}.get(rule, shares)
     precision = (beta / variance).sum(0) + (1 - beta.sum(0)) / 4
-    votes = np.hstack([shared_vote(ExactGP(prior).condition(X[p], y[p]), T) for p in parts])
-    fused = combine_shares(votes, np.tile(np.arange(len(T)), count), shares.ravel(), rule)
-    assert fused.variance == pytest.approx(1 / precision, rel=1e-5)
-    assert fused.mean == pytest.approx(np.average(mean, 0, beta / variance), rel=1e-5)
+    said = [ExactGP(prior).condition(X[p], y[p]).predict(T) for p in parts]
+    votes = [zonal_vote(prior, T, *each) for each in zip(said, shares, strict=True)]
+    fused = combine_votes(votes, rule, overlap=True)
+    assert fused.variance == pytest.approx(np.maximum(beta.sum(0), 1) / precision, rel=1e-5)
+    assert fused.mean == pytest.approx(
+        3 + (beta * (mean - 3) / variance).sum(0) / precision, rel=1e-5
+    )
     assert np.all(fused.variance > 0.999 * np.array(dense.exact(prior, X, y, T))[1])
 
 

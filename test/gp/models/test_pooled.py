@@ -9,9 +9,25 @@ from scipy.stats import multivariate_normal
 
 from gp_sensing.gp import ExactGP, Matern32, Prior
 from gp_sensing.gp.fitting.varying_amplitude import MEAN_VARIANCE, MIN_NOISE, AmplitudeFitter, Fit
-from gp_sensing.gp.models.pooled import Pool, PooledGP, blend_with_stationary
+from gp_sensing.gp.models.pooled import CellMeans, Pool, PooledGP, blend_with_stationary
 
 PRIOR = Prior(Matern32([2, 3]), 0.1, 3)
+
+
+def pooled_at(X, y, size):
+    return Pool(X, y, np.ones(len(y))).coarsened(size)
+
+
+@given(seed=st.integers(0, 999), side=st.floats(0.5, 20), cut=st.integers(0, 90))
+def test_cells_hold_the_means_of_their_samples_however_those_arrive(seed, side, cut):
+    (X, y, _), cells = dense.sample_problem(seed, 90), CellMeans(np.full(2, side))
+    numbers = np.append(cells.add(X[:cut], y[:cut])[0], cells.add(X[cut:], y[cut:])[0])
+    pool = cells.pool()
+    for k, key in enumerate(X // side):
+        alike = (X // side == key).all(axis=1)
+        assert pool.counts[numbers[k]] == alike.sum()
+        assert pool.means[numbers[k]] == pytest.approx(y[alike].mean())
+        assert pool.points[numbers[k]] == pytest.approx(X[alike].mean(axis=0))
 
 
 @given(seed=st.integers(0, 999), size=st.integers(1, 40))
@@ -19,7 +35,7 @@ def test_a_pool_is_the_exact_gp_of_samples_moved_to_its_support_points(seed, siz
     rng, (places, _, T) = np.random.default_rng(seed), dense.sample_problem(seed, size)
     X = places[rng.integers(size, size=60)]
     y = rng.normal(size=60)
-    pool = Pool.of(X, y, size)
+    pool = pooled_at(X, y, size)
     assert (len(pool) <= size, pool.counts.sum()) == (True, 60)
     prediction = PooledGP(PRIOR, pool).predict(T)
     assert np.array(prediction[:2]) == pytest.approx(np.array(dense.exact(PRIOR, X, y, T)))
@@ -31,7 +47,7 @@ def test_dense_tracks_lose_little():
     y = dense.draw(PRIOR, X)[:, 0]
     T = np.random.default_rng(0).uniform(0, 10, (300, 2))
     exact = ExactGP(PRIOR).condition(X, y).predict(T)
-    pooled = PooledGP(PRIOR, Pool.of(X, y, 250)).predict(T)
+    pooled = PooledGP(PRIOR, pooled_at(X, y, 250)).predict(T)
     assert np.sqrt(np.mean((pooled.mean - exact.mean) ** 2)) < 0.25 * exact.std.mean()
 
 
@@ -57,7 +73,7 @@ def test_errors_in_gaps_are_those_of_leaving_each_neighbourhood_out(seed, radius
 
 def test_a_blend_goes_by_the_prior_that_predicts_better_but_keeps_the_other():
     X = np.random.default_rng(0).uniform(0, 10, (150, 2))
-    pool = Pool.of(X, dense.draw(PRIOR, X)[:, 0], 150)
+    pool = pooled_at(X, dense.draw(PRIOR, X)[:, 0], 150)
     wrong = Prior(Matern32(0.2), 0.1, 3)
     assert blend_with_stationary(PRIOR, [wrong, PRIOR], pool, 0.5) == [(1, PRIOR)]
     for one, other in (PRIOR, wrong), (wrong, PRIOR):
@@ -97,7 +113,7 @@ def test_it_learns_where_the_field_is_rough_in_any_units(scale, offset):
         + (X[:, 0] > 12) * np.sin(X[:, 0]) * np.cos(X[:, 1])
         + rng.normal(0, 0.02, 160)
     )
-    prior = AmplitudeFitter(Pool.of(scale * X + offset, y / scale, 160), 1.6 * scale).best(
+    prior = AmplitudeFitter(pooled_at(scale * X + offset, y / scale, 160), 1.6 * scale).best(
         "matern32"
     )
     calm, rough = prior.kernel.amplitude(scale * np.array([[4.0, 10], [16, 10]]) + offset)

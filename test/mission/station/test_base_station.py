@@ -61,4 +61,5 @@ def test_a_robot_that_starts_anew_does_not_erase_its_samples(final):
     assert not station.receive(replace(first, sequence=999, samples=first.samples[:0]))
     with pytest.raises(InputError, match="started anew"):
         station.receive(replace(first, sequence=999, samples=first.samples + 1))
-    assert station.reports[0] is first
+    assert station.reports[0].sequence == first.sequence
+    assert np.array_equal(station.reports[0].samples, first.samples)

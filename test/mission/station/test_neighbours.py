@@ -38,7 +38,11 @@ def test_the_nearest_rows_and_stops_are_those_of_searching_them_all(seed, most):
     rows = PooledSamples.joined(map(neighbours.summary, others))
     every = np.vstack([stops[name] for name in others])
     found, intended = neighbours.near(own.name, own.zone)
-    assert np.array_equal(found, rows[own.zone.nearest(rows.points, SUMMARY_ROWS)])
+    if len(close := rows[own.zone.beyond(rows.points) <= TEAM.spacing]) > SUMMARY_ROWS:
+        assert len(found) <= SUMMARY_ROWS
+        assert found.counts @ found[:, :4] == pytest.approx(close.counts @ close[:, :4])
+    else:
+        assert np.array_equal(found, rows[own.zone.nearest(rows.points, SUMMARY_ROWS)])
     assert np.array_equal(intended, every[own.zone.nearest(every, 2 * MAX_INTENDED, TEAM.spacing)])
 
 
@@ -53,4 +57,4 @@ def test_a_neighbours_plume_is_passed_on_but_not_its_faults(fault, kept):
     }
     neighbours.update(bulletin("robot1", np.column_stack([along, along]), calm))
     neighbours.update(bulletin("robot2", np.column_stack([along + 12, along]), values[fault]))
-    assert len(neighbours.near("robot1", PAIR.robots[0].zone)[0]) == kept
+    assert neighbours.near("robot1", PAIR.robots[0].zone)[0].counts.sum() == kept

@@ -8,7 +8,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import grid_points
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import BaseStation, Report
-from gp_sensing.mission.expert import Expert
+from gp_sensing.mission.expert import plain_prior
 from gp_sensing.mission.samples import Samples
 from gp_sensing.simulation.fields import BUILT_IN
 
@@ -28,9 +28,9 @@ def fused(field, delay=0.0, offset=0.0, quick=False, **keys):
     for k, robot in enumerate(mission.robots):
         X, read = (sensors.lanes(8, s / 500) * [1, 0.5] + [0, 50 * k] for s in (t, t - delay))
         y = field(read) * (1 + rng.normal(0, 0.004, len(t))) + k * offset
-        samples, expert = Samples(np.column_stack([t, X, y, t])), Expert(mission, robot.zone)
-        expert.fit(samples)
-        station.receive(Report(robot.name, 1, True, 750.0, 750.0, samples, expert.prior))
+        samples = Samples(np.column_stack([t, X, y, t]))
+        prior = plain_prior(mission, robot.zone, samples)
+        station.receive(Report(robot.name, 1, True, 750.0, 750.0, samples, prior))
     survey = Survey(mission, *station.results(quick=quick))
     errors = survey.map.mean.ravel() - field(grid_points(*mission.axes()))
     return survey, np.sqrt(np.mean(errors**2))
@@ -54,8 +54,8 @@ def test_a_skewed_field_is_warped_and_a_warp_that_cannot_be_loses_no_map():
     def field(points):
         return np.exp(1.5 * (waves(points) - 5))
 
-    # The paper's experts are stationary. The team's prior has a roughness that follows the values.
-    after, before = (fused(field, as_published=True, warp=warp)[1] for warp in ("auto", "none"))
+    # The paper's experts are stationary, and take a warp only if it is named.
+    after, before = (fused(field, as_published=True, warp=warp)[1] for warp in ("log", "none"))
     warped, usual = fused(field)
     assert usual < after < 0.8 * before
     assert warped.map.lower.min() > 0
@@ -69,7 +69,7 @@ def test_a_slanting_grain_is_found_and_helps():
         return 5 + np.sin((points[:, 0] + points[:, 1]) / 3.5)
 
     (survey, after), (_, before) = fused(ridges), fused(ridges, quick=True)
-    assert "turned 135 degrees" in survey.treated[0].priors[0][1].kernel.describe()
+    assert "turned 135 degrees" in survey.treated[0].estimate.describe()
     assert after < 0.5 * before
 
 

@@ -11,9 +11,8 @@ from gp_sensing.geometry.grid import grid_points
 from gp_sensing.gp import Committee, Matern32, Prior
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.mission import BaseStation
+from gp_sensing.mission.expert import plain_prior
 from gp_sensing.mission.protocol import Bulletin
-from gp_sensing.mission.station.fusion import Fitting, make_fusion
-from gp_sensing.mission.station.treatment import Treated
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
 
@@ -23,22 +22,29 @@ def three():
     return simulate(small_mission(robots=3, budget=30))
 
 
-def fused(mission, reports):
+def fused(mission, reports, quick=False):
     station = BaseStation(mission)
     for report in reports:
         station.receive(report)
-    return Survey(mission, *station.results())
+    return Survey(mission, *station.results(quick=quick))
 
 
 @pytest.mark.parametrize("keys", [{}, {"as_published": True}, {"fusion": "pooled"}], ids=str)
 @pytest.mark.parametrize("fault", ["units", "spike", "prior"])
-def test_one_faulty_robot_does_not_ruin_the_map(three, keys, fault):
-    mission, (bad, *good) = replace(three.mission, **keys), three.reports
+@pytest.mark.parametrize("quick", [False, True])
+def test_one_faulty_robot_does_not_ruin_the_map(three, keys, fault, quick):
+    mission = replace(three.mission, **keys)
+    # As published, a robot's prior is a plain one.
+    bad, *good = reports = [
+        replace(r, prior=plain_prior(mission, mission.robot(r.robot).zone, r.samples))
+        for r in three.reports
+    ]
     samples = bad.samples.copy()
     samples[slice(None) if fault == "units" else 3, 3] *= 1 if fault == "prior" else 1e6
     prior = Prior(Matern32([9, 9], 1e9), 0.1, 1e12) if fault == "prior" else bad.prior
-    survey = fused(mission, [replace(bad, samples=samples, prior=prior), *good])
-    sound = fused(mission, good if fault == "units" else three.reports)
+    state = replace(bad.state, prior=prior) if fault == "prior" else bad.state
+    survey = fused(mission, [replace(bad, samples=samples, prior=prior, state=state), *good], quick)
+    sound = fused(mission, good if fault == "units" else reports, quick)
     assert np.abs(survey.map.mean - sound.map.mean).mean() < 0.3
     assert list(summarise(survey, None)["left_out"]) == ["robot1"] * (fault != "prior")
 
@@ -81,5 +87,4 @@ def test_in_a_large_team_distant_experts_would_add_little():
     survey = simulate(small_mission(area=[0, 0, 60, 24], **keys))
     points = grid_points(*survey.mission.axes())
     expected = Committee([report.expert() for report in survey.reports]).predict(points)
-    fused = make_fusion(survey.mission, points).predict(Treated(survey.reports), 0, Fitting.FULL)
-    assert np.mean(np.abs(fused.mean - expected.mean) / expected.std) < 0.05
+    assert np.mean(np.abs(survey.map.mean.ravel() - expected.mean) / expected.std) < 0.05

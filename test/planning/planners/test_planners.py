@@ -10,6 +10,7 @@ from gp_sensing.gp import GOSGP, ExactGP, Matern32, Prior
 from gp_sensing.planning import Budget, Situation, Zone, make_planner
 from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.planning.rollouts import RolloutVariances
+from gp_sensing.planning.uncertainty import Uncertainty
 
 BOX = Zone([0, 0, 30, 20])
 L = Zone([[0, 0], [30, 0], [30, 8], [10, 8], [10, 20], [0, 20]])
@@ -80,7 +81,8 @@ def test_any_model_serves_any_planner(name):
 
 def test_imagined_samples_lower_the_variance_as_real_ones_would():
     X, _, candidates = dense.sample_problem(0, 6)
-    variances = RolloutVariances(PRIOR, X, candidates, 2, 2)
+    situation = Situation(START, Budget(50), ExactGP(PRIOR).condition(X, X[:, 0]), X)
+    variances = RolloutVariances(Uncertainty(situation), candidates, 2, 2)
     variances.sample(np.array([3, 4]), np.array([True, True]))
     variances.sample(np.array([7, 8]), np.array([True, False]))
     for row, taken in zip(variances.field, ([3, 7], [4]), strict=True):

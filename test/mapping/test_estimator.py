@@ -2,9 +2,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gp_sensing.mapping.mapper import Mapper
+from gp_sensing.mapping.estimator import Estimator
 from gp_sensing.mapping.methods import Method
-from gp_sensing.mapping.preparation import Readings, Treatment
+from gp_sensing.mapping.preprocessing import Preprocessing
+from gp_sensing.mapping.samples import PLANE, SampleSet
 
 
 @settings(max_examples=25)
@@ -36,10 +37,24 @@ def test_degenerate_samples_give_finite_and_ordered_results(
         "smooth": np.sin(X.sum(axis=1) / 4),
     }[values]
     censored = -(rng.random((count, 1)) < limits).astype(np.int8)
-    readings = Readings(X, y[:, None], 2, censored, t, np.arange(count) * sources // count)
-    treatment = Treatment(robust=True, lag="auto" if corrected else None, level=corrected)
-    mapper = Mapper(method=Method(), kernel="matern32", treatment=treatment)
+    readings = SampleSet(X, y[:, None], PLANE, censored, t, np.arange(count) * sources // count)
+    treatment = Preprocessing(robust=True, lag="auto" if corrected else None, level=corrected)
+    estimator = Estimator(method=Method(), kernel="matern32", steps=treatment)
     points = np.vstack([X[:3], [[5, 5], [1e4, 0]]])
-    mean, std, lower, upper = mapper.map(readings, ["v"], None, points).channels[0].at_points
+    mean, std, lower, upper = estimator.map(readings, ["v"], None, points).channels[0].at_points
     assert np.isfinite([mean, std, lower, upper]).all()
     assert np.all((lower <= mean) & (mean <= upper) & (std > 0))
+
+
+def test_the_order_of_the_rows_changes_nothing():
+    rng = np.random.default_rng(0)
+    X, points = rng.uniform(0, 30, (2, 4000, 2))
+    y = np.sin(X[:, :1]) * np.cos(X[:, 1:] / 2) + rng.normal(0, 0.1, (4000, 1))
+    one, other = (
+        Estimator(steps=Preprocessing(robust=True))
+        .map(SampleSet(X[rows], y[rows]), ["v"], None, points[:200])
+        .channels[0]
+        for rows in (np.arange(4000), rng.permutation(4000))
+    )
+    assert np.array_equal(one.at_points, other.at_points)
+    assert np.array_equal(one.held_out, other.held_out)

@@ -8,7 +8,14 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.mapping.censoring import impute
 from gp_sensing.mapping.model_choice import QUICK_NEIGHBOURS, Screening, units
-from gp_sensing.mapping.outliers import find_outliers, spare_peaks, with_outliers_filled
+from gp_sensing.mapping.outliers import (
+    DROPOUT,
+    SPIKE,
+    find_outliers,
+    spare_peaks,
+    with_outliers_filled,
+)
+from gp_sensing.mapping.samples import SampleSet
 from gp_sensing.mapping.sensors import Passes, SensorFaults, Tracks
 from gp_sensing.mapping.warps import Warp, choose_warp, log_warps, skewness
 
@@ -19,8 +26,8 @@ IMPUTATIONS = 3  # rounds of drawing the censored readings and fitting a kernel 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Treatment:
-    """What may be done to the readings."""
+class Preprocessing:
+    """What may be done to the samples."""
 
     robust: bool = False  # whether spikes and dropouts are left out
     warp: str = "auto"
@@ -30,19 +37,7 @@ class Treatment:
 
 
 @dataclass(frozen=True)
-class Readings:
-    """One channel's samples. Rows with no value still say where their source was."""
-
-    X: Array
-    y: Array  # NaN where there is no reading
-    spatial: int  # the number of leading inputs that share a unit
-    censored: Array | None = None  # -1 where the reading is below y, and 1 where it is above
-    times: Array | None = None  # seconds
-    sources: Array | None = None  # each row's file or robot, numbered from 0
-
-
-@dataclass(frozen=True)
-class Prepared:
+class Preprocessed:
     """The readings as a model takes them. Each array has a row for each of the readings'."""
 
     X: Array
@@ -51,8 +46,14 @@ class Prepared:
     verdicts: Array  # of `find_outliers`
     warp: Warp
     censored: Array | None
+    counts: Array | None
     removed: SensorFaults = field(default_factory=SensorFaults)
     suspected: SensorFaults = field(default_factory=SensorFaults)
+
+    @property
+    def outliers(self) -> dict[str, int]:
+        kinds = {"spikes": SPIKE, "dropouts": DROPOUT}
+        return {name: int(np.sum(self.verdicts == kind)) for name, kind in kinds.items()}
 
 
 def where(mask: Array) -> Array | slice:
@@ -60,34 +61,34 @@ def where(mask: Array) -> Array | slice:
     return slice(None) if mask.all() else mask
 
 
-def prepare(readings: Readings, treatment: Treatment) -> Prepared:
-    prepared = _cleaned(readings, treatment)
-    corrected, removed, suspected = _corrected(readings, prepared, treatment)
-    if corrected is not readings:
-        prepared = _cleaned(corrected, treatment)
-    if readings.censored is not None and readings.censored.any():
-        prepared = _with_censored_drawn(prepared, readings)
-    return replace(prepared, removed=removed, suspected=suspected)
+def preprocess(samples: SampleSet, steps: Preprocessing) -> Preprocessed:
+    preprocessed = _cleaned(samples, steps)
+    corrected, removed, suspected = _corrected(samples, preprocessed, steps)
+    if corrected is not samples:
+        preprocessed = _cleaned(corrected, steps)
+    if samples.censored is not None and samples.censored.any():
+        preprocessed = _with_censored_drawn(preprocessed, samples)
+    return replace(preprocessed, removed=removed, suspected=suspected)
 
 
-def _cleaned(readings: Readings, treatment: Treatment) -> Prepared:
+def _cleaned(samples: SampleSet, steps: Preprocessing) -> Preprocessed:
     """Outliers are found first, since they would pass for skew. A warp may then spare some."""
-    there, spatial, guess = where(np.isfinite(readings.y)), readings.spatial, readings.y
-    if readings.censored is not None and np.nanmin(guess) >= 0:
-        guess = np.where(readings.censored < 0, guess / 2, guess)
-    X, y = readings.X[there], guess[there]
+    there, spatial, guess = where(np.isfinite(samples.y)), samples.spatial, samples.y
+    if samples.censored is not None and np.nanmin(guess) >= 0:
+        guess = np.where(samples.censored < 0, guess / 2, guess)
+    X, y = samples.X[there], guess[there]
     even, verdicts = (X - X[0]) / units(X, spatial), np.zeros(len(y), dtype=np.int8)
-    measured = slice(None) if readings.censored is None else readings.censored[there] == 0
+    measured = slice(None) if samples.censored is None else samples.censored[there] == 0
 
     def warp_of(verdicts: Array) -> Warp:
         sound = where(verdicts == 0)
-        return choose_warp(X[sound], y[sound], spatial, treatment.warp)
+        return choose_warp(X[sound], y[sound], spatial, steps.warp)
 
-    if treatment.robust:
+    if steps.robust:
         verdicts[measured] = find_outliers(even[measured], y[measured])
     warp = warp_of(verdicts)
-    if treatment.robust and (warp != Warp() or verdicts.any()):
-        hot = treatment.warp != "none" and skewness(y[verdicts == 0]) > VERY_SKEWED
+    if steps.robust and (warp != Warp() or verdicts.any()):
+        hot = steps.warp != "none" and skewness(y[verdicts == 0]) > VERY_SKEWED
         logs = [warp] if warp != Warp() else log_warps(y[verdicts == 0]) if hot else []
         if logs:
             before, z = verdicts.copy(), logs[0].forward(y[measured])
@@ -95,46 +96,47 @@ def _cleaned(readings: Readings, treatment: Treatment) -> Prepared:
             if np.any(before != verdicts):
                 warp = warp_of(verdicts)
     z, typical = np.full((2, len(guess)), np.nan)
-    z[there] = np.where(verdicts, np.nan, warp.forward(readings.y[there]))
+    z[there] = np.where(verdicts, np.nan, warp.forward(samples.y[there]))
     typical[there] = with_outliers_filled(even, warp.forward(y), verdicts)
     everywhere = np.zeros(len(guess), dtype=np.int8)
     everywhere[there] = verdicts
-    return Prepared(readings.X, z, typical, everywhere, warp, readings.censored)
+    return Preprocessed(samples.X, z, typical, everywhere, warp, samples.censored, samples.counts)
 
 
 def _corrected(
-    readings: Readings, prepared: Prepared, treatment: Treatment
-) -> tuple[Readings, SensorFaults, SensorFaults]:
+    samples: SampleSet, preprocessed: Preprocessed, steps: Preprocessing
+) -> tuple[SampleSet, SensorFaults, SensorFaults]:
     """The readings less the faults that are to be removed; those faults; and any others."""
-    X, y, lag, times = readings.X, readings.y, treatment.lag, readings.times
-    several = readings.sources is not None and bool(readings.sources.any())
+    X, y, lag, times = samples.X, samples.y, steps.lag, samples.times
+    several = samples.sources is not None and bool(samples.sources.any())
     timed = times is not None and bool(np.isfinite(times).any())
     if lag and lag != "auto" and not timed:
         raise InputError("a lag in seconds needs the time of each sample, and none was found")
-    seeks_lag = lag == "auto" or (lag is None and timed and treatment.watch)
-    seeks_level = several and (treatment.level or treatment.watch)
+    seeks_lag = lag == "auto" or (lag is None and timed and steps.watch)
+    seeks_level = several and (steps.level or steps.watch)
     if not (lag or seeks_lag or seeks_level):
-        return readings, SensorFaults(), SensorFaults()
+        return samples, SensorFaults(), SensorFaults()
 
-    sources = np.zeros(len(y), dtype=np.int8) if readings.sources is None else readings.sources
+    sources = np.zeros(len(y), dtype=np.int8) if samples.sources is None else samples.sources
     times = times if times is not None and timed else np.arange(len(y)) * 1.0
     if np.isnan(y).any() and len(np.unique(times)) < len(times):
         times = np.where(np.isnan(y), np.nan, times)  # other channels have rows of the same times
     tracks = Tracks(X, times, sources)
+    moving = slice(sources[np.isfinite(times)].max(initial=0) + 1)  # the sources that have tracks
     lags = np.full(sources.max() + 1, 0.0 if lag is None or isinstance(lag, str) else lag)
-    measured = 0 if readings.censored is None else readings.censored
-    sound = np.flatnonzero(np.isfinite(prepared.z) & (measured == 0))
+    measured = 0 if samples.censored is None else samples.censored
+    sound = np.flatnonzero(np.isfinite(preprocessed.z) & (measured == 0))
     removed = suspected = SensorFaults(lag_unit="s" if timed else "rows")
     if (seeks_lag or seeks_level) and Passes.can_compare(X, y[sound]):
 
         def compared(warp: Warp) -> Passes:
-            return Passes(X, warp.forward(y), sound, sources, readings.spatial, tracks, lags)
+            return Passes(X, warp.forward(y), sound, sources, samples.spatial, tracks, lags)
 
-        passes = compared(warp := prepared.warp)
+        passes = compared(warp := preprocessed.warp)
         if seeks_lag and (lags := passes.find_lags(expected=lag == "auto")).any() and lag is None:
-            suspected = replace(suspected, lags=lags)
+            suspected = replace(suspected, lags=lags[moving])
         # The quick look takes some slopes across a border for steps, so it never has the last word.
-        if seeks_level and (treatment.level or passes.offsets(precise=False).plain.any()):
+        if seeks_level and (steps.level or passes.offsets(precise=False).plain.any()):
             found = passes.offsets(precise=True)
             if warp != Warp() and found.to_remove.any():
                 added = compared(Warp()).offsets(precise=True)
@@ -142,21 +144,21 @@ def _corrected(
                     warp, found = Warp(), added
             values, as_factor = warp.forward(y), warp != Warp()
             large = found.plain & (np.abs(found.values) > LEAST_OFFSET * values[sound].std())
-            if treatment.level:
+            if steps.level:
                 removed = replace(removed, offsets=found.to_remove, as_factor=as_factor)
                 y = warp.inverse(values - found.to_remove[sources]) if found.to_remove.any() else y
             elif large.any():
                 suspected = replace(suspected, offsets=found.values * large, as_factor=as_factor)
     if lag:
-        removed = replace(removed, lags=lags)
+        removed = replace(removed, lags=lags[moving])
     if lag and lags.any():
         X = tracks.earlier(lags, np.arange(len(y)))
         lost = np.isnan(X[:, 0])
-        X[lost], y = readings.X[lost], np.where(lost, np.nan, y)
+        X[lost], y = samples.X[lost], np.where(lost, np.nan, y)
         if not np.isfinite(y).any():
             raise InputError(f"a lag of {lags[0]:g} s is longer than the samples' whole time")
-    same = X is readings.X and y is readings.y
-    return readings if same else replace(readings, X=X, y=y), removed, suspected
+    same = X is samples.X and y is samples.y
+    return samples if same else replace(samples, X=X, y=y), removed, suspected
 
 
 def _offsets_fit_better(
@@ -164,21 +166,21 @@ def _offsets_fit_better(
 ) -> bool:
     """On a skewed field, whether the sources differ by those offsets rather than those factors."""
     less = y - offsets[sources]
-    if not warp.holds(less[passes.rows]):
+    if not warp.holds(less[passes.rows]).all():
         return False
     by_offsets = passes.likelihood(warp.forward(less), warp.log_slope(less))
     return by_offsets > passes.likelihood(warp.forward(y) - log_factors[sources], warp.log_slope(y))
 
 
-def _with_censored_drawn(prepared: Prepared, readings: Readings) -> Prepared:
+def _with_censored_drawn(preprocessed: Preprocessed, samples: SampleSet) -> Preprocessed:
     """A kernel that is fitted to one stand-in for all censored readings would be too smooth."""
-    used = np.isfinite(prepared.z)
+    used = np.isfinite(preprocessed.z)
     if used.sum() <= QUICK_NEIGHBOURS:
-        return prepared
-    assert readings.censored is not None
-    X, typical = prepared.X[used], prepared.typical.copy()
-    screening = Screening(X, readings.spatial)
+        return preprocessed
+    assert samples.censored is not None
+    X, typical = preprocessed.X[used], preprocessed.typical.copy()
+    screening = Screening(X, samples.spatial)
     for _ in range(IMPUTATIONS):
         prior = screening.fit(typical[used])[0]
-        typical[used] = impute(prior, X, prepared.z[used], readings.censored[used]).draw
-    return replace(prepared, typical=typical)
+        typical[used] = impute(prior, X, preprocessed.z[used], samples.censored[used]).draw
+    return replace(preprocessed, typical=typical)

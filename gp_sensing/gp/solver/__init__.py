@@ -1,0 +1,78 @@
+"""Linear algebra on many small systems at once: the one seam behind which code is compiled.
+
+`reference` says in NumPy what each function computes. `compiled` computes the same with Numba. It
+is used where Numba is installed and the work is large enough to repay loading it.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from types import ModuleType
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.kernels.base import Kernel
+from gp_sensing.gp.kernels.composite import Rotated, Sum
+from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52
+from gp_sensing.gp.prior import Prior
+from gp_sensing.gp.solver import reference
+from gp_sensing.gp.solver.reference import Term
+
+MANY = 64  # systems, from which they are solved by compiled code
+MATERN = Matern12, Matern32, Matern52  # the kernels that it can evaluate
+
+
+@cache
+def _compiled() -> ModuleType | None:
+    try:
+        from gp_sensing.gp.solver import compiled
+    except (ImportError, RuntimeError):  # no Numba, or nowhere for its cache
+        return None
+    return compiled
+
+
+def _backend(count: int, terms: Sequence[Term] = ()) -> ModuleType:
+    suits = count >= MANY and all(term.family in MATERN for term in terms)
+    return (suits and _compiled()) or reference
+
+
+def whiten(K: Array, B: Array) -> Array:
+    """L^-1 B for each covariance L L^T of the stack K (count, n, n), and B (count, n, k)."""
+    whitened = _backend(len(K)).whiten(K, B)
+    # Only the reference mends a matrix that round-off has made indefinite.
+    return whitened if np.isfinite(whitened).all() else reference.whiten(K, B)
+
+
+def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tuple[Array, Array]:
+    """What Vecchia's likelihood and its derivatives need: see `reference.conditionals`."""
+    return _backend(len(X), terms).conditionals(terms, noise, X, B)
+
+
+class CompiledKernel(Kernel):
+    """A sum of Matérn kernels, evaluated in one pass."""
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self._terms = terms
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        return _backend(MANY).covariance(self._terms, A, B)
+
+    def diagonal(self, X: Array) -> Array:
+        return np.full(X.shape[:-1], sum(term.variance for term in self._terms))
+
+
+def for_solving(prior: Prior, d: int) -> Prior:
+    """The prior less its mean, in the form that is fastest for many small solves in d inputs."""
+    terms = _terms(prior.kernel, d)
+    return Prior(CompiledKernel(terms) if terms else prior.kernel, prior.noise_std)
+
+
+def _terms(kernel: Kernel, d: int) -> list[Term]:
+    """The kernel as a sum of Matérn terms; none if it is no such sum."""
+    if isinstance(kernel, Sum):
+        parts = [_terms(each, d) for each in kernel.kernels]
+        return [term for part in parts for term in part] if all(parts) else []
+    base = kernel.kernel if isinstance(kernel, Rotated) else kernel
+    if not (isinstance(base, MATERN) and type(base) in MATERN):
+        return []
+    return [Term(type(base), kernel.isotropic(np.eye(d)).T, base.std**2)]

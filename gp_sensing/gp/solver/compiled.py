@@ -1,0 +1,219 @@
+"""The functions of `reference`, compiled by Numba.
+
+LANES systems lie side by side in the last axis of each working array, so that the innermost loops
+become vector instructions. The first use compiles for some seconds, and is then cached on disk.
+"""
+
+from collections.abc import Sequence
+
+import numba
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.solver.reference import Term
+
+LANES = 64
+jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp", "nsz"})
+
+
+def whiten(K: Array, B: Array) -> Array:
+    return _whiten(_dense(K), _dense(B))
+
+
+def covariance(terms: Sequence[Term], A: Array, B: Array) -> Array:
+    K = np.zeros((*A.shape[:-1], B.shape[-2]))
+    for family, matrix, variance in terms:
+        M = np.sqrt(2 * family.nu) * matrix
+        left, right = (_dense((P @ M.T).reshape(-1, *P.shape[-2:]).swapaxes(1, 2)) for P in (A, B))
+        _add_covariance(left, right, family.nu, variance, K.reshape(-1, *K.shape[-2:]))
+    return K
+
+
+def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tuple[Array, Array]:
+    columns = zip(*((f.nu, matrix, variance) for f, matrix, variance in terms), strict=True)
+    nus, matrices, variances = map(np.array, columns)
+    return _conditionals(nus, matrices, variances, float(noise), _dense(X), _dense(B))
+
+
+def _dense(A: Array) -> Array:
+    return np.require(A, float, ["C", "W"])
+
+
+@jit
+def _matern(nu: float, r: float) -> tuple[float, float]:
+    """The correlation and the `decay` at r, which is sqrt(2 nu) times the scaled distance."""
+    # exp(-r) as a power of a short series, since a call to the library would stop vectorising.
+    x = min(r, 60.0) * (-1 / 512)
+    e = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320)))
+    e = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * e))))
+    for _ in range(9):
+        e *= e
+    r = min(r, 60.0)
+    if nu < 1:
+        return e, e / (r + 1e-150)
+    if nu < 2:
+        return (1 + r) * e, 3 * e
+    return (1 + r + r * r * (1 / 3)) * e, (5 / 3) * (1 + r) * e
+
+
+@jit
+def _add_covariance(A: Array, B: Array, nu: float, variance: float, K: Array) -> None:
+    r2 = np.empty(B.shape[2])
+    for s in range(len(A)):
+        for i in range(A.shape[2]):
+            r2[:] = 0
+            for k in range(A.shape[1]):
+                a = A[s, k, i]
+                for j in range(len(r2)):
+                    r2[j] += (a - B[s, k, j]) ** 2
+            for j in range(len(r2)):
+                K[s, i, j] += variance * _matern(nu, np.sqrt(r2[j]))[0]
+
+
+@jit
+def _load(stack: Array, first: int, lanes: Array) -> None:
+    """Past the end of the stack, the last system is repeated."""
+    for s in range(LANES):
+        source = stack[min(first + s, len(stack) - 1)]
+        for i in range(stack.shape[1]):
+            for j in range(stack.shape[2]):
+                lanes[i, j, s] = source[i, j]
+
+
+@jit
+def _store(lanes: Array, first: int, stack: Array) -> None:
+    for s in range(min(LANES, len(stack) - first)):
+        for i in range(stack.shape[1]):
+            for j in range(stack.shape[2]):
+                stack[first + s, i, j] = lanes[i, j, s]
+
+
+@jit
+def _factorise(K: Array) -> None:
+    """Cholesky's factor in the lower triangle of K, but with the reciprocals of its diagonal."""
+    lanes = K.shape[-1]
+    total = np.empty(lanes)
+    for i in range(len(K)):
+        for j in range(i + 1):
+            for s in range(lanes):
+                total[s] = K[i, j, s]
+            for k in range(j):
+                for s in range(lanes):
+                    total[s] -= K[i, k, s] * K[j, k, s]
+            for s in range(lanes):
+                K[i, j, s] = total[s] * K[j, j, s] if j < i else 1 / np.sqrt(total[s])
+
+
+@jit
+def _solve(L: Array, B: Array) -> None:
+    """B becomes L^-1 B, for a factor from `_factorise`."""
+    lanes = L.shape[-1]
+    total = np.empty(lanes)
+    for i in range(len(L)):
+        for j in range(B.shape[1]):
+            for s in range(lanes):
+                total[s] = B[i, j, s]
+            for k in range(i):
+                for s in range(lanes):
+                    total[s] -= L[i, k, s] * B[k, j, s]
+            for s in range(lanes):
+                B[i, j, s] = total[s] * L[i, i, s]
+
+
+@jit
+def _whiten(K: Array, B: Array) -> Array:
+    n, result = K.shape[1], np.empty_like(B)
+    L, columns = np.empty((n, n, LANES)), np.empty((n, B.shape[2], LANES))
+    for first in range(0, len(K), LANES):
+        _load(K, first, L)
+        _load(B, first, columns)
+        _factorise(L)
+        _solve(L, columns)
+        _store(columns, first, result)
+    return result
+
+
+@jit
+def _add_term(Z: Array, nu: float, variance: float, K: Array, parts: Array) -> None:
+    """Add one kernel to the lower triangle of K. `parts` gets its covariances and its decays."""
+    lanes = Z.shape[-1]
+    r2 = np.empty(lanes)
+    for i in range(len(Z)):
+        for j in range(i + 1):
+            r2[:] = 0
+            for k in range(Z.shape[1]):
+                for s in range(lanes):
+                    r2[s] += (Z[i, k, s] - Z[j, k, s]) ** 2
+            for s in range(lanes):
+                correlation, decay = _matern(nu, np.sqrt(2 * nu * r2[s]))
+                parts[i, j, 0, s], parts[i, j, 1, s] = variance * correlation, variance * decay
+            for s in range(lanes):
+                K[i, j, s] += parts[i, j, 0, s]
+
+
+@jit
+def _add_derivatives(
+    X: Array, Z: Array, shear: float, parts: Array, u: Array, T: Array, first: int
+) -> None:
+    """Add dK u for one kernel's length scales, shear and std, to the columns of T from `first`."""
+    lanes = X.shape[-1]
+    d, dK = X.shape[1], np.empty(lanes)
+    for i in range(len(X)):
+        for j in range(i + 1):
+            for p in range(d + 2):
+                if p < d:
+                    for s in range(lanes):
+                        dK[s] = parts[i, j, 1, s] * (Z[i, p, s] - Z[j, p, s]) ** 2
+                elif p == d:
+                    for s in range(lanes):
+                        across = X[i, 1 % d, s] - X[j, 1 % d, s]
+                        dK[s] = parts[i, j, 1, s] * (Z[i, 0, s] - Z[j, 0, s]) * shear * across
+                else:
+                    for s in range(lanes):
+                        dK[s] = (2 if j < i else 1) * parts[i, j, 0, s]
+                for s in range(lanes):
+                    T[i, first + p, s] += dK[s] * u[j, s]
+                for s in range(lanes):
+                    T[j, first + p, s] += dK[s] * u[i, s]
+
+
+@jit
+def _conditionals(
+    nus: Array, matrices: Array, variances: Array, noise: float, X: Array, B: Array
+) -> tuple[Array, Array]:
+    (count, n, d), terms, given = X.shape, len(nus), B.shape[2]
+    width = given + terms * (d + 2) + 1
+    left, result = np.empty(count), np.empty((count, n, width))
+    points, Z = np.empty((n, d, LANES)), np.empty((terms, n, d, LANES))
+    L, parts = np.empty((n, n, LANES)), np.empty((terms, n, n, 2, LANES))
+    u, T = np.empty((n, LANES)), np.empty((n, width, LANES))
+    for first in range(0, count, LANES):
+        L[:], Z[:], T[:], u[:] = 0, 0, 0, 0
+        _load(X, first, points)
+        _load(B, first, T)
+        for i in range(n):
+            L[i, i] = noise
+        for t in range(terms):
+            for i in range(n):
+                for k in range(d):
+                    for j in range(d):
+                        for s in range(LANES):
+                            Z[t, i, k, s] += matrices[t, k, j] * points[i, j, s]
+            _add_term(Z[t], nus[t], variances[t], L, parts[t])
+        _factorise(L)
+        u[n - 1] = 1
+        for i in range(n - 1, -1, -1):
+            for s in range(LANES):
+                u[i, s] *= L[i, i, s]
+                T[i, width - 1, s] = 2 * noise * u[i, s]
+            for j in range(i):
+                for s in range(LANES):
+                    u[j, s] -= L[i, j, s] * u[i, s]
+        for t in range(terms):
+            shear = -matrices[t, 0, 0] if d > 1 else 0.0
+            _add_derivatives(points, Z[t], shear, parts[t], u, T, given + t * (d + 2))
+        _solve(L, T)
+        _store(T, first, result)
+        for s in range(min(LANES, count - first)):
+            left[first + s] = 1 / u[n - 1, s] ** 2
+    return left, result

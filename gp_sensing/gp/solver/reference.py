@@ -1,0 +1,48 @@
+"""The solver's functions in NumPy: the fallback without Numba, and the reference in tests."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gp_sensing.arrays import Array
+from gp_sensing.gp.kernels.base import squared_distances
+from gp_sensing.gp.kernels.stationary import Stationary
+from gp_sensing.gp.linalg import cholesky, invert_lower
+
+
+class Term(NamedTuple):
+    """One kernel of a sum: `variance` times the family's correlation at |matrix (x - x')|."""
+
+    family: type[Stationary]
+    matrix: Array
+    variance: float
+
+
+def whiten(K: Array, B: Array) -> Array:
+    return invert_lower(cholesky(K)) @ B
+
+
+def covariance(terms: Sequence[Term], A: Array, B: Array) -> Array:
+    return np.sum([v * f.correlation(squared_distances(A @ M.T, B @ M.T)) for f, M, v in terms], 0)
+
+
+def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tuple[Array, Array]:
+    """For each set of points in X (count, n, d), with the noisy covariance K = L L^T: the variance
+    of its last point given the others, and L^-1 [B, T].
+
+    T has a column dK u for each parameter of a `KernelLayout`, where u is the last row of L^-1.
+    """
+    n, d = X.shape[1:]
+    inverse = invert_lower(cholesky(covariance(terms, X, X) + noise * np.eye(n)))
+    u, columns = inverse[:, -1, :, None], [B]
+    for family, matrix, variance in terms:
+        r2 = squared_distances(Z := X @ matrix.T, Z)
+        # Each pair (a, b) needs the product of decay * (a_i - a_j) (b_i - b_j) with u.
+        a = np.concatenate([Z, Z[..., :1]], axis=-1)
+        b = np.concatenate([Z, -matrix[0, 0] * X[..., [1 % d]] * (d > 1)], axis=-1)
+        products = family.decay(r2) @ np.concatenate([a * u, b * u, a * b * u, u], axis=-1)
+        au, bu, abu = np.split(products[..., :-1], 3, axis=-1)
+        columns.append(variance * (a * b * products[..., -1:] - a * bu - b * au + abu))
+        columns.append(2 * variance * (family.correlation(r2) @ u))
+    return u[:, -1, 0] ** -2.0, inverse @ np.concatenate([*columns, 2 * noise * u], axis=-1)
