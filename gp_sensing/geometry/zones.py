@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+import scipy  # which loads `optimize` only when that is used
 import shapely
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 from shapely.geometry.polygon import orient
@@ -294,5 +294,5 @@ def _cut(area: Zone, angle: float, share: float) -> tuple[Any, Any]:
     def excess(offset: float) -> float:
         return area.shape.intersection(half_plane(offset)).area - share * area.area
 
-    side = half_plane(round(brentq(excess, -reach / 2, reach / 2), 9))
+    side = half_plane(round(scipy.optimize.brentq(excess, -reach / 2, reach / 2), 9))
     return area.shape.intersection(side), area.shape.difference(side)

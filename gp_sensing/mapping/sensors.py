@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy  # which loads `optimize` only when that is used
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
@@ -238,7 +238,9 @@ class Passes:
         self, group: Array, bounds: tuple[float, float], longest: float, rows: Array | None = None
     ) -> Any:
         options = {"xatol": longest / 2000, "maxiter": 7}
-        return minimize_scalar(self._cost, bounds=bounds, args=(group, rows), options=options)
+        return scipy.optimize.minimize_scalar(
+            self._cost, bounds=bounds, args=(group, rows), options=options
+        )
 
     def _cost(self, lag: float, group: Array, rows: Array | None = None) -> float:
         return -float(self._log_densities(np.where(group, lag, self.lags), rows).sum())

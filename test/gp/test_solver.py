@@ -1,5 +1,6 @@
 """The compiled solver against its NumPy form, and that against the equations."""
 
+import dense
 import numpy as np
 import pytest
 from hypothesis import given
@@ -38,6 +39,16 @@ def test_compiled_conditionals_equal_the_reference(compiled, seed, count, n, d):
         compiled.conditionals(*given), reference.conditionals(*given), strict=True
     ):
         assert ours == pytest.approx(literal, abs=1e-6)
+
+
+@given(seed=SEEDS, count=st.integers(1, 50), d=st.integers(1, 3))
+def test_kriging_equals_the_exact_gp(seed, count, d):
+    prior = Prior(Sum(Matern32([2] * d, 1.5), Matern12([7] * d)), 0.1)
+    (X, y, T), fast = dense.sample_problem(seed, count, d), solver.for_solving(prior, d)
+    mean, variance = expected = np.array(dense.exact(prior, X, y, T))
+    assert solver.krige(fast, X, y, T) == pytest.approx(expected, abs=1e-5)
+    in_numpy = reference.krige(fast.kernel.terms, 0.01, X, y, T)
+    assert in_numpy == pytest.approx(np.array([mean, 3.25 - variance]), abs=1e-5)
 
 
 @given(seed=SEEDS, far=st.sampled_from([0, 1e3, 1e6]))

@@ -52,9 +52,13 @@ def test_one_pooled_bulletin_gives_the_whole_map():
     whole.receive(report(300))
     part.receive(Outbox(POOLED).bulletin(report(300), None, 32))
     assert len(part.reports[0].samples) < 300
+    (bare := BaseStation(POOLED)).receive(report(32))
     for quick in True, False:
-        ours, full = part.fuse(quick=quick), whole.fuse(quick=quick)
-        assert np.mean(np.abs(ours.mean - full.mean) / full.std) < 0.3
+        ours, without = (
+            np.abs(each.fuse(quick=quick).mean - whole.fuse(quick=quick).mean)[..., :24]
+            for each in (part, bare)
+        )
+        assert ours.mean() < 0.2 * without.mean()
 
 
 @pytest.mark.parametrize("fusion", ["pooled", "rbcm"])

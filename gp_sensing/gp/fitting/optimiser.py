@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy  # which loads `optimize` only when that is used
 
 from gp_sensing.arrays import Array
 
@@ -92,12 +92,12 @@ def maximise(
         score = first.score if np.array_equal(theta, start) else posterior(theta)
         return -score.value, -score.gradient
 
-    found = minimize(
+    found = scipy.optimize.minimize(
         cost,
         start,
         jac=True,
         method="L-BFGS-B",
-        bounds=None if bounds is None else Bounds(*bounds.T),
+        bounds=None if bounds is None else scipy.optimize.Bounds(*bounds.T),
         options={"maxiter": steps, "ftol": tolerance, "maxcor": memory},
         callback=lambda theta: on_step(),
     )

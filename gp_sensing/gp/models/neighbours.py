@@ -11,7 +11,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp import solver
 from gp_sensing.gp.linalg import column_norms
 from gp_sensing.gp.models.base import BatchGP
-from gp_sensing.gp.models.exact import ExactGP, local_covariance
+from gp_sensing.gp.models.exact import local_covariance
 from gp_sensing.gp.parallel.workers import cluster
 from gp_sensing.gp.partition import halve, median_blocks
 from gp_sensing.gp.prior import Prior
@@ -62,8 +62,9 @@ class NeighbourLevels:
             probes = Z[rows[:: -(-len(rows) // PROBES)]]
             farther = [self._nearest(k, probes)[1].ravel() for k in range(1, len(self._trees))]
             samples = self._order[np.unique(np.concatenate([given, *farther]))]
-            local = ExactGP(prior).condition(self._X[samples], self._residual[samples])
-            result[:, rows] = local.predict(X[rows])[:2]
+            result[:, rows] = solver.krige(
+                prior, self._X[samples], self._residual[samples], X[rows]
+            )
         return result
 
     def excerpt(self, Z: Array) -> Excerpt:

@@ -14,6 +14,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.kernels.base import Kernel
 from gp_sensing.gp.kernels.composite import Rotated, Sum
 from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52
+from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.prior import Prior
 from gp_sensing.gp.solver import reference
 from gp_sensing.gp.solver.reference import Term
@@ -48,17 +49,27 @@ def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tup
     return _backend(len(X), terms).conditionals(terms, noise, X, B)
 
 
+def krige(prior: Prior, X: Array, y: Array, T: Array) -> Array:
+    """The exact GP's means and variances at T, for a prior from `for_solving` and a few samples."""
+    if not isinstance(kernel := prior.kernel, CompiledKernel):
+        return np.array(ExactGP(prior).condition(X, y).predict(T)[:2])
+    given = kernel.terms, float(prior.noise(X[:1])[0]), X, y, T
+    if not np.isfinite(found := _backend(MANY).krige(*given)).all():
+        found = reference.krige(*given)
+    return np.array([found[0], kernel.diagonal(T) - found[1]])
+
+
 class CompiledKernel(Kernel):
     """A sum of Matérn kernels, evaluated in one pass."""
 
     def __init__(self, terms: Sequence[Term]) -> None:
-        self._terms = terms
+        self.terms = terms
 
     def __call__(self, A: Array, B: Array) -> Array:
-        return _backend(MANY).covariance(self._terms, A, B)
+        return _backend(MANY).covariance(self.terms, A, B)
 
     def diagonal(self, X: Array) -> Array:
-        return np.full(X.shape[:-1], sum(term.variance for term in self._terms))
+        return np.full(X.shape[:-1], sum(term.variance for term in self.terms))
 
 
 def for_solving(prior: Prior, d: int) -> Prior:

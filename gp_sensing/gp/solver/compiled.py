@@ -29,6 +29,13 @@ def covariance(terms: Sequence[Term], A: Array, B: Array) -> Array:
     return K
 
 
+def krige(terms: Sequence[Term], noise: float, X: Array, y: Array, T: Array) -> Array:
+    points = (np.vstack([X, T]) - X[0]).T
+    Z = np.array([np.sqrt(2 * family.nu) * matrix @ points for family, matrix, _ in terms])
+    nus, variances = np.array([[f.nu for f, *_ in terms], [term.variance for term in terms]])
+    return _krige(Z, nus, variances, float(noise), _dense(y))
+
+
 def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tuple[Array, Array]:
     columns = zip(*((f.nu, matrix, variance) for f, matrix, variance in terms), strict=True)
     nus, matrices, variances = map(np.array, columns)
@@ -61,13 +68,51 @@ def _add_covariance(A: Array, B: Array, nu: float, variance: float, K: Array) ->
     r2 = np.empty(B.shape[2])
     for s in range(len(A)):
         for i in range(A.shape[2]):
-            r2[:] = 0
-            for k in range(A.shape[1]):
-                a = A[s, k, i]
-                for j in range(len(r2)):
-                    r2[j] += (a - B[s, k, j]) ** 2
-            for j in range(len(r2)):
-                K[s, i, j] += variance * _matern(nu, np.sqrt(r2[j]))[0]
+            _add_row(A[s], i, B[s], 0, nu, variance, r2, K[s, i])
+
+
+@jit
+def _add_row(
+    A: Array, i: int, B: Array, first: int, nu: float, variance: float, r2: Array, row: Array
+) -> None:
+    """Add the covariances of the column i of A with those of B from `first` on. `r2` is scratch."""
+    r2 = r2[: len(row)]
+    r2[:] = 0
+    for k in range(len(A)):
+        a, b = A[k, i], B[k, first:]
+        for j in range(len(row)):
+            r2[j] += (a - b[j]) ** 2
+    for j in range(len(row)):
+        row[j] += variance * _matern(nu, np.sqrt(r2[j]))[0]
+
+
+@jit
+def _krige(Z: Array, nus: Array, variances: Array, noise: float, y: Array) -> Array:
+    """Eliminates row by row, in the table of y and the covariances of samples with all points."""
+    n, width = len(y), Z.shape[2]
+    U, r2, result = np.zeros((n, width + 1)), np.empty(width), np.zeros((2, width - n))
+    for i in range(n):
+        for t in range(len(nus)):
+            _add_row(Z[t], i, Z[t], i, nus[t], variances[t], r2, U[i, i:width])
+        U[i, i] += noise
+        U[i, width], row = y[i], U[i, i:]
+        for k in range(0, i - 3, 4):  # four rows at once, to save loads and stores
+            a, b, c, d = U[k, i:], U[k + 1, i:], U[k + 2, i:], U[k + 3, i:]
+            p, q, r, s = a[0], b[0], c[0], d[0]
+            for j in range(len(row)):
+                row[j] = row[j] - p * a[j] - q * b[j] - r * c[j] - s * d[j]
+        for k in range(i - i % 4, i):
+            a, p = U[k, i:], U[k, i]
+            for j in range(len(row)):
+                row[j] -= p * a[j]
+        scale = 1 / np.sqrt(row[0])
+        for j in range(len(row)):
+            row[j] *= scale
+        a, p = U[i, n:], U[i, width]
+        for j in range(width - n):
+            result[0, j] += p * a[j]
+            result[1, j] += a[j] ** 2
+    return result
 
 
 @jit

@@ -8,7 +8,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.gp.kernels.base import squared_distances
 from gp_sensing.gp.kernels.stationary import Stationary
-from gp_sensing.gp.linalg import cholesky, invert_lower
+from gp_sensing.gp.linalg import cholesky, column_norms, invert_lower, solve_lower
 
 
 class Term(NamedTuple):
@@ -25,6 +25,13 @@ def whiten(K: Array, B: Array) -> Array:
 
 def covariance(terms: Sequence[Term], A: Array, B: Array) -> Array:
     return np.sum([v * f.correlation(squared_distances(A @ M.T, B @ M.T)) for f, M, v in terms], 0)
+
+
+def krige(terms: Sequence[Term], noise: float, X: Array, y: Array, T: Array) -> Array:
+    """The mean at the points T given the values y at X, and the variance that those explain."""
+    L = cholesky(covariance(terms, X, X) + noise * np.eye(len(X)))
+    whitened = solve_lower(L, np.column_stack([y, covariance(terms, X, T)]))
+    return np.array([whitened[:, 0] @ whitened[:, 1:], column_norms(whitened[:, 1:])])
 
 
 def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tuple[Array, Array]:

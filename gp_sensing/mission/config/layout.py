@@ -5,8 +5,8 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+import scipy  # which loads `optimize` only when that is used
 import shapely
-from scipy.optimize import linear_sum_assignment
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
@@ -165,10 +165,10 @@ def _assign(zones: list[Zone], starts: list[Any]) -> list[Zone]:
     if all(start is None for start in starts):
         return zones
     outside = [[s is not None and not zone.contains(s[:2]) for zone in zones] for s in starts]
-    rows, chosen = linear_sum_assignment(outside)
+    rows, chosen = scipy.optimize.linear_sum_assignment(outside)
     if np.array(outside)[rows, chosen].any():  # least squares, by which ways seldom cross
         away = [
             [0 if s is None else np.sum((z.centre - s[:2]) ** 2) for z in zones] for s in starts
         ]
-        chosen = linear_sum_assignment(outside + np.divide(away, np.sum(away)))[1]
+        chosen = scipy.optimize.linear_sum_assignment(outside + np.divide(away, np.sum(away)))[1]
     return [zones[k] for k in chosen]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads `optimize` only when that is used
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
@@ -100,7 +100,7 @@ class ZonePoseTracker(PoseTracker):
         def spare(margin: float) -> float:
             return float(zone.shape.buffer(-margin).area - LEAST_SURVEYED * zone.area)
 
-        return float(brentq(spare, 0, zone.extent, rtol=1e-3))
+        return float(scipy.optimize.brentq(spare, 0, zone.extent, rtol=1e-3))
 
     @property
     def may_stray(self) -> bool:

@@ -32,7 +32,7 @@ from gp_sensing.mission.robot.sampler import Reading, Sampler
 from gp_sensing.settings import checked_choice
 
 MAX_IDLE_PLANS = 1000  # plans in a row that cost nothing, after which it is going nowhere
-LEARN_EVERY = 10  # samples taken on the way, between updates of the expert
+LEARN_EVERY = 50  # samples taken on the way, between updates of the expert
 POSE_PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
 ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
 SENSOR_PATIENCE = 10.0  # seconds to wait at a stop for a reading that is in range

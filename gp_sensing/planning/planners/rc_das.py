@@ -117,12 +117,16 @@ class RCDAS(CandidatePlanner):
         if not self._lanes:
             return adaptive(situation)
         first, held = not self._lanes.committed, self._lanes.plan(situation)
+        self.borrowed = "lawnmower" if first else self.borrowed
         if len(held) and situation.budget.left > self._compare_at:
+            return held
+        if len(held) and self._kept and self._kept.within_horizon(situation) is not situation:
+            # An adaptive route would be for only the next part, and so could not beat a whole one.
             return held
         route, self._compare_at = adaptive(situation), 0.7 * situation.budget.left
         to_beat = self._left_by(held, situation) / CLEAR_GAIN if len(held) else np.inf
         if self._left_by(route, situation) >= to_beat:
-            route, self.borrowed = held, "lawnmower" if first else self.borrowed
+            route = held
         else:
             self.borrowed = ""
             if situation.turn_radius:  # it cannot drive a zigzag as that was planned
