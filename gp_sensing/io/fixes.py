@@ -53,7 +53,9 @@ def merge_stays(xy: Array, Y: Array) -> tuple[Array, Array, int]:
         return everything, Y, 0
     box = maximum_filter1d(xy, WINDOW, axis=0) - minimum_filter1d(xy, WINDOW, axis=0)
     reach = np.hypot(*box.T)
-    path = WINDOW * uniform_filter1d(np.hypot(*np.diff(xy, axis=0, prepend=xy[:1]).T), WINDOW)
+    # Only the steps inside the box, and not a jump into it, as from one robot's rows to the next's.
+    steps = np.hypot(*np.diff(xy, axis=0, prepend=xy[:1]).T)
+    path = WINDOW * uniform_filter1d(steps, WINDOW - 2)
     middles = (reach == 0) | ((reach < WIDEST_STAY * extent) & (reach < 0.3 * path))
     rows = np.flatnonzero(binary_dilation(middles, np.ones(WINDOW)))
     spots = np.floor((xy - xy.min(axis=0)) / (SPOT * extent)) @ [1, 2 / SPOT]

@@ -38,11 +38,11 @@ def test_the_live_map_is_the_literal_rbcm_of_the_robots_experts():
     T, every = grid_points(*mission.axes()), np.vstack([r.samples for r in survey.reports])
     said, priors, shares = [], [], []
     for report, side in zip(survey.reports, (1, -1), strict=True):
-        prior, near = report.state.prior, side * (every[:, 1] - 12) <= 2 * mission.spacing
+        prior, near = report.state.prior, side * (every[:, 1] - 12) <= 1.5 * mission.spacing
         assert len(report.samples) > 20  # so that whole slices are summarised
         said.append(dense.exact(prior, every[near, 1:3], every[near, 3], T))
         priors.append([np.full(len(T), prior.mean), prior.kernel.diagonal(T)])
-        fade = np.clip(1 - side * (T[:, 0] - 12) / mission.spacing, 0, 1)
+        fade = np.clip(1 - side * (T[:, 0] - 12) / (0.5 * mission.spacing), 0, 1)
         shares.append(3 * fade**2 - 2 * fade**3)
     (mean, variance), (level, signal) = np.stack(said, axis=1), np.stack(priors, axis=1)
     beta = shares * np.log(signal / variance) / 2

@@ -82,10 +82,15 @@ class VaryingAmplitude(Kernel):
         factor = np.sqrt((fine + broad) / (fine + broad / self.reach**2))
         return type(self.fine)(factor * self.fine.lengthscales, np.sqrt(fine + broad))
 
+    @property
+    def broad(self) -> Stationary:
+        return broad_family(self.fine)(
+            self.reach * self.fine.lengthscales, self.broad_std or 1e-150
+        )
+
     def describe(self) -> str:
-        broad = broad_family(self.fine)(self.reach * self.fine.lengthscales, self.broad_std)
         varying = " of varying amplitude" * bool(self.roughness)
-        return f"{self.fine.describe()}{varying} + {broad.describe()}"
+        return f"{self.fine.describe()}{varying} + {self.broad.describe()}"
 
 
 def broad_family(fine: Stationary | type[Stationary]) -> type[Stationary]:

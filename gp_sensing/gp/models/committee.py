@@ -43,14 +43,15 @@ def cast_vote(prior: Prior, X: Array, said: Prediction, samples: Array) -> Vote:
     kernel, place = prior.kernel, slice(-1 if prior.kernel.timed else None)
     nearness = (KDTree(samples[:, place]).query(X[:, place])[0] + 1e-30) ** -4.0
     length = float(np.log(kernel.lengthscales).mean()) if isinstance(kernel, Stationary) else 0.0
-    return zonal_vote(prior, X, said, nearness)._replace(log_lengthscale=length, weight=1.0)
+    return zonal_vote(prior.mean_at(X), kernel.diagonal(X), said, nearness)._replace(
+        log_lengthscale=length, weight=1.0
+    )
 
 
-def zonal_vote(prior: Prior, X: Array, said: Prediction, weight: Array) -> Vote:
+def zonal_vote(prior_mean: Array | float, signal: Array, said: Prediction, weight: Array) -> Vote:
     """The vote of an expert whose `weight` falls from 1 to 0 past the edge of its own ground."""
-    signal = prior.kernel.diagonal(X)
     gain = signal / np.clip(said.variance, JITTER * signal, signal)
-    return Vote(said.mean, gain, weight, prior.mean_at(X), signal, said.noise, 0.0, weight)
+    return Vote(said.mean, gain, weight, prior_mean, signal, said.noise, 0.0, weight)
 
 
 def combine_votes(

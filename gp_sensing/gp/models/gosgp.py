@@ -11,7 +11,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp import solver
 from gp_sensing.gp.linalg import cholesky, column_norms, solve_lower
 from gp_sensing.gp.models.base import GaussianProcess, in_chunks
-from gp_sensing.gp.models.support import Summary, SupportSet, Weights
+from gp_sensing.gp.models.support import SupportSet, Weights
 from gp_sensing.gp.prior import Prior
 
 SLICES_AT_ONCE = 256
@@ -43,17 +43,15 @@ class GOSGP(GaussianProcess):
         self._assimilated = self._support.empty_summary()
         # Rows of the inputs, the residual and the count.
         self._slice = np.empty((0, self._support.points.shape[1] + 2))
+        self._added: list[Array] = []
         # Both are worked out when a prediction first needs them.
         self._weights: Weights | None = None
         self._recent: _Recent | None = None
 
     def _widen(self, points: Array) -> None:
-        """Add support points, of which the slices assimilated so far are taken to say no more than
-        the old ones do. A Cholesky factor grows by rows, so the old coordinates stay as they are.
-        """
-        self._support = SupportSet(self.prior, np.vstack([self._support.points, points]))
-        b, A = (np.pad(each, (0, len(points))) for each in vars(self._assimilated).values())
-        self._assimilated, self._weights, self._recent = Summary(b, A), None, None
+        """Add support points, from the next slice on. Earlier slices are taken to say no more of
+        them than the old points do."""
+        self._added.append(points)
 
     def _condition(self, X: Array, residual: Array, counts: Array | float = 1.0) -> None:
         """A residual may be the mean of several measurements, which `counts` gives."""
@@ -66,6 +64,11 @@ class GOSGP(GaussianProcess):
 
     def _assimilate(self, rows: Array) -> None:
         """Add whole slices to the summary (Definitions 5 and 6)."""
+        if self._added:  # a Cholesky factor grows by rows, so the old coordinates stay as they are
+            old, m = self._assimilated, len(self._support)
+            self._support = SupportSet(self.prior, np.vstack([self._support.points, *self._added]))
+            self._assimilated, self._added = self._support.empty_summary(), []
+            self._assimilated.b[:m], self._assimilated.A[:m, :m] = old.b, old.A
         slices = rows.reshape(-1, self.tau, rows.shape[1])
         V = self._support.project(rows[:, :-2]).T.reshape(len(slices), self.tau, -1)
         unexplained = self._noisy_covariance(slices) - V @ V.swapaxes(1, 2)

@@ -15,6 +15,7 @@ from functools import cache
 import numpy as np
 
 from gp_sensing.arrays import Array
+from gp_sensing.gp import solver
 from gp_sensing.gp.models.base import GaussianProcess, Prediction
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.models.gosgp import GOSGP
@@ -68,9 +69,10 @@ class TiledGOSGP(GaussianProcess):
         self._root = _Tile(bounds.mean(axis=0), np.ptp(bounds, axis=0).clip(min=cell[0]))
         self._borrowed = self._cells.pool()
         self._models: dict[_Tile, GOSGP | ExactGP] = {}
-        self._watched: Array | None = None
+        self._watched: tuple[Array, Array] | None = None  # points, as given and lifted
         self._said: dict[_Tile, Array] = {}  # each tile's prediction at the watched points
         self._their_shares: list[tuple[_Tile, Array, Array]] = []
+        self._plain, self._lift = solver.lifted(prior, len(cell))  # the tiles' prior, and inputs
 
     def pool(self) -> Pool:
         """All that it holds, as the means of its cells and the rows that it has borrowed."""
@@ -82,13 +84,14 @@ class TiledGOSGP(GaussianProcess):
     def add(self, new: Pool) -> None:
         """Take in samples, or means of several, and update the tiles that they fall in."""
         cells, first = self._cells.add(new.points, new.means, new.counts)
+        lifted = self._residuals(new)
         for tile, rows in list(self._leaves(new.points, _Tile.takes)):
             tile.cells = np.append(tile.cells, cells[fresh := rows[first[rows]]])
             model, _ = self._models.get(tile), self._said.pop(tile, None)
             if isinstance(model, GOSGP) and len(tile.cells) <= SUPPORT:
                 if len(fresh):
-                    model._widen(new.points[fresh])
-                model._condition(*self._residuals(new[rows]))
+                    model._widen(lifted.points[fresh])
+                model._condition(*vars(lifted[rows]).values())
             else:
                 self._start_anew(tile)
 
@@ -105,7 +108,8 @@ class TiledGOSGP(GaussianProcess):
 
     def adopt(self, prior: Prior) -> None:
         if prior is not self.prior:
-            self.prior, self._models, self._said = prior, {}, {}
+            self.prior, self._models, self._said, self._watched = prior, {}, {}, None
+            self._plain, self._lift = solver.lifted(prior, len(self._cell))
 
     def expecting(self, X: Array) -> "TiledGOSGP":
         """A copy whose covariance counts samples at X as made. Its mean is of no use."""
@@ -114,33 +118,39 @@ class TiledGOSGP(GaussianProcess):
         other.borrow(Pool.joined(self._borrowed, Pool(X, np.zeros(len(X)), np.ones(len(X)))))
         return other
 
-    def follow(self, X: Array) -> Prediction:
-        """As `predict`. Given the same array again, only tiles that have changed predict again."""
-        if X is not self._watched:
-            self._watched, self._their_shares, self._said = X, [], {}
-        self._their_shares = self._their_shares or self._shares(X)
-        mean, variance = self._blend(X, self._their_shares, self._said)
-        return Prediction(mean + self.prior.mean_at(X), variance.clip(0), self.prior.noise(X))
+    def follow(self, X: Array) -> tuple[Prediction, Array]:
+        """As `predict`, with the prior's variance too.
+
+        Given the same array again, only tiles that have changed predict again.
+        """
+        if not self._watched or X is not self._watched[0]:
+            self._watched, self._their_shares, self._said = (X, self._lift(X)), [], {}
+        self._their_shares, Z = self._their_shares or self._shares(X), self._watched[1]
+        mean, variance = self._blend(Z, self._their_shares, self._said)
+        said = Prediction(mean + self.prior.mean_at(X), variance.clip(0), self._plain.noise(Z))
+        return said, self._plain.kernel.diagonal(Z)
 
     def covariance_with(self, targets: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
         """As `ExactGP.covariance_with`. Tiles are independent, weighed by their shares' roots."""
+        lift, lifted, nothing = self._lift, self._lift(targets), (np.empty(0, int), np.empty(0))
         if not self._root.halves:
-            return self._model(self._root).covariance_with(targets)
-        nothing = np.empty(0, dtype=int), np.empty(0)
+            whole = self._model(self._root).covariance_with(lifted)
+            return lambda A, B: whole(lift(A), lift(B))
 
         def by_tile(X: Array) -> dict[_Tile, tuple[Array, Array]]:
             return {tile: (rows, np.sqrt(shares)) for tile, rows, shares in self._shares(X)}
 
         @cache
         def prepared(tile: _Tile) -> Callable[[Array, Array], tuple[Array, Array]]:
-            return self._model(tile).covariance_with(targets[of_targets.get(tile, nothing)[0]])
+            return self._model(tile).covariance_with(lifted[of_targets.get(tile, nothing)[0]])
 
         def covariances(A: Array, B: Array) -> tuple[Array, Array]:
             results, of_b = (
                 (np.zeros((len(A), len(targets))), np.zeros((len(A), len(B)))),
                 by_tile(B),
             )
-            for tile, (rows, roots) in by_tile(A).items():
+            of_a, A, B = by_tile(A), lift(A), lift(B)
+            for tile, (rows, roots) in of_a.items():
                 others = of_targets.get(tile, nothing), of_b.get(tile, nothing)
                 blocks = prepared(tile)(A[rows], B[others[1][0]])
                 for result, block, (columns, theirs) in zip(results, blocks, others, strict=True):
@@ -154,7 +164,7 @@ class TiledGOSGP(GaussianProcess):
         self.add(Pool(X, residual + self.prior.mean_at(X), np.ones(len(X))))
 
     def _predict(self, X: Array) -> Array:
-        return self._blend(X, self._shares(X), {})
+        return self._blend(self._lift(X), self._shares(X), {})
 
     def _covariance(self, X: Array) -> Array:
         return self.covariance_with(X[:0])(X, X)[1]
@@ -197,12 +207,14 @@ class TiledGOSGP(GaussianProcess):
         if tile not in self._models:
             near = self._borrowed[tile.takes(self._places(self._borrowed.points))]
             own = self._cells.pool(tile.cells).coarsened(SUPPORT, 1 / self._cell)
-            pool = Pool.joined(near, own)
-            self._models[tile] = ExactGP(self.prior)  # which with no samples is the prior
+            pool = self._residuals(Pool.joined(near, own))
+            self._models[tile] = ExactGP(self._plain)  # which with no samples is the prior
             if len(pool):
-                self._models[tile] = model = GOSGP(self.prior, pool.points)
-                model._condition(*self._residuals(pool))
+                self._models[tile] = model = GOSGP(self._plain, pool.points)
+                model._condition(pool.points, pool.means, pool.counts)
         return self._models[tile]
 
-    def _residuals(self, pool: Pool) -> tuple[Array, Array, Array]:
-        return pool.points, pool.means - self.prior.mean_at(pool.points), pool.counts
+    def _residuals(self, pool: Pool) -> Pool:
+        return Pool(
+            self._lift(pool.points), pool.means - self.prior.mean_at(pool.points), pool.counts
+        )

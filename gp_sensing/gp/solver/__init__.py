@@ -4,8 +4,8 @@
 is used where Numba is installed and the work is large enough to repay loading it.
 """
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from types import ModuleType
 
 import numpy as np
@@ -14,6 +14,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.kernels.base import Kernel
 from gp_sensing.gp.kernels.composite import Rotated, Sum
 from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52
+from gp_sensing.gp.kernels.varying_amplitude import VaryingAmplitude
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.prior import Prior
 from gp_sensing.gp.solver import reference
@@ -76,6 +77,39 @@ def for_solving(prior: Prior, d: int) -> Prior:
     """The prior less its mean, in the form that is fastest for many small solves in d inputs."""
     terms = _terms(prior.kernel, d)
     return Prior(CompiledKernel(terms) if terms else prior.kernel, prior.noise_std)
+
+
+class ModulatedKernel(Kernel):
+    """As `CompiledKernel`, but the last input is an amplitude that scales the first term."""
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self._first, self._rest = CompiledKernel(terms[:1]), CompiledKernel(terms[1:])
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        K = self._first(A[..., :-1], B[..., :-1])
+        K *= A[..., :, -1:] * B[..., None, :, -1]
+        return K + self._rest(A[..., :-1], B[..., :-1])
+
+    def diagonal(self, X: Array) -> Array:
+        return X[..., -1] ** 2 + self._rest.diagonal(X)
+
+
+def lifted(prior: Prior, d: int) -> tuple[Prior, Callable[[Array], Array]]:
+    """As `for_solving`, and the function that gives that prior's inputs from the points.
+
+    An amplitude that varies costs more than the rest of a kernel. So it is worked out once for
+    each point, and goes along as a further input.
+    """
+    first, *rest = prior.kernel.kernels if isinstance(prior.kernel, Sum) else [prior.kernel]
+    if isinstance(first, VaryingAmplitude) and (
+        terms := _terms(Sum(first.fine.replace(std=1.0), first.broad, *rest), d)
+    ):
+        return Prior(ModulatedKernel(terms), prior.noise_std), partial(_with_amplitude, first)
+    return for_solving(prior, d), np.asarray
+
+
+def _with_amplitude(kernel: VaryingAmplitude, X: Array) -> Array:
+    return np.column_stack([X, kernel.amplitude(X)])
 
 
 def _terms(kernel: Kernel, d: int) -> list[Term]:

@@ -22,10 +22,11 @@ def whiten(K: Array, B: Array) -> Array:
 
 def covariance(terms: Sequence[Term], A: Array, B: Array) -> Array:
     K = np.zeros((*A.shape[:-1], B.shape[-2]))
+    if not K.size:
+        return K
+    left, right, stack = (_dense(P).reshape(-1, *P.shape[-2:]) for P in (A, B, K))
     for family, matrix, variance in terms:
-        M = np.sqrt(2 * family.nu) * matrix
-        left, right = (_dense((P @ M.T).reshape(-1, *P.shape[-2:]).swapaxes(1, 2)) for P in (A, B))
-        _add_covariance(left, right, family.nu, variance, K.reshape(-1, *K.shape[-2:]))
+        _add_covariance(left, right, _dense(matrix), family.nu, variance, stack)
     return K
 
 
@@ -43,7 +44,7 @@ def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tup
 
 
 def _dense(A: Array) -> Array:
-    return np.require(A, float, ["C", "W"])
+    return A if A.flags.carray and A.dtype == float else np.array(A, float, order="C")
 
 
 @jit
@@ -64,11 +65,23 @@ def _matern(nu: float, r: float) -> tuple[float, float]:
 
 
 @jit
-def _add_covariance(A: Array, B: Array, nu: float, variance: float, K: Array) -> None:
-    r2 = np.empty(B.shape[2])
+def _add_covariance(A: Array, B: Array, M: Array, nu: float, variance: float, K: Array) -> None:
+    r2 = np.empty(B.shape[1])
     for s in range(len(A)):
-        for i in range(A.shape[2]):
-            _add_row(A[s], i, B[s], 0, nu, variance, r2, K[s, i])
+        left, right = _scaled(A[s], M, nu), _scaled(B[s], M, nu)
+        for i in range(A.shape[1]):
+            _add_row(left, i, right, 0, nu, variance, r2, K[s, i])
+
+
+@jit
+def _scaled(X: Array, M: Array, nu: float) -> Array:
+    """The points as columns, in the unit that `_matern` takes."""
+    Z = np.zeros((len(M), len(X)))
+    for k in range(len(M)):
+        for j in range(M.shape[1]):
+            for i in range(len(X)):
+                Z[k, i] += np.sqrt(2 * nu) * M[k, j] * X[i, j]
+    return Z
 
 
 @jit

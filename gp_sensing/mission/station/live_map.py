@@ -32,7 +32,7 @@ from gp_sensing.mission.station.trust import MIN_OTHERS, MIN_VALUES, is_sound, s
 
 # In survey spacings past its zone: where an expert's vote has faded out, and how far away it still
 # takes in the other robots' samples.
-BORDER, BORROWED = 1.0, 2.0
+BORDER, BORROWED = 0.5, 1.5
 SMALL_TEAM = 9  # as published, every expert of such a team votes on the whole map
 JUDGED = 200  # about how many of a robot's earlier values say what is usual for it
 
@@ -220,11 +220,11 @@ class LiveMap:
         return learner.prior
 
     def _vote(self, member: Member, X: Array) -> Vote:
-        expert, said = member.expert, member.expert.follow(X)
+        expert, (said, signal) = member.expert, member.expert.follow(X)
         if not self._mission.literal_committee:
-            vote = zonal_vote(expert.prior, X, said, member.weights)
+            vote = zonal_vote(expert.prior.mean, signal, said, member.weights)
         elif len(expert):
             vote = cast_vote(expert.prior, X, said, expert.pool().points)
         else:  # it counts only where no other votes
-            vote = zonal_vote(expert.prior, X, said, member.weights * 1e-100)
+            vote = zonal_vote(expert.prior.mean, signal, said, member.weights * 1e-100)
         return vote._replace(rows=member.cells)

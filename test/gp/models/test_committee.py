@@ -37,7 +37,7 @@ def test_experts_with_samples_in_common_are_no_surer_than_all_the_samples_allow(
     beta = {"rbcm": entropy, "gpoe": entropy / entropy.sum(0)}.get(rule, shares)
     precision = (beta / variance).sum(0) + (1 - beta.sum(0)) / 4
     said = [ExactGP(prior).condition(X[p], y[p]).predict(T) for p in parts]
-    votes = [zonal_vote(prior, T, *each) for each in zip(said, shares, strict=True)]
+    votes = [zonal_vote(3, np.full(len(T), 4), *each) for each in zip(said, shares, strict=True)]
     fused = combine_votes(votes, rule, overlap=True)
     assert fused.variance == pytest.approx(np.maximum(beta.sum(0), 1) / precision, rel=1e-5)
     assert fused.mean == pytest.approx(

@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gp_sensing.gp import GOSGP, ExactGP, Matern32, Prior
+from gp_sensing.gp.kernels.composite import Sum
+from gp_sensing.gp.kernels.varying_amplitude import LogAmplitude, VaryingAmplitude
 from gp_sensing.gp.models.tiled import SUPPORT, TiledGOSGP
 
 PRIOR = Prior(Matern32([2, 3], 1.4), 0.2, 3)
@@ -49,6 +51,17 @@ def test_a_mean_of_several_samples_counts_as_all_of_them(seed):
     assert np.array(model.predict(T)[:2]) == pytest.approx(np.array(expected), abs=1e-4)
 
 
+def test_a_varying_amplitude_gives_the_exact_gp_too():
+    X, y, T = dense.sample_problem(0, 37)
+    roughness = LogAmplitude.through(Matern32([4, 4]), T, np.sin(T[:, 0]))
+    prior = Prior(
+        Sum(VaryingAmplitude(Matern32([1, 2]), 4, 0.7, roughness), Matern32([3, 3], 0.2)), 0.1, 3
+    )
+    said, signal = streamed(tiled(cell=1e-4, prior=prior), X, y, 3).follow(T)
+    assert np.array(said[:2]) == pytest.approx(np.array(dense.exact(prior, X, y, T)), abs=1e-4)
+    assert signal == pytest.approx(prior.kernel.diagonal(T))
+
+
 def test_many_tiles_are_close_to_one_exact_gp_and_have_no_seams():
     X, y = lanes(30, 2400)
     model, exact = streamed(tiled(30), X, y), ExactGP(PRIOR).condition(X, y)
@@ -74,8 +87,8 @@ def test_following_equals_predicting_and_a_new_prior_forgets_nothing():
     model = tiled(30, prior=Prior(Matern32([9, 9], 5), 1.0))
     for k in range(0, 1500, 100):
         model.condition(X[k : k + 100], y[k : k + 100])
-        assert np.array(model.follow(T)) == pytest.approx(np.array(model.predict(T)))
+        assert np.array(model.follow(T)[0]) == pytest.approx(np.array(model.predict(T)))
     model.adopt(PRIOR)
-    assert model.follow(T).mean == pytest.approx(
+    assert model.follow(T)[0].mean == pytest.approx(
         tiled(30).condition(X, y).predict(T).mean, abs=0.02
     )
