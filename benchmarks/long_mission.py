@@ -16,7 +16,7 @@ from common import print_table
 import numpy as np
 from full_size import settings
 from geometry_msgs.msg import PoseStamped
-from gp_sensing.msg import Briefing, ExpertState, Readings, RobotReport
+from gp_sensing.msg import Briefing, Readings, RobotReport
 from load import cpu_seconds, megabytes, running, write
 from nav_msgs.msg import Odometry
 from trials import journal, wait
@@ -99,13 +99,10 @@ def live(path: Path, mission: Mission, sensor: Sensor, pose: np.ndarray) -> None
             lambda m: goals.append(np.array([m.pose.position.x, m.pose.position.y])),
             10,
         )
-        for kind, topic in (
-            (RobotReport, team_messages.BULLETINS_TOPIC),
-            (ExpertState, team_messages.state_topic(NAME)),
-        ):
-            node.create_subscription(
-                kind, topic, lambda m: sent.append(len(m)), latched(50), raw=True
-            )
+        topic = team_messages.BULLETINS_TOPIC
+        node.create_subscription(
+            RobotReport, topic, lambda m: sent.append(len(m)), latched(50), raw=True
+        )
         topic = team_messages.briefing_topic(NAME)
         node.create_subscription(Briefing, topic, lambda m: received.append(m.received), latched())
         wait(

@@ -4,7 +4,8 @@
 area: [0, 0, 48, 36]      # metres: xmin, ymin, xmax, ymax
 robots: 4                 # robot1 to robot4, each starting in the middle of an equal zone
 budget: 180               # metres a robot
-sampling: continuous      # readings on the way count too; with `stop`, only those at stops
+sampling: stop            # a sample at each stop; with `continuous`, also on the way
+sensing_cost: 1           # metres of budget that a stop costs
 positioning: gp_localize  # no GPS: drifting odometry, corrected by the field itself
 planner: rc_das           # each robot plans with its own expert, a tiled GOSGP
 fusion: rbcm              # the base station's live map is a committee of those experts
@@ -14,8 +15,8 @@ drive:
   speed: 2                # m/s
 
 odometry:                 # plain wheels, with no gyroscope
-  heading_std: 0.02       # radians a root metre
-  heading_bias_std: 0.005 # radians a metre, as from wheels of unequal size
+  heading_std: 0.01       # radians a root metre
+  heading_bias_std: 0.002 # radians a metre, as from wheels of unequal size
 
 localizer:
   max_particles: 400

@@ -47,7 +47,7 @@ def _no_stops() -> Array:
 @dataclass(frozen=True)
 class ExpertState:
     """What the base station needs besides the samples to follow a robot's expert, and to say what
-    made its route. It seldom changes, and so travels apart from reports."""
+    made its route. A bulletin may leave it empty, which means that it has not changed."""
 
     prior: Prior | None = None  # None until one has been fitted
     planners: tuple[str, ...] = ()  # whose routes the robot has driven
@@ -60,7 +60,9 @@ class ExpertState:
     def built(values: Mapping[str, Any], inputs: int) -> "ExpertState":
         """The inverse of `describe`, for a GP with that many inputs."""
         prior = build_prior(values["expert"], inputs) if values.get("expert") else None
-        return ExpertState(prior, tuple(str(name)[:200] for name in values.get("planners", ())))
+        if not isinstance(names := values.get("planners", ()), list | tuple):
+            raise InputError("planners: expected a list of names")
+        return ExpertState(prior, tuple(str(name)[:200] for name in names))
 
 
 @dataclass(frozen=True)

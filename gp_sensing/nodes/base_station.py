@@ -60,6 +60,8 @@ class BaseStationNode(BaseNode):
         self._published = -1 if mission.start_from else 0, False
         self._saved_at, self._save_failed, self._viewers = time.monotonic(), False, 0
         self._fusing: Future | None = None
+        # A fusion that outlasts its period is followed at once, and not a whole period later.
+        self._overdue, self._catch_up = False, self.create_guard_condition(self._tick)
         self._received = ReceivedJournals(self._folder, mission, partial(self.complain, "journal"))
         for bulletin in self._received.restore():
             self._news += self._station.receive(bulletin)
@@ -140,13 +142,16 @@ class BaseStationNode(BaseNode):
             self._markers.publish(mission_markers(convert.header(0, self._frame), self._station))
         self._viewers = viewers
         if self._fusing and not self._fusing.done():
+            self._overdue = True
             return
+        self._overdue = False
         if self._fusing:
             self._fusing.result()
         awaited, self._fusing = self._awaited(), None
         over = min(awaited, default=math.inf) >= self._lost_after()
         if (self._news, over) != self._published or (over and self._concluded != self._news):
             self._fusing = self.worker.submit(self._fuse, over)
+            self._fusing.add_done_callback(lambda _: self._overdue and self._catch_up.trigger())
         elif self._exits and not awaited:
             self.flush(self._map)
             self.done = True

@@ -87,8 +87,10 @@ class ModulatedKernel(Kernel):
 
     def __call__(self, A: Array, B: Array) -> Array:
         K = self._first(A[..., :-1], B[..., :-1])
-        K *= A[..., :, -1:] * B[..., None, :, -1]
-        return K + self._rest(A[..., :-1], B[..., :-1])
+        K *= A[..., :, -1:]
+        K *= B[..., None, :, -1]
+        K += self._rest(A[..., :-1], B[..., :-1])
+        return K
 
     def diagonal(self, X: Array) -> Array:
         return X[..., -1] ** 2 + self._rest.diagonal(X)

@@ -127,9 +127,7 @@ class ReceivedJournals:
 
 
 def _progress(heard: Bulletin) -> tuple:
-    report = heard.report
-    ended = report.finished and id(report.state)  # its last state may arrive after its last report
-    return len(report.samples), len(report.track), heard.count, ended
+    return len(heard.report.samples), len(heard.report.track), heard.count, heard.report.finished
 
 
 def fuse_journals(paths: Sequence[Path], **changes: object) -> Survey:

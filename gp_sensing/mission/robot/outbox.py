@@ -4,10 +4,13 @@ from dataclasses import replace
 
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import Summary, coarsened
-from gp_sensing.mission.protocol import Bulletin, Intent, Report
+from gp_sensing.mission.protocol import Bulletin, ExpertState, Intent, Report
 from gp_sensing.mission.samples import PooledSamples
 
 MAX_SENT = 5000  # samples in one bulletin, unless the link asks for fewer
+# An expert's state is long, and seldom changes. It goes in the first few bulletins after a change,
+# since some may be lost, and then in one of so many, for a base station that has started anew.
+STATE_COPIES, STATE_EVERY = 3, 30
 
 
 class Outbox:
@@ -19,6 +22,7 @@ class Outbox:
     def __init__(self, mission: Mission) -> None:
         self._mission, self._pooled = mission, mission.fusion == "pooled"
         self.received = self._next = 0
+        self._state, self._state_age = ExpertState(), 0  # in bulletins
         self._cells = Summary(mission)
         self._summary: PooledSamples | None = None
 
@@ -32,7 +36,15 @@ class Outbox:
         if count - first > most and first < self._next < count:
             first = self._next
         self._next = first + most
-        part = replace(report, samples=samples[first : self._next], summary=self._summary)
+        self._state_age = (self._state_age + 1) * (report.state is self._state)
+        self._state, age = report.state, self._state_age
+        due = age < STATE_COPIES or not age % STATE_EVERY or report.finished
+        part = replace(
+            report,
+            samples=samples[first : self._next],
+            summary=self._summary,
+            state=report.state if due else ExpertState(),
+        )
         return Bulletin(self._mission.identity, part, report.origin, first, count, intent)
 
     def acknowledge(self, received: int) -> None:

@@ -113,17 +113,18 @@ class BaseStation:
             if len(samples) == len(held):
                 return False
             new = known
-        if new.report.state != ExpertState() and new is not known:
-            self.receive_state(name, new.report.state)
+        state, held_state = new.report.state, self._states.get(name, ExpertState())
+        # An equal state keeps the old object, so that the expert's copy need not start anew.
+        if (
+            state != ExpertState()
+            and new is not known
+            and state is not held_state
+            and state.describe() != held_state.describe()
+        ):
+            self._states[name] = state
         self._heard[name] = new = replace(new, first=0, report=replace(new.report, samples=samples))
         self._neighbours.update(new)
         return True
-
-    def receive_state(self, name: str, state: ExpertState) -> None:
-        """Take in the latest prior of a robot's expert, and the names of its planners."""
-        if state.prior and state.prior.kernel.timed != self.mission.timed:
-            raise InputError(f"{name} does not use the mission's kernel, {self.mission.kernel}")
-        self._states[name] = state
 
     def receive_track(self, name: str, first: int, part: Track, *, last: bool) -> bool:
         """Take in rows of a track, from row `first` on, and return whether they were news."""

@@ -25,7 +25,7 @@ MIN_VALUES, MIN_OTHERS = 5, 2
 def check(mission: Mission, bulletin: Bulletin) -> None:
     """Raises InputError for what a sound robot of this mission cannot have sent."""
     report, zone = bulletin.report, mission.ground_of(bulletin.report.robot)
-    if report.prior.kernel.timed != mission.timed:
+    if any(p and p.kernel.timed != mission.timed for p in (report.prior, report.state.prior)):
         raise InputError(f"{report.robot} does not use the mission's kernel, {mission.kernel}")
     if min(report.spent, report.distance, report.prior.noise_std) < 0:
         raise InputError(f"{report.robot} reports a negative distance or noise")

@@ -25,7 +25,6 @@ from gp_sensing.mission.protocol import (
 from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.track import COLUMNS, Track
 from gp_sensing.msg import Briefing as BriefingMessage
-from gp_sensing.msg import ExpertState as StateMessage
 from gp_sensing.msg import Guidance as GuidanceMessage
 from gp_sensing.msg import RobotReport, TrackRows
 from gp_sensing.msg import Standing as StandingMessage
@@ -54,17 +53,6 @@ def track_topic(robot: str) -> str:
     return f"/{robot}/track"
 
 
-def state_topic(robot: str) -> str:
-    return f"/{robot}/expert_state"
-
-
-def _prior_values(message: Any) -> Any:
-    try:
-        return json.loads(message.prior[:LONGEST_PRIOR])
-    except (ValueError, RecursionError):
-        raise InputError("its prior is not JSON") from None
-
-
 def _rows(message: Any, name: str, width: int) -> Array:
     numbers = np.array(getattr(message, name), dtype=float)
     if len(numbers) % width:
@@ -74,6 +62,9 @@ def _rows(message: Any, name: str, width: int) -> Array:
 
 def bulletin_message(head: Header, bulletin: Bulletin) -> RobotReport:
     report = bulletin.report
+    prior = describe_prior(report.prior)
+    if report.state != ExpertState():  # releases that know no state pass over this key
+        prior["state"] = {"version": STATE_VERSION, **report.state.describe()}
     message = RobotReport(
         header=head,
         mission=bulletin.mission,
@@ -82,7 +73,7 @@ def bulletin_message(head: Header, bulletin: Bulletin) -> RobotReport:
         finished=report.finished,
         spent=float(report.spent),
         distance=float(report.distance),
-        prior=json.dumps(describe_prior(report.prior)),
+        prior=json.dumps(prior, separators=(",", ":")),
         samples=packed("d", report.samples),
         first=bulletin.first,
         count=bulletin.count,
@@ -99,33 +90,25 @@ def bulletin_message(head: Header, bulletin: Bulletin) -> RobotReport:
 
 def read_bulletin(m: Any, dimensions: int) -> Bulletin:
     """The bulletin in a RobotReport message. `dimensions` is the number of GP inputs."""
+    try:
+        described = json.loads(m.prior[:LONGEST_PRIOR])
+    except (ValueError, RecursionError):
+        raise InputError("its prior is not JSON") from None
     progress, prior = (
         (m.sequence, m.finished, m.spent, m.distance),
-        build_prior(_prior_values(m), dimensions),
+        build_prior(described, dimensions),
     )
+    state = described.get("state")
+    known = isinstance(state, dict) and state.get("version") == STATE_VERSION
+    state = ExpertState.built(state, dimensions) if known else ExpertState()
     summary = PooledSamples(_rows(m, "summary", 5)) if len(m.summary) else None
     report, intent = (
-        Report(m.robot, *progress, Samples(_rows(m, "samples", 5)), prior, summary),
+        Report(m.robot, *progress, Samples(_rows(m, "samples", 5)), prior, summary, state=state),
         None,
     )
     if m.surveying:
         intent = Intent(np.array(m.position), m.left, m.margin, _rows(m, "stops", 2), m.asking)
     return Bulletin(m.mission, report, m.origin, m.first, m.count, intent)
-
-
-def state_message(head: Header, mission: str, state: ExpertState) -> StateMessage:
-    prior = json.dumps(state.describe()["expert"], separators=(",", ":")) if state.prior else ""
-    return StateMessage(
-        header=head, version=STATE_VERSION, mission=mission, prior=prior, planners=state.planners
-    )
-
-
-def read_state(m: Any, dimensions: int) -> ExpertState:
-    if m.version != STATE_VERSION:
-        raise InputError(f"it is of version {m.version}; this release reads {STATE_VERSION}")
-    return ExpertState.built(
-        {"expert": m.prior and _prior_values(m), "planners": m.planners}, dimensions
-    )
 
 
 def track_message(head: Header, mission: str, first: int, part: Track, *, last: bool) -> TrackRows:

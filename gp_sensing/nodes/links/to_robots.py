@@ -13,15 +13,7 @@ from gp_sensing.io.journals.received import ReceivedJournals
 from gp_sensing.live.view import QUIET
 from gp_sensing.mission import BaseStation
 from gp_sensing.mission.protocol import COMMANDS, Bulletin, Report
-from gp_sensing.msg import (
-    Briefing,
-    ExpertReport,
-    ExpertState,
-    Guidance,
-    RobotReport,
-    Standing,
-    TrackRows,
-)
+from gp_sensing.msg import Briefing, ExpertReport, Guidance, RobotReport, Standing, TrackRows
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.links import team_messages
 from gp_sensing.nodes.links.expert_reports import REPORTS_TOPIC, read_report
@@ -67,13 +59,6 @@ class RobotLinks:
         qos = latched(4 * len(names) + 10)
         node.subscribe(RobotReport, team_messages.BULLETINS_TOPIC, self._on_bulletin, qos)
         node.subscribe(ExpertReport, REPORTS_TOPIC, self._on_report, qos)
-        for name in names:
-            subscribe(
-                ExpertState,
-                team_messages.state_topic(name),
-                partial(self._on_state, name),
-                latched(),
-            )
         for name in names if station.mission.keeps_track else ():
             topic = team_messages.track_topic(name)
             subscribe(
@@ -145,12 +130,6 @@ class RobotLinks:
         if message.robot not in self._in_parts:
             messages.check_frame(message, self._frame)
             self._take(message.robot, read_report(message, self._station.mission))
-
-    def _on_state(self, name: str, message: ExpertState) -> None:
-        station = self._station
-        station.check_mission(name, message.mission)
-        station.receive_state(name, team_messages.read_state(message, station.mission.dimensions))
-        self._keep(name)
 
     def _on_track(self, name: str, message: TrackRows) -> None:
         messages.check_frame(message, self._frame)

@@ -7,7 +7,7 @@ from typing import Any
 from gp_sensing.mission import Robot
 from gp_sensing.mission.protocol import STANDING_PERIOD
 from gp_sensing.mission.robot.outbox import MAX_SENT
-from gp_sensing.msg import Briefing, ExpertState, Guidance, RobotReport, Standing, TrackRows
+from gp_sensing.msg import Briefing, Guidance, RobotReport, Standing, TrackRows
 from gp_sensing.nodes.links import team_messages
 from gp_sensing.nodes.links.expert_reports import ExpertReportPublisher
 from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
@@ -38,9 +38,6 @@ class StationLink:
         self._node, self._robot, self._header, self._changed = node, robot, header, changed
         self._sequence_sent = self._count_sent = self._received = 0
         self._save, self._sent_at, self._unanswered = save, (0.0, 0.0), 0
-        topic = team_messages.state_topic(robot.spec.name)
-        self._states = node.create_publisher(ExpertState, topic, latched())
-        self._state_sent: object = None
         self._bulletins = node.create_publisher(
             RobotReport, team_messages.BULLETINS_TOPIC, latched()
         )
@@ -70,7 +67,6 @@ class StationLink:
 
     def close(self) -> None:
         self._send(MAX_SENT)
-        self._node.flush(self._states)
         self._node.flush(self._bulletins)
         self._expert_reports.flush()
         if self._track:
@@ -119,9 +115,6 @@ class StationLink:
         self._save()
         robot, calling = self._robot, self._unanswered >= UNANSWERED and self._robot.travelling
         bulletin = robot.bulletin(most or (CALLING if calling else CATCHING_UP))
-        if (state := bulletin.report.state) is not self._state_sent:
-            self._state_sent, head = state, self._header()
-            self._states.publish(team_messages.state_message(head, bulletin.mission, state))
         now = robot.tracker.now if robot.tracker.odometry else 0.0
         self._sequence_sent, self._sent_at = robot.sequence, (now, time.monotonic())
         self._unanswered += 1
