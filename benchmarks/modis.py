@@ -74,9 +74,8 @@ def compare(train: pd.DataFrame, test: pd.DataFrame, folder: Path, before: str |
     for seed in range(SHUFFLES):
         train.sample(frac=1, random_state=seed).to_csv(samples, index=False)
         if not (folder / "compiled").exists():
-            print(
-                f"The first run, which compiles, takes {measure(*command, **kinds['gp-sensing map'])[0]:.1f} s.\n"
-            )
+            seconds, _ = measure(*command, **kinds["gp-sensing map"])
+            print(f"The first run, which compiles, takes {seconds:.1f} s.\n")
         for name, environment in kinds.items():
             runs[name].append([*measure(*command, **environment), *scores(out, test[VALUE])])
     theirs = measure(sys.executable, __file__, "--gpboost", samples, points, out, **THREADS)

@@ -17,8 +17,19 @@ from gp_sensing.gp.prior import Prior
 SLICES_AT_ONCE = 256
 
 
+class _Projected(NamedTuple):
+    """The prediction at X by the summary alone (Eq. 3). Its covariance is K - V^T V + U^T U."""
+
+    X: Array
+    weights: Weights
+    V: Array
+    U: Array
+    mean: Array
+    variance: Array
+
+
 class _Recent(NamedTuple):
-    """The unfinished slice, given the summary: V and U as in `_project`, and its covariance's
+    """The unfinished slice, given the summary: V and U as in `_Projected`, and its covariance's
     factor and whitened innovation."""
 
     V: Array
@@ -47,6 +58,7 @@ class GOSGP(GaussianProcess):
         # Both are worked out when a prediction first needs them.
         self._weights: Weights | None = None
         self._recent: _Recent | None = None
+        self._followed: _Projected | None = None
 
     def _widen(self, points: Array) -> None:
         """Add support points, from the next slice on. Earlier slices are taken to say no more of
@@ -90,29 +102,35 @@ class GOSGP(GaussianProcess):
             self._recent = _Recent(V, U, L, solve_lower(L, self._slice[:, -2] - weights.mean(U)))
         return weights, self._recent
 
-    def _project(self, X: Array) -> tuple[Array, Array, Array]:
-        """V, U and G such that the posterior covariance is K - V^T V + U^T U - G^T G.
+    def _project(self, X: Array) -> _Projected:
+        weights = self._posterior()[0]
+        U = weights.spread(V := self._support.project(X))
+        variance = self.prior.kernel.diagonal(X) - column_norms(V) + column_norms(U)
+        return _Projected(X, weights, V, U, weights.mean(U), variance)
 
-        V and U give it by the summary alone, and G is what the unfinished slice explains besides.
-        """
-        weights, recent = self._posterior()
-        K = self.prior.kernel(np.vstack([self._support.points, self._slice[:, :-2]]), X)
-        U = weights.spread(V := self._support.whitener.T @ K[: len(self._support)])
-        cross = K[len(self._support) :] - recent.V.T @ V + recent.U.T @ U
-        return V, U, solve_lower(recent.factor, cross)
+    def _correction(self, at: _Projected) -> Array:
+        """G, such that the unfinished slice explains G^T G of the covariance besides."""
+        recent, K = self._posterior()[1], self.prior.kernel(self._slice[:, :-2], at.X)
+        return solve_lower(recent.factor, K - recent.V.T @ at.V + recent.U.T @ at.U)
+
+    def _corrected(self, at: _Projected) -> tuple[Array, Array]:
+        G = self._correction(at)
+        return at.mean + self._posterior()[1].innovation @ G, at.variance - column_norms(G)  # Eq. 4
 
     def _predict(self, X: Array) -> Array:
-        return in_chunks(self._chunk, X, len(self._support) + self.tau)
+        return in_chunks(
+            lambda part: self._corrected(self._project(part)), X, len(self._support) + self.tau
+        )
 
-    def _chunk(self, X: Array) -> tuple[Array, Array]:
-        (V, U, G), (weights, recent) = self._project(X), self._posterior()
-        explained = column_norms(V) - column_norms(U) + column_norms(G)
-        mean = weights.mean(U) + recent.innovation @ G  # Eq. 3 and 4
-        return mean, self.prior.kernel.diagonal(X) - explained
+    def _predict_again(self, X: Array) -> Array:
+        """As `_predict`, for the same points each time. Within a slice only Eq. 4 is worked out."""
+        if not self._followed or self._followed.weights is not self._posterior()[0]:
+            self._followed = self._project(X)
+        return np.array(self._corrected(self._followed))
 
     def _covariance(self, X: Array) -> Array:
-        V, U, G = self._project(X)
-        return self.prior.kernel(X, X) - V.T @ V + U.T @ U - G.T @ G
+        G = self._correction(at := self._project(X))
+        return self.prior.kernel(X, X) - at.V.T @ at.V + at.U.T @ at.U - G.T @ G
 
     def covariance_with(self, targets: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
         """As `ExactGP.covariance_with`."""

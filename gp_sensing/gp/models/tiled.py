@@ -26,6 +26,9 @@ SUPPORT = 160  # the most cells in and around a tile
 # A tile's share fades out over RAMP on either side of its edge, and it takes the samples within
 # HALO of that edge. Both are shares of its side.
 RAMP, HALO = 0.1, 0.3
+# A followed tile that is changing keeps its projection, unless it has more points than this, until
+# so many predictions have found it unchanged.
+MOST_KEPT, KEPT_FOR = 2000, 5
 SMALLEST = 4  # cells along the side of a tile that is not halved, however often it is revisited
 
 
@@ -40,6 +43,7 @@ class _Tile:
     def __init__(self, centre: Array, sides: Array) -> None:
         self.centre, self.sides, self.cells = centre, sides, np.empty(0, dtype=int)
         self.halves: list[_Tile] = []
+        self.idle = 0  # how often it has been followed since it changed
 
     def takes(self, places: Array) -> Array:
         reach = self.sides / 2 + HALO * (self.sides + self.sides.max()) / 2
@@ -125,7 +129,15 @@ class TiledGOSGP(GaussianProcess):
         """
         if not self._watched or X is not self._watched[0]:
             self._watched, self._their_shares, self._said = (X, self._lift(X)), [], {}
+            self._models = {}  # with the projections that they kept
         self._their_shares, Z = self._their_shares or self._shares(X), self._watched[1]
+        for tile, rows, _ in self._their_shares:
+            tile.idle = (tile.idle + 1) * (tile in self._said)
+            if isinstance(model := self._models.get(tile), GOSGP):
+                if not tile.idle and len(rows) <= MOST_KEPT:
+                    self._said[tile] = model._predict_again(Z[rows])
+                elif tile.idle == KEPT_FOR:
+                    model._followed = None
         mean, variance = self._blend(Z, self._their_shares, self._said)
         said = Prediction(mean + self.prior.mean_at(X), variance.clip(0), self._plain.noise(Z))
         return said, self._plain.kernel.diagonal(Z)

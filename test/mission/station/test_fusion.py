@@ -108,8 +108,10 @@ def test_a_live_map_redoes_only_what_changed_and_equals_one_made_from_scratch(
     mission = small_mission(robots=12, area=[0, 0, 60, 45], resolution=1, fusion=fusion)
     whole, points = scattered(mission, waves, 140, seed), grid_points(*mission.axes())
     live, rng = LiveMap(mission, points), np.random.default_rng(seed)
-    counts, work, predict = np.full(12, 126), [], GOSGP._predict
-    monkeypatch.setattr(GOSGP, "_predict", lambda m, X: work[-1].append(len(X)) or predict(m, X))
+    counts, work, predict = np.full(12, 126), [], GOSGP._corrected
+    monkeypatch.setattr(
+        GOSGP, "_corrected", lambda m, at: work[-1].append(len(at.X)) or predict(m, at)
+    )
     for _ in range(4):
         work.append([])
         pairs = zip(whole, counts, strict=True)

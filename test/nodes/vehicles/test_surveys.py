@@ -175,7 +175,9 @@ def test_poses_and_the_sensor_s_place_come_from_tf_though_its_clock_is_ahead(rig
     vehicle = Vehicle(rig, Hull(10, 10, 2.0), sensor=1.5, sensor_clock=1.5)
     trip = Trip(rig, tmp_path, vehicle.with_motors().with_wheels().with_slam(), WHEELS, **SHORT)
     trip.until_it_says("expert", "s ahead, which is taken off")
-    assert len(trip.finish().memory.samples) > 100
+    memory = trip.finish().memory
+    # Readings are averaged over a twentieth of the spacing, which is 12 m here.
+    assert len(memory.samples) > 0.9 * memory.distance / 0.6 > 80
 
 
 def test_odometry_alone_goes_on_though_its_covariance_grows_for_ever(rig, tmp_path):
