@@ -14,10 +14,6 @@ resolution: 0.5           # metres, of the output grid
 drive:
   speed: 2                # m/s
 
-odometry:                 # plain wheels, with no gyroscope
-  heading_std: 0.01       # radians a root metre
-  heading_bias_std: 0.002 # radians a metre, as from wheels of unequal size
-
 localizer:
   max_particles: 400
 

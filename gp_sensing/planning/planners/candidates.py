@@ -55,6 +55,10 @@ class CandidatePlanner(Planner):
         allowed = self.fresh & zone.allows(self.candidates, situation.margin)
         if len(situation.sampled):
             allowed &= KDTree(situation.sampled).query(self.candidates)[0] > self._cell / 2
+            coarse = zone.stations is None and self._cell > self.spacing / self.per_spacing
+            if coarse and not allowed.any() and len(self.candidates) > MAX_CANDIDATES / 2:
+                self._fill_in(situation.sampled)
+                return self.options_now(situation)
         travel = zone.distances(situation.position[None], self.candidates)[0]
         cost = travel + budget.sensing_cost + budget.way_home(zone, self.candidates)
         allowed &= (cost <= budget.left) & (travel > 0)
@@ -78,6 +82,14 @@ class CandidatePlanner(Planner):
         self.fresh = np.ones(len(points), dtype=bool)
         if self.zone.stations is not None:  # a sample uses up only the station nearest to it
             self._cell = np.minimum(KDTree(points).query(points, [2])[0][:, 0], self._cell)
+
+    def _fill_in(self, sampled: Array) -> None:
+        """A long survey uses up its candidates. The next are those of a finer grid, in its gaps."""
+        self._cell = self._cell / np.sqrt(2)
+        points = self.zone.candidates(float(self._cell))
+        widest = np.argsort(-KDTree(sampled).query(points)[0], kind="stable")[:MAX_CANDIDATES]
+        vars(self).pop("between", None)
+        self.candidates, self.fresh = points[widest], np.ones(len(widest), dtype=bool)
 
     @cached_property
     def between(self) -> Array:

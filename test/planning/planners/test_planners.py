@@ -79,6 +79,15 @@ def test_any_model_serves_any_planner(name):
     assert BOX.contains(stops).all()
 
 
+def test_a_long_survey_does_not_run_out_of_candidates():
+    zone, stops, left = Zone([0, 0, 1000, 800]), np.array([[500.0, 400.0]]), 40_000
+    planner, model = make_planner("nearest", zone), ExactGP(PRIOR)
+    while len(stop := planner.plan(Situation(stops[-1], Budget(left), model, stops))):
+        stops, left = np.vstack([stops, stop]), left - np.linalg.norm(stop - stops[-1])
+    assert left < 400
+    assert len(np.unique(stops, axis=0)) == len(stops) > 1000
+
+
 def test_imagined_samples_lower_the_variance_as_real_ones_would():
     X, _, candidates = dense.sample_problem(0, 6)
     situation = Situation(START, Budget(50), ExactGP(PRIOR).condition(X, X[:, 0]), X)
