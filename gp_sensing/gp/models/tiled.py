@@ -91,11 +91,12 @@ class TiledGOSGP(GaussianProcess):
         lifted = self._residuals(new)
         for tile, rows in list(self._leaves(new.points, _Tile.takes)):
             tile.cells = np.append(tile.cells, cells[fresh := rows[first[rows]]])
-            model, _ = self._models.get(tile), self._said.pop(tile, None)
+            self._said.pop(tile, None)
+            model, part = self._models.get(tile), lifted[rows]
             if isinstance(model, GOSGP) and len(tile.cells) <= SUPPORT:
                 if len(fresh):
                     model._widen(lifted.points[fresh])
-                model._condition(*vars(lifted[rows]).values())
+                model._condition(part.points, part.means, part.counts)
             else:
                 self._start_anew(tile)
 

@@ -27,13 +27,13 @@ from gp_sensing.io.tables.table import unit_of
 from gp_sensing.io.tables.values.units import METRES
 from gp_sensing.mapping.estimator import Channel, Estimator
 from gp_sensing.mapping.preprocessing import Preprocessing
+from gp_sensing.mapping.samples import FAR
 from gp_sensing.mission import Mission, Report
 from gp_sensing.mission.station.team_map import Treated
 from gp_sensing.mission.station.team_samples import TeamSamples, map_time
 from gp_sensing.objective import Objective, Until
 
 CONTOURS = 0.5, 0.05, 0.95  # the probabilities of passing the limit whose contours are saved
-FAR = 10  # times the distance to a sample that the nearest quarter of the ground is within
 
 
 def mission_ground(mission: Mission, grid: GridMap) -> Ground:

@@ -56,7 +56,7 @@ class Member:
 
 
 class LiveMap:
-    """Fuses the robots' reports at fixed points. An update's time depends only on what is new."""
+    """Fuses the robots' reports at fixed points. Only experts that have changed vote again."""
 
     def __init__(self, mission: Mission, points: Array, channel: int = 0) -> None:
         self._mission, self._points, self._channel = mission, points, channel
