@@ -6,6 +6,12 @@ find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+if(Python3_VERSION VERSION_LESS 3.11 OR "$ENV{ROS_DISTRO}" MATCHES "^[a-i]")
+  message(FATAL_ERROR "gp_sensing needs ROS 2 Jazzy or later, with Python 3.11 or later. "
+    "This is ROS 2 $ENV{ROS_DISTRO}, with Python ${Python3_VERSION}.")
+endif()
+
 file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES std_msgs)
 
@@ -25,7 +31,8 @@ endfunction()
 
 install_entry_point(gp-sensing gp_sensing.cli.main "" bin)
 foreach(executable
-    base_station driver expert field_sensor localizer player recorder robot simulator gazebo_monitor)
+    base_station driver expert field_sensor localizer mavlink player recorder robot simulator
+    gazebo_monitor)
   install_entry_point(${executable} gp_sensing.nodes.main "\"${executable}\"")
 endforeach()
 

@@ -54,7 +54,8 @@
   <!-- The pages draw with Plotly, which apt has as python3-plotly, but for which rosdep has no key.
        Without it, reports have still pictures, and each page says what to install. -->
 
-  <!-- The readers of NMEA, GPX and autopilots' logs name the library to install when it is missing. -->
+  <!-- The readers of NMEA, GPX and autopilots' logs, and vehicle:=mavlink, name the library to
+       install when it is missing. vehicle:=mavros reads mavros_msgs, which comes with MAVROS. -->
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>python3-hypothesis</test_depend>

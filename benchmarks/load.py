@@ -25,7 +25,7 @@ from rclpy.serialization import serialize_message
 from trials import journal, wait
 
 from gp_sensing.deploy import supervisor
-from gp_sensing.deploy.processes import STAY_LOCAL, Process, team_processes
+from gp_sensing.deploy.processes import Process, stay_local, team_processes
 from gp_sensing.gp import Matern32, Prior
 from gp_sensing.io import load_mission
 from gp_sensing.mission import Mission, Report
@@ -210,7 +210,7 @@ def main() -> None:
     parser.add_argument("--period", type=float, default=1.0, help="real seconds to a team's second")
     arguments = parser.parse_args()
     parts, sizes = arguments.parts, arguments.robots
-    os.environ.update(STAY_LOCAL)
+    os.environ.update(stay_local())
     with tempfile.TemporaryDirectory() as name:
         if "team" in parts:
             rows = [

@@ -21,7 +21,7 @@ from load import cpu_seconds, megabytes, running, write
 from nav_msgs.msg import Odometry
 from trials import journal, wait
 
-from gp_sensing.deploy.processes import STAY_LOCAL, Process
+from gp_sensing.deploy.processes import Process, stay_local
 from gp_sensing.io import load_mission
 from gp_sensing.io.journals.journal import Journal
 from gp_sensing.localization import Estimate
@@ -148,7 +148,7 @@ def live(path: Path, mission: Mission, sensor: Sensor, pose: np.ndarray) -> None
 
 
 def main() -> None:
-    os.environ.update(STAY_LOCAL)
+    os.environ.update(stay_local())
     with tempfile.TemporaryDirectory() as name:
         mission = load_mission(path := write(Path(name), name="long", **settings("jacksboro", 1)))
         sensor = Sensor(mission, NAME, true_fields(mission))

@@ -21,7 +21,7 @@ from gp_sensing.msg import FieldMap
 from playwright.sync_api import sync_playwright
 
 from gp_sensing.cli.main import main as gp_sensing
-from gp_sensing.deploy.processes import STAY_LOCAL, Process
+from gp_sensing.deploy.processes import Process, stay_local
 from gp_sensing.io import load_map, load_mission
 from gp_sensing.nodes.node import latched
 
@@ -123,7 +123,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["live", "report"])
     parts = parser.parse_args().parts
-    os.environ.update(STAY_LOCAL)
+    os.environ.update(stay_local())
     with tempfile.TemporaryDirectory() as name, sync_playwright() as driver:
         folder, browser = (
             Path(name),

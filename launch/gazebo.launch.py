@@ -22,9 +22,15 @@ from gp_sensing.deploy.actions import (
     rviz_node,
     share,
 )
-from gp_sensing.deploy.gazebo import GAZEBO_STAYS_LOCAL, spawn_arguments, write_gazebo_files
-from gp_sensing.deploy.processes import STAY_LOCAL, gazebo_processes
+from gp_sensing.deploy.gazebo import (
+    GAZEBO_STAYS_LOCAL,
+    spawn_arguments,
+    world_name,
+    write_gazebo_files,
+)
+from gp_sensing.deploy.processes import gazebo_processes, stay_local
 from gp_sensing.errors import InputError
+from gp_sensing.io.mission_file import load_mission
 from gp_sensing.settings import checked_number
 from gp_sensing.simulation.prepare import prepare_simulation
 
@@ -50,22 +56,33 @@ def window() -> ExecuteProcess:
 
 
 def setup(
-    mission: str, seed: str, out: str, speed: str, gui: bool, rviz: bool, **live: str
+    mission: str,
+    world: str,
+    height: str,
+    seed: str,
+    out: str,
+    speed: str,
+    gui: bool,
+    rviz: bool,
+    **live: str,
 ) -> list:
-    listening, token = live_page(**live)
+    (listening, token), local = live_page(**live), stay_local()
     if not shutil.which("gz"):
         raise InputError("Gazebo's `gz` is not on PATH: sudo apt install ros-$ROS_DISTRO-ros-gz")
     factor = checked_number("speed", number("speed", speed, float), 0.01, 1000)
     given = number("seed", seed, int) if seed else None
+    ground = checked_number("height", number("height", height, float), -1e4, 1e4)
+    own = Path(world).expanduser().resolve() if world else None
+    name = world_name(own, load_mission(mission)) if own else "field"
+    if own and factor != 1:
+        raise InputError("speed: a world of your own sets it, by its <real_time_factor>")
     checked, folder = prepare_simulation(Path(mission), given, out, print)
     write_gazebo_files(checked, share() / "worlds", files := folder / "gazebo", factor)
-    server = ["gz", "sim", "-r", "-s", str(files / "world.sdf")]
+    server = ["gz", "sim", "-r", "-s", str(own or files / "world.sdf")]
     *others, last = gazebo_processes(checked, folder, listening)
     return [
         *token,
-        *environment(
-            STAY_LOCAL | GAZEBO_STAYS_LOCAL | {"GZ_PARTITION": f"gp_sensing_{os.getpid()}"}
-        ),
+        *environment(local | GAZEBO_STAYS_LOCAL | {"GZ_PARTITION": f"gp_sensing_{os.getpid()}"}),
         must_not_die("create", "gazebo_monitor", "gp-sensing"),
         # Not by ros_gz_sim's launch file: its shell takes the signal to end, and Gazebo lives on.
         # The window runs apart: one `gz sim` for both ends both, with status 0, if either dies.
@@ -82,7 +99,7 @@ def setup(
             Node(
                 package="ros_gz_sim",
                 executable="create",
-                arguments=spawn_arguments(checked, robot.name, files),
+                arguments=spawn_arguments(checked, robot.name, files, name, ground),
                 output="screen",
             )
             for robot in checked.robots
@@ -97,6 +114,11 @@ def generate_launch_description() -> LaunchDescription:
     return description(
         setup,
         mission=(str(share() / "config/room.yaml"), "The mission file."),
+        world=(
+            "",
+            "An SDF file of your own world; by default flat ground with the no-go polygons.",
+        ),
+        height=("0", "The z of that world's ground at the robots' starts, in metres."),
         seed=("", "Replaces the mission's seed."),
         out=("", "Folder for the results; by default a new one in ./results."),
         speed=("1", "The most simulated seconds a second."),

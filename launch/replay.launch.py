@@ -6,14 +6,14 @@ from launch import LaunchDescription
 from launch.actions import Shutdown
 
 from gp_sensing.deploy.actions import description, environment, must_not_die, node, number
-from gp_sensing.deploy.processes import STAY_LOCAL
+from gp_sensing.deploy.processes import stay_local
 from gp_sensing.deploy.replay import replay_processes
 
 
 def setup(bag: str, rate: str, **options: str) -> list:
     processes = replay_processes(Path(bag), rate=number("rate", rate, float), **options)
     return [
-        *environment(STAY_LOCAL),
+        *environment(stay_local()),
         must_not_die(*(process.executable for process in processes)),
         *(node(process, on_exit=Shutdown()) for process in processes),
     ]

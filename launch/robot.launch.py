@@ -17,6 +17,7 @@ def setup(
     namespace: str,
     vehicle: str,
     vehicle_namespace: str,
+    connection: str,
     out: str,
     frame: str,
     driver: bool,
@@ -31,7 +32,9 @@ def setup(
         # Chosen here, so that a node that is started again finds it.
         "out": str(Path(out).expanduser().resolve() if out else mission_folder(checked.name)),
     }
-    own, remappings = vehicle_setup(checked, vehicle, vehicle_namespace, topics, driver=driver)
+    own, remappings = vehicle_setup(
+        checked, vehicle, vehicle_namespace, topics, driver=driver, connection=connection
+    )
     parameters |= own | given(
         global_frame_id=frame, enable_stamped_cmd_vel=stamped_cmd_vel, use_sim_time=use_sim_time
     )
@@ -48,14 +51,15 @@ def generate_launch_description() -> LaunchDescription:
         mission=(None, "The mission file."),
         robot=("", "Its name in the mission; by default the first."),
         namespace=("", "Of our nodes; by default the robot's name. / is none."),
-        vehicle=("cmd_vel", "What takes the driver's commands: cmd_vel, mavros or nav2."),
+        vehicle=("cmd_vel", "What takes the driver's commands: cmd_vel, mavlink, mavros or nav2."),
         vehicle_namespace=("", "That of MAVROS, by default /mavros; or of Nav2, by default none."),
+        connection=("", "For mavlink: /dev/PORT:BAUD, or udpin:, udpout: or tcp:ADDRESS:PORT."),
         out=("", "Folder for the robot's journal, from which it resumes; by default in ROS_HOME."),
         frame=("", "The frame of the mission's coordinates; by default map."),
         stamped_cmd_vel=(False, "Whether the driver sends TwistStamped, and not Twist."),
         driver=(True, "Whether to start our driver. If not, goals only go out on goal_pose."),
         use_sim_time=(False, "Whether to follow /clock."),
-        readings_topic=("", "The field sensor; by default readings."),
+        readings_topic=("", "The field sensor; by default readings, or mavlink's rangefinder."),
         odom_topic=("", "Odometry, if there is any; by default odom, or the vehicle's usual."),
         pose_topic=("", "Poses, odometry or NavSatFix; by default pose, or the vehicle's usual."),
         heading_topic=("", "An Imu or a compass, for a vehicle with no odometry; usually found."),

@@ -16,18 +16,18 @@ from gp_sensing.deploy.actions import (
     rviz_node,
     share,
 )
-from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
+from gp_sensing.deploy.processes import stay_local, team_processes
 from gp_sensing.simulation.prepare import prepare_simulation
 
 
 def setup(mission: str, seed: str, out: str, rviz: bool, **live: str) -> list:
-    listening, token = live_page(**live)
+    (listening, token), local = live_page(**live), stay_local()
     given = number("seed", seed, int) if seed else None
     checked, folder = prepare_simulation(Path(mission), given, out, print)
     *others, simulator = team_processes(checked, folder, listening)
     return [
         *token,
-        *environment(STAY_LOCAL),
+        *environment(local),
         must_not_die("simulator", "gp-sensing"),
         *map(node, others),
         node(simulator, on_exit=[report(folder)]),

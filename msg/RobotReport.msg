@@ -8,7 +8,7 @@ uint64 sequence         # grows whenever there is news
 bool finished           # the robot has stopped for good
 float64 spent           # metres of budget used, stops included
 float64 distance        # metres driven
-string prior            # its own Gaussian process prior, as JSON; at times with its expert's `state`
+string prior            # its own Gaussian process prior, as JSON; at times with a `state` and a `story`
 
 # Samples that the base station has not acknowledged: rows of t, x, y, value, and the budget spent.
 float64[] samples

@@ -8,9 +8,8 @@
 {%- for name in names %}
 {%- for topic, ros_type, gz_type, direction in (
   ("cmd_vel", "geometry_msgs/msg/Twist", "Twist", "ROS_TO_GZ"),
-  ("odom", "nav_msgs/msg/Odometry", "Odometry", "GZ_TO_ROS"),
+  ("wheel_odom", "nav_msgs/msg/Odometry", "Odometry", "GZ_TO_ROS"),
   ("ground_truth", "nav_msgs/msg/Odometry", "Odometry", "GZ_TO_ROS"),
-  ("tf", "tf2_msgs/msg/TFMessage", "Pose_V", "GZ_TO_ROS"),
 ) %}
 - ros_topic_name: {{ name }}/{{ topic }}
   gz_topic_name: /{{ name }}/{{ topic }}

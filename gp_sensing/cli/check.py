@@ -1,25 +1,32 @@
 """Check a mission file, draw its zones and starts, and listen to its robots if they are running.
 
 For each robot it lists the topics, with their rates, frames and clocks, and says what to change.
-It only listens. Give it the arguments of robot.launch.py to check one robot as that would launch
-it. The exit status is 1 if something would stop the mission, and 2 if the file is wrong.
+It commands nothing. Give it the arguments of robot.launch.py to check one robot as that would
+launch it. The exit status is 1 if something would stop the mission, and 2 if the file is wrong.
 
 examples:
   gp-sensing check mission.yaml
+  gp-sensing check mission.yaml vehicle:=mavlink connection:=/dev/ttyACM0
   gp-sensing check mission.yaml vehicle:=mavros readings_topic:=/temperature
 """
 
 import argparse
 import os
 import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from gp_sensing.cli import options
+from gp_sensing.deploy import supervisor
 from gp_sensing.deploy.checking.inspection import Inspection, Row
 from gp_sensing.deploy.checking.robot import check_robot
 from gp_sensing.deploy.checking.traffic import Traffic
 from gp_sensing.deploy.checking.wiring import Wiring, parse_arguments
+from gp_sensing.deploy.processes import Process, given
+from gp_sensing.deploy.vehicles import AUTOPILOTS
 from gp_sensing.errors import InputError
 from gp_sensing.io.mission_file import known_map, load_mission
 from gp_sensing.io.results.folder import check_folder, prepare_folder
@@ -155,7 +162,11 @@ def _listen(arguments: argparse.Namespace, wirings: list[Wiring]) -> tuple[Traff
     seconds, domain = arguments.listen or LISTEN, os.environ.get("ROS_DOMAIN_ID") or "0"
     options.say(f"Listening for {seconds:g} s, in ROS_DOMAIN_ID={domain}")
     wanted = {wiring.resolved(role) for wiring in wirings for role in LISTENED} | {"/tf_static"}
+    wanted |= {wiring.state_topic for wiring in wirings if wiring.vehicle in AUTOPILOTS}
     traffic = listen(seconds, wanted)
+    if (wiring := wirings[0]).vehicle == "mavlink" and not traffic[wiring.state_topic].publishers:
+        with _mavlink_node(wiring):
+            traffic = listen(seconds + LISTEN, wanted)
     if traffic.has_robots:
         return traffic, ""
     why = f"no sensor or position is published in ROS_DOMAIN_ID={domain}"
@@ -164,6 +175,21 @@ def _listen(arguments: argparse.Namespace, wirings: list[Wiring]) -> tuple[Traff
     if expected:
         options.say(f"gp-sensing: warning: {why}")
     return traffic if expected else None, why
+
+
+@contextmanager
+def _mavlink_node(wiring: Wiring) -> Iterator[None]:
+    """Runs the node that the launch would, by which the autopilot can be heard."""
+    options.say("Asking the autopilot for its streams")
+    parameters = given(
+        connection=wiring.arguments.get("connection"), use_sim_time=wiring.flag("use_sim_time")
+    )
+    process = Process("mavlink", parameters, wiring.namespace.strip("/"))
+    child = supervisor.start(process, {}, sys.stderr.buffer)
+    try:
+        yield
+    finally:
+        supervisor.stop([child])
 
 
 def _printable(text: str) -> str:

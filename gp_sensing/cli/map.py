@@ -149,9 +149,8 @@ def _map(arguments: argparse.Namespace) -> int:
         mapped = estimator.map(readings, samples.channels, axes, points, progress)
     files = [str(path) for path in arguments.samples]
     for channel in mapped.channels:
-        for text in channel.samples.suspected.warnings(
-            channel.name, files, "--lag auto", "--level"
-        ):
+        texts = channel.samples.suspected.warnings(channel.name, files, "--lag auto", "--level")
+        for text in texts + channel.samples.frozen_warnings(channel.name):
             warnings.add(text)
     answer, grid = None, as_grid(mapped) if objective else None
     if objective and grid:

@@ -37,7 +37,7 @@ from gp_sensing.mission import Mission
 from gp_sensing.mission.expert import MIN_FITTED
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
 from gp_sensing.mission.waypoints.fence import MAX_CORNERS, fence_distance, geofence
-from gp_sensing.mission.waypoints.launches import launch_delays
+from gp_sensing.mission.waypoints.launches import CLEARING, launch_delays
 from gp_sensing.mission.waypoints.likely_budget import likely_budget, stationary_prior
 from gp_sensing.mission.waypoints.route import MARGIN, Route, margin_of, plan_route
 from gp_sensing.report.routes import Plan, report_plan
@@ -142,11 +142,12 @@ def run(arguments: argparse.Namespace) -> int:
         save_route(folder, mission, name, route, autopilot)
         _warn(warnings, plan, name, route)
     if mission.has_dock and mission.keeps_apart:
-        delays = launch_delays(mission, routes, autopilot.hold)
+        delays = launch_delays(mission, routes, autopilot.hold, autopilot.altitude)
         warnings.add(
             "the routes from the dock cross, and these vehicles do not give way. To keep them "
             f"{mission.separation:g} m apart at drive.speed, launch "
             + ", ".join(f"{name} at {delay} s" for name, delay in delays.items())
+            + f". Carry each off its landing place within {CLEARING} s" * bool(autopilot.altitude)
         )
     save_uncertainty(folder, mission, plan.expected)
     print_headlines(report_plan(folder, plan, warnings.texts), folder)

@@ -18,7 +18,7 @@ from tqdm import tqdm
 from gp_sensing.cli.options import add_out, add_seed, say
 from gp_sensing.cli.report import write_and_print
 from gp_sensing.deploy import supervisor
-from gp_sensing.deploy.processes import STAY_LOCAL, team_processes
+from gp_sensing.deploy.processes import stay_local, team_processes
 from gp_sensing.errors import InputError
 from gp_sensing.io.bags.reader import require_rosbags
 from gp_sensing.io.bags.writer import BagWriter
@@ -73,6 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
     token = chosen_token() if live else ""
     if live:
         live.check()
+    if not arguments.no_ros:
+        os.environ.update(stay_local())
     # With a page there is somebody to press Start.
     changes = {} if live else {"autostart": True}
     mission, folder = prepare_simulation(
@@ -150,7 +152,6 @@ def _run_over_ros(
     live: Listening | None,
     token: str,
 ) -> None:
-    os.environ.update(STAY_LOCAL)
     from gp_sensing.nodes.monitor import listening
 
     processes, log_path = team_processes(mission, folder, live), folder / "nodes.log"

@@ -1,9 +1,11 @@
 """Which processes a mission needs. The launch files and `gp-sensing simulate` start the same."""
 
+import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from gp_sensing.errors import InputError
 from gp_sensing.io.bags.reader import require_rosbags
 from gp_sensing.io.results.folder import new_folder_name
 from gp_sensing.live.address import NO_PAGE, Listening
@@ -12,8 +14,9 @@ from gp_sensing.mission import Mission
 PACKAGE = "gp_sensing"
 MAX_RESPAWNS = 20
 REFUSED = 2  # the exit status after a mistake in the input, which starting again cannot mend
-# A simulation must never command somebody's real robot.
-STAY_LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+# The middlewares that keep to ROS_AUTOMATIC_DISCOVERY_RANGE, and the settings that name peers.
+LOCAL_MIDDLEWARES = "rmw_fastrtps", "rmw_cyclonedds", "rmw_connextdds"
+PEER_SETTINGS = "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "CYCLONEDDS_URI"
 # Gazebo's /clock ticks with each step of its physics, and each tick costs a Python node about a
 # millisecond. So our nodes follow this clock, which ticks ten times a second of wall time.
 SLOW_CLOCK = "/slow_clock"
@@ -34,6 +37,18 @@ class Process:
         return self.namespace or self.executable
 
 
+def stay_local() -> dict[str, str]:
+    """The environment of a simulation, which must never command somebody's real robot."""
+    middleware = os.environ.get("RMW_IMPLEMENTATION") or LOCAL_MIDDLEWARES[0]
+    if not middleware.startswith(LOCAL_MIDDLEWARES):
+        raise InputError(
+            f"RMW_IMPLEMENTATION is {middleware!r:.60}, which cannot be kept to this machine, so a "
+            "simulation could command a real robot. Set it to rmw_fastrtps_cpp for simulations"
+        )
+    cleared = {name: "" for name in PEER_SETTINGS if os.environ.get(name)}
+    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"} | cleared
+
+
 def given(**parameters: Any) -> dict[str, Any]:
     """The parameters that a launch's arguments have set. The rest are left to `params_file`."""
     return {name: value for name, value in parameters.items() if value}
@@ -52,6 +67,7 @@ def robot_processes(
     mission.robot(name)
     namespace, parameters = namespace or name, parameters | {"robot": name}
     executables = ["expert", *["driver"] * driver]
+    executables += ["mavlink"] * (parameters.get("vehicle") == "mavlink")
     processes = [Process(each, parameters, namespace, remappings, True) for each in executables]
     if mission.positioning == "gp_localize":
         own_tf = {"/tf": "tf"} | remappings
@@ -66,7 +82,7 @@ def robot_processes(
 def team_processes(mission: Mission, folder: Path, live: Listening | None = None) -> list[Process]:
     """A simulated team, for the mission saved in `folder`. It is over when the simulator exits."""
     common, remappings = _simulated(mission, folder)
-    own = common | {"out": str(folder / "robots")}
+    own = common | {"out": str(folder / "robots"), "attended": _has_page(live)}
     return [
         *(Process("robot", own, robot.name, remappings, True) for robot in mission.robots),
         *_at_the_base(mission, folder, common, live),
@@ -82,7 +98,7 @@ def gazebo_processes(
     It is over when the last of them, the monitor, exits.
     """
     common, remappings = _simulated(mission, folder)
-    own = common | {"out": str(folder / "robots")}
+    own = common | {"out": str(folder / "robots"), "attended": _has_page(live)}
     executables = (
         "field_sensor",
         "expert",
@@ -99,6 +115,10 @@ def gazebo_processes(
         ),
         Process("gazebo_monitor", common | {"out": str(folder), "use_sim_time": False}),
     ]
+
+
+def _has_page(live: Listening | None) -> bool:
+    return live is not None and live.port != NO_PAGE
 
 
 def _simulated(mission: Mission, folder: Path) -> tuple[dict[str, Any], dict[str, str]]:

@@ -5,17 +5,30 @@ from pathlib import Path
 import yaml
 
 from gp_sensing.errors import InputError
+from gp_sensing.io.mavlink_link import read_connection, require_pymavlink
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import Mission
 from gp_sensing.settings import checked_choice
 
-VEHICLES = "cmd_vel", "mavros", "nav2"
-NAMESPACES = {"mavros": "/mavros", "nav2": "/"}  # the default namespace of each
+VEHICLES = "cmd_vel", "mavros", "nav2", "mavlink"
+AUTOPILOTS = "mavros", "mavlink"
+# The default namespace of each. That of our `mavlink` node is inside the robot's.
+NAMESPACES = {"mavros": "/mavros", "nav2": "/", "mavlink": "mavlink"}
+# An autopilot's topics, as MAVROS names them. Our `mavlink` node has the same.
+LOCAL_POSE, GLOBAL_FIX = "local_position/pose", "global_position/global"
+SETPOINTS, VELOCITIES = "setpoint_position/local", "setpoint_velocity/cmd_vel"
+STATE, BATTERY, RANGEFINDER = "state", "battery", "rangefinder"
 MAX_BYTES = 10_000_000  # of a parameter file
 
 
 def vehicle_setup(
-    mission: Mission, vehicle: str, namespace: str, topics: dict[str, str], *, driver: bool
+    mission: Mission,
+    vehicle: str,
+    namespace: str,
+    topics: dict[str, str],
+    *,
+    driver: bool,
+    connection: str = "",
 ) -> tuple[dict[str, str], dict[str, str]]:
     """Parameters and remappings. `topics` has NAME_topic for each NAME, empty if not given."""
     checked_choice("vehicle", vehicle, VEHICLES)
@@ -26,10 +39,18 @@ def vehicle_setup(
                 f"vehicle:={vehicle} works through the driver; leave out driver:=false"
             )
         root = f"/{(namespace or NAMESPACES[vehicle]).strip('/')}".rstrip("/")
+        root = NAMESPACES[vehicle] if vehicle == "mavlink" else root
         parameters = {"vehicle": vehicle, "vehicle_namespace": root or "/"}
         remappings = _usual_topics(mission, vehicle, root)
-    elif namespace:
+    if namespace and vehicle not in ("mavros", "nav2"):
         raise InputError("vehicle_namespace is for vehicle:=mavros and vehicle:=nav2")
+    if vehicle == "mavlink":
+        require_pymavlink()
+    if connection and vehicle != "mavlink":
+        raise InputError("connection is for vehicle:=mavlink")
+    if connection:
+        read_connection(connection)
+        parameters["connection"] = connection
     remappings |= {name.removesuffix("_topic"): topic for name, topic in topics.items() if topic}
     if tf := remappings.pop("tf", ""):
         remappings |= {"tf": tf, "/tf": tf, "tf_static": f"{tf}_static"}
@@ -37,10 +58,11 @@ def vehicle_setup(
 
 
 def _usual_topics(mission: Mission, vehicle: str, root: str) -> dict[str, str]:
-    if vehicle == "mavros":
-        local = f"{root}/local_position/pose"
-        topics = {"odom": local, "battery_state": f"{root}/battery"}
-        pose = f"{root}/global_position/global" if mission.origin else local
+    if vehicle in AUTOPILOTS:
+        local = f"{root}/{LOCAL_POSE}"
+        topics = {"odom": local, "battery_state": f"{root}/{BATTERY}"}
+        topics |= {"readings": f"{root}/{RANGEFINDER}"} if vehicle == "mavlink" else {}
+        pose = f"{root}/{GLOBAL_FIX}" if mission.origin else local
     else:
         topics = {name: f"{root}/{name}" for name in ("odom", "battery_state", "initialpose", "tf")}
         topics["goal_pose"] = "survey_goal"  # or a Nav2 in our namespace would get each goal twice

@@ -41,13 +41,10 @@ class Follower:
             slip = _within(slip, settings.speed * (dt + 1))
             self._current += left * slip / max(CURRENT_MEMORY * settings.lag, 5.0, 2 * dt)
 
-    def coast(self) -> tuple[float, float]:
-        self._asked = np.zeros(2)
-        return 0.0, 0.0
-
-    def go_straight(self, settings: DriveSettings) -> tuple[float, float]:
-        self._asked = np.array([settings.speed, 0.0])
-        return settings.speed, 0.0
+    def overridden(self, speed: float, turn_rate: float) -> tuple[float, float]:
+        """Note a command that is not the follower's own, and return it."""
+        self._asked = np.array([speed, turn_rate])
+        return speed, turn_rate
 
     def command(
         self, settings: DriveSettings, yaw: float, curve: Curve, along: float, offset: float

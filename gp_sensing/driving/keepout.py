@@ -14,7 +14,8 @@ RIM = 1.0  # metres of ground round the area that are closed, so that no detour 
 def keepout_mask(mission: Mission) -> tuple[Array, Array, float]:
     """Whether each cell is closed, by row and column; the lower left corner; and a cell's size.
 
-    No-go polygons are widened by half of the clearance, so that goals stay on open ground.
+    Nav2 does not inflate the mask, and so keeps only the robot's centre out of it. No-go polygons
+    are therefore widened by the clearance, less a cell so that goals stay on open ground.
     """
     low, high = mission.area.bounds[:2] - 2 * RIM, mission.area.bounds[2:] + 2 * RIM
     size = max(FINEST, float(np.sqrt(np.prod(high - low) / MAX_CELLS)))
@@ -23,6 +24,6 @@ def keepout_mask(mission: Mission) -> tuple[Array, Array, float]:
     if mission.roads:  # they may lead outside the area, and have no no-go polygons
         return np.zeros((len(y), len(x)), dtype=bool), low, size
     for closed in mission.no_go:
-        open_ground -= closed.shape.buffer(mission.clearance / 2, join_style="mitre")
+        open_ground -= closed.shape.buffer(max(mission.clearance - size, 0))
     shapely.prepare(open_ground)
     return ~shapely.intersects_xy(open_ground, x, y[:, None]), low, size

@@ -8,6 +8,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.driving.follower import Follower
 from gp_sensing.driving.response import ResponseCheck
 from gp_sensing.driving.safety import Safety
+from gp_sensing.driving.station_keeping import StationKeeper
 from gp_sensing.driving.steering import Steering
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.geometry.zones import Zone
@@ -21,7 +22,7 @@ from gp_sensing.planning.route.turning import TurningRouter
 AUTOPILOT_RADIUS = 3.0  # metres. ArduPilot's rovers stop at WP_RADIUS, 2 m by default, from a goal.
 FRAME_HINT = (
     "The vehicle must take cmd_vel in its own frame, with x forward and z up; "
-    "for an autopilot, launch with vehicle:=mavros"
+    "for an autopilot, launch with vehicle:=mavlink or vehicle:=mavros"
 )
 AUTOPILOT_HINT = "The autopilot must be in GUIDED or OFFBOARD mode"
 TURN_HINT = ". If it cannot turn on the spot, set the mission's drive.turn_radius"
@@ -54,15 +55,19 @@ class Pilot:
         self.goal: Array | None = None
         self.halted = ""  # the reason for a safety stop, until `resume`
         self.outcomes: list[tuple[Array, bool, str]] = []
-        self.excused = False  # set while the vehicle cannot take goals, so that none times out
+        # Set while the vehicle takes no commands. No goal then times out, and nothing is unsafe,
+        # since somebody else may be driving.
+        self.excused = False
+        self.may_hold = False  # set while a vehicle with no goal is to hold its place
         self._mission, self._control = mission, control
         self._safety, self._response = Safety(mission, self.tracker), ResponseCheck()
         self._steering, self._follower = Steering(settings), Follower()
+        self._keeper = StationKeeper(mission.area if mission else None, self.tracker)
         self._leg: Leg | None = None
         self._curve: Curve | None = None  # the curve that came with the goal, if any
         self._way: Curve | None = None  # the path that the vehicle must keep near
         self._first: Array | None = None  # its pose at its first goal
-        self._t, self._has_moved = 0.0, False
+        self._t, self.has_moved, self._yielded = 0.0, False, False
         self._driving_since = 0.0  # when it last began a straight leg, or was told to stand
 
     @property
@@ -73,6 +78,11 @@ class Pilot:
     def driving(self) -> bool:
         """Whether the vehicle should be moving now."""
         return self.goal is not None and self.tracker.ready and not (self.halted or self.stale)
+
+    @property
+    def holding(self) -> bool:
+        """Whether the vehicle is being driven against a drift."""
+        return self._keeper.station is not None
 
     @property
     def stall(self) -> str:
@@ -103,7 +113,7 @@ class Pilot:
 
     def let_go(self) -> None:
         """Note that the vehicle has been stopped without a call to `twist`."""
-        self._response.sent(*self._follower.coast())
+        self._response.sent(*self._follower.overridden(0.0, 0.0))
 
     def stop(self) -> None:
         self.goal = self._leg = self._steering.goal = None
@@ -126,13 +136,23 @@ class Pilot:
         if not tracker.ready:
             return
         pose = tracker.pose(t)
+        if self.excused:
+            self._yielded = True
+        elif self._yielded:  # it goes on from wherever it has been left
+            self._yielded, self._leg, self._curve = False, None, None
+            self._safety.excuse(settings, t)
+        if tracker.leap:
+            self._leg = None
         if self._control is Control.VELOCITY:
-            if not tracker.oriented:
+            if tracker.leap or self.excused or not tracker.oriented:
                 self._response.reset()
             self._response.add(settings, t, tracker.odometry.at(t), 3 * tracker.noise)
             if settings.turn_radius:
                 self._follower.observe(settings, t, pose, oriented=tracker.oriented)
-        if self.goal is None or self.halted:
+        if self._keeper.lost:
+            self._keeper.release()
+            self.halt(f"it cannot hold its place. {FRAME_HINT}")
+        if self.goal is None or self.halted or self.excused:
             return
         if not (leg := self._leg or self._set_off(t, pose, self.goal)):
             return self.end(reached=False, why="there is no room to turn towards it")
@@ -140,12 +160,10 @@ class Pilot:
             return self.halt(danger)
         # An autopilot that has never moved may not be armed, and has not stopped short of anything.
         self._first = pose if self._first is None else self._first
-        self._has_moved = (
-            self._has_moved or np.hypot(*(pose - self._first)[:2]) > 1 + tracker.deadband
-        )
-        parks = self._control is Control.POSITION and self._has_moved
+        self.has_moved |= bool(np.hypot(*(pose - self._first)[:2]) > 1 + tracker.deadband)
+        parks = self._control is Control.POSITION and self.has_moved
         still = parks and tracker.is_still(settings.speed)
-        progress = leg.follow(t, pose, still=still, excused=self.stale or self.excused)
+        progress = leg.follow(t, pose, still=still, excused=self.stale)
         if progress is Progress.FAILED:
             self.end(reached=False, why=f"no headway for {settings.goal_timeout:g} s")
         elif progress is Progress.ARRIVED:
@@ -159,8 +177,11 @@ class Pilot:
     def twist(self) -> tuple[float, float]:
         """The velocity command: speed in m/s, and rate of turn in rad/s."""
         leg, settings, tracker = self._leg, self.settings, self.tracker
-        if not self.driving:
-            command = self._follower.coast()
+        waits = self.goal is None and tracker.ready and not (self.halted or self.stale)
+        if holds := waits and self.may_hold and settings.hold_position:
+            command = self._follower.overridden(*self._keeper.command(settings))
+        elif not self.driving or leg is None:
+            command = self._follower.overridden(0.0, 0.0)
         elif not isinstance(leg, CurvedLeg):
             self._steering.settings = settings
             command = self._steering.command(
@@ -172,11 +193,21 @@ class Pilot:
             yaw = tracker.pose(self._t)[2]
             command = self._follower.command(settings, yaw, leg.curve, leg.along, leg.offset)
         else:  # its heading shows only once it moves
-            command = self._follower.go_straight(settings)
+            command = self._follower.overridden(settings.speed, 0.0)
+        if not holds:
+            self._keeper.release()
         self._response.sent(*command)
-        if not command[0]:
+        if not command[0] or holds:
             self._driving_since = self._t
         return command
+
+    def station(self) -> Array | None:
+        """For a navigation stack: the place that a waiting vehicle has drifted from, if it has."""
+        if self.goal is None:
+            self.twist()
+        else:
+            self._keeper.release()
+        return self._keeper.station
 
     def target(self) -> Array | None:
         """For an autopilot: the goal, or a point that leads it along the curve."""

@@ -8,11 +8,13 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.io.echoes import has_echo
 from gp_sensing.localization import Estimate
 from gp_sensing.mission.robot.budget import checked_charge
 
 FARTHEST = 1e9  # metres; a larger coordinate counts as not finite
 LARGEST_READING = 1e30
+RANGE = "sensor_msgs/msg/Range"
 UNKNOWN_FIX = 100.0  # m^2; a greater variance of no stated type is a driver's filler
 PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw, in a 6 x 6 covariance
 
@@ -24,10 +26,8 @@ def _magnetic(message: Any) -> dict[str, float]:
 
 
 def _range(message: Any) -> dict[str, float]:
-    limited = message.max_range > message.min_range
-    if limited and not message.min_range <= message.range <= message.max_range:
-        raise InputError(f"range {message.range} is outside the sensor's limits")
-    return {"range": message.range}
+    sound = has_echo(message.range, message.min_range, message.max_range)
+    return {"range": message.range if sound else math.nan}
 
 
 def _named(message: Any) -> dict[str, float]:
@@ -42,7 +42,7 @@ SENSOR_TYPES: dict[str, Callable[[Any], dict[str, float]]] = {
     "sensor_msgs/msg/FluidPressure": lambda m: {"fluid_pressure": m.fluid_pressure},
     "sensor_msgs/msg/Illuminance": lambda m: {"illuminance": m.illuminance},
     "sensor_msgs/msg/MagneticField": _magnetic,
-    "sensor_msgs/msg/Range": _range,
+    RANGE: _range,
     "sensor_msgs/msg/RelativeHumidity": lambda m: {"relative_humidity": m.relative_humidity},
     "sensor_msgs/msg/Temperature": lambda m: {"temperature": m.temperature},
 }
@@ -54,11 +54,19 @@ POSE_TYPES = (
 FIX = "sensor_msgs/msg/NavSatFix"
 
 
+def read_values(type_name: str, message: Any) -> dict[str, float]:
+    """A sensor's values by channel, with NaN for each that it has failed to measure."""
+    values = SENSOR_TYPES[type_name](message).items()
+    return {name: float(x) if abs(x) < LARGEST_READING else math.nan for name, x in values}
+
+
 def read_channels(type_name: str, message: Any) -> dict[str, float]:
-    values = {name: float(value) for name, value in SENSOR_TYPES[type_name](message).items()}
-    for name, value in values.items():
-        if not abs(value) < LARGEST_READING:
-            raise InputError(f"{name!r:.60} is not finite")
+    """As `read_values`, but a failed reading raises InputError."""
+    values = read_values(type_name, message)
+    for name in (name for name, value in values.items() if math.isnan(value)):
+        if type_name == RANGE:
+            raise InputError("the range is 0, not finite, or outside the sensor's limits")
+        raise InputError(f"{name!r:.60} is not finite")
     return values
 
 
@@ -70,6 +78,11 @@ def read_charge(message: Any) -> float:
     if math.isnan(charge) or not (charge or message.present or message.voltage):
         raise InputError("it gives no percentage, and no charge and capacity")
     return checked_charge(charge)
+
+
+def read_battery_name(message: Any) -> str:
+    """What tells a BatteryState's battery from others on its topic."""
+    return message.location or message.serial_number
 
 
 def read_stamp(message: Any) -> float:

@@ -15,7 +15,7 @@ from gp_sensing.mission import Mission
 from gp_sensing.report.drawing import Mark, colour_of
 from gp_sensing.report.drawing.packing import Json, pack_layers, pack_mark, within
 from gp_sensing.report.scenes.fields import chance_layer, map_layers
-from gp_sensing.report.scenes.places import likely_way, outline, spread_rows
+from gp_sensing.report.scenes.places import blind_marks, likely_way, outline, spread_rows
 
 MAX_CELLS = 40_000  # of all channels together
 MAX_SAMPLES = 4000  # of the team; each robot's are thinned to its share
@@ -64,6 +64,7 @@ class TeamMarks:
         x, y = here.round(3).tolist()
         yield track | {"x": [*track["x"], x], "y": [*track["y"], y]}
         yield mark("Samples", key, lambda: self._thinned(samples, MAX_DOTS), style="dot", size=5)
+        yield from map(pack_mark, blind_marks(heard.report))
         if zone and heard.intent and len(stops := heard.intent.stops):
             route = mark(
                 "Planned routes", stops.tobytes(), lambda: self._way(stops), style="dashed"

@@ -13,12 +13,14 @@ from gp_sensing.mission.config.mission import RobotSpec
 from gp_sensing.mission.protocol import Bulletin
 
 QUIET = 5.0  # seconds, after which a robot's silence is worth a warning
+STORY_SHOWN = 20  # the latest events of each robot
 STATES = {
     "starting": "waiting for its position",
     "sensing": "taking a sample",
     "unsure": "waiting for a better position or battery",
     "asking": "waiting for an order",
     "standing_by": "waiting for ground",
+    "waiting": "waiting for a fault to pass",
     "thinking": "planning",
     "returning": "returning home",
 }
@@ -84,6 +86,10 @@ class RobotView:
             "link_age": round(self.silence, 1) if report else None,
             "late": self.silence > QUIET and not self.complete,
             "notices": [notice._asdict() for notice in self.status.notices],
+            "story": [
+                f"At {event.spent:,.0f} m: {event.text}"
+                for event in (report.events[: -STORY_SHOWN - 1 : -1] if report else ())
+            ],
         }
 
 

@@ -1,4 +1,4 @@
-"""Readings that a sensor made up: spikes, and dropouts to a fixed value.
+"""Readings that a sensor made up: spikes, dropouts to a fixed value, and frozen runs.
 
 No model is used, since a model fitted to dirty data would learn to expect the dirt. Every rule
 leaves alone what its neighbours bear out, such as a plume or an edge.
@@ -9,8 +9,10 @@ from scipy.ndimage import percentile_filter
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.mapping.frozen import frozen_runs
 
-SPIKE, DROPOUT = 1, 2
+SPIKE, DROPOUT, FROZEN = 1, 2, 3
+KINDS = "sound", "spike", "dropout", "frozen"
 NEIGHBOURS, NEAREST = 16, 6
 MIN_COUNT = 30  # with fewer samples, no outliers are sought
 MAX_INPUTS = 3  # in more dimensions, neighbours are too far apart to judge by
@@ -25,10 +27,11 @@ AT_ONCE = 100_000
 
 
 def find_outliers(X: Array, y: Array) -> Array:
-    """For each sample: 0, SPIKE or DROPOUT. Distances in X say which samples are neighbours."""
+    """For each sample: 0, SPIKE, DROPOUT or FROZEN. Distances in X say which are neighbours."""
     verdicts = np.zeros(len(y), dtype=np.int8)
     if len(y) < MIN_COUNT or X.shape[1] > MAX_INPUTS:
         return verdicts
+    verdicts[frozen_runs(X, y)] = FROZEN
     verdicts[_dropouts(X, y)] = DROPOUT
     suspects = np.flatnonzero(verdicts == 0)
     if len(suspects) > MIN_COUNT:
@@ -71,7 +74,7 @@ def spare_peaks(X: Array, z: Array, verdicts: Array) -> Array:
     Its true peaks tower over their neighbours. So a high spike must stand out in the logarithms
     too, and by far more than the field leaps from one sample to the next anywhere else.
     """
-    result, kept = verdicts * (verdicts == DROPOUT), np.flatnonzero(verdicts != DROPOUT)
+    result, kept = verdicts * (verdicts > SPIKE), np.flatnonzero(verdicts <= SPIKE)
     result[kept] = SPIKE * (find_outliers(X[kept], z[kept]) > 0)
     sound, suspects = np.flatnonzero(result == 0), np.flatnonzero(result == SPIKE)
     if len(suspects):
@@ -83,7 +86,7 @@ def spare_peaks(X: Array, z: Array, verdicts: Array) -> Array:
 
 
 def with_outliers_filled(X: Array, y: Array, verdicts: Array) -> Array:
-    """The values with each spike put among its neighbours, and NaN for dropouts.
+    """The values with each spike put among its neighbours, and NaN for other outliers.
 
     A kernel is fitted on random subsets. Dropping the spikes would draw other subsets, and so let a
     few of them change the map.

@@ -10,6 +10,7 @@ from gp_sensing.mapping.censoring import impute
 from gp_sensing.mapping.model_choice import QUICK_NEIGHBOURS, Screening, units
 from gp_sensing.mapping.outliers import (
     DROPOUT,
+    FROZEN,
     SPIKE,
     find_outliers,
     spare_peaks,
@@ -53,7 +54,16 @@ class Preprocessed:
     @property
     def outliers(self) -> dict[str, int]:
         kinds = {"spikes": SPIKE, "dropouts": DROPOUT}
+        kinds |= {"frozen readings": FROZEN} if FROZEN in self.verdicts else {}
         return {name: int(np.sum(self.verdicts == kind)) for name, kind in kinds.items()}
+
+    def frozen_warnings(self, name: str) -> list[str]:
+        count = np.sum(self.verdicts == FROZEN)
+        said = (
+            f"the sensor of {name} froze: {count:,} readings repeat one value while it moves on. "
+            "They are left out, so that ground is unmeasured; outliers.csv lists them"
+        )
+        return [said] * bool(count)
 
 
 def where(mask: Array) -> Array | slice:

@@ -13,6 +13,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.prior import Prior
 from gp_sensing.gp.serialisation import build_prior, describe_uneven
+from gp_sensing.mission.events import Event
 from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.track import Track
 
@@ -80,6 +81,7 @@ class Report:
     summary: PooledSamples | None = None
     track: Track = field(default_factory=Track)  # if the mission keeps one; it travels apart
     state: ExpertState = ExpertState()
+    events: tuple[Event, ...] = ()  # its story; a bulletin has those that go with its samples
 
     def __post_init__(self) -> None:
         if self.samples.shape[1:] != (len(Samples.COLUMNS),):
@@ -112,6 +114,20 @@ class Report:
     def origin(self) -> int:
         """A checksum of the first sample, which tells one survey by a robot from another."""
         return zlib.crc32(self.samples[:1].astype("<f8").tobytes())
+
+    def as_lost(self) -> "Report":
+        """The report with a last event, which its robot cannot tell itself."""
+        lost = Event(
+            number=self.events[-1].number + 1 if self.events else 0,
+            t=max([0.0, *self.samples.t[-1:].tolist(), *(e.t for e in self.events[-1:])]),
+            kind="lost",
+            text="nothing more was heard from it",
+            cause="silence",
+            samples=len(self.samples),
+            spent=round(self.spent, 2),
+            position=tuple(self.points[-1:].round(2).ravel().tolist()),
+        )
+        return replace(self, events=(*self.events, lost))
 
     def expert(
         self, spent: float = np.inf, inputs: Callable[[Array, Array], Array] | None = None

@@ -99,6 +99,13 @@ class Track:
         rows = rows[self.t[rows] == samples.t[numbers[rows]]]
         return numbers[rows], rows
 
+    def renumbered(self, samples: Samples) -> "Track":
+        """The track with its rows matched to samples by time, for when some samples are lost."""
+        numbers, rows = {t: k for k, t in enumerate(samples.t.tolist())}, np.array(self.rows)
+        own = rows[:, 2] != NO_SAMPLE
+        rows[own, 2] = [numbers.get(t, NO_SAMPLE) for t in rows[own, 0].tolist()]
+        return Track(rows)
+
     def place(self, samples: Samples) -> Samples:
         """The samples, each at its row's position."""
         (own, rows), placed = self.rows_of(samples), np.array(samples)

@@ -23,6 +23,7 @@ from gp_sensing.nodes import convert
 from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
 from gp_sensing.nodes.links.to_page import PageLink
 from gp_sensing.nodes.links.to_robots import RobotLinks
+from gp_sensing.nodes.links.to_station import LOST_AFTER
 from gp_sensing.nodes.markers import mission_markers
 from gp_sensing.nodes.node import BaseNode, latched
 from gp_sensing.report.survey import report_survey
@@ -172,7 +173,12 @@ class BaseStationNode(BaseNode):
 
     def _survey(self, *, quick: bool) -> Survey:
         fused, divisions = self._station.results(quick=quick), self._station.assigner.divisions
-        return Survey(self._mission, *fused, divisions=divisions)
+        silences, reports = self._robots.silences(), []
+        for report in fused.reports:
+            silence, doomed = silences[report.robot], report.robot in self._doomed
+            lost = not report.finished and silence > (QUIET if doomed else LOST_AFTER)
+            reports.append(report.as_lost() if lost else report)
+        return Survey(self._mission, reports, *fused[1:], divisions=divisions)
 
     def _conclude(self) -> str:
         news = self._news

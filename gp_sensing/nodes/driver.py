@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from std_msgs.msg import Empty, UInt64
+from std_msgs.msg import Bool, Empty, String, UInt64
 
 from gp_sensing.arrays import Array
-from gp_sensing.deploy.vehicles import NAMESPACES
+from gp_sensing.deploy.vehicles import AUTOPILOTS
 from gp_sensing.driving.pilot import Control, Pilot
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.io import messages
+from gp_sensing.localization.positioning.odometry_history import LEAP
 from gp_sensing.mission import Mission
 from gp_sensing.mission.config.vehicle import DriveSettings
 from gp_sensing.msg import DriverStatus
@@ -28,7 +29,8 @@ from gp_sensing.nodes.vehicles.mavros import Setpoints
 from gp_sensing.nodes.vehicles.nav2 import Nav2
 from gp_sensing.nodes.vehicles.output import Output
 
-CONTROLS = {"cmd_vel": Control.VELOCITY, "mavros": Control.POSITION, "nav2": Control.GOAL}
+CONTROLS = {"cmd_vel": Control.VELOCITY, "nav2": Control.GOAL}
+CONTROLS |= dict.fromkeys(AUTOPILOTS, Control.POSITION)
 LIVE = "speed", "turn_rate", "goal_timeout", "pose_timeout"
 WATCH_PERIOD, STATUS_PERIOD, RECKON_PERIOD = 0.25, 0.5, 0.1  # seconds
 
@@ -58,6 +60,9 @@ class DriverNode(BaseNode):
         self._halt_id, self._status_at, self._unheard = 0, 0.0, ""
         self._resume_service = self._reckoning = None
         self._status = self.create_publisher(DriverStatus, "driver_status", 20)
+        self._faults = self.create_publisher(String, "vehicle_fault", latched())
+        self._fault: str | None = None
+        self.subscribe(Bool, "keep_station", self._on_keep_station, latched())
         self.subscribe(Path, "leg", self._on_leg, latched())
         self.subscribe(PoseStamped, "goal_pose", self._on_goal, 10)
         self.subscribe(Empty, "heartbeat", self._on_heartbeat, sensor_qos(1))
@@ -68,19 +73,12 @@ class DriverNode(BaseNode):
 
     def _make_output(self, mission: Mission | None) -> Output:
         vehicle, parts = self.vehicle(), (self, self._pilot, self._poses)
-        stamped = self.parameter(
-            "enable_stamped_cmd_vel", False, "Whether commands are TwistStamped, and not Twist."
-        )
-        namespace = self.parameter(
-            "vehicle_namespace", NAMESPACES.get(vehicle, ""), "The namespace of MAVROS or Nav2."
-        ).rstrip("/")
+        stamped, namespace = self.stamped_commands(), self.vehicle_namespace()
         if vehicle == "nav2":
             return Nav2(*parts, namespace, mission)
-        return (
-            Setpoints(*parts, namespace)
-            if vehicle == "mavros"
-            else Velocities(*parts, stamped=stamped)
-        )
+        if vehicle in AUTOPILOTS:
+            return Setpoints(*parts, namespace)
+        return Velocities(*parts, stamped=stamped)
 
     def close(self) -> None:
         self._output.close()
@@ -92,7 +90,9 @@ class DriverNode(BaseNode):
             resume = self.resolve_service_name("resume")
             health.problem(ERROR, f"stopped for safety: {pilot.halted}. To go on, call {resume}")
         else:
-            health.problem(WARN, self._unheard or pilot.stall or pilot.trespass)
+            health.problem(
+                WARN, self._unheard or self._output.setback() or pilot.stall or pilot.trespass
+            )
         if pilot.stale:
             health.problem(
                 WARN, "the pose is stale (drive.pose_timeout), so it waits for a new one"
@@ -102,6 +102,9 @@ class DriverNode(BaseNode):
 
     def _on_settings(self, settings: DriveSettings) -> None:
         self._pilot.settings = settings
+
+    def _on_keep_station(self, message: Bool) -> None:
+        self._pilot.may_hold = message.data
 
     def _on_heartbeat(self, message: Empty) -> None:
         self._beat_at, self._watched = time.monotonic(), True
@@ -163,7 +166,7 @@ class DriverNode(BaseNode):
             self.warn("heartbeat", f"{why}: dropping the goal")
             pilot.stop()
             self._output.stop()
-        elif pilot.driving and silence > self._blind_after:
+        elif (pilot.driving or pilot.holding) and silence > self._blind_after:
             source = "fix" if self._poses.positioning.alone else "odometry"
             self.warn(
                 "blind",
@@ -200,6 +203,7 @@ class DriverNode(BaseNode):
         if due := now > self._status_at + STATUS_PERIOD:
             self._status_at, self._unheard = now, self._output.unheard()
             pilot.excused = bool(self._unheard)
+            self._tell_fault()
         while pilot.outcomes:
             goal, reached, why = pilot.outcomes.pop(0)
             if not reached:
@@ -208,6 +212,14 @@ class DriverNode(BaseNode):
             self._send_status(outcome=outcome, goal=goal[:2].tolist())
         if due or urgent:
             self._send_status()
+
+    def _tell_fault(self) -> None:
+        """For the robot's story, whenever it changes."""
+        blind = self._pilot.tracker.ready and time.monotonic() > self._poses.heard_at + LEAP
+        fault = self._unheard or self._output.setback() or "its odometry has stopped" * blind
+        if fault != self._fault:
+            self._fault = fault
+            self._faults.publish(String(data=fault))
 
     def _send_status(self, **news: Any) -> None:
         speed, turn_rate = self._output.command

@@ -26,10 +26,7 @@ from gp_sensing.nodes.positioning.pose_input import PoseInput
 UPKEEP = 0.5  # seconds between asking again for a pose, or retrying the journal
 CHANNEL_AGE = 0.5  # seconds for which one channel's value may go with another's
 CHANNEL_PATIENCE = 50  # readings, after which a channel that none has had brings a warning
-STUCK = (
-    "it is stuck, so its survey has ended early. Is it blocked, or are its motors off? If it "
-    "cannot turn on the spot, set the mission's drive.turn_radius"
-)
+WARNED = "blind", "waiting", "jump", "retreating", "goal_failed", "lost"  # kinds of event
 
 
 class ExpertNode(BaseNode):
@@ -48,7 +45,9 @@ class ExpertNode(BaseNode):
             record=journal.record if journal else lambda entry: None,
         )
         self._frame, self._time = self.global_frame(), 0.0
-        self._route_sent, self._avoided = robot.route, len(robot.memory.avoided)
+        about = "Whether somebody could resume it. If not, a fault that lasts ends its survey."
+        robot.attended = self.parameter("attended", True, about)
+        self._route_sent, self._told = robot.route, len(robot.memory.events)
         self._finished = self._paused = False
         self._latest: dict[str, tuple[float, float]] = {}  # each channel's last time and value
         self._readings = 0
@@ -68,6 +67,7 @@ class ExpertNode(BaseNode):
         self._poses = PoseInput(
             self, mission, mission.drive, yaw, robot.tracker, self._on_odometry, 5
         )
+        self._poses.positioning.on_jump = lambda text: robot.tell("jump", text, "position")
         self._driver_link = DriverLink(
             self, robot, self._poses, self._header, self._publish_changes
         )
@@ -83,7 +83,7 @@ class ExpertNode(BaseNode):
         """A robot that a simulation loses stops where it is, and is never heard again."""
         robot, link = self._robot, self._station_link
         if robot.spent >= self._lost_at and not (robot.finished or robot.memory.paused):
-            robot.obey("pause")
+            robot.pause("lost", "the simulation has lost it", "simulation")
         if robot.spent >= self._lost_at and not link.cut:
             link.cut = True
             self.complain("lost", lost_for_good(robot.spec.name, robot.spent))
@@ -149,10 +149,10 @@ class ExpertNode(BaseNode):
         self._publish_changes()
 
     def _on_battery(self, message: BatteryState) -> None:
-        self._robot.add_charge(messages.read_charge(message))
+        self._robot.add_charge(messages.read_charge(message), messages.read_battery_name(message))
 
     def _on_reading(self, type_name: str, message: Any) -> None:
-        values, channel = messages.read_channels(type_name, message), self.mission.channel
+        values, channel = messages.read_values(type_name, message), self.mission.channel
         if not channel and len(values) == 1:
             (channel,) = values
         others = self._other_channels(values)
@@ -163,9 +163,10 @@ class ExpertNode(BaseNode):
                 f"it has {', '.join(values):.200}; name one as the mission's `channel`"
             )
         low, high = self.mission.value_range
-        if not low <= values[channel] <= high:
+        if not low <= (value := values[channel]) <= high:
+            said = f"the reading {value:g} is outside the mission's value_range"
             self.warn(
-                "range", f"the reading {values[channel]:g} is outside the mission's value_range"
+                "range", said if value == value else "a reading is not finite, or has no echo"
             )
         if self._poses.now is None:  # there is nothing yet to say where it was taken
             return
@@ -198,10 +199,12 @@ class ExpertNode(BaseNode):
             poses = [convert.stamped_pose(head, np.append(point, 0)) for point in robot.route]
             self._route.publish(Path(header=head, poses=poses))
         self._station_link.send_news()
-        if len(robot.memory.avoided) > self._avoided:
-            place = robot.memory.avoided[-1].round(2)
-            self.warn("goal", f"got no sample at {place.tolist()}: planning without it")
-        self._avoided = len(robot.memory.avoided)
+        for event in robot.memory.events[self._told :]:
+            if event.kind in WARNED:
+                self.warn(event.text, event.text)
+            elif event.kind != "paused" or event.cause != "operator":
+                self.get_logger().info(event.text)
+        self._told = len(robot.memory.events)
         if robot.memory.epoch != self._epoch:
             self._epoch, area = robot.memory.epoch, robot.spec.zone.area
             said = (
@@ -210,14 +213,10 @@ class ExpertNode(BaseNode):
             self.get_logger().info(f"was given {said}")
         if robot.memory.paused != self._paused and not self._station_link.cut:
             self._paused = robot.memory.paused
-            why = "it is far from where it last was; " * robot.displaced
-            self.get_logger().info(
-                f"paused: {why}call `start` or `resume`" if self._paused else "going on"
-            )
+            said = "paused: call `start` or `resume`" if self._paused else "going on"
+            self.get_logger().info(said)
         if robot.finished and not self._finished:
             self._finished = True
-            if robot.goals.stuck:
-                self.warn("stuck", STUCK)
             self.get_logger().info(f"finished: spent {robot.spent:.1f} of {robot.spec.budget:g} m")
 
     def _upkeep(self) -> None:

@@ -26,6 +26,7 @@ from gp_sensing.deploy.checking.traffic import (
     Topic,
     Traffic,
 )
+from gp_sensing.driving.autopilot import STATE_TYPES
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.nodes.executor import Executor
@@ -78,7 +79,7 @@ def listen(seconds: float, wanted: Collection[str]) -> Traffic:
 
 def _publisher(node: Any, name: str) -> Any:
     """The first publisher of a type that a robot's nodes take."""
-    types = *messages.SENSOR_TYPES, *PLACING, BATTERY, *HEADINGS, TRANSFORMS, CLOCK
+    types = *messages.SENSOR_TYPES, *PLACING, BATTERY, *HEADINGS, TRANSFORMS, CLOCK, *STATE_TYPES
     return next((p for p in node.get_publishers_info_by_topic(name) if p.topic_type in types), None)
 
 

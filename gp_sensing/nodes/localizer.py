@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
+from gp_sensing.deploy.vehicles import AUTOPILOTS
 from gp_sensing.errors import InputError
 from gp_sensing.io import load_map, messages, save_map
 from gp_sensing.io.results.folder import unused_name
@@ -20,6 +20,7 @@ from gp_sensing.mission import Mission
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.diagnostics import WARN, Health
 from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
+from gp_sensing.nodes.positioning.pose_input import subscribe_odometry
 from gp_sensing.nodes.positioning.pose_keeper import PoseKeeper
 from gp_sensing.nodes.positioning.transforms import Transforms
 
@@ -46,6 +47,8 @@ class LocalizerNode(BaseNode):
         self._given_frame = self.parameter(
             "odom_frame_id", "", "The odometry's frame; by default as its messages name it."
         )
+        if self.vehicle() in AUTOPILOTS:  # which call their own frame `map`
+            self._given_frame = self._given_frame or "odom"
         self._odom_frame, self._body = self._given_frame or "odom", "base_link"
         self._transforms = Transforms(self)
         self._base_frame = self.parameter(
@@ -64,7 +67,7 @@ class LocalizerNode(BaseNode):
         if self.parameter("tf_broadcast", True, "Whether to publish map -> odom."):
             self._tf = self.create_publisher(TFMessage, "/tf", 100)
             self.every(0.25, self._keep_tf_alive)
-        self.subscribe(Odometry, "odom", self._on_odometry, sensor_qos(QUEUE), "odom_topic")
+        subscribe_odometry(self, self._on_odometry, QUEUE)
         self.subscribe(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 10)
         for topic in self.parameter("sensor_topics", ["readings"], "Topics of field readings."):
             take, setting = partial(self._on_reading, topic), "readings_topic or sensor_topics"
@@ -137,13 +140,12 @@ class LocalizerNode(BaseNode):
         self._publish(self._localizer.estimate())
         return response
 
-    def _on_odometry(self, message: Odometry) -> None:
-        if self._base_frame and message.child_frame_id not in ("", self._base_frame):
-            raise InputError(
-                f"it is of {message.child_frame_id!r}, not of base_frame_id, {self._base_frame!r}"
-            )
+    def _on_odometry(self, message: Any) -> None:
+        child = getattr(message, "child_frame_id", "")
+        if self._base_frame and child not in ("", self._base_frame):
+            raise InputError(f"it is of {child!r}, not of base_frame_id, {self._base_frame!r}")
         self._odom_frame = self._given_frame or messages.read_frame(message) or self._odom_frame
-        self._body = message.child_frame_id.lstrip("/") or self._body
+        self._body = child.lstrip("/") or self._body
         t = messages.read_stamp(message)
         if t < (self._odometry_time or t) - TIME_JUMP:
             self.warn("time", "the odometry's time has jumped back")

@@ -172,9 +172,14 @@ class BaseNode(ParameterNode):
             timer.timer_period_ns = min(round(1.1 * timer.timer_period_ns), 10**9)  # idle cheaply
             for publisher in self.get_publishers_info_by_topic(source.topic):
                 if (kind := publisher.topic_type) in types:
+                    try:
+                        found = message_class(kind)
+                    except ImportError:
+                        self.warn(kind, f"{source.topic} has type {kind}, which is not installed")
+                        return
                     qos = qos_for(publisher, depth)
                     deliver = partial(self._deliver, source, partial(callback, kind))
-                    self.create_subscription(message_class(kind), topic, deliver, qos, raw=raw)
+                    self.create_subscription(found, topic, deliver, qos, raw=raw)
                     self.destroy_timer(timer)
                     return
 

@@ -14,7 +14,7 @@ from rcl_interfaces.msg import (
 )
 from rclpy.node import Node
 
-from gp_sensing.deploy.vehicles import VEHICLES
+from gp_sensing.deploy.vehicles import NAMESPACES, VEHICLES
 from gp_sensing.errors import InputError
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.results.folder import mission_folder
@@ -151,6 +151,14 @@ class ParameterNode(Node):
         return checked_choice(
             "parameter vehicle", self.parameter("vehicle", "cmd_vel", text), VEHICLES
         )
+
+    def vehicle_namespace(self) -> str:
+        text, usual = "The namespace of MAVROS or Nav2.", NAMESPACES.get(self.vehicle(), "")
+        return self.parameter("vehicle_namespace", usual, text).rstrip("/")
+
+    def stamped_commands(self) -> bool:
+        text = "Whether commands are TwistStamped, and not Twist."
+        return self.parameter("enable_stamped_cmd_vel", False, text)
 
     def global_frame(self) -> str:
         text = "The frame of the mission's coordinates."

@@ -108,11 +108,9 @@ def held_out_sentences(name: str, channels: dict[str, Any]) -> list[str]:
 def check_lines(name: str, about: dict[str, Any]) -> Headlines:
     """What a `channel_summary` says of outliers, and of the samples that were hidden."""
     lines = []
-    if any(counts := about.get("outliers", {}).values()):
-        spikes, dropouts = counts
-        lines.append(
-            (f"Left out of {name}", f"{spikes} spikes, {dropouts} dropouts; see outliers.csv")
-        )
+    if any((counts := about.get("outliers", {})).values()):
+        left_out = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+        lines.append((f"Left out of {name}", f"{left_out}; see outliers.csv"))
     if held := about.get("held_out"):
         score = f"RMSE {held['rmse']:.4g}, {held['coverage_95']:.1%} within the 95% intervals"
         lines.append((f"Held-out {name}", score))

@@ -28,6 +28,7 @@ class Page:
     figures: Sequence[Figure]
     headlines: Headlines
     table: Sequence[dict[str, Any]] = ()  # the keys of its rows are the headings
+    story: Sequence[dict[str, Any]] = ()  # a second table, of what happened to the robots
     settings: dict[str, Any]
 
 

@@ -12,6 +12,7 @@ from gp_sensing.report.answers import answer_lines, answer_sentences
 from gp_sensing.report.mapping import check_lines, held_out_sentences, treatment_lines
 from gp_sensing.report.page import Headlines, Page, write_page
 from gp_sensing.report.scenes.survey import survey_figures
+from gp_sensing.report.stories import story_rows
 from gp_sensing.report.survey_scores import Truth, summarise
 from gp_sensing.report.wording import counted, coverage_of, figure_of, listed, range_of
 
@@ -39,6 +40,7 @@ def report_survey(
         figures=survey_figures(survey, [truth, *others] if truth else []),
         headlines=headlines,
         table=[_robot_row(name, robot) for name, robot in summary["robots"].items()],
+        story=story_rows(survey),
         settings=survey.mission.settings(),
     )
     write_page(folder, page)
@@ -165,6 +167,7 @@ def _robot_row(name: str, robot: dict[str, Any]) -> dict[str, Any]:
         "Driven (m)": f"{robot['distance']:.1f}",
         "Spent (m)": f"{robot['spent']:.1f}",
         "Budget (m)": f"{robot['budget']:g}",
+        "Ended by": robot["ended"] or "",
         "Kernel": prior["kernel"],
         "Scales of its inputs (m, or s for time)": ", ".join(
             f"{length:.3g}" for length in prior["lengthscales"]

@@ -29,6 +29,7 @@ from gp_sensing.report.metrics import (
     rms,
     track_scores,
 )
+from gp_sensing.report.stories import story_summary, story_warnings
 
 Truth = Callable[[Array, float], Array]  # the true field at points and a time
 
@@ -61,7 +62,7 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
         summary["averaged_over"] = averaging_length(mission)
     if len(mission.earlier):
         summary["earlier_samples"] = round(float(mission.earlier.counts.sum()))
-    summary["warnings"] = survey.warnings + _early_ends(survey)
+    summary["warnings"] = survey.warnings + story_warnings(survey)
     if survey.divisions:
         summary["divisions"] = [
             {
@@ -150,19 +151,6 @@ def objective_scores(answer: Answer, true: Array) -> dict[str, float]:
     return {"true_value": float(true[areas > 0].max()), "true_distance": peak_distance(grid, true)}
 
 
-def _early_ends(survey: Survey) -> list[str]:
-    """A robot that is stuck, flat or called home also reports that it has finished."""
-    mission = survey.mission
-    if mission.until or mission.area.stations is not None:  # it may rightly have no more to do
-        return []
-    return [
-        f"{report.robot} ended after {report.spent:.1f} m of its {budget:g} m, so some ground may "
-        "be unsurveyed; its log says why"
-        for report in survey.reports
-        if report.finished and report.spent < (budget := mission.robot(report.robot).budget) / 2
-    ]
-
-
 def _farthest_from_a_sample(survey: Survey, grid: GridMap) -> float:
     cells = grid_points(grid.x, grid.y)[np.isfinite(grid.mean[0]).ravel()]
     places = np.vstack([survey.mission.earlier.points, *(r.points for r in survey.reports)])
@@ -206,6 +194,7 @@ def _robot(survey: Survey, report: Report) -> dict[str, Any]:
         "spent": report.spent,
         "distance": report.distance,
         "prior": describe_prior(report.prior),
+        **story_summary(report),
     }
     if (track := survey.tracks.get(report.robot)) is not None:
         # What the robot counted on its odometry, beside what the simulator knows.

@@ -43,6 +43,7 @@ def simulate(
     fields, grid, station = true_fields(mission), known_map(mission), BaseStation(mission)
     robots = [Robot(mission, spec.name) for spec in mission.robots]
     for robot in () if watch else robots:
+        robot.attended = False
         robot.obey("start")
     rows: dict[str, list[list[float]]] = {spec.name: [] for spec in mission.robots}
     # Robots that share nothing take turns, so that only one filter is in memory.
@@ -66,7 +67,9 @@ def simulate(
     for robot in _in_touch(robots):
         station.receive(robot.report())
     tracks = {name: np.array(track) for name, track in rows.items()}
-    return Survey(mission, *station.results(), tracks, station.assigner.divisions)
+    (reports, final, treated), gone = station.results(), {r.spec.name for r in robots if _lost(r)}
+    reports = [report.as_lost() if report.robot in gone else report for report in reports]
+    return Survey(mission, reports, final, treated, tracks, station.assigner.divisions)
 
 
 def _in_touch(team: list[Robot]) -> list[Robot]:
@@ -135,6 +138,7 @@ def _steps(
                 pilot.stop()
             else:
                 pilot.go_to(sent, robot.goals.curve)
+        pilot.may_hold = not robot.finished
         pilot.step()
         vehicle.command(*pilot.twist())
         while pilot.outcomes:
@@ -147,7 +151,7 @@ def _steps(
         # On a real robot these wait for an operator.
         if pilot.halted:
             if not robot.finished:
-                robot.obey("pause")
+                robot.pause("safety_stop", pilot.halted, "safety")
             return warn(f"{name} was stopped for safety after {robot.spent:.0f} m: {pilot.halted}")
         if not robot.distance and t > POSE_PATIENCE and robot.unsure:
             return warn(f"{name} is too unsure of its position to set off")

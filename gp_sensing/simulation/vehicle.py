@@ -12,15 +12,28 @@ STEP = 0.2  # seconds in one step of the simulation
 AT_REST = 0.02  # the share of the top speed below which a boat is at rest
 
 
+class DriftingOdometry:
+    """Adds up a vehicle's true steps, with the errors of the mission's `simulation.odometry`."""
+
+    def __init__(self, mission: Mission, robot: str) -> None:
+        noise = mission.simulated.odometry
+        self._spread = np.array([noise.translation_std, noise.translation_std, noise.heading_std])
+        self._rng = np.random.default_rng(mission.seed_for(robot, "wheels"))
+        self._bias = noise.heading_bias_std * self._rng.standard_normal()
+
+    def after(self, odometry: Array, step: Array, forward: float) -> Array:
+        """The odometry after a step of `forward` metres."""
+        error = self._spread * math.sqrt(abs(forward)) * self._rng.standard_normal(3)
+        error[2] += self._bias * forward
+        return compose(odometry, step + error)
+
+
 class Vehicle:
     """A differential-drive robot that obeys commands at once, and whose odometry drifts."""
 
     def __init__(self, mission: Mission, robot: str) -> None:
         self._limits = np.array([mission.drive.speed, mission.drive.turn_rate])
-        noise = mission.simulated.odometry
-        self._spread = np.array([noise.translation_std, noise.translation_std, noise.heading_std])
-        self._rng = np.random.default_rng(mission.seed_for(robot, "wheels"))
-        self._bias = noise.heading_bias_std * self._rng.standard_normal()
+        self._drift = DriftingOdometry(mission, robot)
         self.pose = mission.robot(robot).start
         self.odometry = np.zeros(3)
         self.velocity = np.zeros(2)  # speed, rate of turn
@@ -45,10 +58,8 @@ class Vehicle:
             self._move(_arc(forward, turn), forward)
 
     def _move(self, step: Array, forward: float) -> None:
-        error = self._spread * math.sqrt(abs(forward)) * self._rng.standard_normal(3)
-        error[2] += self._bias * forward
         self.pose = compose(self.pose, step)
-        self.odometry = compose(self.odometry, step + error)
+        self.odometry = self._drift.after(self.odometry, step, forward)
         self.distance += abs(forward)
 
 

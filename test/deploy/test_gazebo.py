@@ -6,14 +6,17 @@ import pytest
 import yaml
 from helpers import ROOT, small_mission
 
-from gp_sensing.deploy.gazebo import write_gazebo_files
+from gp_sensing.deploy.gazebo import world_name, write_gazebo_files
+from gp_sensing.errors import InputError
 
 TOOL = shutil.which("gz") or shutil.which("ign")
 
 
 @pytest.fixture
 def files(tmp_path):
-    write_gazebo_files(small_mission(), ROOT / "worlds", tmp_path, 1)
+    write_gazebo_files(
+        small_mission(no_go=[[10, 1, 14, 4]], clearance=1), ROOT / "worlds", tmp_path, 1
+    )
     return tmp_path
 
 
@@ -44,4 +47,27 @@ def test_the_bridge_carries_the_topics_of_the_plugins(files):
         joints = {joint.get("name") for joint in model.iterfind(".//joint")}
         assert joints == {model.findtext(f".//plugin/{side}_joint") for side in ("left", "right")}
     assert sorted(bridged) == sorted(topics)
-    assert len(topics) == 9
+    assert len(topics) == 7
+
+
+def test_the_no_go_polygons_are_walled(files):
+    walls = ET.parse(files / "world.sdf").findall(".//model[@name='no_go']//collision")
+    middles = {tuple(map(float, wall.findtext("pose").split()[:2])) for wall in walls}
+    assert middles == {(12, 1), (12, 4), (10, 2.5), (14, 2.5)}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("<sdf", "sdf", "is not an SDF file"),
+        ('world name="field"', "world", "has no <world> with a name"),
+        ("gz-sim-user-commands-system", "other", "needs the plugin gz-sim-user-commands-system"),
+        ('"no_go"', '"robot2"', "already has something named robot2"),
+    ],
+)
+def test_a_user_s_world_is_checked(files, old, new, words):
+    path = files / "world.sdf"
+    assert world_name(path, small_mission()) == "field"
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=words):
+        world_name(path, small_mission())

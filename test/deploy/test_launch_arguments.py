@@ -36,7 +36,7 @@ def test_the_localizer_s_transform_goes_where_the_vehicle_reads_it(vehicle, tf):
 @pytest.mark.parametrize(
     ("vehicle", "namespace", "driver", "words"),
     [
-        ("mavlink", "", True, "did you mean|choose from"),
+        ("mavlnk", "", True, "did you mean|choose from"),
         ("nav2", "", False, "leave out driver:=false"),
         ("cmd_vel", "/a", True, "vehicle_namespace is for"),
     ],

@@ -61,7 +61,8 @@ class Rig:
     def start_robot(self, path, vehicle="cmd_vel", *, driver=True, parameters=(), **topics):
         """The processes that robot.launch.py starts, which needs no `ros2 launch`."""
         mission = load_mission(path)
-        own, remappings = vehicle_setup(mission, vehicle, "", topics, driver=driver)
+        options = {"driver": driver, "connection": topics.pop("connection", "")}
+        own, remappings = vehicle_setup(mission, vehicle, "", topics, **options)
         own |= {"mission": str(path), "out": str(path.parent), **dict(parameters)}
         name, environment = mission.robots[0].name, {"ROS_DOMAIN_ID": str(self.domain)}
         for process in robot_processes(mission, name, own, remappings, driver=driver):

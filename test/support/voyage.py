@@ -46,6 +46,7 @@ class Voyage:
 
     def _steer(self, t, pose):
         self.pilot.tracker.add_odometry(t, pose)
+        self.pilot.may_hold = not self.robot.finished
         self.pilot.step()
         self.hull.asked = self.pilot.twist()
         for each in self._inputs:

@@ -3,11 +3,33 @@
 from gp_sensing.deploy.checking.inspection import Inspection, Row, short
 from gp_sensing.deploy.checking.position import mavros_namespaces
 from gp_sensing.deploy.checking.traffic import Topic
-from gp_sensing.deploy.vehicles import NAMESPACES
+from gp_sensing.deploy.vehicles import AUTOPILOTS, NAMESPACES, SETPOINTS
+from gp_sensing.driving.autopilot import STATE_TYPES, why_not_guided
+from gp_sensing.io.mavlink_link import USUAL_CONNECTION
 
 TWIST, STAMPED = "geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"
 POSE = "geometry_msgs/msg/PoseStamped"
-SETPOINTS, GOAL_STATUS = "setpoint_position/local", "navigate_to_pose/_action/status"
+GOAL_STATUS = "navigate_to_pose/_action/status"
+
+
+def check_autopilot(robot: Inspection) -> bool:
+    """Checks its link and its mode, and returns whether the other checks can tell anything."""
+    wiring = robot.wiring
+    topic = robot.traffic[wiring.state_topic]
+    state = topic.messages[-1] if topic.type in STATE_TYPES and topic.messages else None
+    if wiring.vehicle == "mavlink" and not (state and state.connected):
+        connection = wiring.arguments.get("connection", USUAL_CONNECTION)
+        robot.stop(f"no autopilot is heard on {connection}; see that it is on, or set connection:=")
+        return False
+    if not state:
+        robot.warn(f"nothing came on {topic.name}, so a change of mode would go unnoticed")
+    elif not state.connected:
+        robot.stop("MAVROS has no link to the autopilot; check its fcu_url")
+    elif why := why_not_guided(state):
+        robot.warn(f"{why}. The robot will wait for that")
+    else:
+        robot.notes.append(f"Its autopilot is armed, and in {state.mode} mode")
+    return True
 
 
 def check_commands(robot: Inspection) -> None:
@@ -21,7 +43,7 @@ def check_commands(robot: Inspection) -> None:
         if not servers:
             fixes = [f"vehicle_namespace:={root or '/'}" for root in _nav2_namespaces(robot)]
             robot.stop(f"no Nav2 offers the action {action}", *fixes)
-    elif wiring.vehicle == "mavros":
+    elif wiring.vehicle in AUTOPILOTS:
         topic = robot.traffic[f"{wiring.vehicle_namespace}/{SETPOINTS}"]
         _check_taken(robot, topic, POSE, mavros_namespaces(robot, SETPOINTS))
     elif not wiring.flag("driver"):

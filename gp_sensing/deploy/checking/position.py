@@ -5,6 +5,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.deploy.checking.inspection import Inspection
 from gp_sensing.deploy.checking.traffic import ODOMETRY, PLACING, Topic
+from gp_sensing.deploy.vehicles import AUTOPILOTS, LOCAL_POSE
 from gp_sensing.driving.geofence import Geofence
 from gp_sensing.geometry.poses import compose
 from gp_sensing.io import messages
@@ -16,14 +17,14 @@ NEAR_START = 0.05  # of the area's size
 
 
 def check_odometry(robot: Inspection) -> Topic | None:
-    mavros = robot.wiring.vehicle == "mavros"
+    mavros = robot.wiring.vehicle in AUTOPILOTS
     types = messages.POSE_TYPES if mavros else (ODOMETRY,)
     if not (odometry := robot.heard("odom", types)):
         why, fixes = robot.why_unheard("odom", types), robot.alternatives("odom", types)
         if robot.mission.positioning != "external":
             robot.stop(f"{why}, and `positioning: gp_localize` needs odometry", *fixes)
         elif mavros:
-            robot.stop(why, *mavros_namespaces(robot, "local_position/pose") or fixes)
+            robot.stop(why, *mavros_namespaces(robot, LOCAL_POSE) or fixes)
         elif robot.topic("odom").publishers:  # nodes then wait for it, and let nothing stand in
             robot.stop(why, *fixes)
         elif fixes or "odom_topic" in robot.wiring.arguments:
@@ -77,6 +78,8 @@ def _without_poses(robot: Inspection, odometry: Topic | None) -> Estimate | None
     own = odometry.frame if odometry else "base_link"
     if not topic.publishers and own != frame and (link := robot.transform(own, frame)) is not None:
         robot.notes.append(f"Its poses come from tf, which links {own!r:.60} to {frame!r}")
+        if (whole := robot.transform(body_frame(odometry), frame)) is not None:
+            return Estimate(0.0, whole, np.zeros((3, 3)))
         poses = (
             robot.read(odometry, messages.read_pose, needed=False) if odometry else [np.zeros(3)]
         )
@@ -91,6 +94,11 @@ def _without_poses(robot: Inspection, odometry: Topic | None) -> Estimate | None
         better = robot.alternatives("pose", [each for each in PLACING if each != ODOMETRY])
         robot.stop(why, *better or robot.alternatives("pose", [ODOMETRY]))
     return None
+
+
+def body_frame(odometry: Topic | None) -> str:
+    named = getattr(odometry.messages[-1], "child_frame_id", "") if odometry else ""
+    return named.lstrip("/") or "base_link"
 
 
 def _from_fix(robot: Inspection, topic: Topic, odometry: Topic | None) -> Estimate | None:

@@ -3,16 +3,20 @@
 import json
 from bisect import bisect
 from functools import partial
+from typing import Any
 
-from gp_sensing.deploy.checking.commands import check_commands
+from gp_sensing.deploy.checking.commands import check_autopilot, check_commands
 from gp_sensing.deploy.checking.inspection import Inspection
-from gp_sensing.deploy.checking.position import check_odometry, check_pose
+from gp_sensing.deploy.checking.position import body_frame, check_odometry, check_pose
 from gp_sensing.deploy.checking.traffic import BATTERY, HEADINGS, Topic
+from gp_sensing.deploy.vehicles import AUTOPILOTS
 from gp_sensing.io import messages
 from gp_sensing.localization.positioning.clocks import LATE, MIN_COUNT, SAME_CLOCK, StampCheck
 
 
 def check_robot(robot: Inspection) -> None:
+    if robot.wiring.vehicle in AUTOPILOTS and not check_autopilot(robot):
+        return
     readings = _check_readings(robot)
     odometry = check_odometry(robot)
     poses = check_pose(robot, odometry)
@@ -65,16 +69,22 @@ def _check_battery(robot: Inspection) -> None:
         if fixes := robot.alternatives("battery_state", [BATTERY]):
             why = robot.why_unheard("battery_state", [BATTERY])
             robot.warn(f"{why}, so it would go by its budget alone", *fixes)
-    elif charges := robot.read(topic, messages.read_charge, needed=False):
-        said, reserve = f"battery is at {charges[-1]:.0%}", robot.mission.battery_reserve
-        if charges[-1] <= reserve:
+    elif charges := dict(robot.read(topic, _named_charge, needed=False)):
+        least, reserve = min(charges.values()), robot.mission.battery_reserve
+        said = f"lowest of {len(charges)} batteries" if len(charges) > 1 else "battery"
+        said += f" is at {least:.0%}"
+        if least <= reserve:
             robot.stop(f"its {said}, and `battery_reserve` keeps {reserve:.0%}")
         else:
             robot.notes.append(f"Its {said}")
 
 
+def _named_charge(message: Any) -> tuple[str, float]:
+    return messages.read_battery_name(message), messages.read_charge(message)
+
+
 def _check_mount(robot: Inspection, readings: Topic, odometry: Topic) -> None:
-    body = getattr(odometry.messages[-1], "child_frame_id", "").lstrip("/") or "base_link"
+    body = body_frame(odometry)
     frame = readings.frame
     if robot.mission.localizer.mount.any() or frame in (
         "",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gp_sensing.deploy.vehicles import vehicle_setup
+from gp_sensing.deploy.vehicles import STATE, vehicle_setup
 from gp_sensing.errors import InputError
 from gp_sensing.mission import Mission
 from gp_sensing.mission.config.mission import RobotSpec
@@ -16,7 +16,7 @@ NAMES = "namespace", "vehicle_namespace", *(f"{topic}_topic" for topic in TOPICS
 # These make no difference here. They are taken so that a launch command can be pasted whole.
 IGNORED = "mission", "out", "params_file", "log_level"
 ROS_NAME = r"/|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*/?"
-ARGUMENTS = "robot", "vehicle", "frame", *FLAGS, *NAMES, *IGNORED
+ARGUMENTS = "robot", "vehicle", "connection", "frame", *FLAGS, *NAMES, *IGNORED
 
 
 def parse_arguments(words: Sequence[str]) -> dict[str, str]:
@@ -55,16 +55,24 @@ class Wiring:
             arguments.get("vehicle_namespace", ""),
             {key: value for key, value in arguments.items() if key.endswith("_topic")},
             driver=arguments.get("driver") != "false",
+            connection=arguments.get("connection", ""),
         )
+        namespace = f"/{arguments.get('namespace', name).strip('/')}".rstrip("/")
+        root = parameters.get("vehicle_namespace", "").rstrip("/")
         return Wiring(
             robot=mission.robot(name),
             arguments=arguments,
-            namespace=f"/{arguments.get('namespace', name).strip('/')}".rstrip("/"),
+            namespace=namespace,
             vehicle=vehicle,
-            vehicle_namespace=parameters.get("vehicle_namespace", "").rstrip("/"),
+            vehicle_namespace=f"{namespace}/{root}" if vehicle == "mavlink" else root,
             frame=arguments.get("frame", "map").lstrip("/"),
             remappings=remappings,
         )
+
+    @property
+    def state_topic(self) -> str:
+        """Where an autopilot's mode is told."""
+        return f"{self.vehicle_namespace}/{STATE}"
 
     def flag(self, name: str) -> bool:
         return self.arguments[name] == "true" if name in self.arguments else FLAGS[name]

@@ -16,8 +16,8 @@ from gp_sensing.io.journals.lines import MALFORMED, LineFile, whole_lines
 from gp_sensing.mission import Mission
 from gp_sensing.mission.robot.memory import Entry, Memory
 
-# Version 3 lacks the expert's state, 2 also the assignments, and 1 also the track.
-FORMAT, VERSION = "gp_sensing.journal", 4
+# Version 4 lacks the events, 3 also the expert's state, 2 the assignments, and 1 the track.
+FORMAT, VERSION = "gp_sensing.journal", 5
 SUFFIX = ".jsonl"
 
 
@@ -30,11 +30,12 @@ class SavedSurvey:
     settings: dict[str, Any]
     memory: Memory
     size: int  # in bytes, of the lines that are whole
+    damage: str = ""  # a warning, if some lines could not be read
 
 
 def read_journal(path: Path) -> SavedSurvey | None:
     """The survey in a journal; None if not even its first line was finished."""
-    head, memory, size = None, Memory(), 0
+    head, memory, size, damaged = None, Memory(), 0, []
     for number, line in whole_lines(path):
         size += len(line)
         try:
@@ -42,14 +43,22 @@ def read_journal(path: Path) -> SavedSurvey | None:
                 head = _checked_head(path, json.loads(line))
             elif line.strip():
                 memory.apply(json.loads(line))
-        except InputError as error:
-            if head is None:
+        except (InputError, *MALFORMED) as error:
+            if head:
+                damaged.append(number)
+            elif isinstance(error, InputError):
                 raise
-            raise InputError(f"{path} is damaged at line {number}: {error}") from None
-        except MALFORMED:
-            problem = f"is damaged at line {number}" if head else "is not a robot's journal"
-            raise InputError(f"{path} {problem}") from None
-    return SavedSurvey(*head, memory, size) if head else None
+            else:
+                raise InputError(f"{path} is not a robot's journal") from None
+    damage = ""
+    if damaged:
+        memory.track = memory.track.renumbered(memory.samples)
+        damage = (
+            f"{path} is damaged at line {damaged[0]}"
+            + f" and {len(damaged) - 1} more" * (len(damaged) > 1)
+            + ": any samples there are lost, and all others are kept"
+        )
+    return SavedSurvey(*head, memory, size, damage) if head else None
 
 
 def _checked_head(path: Path, head: Any) -> tuple[str, str, dict[str, Any]]:
@@ -77,6 +86,8 @@ class Journal(LineFile):
         if saved and (saved.identity, saved.robot) != (mission.identity, robot):
             self.close_quietly()
             raise InputError(f"{self.path} is of another mission, {saved.identity}; move it away")
+        if saved and saved.damage:
+            warn(saved.damage)
         self.memory = saved.memory if saved and saved.memory.sequence else None
         self.continue_at(saved.size if saved else 0)
         if not saved:

@@ -16,6 +16,7 @@ from gp_sensing.io.results.folder import prepare_folder, unused_name, write_sett
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.io.text import read_text
 from gp_sensing.mission import BaseStation, Mission, Report, parse_mission
+from gp_sensing.mission.events import merged
 from gp_sensing.mission.protocol import Bulletin
 from gp_sensing.mission.robot.memory import Entry
 from gp_sensing.mission.samples import Samples
@@ -85,6 +86,8 @@ class ReceivedJournals:
             entry["track"] = rows
         if report.summary is not None and len(report.samples) < heard.count:
             entry["summary"] = report.summary.tolist()
+        if told := set(report.events) - set(saved.report.events if saved else ()):
+            entry["events"] = [event.describe() for event in report.events if event in told]
         entry["planners"] = list(report.state.planners)
         if report.finished:
             entry |= {
@@ -127,7 +130,8 @@ class ReceivedJournals:
 
 
 def _progress(heard: Bulletin) -> tuple:
-    return len(heard.report.samples), len(heard.report.track), heard.count, heard.report.finished
+    report = heard.report
+    return len(report.samples), len(report.track), len(report.events), heard.count, report.finished
 
 
 def fuse_journals(paths: Sequence[Path], **changes: object) -> Survey:
@@ -146,7 +150,8 @@ def fuse_journals(paths: Sequence[Path], **changes: object) -> Survey:
     station = BaseStation(mission := parse_mission(first.settings | changes))
     for copies in by_robot.values():
         station.receive(_joined(mission, copies))
-    if not (survey := Survey(mission, *station.results())).has_results:
+    damage = [saved.damage for _, saved in found if saved.damage]
+    if not (survey := Survey(mission, *station.results(), notes=damage)).has_results:
         raise InputError("no robot took a sample, so there is no map")
     return survey
 
@@ -162,14 +167,21 @@ def _joined(mission: Mission, copies: list[tuple[Path, SavedSurvey]]) -> Report:
     """One robot's report, with every sample that any copy of its journal has."""
     latest_file, latest = max(copies, key=lambda pair: pair[1].memory.sequence)
     parts = [(file, saved.memory.samples) for file, saved in copies if len(saved.memory.samples)]
-    for file, samples in parts:
-        if not np.array_equal(samples[0], parts[0][1][0]):
-            raise InputError(f"{file} and {parts[0][0]} are of different surveys by {latest.robot}")
+    whole = [part for part in parts if not dict(copies)[part[0]].damage]
+    for file, samples in whole:
+        if not np.array_equal(samples[0], whole[0][1][0]):
+            raise InputError(f"{file} and {whole[0][0]} are of different surveys by {latest.robot}")
     every = Samples.joined([latest.memory.samples, *(samples for _, samples in parts)])
+    every = every[np.sort(np.unique(np.asarray(every), axis=0, return_index=True)[1])]
+    track = max((saved.memory.track for _, saved in copies), key=len)
+    if any(saved.damage for _, saved in copies):  # another copy may have filled a gap
+        every = every[np.argsort(every.spent_at, kind="stable")]
+        track = track.renumbered(every)
     memory = replace(
         latest.memory,
-        samples=every[np.sort(np.unique(np.asarray(every), axis=0, return_index=True)[1])],
-        track=max((saved.memory.track for _, saved in copies), key=len),
+        samples=every,
+        track=track,
+        events=merged((), (event for _, saved in copies for event in saved.memory.events)),
     )
     if memory.count <= len(memory.samples):
         memory.summary = None

@@ -17,7 +17,7 @@ from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.values.times import spelled
 from gp_sensing.io.tables.writer import write_table
 from gp_sensing.mapping.estimator import MapResult
-from gp_sensing.mapping.outliers import SPIKE
+from gp_sensing.mapping.outliers import KINDS
 from gp_sensing.mapping.warps import Marginals
 
 
@@ -95,6 +95,6 @@ def save_outliers(
         about = {
             "outlier_channel": [name for name, rows in odd.items() for _ in rows],
             "outlier_value": np.concatenate([values[name][rows] for name, rows in odd.items()]),
-            "outlier_kind": np.where(kinds == SPIKE, "spike", "dropout"),
+            "outlier_kind": np.array(KINDS)[kinds],
         }
         write_table(folder / "outliers.csv", places(np.concatenate([*odd.values()])) | about)

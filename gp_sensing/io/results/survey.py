@@ -27,6 +27,7 @@ from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_text
 from gp_sensing.io.yaml_file import read_yaml
 from gp_sensing.mission import Mission, Report, parse_mission
+from gp_sensing.mission.events import read_events
 from gp_sensing.mission.protocol import ExpertState
 from gp_sensing.mission.samples import Samples
 from gp_sensing.mission.station.assignment import Division
@@ -49,6 +50,7 @@ class Survey:
     treated: Sequence[Treated] = ()  # how each channel was mapped
     tracks: dict[str, Array] = field(default_factory=dict)  # in simulation only
     divisions: Sequence[Division] = ()  # of the ground, after the mission's own
+    notes: Sequence[str] = ()  # warnings from whatever gathered the reports
 
     def zones_of(self, name: str) -> list[Zone]:
         """All the zones that a robot has had, in order."""
@@ -63,7 +65,7 @@ class Survey:
     @property
     def warnings(self) -> list[str]:
         named = zip(self.mission.channel_names, self.treated, strict=False)
-        return [text for name, channel in named for text in channel.warnings(name)]
+        return [*self.notes, *(text for name, each in named for text in each.warnings(name))]
 
     @cached_property
     def answer(self) -> Answer | None:
@@ -87,7 +89,10 @@ def save_survey(folder: Path, survey: Survey) -> None:
         return
     grid, reports = survey.map, survey.reports
     experts = [
-        {key: getattr(r, key) for key in SCALARS} | describe_prior(r.prior) | r.state.describe()
+        {key: getattr(r, key) for key in SCALARS}
+        | describe_prior(r.prior)
+        | r.state.describe()
+        | {"events": [event.describe() for event in r.events]}
         for r in reports
     ]
     extra: dict[str, Array] = {f"samples_{k}": report.samples for k, report in enumerate(reports)}
@@ -144,6 +149,7 @@ def load_reports(folder: Path, mission: Mission) -> list[Report]:
     try:
         for k, expert in enumerate(json.loads(str(arrays["experts"]))):
             scalars = {key: expert.pop(key) for key in SCALARS}
+            scalars["events"] = read_events(expert.pop("events", ()))
             prior = build_prior(expert, mission.dimensions)
             samples, track = arrays[f"samples_{k}"], Track().extended(arrays.get(f"track_{k}", ()))
             state = ExpertState.built(expert, mission.dimensions)

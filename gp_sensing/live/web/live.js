@@ -40,6 +40,12 @@ function showRobot(card, robot) {
   part("[data-command=resume]").hidden = unstarted;
   for (const button of card.querySelectorAll("button")) button.disabled = robot.state === "finished";
   showNotices(part(".notices"), robot.notices);
+  const [latest, ...earlier] = robot.story, story = part(".story");
+  if (story.dataset.shown === robot.story.join()) return;
+  story.dataset.shown = robot.story.join();
+  story.hidden = !latest;
+  story.firstChild.textContent = latest;
+  story.lastChild.replaceChildren(...earlier.map((text) => element("p", {}, text)));
 }
 
 function show(state) {

@@ -7,12 +7,12 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import wrap
+from gp_sensing.localization.positioning.odometry_history import LEAP
 from gp_sensing.localization.positioning.scatter import PositionNoise
 
 # A fix's noise in metres: assumed until it is measured, and its floor.
 FIRST_NOISE, MIN_NOISE = 0.5, 0.01
 KNOWN_WITHIN = 0.3  # radians; a course less certain than this does not replace the heading
-WILD, MAX_WILD = 6.0, 2  # a fix this many sigmas off is ignored, at most this many times in a row
 # Seconds with no command to move, after which commands no longer predict the motion.
 IDLE_AFTER = 3.0
 CURRENT = 0.1  # of the top speed: the likely size of a current
@@ -39,7 +39,7 @@ class CourseFilter:
         self._idle = 0.0  # seconds since it was last told to move
         self._left_at: complex | None = None  # where it was left to itself
         self._compass: float | None = None
-        self._compass_age, self._wild = math.inf, 0
+        self._compass_age = math.inf
 
     @property
     def t(self) -> float | None:
@@ -111,7 +111,7 @@ class CourseFilter:
     def add_fix(self, t: float, position: Array) -> None:
         fix = complex(*position)
         self.scatter.add(t, fix)
-        if self._t is None or t < self._t - 5:  # the first, or time has restarted
+        if self._t is None or abs(t - self._t) > LEAP:
             self._t = t
             self._forget_motion(commanded=self._asked is not None)
             return self._jump_to(fix)
@@ -122,10 +122,6 @@ class CourseFilter:
         seen = np.array([1, -late * throttle, -late])
         surprise, shared = fix - seen @ self._state, self._covariance @ seen
         variance = (seen @ shared).real + self.noise**2
-        if abs(surprise) > WILD * math.sqrt(variance) + self._top_speed:
-            self._wild += 1
-            return self._jump_to(fix) if self._wild > MAX_WILD else None
-        self._wild = 0
         self._state = self._state + shared * surprise / variance
         self._covariance = self._covariance - np.outer(shared, shared.conj()) / variance
         way, spread = self._state[1], math.sqrt(max(self._covariance[1, 1].real, 0))
@@ -140,7 +136,7 @@ class CourseFilter:
         self.yaw += angle
 
     def _jump_to(self, fix: complex) -> None:
-        self._state[0], self._wild = fix, 0
+        self._state[0] = fix
         self._covariance[0], self._covariance[:, 0] = 0, 0
         self._covariance[0, 0] = self.noise**2
 

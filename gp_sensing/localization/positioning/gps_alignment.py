@@ -22,11 +22,16 @@ class GpsAlignment:
 
         Odometry that is `east_north`, as an autopilot's is, needs no turning and hardly drifts.
         """
-        self._first_yaw, self._east_north = yaw, east_north
+        self._first_yaw, self.east_north = yaw, east_north
         self._last: tuple[float, complex] | None = None
         self._near, self._far = np.zeros(3, complex), np.zeros(3, complex)  # weight, odometry, fix
         # The cross-covariance of fixes and odometry; its angle is the odometry frame's heading.
         self._turn = 0j
+
+    def move_by(self, offset: complex) -> None:
+        """Move the fixes so far, when the receiver's have jumped for good."""
+        for sums in self._near, self._far:
+            sums[2] += sums[0] * offset
 
     def add(self, t: float, position: Array, covariance: Array, odometry: Array) -> Estimate:
         """Take a fix, and return the aligned pose. `odometry` is the pose at the fix's time t."""
@@ -35,7 +40,7 @@ class GpsAlignment:
             self._turn = TRUST_IN_START * np.exp(1j * (self._first_yaw - odometry[2]))
         then, there = self._last or (t, here)
         self._last, moved = (t, here), abs(here - there)
-        memory = HEADING_MEMORY if self._east_north else POSITION_MEMORY
+        memory = HEADING_MEMORY if self.east_north else POSITION_MEMORY
         self._near *= np.exp(-moved / memory - abs(t - then) / MEMORY_SECONDS)
         self._near += [1, here, fix]
         # For the heading a fix weighs as much as the way to it, so standing still adds nothing.
@@ -47,7 +52,7 @@ class GpsAlignment:
             self._turn += share * (fix - mean_fix) * np.conj(here - mean_here)
         self._far += weight * np.array([1, here, fix])
 
-        turn = 0.0 if self._east_north else np.angle(self._turn)
+        turn = 0.0 if self.east_north else np.angle(self._turn)
         mean_here, mean_fix = self._near[1:] / self._near[0]
         place = mean_fix + np.exp(1j * turn) * (here - mean_here)
         whole = np.zeros((3, 3))

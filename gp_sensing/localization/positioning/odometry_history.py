@@ -11,6 +11,7 @@ from gp_sensing.geometry.poses import difference, wrap
 LENGTH = 2000  # poses kept: 20 s at 100 Hz
 # Time has restarted, as in a looped bag, when this many stamps in a row are this far in the past.
 JUMPS, TIME_JUMP = 3, 1.0
+LEAP = 5.0  # seconds between two stamps that mean a step of the clock, or a gap in the stream
 GAP_SECONDS, GAP_METRES = 5.0, 1.0
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import Estimate, between, compose
-from gp_sensing.localization.positioning.odometry_history import OdometryHistory
+from gp_sensing.localization.positioning.odometry_history import LEAP, OdometryHistory
 
 BLIND_METRES = 1.0  # driven without a fix before the pose can count as stale
 STILL_FOR = 0.15  # seconds with no motion, after which a robot has stopped
@@ -24,6 +24,8 @@ class PoseTracker:
         self.blind = 0.0  # metres driven since the fix
         self.noise = 0.0  # metres of jitter, where the odometry is made of fixes
         self.oriented = True  # whether the heading is known, which from GPS alone takes motion
+        # For timers: the odometry's seconds less its leaps, and the last pose's leap.
+        self.elapsed = self.leap = 0.0
         self._blind_since: float | None = None
         self._deadband = deadband
         self._counted = np.zeros(2)
@@ -40,8 +42,13 @@ class PoseTracker:
     def add_odometry(self, t: float, pose: Array) -> float:
         """Take a pose, and return the metres driven. Jitter within the deadband does not count."""
         fresh = not self.odometry or self.odometry.restarts(t)
+        step, self.leap = t - self.odometry.times[-1] if self.odometry else 0.0, 0.0
         if not self.odometry.add(t, pose):
             return 0.0
+        if 0 <= step < LEAP:
+            self.elapsed += step
+        else:
+            self.leap, self._blind_since = step, t
         self._latest = None
         if self.fix and (fresh or self.fix.t > self._anchored):
             self._anchor()

@@ -33,6 +33,7 @@ class DriveSettings(Settings):
     turn_radius: float = setting(0.0, "Radius of the tightest turn, m; 0 turns on the spot.")
     response_time: float = setting(0.0, "Seconds to answer a command; 0 derives it.", 0, 60)
     safety_stop: bool = switch(True, "Whether a vehicle that goes astray is stopped.")
+    hold_position: bool = switch(True, "Whether a waiting vehicle that drifts is driven back.")
 
     @property
     def lag(self) -> float:

@@ -1,7 +1,7 @@
 """What a robot has spent, and what its budget and its battery still allow."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from statistics import median
 
 import numpy as np
@@ -13,7 +13,6 @@ from gp_sensing.planning import Budget
 
 CHARGE_STEP = 0.01  # the resolution of the charge: gauges often count in whole percent
 MIN_DRAIN = 0.03  # the share of charge that must be used before the drain per metre is known
-# The share of the distance driven that noisy fixes miss, because weaving is lost in their noise.
 # The share of the distance that is lost in the noise of fixes: weaving along curves, and for a
 # vehicle that turns on the spot, also the tips of its corners.
 UNSEEN_ON_CURVES, UNSEEN_WITH_CORNERS = 0.03, 0.06
@@ -27,8 +26,8 @@ def checked_charge(charge: float) -> float:
     return float(charge)
 
 
-class Battery:
-    """Estimates the robot's remaining range from how fast its charge has drained."""
+class Pack:
+    """Estimates the range that one battery has left, from how fast its charge has drained."""
 
     def __init__(self, reserve: float) -> None:
         self._reserve = reserve
@@ -56,6 +55,23 @@ class Battery:
     def left(self, spent: float) -> float:
         """The range left above the battery's reserve, in metres of budget; infinite if unknown."""
         return self._range - (spent - self._spent_then)
+
+
+class Battery:
+    """All of a robot's batteries, by name. The one that is first to run down sets the range."""
+
+    def __init__(self, reserve: float) -> None:
+        self._packs: dict[str, Pack] = defaultdict(lambda: Pack(reserve))
+
+    @property
+    def charge(self) -> float | None:
+        return min((p.charge for p in self._packs.values() if p.charge is not None), default=None)
+
+    def add(self, charge: float, spent: float, pack: str = "") -> None:
+        self._packs[pack].add(charge, spent)
+
+    def left(self, spent: float) -> float:
+        return min([pack.left(spent) for pack in self._packs.values()], default=np.inf)
 
 
 class BudgetAccount:
@@ -115,6 +131,17 @@ class BudgetAccount:
         way = float(budget.way_home(self.spec.zone, position[None])[0])
         self._looked = self.spec, position, self.distance, way
         return bool(budget.left < way)
+
+    def spare(self, position: Array, margin: float) -> float:
+        """The metres that it may still plan with, besides the way home."""
+        budget = self.budget(1, margin)
+        return float(budget.left - budget.way_home(self.spec.zone, position[None])[0])
+
+    @property
+    def limit(self) -> str:
+        """What limits it: "budget", or "battery" if that allows at least a stop less."""
+        stop = self._mission.spacing + self._mission.sensing_cost
+        return "battery" if self.unspent - self.left > stop else "budget"
 
     @property
     def affords_stop(self) -> bool:

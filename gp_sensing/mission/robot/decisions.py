@@ -55,6 +55,8 @@ class Decision:
     stops: Array  # the stops now intended; with none, the survey ends
     curve: Curve | None = None  # to the first stop, for a vehicle that cannot turn on the spot
     passes: int = 0  # stops on that curve before its end
+    # With no stops: "until" if the map is good enough, or "cornered" if there is no room to turn.
+    why: str = ""
 
 
 class RobotPlanner:
@@ -107,6 +109,14 @@ class RobotPlanner:
         with self._busy:
             self._knowledge.update(t, self._placed(samples, track)[0], briefing)
 
+    def go_back_to(self, route: Array | None) -> None:
+        """Take up these stops again. With None, plan anew around the samples that there are."""
+        with self._busy:
+            if route is None:
+                self.planner = self._new_planner()
+            else:
+                self.planner.divert(route)
+
     def decide(self, request: PlanRequest) -> Decision:
         with self._busy:
             samples, track = self._placed(request.samples, request.track)
@@ -119,7 +129,7 @@ class RobotPlanner:
         # Calm ground says nothing of the ground that has not been seen at all.
         looked_around = self._pass > 0 or self._seen or len(self._passes) == 1
         if looked_around and self._knowledge.good_enough(request.samples):
-            return Decision(np.empty((0, 2)))
+            return Decision(np.empty((0, 2)), why="until")
         if not (curves := self.curves):
             stops = self._stops(request, request.budget, request.margin)
             if self._mission.moves_samples and self._ends_early(stops, request):
@@ -132,7 +142,8 @@ class RobotPlanner:
             stops = self._nearest_reachable_stop(request)  # turns took less than feared
         curve, count = curves.next_leg(now, stops, budget) if len(stops) else (None, 0)
         if curve is None:
-            return Decision(stops[:0])
+            cornered = len(stops) and curves.way_to(now, stops[0]) is None
+            return Decision(stops[:0], why="cornered" if cornered else "")
         if count > 1:
             self.planner.divert(stops[count:])
         return Decision(np.vstack([curve.end[:2], stops[count:]]), curve, count - 1)

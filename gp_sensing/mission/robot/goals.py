@@ -48,7 +48,7 @@ class Goals:
     @property
     def never_moved(self) -> bool:
         """Whether it has given up a goal, and has yet to leave its start."""
-        return bool(self.failures) and not self.set_off
+        return self._failed_at is not None and not self.set_off
 
     @property
     def stalled(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from gp_sensing.mission.events import MAX_TEXT, Event
 from gp_sensing.mission.robot.budget import BudgetAccount
 from gp_sensing.mission.robot.memory import Entry, Memory
 from gp_sensing.mission.robot.position import ZonePoseTracker
@@ -43,6 +44,22 @@ class Logbook:
             entry["position"] = self._tracker.position().tolist()
         self.memory.apply(entry | changes)
         self._record(entry | changes)
+
+    def tell(self, kind: str, text: str, cause: str = "", **more: Any) -> None:
+        """Add an event to the robot's story. `more` are further fields of `Event`."""
+        tracker, events = self._tracker, self.memory.events
+        event = Event(
+            number=events[-1].number + 1 if events else 0,
+            t=tracker.now if tracker.odometry else 0.0,
+            kind=kind,
+            text=text[:MAX_TEXT],
+            cause=cause,
+            samples=len(self.memory.samples),
+            spent=round(self._account.spent, 2),
+            position=tuple(tracker.position().round(2).tolist()) if tracker.ready else (),
+            **more,
+        )
+        self.note(events=[event.describe()])
 
     def note_driving(self) -> None:
         """Save the distance now and then, so that a restart loses little of it."""

@@ -107,14 +107,10 @@ class Robot(SoloRobot):
             if self.memory.paused or self.phase is Phase.STARTING:
                 self._take_ground()
 
-    def obey(self, command: str) -> None:
-        if command == "return_home" and self.mission.reassign and not self._has_ended:
-            self._log.note(gave_up=True)
-        super().obey(command)
-
     def add_odometry(self, t: float, pose: Array) -> None:
         """Take the odometry's (x, y, yaw) at the time `t` in seconds."""
         super().add_odometry(t, pose)
+        self._guided_at += self.tracker.leap
         self._give_way()
 
     def add_reading(self, t: float, value: float, others: Mapping[str, float] = {}) -> None:
@@ -131,7 +127,8 @@ class Robot(SoloRobot):
     def duty(self) -> Duty:
         if self._has_ended:
             return Duty.UNABLE if self.memory.gave_up else Duty.DONE
-        if self.memory.paused or self.phase in (Phase.STARTING, Phase.UNSURE):
+        unable = Phase.STARTING, Phase.UNSURE, Phase.WAITING, Phase.RETURNING
+        if self.memory.paused or self.phase in unable:
             return Duty.UNABLE
         if self.phase is Phase.SENSING and self.tracker.now > self._since + SENSOR_PATIENCE:
             return Duty.UNABLE
@@ -148,7 +145,7 @@ class Robot(SoloRobot):
             if not self.memory.standing_by:
                 self._plan(t)
             elif t > self._since + STANDBY * self.mission.reassign_after:
-                self._end_survey(t)
+                self._end_survey(t, "ground")
         super()._step(t)
 
     def _take_ground(self) -> None:
@@ -176,18 +173,11 @@ class Robot(SoloRobot):
         else:
             super()._plan(t)
 
-    def _end_survey(self, t: float) -> None:
-        may_give_up = self.mission.reassign and not self._has_ended
-        if may_give_up and (self._is_flat() or self.goals.stuck or self.unsure):
+    def _note_end(self, cause: str) -> None:
+        gives_up = cause in ("battery", "operator", "fault")
+        if gives_up and self.mission.reassign and not self._has_ended:
             self._log.note(gave_up=True)
-        super()._end_survey(t)
-
-    def _is_flat(self) -> bool:
-        """Whether the battery allows next to no more stops, though the budget would."""
-        account, stop = self.account, self.mission.spacing + self.mission.sensing_cost
-        budget = account.budget(1, self.margin)
-        spare = budget.left - budget.way_home(self.spec.zone, self.tracker.position()[None])[0]
-        return bool(spare < 2 * stop and account.unspent - account.left > stop)
+        super()._note_end(cause)
 
     @property
     def _awaits_its_turn(self) -> bool:
@@ -238,6 +228,6 @@ class Robot(SoloRobot):
             hold.blocked_since = t
         elif t > hold.blocked_since + self.mission.drive.goal_timeout:
             if phase is Phase.RETURNING:
-                self._finish(t, halt=True)
+                self._stop_returning(t, there=False)
             else:
                 self._skip_stop(t, goals.destination)

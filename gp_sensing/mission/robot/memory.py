@@ -9,12 +9,13 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.gp.serialisation import build_prior
 from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.events import Event, merged, read_events
 from gp_sensing.mission.expert import plain_prior
 from gp_sensing.mission.protocol import ExpertState, Report
 from gp_sensing.mission.samples import PooledSamples, Samples
 from gp_sensing.mission.track import Track
 
-# The fields that have changed, as JSON's types. "samples" and "track" hold only the new rows.
+# The fields that have changed, as JSON's types. "samples", "track" and "events" hold only news.
 Entry = dict[str, Any]
 TYPES: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("sequence", "stops", "obeyed", "count", "origin", "epoch"), int),
@@ -55,6 +56,7 @@ class Memory:
     zone: str = ""  # empty while it has the mission's
     standing_by: bool = False  # whether that assignment gave it no ground
     gave_up: bool = False  # whether it ended its survey with budget to spare, and not by choice
+    events: tuple[Event, ...] = ()
 
     def __post_init__(self) -> None:
         self.samples = Samples(self.samples)
@@ -72,6 +74,8 @@ class Memory:
                 value = self.samples.extended(value)
             elif key == "track":
                 value = self.track.extended(value)
+            elif key == "events":
+                value = merged(self.events, read_events(value))
             elif key == "summary" and value is not None:
                 value = PooledSamples(value)
             elif key in ("route", "avoided") and value is not None:
@@ -107,6 +111,5 @@ class Memory:
         if prior is None or not self.finished:
             prior = plain_prior(mission, mission.robot(name).zone, self.samples)
         progress = self.sequence, self.finished, self.spent, self.distance
-        return Report(
-            name, *progress, self.samples, prior, self.summary, self.track, self.state(mission)
-        )
+        rest = self.summary, self.track, self.state(mission), self.events
+        return Report(name, *progress, self.samples, prior, *rest)

@@ -16,7 +16,8 @@ STATE_COPIES, STATE_EVERY = 3, 30
 class Outbox:
     """Sends what the base station has not acknowledged.
 
-    If that is more than one bulletin holds, it goes in parts, and round again until it is.
+    If that is more than one bulletin holds, it goes in parts, and round again until it is. An
+    event travels with the sample that followed it, and so is acknowledged with that.
     """
 
     def __init__(self, mission: Mission) -> None:
@@ -39,8 +40,12 @@ class Outbox:
         self._state_age = (self._state_age + 1) * (report.state is self._state)
         self._state, age = report.state, self._state_age
         due = age < STATE_COPIES or not age % STATE_EVERY or report.finished
+        events = (
+            e for e in report.events if first <= e.samples <= self._next or e.samples == count
+        )
         part = replace(
             report,
+            events=tuple(events),
             samples=samples[first : self._next],
             summary=self._summary,
             state=report.state if due else ExpertState(),

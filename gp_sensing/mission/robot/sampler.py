@@ -81,9 +81,6 @@ class Sampler:
         while self._tracker.odometry and self.waiting and self.waiting[0][0] <= self._tracker.now:
             yield self.waiting.popleft()
 
-    def in_range(self, value: float) -> bool:
-        return self._mission.value_range[0] <= value <= self._mission.value_range[1]
-
     def spread_stops(self, length: float, passes: int) -> None:
         """Space samples along the next curve, which passes `passes` stops before its end."""
         passes *= self._mission.sampling == "stop"

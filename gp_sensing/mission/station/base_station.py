@@ -9,6 +9,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.events import merged
 from gp_sensing.mission.expert import coarsened
 from gp_sensing.mission.protocol import Briefing, Bulletin, ExpertState, Guidance, Report, Standing
 from gp_sensing.mission.station import trust
@@ -109,8 +110,10 @@ class BaseStation:
         if new.count and not new.report.finished:
             self._seen_at_work.add(name)
         samples = held.extended(part[len(shared) :]) if new.first <= len(held) else held
+        told = known.report.events if known else ()
+        events = merged(told, new.report.events)
         if known and (new.report.sequence <= known.report.sequence or new.count < known.count):
-            if len(samples) == len(held):
+            if len(samples) == len(held) and events is told:
                 return False
             new = known
         state, held_state = new.report.state, self._states.get(name, ExpertState())
@@ -122,7 +125,8 @@ class BaseStation:
             and state.describe() != held_state.describe()
         ):
             self._states[name] = state
-        self._heard[name] = new = replace(new, first=0, report=replace(new.report, samples=samples))
+        whole = replace(new.report, samples=samples, events=events)
+        self._heard[name] = new = replace(new, first=0, report=whole)
         self._neighbours.update(new)
         return True
 

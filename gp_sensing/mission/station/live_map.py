@@ -157,7 +157,10 @@ class LiveMap:
             judged[name] = np.append(table[: seen : seen // JUDGED + 1, 3], table[seen:, 3])
         found, new = screens(self._mission, judged, self._channel), {}
         judges = sum(len(values) >= MIN_VALUES for values in judged.values())
-        verdict = {name for name, screen in found.items() if screen.reach < 0}, judges > MIN_OTHERS
+        verdict = (
+            {name for name, screen in found.items() if screen.low > screen.high},
+            judges > MIN_OTHERS,
+        )
         if verdict != self._verdict:
             self._verdict = verdict
             self._start()

@@ -35,6 +35,7 @@ class Treated:
     def warnings(self, name: str) -> list[str]:
         suspected = self.estimate.samples.suspected if self.estimate else SensorFaults()
         texts = suspected.warnings(name, self.robots, "`lag: auto`", "`level: true`")
+        texts += self.estimate.samples.frozen_warnings(name) if self.estimate else []
         return texts + [f"{name} is mapped as it was read: {self.refusal}"] * bool(self.refusal)
 
 

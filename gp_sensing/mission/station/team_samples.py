@@ -45,7 +45,7 @@ class TeamSamples:
             read = {name: column[own & np.isfinite(column)] for name, own in owns.items()}
             for name, screen in screens(mission, read, k).items():
                 column[owns[name] & ~screen.passes(column)] = np.nan
-                left_out |= {} if k else {name: screen.describe()}
+                left_out |= {} if k else {name: screen.left_out}
         counts = np.broadcast_to(np.where(tracked, 1, rows.counts)[:, None], y.shape)
         X, times = coordinates(mission, rows.points, rows.t), np.where(tracked, rows.t, np.nan)
         table = SampleSet(X, y, domain_of(mission), None, times, sources, counts)

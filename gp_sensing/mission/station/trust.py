@@ -30,21 +30,19 @@ def check(mission: Mission, bulletin: Bulletin) -> None:
     if min(report.spent, report.distance, report.prior.noise_std) < 0:
         raise InputError(f"{report.robot} reports a negative distance or noise")
     rows = _rows(report)
-    if len(rows):
-        # A summary's support point is a centroid, which a concave zone need not hold.
-        if len(outside := rows.points[~zone.contains(rows.points)]):
-            away = shapely.distance(zone.shape.convex_hull, shapely.points(outside))
-            if away.max() > ASTRAY * zone.extent:
-                place = outside[away.argmax()].round(2).tolist()
-                raise InputError(f"{report.robot} reports a sample at {place}, outside its zone")
-        low, high = mission.value_range
-        if not (low <= rows.values.min() and rows.values.max() <= high):
-            raise InputError(f"{report.robot} reports a value outside the mission's value_range")
+    # A summary's support point is a centroid, which a concave zone need not hold.
+    if len(rows) and len(outside := rows.points[~zone.contains(rows.points)]):
+        away = shapely.distance(zone.shape.convex_hull, shapely.points(outside))
+        if away.max() > ASTRAY * zone.extent:
+            place = outside[away.argmax()].round(2).tolist()
+            raise InputError(f"{report.robot} reports a sample at {place}, outside its zone")
 
 
 def plausible(mission: Mission, rows: PooledSamples, own: PooledSamples) -> PooledSamples:
     """One neighbour's summary rows, less those whose values are absurd beside the robot's own."""
-    if len(own) < MIN_VALUES or mission.value_range != Mission.value_range:
+    if mission.value_range != Mission.value_range:
+        return rows[Screen(*mission.value_range).passes(rows.values)]
+    if len(own) < MIN_VALUES:
         return rows
     low, high = own.values.min(), own.values.max()
     sizes = np.abs(rows.values - (low + high) / 2)
@@ -69,18 +67,14 @@ def _rows(report: Report) -> Measurements:
 
 
 class Screen(NamedTuple):
-    """The values of one robot that are to be mapped: those within `reach` of `centre`."""
+    """The values of one robot that are to be mapped: those from `low` to `high`."""
 
-    centre: float
-    reach: float  # negative if none is
+    low: float
+    high: float
+    left_out: str = "values outside the mission's value_range"
 
     def passes(self, values: Array) -> Array:
-        return np.abs(values - self.centre) <= self.reach
-
-    def describe(self) -> str:
-        if self.reach < 0:
-            return f"all its samples, which read about {self.centre:.3g}"
-        return f"values that are over {self.reach:.3g} from {self.centre:.3g}"
+        return (self.low <= values) & (values <= self.high)
 
 
 def screens(mission: Mission, values: Mapping[str, Array], channel: int = 0) -> dict[str, Screen]:
@@ -89,7 +83,8 @@ def screens(mission: Mission, values: Mapping[str, Array], channel: int = 0) -> 
     The first channel of a mission with a `value_range` goes by that alone.
     """
     if not channel and mission.value_range != Mission.value_range:
-        return {}
+        screen = Screen(*mission.value_range)
+        return {name: screen for name, own in values.items() if not screen.passes(own).all()}
     judges = np.array([name for name, each in values.items() if len(each) >= MIN_VALUES], dtype=str)
     ordered = (np.sort(values[name]) for name in judges)
     ranges = np.reshape(
@@ -101,9 +96,11 @@ def screens(mission: Mission, values: Mapping[str, Array], channel: int = 0) -> 
         if len(own) and len(others) >= MIN_OTHERS and (spread := float(np.ptp(others))):
             sizes = np.sort(np.abs(own - (centre := float(np.median(others)))))
             if sizes[0] > ODD_ROBOT * spread:
-                found[name] = Screen(float(np.median(own)), -1)
+                said = f"all its samples, which read about {np.median(own):.3g}"
+                found[name] = Screen(np.inf, -np.inf, said)
             elif (reach := _spike_free_reach(sizes, spread)) < np.inf:
-                found[name] = Screen(centre, reach)
+                said = f"values that are over {reach:.3g} from {centre:.3g}"
+                found[name] = Screen(centre - reach, centre + reach, said)
     return found
 
 

@@ -10,19 +10,28 @@ from gp_sensing.mission.robot.traffic import precedence
 from gp_sensing.mission.waypoints.route import Route
 
 LEEWAY = 5  # seconds by which two vehicles may be early or late against each other
+# A copter's m/s up, down, and down the FINAL metres: the slower of ArduPilot's and PX4's defaults.
+CLIMB, DESCENT, TOUCHDOWN, FINAL = 1.5, 1.5, 0.5, 10.0
+CLEARING = 60  # seconds to disarm a copter that has landed, and carry it off the spot
 
 
-def launch_delays(mission: Mission, routes: Mapping[str, Route], hold: float) -> dict[str, int]:
+def launch_delays(
+    mission: Mission, routes: Mapping[str, Route], hold: float, altitude: float = 0.0
+) -> dict[str, int]:
     """The seconds after the first launch at which each vehicle sets off, in the order of launch.
 
     Each is the soonest at which it keeps `separation` from those before it, at `drive.speed` and
-    with `hold` seconds at each stop. A vehicle counts from its launch to the end of its route.
+    with `hold` seconds at each stop. A vehicle counts from its launch to the end of its route,
+    and a copter with an `altitude` also while it climbs and lands.
     """
     launched: list[tuple[int, Array]] = []
     # Positions are a second apart, so two vehicles may be this much nearer in between.
     gap, order = mission.separation + mission.drive.speed, precedence(mission)
     for name in order:
         places = _each_second(routes[name], mission.drive.speed, hold)
+        landing = altitude / DESCENT + min(altitude, FINAL) * (1 / TOUCHDOWN - 1 / DESCENT)
+        waits = round(altitude / CLIMB), round(landing + CLEARING * bool(altitude))
+        places = np.pad(places, waits, "edge")
         delay = launched[-1][0] if launched else 0
         while any(_meet(theirs, places, delay - then, gap) for then, theirs in launched):
             delay += 1

@@ -10,6 +10,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.serialisation import build_prior, describe_prior
 from gp_sensing.io.messages import read_stamp
+from gp_sensing.mission.events import read_events
 from gp_sensing.mission.protocol import (
     MAX_TRAFFIC,
     Assignment,
@@ -33,8 +34,8 @@ from gp_sensing.nodes.convert import header, packed
 BULLETINS_TOPIC = "/robot_reports"
 TRACK_PART = 16  # the most rows in one message, which then fits in a few packets
 TRACK_DEPTH = 1_000_000  # messages that the topic keeps: over a week's, at one a second
-STATE_VERSION = 1
-LONGEST_PRIOR = 200_000  # characters
+STATE_VERSION = STORY_VERSION = 1
+LONGEST_PRIOR = 2_000_000  # characters
 
 
 def briefing_topic(robot: str) -> str:
@@ -65,6 +66,9 @@ def bulletin_message(head: Header, bulletin: Bulletin) -> RobotReport:
     prior = describe_prior(report.prior)
     if report.state != ExpertState():  # releases that know no state pass over this key
         prior["state"] = {"version": STATE_VERSION, **report.state.describe()}
+    if report.events:
+        events = [event.describe() for event in report.events]
+        prior["story"] = {"version": STORY_VERSION, "events": events}
     message = RobotReport(
         header=head,
         mission=bulletin.mission,
@@ -102,10 +106,13 @@ def read_bulletin(m: Any, dimensions: int) -> Bulletin:
     known = isinstance(state, dict) and state.get("version") == STATE_VERSION
     state = ExpertState.built(state, dimensions) if known else ExpertState()
     summary = PooledSamples(_rows(m, "summary", 5)) if len(m.summary) else None
-    report, intent = (
-        Report(m.robot, *progress, Samples(_rows(m, "samples", 5)), prior, summary, state=state),
-        None,
+    story = described.get("story")
+    known = isinstance(story, dict) and story.get("version") == STORY_VERSION
+    events, samples = read_events(story.get("events")) if known else (), _rows(m, "samples", 5)
+    report = Report(
+        m.robot, *progress, Samples(samples), prior, summary, state=state, events=events
     )
+    intent = None
     if m.surveying:
         intent = Intent(np.array(m.position), m.left, m.margin, _rows(m, "stops", 2), m.asking)
     return Bulletin(m.mission, report, m.origin, m.first, m.count, intent)

@@ -6,7 +6,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from std_msgs.msg import Empty, UInt64
+from std_msgs.msg import Bool, Empty, String, UInt64
 
 from gp_sensing.arrays import Array
 from gp_sensing.mission import Robot
@@ -16,15 +16,20 @@ from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
 from gp_sensing.nodes.inputs import why_unheard
 from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.positioning.pose_input import PoseInput
+from gp_sensing.nodes.vehicles.brakes import Brakes
 
 HEARTBEAT = 0.5  # seconds between heartbeats
 DRIVER_SILENCE = 3.0  # seconds without a status, after which our driver counts as absent
+# Our own heartbeats without a status, at which the vehicle is stopped. They count, and not seconds,
+# so that a stall of the whole computer is not taken for the driver's death.
+BRAKING = range(4, 8)
 
 
 class DriverLink:
     """Sends the robot's goals and a heartbeat, and passes the driver's status to the robot.
 
-    `changed` is called when a status may have changed the robot.
+    If the driver falls silent, it stops the vehicle. `changed` is called when a status may
+    have changed the robot.
     """
 
     def __init__(
@@ -44,6 +49,11 @@ class DriverLink:
         self._goals = node.create_publisher(PoseStamped, "goal_pose", 10)
         self._heartbeat = node.create_publisher(Empty, "heartbeat", sensor_qos(1))
         self._resumed = node.create_publisher(UInt64, "resumed", 10)
+        self._station_keeping = node.create_publisher(Bool, "keep_station", latched())
+        self._keeps_station, self._brakes = False, Brakes(node)
+        self._beats_unanswered: int | None = None  # None until there is a driver
+        self._fault = ""
+        node.subscribe(String, "vehicle_fault", self._on_fault, latched())
         node.subscribe(DriverStatus, "driver_status", self._on_status, 20)
         self._status_topic = node.resolve_topic_name("driver_status")
         node.every(HEARTBEAT, self._beat)
@@ -52,6 +62,9 @@ class DriverLink:
         robot = self._robot
         if self._status.halted and not robot.memory.paused and robot.goal is not self._sent:
             self._resumed.publish(UInt64(data=self._status.halt_id))
+        if robot.keeps_station != self._keeps_station:
+            self._keeps_station = robot.keeps_station
+            self._station_keeping.publish(Bool(data=self._keeps_station))
         if robot.goal is not None and robot.goal is not self._sent:
             self._sent = robot.goal
             way = robot.goals.curve.poses if robot.goals.curve else [robot.goal]
@@ -69,7 +82,7 @@ class DriverLink:
         if status.halted and robot.memory.paused:
             resume = self._node.resolve_service_name("resume")
             health.problem(ERROR, f"stopped for safety: {status.halted}. To go on, call {resume}")
-        elif status.unheard and self._has_driver:
+        elif status.unheard and self._has_driver and not robot.faults.vehicle:
             health.problem(WARN, "the vehicle takes no commands; the driver says why")
         elif self._unheard:
             health.problem(WARN, self._unheard)
@@ -93,8 +106,25 @@ class DriverLink:
         self._legs.publish(Path(header=head, poses=[convert.stamped_pose(head, p) for p in way]))
         self._goals.publish(convert.stamped_pose(head, goal))
 
+    def _on_fault(self, message: String) -> None:
+        self._fault = message.data
+        self._note_fault()
+
+    def _note_fault(self) -> None:
+        robot, silent = self._robot, (self._beats_unanswered or 0) >= BRAKING.start
+        fault = "its driver has fallen silent, so the vehicle was stopped" * silent or self._fault
+        # What a vehicle lacks before it sets off, such as arming, is no part of its story.
+        if robot.goals.set_off and not robot.finished and fault != robot.faults.vehicle:
+            robot.faults.note_vehicle(fault)
+            self._changed()
+
     def _beat(self) -> None:
         self._heartbeat.publish(Empty())
+        if self._beats_unanswered is not None:
+            self._beats_unanswered += 1
+            if self._beats_unanswered in BRAKING:
+                self._brakes.apply()
+        self._note_fault()
         setting = "vehicle:=nav2, or goal_pose_topic"
         self._unheard = "" if self._has_driver else why_unheard(self._node, self._goals, setting)
         if self._has_driver:
@@ -106,14 +136,14 @@ class DriverLink:
     def _on_status(self, status: DriverStatus) -> None:
         robot, known = self._robot, status.halt_id == self._status.halt_id
         self._status, self._status_at = status, time.monotonic()
-        robot.goals.unheard, self._unheard = status.unheard, ""
+        robot.goals.unheard, self._unheard, self._beats_unanswered = status.unheard, "", 0
         if self._poses.positioning.alone:
             self._poses.reckon()  # the old command held until now
             self._poses.positioning.course.command(status.speed, status.turn_rate)
         if status.outcome != DriverStatus.NONE:
             robot.goals.add_outcome(status.goal, reached=status.outcome == DriverStatus.REACHED)
         if status.halted and not (known or robot.finished):
-            robot.obey("pause")
+            robot.pause("safety_stop", status.halted, "safety")
             self._changed()
         elif status.halted and not (robot.memory.paused or robot.finished):
             self._resumed.publish(UInt64(data=status.halt_id))

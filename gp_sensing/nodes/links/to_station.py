@@ -1,5 +1,6 @@
 """A robot's link to the base station."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,7 @@ PERIOD, MIN_PERIOD = 1.0, 0.2
 # The most samples in a report. While UNANSWERED reports in a row have had no briefing, it is the
 # smaller number, so that a backlog does not flood a poor radio.
 CATCHING_UP, CALLING, UNANSWERED = 256, 16, 3
+LOST_AFTER = 30.0  # seconds of wall time with no briefing, which the robot's story then tells of
 MIN_STANDING_PERIOD = 0.02  # seconds of wall time, in a simulation that runs fast
 
 
@@ -51,6 +53,7 @@ class StationLink:
         topic = team_messages.briefing_topic(robot.spec.name)
         node.subscribe(Briefing, topic, self._on_briefing, latched())
         node.repeat("report_period", 2.0, "Seconds between repeats of the report.", self._repeat)
+        self._briefed_at, self._lost = math.inf, False
         self.cut = False  # set when a simulation loses the robot
         self._standings, self._stood_at = None, (0.0, 0.0)  # by the robot's clock, and the wall's
         if robot.mission.coordinated:
@@ -87,6 +90,10 @@ class StationLink:
         return abs(self._robot.tracker.now - t) >= PERIOD and time.monotonic() - wall >= MIN_PERIOD
 
     def _repeat(self) -> None:
+        silent = time.monotonic() > self._briefed_at + LOST_AFTER and self._unanswered > UNANSWERED
+        if silent and not (self._lost or self.cut):
+            self._lost = True
+            self._robot.tell("lost", "it has lost touch with the base station", "radio")
         if not self._robot.travelling or time.monotonic() - self._sent_at[1] >= PERIOD:
             self._send()
 
@@ -103,7 +110,9 @@ class StationLink:
 
     def _on_briefing(self, message: Briefing) -> None:
         self._robot.brief(briefing := team_messages.read_briefing(message))
-        self._unanswered = 0
+        if self._lost:
+            self._robot.tell("recovered", "it is in touch with the base station again", "radio")
+        self._unanswered, self._briefed_at, self._lost = 0, time.monotonic(), False
         moved, self._received = briefing.received != self._received, briefing.received
         if moved and briefing.received < self._count_sent:  # the base station is catching up
             self._send()

@@ -9,6 +9,7 @@ from nav_msgs.msg import Odometry
 from std_srvs.srv import Empty
 
 from gp_sensing.arrays import Array
+from gp_sensing.deploy.vehicles import AUTOPILOTS
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.poses import compose
 from gp_sensing.io import messages
@@ -19,14 +20,26 @@ from gp_sensing.localization.positioning.pose_tracker import PoseTracker
 from gp_sensing.localization.positioning.sources import Positioning
 from gp_sensing.mission import Mission
 from gp_sensing.mission.config.vehicle import DriveSettings
+from gp_sensing.nodes.inputs import Input
 from gp_sensing.nodes.node import BaseNode, sensor_qos
 from gp_sensing.nodes.positioning.heading_input import HeadingInput
 from gp_sensing.nodes.positioning.transforms import Transforms
 
 DISCOVERY = 2.5  # seconds for which a topic is awaited, before something stands in for it
 TF_PERIOD = 0.1  # seconds between poses from tf
+TF_LATEST = 2.0  # seconds; an older stamp of tf is on another clock than the odometry's
 LONGEST_RECKONING = 5.0  # seconds after a fix for which dead reckoning goes on
 ASK_PERIOD = 1.0  # seconds between requests for a pose
+
+
+def subscribe_odometry(node: BaseNode, callback: Callable[[Any], None], depth: int) -> Input:
+    """Subscribe to `odom`. An autopilot's may be any kind of pose."""
+    if node.vehicle() not in AUTOPILOTS:
+        return node.subscribe(Odometry, "odom", callback, sensor_qos(depth), "odom_topic")
+    setting = "connection" if node.vehicle() == "mavlink" else "vehicle_namespace or odom_topic"
+    return node.subscribe_any(
+        messages.POSE_TYPES, "odom", lambda _, message: callback(message), setting, depth=depth
+    )
 
 
 class PoseInput:
@@ -47,19 +60,18 @@ class PoseInput:
         depth: int,
     ) -> None:
         self._node, self._mission, self._tracker = node, mission, tracker
-        self.frame, self.vehicle = node.global_frame(), node.vehicle()
+        self.frame, self._autopilot = node.global_frame(), node.vehicle() in AUTOPILOTS
         self.body = node.parameter(
             "base_frame_id", "base_link", "The robot's frame, unless its odometry names one."
         )
         self.odometry: Any = None  # the last message
         # When odometry (or its stand-in) last came, and its period, in seconds of wall time.
         self.heard_at = self.period = 0.0
-        autopilot = self.vehicle == "mavros"
         self._external = not mission or mission.positioning == "external"
         self.positioning = Positioning(
             tracker,
             on_odometry,
-            GpsAlignment(yaw, east_north=autopilot),
+            GpsAlignment(yaw, east_north=self._autopilot and self._external),
             CourseFilter(yaw, drive.speed, drive.lag),
         )
         self._transforms, self._began = Transforms(node), time.monotonic()
@@ -67,17 +79,7 @@ class PoseInput:
         self._first_pose_at = self._ask_at = 0.0
         self._fix_time = 0.0, 0.0  # the last fix's stamp, and our own clock then
         self._asker: Any = None
-        if autopilot:
-            self._odom = node.subscribe_any(
-                messages.POSE_TYPES,
-                "odom",
-                lambda _, message: self._on_odometry(message),
-                "vehicle_namespace or odom_topic",
-                depth=depth,
-            )
-        else:
-            qos = sensor_qos(depth)
-            self._odom = node.subscribe(Odometry, "odom", self._on_odometry, qos, "odom_topic")
+        self._odom = subscribe_odometry(node, self._on_odometry, depth)
         types = *messages.POSE_TYPES, messages.FIX
         self._pose = node.subscribe_any(types, "pose", self._on_pose, "pose_topic")
         self._pose.steady = False
@@ -177,7 +179,7 @@ class PoseInput:
         """Notes a pose that has come with no odometry. If that goes on, poses take its place."""
         node, now = self._node, time.monotonic()
         self._first_pose_at = self._first_pose_at or now
-        due = self._external and self.vehicle != "mavros" and now > self._first_pose_at + DISCOVERY
+        due = self._external and not self._autopilot and now > self._first_pose_at + DISCOVERY
         if due and not self.positioning.alone and not node.count_publishers(self._odom.topic):
             self.positioning.alone, self._odom.needed, self._pose.steady = True, False, True
             node.get_logger().info(f"there is no {self._odom.topic}, so the poses are used alone")
@@ -202,7 +204,9 @@ class PoseInput:
             return None
         if pose.needed and node.count_publishers(pose.topic):
             return None
-        if not (found := self._transforms.find(frame, self.frame)):
+        # tf's odom -> base_link may be an EKF's, and so differ from the odometry on the topic.
+        whole = self._transforms.find(self.body, self.frame)
+        if not (found := whole or self._transforms.find(frame, self.frame)):
             return None
         place, stamp = found
         if stamp and stamp == self._tf_stamp:  # its source has stopped, so the pose goes stale
@@ -211,7 +215,10 @@ class PoseInput:
             node.get_logger().info(f"there is no {pose.topic}, so poses come from tf")
         pose.needed, self._tf_stamp = False, stamp
         if self.odometry and (t := self.now) is not None:
-            place = compose(place, self._tracker.odometry.at(t))
+            if whole:
+                t = stamp if 0 < t - stamp < TF_LATEST else t
+            else:
+                place = compose(place, self._tracker.odometry.at(t))
         else:
             t = self._stand_in(stamp or node.now())
         return self.positioning.add_pose(Estimate(t, place, np.zeros((3, 3))))

@@ -19,7 +19,7 @@ SLOW_ODOMETRY = 0.3
 
 
 class Velocities(Output):
-    """Publishes velocities on `cmd_vel`. It is silent while the vehicle has no goal."""
+    """Publishes velocities on `cmd_vel`. It is silent while a waiting vehicle stays put."""
 
     def __init__(self, node: BaseNode, pilot: Pilot, poses: PoseInput, *, stamped: bool) -> None:
         super().__init__(node, pilot, poses)
@@ -31,7 +31,7 @@ class Velocities(Output):
         active = pilot.goal is not None and pilot.tracker.ready and not pilot.halted
         self._driving_at = now if active else self._driving_at
         command, insisting = pilot.twist(), now < self._driving_at + ZEROS_AFTER_HALT
-        if active or any(self.command) or (pilot.halted and insisting):
+        if active or pilot.holding or any(self.command) or (pilot.halted and insisting):
             self._send(*command)
 
     def stop(self) -> None:

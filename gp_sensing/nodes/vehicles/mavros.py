@@ -1,11 +1,14 @@
-"""Sends an autopilot position setpoints, through MAVROS."""
+"""Sends an autopilot position setpoints, through MAVROS or through our `mavlink` node."""
 
 import time
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
 
 from gp_sensing.arrays import Array
+from gp_sensing.deploy.vehicles import SETPOINTS, STATE, VELOCITIES
+from gp_sensing.driving.autopilot import STATE_TYPES, Engagement
 from gp_sensing.driving.pilot import Pilot
 from gp_sensing.geometry.poses import between, compose
 from gp_sensing.nodes import convert
@@ -15,48 +18,63 @@ from gp_sensing.nodes.positioning.pose_input import PoseInput
 from gp_sensing.nodes.vehicles.output import Output
 
 SETPOINT_PERIOD = 0.05  # seconds. PX4 leaves offboard mode when they come at under 2 Hz.
-HOLD_WITHIN, HEIGHT_WITHIN = 2.0, 0.5  # metres; a vehicle further from its setpoint was moved
+HOLD_WITHIN = 2.0  # metres; with no word of the mode, a vehicle that far off was moved by its pilot
+ZEROS = 3  # zero velocities that stop a vehicle, since one may be lost
 
 
 class Setpoints(Output):
-    """MAVROS's `setpoint_position/local`, in the autopilot's own frame, which is the odometry's.
+    """Positions in the autopilot's own frame, which is the odometry's.
 
-    The stream never pauses: with no goal, the setpoint is where the vehicle stopped. It is never
-    far below the vehicle, so an aircraft surveys at the height to which its pilot has taken it.
-
-    A vehicle that steers cannot hold a point: ArduPilot takes each message for a new goal, and
-    creeps on or circles. So that one is held by a stream of zero velocities instead, as is any
-    vehicle after a safety stop.
+    A waiting ArduPilot is stopped by zero velocities and then sent nothing, so that it holds its
+    place by itself: any further setpoint would cancel a boat's loiter, or a copter's take-off. PX4
+    needs a stream that never pauses, and so gets the place where it stopped.
     """
 
     def __init__(self, node: BaseNode, pilot: Pilot, poses: PoseInput, namespace: str) -> None:
         super().__init__(node, pilot, poses)
-        topic = f"{namespace}/setpoint_position/local"
-        self._setpoints = node.create_publisher(PoseStamped, topic, 1)
-        topic = f"{namespace}/setpoint_velocity/cmd_vel"
-        self._velocities = node.create_publisher(TwistStamped, topic, 1)
-        self._setpoint: Array | None = None
-        self._holding, self._height, self._sent_at = False, 0.0, 0.0
+        self._setpoints = node.create_publisher(PoseStamped, f"{namespace}/{SETPOINTS}", 1)
+        self._velocities = node.create_publisher(TwistStamped, f"{namespace}/{VELOCITIES}", 1)
+        self._state = node.subscribe_any(STATE_TYPES, f"{namespace}/{STATE}", self._on_state, "")
+        self._autopilot, self._setpoint = Engagement(), np.empty(0)
+        self._holding, self._zeros, self._sent_at = True, 0, 0.0
         node.every(SETPOINT_PERIOD, self._keep_streaming)
 
     def update(self) -> None:
-        tracker = self._pilot.tracker
-        if (target := self._pilot.target()) is None:
+        pilot, tracker, pose = self._pilot, self._pilot.tracker, self._poses.odometry.pose
+        height = getattr(pose, "pose", pose).position.z
+        self._autopilot.add_height(tracker.elapsed, height, under_way=pilot.has_moved)
+        if self._autopilot.fault or (target := pilot.target()) is None:
             return self.stop()
         t = tracker.odometry.times[-1]
-        local = compose(tracker.odometry.at(t), between(tracker.pose(t), target))
-        self._setpoint, self._holding = local, False
+        self._setpoint = compose(self._local_pose(), between(tracker.pose(t), target))
+        self._holding = False
         return self._send()
 
     def stop(self) -> None:
-        if odometry := self._pilot.tracker.odometry:
-            here, held = odometry.poses[-1], self._setpoint if self._holding else None
-            if held is None or np.hypot(*(here - held)[:2]) > HOLD_WITHIN:
-                self._setpoint, self._holding = here, True
-                self._send()
+        if not self._pilot.tracker.odometry:
+            return
+        here, autopilot, stopping = self._local_pose(), self._autopilot, not self._holding
+        if stopping or not len(self._setpoint):
+            self._setpoint, self._holding = here, True
+            self._zeros = ZEROS * (stopping and not autopilot.fault)
+            self._send()
+        elif autopilot.fault or (
+            autopilot.state is None and np.hypot(*(here - self._setpoint)[:2]) > HOLD_WITHIN
+        ):
+            self._setpoint = here
 
     def unheard(self) -> str:
-        return why_unheard(self._node, self._setpoints, "vehicle_namespace")
+        return why_unheard(self._node, self._setpoints, "vehicle_namespace") or (
+            self._autopilot.fault
+        )
+
+    def advice(self) -> str:
+        if self._autopilot.state is None and self._setpoints.get_subscription_count():
+            return (
+                f"nothing comes on {self._state.topic}, so the autopilot's mode is unknown; is "
+                "MAVROS's sys_status plugin on, and mavros_msgs installed?"
+            )
+        return ""
 
     def close(self) -> None:
         self.stop()
@@ -64,23 +82,37 @@ class Setpoints(Output):
         self._node.flush(self._setpoints)
         self._node.flush(self._velocities)
 
+    def _on_state(self, type_name: str, message: Any) -> None:
+        self._autopilot.state = message
+        if self._autopilot.fault:
+            self._pilot.excused = True
+            self.stop()
+
+    def _local_pose(self) -> Array:
+        return self._pilot.tracker.odometry.poses[-1] + self._poses.positioning.odometry_offset
+
     def _keep_streaming(self) -> None:
         if time.monotonic() > self._sent_at + SETPOINT_PERIOD / 2:
             self._send()
 
     def _send(self) -> None:
-        if self._setpoint is None:
+        if not len(self._setpoint):
             return
-        odometry = self._poses.odometry
-        height = getattr(odometry.pose, "pose", odometry.pose).position.z
-        landed = self._holding and height < self._height - HEIGHT_WITHIN
-        if not self._sent_at or height > self._height + HEIGHT_WITHIN or landed:
-            self._height = height
-        head = convert.header(self._node.now(), odometry.header.frame_id)
-        message = convert.stamped_pose(head, self._setpoint)
-        message.pose.position.z, self._sent_at = self._height, time.monotonic()
-        needs_brakes = self._holding and (self._pilot.settings.turn_radius or self._pilot.halted)
-        if needs_brakes and self._velocities.get_subscription_count():
-            self._velocities.publish(TwistStamped(header=head))
-        else:
+        autopilot, pilot = self._autopilot, self._pilot
+        head = convert.header(self._node.now(), self._poses.odometry.header.frame_id)
+        self._sent_at = time.monotonic()
+        # An unknown autopilot gets a stream, unless it steers: ArduPilot would circle the point.
+        unknown = autopilot.state is None and not (pilot.settings.turn_radius or pilot.halted)
+        can_brake = self._velocities.get_subscription_count()
+        if (
+            not self._holding
+            or autopilot.needs_stream
+            or unknown
+            or (self._zeros and not can_brake)
+        ):
+            message = convert.stamped_pose(head, self._setpoint)
+            message.pose.position.z = autopilot.height
             self._setpoints.publish(message)
+        elif self._zeros:
+            self._velocities.publish(TwistStamped(header=head))
+        self._zeros = max(self._zeros - 1, 0)

@@ -27,6 +27,10 @@ class Output(ABC):
     def unheard(self) -> str:
         """Why the vehicle takes no commands, if it does not."""
 
+    def setback(self) -> str:
+        """Why the vehicle takes its goals and yet does not follow them, if it says."""
+        return ""
+
     def advice(self) -> str:
         """Any other warning for the user; empty if there is none."""
         return ""

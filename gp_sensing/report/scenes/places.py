@@ -8,7 +8,7 @@ import shapely
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.mission import Mission
+from gp_sensing.mission import Mission, Report
 from gp_sensing.report.drawing import Mark, Plane, Scene, colour_of, joined
 
 
@@ -74,3 +74,11 @@ def likely_way(area: Zone, stops: Array) -> tuple[Array, Array]:
     order = np.concatenate([order, *between])
     rows = np.argsort(order, kind="stable")
     return np.vstack([stops, *corners])[rows], order[rows]
+
+
+def blind_marks(report: Report) -> list[Mark]:
+    """The ways that a robot has passed without readings, if any."""
+    ways = [np.array(event.unmeasured) for event in report.events if event.unmeasured]
+    return [
+        Mark("Passed blind", joined(ways), "dashed", "#e03131", 4, report.robot) for _ in ways[:1]
+    ]

@@ -13,6 +13,7 @@ from gp_sensing.report.drawing import Chart, Figure, Mark, Palette, Raster, Scen
 from gp_sensing.report.metrics import rms
 from gp_sensing.report.scenes.fields import add_answer, map_layers, palette_for
 from gp_sensing.report.scenes.places import (
+    blind_marks,
     likely_way,
     mission_scene,
     spread_rows,
@@ -69,6 +70,7 @@ def _scene(
         scene.add(*(replace(mark, style="line", size=2) for mark in last))
     for report in survey.reports:
         scene.add(*_robot_marks(survey, report, clock))
+    scene.add(*(mark for report in survey.reports for mark in blind_marks(report)))
     scene.add(*start_marks(mission))
     if (answer := survey.answer) and answer.found:
         add_answer(scene, answer, known[0])

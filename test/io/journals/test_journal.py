@@ -18,6 +18,7 @@ from gp_sensing.io.journals.journal import Journal, read_journal
 from gp_sensing.io.journals.received import ReceivedJournals, fuse_journals
 from gp_sensing.localization import Estimate
 from gp_sensing.mission import BaseStation, Robot
+from gp_sensing.report.survey_scores import summarise
 
 MISSION = small_mission(budget=25)
 
@@ -42,7 +43,7 @@ def survey(tmp_path_factory):
 def test_a_journal_that_is_cut_anywhere_gives_its_first_samples(survey, tmp_path_factory, share):
     whole, path = (survey[0] / "robot1.jsonl").read_bytes(), tmp_path_factory.getbasetemp() / "cut"
     path.write_bytes(part := whole[: int(share * len(whole))])
-    count = sum(b'"samples"' in line for line in part.split(b"\n")[:-1])
+    count = sum(b'"samples":[' in line for line in part.split(b"\n")[:-1])
     samples = saved.memory.samples if (saved := read_journal(path)) else np.empty((0, 5))
     assert np.array_equal(samples, survey[1].reports[0].samples[:count])
 
@@ -97,16 +98,42 @@ def test_a_base_station_that_had_only_a_summary_knows_the_robot_after_a_restart(
     assert station.has_all_of("robot1")
 
 
-def test_foreign_damaged_and_busy_journals_are_refused(survey, tmp_path):
-    path = shutil.copy(survey[0] / "robot1.jsonl", tmp_path)
+def test_foreign_and_busy_journals_are_refused(survey, tmp_path):
+    shutil.copy(survey[0] / "robot1.jsonl", tmp_path)
     with pytest.raises(InputError, match="of another mission"):
         journalled(tmp_path, small_mission(name="other"))
     journal, _ = journalled(tmp_path)
     with pytest.raises(InputError, match="running already"):
         journalled(tmp_path)
     journal.close()
-    journal.path.write_text(journal.path.read_text().replace('"samples":[[', '"samples":[[x', 1))
-    assert_refused(gp_sensing("fuse", path, "--out", tmp_path / "out"), "damaged at line")
+    journal.path.write_bytes(bytes(512) + journal.path.read_bytes()[512:])
+    result = gp_sensing("fuse", journal.path, "--out", tmp_path / "out")
+    assert_refused(result, "is not a robot's journal")
+
+
+def test_a_zeroed_block_costs_only_its_own_samples_and_another_copy_gives_them_back(tmp_path):
+    simulation = {"field": ["smooth", "plumes"]}
+    mission = small_mission(budget=25, channels=["a", "b"], simulation=simulation)
+    journal, robot = journalled(tmp_path, mission)
+    whole = Drive(robot).run().robot.report()
+    journal.close()
+    data, damaged = journal.path.read_bytes(), tmp_path / "damaged.jsonl"
+    at = data.index(b'"samples":[', data.index(b'"samples":[') + 1)
+    damaged.write_bytes(data[:at] + bytes(512) + data[at + 512 :])
+    (report,) = (survey := fuse_journals([damaged])).reports
+    assert "is damaged at line" in survey.warnings[0]
+    assert 1 <= len(whole.samples) - len(report.samples) <= 2
+    second = report.track.channel(report.samples, 1)
+    assert np.array_equal(second[1:], whole.track.channel(whole.samples, 1)[1 - len(second) :])
+    assert np.array_equal(fuse_journals([tmp_path]).reports[0].samples, whole.samples)
+
+
+def test_a_value_range_that_is_narrowed_later_leaves_out_only_the_values_outside_it(survey):
+    values = survey[1].reports[0].samples.values
+    narrowed = fuse_journals([survey[0]], value_range=[float(np.median(values)), 1e9])
+    assert len(narrowed.reports[0].samples) == len(values)
+    assert np.isfinite(narrowed.treated[0].estimate.samples.z[: len(values)]).mean() < 0.6
+    assert "outside the mission's value_range" in summarise(narrowed, None)["left_out"]["robot1"]
 
 
 @contextmanager
@@ -172,6 +199,11 @@ def test_a_journal_of_format_2_still_opens():
     assert (report.finished, survey.map.channels) == (True, ("a", "b"))
     assert np.isfinite(report.track.channel(report.samples, 1)).all()
     assert len(report.track) > len(report.samples) > 2
+
+
+def test_a_journal_of_format_5_has_its_story():
+    (report,) = fuse_journals([FIXTURES / "journal_v5"]).reports
+    assert [event.kind for event in report.events] == ["started", "paused", "resumed", "ended"]
 
 
 @pytest.mark.parametrize(("version", "own"), [(1, ("pause", 5)), (2, ("resume", 6))])

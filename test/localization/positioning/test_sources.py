@@ -23,14 +23,15 @@ from gp_sensing.localization.positioning.sources import Positioning
 def test_the_course_made_good_gives_the_heading_whatever_was_guessed(commanded):
     rng, errors = np.random.default_rng(0), []
     for yaw in np.linspace(-3, 3, 40):
-        course = CourseFilter(0.0, 1.0, 1.0)
+        course, tracker = CourseFilter(0.0, 1.0, 1.0), PoseTracker()
+        positioning = Positioning(tracker, tracker.add_odometry, GpsAlignment(0.0), course)
+        positioning.alone = True
         if commanded:
             course.command(1, 0)
         for t in np.arange(0, 12, 0.2):
             true = t * np.array([np.cos(yaw), np.sin(yaw)])
-            course.add_fix(
-                t, true + rng.normal(0, 0.2, 2) + 40 * (round(t, 1) == 11)
-            )  # one is wild
+            fix = true + rng.normal(0, 0.2, 2) + 40 * (round(t, 1) == 11)  # one is wild
+            positioning.add_fix(t, fix, np.zeros((2, 2)), np.zeros(3))
         assert course.heading_known
         errors.append([wrap(course.yaw - yaw), np.linalg.norm(course.pose[:2] - true)])
     heading, position = np.sqrt(np.mean(np.square(errors), axis=0))

@@ -9,6 +9,7 @@ from helpers import small_mission
 
 from gp_sensing.geometry.poses import Estimate
 from gp_sensing.mission import BaseStation, Robot
+from gp_sensing.mission.events import ending
 from gp_sensing.simulation import simulate
 
 
@@ -64,12 +65,18 @@ def test_a_gauge_that_starts_at_zero_is_no_flat_battery():
     assert robot.spent > 40
 
 
-def test_a_robot_that_gets_stuck_ends_its_survey():
-    robot, stuck = Robot(small_mission(return_home=True), "robot1"), []
-    drive = Drive(robot, blocked=lambda position: bool(stuck)).run(50)
+@pytest.mark.parametrize("attended", [True, False])
+def test_a_robot_that_stays_stuck_waits_for_its_operator_if_it_has_one(attended):
+    robot, stuck = Robot(small_mission(return_home=True, drive={"goal_timeout": 8}), "robot1"), []
+    drive, robot.attended = Drive(robot, blocked=lambda position: bool(stuck)).run(50), attended
     stuck.append(True)
-    assert drive.run().t < 500
-    assert robot.finished
+    drive.run(5000)
+    assert (robot.memory.paused, robot.finished) == (attended, not attended)
+    if attended:
+        stuck.clear()
+        robot.obey("resume")
+        assert drive.run().robot.spent > 38
+    assert ending(robot.memory.events).cause == ("budget" if attended else "fault")
 
 
 @pytest.mark.parametrize("planner", ["rc_das", "lawnmower"])

@@ -2,73 +2,16 @@
 
 import numpy as np
 import pytest
-import yaml
-from geometry_msgs.msg import PoseStamped, Twist
+from geometry_msgs.msg import PoseStamped
 from gp_sensing.msg import DriverStatus
-from hulls import Hull, boat, smooth_field
+from hulls import Hull, boat
 from nav2_msgs.msg import CostmapFilterInfo
 from nav_msgs.msg import OccupancyGrid
-from ros import Health
 from std_srvs.srv import Trigger
-from vehicles import LATCHED, ORIGIN, Autopilot, Navigator, Vehicle
-from voyage import FIELD
+from trips import GPS, OURS, WHEELS, Trip
+from vehicles import LATCHED, Autopilot, Navigator, Vehicle
 
-from gp_sensing.geometry.grid import grid_points
-from gp_sensing.io import load_mission
-from gp_sensing.io.journals.journal import read_journal
-from gp_sensing.io.results.survey import Survey
-from gp_sensing.mission import BaseStation
-from gp_sensing.report.survey_scores import summarise
-
-OURS = {"readings_topic": "/temperature"}
-WHEELS = OURS | {"odom_topic": "/odom", "cmd_vel_topic": "/cmd_vel"}
-GPS = WHEELS | {"pose_topic": "/gps/fix"}
-# Lanes keep well inside. An adaptive route varies with the timing, and where it nears the edge, a
-# busy machine's late commands can bring a stop for safety.
-SHORT = {"area": [0, 0, 30, 24], "budget": 60, "planner": "lawnmower"}
-
-
-class Trip:
-    def __init__(self, rig, folder, vehicle, topics, kind="cmd_vel", parameters=(), **changes):
-        self.rig, self.vehicle, self.hull, self.health = rig, vehicle, vehicle.hull, Health(rig)
-        (path := folder / "mission.yaml").write_text(
-            yaml.safe_dump(FIELD | {"origin": ORIGIN} | changes)
-        )
-        self.mission, self._journal = load_mission(path), folder / "robot1.jsonl"
-        rig.start_robot(path, kind, parameters={"use_sim_time": True, **dict(parameters)}, **topics)
-
-    @property
-    def memory(self):
-        return read_journal(self._journal).memory
-
-    @property
-    def state(self):
-        return self.health("robot1/expert").get("state")
-
-    def until_it_says(self, node, words):
-        """On /diagnostics, and in the log."""
-        self.vehicle.run(
-            lambda: self.health.says(f"robot1/{node}", words) and words in self.rig.log, 60
-        )
-
-    def finish(self):
-        """Checks the budget, the area, and that each sample is of the place that it names."""
-        self.vehicle.run(lambda: "finished: spent" in self.rig.log or "for safety" in self.rig.log)
-        self.vehicle.run(lambda: abs(self.hull.speed) < 0.05)
-        assert "for safety" not in self.rig.log
-        assert 0.85 < self.hull.driven / self.mission.robots[0].budget <= 1
-        assert self.mission.area.contains(np.array(self.hull.track)).all()
-        _, x, y, values, _ = self.memory.samples.T
-        assert np.std(values - list(map(smooth_field, x, y))) < 0.05
-        return self
-
-    def assert_good_map(self):
-        (station := BaseStation(self.mission)).receive(self.memory.report(self.mission, "robot1"))
-        truth = np.array([smooth_field(*point) for point in grid_points(*self.mission.axes())])
-        error = np.sqrt(np.mean((station.fuse().mean.ravel() - truth) ** 2)) / truth.std()
-        depth = self.mission.area.depth(np.array(self.hull.track))[0].min()
-        print(f"drove {self.hull.driven:.0f} m, {depth:.1f} m inside at least; RMSE {error:.3f}")
-        assert error < 0.2
+SHORT = {"area": [0, 0, 30, 24], "budget": 60}
 
 
 def test_wheels_with_gps(rig, tmp_path):
@@ -86,33 +29,35 @@ def test_a_boat_with_gps_alone_that_does_not_start_as_the_mission_says(rig, tmp_
     Trip(rig, tmp_path, vehicle, GPS, drive={"turn_radius": 4}).finish().assert_good_map()
 
 
-def test_an_autopilot_gets_a_steady_stream_at_its_own_height(rig, tmp_path):
-    autopilot = Autopilot(Vehicle(rig, Hull(10, 10, 2.0, inertia=0.5)), armed=False, height=0.0)
-    trip = Trip(rig, tmp_path, autopilot.vehicle, OURS, "mavros")
-    trip.until_it_says("driver", "is it armed")
-    autopilot.height = 12.0  # its pilot takes off
-    trip.vehicle.run(lambda: autopilot.setpoints[-1].z == 12, 60)
-    autopilot.armed, autopilot.setpoints = True, autopilot.setpoints[-1:]
+def test_px4_gets_a_steady_stream_at_the_height_where_it_was_handed_over(rig, tmp_path):
+    vehicle = Vehicle(rig, Hull(10, 10, 2.0, inertia=0.5))
+    autopilot = Autopilot(vehicle, armed=False, height=0.0, mode="POSCTL")
+    trip = Trip(rig, tmp_path, vehicle, OURS, "mavros")
+    trip.until_it_says("driver", "is in POSCTL mode")
+    autopilot.armed, autopilot.height = True, 12.0  # its pilot takes off
+    vehicle.run(lambda: autopilot.setpoints[-1][2] == 12, 60)
+    autopilot.mode, autopilot.setpoints = "OFFBOARD", autopilot.setpoints[-1:]
+    vehicle.run(lambda: vehicle.hull.driven > 5)
+    vehicle.every(30, lambda: setattr(autopilot, "height", 24.6 - autopilot.height))  # gusts
     trip.finish().assert_good_map()
     count = len(autopilot.setpoints)
-    trip.vehicle.run(lambda: len(autopilot.setpoints) > count + 50, 60)  # parked
-    assert {setpoint.z for setpoint in autopilot.setpoints} == {12}
+    vehicle.run(lambda: len(autopilot.setpoints) > count + 50, 60)  # parked
+    assert {z for *_, z in autopilot.setpoints} == {12}
 
 
 def test_an_autopilot_that_reports_once_a_second_is_not_taken_to_be_lost(rig, tmp_path):
-    vehicle = Autopilot(Vehicle(rig, Hull(10, 10, 2.0, inertia=0.5)), every=10).vehicle
+    vehicle = Autopilot(
+        Vehicle(rig, Hull(10, 10, 2.0, inertia=0.5)), every=10, tells_state=False
+    ).vehicle
     timeout = {"odom_timeout": 0.03}  # below its period, since time runs fast here
     Trip(rig, tmp_path, vehicle, OURS, "mavros", timeout, **SHORT | {"budget": 100}).finish()
 
 
-def test_an_autopilot_that_steers_is_led_along_curves_and_held_by_zero_velocities(rig, tmp_path):
-    autopilot = Autopilot(Vehicle(rig, boat(10, 10, current=(0, 0))))
-    changes = {"area": [0, 0, 50, 40], "budget": 150, "drive": {"turn_radius": 4}}
-    trip = Trip(rig, tmp_path, autopilot.vehicle, OURS, "mavros", **changes).finish()
-    positions, zeros = len(autopilot.setpoints), len(autopilot.brakes)
-    trip.vehicle.run(lambda: len(autopilot.brakes) > zeros + 20, 60)
-    assert len(autopilot.setpoints) == positions
-    assert all(each.twist == Twist() for each in autopilot.brakes)
+def test_an_autopilot_can_carry_a_robot_that_localizes_by_the_field(rig, tmp_path):
+    vehicle = Autopilot(Vehicle(rig, Hull(10, 10, inertia=0.5))).vehicle
+    trip = Trip(rig, tmp_path, vehicle, OURS, "mavros", **SHORT, positioning="gp_localize")
+    vehicle.run(lambda: vehicle.hull.driven > 8, 100)
+    assert np.hypot(*(trip.memory.position - (vehicle.hull.x, vehicle.hull.y))) < 2
 
 
 def test_odometry_that_is_too_slow_to_steer_by_is_named(rig, tmp_path):
@@ -173,7 +118,9 @@ def test_a_vehicle_in_the_wrong_frame_is_stopped_and_goes_on_when_resumed(rig, t
 
 def test_poses_and_the_sensor_s_place_come_from_tf_though_its_clock_is_ahead(rig, tmp_path):
     vehicle = Vehicle(rig, Hull(10, 10, 2.0), sensor=1.5, sensor_clock=1.5)
-    trip = Trip(rig, tmp_path, vehicle.with_motors().with_wheels().with_slam(), WHEELS, **SHORT)
+    trip = Trip(
+        rig, tmp_path, vehicle.with_motors().with_wheels().with_slam(ekf=True), WHEELS, **SHORT
+    )
     trip.until_it_says("expert", "s ahead, which is taken off")
     memory = trip.finish().memory
     # Readings are averaged over a twentieth of the spacing, which is 12 m here.
@@ -205,15 +152,15 @@ def test_a_boat_with_no_turn_radius_is_told_of_it_and_has_not_finished(rig, tmp_
     assert not trip.memory.finished
 
 
-def test_a_vehicle_that_is_stuck_on_the_way_says_so_and_so_do_its_results(rig, tmp_path):
+def test_a_vehicle_that_is_stuck_on_the_way_says_so_and_goes_on_when_it_is_free(rig, tmp_path):
     vehicle = Vehicle(rig, hull := Hull(10, 10)).with_motors().with_wheels().with_gps()
-    trip = Trip(rig, tmp_path, vehicle, GPS, drive={"goal_timeout": 5})
+    trip = Trip(rig, tmp_path, vehicle, GPS, **SHORT, drive={"goal_timeout": 5})
     vehicle.run(lambda: hull.driven > 10)
     hull.speed, hull.advance = 0.0, lambda seconds: None  # its wheels are jammed
-    trip.until_it_says("expert", "it is stuck, so its survey has ended early")
-    vehicle.run(lambda: trip.memory.finished, 60)
-    survey = Survey(trip.mission, [trip.memory.report(trip.mission, "robot1")], None)
-    assert "robot1 ended after 1" in summarise(survey, None)["warnings"][0]
+    trip.until_it_says("expert", "it gets nowhere")
+    del hull.advance
+    story = trip.finish().memory.events
+    assert [e.kind for e in story if e.cause == "stuck"] == ["waiting", "recovered"]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gp_sensing.arrays import Array
-from gp_sensing.io.instruments.autopilots.messages import as_table, channel, on_disk, parsing
+from gp_sensing.io.echoes import has_echo
+from gp_sensing.io.instruments.autopilots.messages import (
+    NO_ECHO,
+    as_table,
+    channel,
+    on_disk,
+    parsing,
+)
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.tables.columns import matches
 from gp_sensing.io.tables.table import Table
@@ -44,7 +51,7 @@ def _read(source: Source, data: bytes, reader: str) -> Table:
             patterns = [re.sub(r"\[\d+\]", "", pattern) for pattern in source.values or usual]
             types = {name.partition(".")[0] for name in matches(fields, patterns)}
             types |= {"NVF"} if "NVF.Value" in fields else set()
-            messages, damaged = _messages(log, {*types, "GPS", "POS"})
+            messages, damaged = _messages(log, {*types, "GPS", "POS", "PARM"})
         finally:
             log.filehandle.close()
     source.leave_out(damaged, "damaged messages")
@@ -53,12 +60,24 @@ def _read(source: Source, data: bytes, reader: str) -> Table:
         if name == "NVF":  # named values, as scripts and companion computers log their sensors
             channels |= {f"NVF.{k}": v for k, v in frame.groupby("Name")["Value"]}
         elif name in types:
-            good = frame[frame.Stat == GOOD_RANGE] if name == "RFND" and "Stat" in frame else frame
-            numbers = good.select_dtypes("number").drop(columns=["TimeUS"], errors="ignore")
+            numbers = frame.select_dtypes("number").drop(columns=["TimeUS"], errors="ignore")
+            if name == "RFND" and "Stat" in frame:
+                numbers["Dist"] = frame.Dist.astype(float).where(frame.Stat == GOOD_RANGE, NO_ECHO)
+            elif name == "DPTH" and "Depth" in frame:  # which is logged out of range too
+                sound = has_echo(frame.Depth, *_limits(messages, instance))
+                numbers["Depth"] = frame.Depth.where(sound, NO_ECHO)
             channels |= {channel(name, instance, k): v for k, v in numbers.items()}
     if not matches(channels, source.values or usual):
         source.chosen([name for name in fields if name.partition(".")[0] not in types], ())
     return as_table(source, KIND, _track(messages), channels, usual)
+
+
+def _limits(messages: Messages, instance: int) -> list[float]:
+    """A rangefinder's least and greatest metres, by the parameters; 0 where they are not logged."""
+    logged = messages.get(("PARM", 0))
+    values = {} if logged is None else dict(zip(logged.Name, logged.Value, strict=True))
+    names = [f"RNGFND{instance + 1}_{end}" for end in ("MIN", "MAX")]
+    return [values.get(name, values.get(f"{name}_CM", 0) / 100) for name in names]
 
 
 def _fields(log: Any) -> list[str]:

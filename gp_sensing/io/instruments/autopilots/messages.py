@@ -16,6 +16,8 @@ from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.instruments.streams import joined
 from gp_sensing.io.tables.table import Table
 
+NO_ECHO = np.inf  # stands for a reading that a rangefinder did not truly make
+
 
 @contextmanager
 def parsing(source: Source, kind: str) -> Iterator[None]:
@@ -59,7 +61,11 @@ def as_table(
     if not len(track):
         raise InputError(f"{source.path} is {kind} with no GPS position")
     # A sensor that is not fitted is logged as zeros.
-    alive = [name for name, values in channels.items() if np.nan_to_num(values.to_numpy()).any()]
-    names = source.chosen(alive, usual)
-    frame = joined(source, track, [channels[name].to_frame(name) for name in names])
+    alive = [name for name, x in channels.items() if np.nan_to_num(x.to_numpy(), posinf=0).any()]
+    names, streams = source.chosen(alive, usual), []
+    for name in names:
+        blind = channels[name] == NO_ECHO
+        source.leave_out(blind.sum(), f"readings of {name} with no echo, or outside its limits")
+        streams.append(channels[name][~blind].to_frame(name))
+    frame = joined(source, track, streams)
     return source.table(frame, kind, names)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gp_sensing.errors import InputError
-from gp_sensing.io.instruments.autopilots.messages import as_table, channel, parsing
+from gp_sensing.io.echoes import DOWNWARD, NO_SIGNAL, has_echo
+from gp_sensing.io.instruments.autopilots.messages import NO_ECHO, as_table, channel, parsing
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.tables.table import Table
 
@@ -17,6 +18,8 @@ KIND = "a MAVLink telemetry log"
 SOUNDER = "WATER_DEPTH*.distance", "WATER_DEPTH*.temperature"
 SENSORS = "HYGROMETER_SENSOR*.temperature", "HYGROMETER_SENSOR*.humidity"
 RANGE, OTHER_RANGE = "RANGEFINDER.distance", "DISTANCE_SENSOR*.current_distance"
+DISTANCES = dict.fromkeys(("WATER_DEPTH", "RANGEFINDER"), "distance")
+DISTANCES["DISTANCE_SENSOR"] = "current_distance"
 POSITIONS = "GLOBAL_POSITION_INT", "GPS_RAW_INT"
 MAVLINK_1, MAVLINK_2, SIGNATURE = 0xFE, 0xFD, 13
 LONGEST = 30 * 86_400  # seconds from the first packet; beyond them, the bytes are not a time
@@ -42,13 +45,29 @@ def read_tlog(source: Source, data: bytes) -> Table:
         if name.startswith("NAMED_VALUE"):
             channels |= {f"{name}.{k}": v for k, v in frame.groupby("name")["value"]}
             continue
-        good = frame[frame.healthy > 0] if name == "WATER_DEPTH" else frame
-        for instance, own in good.groupby("id") if "id" in good else [(0, good)]:
+        for instance, own in frame.groupby("id") if "id" in frame else [(0, frame)]:
             numbers = own.select_dtypes("number").filter(regex="^(?!time_|id$)")
+            if name in DISTANCES:
+                distances = own[DISTANCES[name]].astype(float)
+                numbers[DISTANCES[name]] = distances.where(_echoes(name, own, frames), NO_ECHO)
             channels |= {channel(name, instance, k): v for k, v in numbers.items()}
     ranges = RANGE if RANGE in channels else OTHER_RANGE
     usual = SOUNDER if "WATER_DEPTH" in frames else (ranges, *SENSORS)
     return as_table(source, KIND, _track(frames), channels, usual)
+
+
+def _echoes(name: str, own: pd.DataFrame, frames: dict[str, pd.DataFrame]) -> Any:
+    """Which of one rangefinder's messages have a distance."""
+    if name == "DISTANCE_SENSOR":
+        within = has_echo(own.current_distance, own.min_distance, own.max_distance)
+        return within & (own.signal_quality != NO_SIGNAL)
+    if name == "WATER_DEPTH":
+        return has_echo(own.distance) & (own.healthy > 0)
+    limits = [0.0, 0.0]  # RANGEFINDER has none, but its sensor is the first that points down
+    if (full := frames.get("DISTANCE_SENSOR")) is not None:
+        down = full[full.orientation == DOWNWARD][["min_distance", "max_distance"]]
+        limits = down.iloc[0] / 100 if len(down) else limits
+    return has_echo(own.distance, *limits)
 
 
 def _packets(dialect: Any, data: bytes) -> Iterator[tuple[float, Any]]:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gp_sensing.arrays import Array
-from gp_sensing.io.instruments.autopilots.messages import as_table, channel, parsing
+from gp_sensing.io.echoes import has_echo
+from gp_sensing.io.instruments.autopilots.messages import NO_ECHO, as_table, channel, parsing
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.tables.table import Table
 
@@ -40,8 +41,7 @@ def _series(data: dict[str, Array], field: str) -> pd.Series:
         values = data[field].astype(float)
     if field == "current_distance":  # a rangefinder says itself when it has no echo
         low, high = data.get("min_distance", 0), data.get("max_distance", 0)
-        lost = (values < low) | ((values > high) & (high > 0)) | (data.get("signal_quality") == 0)
-        values[lost] = np.nan
+        values[~has_echo(values, low, high) | (data.get("signal_quality") == 0)] = NO_ECHO
     return pd.Series(values, data["timestamp"] / 1e6)
 
 
