@@ -65,7 +65,14 @@ def schedules(count: int) -> None:
     outcomes = [run_schedule(seed) for seed in range(count)]
     events = sum((each.events for each in outcomes), Counter[str]())
     print_table(["Schedules", *sorted(events)], [[count, *(events[k] for k in sorted(events))]])
-    faults = "samples lost", "counted twice", "budgets exceeded", "ground shared", "hung"
+    faults = (
+        "samples lost",
+        "counted twice",
+        "budgets exceeded",
+        "ground shared",
+        "cut short",
+        "hung",
+    )
     row: list[Any] = [sum(each.faults[fault] for each in outcomes) for fault in faults]
     row += [f"{max(each.most_spent for each in outcomes):.1%}"]
     row += [max(each.longest_overlap for each in outcomes)]

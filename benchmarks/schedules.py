@@ -2,6 +2,8 @@
 
 A schedule kills and restarts robots and the base station, jams a robot, cuts links, and loses,
 delays and repeats messages. A restart has only what was recorded, through JSON, as in a journal.
+Sensors go blind or freeze, fixes jump, clocks step, and autopilots hold. Each robot has two
+batteries, and the default planner and expert.
 """
 
 import json
@@ -13,9 +15,12 @@ from typing import Any
 import numpy as np
 
 from gp_sensing.geometry.poses import Estimate
+from gp_sensing.localization.positioning.course import CourseFilter
+from gp_sensing.localization.positioning.gps_alignment import GpsAlignment
+from gp_sensing.localization.positioning.sources import Positioning
 from gp_sensing.mission import BaseStation, Mission, Robot, parse_mission
+from gp_sensing.mission.events import ending
 from gp_sensing.mission.protocol import Briefing, Bulletin, Duty, Guidance
-from gp_sensing.mission.robot.decisions import Decision, PlanRequest, RobotPlanner
 from gp_sensing.mission.robot.memory import Memory
 
 MISSION = {
@@ -23,8 +28,6 @@ MISSION = {
     "budget": 60,
     "sensing_cost": 0.5,
     "positioning": "external",
-    "planner": "lawnmower",
-    "fusion": "pooled",
     "resolution": 10,
     "reassign": True,
     "reassign_after": 6,
@@ -36,6 +39,8 @@ LATEST = 8  # seconds by which a message may be late
 # Seconds of sound radio after which two robots must agree: for late messages to have arrived, and
 # for a restarted station to have heard from all, or given them up.
 SETTLING = LATEST + 2 * MISSION["reassign_after"]
+# The faults of a vehicle, and the mean number of spells of each in a schedule.
+AILMENTS = dict.fromkeys(("blind", "frozen", "GPS jumps", "clock steps", "held"), 0.4)
 EXACT = np.zeros((3, 3))
 
 
@@ -49,34 +54,14 @@ class Outcome:
     longest_overlap: int = 0  # seconds for which two robots with sound radio shared ground
 
 
-class AnyStop(RobotPlanner):
-    """Goes to any stop that it can afford. It fits no model, which would take most of the time."""
-
-    def decide(self, request: PlanRequest) -> Decision:
-        zone, budget = self.planner.zone, request.budget
-        stops = zone.candidates(3)
-        away = zone.distances(request.position[None], stops)[0]
-        fits = away + budget.sensing_cost + budget.way_home(zone, stops) <= budget.left
-        stops = stops[fits & (away > 1) & zone.allows(stops, request.margin)]
-        return Decision(self.planner.rng.permutation(stops)[:1])
-
-    def conclude(self, *_: Any, **__: Any) -> None:
-        pass
-
-
-class QuickRobot(Robot):
-    """The real robot, with that planner."""
-
-    def _new_planner(self, route: Any = None) -> RobotPlanner:
-        return AnyStop(self.mission, self.spec.name, route, self.spec.zone)
-
-
 class Vehicle:
     """A point that drives to its robot's goal, a second at a time. It outlives the robot."""
 
     def __init__(self, mission: Mission, name: str, kind: type[Robot]) -> None:
         self.mission, self.name, self._kind = mission, name, kind
         self.pose, self.driven = mission.robot(name).start.copy(), 0.0
+        self._clock_error = self._reading = 0.0
+        self._ailing: set[str] = set()
         self.journal: list[str] = []
         self.robot: Robot | None = None
         self.boot()
@@ -90,21 +75,32 @@ class Vehicle:
     def boot(self) -> None:
         memory = self.memory() if self.journal else None
         self.robot = self._kind(self.mission, self.name, memory=memory, record=self._record)
+        filters = GpsAlignment(0.0, east_north=True), CourseFilter(0.0, 1.0, 0.2)
+        self._positioning = Positioning(self.robot.tracker, self.robot.add_odometry, *filters)
 
     def _record(self, entry: dict[str, Any]) -> None:
         self.journal.append(json.dumps(entry))
 
-    def step(self, t: int, *, jammed: bool) -> None:
+    def step(self, t: int, ailing: set[str]) -> None:
+        self._clock_error += 3600 * ("clock steps" in ailing - self._ailing)
+        self._ailing, now = ailing, t + self._clock_error
         if not (robot := self.robot) or robot.finished:
             return
-        if robot.goal is not None and not jammed:
-            way = robot.goal[:2] - self.pose[:2]
+        robot.goals.unheard = "held" in ailing
+        stands = robot.goals.halting or not ailing.isdisjoint(("jammed", "held"))
+        if robot.goal is not None and not stands:
+            way = robot.goal[:2] - robot.tracker.position()
             if length := float(np.hypot(*way)):
                 self.pose = self.pose + np.append(way * min(1, 1 / length), 0)
                 self.driven += min(length, 1)
-        robot.add_pose(Estimate(t, self.pose, EXACT))
-        robot.add_odometry(t, self.pose)
-        robot.add_reading(t, float(self.pose[0]))
+        fix = self.pose + np.array([30.0, 0, 0]) * ("GPS jumps" in ailing)
+        self._positioning.add_pose(Estimate(now, fix, EXACT))
+        self._positioning.add_odometry(now, self.pose)
+        if "frozen" not in ailing:
+            self._reading = float(np.sin(self.pose[:2] / 5).sum() + 0.02 * np.sin(t * t))
+        robot.add_reading(now, np.nan if "blind" in ailing else self._reading)
+        for name, charge in ("id0", 0.95), ("id1", 0.6):
+            robot.add_charge(charge, name)
 
 
 def _mission(rng: np.random.Generator) -> Mission:
@@ -125,7 +121,7 @@ def _spells(rng: np.random.Generator, mean: float, *, for_good: float = 0.0) -> 
 
 
 def run_schedule(
-    seed: int, robot_kind: type[Robot] = QuickRobot, station_kind: type[BaseStation] = BaseStation
+    seed: int, robot_kind: type[Robot] = Robot, station_kind: type[BaseStation] = BaseStation
 ) -> Outcome:
     """The kinds let a test put in a faulty part, to see that the checks notice."""
     rng, outcome = np.random.default_rng(seed), Outcome()
@@ -134,6 +130,11 @@ def run_schedule(
     dead = {name: _spells(rng, 0.7, for_good=0.15) for name in team}
     cut = {name: _spells(rng, 0.7) for name in team}
     jammed = {name: _spells(rng, 0.2, for_good=0.05) for name in team}
+    spells = {
+        name: {kind: _spells(rng, mean) for kind, mean in AILMENTS.items()}
+        | {"jammed": jammed[name]}
+        for name in team
+    }
     down, loss = _spells(rng, 0.8), rng.uniform(0, 0.4)
     stormy_until = int(rng.integers(0, STORM))  # then no more messages are lost or late
     saved: dict[str, Any] = {"divisions": (), "heard": []}  # the station's disk
@@ -190,7 +191,10 @@ def run_schedule(
                 vehicle.robot = None
             elif not vehicle.robot:
                 vehicle.boot()
-            vehicle.step(t, jammed=t in jammed[name])
+            vehicle.step(t, {kind for kind, seconds in spells[name].items() if t in seconds})
+            outcome.events.update(
+                k for k in AILMENTS if t in spells[name][k] and t - 1 not in spells[name][k]
+            )
             outcome.events["partitions"] += t in cut[name] and t - 1 not in cut[name]
             linked = station and vehicle.robot and t not in cut[name] and t >= stormy_until
             sound[name] = sound[name] + 1 if linked else 0
@@ -204,8 +208,9 @@ def run_schedule(
             deliver(t, *post[t].pop(int(rng.integers(len(post[t])))))
         _check_ground(team, sound, overlaps, outcome)
         alive = [name for name in team if LONGEST - 1 not in dead[name]]
-        # One that is jammed at its start never begins, and so never ends.
-        awaited = [n for n in alive if team[n].driven > 1 or LONGEST - 1 not in jammed[n]]
+        awaited = [
+            name for name in alive if LONGEST - 1 not in jammed[name]
+        ]  # or it waits for help
         if station and t > STORM + 25 and all(map(station.has_all_of, awaited)):
             break
     else:
@@ -251,3 +256,6 @@ def _check_samples(
         share = (vehicle.driven + mission.sensing_cost * len(taken)) / mission.robot(name).budget
         outcome.most_spent = max(outcome.most_spent, share)
         outcome.faults["budgets exceeded"] += share > 1
+        if (end := ending((memory := vehicle.memory()).events)) and name in awaited:
+            spent = end.cause == "budget" and memory.spent > 0.5 * mission.robot(name).budget
+            outcome.faults["cut short"] += not (spent or end.cause == "ground")

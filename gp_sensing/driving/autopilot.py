@@ -8,6 +8,7 @@ GUIDED, OFFBOARD = "GUIDED", "OFFBOARD"  # the modes of ArduPilot and PX4 that f
 PX4_MODES = OFFBOARD, "MANUAL", "ACRO", "ALTCTL", "POSCTL", "STABILIZED", "RATTITUDE", "AUTO."
 STANDBY = 3  # MAV_STATE of an ArduPilot copter that is on the ground
 LEVEL, LEVEL_FOR = 0.5, 3.0  # a climb is over once the height keeps within these metres so long
+SETTLING = "the vehicle has been handed over, and its height must first be steady"
 CARRIED = 2.0  # metres; with no word of the mode, a vehicle that far from its height was moved
 
 
@@ -39,9 +40,7 @@ class Engagement:
         """Why the vehicle must not be guided now. With no state, it is taken to be willing."""
         if self.state is None:
             return ""
-        return why_not_guided(self.state) or "the vehicle has yet to level off" * (
-            not self._engaged
-        )
+        return why_not_guided(self.state) or SETTLING * (not self._engaged)
 
     @property
     def needs_stream(self) -> bool:

@@ -254,8 +254,7 @@ class Pilot:
         assert self._way
         fault, hint = self._safety.strayed(settings, t, self._way), AUTOPILOT_HINT
         if self._control is Control.VELOCITY:
-            fault, hint = (
-                self._response.fault(settings, 3 * self.tracker.noise) or fault,
-                FRAME_HINT,
-            )
+            noise, seen = 3 * self.tracker.noise, not self.tracker.reckons_heading
+            fault = self._response.fault(settings, noise, heading_seen=seen) or fault
+            hint = FRAME_HINT
         return fault and f"{fault}. {hint}" + TURN_HINT * (not settings.turn_radius)

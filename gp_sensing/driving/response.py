@@ -81,10 +81,13 @@ class ResponseCheck:
             f"the vehicle has not moved for {waited:.0f} s; is it blocked, or are its motors off?"
         )
 
-    def fault(self, settings: DriveSettings, noise: float) -> str:
-        """A description of how the vehicle misreads its commands, or "" if it does not."""
+    def fault(self, settings: DriveSettings, noise: float, *, heading_seen: bool) -> str:
+        """A description of how the vehicle misreads its commands, or "" if it does not.
+
+        A heading that is not seen by a sensor errs whenever commands come late, and proves nothing.
+        """
         length = max(settings.speed * max(JUDGED_OVER, settings.lag), 4 * noise)
-        if stretch := self._stretch(length):
+        if heading_seen and (stretch := self._stretch(length)):
             first, last = stretch[0], stretch[-1]
             motion, angle = (m := last.forward_and_left - first.forward_and_left), cmath.phase(m)
             # Slower motion than this may be a current's, or a push, while it stands.

@@ -12,6 +12,7 @@ from std_msgs.msg import Bool, Empty, String, UInt64
 
 from gp_sensing.arrays import Array
 from gp_sensing.deploy.vehicles import AUTOPILOTS
+from gp_sensing.driving.autopilot import SETTLING
 from gp_sensing.driving.pilot import Control, Pilot
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.curves import Curve
@@ -217,7 +218,7 @@ class DriverNode(BaseNode):
         """For the robot's story, whenever it changes."""
         blind = self._pilot.tracker.ready and time.monotonic() > self._poses.heard_at + LEAP
         fault = self._unheard or self._output.setback() or "its odometry has stopped" * blind
-        if fault != self._fault:
+        if fault not in (self._fault, SETTLING):
             self._fault = fault
             self._faults.publish(String(data=fault))
 

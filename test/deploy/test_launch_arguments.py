@@ -1,11 +1,15 @@
+import os
+import subprocess
+
 import pytest
 import yaml
 from helpers import ROOT, small_mission
 
-from gp_sensing.deploy.processes import robot_processes
+from gp_sensing.deploy.processes import robot_processes, stay_local
 from gp_sensing.deploy.rviz import write_rviz_config
 from gp_sensing.deploy.vehicles import checked_params_file, vehicle_setup
 from gp_sensing.errors import InputError
+from gp_sensing.io.mavlink_link import read_connection
 
 ON_EARTH = {"origin": {"lat": 47, "lon": 8}}
 
@@ -61,3 +65,40 @@ def test_rviz_follows_the_frame_and_the_namespace(tmp_path):
     assert manager["Global Options"]["Fixed Frame"] == "odom"
     assert manager["Displays"][0]["Topic"]["Value"] == "/base/field_mean"
     assert manager["Displays"][-1]["Displays"][0]["Topic"]["Value"].startswith("/robot2/")
+
+
+@pytest.mark.parametrize(
+    ("text", "read"),
+    [
+        ("/dev/ttyACM0", ("/dev/ttyACM0", 57600)),
+        ("serial:///dev/ttyS0:921600", ("/dev/ttyS0", 921600)),
+        ("udpin:127.0.0.1:14550", ("udpin:127.0.0.1:14550", 57600)),
+        ("tcp://localhost:5760", ("tcp:localhost:5760", 57600)),
+    ],
+)
+def test_a_connection_is_a_port_or_an_address(text, read):
+    assert read_connection(text) == read
+
+
+@pytest.mark.parametrize("text", [__file__, "ttyACM0", "udpin:14550", "tcp:localhost:99999"])
+def test_any_other_connection_is_refused_before_the_launch(text):
+    pytest.importorskip("pymavlink")
+    with pytest.raises(InputError, match="connection: expected a serial port"):
+        vehicle_setup(small_mission(), "mavlink", "", {}, driver=True, connection=text)
+
+
+def test_a_simulation_names_no_peers_and_refuses_a_middleware_that_roams(monkeypatch):
+    monkeypatch.setenv("ROS_DISCOVERY_SERVER", "127.0.0.1:11811")
+    assert stay_local()["ROS_DISCOVERY_SERVER"] == ""
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
+    with pytest.raises(InputError, match="could command a real robot"):
+        stay_local()
+
+
+@pytest.mark.parametrize(("name", "version"), [("humble", "2"), ("noetic", "1")])
+def test_a_sourced_ros_that_is_too_old_gets_one_message(name, version):
+    sourced = os.environ | {"ROS_DISTRO": name, "ROS_VERSION": version, "GP_SENSING_READY": ""}
+    command = [ROOT / "scripts/with-ros", "true"]
+    result = subprocess.run(command, env=sourced, capture_output=True, text=True)
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert f"ROS {name} is sourced, and gp_sensing needs ROS 2 Jazzy" in result.stderr

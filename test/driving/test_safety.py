@@ -1,5 +1,7 @@
 """The safety stop, with hulls that are not our simulator's."""
 
+import random
+
 import numpy as np
 import pytest
 from hulls import Hull, Receiver, boat
@@ -29,6 +31,16 @@ def test_a_boat_that_does_not_steer_is_stopped_long_before_the_shore(fault, sour
     voyage = Voyage(mission, boat(30, 30, **FAULTS[fault]), source).run(200)
     assert "cmd_vel in its own frame" in voyage.pilot.halted
     assert voyage.depth > 3
+
+
+@pytest.mark.parametrize("seed", [4, 9])
+def test_late_commands_are_not_taken_for_a_wrong_frame(seed):
+    mission, draw = field_mission(area=[0, 0, 30, 24], budget=60, seed=seed), random.Random(seed)
+    voyage = Voyage(mission, Hull(10, 10, 2.0), receiver=Receiver(0.3, seed))
+    voyage.lateness = lambda: (
+        draw.uniform(0.5, 1.2) if draw.random() < 0.05 else draw.uniform(0, 0.2)
+    )
+    assert (voyage.run().pilot.halted, voyage.robot.finished) == ("", True)
 
 
 class Errand:

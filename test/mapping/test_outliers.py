@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gp_sensing.io import fixes
-from gp_sensing.mapping.outliers import DROPOUT, SPIKE, find_outliers
+from gp_sensing.mapping.outliers import DROPOUT, FROZEN, SPIKE, find_outliers
 
 
 def survey(seed, count=1500):
@@ -75,3 +75,18 @@ def test_the_origin_is_a_false_fix_only_where_it_is_no_place_like_the_others():
     assert fixes.at_null_island(np.vstack([X + 5e5, [0, 0]]), degrees=False).sum() == 1
     assert np.flatnonzero(fixes.stray(np.vstack([X, [9e3, 0]]))) == [len(X)]
     assert fixes.stray(np.vstack([[[5e6, 0]] * 200, X])).sum() == 200
+
+
+# A coarse sensor is known to have frozen only if it leaps as it thaws, which it does at row 491.
+@pytest.mark.parametrize(("digits", "first"), [(3, 300), (3, 900), (1, 300)])
+def test_a_frozen_sensor_is_found(digits, first):
+    _, X, y = survey(0)
+    y = y.round(digits)
+    y[first : first + 191] = y[first]
+    found = np.flatnonzero(find_outliers(X, y) == FROZEN)
+    assert set(range(first + 1, first + 191)) <= set(found) <= set(range(first - 9, first + 191))
+
+
+def test_a_coarse_sensor_on_flat_ground_is_not_frozen():
+    _, X, y = survey(0)
+    assert FROZEN not in find_outliers(X, np.maximum(y - y.mean(), 0).round(1) + 5)

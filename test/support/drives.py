@@ -8,6 +8,8 @@ from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.geometry.poses import between, compose
 from gp_sensing.io.bags.writer import BagWriter
 from gp_sensing.localization import Estimate
+from gp_sensing.mission import Robot
+from gp_sensing.mission.robot.decisions import Decision, RobotPlanner
 from gp_sensing.simulation.fields import Sensor, true_fields
 from gp_sensing.simulation.vehicle import STEP, Vehicle
 
@@ -118,3 +120,22 @@ class Drive:
             ahead = compose(vehicle.pose, np.array([0.3, 0, 0]))[:2]
             vehicle.command(0 if self._blocked(ahead) else speed, turn)
         return self
+
+
+class AnyStop(RobotPlanner):
+    """Goes to any stop that it can afford. It fits no model, which would take most of the time."""
+
+    def decide(self, request):
+        zone, budget = self.planner.zone, request.budget
+        stops = zone.candidates(3)
+        away = zone.distances(request.position[None], stops)[0]
+        fits = away + budget.sensing_cost + budget.way_home(zone, stops) <= budget.left
+        stops = stops[fits & (away > 1) & zone.allows(stops, request.margin)]
+        return Decision(self.planner.rng.permutation(stops)[:1])
+
+
+class QuickRobot(Robot):
+    """The real robot, with that planner."""
+
+    def _new_planner(self, route=None):
+        return AnyStop(self.mission, self.spec.name, route, self.spec.zone)

@@ -1,5 +1,7 @@
 """A survey by one of those hulls in one process, wired as the expert and the driver are."""
 
+from collections import deque
+
 import numpy as np
 from hulls import Receiver, smooth_field
 
@@ -29,6 +31,7 @@ class Voyage:
     """`source` is "gps" alone, "compass" with that, "odometry" with it, or noisy "poses"."""
 
     def __init__(self, mission, hull, source="gps", receiver=None, rate=5, field=smooth_field):
+        self.lateness, self._commands = lambda: 0.0, deque()  # seconds for which a command waits
         self.hull, self.robot = hull, Robot(mission, mission.robots[0].name)
         self.pilot, self.t = Pilot(mission.drive, mission), 0.0
         self._source, self._receiver, self._field = source, receiver or Receiver(0.3), field
@@ -48,9 +51,9 @@ class Voyage:
         self.pilot.tracker.add_odometry(t, pose)
         self.pilot.may_hold = not self.robot.finished
         self.pilot.step()
-        self.hull.asked = self.pilot.twist()
+        self._commands.append((self.t + self.lateness(), command := self.pilot.twist()))
         for each in self._inputs:
-            each.course.command(*self.hull.asked)
+            each.course.command(*command)
 
     def run(self, seconds=3000):
         """Until it has finished or been stopped, and then until it has coasted to rest."""
@@ -63,6 +66,8 @@ class Voyage:
 
     def _tick(self):
         hull, robot, pilot = self.hull, self.robot, self.pilot
+        while self._commands and self._commands[0][0] <= self.t:
+            hull.asked = self._commands.popleft()[1]
         hull.advance(TICK)
         self._ticks += 1
         self.t = t = self._ticks * TICK

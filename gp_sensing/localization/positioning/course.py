@@ -54,6 +54,10 @@ class CourseFilter:
     def noise(self) -> float:
         return max(self.scatter.std, MIN_NOISE) if self.scatter.known else FIRST_NOISE
 
+    @property
+    def has_compass(self) -> bool:
+        return self._compass_age < math.inf
+
     def command(self, speed: float, turn_rate: float) -> None:
         """Note the speed (m/s) and turn rate (rad/s) that the vehicle is commanded from now on."""
         if speed or turn_rate:
@@ -66,7 +70,7 @@ class CourseFilter:
 
     def add_heading(self, yaw: float, *, absolute: bool = True) -> None:
         """Take a compass heading. If not `absolute`, as from a gyroscope, only changes count."""
-        if self._compass is not None and self._compass_age < math.inf:
+        if self._compass is not None and self.has_compass:
             self._turn(float(wrap(yaw - self._compass)))
         if absolute and not self.heading_known:
             self.yaw, self.heading_known = yaw, True
@@ -79,7 +83,7 @@ class CourseFilter:
             return
         self._t, speed = t, self._top_speed
         self._compass_age = self._compass_age + dt if self._compass_age < 2 else math.inf
-        has_compass = self._compass_age < math.inf
+        has_compass = self.has_compass
         self._idle += dt
         if self._asked is not None and self._idle > IDLE_AFTER + 4 * self._lag:
             # Left to itself it may be pushed, towed or driven by hand.

@@ -24,6 +24,7 @@ class PoseTracker:
         self.blind = 0.0  # metres driven since the fix
         self.noise = 0.0  # metres of jitter, where the odometry is made of fixes
         self.oriented = True  # whether the heading is known, which from GPS alone takes motion
+        self.reckons_heading = False  # whether that comes from the commands, with no sensor
         # For timers: the odometry's seconds less its leaps, and the last pose's leap.
         self.elapsed = self.leap = 0.0
         self._blind_since: float | None = None

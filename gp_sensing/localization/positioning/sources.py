@@ -52,6 +52,7 @@ class Positioning:
         tracker = self._tracker
         if self.alone:
             self.alone, tracker.oriented, tracker.noise = False, True, 0.0
+            tracker.reckons_heading = False
             tracker.change_odometry()
         if jump := self._odometry_jumps.add(t, complex(pose[0], pose[1])):
             self.on_jump(f"its odometry jumped by {jump:.0f} m, which is not counted as driving")
@@ -120,6 +121,7 @@ class Positioning:
         course.add_fix(t, self._steady(t, position) - self._believed[:2])
         assert course.t is not None
         tracker.noise, tracker.oriented = course.noise, course.heading_known
+        tracker.reckons_heading = not course.has_compass
         if course.scatter.known:  # before that, noise could not be told from motion
             whole = np.zeros((3, 3))
             whole[:2, :2] = _or_measured(covariance, course.noise)

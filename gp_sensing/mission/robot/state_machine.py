@@ -252,7 +252,9 @@ class SoloRobot:
         self.phase, self._since, self._log.begun, goals.origin = Phase.SENSING, t, True, position
         before = self.memory.position
         self.tell(
-            *("restarted", "it was started again") if goals.set_off else ("started", "it set off")
+            *("restarted", "it was started again")
+            if goals.set_off
+            else ("started", "it began its survey")
         )
         if not goals.set_off:  # it may have been carried here, so earlier failures say nothing
             self._before_failures = None, self.memory.avoided[:0]
@@ -488,9 +490,14 @@ class SoloRobot:
         goals, mission = self.goals, self.mission
         spare = self.account.spare(self.tracker.position(), self.margin)
         missed = len(self.memory.avoided) + self.faults.unmeasured
+        circle = 2 * np.pi * (turning.radius if (turning := mission.drive.turning) else 0)
         if why == "until":
             self._end_survey(t, why)
-        elif spare < 2 * (mission.spacing + mission.sensing_cost) and not goals.never_moved:
+        elif self._is_off_the_map():
+            self._set_back(t, "its position is far outside the area", "position")
+        elif (
+            spare < 2 * (mission.spacing + mission.sensing_cost) + circle and not goals.never_moved
+        ):
             self._end_survey(t)
         elif why == "cornered":
             self._set_back(t, "it has no room to turn", "position")
@@ -500,10 +507,18 @@ class SoloRobot:
             self._set_back(t, STUCK, "stuck")
         elif missed > self._missed and self.spec.zone.stations is None:
             self._missed = missed
+            self._log.note(avoided=[])  # what blocked them may have gone
             self._planner.go_back_to(None)
             self._plan(t)
         else:
             self._end_survey(t, "planner")
+
+    def _is_off_the_map(self) -> bool:
+        """Whether it is so far out, as after a jump of its fixes, that no way can be priced."""
+        mission, position = self.mission, self.tracker.position()[None]
+        return (
+            not mission.roads and mission.area.beyond(position)[0] > mission.spacing + self.margin
+        )
 
     def _drive(self, t: float, *stops: Array) -> None:
         """Drive to the first stop. A vehicle with a turning radius first has a curve planned."""

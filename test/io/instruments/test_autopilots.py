@@ -21,13 +21,20 @@ def lon(t):
     return round((-8.25 + 1e-4 * t) * 1e7)
 
 
-def dataflash(*, text, seconds=SECONDS):
+def dataflash(*, text, seconds=SECONDS, sounder=False):
     layouts = {
         "GPS": (130, "QBBLL", "TimeUS,I,Status,Lat,Lng"),
         "RFND": (131, "QBfB", "TimeUS,Instance,Dist,Stat"),
         "BARO": (132, "Qf", "TimeUS,Press"),
     }
     messages = []
+    if sounder:  # it reads 0 beyond 20 m, and is trusted up to 18 m
+        layouts |= {
+            "DPTH": (133, "QBf", "TimeUS,Inst,Depth"),
+            "PARM": (134, "QNf", "TimeUS,Name,Value"),
+        }
+        messages.append(("PARM", 1, "RNGFND1_MAX_CM", 1800))
+        messages += [("DPTH", t * 10**6, 0, (5 + t) * (t < 15)) for t in seconds]
     for t in seconds:
         messages.append(("GPS", t * 10**6, 0, 3 if t > 1 else 1, 475_000_000, lon(t * (t > 1))))
         messages += [("RFND", t * 10**6 - 750_000, k, 4.25 + t, 4 if t != 9 else 1) for k in (0, 1)]
@@ -64,7 +71,15 @@ def test_ardupilot_s_readings_are_placed_between_its_fixes(read, text):
         read(dataflash(text=text, seconds=[*SECONDS, *SECONDS]))
 
 
-def telemetry(systems=(1,)):
+def test_a_sounder_s_readings_out_of_range_are_not_depths(read):
+    pytest.importorskip("pymavlink")
+    assert_placed(read(dataflash(text=True, sounder=True)), 12)
+    assert_placed(read(telemetry(limits=True)), 11)
+    centimetres = read(telemetry(limits=True), values=["DISTANCE_SENSOR.current_distance"])
+    assert centimetres.Y[:, 0].tolist() == [575 + 100 * t for t in range(1, 12) if t != 3]
+
+
+def telemetry(systems=(1,), limits=False):
     mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
     data = b""
     for t in SECONDS:
@@ -73,6 +88,10 @@ def telemetry(systems=(1,)):
             data += struct.pack(">Q", (1715680800 + t) * 10**6) + place.pack(link, t % 2)
             data += struct.pack(">Q", (1715680800 + t) * 10**6 + 750_000)
             data += link.rangefinder_encode(5.75 + t, 0).pack(link) + b"\xfdnoise" * (t == 5)
+            if limits:
+                data += struct.pack(">Q", (1715680800 + t) * 10**6 + 750_000)
+                fields = 0, 20, 1700, 575 + 100 * t, 0, 0, 25, 0
+                data += link.distance_sensor_encode(*fields, signal_quality=t == 3).pack(link)
     return data
 
 

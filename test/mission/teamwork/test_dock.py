@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 import shapely
-from drives import Drive
+from drives import Drive, QuickRobot
 from helpers import ROOT, small_mission
-from schedules import QuickRobot
 
 from gp_sensing.deploy.gazebo import write_gazebo_files
 from gp_sensing.errors import InputError
@@ -105,6 +104,10 @@ def test_vehicles_that_follow_waypoints_are_launched_so_that_they_do_not_meet():
         delays = launch_delays(mission, routes, hold=0)
         assert delays[first] == 0
         assert soonest <= delays[second] <= latest
+    short = np.array([there_and_back[0], there_and_back[0] + (0, 5), there_and_back[0]])
+    routes = dict.fromkeys((first, second), Route(short, np.zeros(3, bool)))
+    # From 30 m a copter needs over half a minute to land, and must then be carried off.
+    assert launch_delays(mission, routes, 0, altitude=30)[second] > 20 + 10 + 30 + 60
 
 
 def test_gazebo_refuses_robots_that_share_a_start(tmp_path):

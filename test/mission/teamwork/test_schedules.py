@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import replace
 
 import pytest
-from schedules import QuickRobot, run_schedule
+from schedules import run_schedule
 
-from gp_sensing.mission import BaseStation
+from gp_sensing.mission import BaseStation, Robot
 from gp_sensing.mission.samples import Samples
 
 
@@ -14,20 +14,25 @@ def test_faults_lose_no_sample_exceed_no_budget_and_leave_no_ground_shared():
     outcomes = [run_schedule(seed) for seed in range(20)]
     assert not sum((each.faults for each in outcomes), Counter())
     events = sum((each.events for each in outcomes), Counter())
-    assert len(events) == 7
-    assert min(events.values()) >= 20
+    assert len(events) == 12
+    assert min(events.values()) >= 15
 
 
-class Deaf(QuickRobot):
+class Deaf(Robot):
     def guide(self, guidance):
         if self.spec.name != "robot1":
             super().guide(guidance)
 
 
-class Spendthrift(QuickRobot):
+class Spendthrift(Robot):
     def __init__(self, *arguments, **options):
         super().__init__(*arguments, **options)
         self.account.distance = 0.0
+
+
+class Quitter(Robot):
+    def add_charge(self, charge, battery=""):
+        super().add_charge(charge * (self.spent < 9))
 
 
 class Careless(BaseStation):
@@ -50,6 +55,7 @@ class Stuttering(Careless):
     [
         ("ground shared", {"robot_kind": Deaf}),
         ("budgets exceeded", {"robot_kind": Spendthrift}),
+        ("cut short", {"robot_kind": Quitter}),
         ("samples lost", {"station_kind": Careless}),
         ("counted twice", {"station_kind": Stuttering}),
     ],

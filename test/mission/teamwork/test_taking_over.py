@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from drives import Drive
+from drives import Drive, QuickRobot
 from helpers import FIXTURES, assert_refused, gp_sensing_here, mission_file, small_mission, succeed
-from schedules import QuickRobot
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.journals.journal import read_journal
