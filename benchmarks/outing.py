@@ -114,7 +114,7 @@ class Outing:
 
 @contextmanager
 def outing(folder: Path, domain: int) -> Iterator[Outing]:
-    os.environ["ROS_DOMAIN_ID"] = str(domain)
+    os.environ["ROS_DOMAIN_ID"] = str(domain)  # for the programs that the caller starts
     with closing(Rig(domain, folder)) as rig:
         yield Outing(rig, folder)
 

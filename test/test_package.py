@@ -111,7 +111,7 @@ def test_every_planner_and_its_options_are_documented():
 def test_the_recipes_are_whole_missions_with_launch_arguments_that_exist():
     manual, launch = ((ROOT / p).read_text() for p in ("docs/robots.md", "launch/robot.launch.py"))
     recipes = re.findall("```yaml\n(name:.*?)```\\s+```bash\n(.*?)```", manual, re.S)
-    assert len(recipes) == 3
+    assert len(recipes) == 4
     for mission, command in recipes:
         assert parse_mission(yaml.safe_load(mission)).positioning == "external"
         assert all(f"    {name}=(" in launch for name in re.findall(r"(\w+):=", command))

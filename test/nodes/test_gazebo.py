@@ -31,7 +31,7 @@ needs_gazebo = pytest.mark.skipif(not HAS_GAZEBO, reason="Gazebo and ros_gz have
 
 @needs_gazebo
 @pytest.mark.parametrize("positioning", ["external", "gp_localize"])
-def test_a_team_surveys_in_gazebo_and_moves_as_its_odometry_says(rig, tmp_path, positioning):
+def test_a_team_surveys_in_gazebo_and_moves_about_as_its_odometry_says(rig, tmp_path, positioning):
     changes = {"positioning": positioning, "localizer": {"max_particles": 100}}
     mission = mission_file(tmp_path, budget=ENOUGH, record=True, **changes)
     out = tmp_path / "out"
@@ -82,7 +82,15 @@ def test_the_gazebo_monitor_sees_from_topics_what_our_simulator_knows(rig, tmp_p
     mission = str(mission_file(tmp_path, robots=1, budget=25, **changes))
     for name in "seen", "known":
         (tmp_path / name).mkdir()
-    recorder = rig.start("gazebo_monitor", mission=mission, out=str(tmp_path / "seen"))
+    # Our simulator's odometry has drifted already, so the monitor is told to add nothing.
+    exact = dict.fromkeys(("translation_std", "heading_std", "heading_bias_std"), 0)
+    changes |= {"simulation": {"field": "smooth", "odometry": exact}}
+    own = str(mission_file(tmp_path / "seen", robots=1, budget=25, **changes))
+    names = {
+        f"robot1/{a}": f"robot1/{b}"
+        for a, b in (("wheel_odom", "odom"), ("odom", "x"), ("tf", "y"))
+    }
+    recorder = rig.start("gazebo_monitor", "", names, mission=own, out=str(tmp_path / "seen"))
     simulator = rig.start("simulator", mission=mission, out=str(tmp_path / "known"))
     ticks = rig.listen(Clock, SLOW_CLOCK)
     rig.until(lambda: len(ticks) > 10)  # the monitor hears the robot before that sets off
@@ -100,21 +108,26 @@ def test_the_gazebo_monitor_sees_from_topics_what_our_simulator_knows(rig, tmp_p
     assert np.quantile(np.abs(both.x_x - both.x_y), 0.9) < 0.1
 
 
-def test_a_track_begins_at_the_start_though_the_monitor_hears_the_rover_late(rig, tmp_path):
+def test_the_monitor_adds_drift_and_begins_a_track_at_the_start_though_it_hears_late(rig, tmp_path):
     mission = mission_file(tmp_path, robots=[{"name": "a", "start": [1, 2, 0]}])
+    drifted = rig.listen(Odometry, "a/odom")
     monitor = rig.start("gazebo_monitor", mission=str(mission), out=str(tmp_path))
-    truth, wheels = (rig.publisher(Odometry, f"a/{name}") for name in ("ground_truth", "odom"))
+    truth, wheels = (
+        rig.publisher(Odometry, f"a/{name}") for name in ("ground_truth", "wheel_odom")
+    )
     ticks, times = rig.listen(Clock, SLOW_CLOCK), itertools.count(9)
 
     def stand_three_metres_on():
         truth.publish(odometry(t := next(times), np.array([4.0, 2, 0])))
         wheels.publish(odometry(t, np.array([3.0, 0, 0])))
 
-    rig.until(lambda: len(ticks) > 5, stand_three_metres_on)
+    rig.until(lambda: len(ticks) > 5 and drifted, stand_three_metres_on)
     monitor.send_signal(signal.SIGINT)
     assert monitor.wait(30) == 0
     track = pd.read_csv(tmp_path / "tracks.csv")[["distance", "true_x", "odom_x"]].to_numpy()
-    assert track[[0, -1]].tolist() == [[0, 1, 1], [3, 4, 4]]
+    reckoned = drifted[-1].pose.pose.position.x
+    assert 1e-4 < abs(reckoned - 3) < 0.2
+    assert track[[0, -1]] == pytest.approx(np.array([[0, 1, 1], [3, 4, 1 + reckoned]]), abs=1e-5)
 
 
 def test_the_simulator_has_the_topics_types_and_frames_of_gazebo_s_bridge(rig, tmp_path):
@@ -141,6 +154,9 @@ def test_the_simulator_has_the_topics_types_and_frames_of_gazebo_s_bridge(rig, t
             for e in bridge
             if e["direction"] == way
         }
+        if way == "GZ_TO_ROS":  # gazebo_monitor makes these two of the wheels' odometry
+            theirs = {(name.replace("wheel_odom", "odom"), kind) for name, kind in theirs}
+            theirs |= {(f"/lab/robot{k}/tf", "tf2_msgs/msg/TFMessage") for k in (1, 2)}
         rig.until(lambda way=way, theirs=theirs: ours(way) == theirs, timeout=20)
     drive, true = ET.parse(tmp_path / "robots/robot2.sdf").findall(".//plugin")
     for message in wheels[0], transforms[0].transforms[0]:
