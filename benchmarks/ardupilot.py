@@ -51,7 +51,8 @@ def drive_route(root: Path, frame: str, folder: Path) -> list:
             sitl.next()
         sitl.upload(items, MAV.MAV_MISSION_TYPE_MISSION)
         sitl.upload(fence, MAV.MAV_MISSION_TYPE_FENCE)
-        sitl.arm("AUTO")
+        while not sitl.tries_to_arm("AUTO"):
+            sitl.next("HEARTBEAT")
         while "Mission Complete" not in sitl.said:
             assert sitl.link.flightmode == "AUTO", sitl.said[-5:]
             sitl.next()

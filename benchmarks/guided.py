@@ -35,6 +35,7 @@ from gp_sensing.simulation.fields import true_field
 
 CURRENT, HEIGHT = 0.2, 12
 PARAMETERS = {"WP_SPEED": 1.5, "WPNAV_SPEED": 150, "SIM_TIDE_SPEED": CURRENT, "SIM_TIDE_DIR": 270}
+PARAMETERS["BATT_CAPACITY"] = 10_000  # mAh, so that the budget ends a flight
 # The boat's sounder is a MAVLink rangefinder, which we feed.
 SOUNDER = {"RNGFND1_TYPE": 10, "RNGFND1_ORIENT": 25, "RNGFND1_MAX_CM": 32000}
 # What docs/robots.md asks for on MAVROS's port. Our own node asks for its streams itself.
@@ -87,8 +88,8 @@ def guide(arguments: argparse.Namespace, folder: Path) -> dict[str, Any]:
         else:
             options |= {"connection": f"tcp:{PORT}"}
         trip.rig.start_robot(folder / "mission.yaml", "mavros" if mavros else "mavlink", **options)
-        trip.until(lambda: sitl.t > 45)
-        sitl.arm("GUIDED")
+        while not sitl.tries_to_arm("GUIDED"):
+            trip.wait(1)
         if copter:
             takeoff = 1, 1, MAV.MAV_CMD_NAV_TAKEOFF, 0
             sitl.link.mav.command_long_send(*takeoff, 0, 0, 0, 0, 0, 0, HEIGHT)

@@ -77,13 +77,15 @@ class Sitl:
             )
         assert asked.type == MAV.MAV_MISSION_ACCEPTED, self.said[-5:]
 
-    def arm(self, mode: str) -> None:
-        while not (self.link.motors_armed() and self.link.flightmode == mode):
-            if self.t > 45:  # its filter has settled
-                self.link.set_mode(mode)
-                self.link.arducopter_arm()
-            self.next("HEARTBEAT")
-        self.track = self.track[-1:]
+    def tries_to_arm(self, mode: str) -> bool:
+        """Whether it is armed and in that mode. If not, it is asked to be."""
+        if self.link.motors_armed() and self.link.flightmode == mode:
+            self.track = self.track[-1:]
+            return True
+        if self.t > 45:  # its filter has settled
+            self.link.set_mode(mode)
+            self.link.arducopter_arm()
+        return False
 
     def figures(self) -> list:
         line = shapely.LineString(self.track).simplify(0.03)  # positions come in centimetres

@@ -27,23 +27,29 @@ def checked_charge(charge: float) -> float:
 
 
 class Pack:
-    """Estimates the range that one battery has left, from how fast its charge has drained."""
+    """Estimates the range that one battery has left, from how fast it has drained at work.
+
+    What a take-off or a wait takes lowers the charge, but says nothing of the drain per metre.
+    """
 
     def __init__(self, reserve: float) -> None:
         self._reserve = reserve
         self._recent: deque[float] = deque(maxlen=WINDOW)
-        self._since: tuple[float, float] | None = None  # a charge, and what was spent by then
+        self._drained = self._over = 0.0  # the charge used at work, and the metres spent on it
         self.charge: float | None = None
         self._spent_then, self._range = 0.0, np.inf
 
-    def add(self, charge: float, spent: float) -> None:
+    def add(self, charge: float, spent: float, *, working: bool) -> None:
         self._recent.append(checked_charge(charge))
         if len(self._recent) < WINDOW:
             return
-        self.charge, self._spent_then = median(self._recent), spent
-        if self._since is None or self.charge > self._since[0] + RECHARGED:
-            self._since = self.charge, spent
-        drained, over = self._since[0] - self.charge, spent - self._since[1]
+        before, self.charge = self.charge, median(self._recent)
+        if before is not None and self.charge > before + RECHARGED:
+            self._drained = self._over = 0.0
+        elif before is not None and working:
+            self._drained += before - self.charge
+            self._over += spent - self._spent_then
+        drained, over, self._spent_then = self._drained, self._over, spent
         spare = self.charge - self._reserve
         if spare <= 0:
             self._range = 0.0
@@ -67,8 +73,8 @@ class Battery:
     def charge(self) -> float | None:
         return min((p.charge for p in self._packs.values() if p.charge is not None), default=None)
 
-    def add(self, charge: float, spent: float, pack: str = "") -> None:
-        self._packs[pack].add(charge, spent)
+    def add(self, charge: float, spent: float, pack: str = "", *, working: bool = True) -> None:
+        self._packs[pack].add(charge, spent, working=working)
 
     def left(self, spent: float) -> float:
         return min([pack.left(spent) for pack in self._packs.values()], default=np.inf)

@@ -14,17 +14,16 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.geometry.poses import Estimate
-from gp_sensing.gp.serialisation import build_prior, describe_prior
 from gp_sensing.localization.positioning.sources import NOISY
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.config.teamwork import read_zone
 from gp_sensing.mission.events import ENDS, ending
-from gp_sensing.mission.expert import on_one_scale
 from gp_sensing.mission.protocol import COMMANDS, MAX_INTENDED, Briefing, Bulletin, Intent, Report
 from gp_sensing.mission.robot.budget import BudgetAccount
 from gp_sensing.mission.robot.decisions import Decision, PlanRequest, RobotPlanner
 from gp_sensing.mission.robot.faults import Faults, Response
 from gp_sensing.mission.robot.goals import Goals
+from gp_sensing.mission.robot.learning import Learning, Runner
 from gp_sensing.mission.robot.leg import Progress
 from gp_sensing.mission.robot.logbook import Logbook
 from gp_sensing.mission.robot.memory import Entry, Memory
@@ -34,7 +33,6 @@ from gp_sensing.mission.robot.sampler import Reading, Sampler
 from gp_sensing.settings import checked_choice
 
 MAX_IDLE_PLANS = 1000  # plans in a row that cost nothing, after which it is going nowhere
-LEARN_EVERY = 50  # samples taken on the way, between updates of the expert
 POSE_PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
 ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
 SENSOR_PATIENCE = 10.0  # seconds to wait at a stop, for a sensor that has failed
@@ -95,7 +93,7 @@ class SoloRobot:
         mission: Mission,
         name: str,
         *,
-        run: Callable[[Callable[[], Any]], Future] = at_once,
+        run: Runner = at_once,
         memory: Memory | None = None,
         record: Callable[[Entry], None] = lambda entry: None,
     ) -> None:
@@ -118,11 +116,7 @@ class SoloRobot:
         self._missed = 0.0  # the goals and the metres that it had missed when it last planned anew
         self._run, self._outbox = run, Outbox(mission)
         self._planner, self._idle_plans = self._new_planner(memory.route), (0, 0.0)
-        self._state, self._prior = memory.state(mission), self._planner.prior
-        if memory.prior:
-            self._prior = build_prior(memory.prior, mission.dimensions)
-        self._learning: Future | None = None
-        self._learned = len(memory.samples)
+        self._learning = Learning(mission, self._log, run, self._planner.prior)
         # The running job and its callback.
         self._job: tuple[Future, Callable[[float, Any], None]] | None = None
         self._briefing: Briefing | None = None
@@ -157,9 +151,10 @@ class SoloRobot:
         t = self.tracker.now  # a late message changes nothing
         if restarted:
             self.sampler.forget()
-        if (leap := self.tracker.leap) and self.phase not in (Phase.STARTING, Phase.FINISHED):
-            gap = ", or its odometry stopped for that long" * (leap > 0)
-            self.tell("jump", f"its clock stepped by {leap:+.0f} s{gap}", "clock")
+        if leap := self.tracker.leap:
+            if self.goals.set_off:
+                gap = ", or its odometry stopped for that long" * (leap > 0)
+                self.tell("jump", f"its clock stepped by {leap:+.0f} s{gap}", "clock")
             self._wake(t)
         if self.phase is Phase.STARTING:
             if self.tracker.ready and not self.memory.paused:
@@ -180,7 +175,9 @@ class SoloRobot:
 
     def add_charge(self, charge: float, battery: str = "") -> None:
         """Take a battery's charge, from 0 to 1. With several, give each a name."""
-        self.account.battery.add(charge, self.spent, battery)
+        goals = self.goals
+        waits = self.memory.paused or self.faults.why or goals.unheard or goals.getting_nowhere
+        self.account.battery.add(charge, self.spent, battery, working=goals.set_off and not waits)
 
     def tell(self, kind: str, text: str, cause: str = "") -> None:
         """Add an event to its story, unless its survey is over."""
@@ -220,8 +217,8 @@ class SoloRobot:
         """Its whole survey so far, for `BaseStation.receive`."""
         progress = self.sequence, self.finished, self.spent, self.distance
         samples, track = self.memory.samples, self.memory.track
-        rest = None, track, self._state, self.memory.events
-        return Report(self.spec.name, *progress, samples, self._prior, *rest)
+        rest = None, track, self._learning.state, self.memory.events
+        return Report(self.spec.name, *progress, samples, self._learning.prior, *rest)
 
     def bulletin(self, most: int = MAX_SENT) -> Bulletin:
         """What to send to the base station now, with up to `most` samples."""
@@ -385,26 +382,7 @@ class SoloRobot:
                 self._plan(t)
             elif self.travelling:
                 self.sampler.take_in_passing(reading, surveying=self.phase is Phase.DRIVING)
-                self._learn(t)
-
-    def _learn(self, t: float) -> None:
-        """Update the expert while the robot drives on. Samples that move wait for a decision."""
-        memory = self.memory
-        if self._learning and self._learning.done():
-            self._learning = self._learning.result()
-            self._note_state()
-        due = len(memory.samples) >= self._learned + LEARN_EVERY and not self.mission.moves_samples
-        if due and not self._learning:
-            job = partial(self._planner.learn, t, memory.samples, memory.track, self._briefing)
-            self._learning, self._learned = self._run(job), len(memory.samples)
-
-    def _note_state(self, *planners: str) -> None:
-        state, prior = self._state, self._planner.prior
-        if self._planner.has_learned and prior is not state.prior:
-            self._state, self._prior = replace(state, prior=prior), on_one_scale(prior)
-        if new := tuple(name for name in planners if name not in state.planners):
-            self._state = replace(self._state, planners=state.planners + new)
-            self._log.note(planners=list(self._state.planners))
+                self._learning.keep_up(self._planner, t, self._briefing)
 
     def _plan(self, t: float) -> None:
         goals, flat = self.goals, self.account.battery.left(self.spent) <= 0
@@ -460,7 +438,7 @@ class SoloRobot:
     def _collect_job(self, t: float) -> None:
         if self._job and self._job[0].done():
             (future, then), self._job = self._job, None
-            self._note_state()
+            self._learning.note(self._planner)
             then(t, future.result())
 
     def _carry_out(self, t: float, decision: Decision) -> None:
@@ -473,7 +451,7 @@ class SoloRobot:
             return self._run_out_of_stops(t, decision.why)
         if not (curve or self.account.affords_leg(position, stop, self.margin)):
             return self._end_survey(t)
-        self._note_state(self._planner.route_by)
+        self._learning.note(self._planner, self._planner.route_by)
         left = self.account.left_after(position, stop, self.margin)
         self._intent = Intent(stop, left, margin, stops[:MAX_INTENDED])
         if self.memory.route is None or not np.array_equal(stops, self.memory.route):
@@ -607,15 +585,12 @@ class SoloRobot:
         def close(t: float, nothing: None) -> None:
             if self.memory.returning and self.tracker.ready:
                 away = np.linalg.norm(self.tracker.position() - self.spec.start[:2])
-                self.tell("finished", f"it stopped {away:.0f} m from home")
-            self._log.note(
-                finished=True, prior=describe_prior(self._prior), **self._state.describe()
-            )
+                self.tell("finished", f"it stopped {away:.1f} m from home")
+            self._log.note(finished=True, **self._learning.describe())
             self.phase = Phase.FINISHED
 
         if halt:
             self.goals.stand_still()
         self.goals.route, self._intent = np.empty((0, 2)), None
         self.sampler.flush()
-        given = t, self.memory.samples, self.memory.track, self._briefing
-        self._start_job(t, partial(self._planner.learn, *given), close)
+        self._start_job(t, self._learning.job(self._planner, t, self._briefing), close)

@@ -111,6 +111,22 @@ def test_the_battery_is_a_second_limit_with_the_way_home_in_it():
     assert np.linalg.norm(drive.vehicle.pose[:2] - robot.spec.start[:2]) < 0.3
 
 
+def test_the_charge_that_a_take_off_or_a_pause_takes_is_not_charged_to_the_metres():
+    robot, charge = Robot(small_mission(), "robot1"), [1.0]
+
+    def hover(steps):
+        for _ in range(steps):
+            charge[0] -= 0.001
+            drive.run(1)
+
+    drive = Drive(robot, blocked=lambda position: charge[0] > 0.9, charge=lambda driven: charge[0])
+    hover(101)
+    drive.run(20).robot.obey("pause")
+    hover(400)
+    drive.run(5).robot.obey("resume")
+    assert ending(drive.run().robot.memory.events).cause == "budget"
+
+
 def test_commands_start_pause_resume_and_recall_a_robot():
     robot = Robot(small_mission(autostart=False), "robot1")
     drive = Drive(robot).run(20)

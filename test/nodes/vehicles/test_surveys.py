@@ -136,7 +136,9 @@ def test_odometry_alone_goes_on_though_its_covariance_grows_for_ever(rig, tmp_pa
 
 def test_wheels_with_a_fix_a_second_and_an_imu_need_no_odometry(rig, tmp_path):
     vehicle = Vehicle(rig, Hull(10, 10, 2.0)).with_motors(10).with_gps(every=10).with_imu()
-    Trip(rig, tmp_path, vehicle, GPS, **SHORT | {"budget": 100}).finish()
+    # In this fast time it is steered once a second, and so overshoots each of many short legs by
+    # more than its fixes show. Lanes have few legs.
+    Trip(rig, tmp_path, vehicle, GPS, **SHORT | {"budget": 100}, planner="lawnmower").finish()
     assert "the heading comes from /imu/data" in rig.log
 
 
