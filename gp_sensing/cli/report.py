@@ -30,5 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def write_and_print(folder: Path, survey: Survey, simulated: bool = False) -> None:
-    fields = list(true_fields(survey.mission).values()) if survey.tracks or simulated else []
+    """A survey with true tracks is a simulation's, unless it was replayed from a recording."""
+    replayed = any(event.cause == "recording" for r in survey.reports for event in r.events)
+    simulated = simulated or (bool(survey.tracks) and not replayed)
+    fields = list(true_fields(survey.mission).values()) if simulated else []
     print_headlines(report_survey(folder, survey, next(iter(fields), None), fields[1:]), folder)

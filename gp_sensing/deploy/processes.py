@@ -117,6 +117,26 @@ def gazebo_processes(
     ]
 
 
+def recorded_team_processes(
+    mission: Mission, folder: Path, bag: Path, rate: float, live: Listening | None = None
+) -> list[Process]:
+    """A team that lives through a bag. It is over when the last of them, the player, exits."""
+    common: dict[str, Any] = {"mission": str(folder / "settings.yaml"), "use_sim_time": True}
+    own = common | {"out": str(folder / "robots")}
+    nodes = {"expert": own | {"recorded": True}}
+    nodes |= {"localizer": own} if mission.positioning == "gp_localize" else {}
+    player = {"log": str(bag.resolve()), "team": True, "rate": rate, "out": str(folder)}
+    return [
+        *(
+            Process(executable, parameters, robot.name, {"/tf": "tf"})
+            for robot in mission.robots
+            for executable, parameters in nodes.items()
+        ),
+        _base_station(folder, common, live),
+        Process("player", common | player | {"use_sim_time": False}),
+    ]
+
+
 def _has_page(live: Listening | None) -> bool:
     return live is not None and live.port != NO_PAGE
 
@@ -136,14 +156,15 @@ def _at_the_base(
 ) -> list[Process]:
     streams = "odom", "readings", "ground_truth"
     topics = [f"{robot.name}/{stream}" for robot in mission.robots for stream in streams]
-    bag, results = (
-        {"out": str(folder / "bag"), "topics": topics},
-        {"out": str(folder), "resume": True} | (live or Listening(port=NO_PAGE)).parameters(),
-    )
-    return [
-        *[Process("recorder", common | bag, respawn=True)] * mission.record,
-        Process("base_station", common | results | {"write_report": False}, respawn=True),
-    ]
+    bag = {"out": str(folder / "bag"), "topics": topics}
+    recorder = Process("recorder", common | bag, respawn=True)
+    return [*[recorder] * mission.record, _base_station(folder, common, live)]
+
+
+def _base_station(folder: Path, common: dict[str, Any], live: Listening | None) -> Process:
+    results = {"out": str(folder), "resume": True, "write_report": False}
+    page = (live or Listening(port=NO_PAGE)).parameters()
+    return Process("base_station", common | results | page, respawn=True)
 
 
 def readings_topics(sensors: tuple[str, ...]) -> dict[str, str]:

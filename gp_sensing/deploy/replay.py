@@ -1,5 +1,6 @@
-"""The processes that play a recording into the live localizer."""
+"""What it takes to play a recording into the live localizer, or into a mission's nodes."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -7,12 +8,29 @@ import numpy as np
 
 from gp_sensing.deploy.processes import Process, readings_topics
 from gp_sensing.errors import InputError
-from gp_sensing.io import load_map
+from gp_sensing.io import load_map, load_mission
+from gp_sensing.io.bags.reader import open_bag
+from gp_sensing.io.bags.team import topics_of
 from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.drive_log import open_log
+from gp_sensing.io.mission_file import known_map
+from gp_sensing.mission import Mission
+from gp_sensing.simulation.prepare import prepare_results
 from gp_sensing.simulation.replay import find_start
 
 NAMESPACE = "replay"
+
+
+def prepare_team_replay(
+    bag: Path, path: Path, out: str | None, say: Callable[[str], None]
+) -> tuple[Mission, Path]:
+    """Check the mission, and that the bag has its robots. Only then make the results folder."""
+    mission = load_mission(path)
+    known_map(mission)
+    with open_bag(bag, lambda warning: None) as opened:  # the player will warn
+        for robot in mission.robots:
+            topics_of(opened, mission, robot.name)
+    return prepare_results(mission, out, say, [path, bag])
 
 
 def replay_processes(

@@ -17,6 +17,7 @@ ENDS = {
     "operator": "it was called home",
     "planner": "its planner has no more stops",
     "ground": "its ground has gone to the others",
+    "recording": "its recording is over",
     "fault": "a fault has lasted, and nobody is there to resume it",
 }
 
@@ -41,9 +42,8 @@ class Event:
             "position": list(self.position),
             "unmeasured": list(map(list, self.unmeasured)),
         }
-        return {
-            key: value for key, value in values.items() if value not in ("", []) or key == "text"
-        }
+        optional = "cause", "position", "unmeasured"
+        return {key: value for key, value in values.items() if key not in optional or value}
 
 
 def read_events(described: Any) -> tuple[Event, ...]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from nav_msgs.msg import Path
 from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Empty
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
@@ -15,6 +16,8 @@ from gp_sensing.io.journals.journal import Journal
 from gp_sensing.mission import Robot
 from gp_sensing.mission.config.teamwork import lost_for_good
 from gp_sensing.mission.protocol import COMMANDS
+from gp_sensing.mission.robot.channels import Channels
+from gp_sensing.mission.robot.recorded import RecordedRobot
 from gp_sensing.mission.status import hindrance, state_of
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.diagnostics import ERROR, WARN, Health
@@ -24,8 +27,6 @@ from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 
 UPKEEP = 0.5  # seconds between asking again for a pose, or retrying the journal
-CHANNEL_AGE = 0.5  # seconds for which one channel's value may go with another's
-CHANNEL_PATIENCE = 50  # readings, after which a channel that none has had brings a warning
 WARNED = "blind", "waiting", "jump", "retreating", "goal_failed", "lost"  # kinds of event
 
 
@@ -37,7 +38,10 @@ class ExpertNode(BaseNode):
         self.mission = mission = self.required_mission()
         name = mission.robot(self.robot_name()).name
         self._journal = journal = self._open_journal(name)
-        self._robot = robot = Robot(
+        recorded = self.parameter(
+            "recorded", False, "Whether it follows a recording, and plans nothing."
+        )
+        self._robot = robot = (RecordedRobot if recorded else Robot)(
             mission,
             name,
             run=self.worker.submit,
@@ -49,8 +53,7 @@ class ExpertNode(BaseNode):
         robot.attended = self.parameter("attended", True, about)
         self._route_sent, self._told = robot.route, len(robot.memory.events)
         self._finished = self._paused = False
-        self._latest: dict[str, tuple[float, float]] = {}  # each channel's last time and value
-        self._readings = 0
+        self._channels = Channels(mission, partial(self.warn, "channels"))
         failures = mission.simulated.failures if self.simulates_failures() else {}
         self._lost_at = failures.get(name, math.inf) * robot.spec.budget
         self._epoch = robot.memory.epoch
@@ -68,14 +71,15 @@ class ExpertNode(BaseNode):
             self, mission, mission.drive, yaw, robot.tracker, self._on_odometry, 5
         )
         self._poses.positioning.on_jump = lambda text: robot.tell("jump", text, "position")
-        self._driver_link = DriverLink(
-            self, robot, self._poses, self._header, self._publish_changes
-        )
+        parts = self, robot, self._poses, self._header, self._publish_changes
+        self._driver_link = DriverLink(*parts) if robot.steers else None
         self.subscribe(BatteryState, "battery_state", self._on_battery, sensor_qos())
         self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading, "readings_topic")
         for command in COMMANDS:
             self.offer(command, partial(self._obey, command))
         self.offer("save", self._save)
+        if isinstance(robot, RecordedRobot):
+            self.subscribe(Empty, "recording_ended", lambda message: robot.end(), latched())
         self.every(UPKEEP, self._upkeep)
         self._fail_if_due()
 
@@ -104,16 +108,20 @@ class ExpertNode(BaseNode):
         return journal
 
     def close(self) -> None:
-        self._driver_link.close()
+        if self._driver_link:
+            self._driver_link.close()
         self._station_link.close()
         if self._journal:
             self._journal.close()
 
     def health(self) -> Health:
         health, robot = super().health(), self._robot
-        self._driver_link.add_health(health)
+        if self._driver_link:
+            self._driver_link.add_health(health)
         if not robot.finished:
             health.problem(WARN, hindrance(robot))
+        if isinstance(robot, RecordedRobot):
+            health.problem(WARN, robot.left_out)
         if not self._journal or self._journal.behind:
             health.problem(ERROR, "cannot write its journal")
         health.values |= {
@@ -152,18 +160,10 @@ class ExpertNode(BaseNode):
         self._robot.add_charge(messages.read_charge(message), messages.read_battery_name(message))
 
     def _on_reading(self, type_name: str, message: Any) -> None:
-        values, channel = messages.read_values(type_name, message), self.mission.channel
-        if not channel and len(values) == 1:
-            (channel,) = values
-        others = self._other_channels(values)
-        if channel not in values:
-            if values.keys() & set(self.mission.channels):
-                return
-            raise InputError(
-                f"it has {', '.join(values):.200}; name one as the mission's `channel`"
-            )
+        if not (read := self._channels.add(self._time, messages.read_values(type_name, message))):
+            return
         low, high = self.mission.value_range
-        if not low <= (value := values[channel]) <= high:
+        if not low <= (value := read[0]) <= high:
             said = f"the reading {value:g} is outside the mission's value_range"
             self.warn(
                 "range", said if value == value else "a reading is not finite, or has no echo"
@@ -175,25 +175,14 @@ class ExpertNode(BaseNode):
             and (mount := self._poses.mount(message)) is not None
         ):
             self._robot.sampler.mount = mount
-        self._robot.add_reading(
-            self.stamp_of(message, self._poses.now, "readings"), values[channel], others
-        )
+        self._robot.add_reading(self.stamp_of(message, self._poses.now, "readings"), *read)
         self._publish_changes()
-
-    def _other_channels(self, values: dict[str, float]) -> dict[str, float]:
-        """The recent values of the channels after the first, which may come in other messages."""
-        names, now = self.mission.channels, self._time
-        self._latest |= {name: (now, values[name]) for name in names if name in values}
-        self._readings += 1
-        if self._readings > CHANNEL_PATIENCE and (unread := set(names) - self._latest.keys()):
-            said = f"no reading has had {', '.join(sorted(unread))}; they have {', '.join(values)}"
-            self.warn("channels", f"{said:.300}. Check the mission's `channels`")
-        return {name: x for name, (t, x) in self._latest.items() if abs(now - t) <= CHANNEL_AGE}
 
     def _publish_changes(self) -> None:
         robot = self._robot
         self._fail_if_due()
-        self._driver_link.send_news()
+        if self._driver_link:
+            self._driver_link.send_news()
         if robot.route is not self._route_sent:
             self._route_sent, head = robot.route, self._header()
             poses = [convert.stamped_pose(head, np.append(point, 0)) for point in robot.route]
@@ -221,6 +210,9 @@ class ExpertNode(BaseNode):
 
     def _upkeep(self) -> None:
         robot = self._robot
+        if isinstance(robot, RecordedRobot):  # whose odometry has stopped for good at the end
+            robot.collect()
+            self._publish_changes()
         if not robot.finished and (
             robot.unsure or robot.tracker.stale or robot.tracker.fix is None
         ):

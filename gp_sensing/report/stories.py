@@ -58,7 +58,7 @@ def _warnings(survey: Survey, report: Report) -> list[str]:
     mission, end = survey.mission, ending(report.events)
     budget = mission.robot(report.robot).budget
     # A survey of stations may rightly run out of stops. Old journals do not say why one ended.
-    explained = end.cause == "until" if end else bool(mission.until)
+    explained = end.cause in ("until", "recording") if end else bool(mission.until)
     explained |= mission.area.stations is not None and (not end or end.cause == "planner")
     cut_short = end and end.cause in ("battery", "operator", "fault")
     if report.finished and not explained and (cut_short or report.spent < budget / 2):

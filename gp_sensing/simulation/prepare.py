@@ -1,6 +1,6 @@
 """What comes before any simulation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,7 +27,14 @@ def prepare_simulation(
     """Check the mission, and only then make the results folder. Keywords replace its keys."""
     mission = load_mission(path, **changes, **({} if seed is None else {"seed": seed}))
     check_simulation(mission)
-    folder = prepare_folder(out, path.stem, say, [path, mission.map, *mission.simulated.sources])
+    return prepare_results(mission, out, say, [path, *mission.simulated.sources])
+
+
+def prepare_results(
+    mission: Mission, out: str | None, say: Callable[[str], None], inputs: Sequence[Path | str]
+) -> tuple[Mission, Path]:
+    """Make the folder, and save the mission there for the nodes. `inputs` begin with its file."""
+    folder = prepare_folder(out, Path(inputs[0]).stem, say, [*inputs, mission.map])
     if mission.map and Path(mission.map).resolve() == folder / "map.npz":
         # This run's results will take that name.
         kept = (folder / "map.npz").rename(unused_name(folder / "known_map.npz"))

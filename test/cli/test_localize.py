@@ -41,6 +41,9 @@ def test_a_bag_is_mapped_and_another_drive_localized_in_it(tmp_path):
 
 def test_the_filter_sees_neither_the_reference_nor_the_future(tmp_path):
     log = as_table(tmp_path / "drive.csv", laps(2))
+    table = pd.read_csv(log)
+    parts = {"ref_z": table.ref_x, "Odom Z (m)": table.ref_y, "ref_qw": np.cos(table.ref_yaw / 2)}
+    table.assign(**parts).to_csv(log, index=False)  # no part of a pose is a channel
     succeed("localize", log, "--particles", 30, out=tmp_path / "whole")
     table = pd.read_csv(log, dtype=str)[:150]
     table.loc[1:, "ref_x"] = "99"

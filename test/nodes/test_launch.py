@@ -6,7 +6,7 @@ import signal
 import pytest
 from browser import ADDRESS
 from drives import as_bag, laps
-from helpers import gp_sensing, mission_file
+from helpers import gp_sensing, map_difference, mission_file, succeed
 from rcl_interfaces.srv import GetParameters
 from ros import ENOUGH, assert_good_survey
 from trials import spent, wait
@@ -59,6 +59,15 @@ def test_the_replay_launch_file_plays_a_bag_into_the_localizer(rig, tmp_path):
     assert load_map(tmp_path / "m.npz").channels == ("a", "b")
     with open_bag(out) as recorded:
         assert recorded.topics["/replay/pose"].messages > 50
+
+
+def test_the_replay_launch_file_plays_a_team_s_bag_into_its_mission(rig, tmp_path):
+    mission = mission_file(tmp_path, positioning="gp_localize", record=True)
+    before = succeed("simulate", mission, "--no-ros", out=tmp_path / "first")
+    arguments = {"bag": tmp_path / "first/bag", "mission": mission, "out": tmp_path / "again"}
+    assert rig.launch("replay.launch.py", rate=3, live_port=-1, **arguments).wait(200) == 0
+    assert map_difference(tmp_path / "first", tmp_path / "again") < 0.05 * before["field_std"]
+    assert (tmp_path / "again/report.html").exists()
 
 
 def test_a_launch_starts_a_killed_robot_again(rig, tmp_path):

@@ -1,18 +1,21 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from drives import as_bag, laps, true_map, wander
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from helpers import gp_sensing, mission_file, succeed
+from helpers import gp_sensing, gp_sensing_here, map_difference, mission_file, succeed
 from std_srvs.srv import Empty, Trigger
 
-from gp_sensing.deploy.replay import replay_processes
+from gp_sensing.deploy.processes import recorded_team_processes
+from gp_sensing.deploy.replay import prepare_team_replay, replay_processes
 from gp_sensing.io import load_map, messages, save_map
 from gp_sensing.nodes.node import latched
 
 
 def start(rig, processes):
-    return [rig.start(p.executable, p.namespace, **p.parameters) for p in processes]
+    return [rig.start(p.executable, p.namespace, p.remappings, **p.parameters) for p in processes]
 
 
 def test_the_node_and_the_command_agree(rig, tmp_path):
@@ -50,6 +53,21 @@ def test_a_map_learned_live_is_saved_on_request_and_at_the_end(rig, tmp_path):
     assert localizer.wait(30) == 0
     assert len(list(tmp_path.glob("learned*"))) > count
     assert load_map(path).channels == ("a", "b")
+
+
+def test_a_team_s_bag_gives_its_map_again_through_the_nodes(rig, tmp_path):
+    path = mission_file(tmp_path, sampling="continuous", budget=20, record=True, reassign=True)
+    before = succeed("simulate", path, "--no-ros", out=tmp_path / "first")
+    bag = tmp_path / "first/bag"
+    mission, out = prepare_team_replay(bag, path, tmp_path / "again", print)
+    *_, player = start(rig, recorded_team_processes(mission, out, bag, 3))
+    assert player.wait(120) == 0, rig.log
+    assert gp_sensing_here("report", out).returncode == 0
+    after = json.loads((out / "summary.json").read_text())
+    assert map_difference(tmp_path / "first", out) < 0.05 * before["field_std"]
+    assert after["samples"] == pytest.approx(before["samples"], rel=0.05)
+    for name, robot in after["robots"].items():
+        assert robot["true_spent"] == pytest.approx(before["robots"][name]["true_spent"], rel=0.03)
 
 
 def test_a_mission_records_a_bag_that_localizes(tmp_path):

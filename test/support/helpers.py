@@ -10,10 +10,12 @@ from contextlib import chdir, redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 from gp_sensing.cli.main import main
+from gp_sensing.io import load_map
 from gp_sensing.mission import parse_mission
 
 ROOT = Path(__file__).parents[2]
@@ -69,6 +71,12 @@ def assert_refused(result, *words):
     assert len(result.stderr.strip().splitlines()) == 1, result.stderr
     for word in words:
         assert word in result.stderr
+
+
+def map_difference(*folders):
+    """The RMS difference between the maps in two folders of results."""
+    first, second = (load_map(folder / "map.npz").mean for folder in folders)
+    return np.sqrt(np.nanmean((first - second) ** 2))
 
 
 def data(path):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.bags.reader import Bag
@@ -99,3 +100,42 @@ def _same_robot(option: Topics, given: Topics, options: list[Topics]) -> bool:
     """Whether the option's sensor is on the robot whose odometry or reference was given."""
     anchor = given.odometry or given.reference or ""
     return option.sensors[0] in _beside(anchor, [other.sensors[0] for other in options])
+
+
+class RobotTopics(NamedTuple):
+    """One robot's topics in a team's bag. Those that it lacks, or does not need, are empty."""
+
+    odometry: str
+    sensors: list[str]
+    pose: str  # by which it is placed, with `positioning: external`
+    truth: str
+
+
+def robot_topics(bag: Bag, name: str, *, alone: bool, external: bool) -> RobotTopics:
+    """Those in the robot's namespace. A robot that is `alone` and has none takes all."""
+
+    def own(types: tuple[str, ...]) -> list[str]:
+        found = [each for each in _of_type(bag, types) if not COMMANDS.search(each)]
+        return [each for each in found if f"/{name}/" in f"/{each}"] or found * alone
+
+    def only(names: list[str], what: str, usual: str) -> str:
+        names = [each for each in names if each.endswith(f"/{usual}")] or names
+        if len(names) > 1:
+            raise InputError(f"{bag.path} has several {what} of {name}: {', '.join(names):.300}")
+        return "".join(names)
+
+    true = [each for each in own(POSE_TYPES) if TRUTH.search(each)]
+    truth = only(true, "ground truths", "ground_truth")
+    odometry = only(
+        [each for each in own(ODOMETRY_TYPES) if each not in true], "odometries", "odom"
+    )
+    poses = [each for each in own((*POSE_TYPES, FIX)) if each not in (*true, odometry)]
+    pose = (only(poses, "sources of poses", "pose") or truth) if external else ""
+    sensors = own(tuple(SENSOR_TYPES))
+    for what, found in (
+        ("field sensor", sensors),
+        ("pose", pose) if external else ("odometry", odometry),
+    ):
+        if not found:
+            raise InputError(f"{bag.path} has no {what} in /{name}/. It has {bag.contents()}")
+    return RobotTopics(odometry, sensors, pose, truth)

@@ -32,7 +32,9 @@ TIME = re.compile(
     r"|(.*_)?(timestamp|stamp|datetime|date|date_time))(_(s|sec|ms|us|ns|utc|iso|local))?"
 )
 PLACES = re.compile(r"(^|_)(pos|position|pose|utm|map|world|gps|local|coord|location|true|ref)")
-NOT_CHANNELS = re.compile(r"yaw|robot|row|(odom|ref)_(x|y|yaw)(_(m|mm|cm|deg|rad))?|unnamed_\d+")
+# Whatever begins with odom_ or ref_ and names a part of a pose or its motion is no field.
+POSE_PARTS = r"[xyz]|yaw|pitch|roll|heading|theta|q_?[wxyz]|[vwa]_?[xyz]?|speed|omega|lat|lon|alt"
+NOT_CHANNELS = re.compile(rf"yaw|robot|row|(odom|ref)_({POSE_PARTS})(_.*)?|unnamed_\d+")
 # Columns of numbers that keep the records in order, or tell how good a fix was.
 BOOKKEEPING = re.compile(
     r"(object|record|sample|point|pt|row|feature|track|station|site|device|session)?_?id"

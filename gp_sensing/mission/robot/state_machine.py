@@ -79,6 +79,7 @@ class SoloRobot:
     `record` gets each change of its `memory` before anyone else can hear of it.
     """
 
+    steers = True  # whether it chooses its own way
     goal: Array | None = _from_part("goals.goal")
     route: Array = _from_part("goals.route")
     distance: float = _from_part("account.distance")
@@ -266,7 +267,8 @@ class SoloRobot:
 
     def _wake(self, t: float) -> None:
         """Carry on after a jump in time, or a pause in which the robot may have been moved."""
-        self._since = t
+        # It need not wait longer for an order, since it can plan by itself.
+        self._since = min(self._since, t) if self.phase is Phase.ASKING else t
         if self.travelling:
             self._drive(t, self.goals.destination)
 
@@ -370,12 +372,9 @@ class SoloRobot:
 
     def _use_readings(self) -> None:
         for reading in self.sampler.placed():
-            t, driven = reading.t, self.account.distance
+            t = reading.t
             at_stop = self.phase is Phase.SENSING and t >= self._since and not self.memory.paused
-            moving = self.travelling and not self.tracker.still
-            if not self.faults.sensor.add(
-                self.tracker.elapsed, reading.value, driven, moving=moving
-            ):
+            if not self._is_sound(reading):
                 continue
             if at_stop:
                 self.sampler.take_at_stop(reading)
@@ -383,6 +382,11 @@ class SoloRobot:
             elif self.travelling:
                 self.sampler.take_in_passing(reading, surveying=self.phase is Phase.DRIVING)
                 self._learning.keep_up(self._planner, t, self._briefing)
+
+    def _is_sound(self, reading: Reading) -> bool:
+        tracker, watch = self.tracker, self.faults.sensor
+        moving = self.travelling and not tracker.still
+        return watch.add(tracker.elapsed, reading.value, self.account.distance, moving=moving)
 
     def _plan(self, t: float) -> None:
         goals, flat = self.goals, self.account.battery.left(self.spent) <= 0

@@ -56,7 +56,7 @@ class StationLink:
         self._briefed_at, self._lost = math.inf, False
         self.cut = False  # set when a simulation loses the robot
         self._standings, self._stood_at = None, (0.0, 0.0)  # by the robot's clock, and the wall's
-        if robot.mission.coordinated:
+        if robot.mission.coordinated and robot.steers:
             name = robot.spec.name
             topic = team_messages.standing_topic(name)
             self._standings = node.create_publisher(Standing, topic, sensor_qos(1))
