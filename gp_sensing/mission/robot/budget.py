@@ -139,9 +139,9 @@ class BudgetAccount:
         return bool(budget.left < way)
 
     def spare(self, position: Array, margin: float) -> float:
-        """The metres that it may still plan with, besides the way home."""
-        budget = self.budget(1, margin)
-        return float(budget.left - budget.way_home(self.spec.zone, position[None])[0])
+        """The metres that it may still plan with, besides the way into its zone and that home."""
+        budget, zone = self.budget(1, margin), self.spec.zone
+        return float(budget.left - zone.way_in(position) - budget.way_home(zone, position[None])[0])
 
     @property
     def limit(self) -> str:
