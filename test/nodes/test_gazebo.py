@@ -41,6 +41,30 @@ def test_a_team_surveys_in_gazebo_and_moves_about_as_its_odometry_says(rig, tmp_
         assert true_over_odometry(out / "bag", name) == pytest.approx([1, 1], abs=0.02)
 
 
+# A rover that is not put on top of this deck has nothing to stand on.
+OWN_WORLD = """<sdf version="1.9"><world name="terrace">
+<physics type="ignored"><max_step_size>0.01</max_step_size><real_time_factor>3</real_time_factor>
+</physics><model name="deck"><static>true</static>
+<pose>0 0 1.5 0 0 0</pose><link name="deck"><collision name="deck">
+<geometry><box><size>80 80 1</size></box></geometry>
+</collision></link></model></world></sdf>"""
+
+
+@needs_gazebo
+@pytest.mark.parametrize("own", [False, True])
+def test_a_rover_goes_round_a_no_go_polygon_in_our_world_or_the_user_s(rig, tmp_path, own):
+    (world := tmp_path / "terrace.sdf").write_text(OWN_WORLD)
+    keys = {"area": [0, 0, 12, 8], "no_go": [[5, 2.5, 7, 5.5]], "robots": [{"start": [1, 1, 0]}]}
+    mission, out = mission_file(tmp_path, budget=2 * ENOUGH, **keys), tmp_path / "out"
+    given = {"world": world, "height": 2} if own else {"speed": 3}
+    launch = rig.launch("gazebo.launch.py", mission=mission, out=out, gui=False, **given)
+    assert launch.wait(400) == 0
+    assert_good_survey(out)
+    track = pd.read_csv(out / "tracks.csv")
+    assert load_mission(mission).area.contains(track[["true_x", "true_y"]].to_numpy()).all()
+    assert np.abs(track.odom_x - track.true_x).max() > 0.02  # the odometry has drifted
+
+
 @needs_gazebo
 def test_a_mission_outlives_the_window_but_fails_without_the_server(rig, tmp_path, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
