@@ -55,6 +55,23 @@ def test_a_boat_that_has_drifted_while_paused_finds_a_new_way():
     assert_sound(voyage.run())
 
 
+def test_a_boat_that_was_turned_just_short_of_a_stop_does_not_loop_back_for_it():
+    mission = field_mission(**POND, planner="lawnmower")
+    voyage = Voyage(mission, boat(10, 10), source="odometry").run(15)
+    robot, hull = voyage.robot, voyage.hull
+    while np.linalg.norm(robot.goals.destination - [hull.x, hull.y]) > 5:
+        voyage.run(0.2)
+    stop = robot.goals.destination
+    robot.obey("pause")
+    voyage.run(10)
+    hull.yaw += 1.5 * np.sign(np.sin(np.arctan2(20 - hull.y, 25 - hull.x) - hull.yaw))  # inwards
+    voyage.run(1)
+    robot.obey("resume")
+    voyage.run(1)
+    assert np.linalg.norm(robot.goals.destination - stop) > 8
+    assert_sound(voyage.run())
+
+
 @pytest.mark.parametrize("options", [{}, {"rate": 1}, {"source": "compass"}, {"source": "poses"}])
 def test_wheels_with_noisy_positions_keep_to_their_budget(options):
     mission = field_mission(area=[0, 0, 40, 30], budget=150)

@@ -57,6 +57,12 @@ class CurvedRoutes:
         """A curve that ends as near to `place` as leaves room to turn; None if there is none."""
         return self._router.leg(now.pose, now.speed, place[None], now.margin, closely=closely)
 
+    def loops(self, curve: Curve) -> bool:
+        """Whether it goes right round for a place that is as good as reached. No station is."""
+        straight = float(np.linalg.norm(curve.end[:2] - curve.poses[0, :2]))
+        near, radius = self._zone.stations is None, self._turning.radius
+        return near and straight < 2 * radius and curve.length > straight + np.pi * radius
+
     def way_home(self, now: VehicleState, home: Array, left: float) -> Curve | None:
         """The curve that ends nearest to home within `left` metres; None if it is nearest already.
 

@@ -522,6 +522,8 @@ class SoloRobot:
             self._stop_returning(t, there=True)
         elif curve is None:
             self._set_back(t, "it has no room to turn", "position")
+        elif phase is Phase.DRIVING and (curves := self._planner.curves) and curves.loops(curve):
+            self._skip_stop(t, None)
         else:
             self.goals.steer_along(t, curve, self.route[:0])
 
