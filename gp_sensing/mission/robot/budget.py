@@ -86,6 +86,7 @@ class BudgetAccount:
     def __init__(self, mission: Mission, spec: RobotSpec) -> None:
         self._mission, self.spec = mission, spec
         self.total, self.distance, self.stops = spec.budget, 0.0, 0
+        self.last_step = 0.0  # metres between the last two poses; it may go as far before the next
         self.by_fixes = False  # whether distance is counted from noisy fixes, for want of odometry
         self.battery = Battery(mission.battery_reserve)
         self.reserve = mission.reserve(spec.budget)
@@ -128,7 +129,7 @@ class BudgetAccount:
 
     def must_turn_back(self, position: Array, margin: float) -> bool:
         """Whether the budget only just covers the way home or, if there is no home, is used up."""
-        budget = self.budget(0.5, margin)
+        budget = self.budget(max(0.5, self.last_step / self.reserve), margin)
         if self._looked and self._looked[0] is self.spec:  # routes round corners are dear to find
             _, place, distance, way = self._looked
             since = self.distance - distance + math.dist(position.tolist(), place.tolist())
@@ -160,4 +161,4 @@ class BudgetAccount:
 
     @property
     def exhausted(self) -> bool:
-        return self.left_for_home < 0
+        return self.left_for_home < 0 or self.unspent < self.last_step

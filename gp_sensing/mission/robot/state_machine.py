@@ -162,6 +162,7 @@ class SoloRobot:
                 self._begin(t)
         elif not self.finished:
             self.account.distance += driven
+            self.account.last_step = driven
             self._log.note_driving()
             if not self.memory.paused:
                 self._step(t)
@@ -473,13 +474,12 @@ class SoloRobot:
         spare = self.account.spare(self.tracker.position(), self.margin)
         missed = len(self.memory.avoided) + self.faults.unmeasured
         circle = 2 * np.pi * (turning.radius if (turning := mission.drive.turning) else 0)
+        useful = 2 * (mission.spacing + mission.sensing_cost) + circle  # metres
         if why == "until":
             self._end_survey(t, why)
-        elif self._is_off_the_map():
+        elif self._is_off_the_map() and self.account.left >= useful:
             self._set_back(t, "its position is far outside the area", "position")
-        elif (
-            spare < 2 * (mission.spacing + mission.sensing_cost) + circle and not goals.never_moved
-        ):
+        elif spare < useful and not goals.never_moved:
             self._end_survey(t)
         elif why == "cornered":
             self._set_back(t, "it has no room to turn", "position")

@@ -11,7 +11,8 @@ from gp_sensing.mission.samples import Samples
 
 
 def test_faults_lose_no_sample_exceed_no_budget_and_leave_no_ground_shared():
-    outcomes = [run_schedule(seed) for seed in range(20)]
+    # In the last two, a jump of the GPS lasts, and a robot's budget runs out far from its zone.
+    outcomes = [run_schedule(seed) for seed in (*range(20), 61, 253)]
     assert not sum((each.faults for each in outcomes), Counter())
     events = sum((each.events for each in outcomes), Counter())
     assert len(events) == 12
