@@ -125,6 +125,25 @@ def with_maps(data: Path, folder: Path, drives: dict[str, pd.DataFrame], seeds: 
     )
 
 
+def other_passes(data: Path, folder: Path, seeds: range) -> None:
+    """Maps that the later pass differs from by far more than they expect."""
+    sources = {name: [data / f"{name}.csv"] for name in ("ship1", "ship2")}
+    for name, values in ("WiFi", "ap_*"), ("WiFi and magnetism", "ap_*,b_horizontal,b_vertical"):
+        sources[name] = [data / "mall_survey.csv", "--values", values]
+    for name, arguments in sources.items():
+        measure("gp-sensing", "map", *arguments, "--out", folder / name)
+    pairs = [("ship2", "ship1"), ("ship1", "ship2")]
+    pairs += [(f"mall_walk{k}", name) for k in (1, 2) for name in sources if "WiFi" in name]
+    jobs = {
+        f"{drive} in {source}": [
+            (pd.read_csv(data / f"{drive}.csv"), seed, folder / source / "map.npz")
+            for seed in seeds
+        ]
+        for drive, source in pairs
+    }
+    table("Another pass", jobs)
+
+
 def baselines(drives: dict[str, pd.DataFrame], seeds: range) -> None:
     jobs = {
         m: [(drives[t], s, None, m, False, EQUAL) for t, s in zip(TOURS, seeds, strict=False)]
@@ -146,6 +165,7 @@ def main() -> None:
     if arguments.only in (None, "map"):
         with tempfile.TemporaryDirectory() as folder:
             with_maps(data, Path(folder), drives, seeds)
+            other_passes(data / "passes", Path(folder), seeds)
     if arguments.only in (None, "baselines"):
         baselines(drives, seeds)
 

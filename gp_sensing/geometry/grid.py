@@ -91,3 +91,13 @@ def grid_steps(x: Array, y: Array) -> Array:
 def grid_points(*axes: Array) -> Array:
     """All combinations, as (cells, len(axes)), with the first axis varying fastest."""
     return np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, len(axes))
+
+
+def scanned(shares: Array) -> Array:
+    """Which channels come in scans, as WiFi's do, given the share of readings that has each.
+
+    They are the many that come and go. A reading with none of them was taken between two scans, so
+    it does not say that they are out of range.
+    """
+    patchy = shares < 0.9
+    return patchy & (patchy.sum() > 4)

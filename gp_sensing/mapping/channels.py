@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.grid import scanned
 from gp_sensing.gp.fitting.by_name import fit_named
 from gp_sensing.gp.fitting.exact import fit_prior
 from gp_sensing.gp.fitting.gprf_prior import fit_prior_by_gprf
@@ -126,8 +127,11 @@ def _roughness(X: Array, y: Array) -> float:
 def detection_probability(X: Array, Y: Array, points: Array) -> Array:
     """The share of nearby rows in which each channel has a value, as (channels, points).
 
-    Away from the samples it returns to the channel's share of all rows.
+    Away from the samples it returns to the channel's share of all rows. Rows between a sensor's
+    scans do not count.
     """
+    if (scans := np.isfinite(Y[:, scanned(np.isfinite(Y).mean(axis=0))]).any(axis=1)).any():
+        X, Y = X[scans], Y[scans]
     tree, heard = KDTree(X), np.isfinite(Y).astype(float)
     count = min(len(X), 3 * HEARD_NEIGHBOURS)
     width = np.median(tree.query(X[:: len(X) // 1000 + 1], [min(len(X), HEARD_NEIGHBOURS)])[0])

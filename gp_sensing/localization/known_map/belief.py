@@ -1,6 +1,6 @@
 """Localization in a given map: tracking, searching, and noticing when the robot is lost."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import logsumexp
@@ -9,10 +9,9 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import compose
 from gp_sensing.localization.filter.belief import FilterBelief
 from gp_sensing.localization.filter.particle_filter import ParticleFilter
-from gp_sensing.localization.known_map.observation import KnownMap
+from gp_sensing.localization.known_map.errors import MapErrors
+from gp_sensing.localization.known_map.observation import KnownMap, MapReading
 from gp_sensing.localization.settings import LocalizerSettings
-
-Score = Callable[[Array], Array]  # points to the log likelihood of one reading there
 
 MAX_PARTICLES = 30_000
 PROBES = 300  # surveyed points that stand for "anywhere"
@@ -24,13 +23,31 @@ HOPELESS = -3.0  # it trails by this much, and is dropped
 # The least standard deviations of a given start, which is never quite right: in length scales of
 # the field, and in radians.
 MIN_START_SPREAD, MIN_START_TURN = 0.3, 0.05
-MAP_ERROR = 0.1  # length scales. The map's own error does not average out over readings.
+
+
+class MapFilter(ParticleFilter):
+    """A particle filter whose particles also learn how the readings differ from the map."""
+
+    def __init__(
+        self,
+        settings: LocalizerSettings,
+        poses: Array,
+        pose: Array | None,
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__(settings, poses, pose, rng, settings.wheel_scale_std)
+        self.errors = MapErrors(len(poses))
+
+    def resample(self, count: int) -> Array:
+        self.errors.resample(ancestors := super().resample(count))
+        return ancestors
 
 
 class KnownMapBelief(FilterBelief):
     """Monte Carlo localization in a known map. With no pose, it starts by searching the map."""
 
     corrected = True
+    filter: MapFilter
 
     def __init__(
         self,
@@ -44,9 +61,10 @@ class KnownMapBelief(FilterBelief):
         self._most = settings.max_particles or MAX_PARTICLES
         self._fewest = min(settings.min_particles, self._most)
         self._probes = self._anywhere(PROBES)
-        self._heard: dict[str, set[str]] = {}
-        self._challenger: ParticleFilter | None = None
+        self._driven: dict[str, dict[str, float]] = {}  # since each sensor's channels last counted
+        self._challenger: MapFilter | None = None
         self._lead = 0.0  # of the challenger, or while there is none, of "anywhere"
+        self._shift_variance = 0.0
         self._unplaced = pose is None
         if pose is None:
             self.filter = self._search(self._anywhere(self._most))
@@ -55,7 +73,7 @@ class KnownMapBelief(FilterBelief):
         spread = covariance + np.diag(np.square(least))
         count = min(self._most, 4 * self._fewest)
         poses = rng.multivariate_normal(pose, spread, count, check_valid="ignore")
-        self.filter = ParticleFilter(settings, poses, pose, rng, settings.wheel_scale_std)
+        self.filter = MapFilter(settings, poses, pose, rng)
 
     @property
     def lost(self) -> bool:  # type: ignore[override]
@@ -73,23 +91,22 @@ class KnownMapBelief(FilterBelief):
         values = self._map.match(values)
         if not values:
             return
-        heard = self._heard.setdefault(sensor, set())
-        heard.update(values)
-        missed, share = sorted(heard.difference(values)), self._map.share(moved)
-
-        def score(points: Array) -> Array:
-            return self._map.log_likelihood(points, values, missed)
-
+        driven = {name: each + moved for name, each in self._driven.get(sensor, {}).items()}
+        driven = dict.fromkeys(values, max(driven.values(), default=moved)) | driven
+        reading = self._map.reading(values, driven)
+        self._driven[sensor] = driven | dict.fromkeys(reading.names, 0.0)
         if self._unplaced:  # the first reading already says where to look
-            self.filter, self._unplaced = self._search(self._likely(score)), False
-        evidence = self._update(self.filter, score, share, offset)
+            self.filter, self._unplaced = self._search(self._likely(reading)), False
+        evidence = self._update(self.filter, reading, offset)
+        self._shift_variance = self._map.shift_variance(self.filter.errors, self.particles.weights)
         if self._challenger is None:
-            anywhere = share * (logsumexp(score(self._probes)) - np.log(PROBES))
+            share = reading.shares[: len(values)].mean()
+            anywhere = share * (logsumexp(self._fit(self._probes, reading)) - np.log(PROBES))
             self._lead = max(0.0, self._lead + anywhere - evidence)
             if self._lead > SUSPICIOUS:
-                self._challenger = self._search(self._likely(score))
+                self._challenger = self._search(self._likely(reading))
             return
-        self._lead += self._update(self._challenger, score, share, offset) - evidence
+        self._lead += self._update(self._challenger, reading, offset) - evidence
         apart = np.linalg.norm((self._challenger.pose - self.filter.pose)[:2])
         settled = self._challenger.particles.spread() < self._map.lengthscale
         if self._lead > DECISIVE_LEAD:
@@ -106,12 +123,15 @@ class KnownMapBelief(FilterBelief):
         if self._challenger:  # mix in its spread, by the chance that it is right
             doubt = 1 / (1 + np.exp(DECISIVE_LEAD - self._lead))
             covariance += doubt * (self._challenger.particles.covariance(pose) - covariance)
-        return covariance + np.diag([1, 1, 0]) * (MAP_ERROR * self._map.lengthscale) ** 2
+        return covariance + np.diag([1, 1, 0]) * self._shift_variance
 
-    def _update(self, chosen: ParticleFilter, score: Score, share: float, offset: Array) -> float:
+    def _update(self, chosen: MapFilter, reading: MapReading, offset: Array) -> float:
         """Reweight and resample. Returns the reading's log evidence."""
         particles = chosen.particles
-        evidence = chosen.reweight(share * score(compose(particles.poses, offset)[:, :2]))
+        points = compose(particles.poses, offset)[:, :2]
+        evidence = chosen.reweight(
+            self._map.log_likelihood(points, reading, chosen.errors), keep_lead=True
+        )
         if particles.thin:
             needed = particles.needed(self._map.lengthscale / 2)
             chosen.resample(int(np.clip(needed, self._fewest, self._most)))
@@ -120,19 +140,22 @@ class KnownMapBelief(FilterBelief):
     def _anywhere(self, count: int) -> Array:
         return self._in_cells(self._rng.choice(self._map.surveyed, count))
 
-    def _likely(self, score: Score) -> Array:
+    def _fit(self, points: Array, reading: MapReading) -> Array:
+        """The log likelihood at each point of this reading, were it the only one."""
+        alone = reading._replace(shares=np.ones(len(reading.shares)))
+        return self._map.log_likelihood(points, alone, MapErrors(len(points)))
+
+    def _likely(self, reading: MapReading) -> Array:
         """Points spread over the map, the more where one reading fits it."""
         cells = self._map.surveyed
         if len(cells) > self._most:
             cells = self._rng.choice(cells, self._most)
-        fit = 0.5 * score(cells)
+        fit = 0.5 * self._fit(cells, reading)
         return self._in_cells(self._rng.choice(cells, self._most, p=np.exp(fit - logsumexp(fit))))
 
     def _in_cells(self, centres: Array) -> Array:
         return centres + self._map.cell * self._rng.uniform(-0.5, 0.5, centres.shape)
 
-    def _search(self, points: Array) -> ParticleFilter:
+    def _search(self, points: Array) -> MapFilter:
         poses = np.column_stack([points, self._rng.uniform(-np.pi, np.pi, len(points))])
-        return ParticleFilter(
-            self._settings, poses, None, self._rng, self._settings.wheel_scale_std
-        )
+        return MapFilter(self._settings, poses, None, self._rng)

@@ -1,17 +1,27 @@
 """The observation model for a map that is given."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.geometry.grid import GridMap, grid_points
-from gp_sensing.localization.filter.likelihood import log_likelihood
+from gp_sensing.geometry.grid import GridMap, grid_points, scanned
+from gp_sensing.localization.known_map.errors import MapErrors
 
-FLOOR = 0.05  # the least map error, as a share of a channel's spread: fields differ from day to day
-CORRELATED = 1.5  # errors along a path last about this many of the field's length scales
+CORRELATED = 1.5  # errors along a path last about this many of a channel's length scales
 UNHEARD = 0.05  # the least chance that a channel is heard, or missed, against the map's prediction
+
+
+class MapReading(NamedTuple):
+    """One reading in the map's terms. Channels that it lacks follow those that it has."""
+
+    names: list[str]
+    columns: Array
+    values: Array  # in units of each channel's spread
+    shares: Array  # how much of an independent reading each is worth; near ones correlate
+    judged: bool  # whether it counts which channels were heard
 
 
 class KnownMap:
@@ -40,21 +50,24 @@ class KnownMap:
         centre = np.nanmean(good, axis=0)
         spread = np.maximum(np.nanstd(good, axis=0), 1e-3 * np.nanstd(mean, axis=0))
         self._centre, self._spread = centre, spread
+        self._usual_variance = (np.nanmedian(np.where(near, std, np.nan), axis=0) / spread) ** 2
         slopes = np.gradient(grid.mean[live], grid.y, grid.x, axis=(1, 2))
         steepness = np.where(near, np.hypot(*slopes).reshape(len(live), -1).T, np.nan)
         rates = np.sqrt(np.ma.masked_invalid(steepness**2).mean(axis=0).filled(0)) / spread
-        self.lengthscale = float(1 / max(np.median(rates), 1 / np.ptp(grid.x)))
+        self._lengthscales = 1 / np.maximum(rates, 1 / np.ptp(grid.x))
+        self.lengthscale = float(np.median(self._lengthscales))
 
         # In units of each channel's spread. One last row stands for all that is off the map.
         outside = [0 * centre, 1 + (most / spread) ** 2]
-        layers = [(mean - centre) / spread, (std / spread) ** 2 + FLOOR**2]
+        layers = [(mean - centre) / spread, (std / spread) ** 2]
         layers = [
             np.vstack([np.where(known, a, b), b]) for a, b in zip(layers, outside, strict=True)
         ]
         self._mean, self._variance = (layer.astype(np.float32) for layer in layers)
-        self._presence = None
+        self._presence, self._scanned = None, np.zeros(len(live), bool)
         if grid.heard is not None:
             chance = np.nan_to_num(grid.heard[live].reshape(len(live), -1).T, nan=0.5)
+            self._scanned = scanned(chance.mean(axis=0))
             chance = np.vstack([chance, chance.mean(axis=0)]).clip(UNHEARD, 1 - UNHEARD)
             self._presence = np.log(np.hstack([chance, 1 - chance])).astype(np.float32)
 
@@ -64,34 +77,43 @@ class KnownMap:
             return {"value": next(iter(values.values()))}
         return {name: value for name, value in values.items() if name in self.columns}
 
-    def log_likelihood(
-        self, points: Array, values: Mapping[str, float], missed: list[str]
-    ) -> Array:
-        """The log likelihood of one reading at each point.
+    def reading(self, values: Mapping[str, float], driven: Mapping[str, float]) -> MapReading:
+        """`driven` is the metres since each of the sensor's channels was last heard or missed."""
+        heard = np.array([self.columns[name] for name in values])
+        between_scans = self._scanned.any() and not self._scanned[heard].any()
+        judged = self._presence is not None and not between_scans
+        names = [*values, *sorted(driven.keys() - values.keys()) * judged]
+        columns = np.array([self.columns[name] for name in names])
+        z = (np.array(list(values.values())) - self._centre[heard]) / self._spread[heard]
+        lasting = CORRELATED * self._lengthscales[columns]
+        shares = np.minimum(np.array([driven[name] for name in names]) / lasting, 1)
+        return MapReading(names, columns, z.clip(-1e6, 1e6).astype(np.float32), shares, judged)
 
-        `missed` names the channels that the sensor has had before, but that this reading lacks.
-        """
-        columns = [self.columns[name] for name in values]
-        z = (np.array(list(values.values())) - self._centre[columns]) / self._spread[columns]
-        cells, weights = self._corners(points)
+    def log_likelihood(self, points: Array, reading: MapReading, errors: MapErrors) -> Array:
+        """The log likelihood of a reading at each particle's point. `errors` learns from it."""
+        _, columns, z, shares, judged = reading
+        heard, (cells, weights) = columns[: len(z)], self._corners(points)
         used, cells = np.unique(cells, return_inverse=True)
         cells = cells.reshape(weights.shape)
         mean, variance = (
-            np.einsum("pk,pkc->pc", weights, layer[used[:, None], columns][cells])
+            np.einsum("pk,pkc->cp", weights, layer[used[:, None], heard][cells])
             for layer in (self._mean, self._variance)
         )
-        total = log_likelihood(z.clip(-1e6, 1e6).astype(np.float32) - mean, variance)
-        if self._presence is not None:
-            outcomes = columns + [len(self.columns) + self.columns[name] for name in missed]
-            total += (weights * self._presence[used[:, None], outcomes].sum(axis=1)[cells]).sum(
-                axis=1
-            )
+        total = errors.add(heard, z[:, None] - mean, variance, shares[: len(z)]).astype(float)
+        if judged and self._presence is not None:
+            outcomes = columns + len(self.columns) * (np.arange(len(columns)) >= len(z))
+            total += (weights * (self._presence[used[:, None], outcomes] @ shares)[cells]).sum(1)
         # Channels err together, since they share an antenna or a mount.
-        return total.astype(float) / np.sqrt(len(columns))
+        return total / np.sqrt(len(z))
 
-    def share(self, moved: float) -> float:
-        """The weight, up to 1, of a reading `moved` metres from the last; near ones correlate."""
-        return min(1.0, moved / (CORRELATED * self.lengthscale))
+    def shift_variance(self, errors: MapErrors, weights: Array) -> float:
+        """The variance of a shift of the map that its errors could pass for.
+
+        Those errors are the same at each visit, so more readings do not average them out.
+        """
+        columns, excess = errors.excess(weights)
+        shifts = (self._usual_variance[columns] + excess) * self._lengthscales[columns] ** 2
+        return float(np.sqrt(len(columns)) / np.sum(1 / shifts))
 
     def _corners(self, points: Array) -> tuple[Array, Array]:
         """The four cells around each point, and their weights."""

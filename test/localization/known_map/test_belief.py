@@ -5,10 +5,12 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import t as student
 
 from gp_sensing.errors import InputError
-from gp_sensing.geometry.grid import GridMap
+from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.geometry.poses import between, compose
 from gp_sensing.localization import Localizer, LocalizerSettings
-from gp_sensing.localization.known_map.observation import FLOOR, KnownMap
+from gp_sensing.localization.known_map.errors import EXCESS, FLOOR, OFFSET, WORTH, MapErrors
+from gp_sensing.localization.known_map.observation import KnownMap
+from gp_sensing.mapping.channels import detection_probability
 
 SETTINGS = LocalizerSettings(min_particles=200, max_particles=15_000)
 MAP = true_map()
@@ -21,9 +23,64 @@ def tracker(start, settings=SETTINGS):
 def test_the_likelihood_is_student_s_t_about_the_interpolated_map():
     points = np.random.default_rng(0).uniform(-3, 3, (50, 2))
     mean = RegularGridInterpolator((MAP.y, MAP.x), MAP.mean[1])(points[:, ::-1])
-    expected = student.logpdf(0.3, 5, mean, np.hypot(0.1, FLOOR * MAP.mean[1].std()))
-    got = KnownMap(MAP).log_likelihood(points, {"b": 0.3}, [])
+    unknown = np.hypot(OFFSET, EXCESS) * MAP.mean[1].std()
+    expected, known = student.logpdf(0.3, 5, mean, np.hypot(0.1, unknown)), KnownMap(MAP)
+    got = known.log_likelihood(points, known.reading({"b": 0.3}, {"b": np.inf}), MapErrors(50))
     assert got - got[0] == pytest.approx(expected - expected[0], abs=1e-3)
+
+
+@pytest.mark.parametrize(("offset", "scatter"), [(0, 0), (1.5, 0), (-0.4, 0.8)])
+def test_a_particle_learns_its_sensor_s_offset_and_the_map_s_excess_error(offset, scatter):
+    rng, learned, one = np.random.default_rng(0), MapErrors(200), np.ones(1)
+    for _ in range(300):
+        residual = offset + np.hypot(0.1, scatter) * rng.standard_t(5, (1, 200))
+        learned.add(np.zeros(1, int), residual, np.full((1, 200), 0.1**2), one)
+    found, _, excess = np.median(learned._state[0], axis=1)
+    assert found == pytest.approx(offset, abs=0.05)
+    assert np.sqrt(excess) == pytest.approx(max(scatter, FLOOR), abs=0.05)
+
+
+def test_particles_learn_together_what_each_would_learn_alone():
+    rng, together, alone = np.random.default_rng(1), MapErrors(3), [MapErrors(1) for _ in range(3)]
+    for _ in range(10):
+        columns, shares = rng.permutation(4)[:2], rng.uniform(0, WORTH / 2, 2)
+        residual, variance = rng.normal(size=(2, 3)), rng.uniform(0.1, 1, (2, 1)) * np.ones(3)
+        scores = [
+            each.add(columns, residual[:, [k]], variance[:, [k]], shares)[0]
+            for k, each in enumerate(alone)
+        ]
+        assert together.add(columns, residual, variance, shares) == pytest.approx(scores, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda value, t: value + 1.5,  # another sensor, or another tide
+        lambda value, t: np.sin(t / 3) + np.sin(t / 7),  # nothing to do with the map
+    ],
+)
+def test_a_channel_that_differs_from_the_map_does_little_harm(spoil):
+    truth, (times, odometry, readings) = wander(300), drive(wander(300))
+    without = [{"a": each["a"]} for each in readings]
+    spoilt = [each | {"b": spoil(each["b"], t)} for t, each in enumerate(readings)]
+    base, found = (
+        errors(follow(tracker(truth[0]), times, odometry, each), truth).mean()
+        for each in (without, spoilt)
+    )
+    assert found < 1.5 * base
+
+
+def test_a_reading_between_scans_does_not_say_that_no_access_point_is_in_range():
+    rng, names = np.random.default_rng(0), ("b", *(f"ap{k}" for k in range(6)))
+    X = rng.uniform(-3, 3, (2000, 2))
+    Y = np.where(X[:, :1] > np.linspace(-2, 2, 7), 1.0, np.nan)
+    Y[:, 0], Y[400:, 1:] = 1.0, np.nan  # one row in five has a scan
+    heard = detection_probability(X, Y, grid_points(MAP.x, MAP.y)).reshape(7, *MAP.mean[0].shape)
+    assert heard[1, :, -1].min() > 0.9
+    layers = (np.repeat(each[:1], 7, axis=0) for each in (MAP.mean, MAP.std))
+    known, driven = KnownMap(GridMap(MAP.x, MAP.y, names, *layers, heard)), dict.fromkeys(names, 1)
+    assert known.reading({"b": 0}, driven).names == ["b"]
+    assert known.reading({"b": 0, "ap3": 0}, driven).names == ["b", "ap3", *names[1:4], *names[5:]]
 
 
 def test_a_start_that_is_wrong_and_certain_is_corrected():
