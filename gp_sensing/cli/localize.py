@@ -14,6 +14,7 @@ import argparse
 import time
 from dataclasses import asdict, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -28,7 +29,7 @@ from gp_sensing.localization import Localizer, LocalizerSettings
 from gp_sensing.localization.settings import METHODS
 from gp_sensing.mission.config.section import Section
 from gp_sensing.report.localization import report_localization
-from gp_sensing.simulation.replay import Start, find_start, replay, smoothed
+from gp_sensing.simulation.replay import Replay, Start, find_start, smoothed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -77,40 +78,32 @@ def run(arguments: argparse.Namespace) -> int:
         start = Start(None) if arguments.search else find_start(log, given, has_map=bool(known))
         localizer = Localizer(start.pose, settings, known_map=known, seed=arguments.seed)
         check_folder(arguments.out)
-        began = time.perf_counter()
-        result = _replay(localizer, log, start)
-        seconds, hindsight = time.perf_counter() - began, None
-        if arguments.smooth and not known:
-            if settings.method != "graph":
-                localizer = Localizer(start.pose, replace(settings, method="graph"))
-                _replay(localizer, log, start)
-            hindsight = smoothed(localizer, result)
-    if not localizer.corrected:
-        warnings.add(
-            "the field showed no drift, so the path is no better than the odometry's; either that "
-            "is good, or the drive never returns to ground that the readings can tell apart"
-        )
-    if result.lost.any() and not known:
-        warnings.add(
-            f"for {result.lost.mean():.0%} of the drive, the readings disagreed with the learned "
-            "map; the pose may be wrong there, or the field has changed"
-        )
-
-    used = {
-        "log": str(arguments.log),
-        "map": arguments.map and str(arguments.map),
-        "channels": arguments.channels,
-        "topics": log.topics and log.topics.flags(),
-        "initial_pose": None if start.pose is None else start.pose.tolist(),
-        "seed": arguments.seed,
-        "localizer": asdict(settings),
-    }
-    folder = prepare_folder(arguments.out, "localize", options.say, [arguments.log, arguments.map])
-    write_settings(folder, used)
-    save_trajectory(folder, result)
+        used = {
+            "log": str(arguments.log),
+            "map": arguments.map and str(arguments.map),
+            "channels": arguments.channels,
+            "topics": log.topics and log.topics.flags(),
+            "initial_pose": None if start.pose is None else start.pose.tolist(),
+            "seed": arguments.seed,
+            "localizer": asdict(settings),
+        }
+        live, began = Replay(localizer, start.t), time.perf_counter()
+        try:
+            result = _run(live, log)
+            seconds, hindsight = time.perf_counter() - began, None
+            if arguments.smooth and not known:
+                localizer, hindsight = _in_hindsight(localizer, result, log, start, warnings)
+            learned = localizer.learned_map()
+        except KeyboardInterrupt:
+            if live.rows:
+                folder = _save_track(arguments, used, live.so_far())
+                options.say(f"The track so far is in {folder / 'trajectory.csv'}")
+            raise
+    _warn_of_doubt(localizer, result, warnings)
+    folder = _save_track(arguments, used, result)
     if hindsight:
         save_trajectory(folder, hindsight, "smoothed")
-    if learned := localizer.learned_map():
+    if learned:
         save_map(folder / "map.npz", learned)
     lines = report_localization(
         folder, result, seconds, known or learned, used, warnings.texts, hindsight
@@ -119,9 +112,50 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _replay(localizer: Localizer, log: Log, start: Start) -> Trajectory:
+def _run(replay: Replay, log: Log) -> Trajectory:
     with tqdm(log.events(), "Localizing", unit=" events", disable=None, leave=False) as events:
-        return replay(localizer, events, start.t)
+        return replay.run(events)
+
+
+def _in_hindsight(
+    live: Localizer, run: Trajectory, log: Log, start: Start, warnings: options.Warnings
+) -> tuple[Localizer, Trajectory]:
+    """The smoothed path, and the localizer that has the map along it."""
+    if (method := live.settings.method) == "graph":
+        return live, smoothed(live, run)
+    graph = Localizer(start.pose, replace(live.settings, method="graph"))
+    _run(Replay(graph, start.t), log)
+    path = smoothed(graph, run)
+    if graph.corrected or not live.corrected:
+        return graph, path
+    warnings.add(
+        f"the smoothed path is only the live one of {method}: smoothing needs a drive that "
+        "retraces some of its track, and found none"
+    )
+    return live, run
+
+
+def _warn_of_doubt(localizer: Localizer, run: Trajectory, warnings: options.Warnings) -> None:
+    if not localizer.corrected:
+        warnings.add(
+            "the field showed no drift, so the path is no better than the odometry's; either that "
+            "is good, or the drive never returns to ground that the readings can tell apart"
+        )
+    if run.lost.all() and not localizer.learns:
+        warnings.add("the robot was never found in the map, so the path means nothing")
+    elif doubt := np.mean(run.lost & np.logical_or.accumulate(~run.lost)):  # not the first search
+        warnings.add(
+            f"for {doubt:.0%} of the drive, the readings disagreed with the "
+            f"{'learned ' * localizer.learns}map; the pose may be wrong there, or the field has "
+            "changed"
+        )
+
+
+def _save_track(arguments: argparse.Namespace, used: dict[str, Any], run: Trajectory) -> Path:
+    folder = prepare_folder(arguments.out, "localize", options.say, [arguments.log, arguments.map])
+    write_settings(folder, used)
+    save_trajectory(folder, run)
+    return folder
 
 
 def _settings(arguments: argparse.Namespace) -> LocalizerSettings:

@@ -38,48 +38,64 @@ def find_start(log: Log, given: Array | None, *, has_map: bool) -> Start:
     return Start(next((e.data for e in log.events() if e.kind is Kind.ODOMETRY), np.zeros(3)))
 
 
-def replay(localizer: Localizer, events: Iterable[Event], since: float = -np.inf) -> Trajectory:
-    """Localize a drive, with a row for what was known at each odometry event.
+class Replay:
+    """Localizes a drive, with a row for what was known at each odometry event.
 
     The reference is only kept for scoring.
     """
-    rows, covariances, references, seconds = [], [], [], []
-    readings, used = [], False
-    value = np.nan
-    for t, kind, data, sensor in events:
-        if kind is Kind.REFERENCE:
-            references.append([t, *data])
-        elif t >= since:
-            began = time.perf_counter()
-            if kind is Kind.READING:
-                updated = localizer.add_reading(t, data, sensor=sensor)
-                readings.append(t)
-                used = used or bool(data and localizer.knows(data))
-                value = np.mean(list(data.values())) if data else value
-            else:
-                updated = localizer.add_odometry(t, data)
-                estimate = localizer.estimate()
-                rows.append([t, *estimate.pose, *data, value, localizer.lost])
-                covariances.append(estimate.covariance)
-            if updated:
-                seconds.append(time.perf_counter() - began)
-    if not rows:
-        raise InputError("the log has no usable odometry after its start")
-    if readings and not used:
-        raise InputError("no reading has a channel that is both chosen and, with a map, in it")
-    table = np.array(rows)
-    if not any(table[0, 0] <= t <= table[-1, 0] for t in readings):
-        raise InputError("no reading is stamped within the odometry's time; do they share a clock?")
-    return Trajectory(
-        t=table[:, 0],
-        poses=table[:, 1:4],
-        covariances=np.array(covariances),
-        odometry=table[:, 4:7],
-        reference=interpolate(np.reshape(references, (-1, 4)), table[:, 0]),
-        readings=table[:, 7],
-        lost=table[:, 8] > 0,
-        seconds=np.array(seconds),
-    )
+
+    def __init__(self, localizer: Localizer, since: float = -np.inf) -> None:
+        self._localizer, self._since = localizer, since
+        self.rows: list[list[float]] = []
+        self._references: list[list[float]] = []
+        self._seconds: list[float] = []
+
+    def run(self, events: Iterable[Event]) -> Trajectory:
+        localizer, rows = self._localizer, self.rows
+        readings, used, value = [], False, np.nan
+        for t, kind, data, sensor in events:
+            if kind is Kind.REFERENCE:
+                self._references.append([t, *data])
+            elif t >= self._since:
+                began = time.perf_counter()
+                if kind is Kind.READING:
+                    updated = localizer.add_reading(t, data, sensor=sensor)
+                    readings.append(t)
+                    used = used or bool(data and localizer.knows(data))
+                    value = np.mean(list(data.values())) if data else value
+                else:
+                    updated = localizer.add_odometry(t, data)
+                    now = localizer.estimate()
+                    rows.append([t, *now.pose, *data, value, localizer.lost, *now.covariance.flat])
+                if updated:
+                    self._seconds.append(time.perf_counter() - began)
+        if not rows:
+            raise InputError("the log has no usable odometry after its start")
+        if readings and not used:
+            raise InputError("no reading has a channel that is both chosen and, with a map, in it")
+        if not any(rows[0][0] <= t <= rows[-1][0] for t in readings):
+            raise InputError(
+                "no reading is stamped within the odometry's time; do they share a clock?"
+            )
+        return self.so_far()
+
+    def so_far(self) -> Trajectory:
+        """The track, even if `run` was interrupted. There must be `rows`."""
+        table = np.array(self.rows)
+        return Trajectory(
+            t=table[:, 0],
+            poses=table[:, 1:4],
+            covariances=table[:, 9:].reshape(-1, 3, 3),
+            odometry=table[:, 4:7],
+            reference=interpolate(np.reshape(self._references, (-1, 4)), table[:, 0]),
+            readings=table[:, 7],
+            lost=table[:, 8] > 0,
+            seconds=np.array(self._seconds),
+        )
+
+
+def replay(localizer: Localizer, events: Iterable[Event], since: float = -np.inf) -> Trajectory:
+    return Replay(localizer, since).run(events)
 
 
 def smoothed(localizer: Localizer, run: Trajectory) -> Trajectory:

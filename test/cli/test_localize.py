@@ -1,3 +1,6 @@
+import itertools
+import signal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +16,7 @@ from helpers import (
 )
 
 from gp_sensing.io import load_map, save_map
+from gp_sensing.localization import Localizer
 
 
 @pytest.fixture
@@ -66,6 +70,39 @@ def test_the_smoothed_path_has_the_rows_of_the_live_one_and_is_better(tmp_path, 
     assert summary["warnings"] == []
     assert "smoothed_error" not in succeed("localize", log, "--no-smooth", out=out)
     assert not (out / "smoothed.csv").exists()
+
+
+def test_a_filter_s_correction_is_kept_where_the_graph_finds_no_loop(tmp_path):
+    log, out = as_table(tmp_path / "d.csv", wander(260)), tmp_path / "run"
+    summary = succeed("localize", log, "--method", "nngp", "--particles", 100, out=out)
+    assert (out / "smoothed.csv").read_text() == (out / "trajectory.csv").read_text()
+    assert summary["smoothed_error"]["mean"] < summary["odometry_error"]["mean"]
+    assert "only the live one" in summary["warnings"][0]
+
+
+def test_an_interrupted_run_leaves_the_track_so_far(tmp_path, known, monkeypatch):
+    log, add = as_table(tmp_path / "d.csv", wander(80)), Localizer.add_odometry
+    succeed("localize", log, *known, out=tmp_path / "whole")
+    calls = itertools.count()
+
+    def add_until_ctrl_c(*arguments):
+        if next(calls) == 50:
+            signal.raise_signal(signal.SIGTERM)
+        return add(*arguments)
+
+    monkeypatch.setattr(Localizer, "add_odometry", add_until_ctrl_c)
+    result = gp_sensing_here("localize", log, *known, "--out", tmp_path / "part")
+    assert (result.returncode, "The track so far" in result.stderr) == (130, True)
+    whole, part = (pd.read_csv(tmp_path / name / "trajectory.csv") for name in ("whole", "part"))
+    assert part.equals(whole[:50])
+
+
+def test_a_map_of_another_place_brings_a_warning(tmp_path, known):
+    table = pd.read_csv(log := as_table(tmp_path / "d.csv", wander(200)))
+    table[["a", "b"]] = pd.read_csv(as_table(tmp_path / "e.csv", wander(200, 3)))[["a", "b"]]
+    table.to_csv(log, index=False)
+    summary = succeed("localize", log, *known, "--particles", 3000, out=tmp_path / "out")
+    assert "disagreed with the map" in summary["warnings"][0]
 
 
 def test_with_a_map_and_no_reference_the_robot_is_searched_for(tmp_path, known):

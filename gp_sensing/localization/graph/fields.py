@@ -12,12 +12,11 @@ from gp_sensing.gp.kernels.stationary import Stationary, kernel_type
 from gp_sensing.localization.graph.record import DriveRecord
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.slam.scaling import without_spikes
+from gp_sensing.localization.stride import stride_of
 
 FEWEST = 24  # readings that a channel needs
 FEWEST_STRIDES = 100  # in a path, so that a short one still has stretches to match
 FITTED = 4  # a sensor with more channels has one model for all, fitted to so many of them
-CHANGE = 0.35  # a stride is the distance over which a field changes by this many of its stds
-NOISIEST = 0.7  # a channel is of no use if neighbouring readings leave this share of its variance
 RUN, RUNS = 40, 6  # the fit is on so many runs of so many strides
 KERNELS = "matern32", "matern52"
 LEAST_NOISE = 0.02  # as a share of the field's std; positions are never exact, which acts as noise
@@ -56,29 +55,9 @@ def varying_channels(record: DriveRecord) -> list[Series]:
         if len(own) >= FEWEST:
             own = own[np.isfinite(without_spikes(own[:, 4:])[:, 0])]
             travelled = record.travelled[own[:, 0].astype(int)]
-            if stride := _stride(travelled, own[:, 4]):
+            if stride := stride_of(travelled, own[:, 4]):
                 found.append(Series(int(own[0, 1]), travelled, own[:, 2:4], own[:, 4], stride))
     return found
-
-
-def _stride(travelled: Array, values: Array) -> float:
-    """The lag at which the variogram has risen by CHANGE above the noise; 0 if it is all noise."""
-    gaps, variance = np.diff(travelled), values.var()
-    if not (variance > 0 and np.any(gaps > 0)):
-        return 0.0
-    least, rows = (
-        float(np.median(gaps[gaps > 0])),
-        np.arange(0, len(values), len(values) // 1000 + 1),
-    )
-    lags = np.geomspace(least, max(least, np.ptp(travelled) / 4), 24)
-    later = np.searchsorted(travelled, travelled[rows] + 0.8 * lags[:, None])
-    known = later < len(values)
-    squares = (values[later.clip(max=len(values) - 1)] - values[rows]) ** 2
-    variogram = (squares * known).sum(axis=1) / known.sum(axis=1).clip(1) / 2
-    if variogram[0] > NOISIEST * variance:
-        return 0.0
-    wanted = variogram[0] + CHANGE**2 / 2 * (variance - variogram[0])
-    return float(np.interp(wanted, np.maximum.accumulate(variogram), lags))
 
 
 def common_stride(channels: list[Series]) -> float:

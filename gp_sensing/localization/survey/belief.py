@@ -26,6 +26,7 @@ class SurveyBelief(FilterBelief):
         self, settings: LocalizerSettings, pose: Array, covariance: Array, rng: np.random.Generator
     ) -> None:
         self._stride = settings.stride or settings.update_min_d
+        self._learns_stride = not settings.stride
         self._start, self._start_covariance = pose, covariance
         poses = np.tile(pose, (settings.max_particles or PARTICLES, 1))
         self.filter = ParticleFilter(settings, poses, pose, rng)
@@ -36,7 +37,8 @@ class SurveyBelief(FilterBelief):
     ) -> None:
         particles = self.particles
         if sensor not in self.sensors:
-            self.sensors[sensor] = PathReadings(self._stride, len(particles))
+            learns = self._learns_stride
+            self.sensors[sensor] = PathReadings(self._stride, len(particles), learns_stride=learns)
         elif not moved:
             return
         places = compose(particles.poses, offset)[:, :2] @ [1, 1j]

@@ -9,6 +9,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.localization.filter.likelihood import log_likelihood
 from gp_sensing.localization.slam.particle_maps import pad_channels
 from gp_sensing.localization.slam.scaling import without_spikes
+from gp_sensing.localization.stride import stride_of
 from gp_sensing.localization.survey.field_model import FieldModel, fit_field
 
 # A reading is predicted from the RECENT readings just before it, and from the NEAREST of the rest.
@@ -33,7 +34,8 @@ class PathReadings:
     This is the nearest-neighbour GP (Vecchia's approximation), on a path of its own for each.
     """
 
-    def __init__(self, stride: float, particles: int) -> None:
+    def __init__(self, stride: float, particles: int, *, learns_stride: bool = False) -> None:
+        self._learns_stride = learns_stride
         self.stride, self.channels = stride, dict[str, int]()
         self.models: dict[int, FieldModel] = {}  # by the channel's number
         self.values = np.empty((0, 0))
@@ -69,12 +71,10 @@ class PathReadings:
         self._append(places, np.array([values.get(name, np.nan) for name in self.channels]))
         weights = self._log_weights()
         if len(self) >= MAX_READINGS:
-            self._places, self.values = (
-                self.places[:, ::-2][:, ::-1].copy(),
-                self.values[::-2][::-1],
-            )
-            self.stride, self._next_fit = 2 * self.stride, 0
+            self._keep(np.arange(len(self))[::-2][::-1], 2 * self.stride)
         if len(self) >= self._next_fit:
+            if self._learns_stride:
+                self._widen_stride()
             self._fit()
         return weights
 
@@ -86,6 +86,21 @@ class PathReadings:
             self._places = np.hstack([self._places, np.empty_like(self._places)])
         self._places[:, len(self)] = places
         self.values = np.vstack([pad_channels(self.values, len(reading), np.nan), reading])
+
+    def _keep(self, kept: Array, stride: float) -> None:
+        self._places, self.values = self.places[:, kept], self.values[kept]
+        self.stride, self._next_fit = stride, 0
+
+    def _widen_stride(self) -> None:
+        """Readings much closer than the field's own stride add little, and crowd out the rest."""
+        travelled = np.abs(np.diff(self.places[0], prepend=self.places[0, 0])).cumsum()
+        channels = without_spikes(self.values)[:, list(self.models)].T
+        found = [stride_of(travelled[y == y], y[y == y]) for y in channels if np.sum(y == y) > 2]
+        stride = min(min(filter(None, found), default=0), travelled[-1] / (2 * FIRST_FIT))
+        if stride > REFIT_GROWTH * self.stride:
+            kept = np.flatnonzero(np.diff(travelled // stride, append=np.inf))
+            if len(kept) >= FIRST_FIT:
+                self._keep(kept, float(stride))
 
     def _fit(self) -> None:
         self._next_fit = int(REFIT_GROWTH * len(self))

@@ -143,3 +143,15 @@ def test_separation_variances():
     J, root = rng.normal(size=(4, 6, 2)) @ [1, 1j], rng.normal(size=(6, 6))
     expected = np.sum(np.abs((J[:, None] - J) @ root) ** 2, axis=-1)
     assert separation_variances(J, root @ root.T) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("wavelength", [8, 40])
+def test_a_stride_that_is_not_given_follows_the_field(wavelength):
+    readings = PathReadings(0.05, 2, learns_stride=True)
+    for x in np.arange(0, 6 * wavelength, 0.05):
+        readings.observe(np.full(2, x + 0j), {"a": np.sin(2 * np.pi * x / wavelength)}, 0.05)
+    # A sine changes by 0.35 of its standard deviation in an eighteenth of its wavelength.
+    assert 0.6 < readings.stride / (wavelength / 18) < 1.3
+    assert readings.values[:, 0] == pytest.approx(
+        np.sin(2 * np.pi * readings.places[0].real / wavelength)
+    )
