@@ -68,6 +68,7 @@ class Pilot:
         self._way: Curve | None = None  # the path that the vehicle must keep near
         self._first: Array | None = None  # its pose at its first goal
         self._t, self.has_moved, self._yielded = 0.0, False, False
+        self._frame = 0  # of the tracker's odometry
         self._driving_since = 0.0  # when it last began a straight leg, or was told to stand
 
     @property
@@ -132,6 +133,10 @@ class Pilot:
     def step(self) -> None:
         tracker, settings = self.tracker, self.settings
         self._t = t = tracker.odometry.times[-1]
+        if tracker.frame != self._frame:
+            self._frame = tracker.frame
+            self._safety.forget_frame()
+            self._response.reset()
         self._safety.watch(t)
         if not tracker.ready:
             return

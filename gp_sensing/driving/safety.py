@@ -52,6 +52,11 @@ class Safety:
             x, y, yaw = compose(tracker.pose(t), origin).tolist()
             self._votes.append((t, complex(x, y), cmath.rect(1, yaw)))
 
+    def forget_frame(self) -> None:
+        """Drop the fixes so far, when the odometry has changed its frame."""
+        self._votes.clear()
+        self._voter = None
+
     def begin_leg(self) -> None:
         self._widest = 0.0
 

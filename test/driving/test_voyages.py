@@ -78,6 +78,14 @@ def test_wheels_with_noisy_positions_keep_to_their_budget(options):
     assert_sound(Voyage(mission, Hull(10, 10, 2.0), **options).run())
 
 
+@pytest.mark.parametrize("seconds", [2, 20])
+def test_odometry_that_begins_late_takes_over_from_the_poses(seconds):
+    voyage = Voyage(field_mission(area=[0, 0, 40, 30], budget=100), Hull(10, 10), source="poses")
+    voyage.has_odometry = False
+    voyage.run(seconds).has_odometry = True
+    assert_sound(voyage.run())
+
+
 @pytest.mark.parametrize("std", [0.3, 1.5])
 def test_the_noise_of_fixes_is_not_counted_as_distance(std):
     voyage = Voyage(field_mission(), Hull(10, 10), receiver=Receiver(std)).run(30)

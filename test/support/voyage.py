@@ -44,8 +44,7 @@ class Voyage:
                 (self.pilot.tracker, self._steer),
             )
         ]
-        for each in self._inputs:
-            each.alone = source in ("gps", "compass")
+        self.has_odometry = source not in ("gps", "compass")
 
     def _steer(self, t, pose):
         self.pilot.tracker.add_odometry(t, pose)
@@ -76,8 +75,10 @@ class Voyage:
         for each in self._inputs:
             if self._source == "compass":
                 each.course.add_heading(hull.yaw + 0.15)  # magnetic north is not true north
-            if not each.alone:
+            if self.has_odometry:
                 each.add_odometry(t, np.array([hull.x - 3, hull.y + 7, hull.yaw]))
+            else:
+                each.alone = True
             variance = self._receiver.std**2
             if due and self._source == "poses":
                 each.add_pose(Estimate(t, np.append(fix, hull.yaw), variance * np.eye(3)))

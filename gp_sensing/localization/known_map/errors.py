@@ -59,7 +59,7 @@ class MapErrors:
         rows = [self._rows.setdefault(column, len(self._rows)) for column in columns.tolist()]
         if new := len(self._rows) - len(self._state):
             first = np.empty((new, *self._state.shape[1:]), np.float32)
-            first[:] = [[0], [OFFSET**2], [EXCESS**2]]
+            first[:] = np.square([0, OFFSET, EXCESS])[:, None]
             self._state = np.concatenate([self._state, first])
             self._counts = np.append(self._counts, np.full(new, WORTH, np.float32))
         return rows

@@ -1,6 +1,7 @@
 """The current pose, from occasional fixes and the odometry since."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class PoseTracker:
         self.reckons_heading = False  # whether that comes from the commands, with no sensor
         # For timers: the odometry's seconds less its leaps, and the last pose's leap.
         self.elapsed = self.leap = 0.0
+        self.frame = 0  # counts the changes of the odometry's frame
         self._blind_since: float | None = None
         self._deadband = deadband
         self._counted = np.zeros(2)
@@ -74,9 +76,11 @@ class PoseTracker:
         return driven
 
     def change_odometry(self) -> None:
-        """Forget the odometry and the fix, since odometry will now come in another frame."""
+        """The next odometry is in another frame. The pose goes on from where it is."""
+        if self.fix and self.odometry:
+            self.fix = replace(self.fix, t=(t := self.odometry.times[-1]), pose=self.pose(t))
         self.odometry.clear()
-        self.fix = None
+        self.frame += 1
 
     def is_still(self, top_speed: float) -> bool:
         wait = STILL_FOR + NOISE_DEADBAND * self.noise / (0.4 * top_speed)
