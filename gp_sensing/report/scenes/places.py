@@ -80,5 +80,5 @@ def blind_marks(report: Report) -> list[Mark]:
     """The ways that a robot has passed without readings, if any."""
     ways = [np.array(event.unmeasured) for event in report.events if event.unmeasured]
     return [
-        Mark("Passed blind", joined(ways), "dashed", "#e03131", 4, report.robot) for _ in ways[:1]
+        Mark("Passed blind", joined(ways), "dashed", "#e03131", 7, report.robot) for _ in ways[:1]
     ]
