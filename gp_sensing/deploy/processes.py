@@ -121,7 +121,7 @@ def recorded_team_processes(
     mission: Mission, folder: Path, bag: Path, rate: float, live: Listening | None = None
 ) -> list[Process]:
     """A team that lives through a bag. It is over when the last of them, the player, exits."""
-    common: dict[str, Any] = {"mission": str(folder / "settings.yaml"), "use_sim_time": True}
+    common = _on_sim_time(folder)
     own = common | {"out": str(folder / "robots")}
     nodes = {"expert": own | {"recorded": True}}
     nodes |= {"localizer": own} if mission.positioning == "gp_localize" else {}
@@ -141,14 +141,18 @@ def _has_page(live: Listening | None) -> bool:
     return live is not None and live.port != NO_PAGE
 
 
+def _on_sim_time(folder: Path) -> dict[str, Any]:
+    """The parameters by which a node runs the mission that is saved in `folder`."""
+    return {"mission": str(folder / "settings.yaml"), "use_sim_time": True}
+
+
 def _simulated(mission: Mission, folder: Path) -> tuple[dict[str, Any], dict[str, str]]:
     """The parameters of every node, and the remappings of a robot's."""
     remappings = {"/tf": "tf"} | (
         {"pose": "ground_truth"} if mission.positioning == "external" else {}
     )
-    common: dict[str, Any] = {"mission": str(folder / "settings.yaml"), "use_sim_time": True}
     failing = bool(mission.simulation and mission.simulation.failures)
-    return common | given(simulate_failures=failing), remappings
+    return _on_sim_time(folder) | given(simulate_failures=failing), remappings
 
 
 def _at_the_base(

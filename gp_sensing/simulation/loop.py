@@ -98,6 +98,15 @@ def _talk(team: list[Robot], station: BaseStation) -> None:
             robot.brief(station.briefing(robot.spec.name))
 
 
+def localizer_of(robot: Robot, grid: GridMap | None) -> Localizer | None:
+    """The one that the robot's mission asks for, if any. `grid` is the known map."""
+    mission, spec = robot.mission, robot.spec
+    if mission.positioning != "gp_localize":
+        return None
+    seed = mission.seed_for(spec.name, "localizer")
+    return Localizer(spec.start, mission.localizer, known_map=grid, seed=seed)
+
+
 def _steps(
     robot: Robot,
     fields: dict[str, Field],
@@ -108,11 +117,8 @@ def _steps(
     """Does in turn what the robot's nodes do at each step, and yields the robot's track."""
     mission, name = robot.mission, robot.spec.name
     vehicle, sensor = make_vehicle(mission, name), Sensor(mission, name, fields)
-    pilot, localizer = Pilot(mission.drive, mission), None
+    pilot, localizer = Pilot(mission.drive, mission), localizer_of(robot, grid)
     tracker = pilot.tracker
-    if mission.positioning == "gp_localize":
-        seed = mission.seed_for(name, "localizer")
-        localizer = Localizer(robot.spec.start, mission.localizer, known_map=grid, seed=seed)
     steps, sent, exact = 0, None, np.zeros((3, 3))
     while not robot.finished or vehicle.moving:
         vehicle.step()

@@ -15,13 +15,14 @@ from gp_sensing.io.drive_log import Kind
 from gp_sensing.io.mission_file import known_map
 from gp_sensing.io.results.survey import Survey
 from gp_sensing.io.tables.rows import Warn
-from gp_sensing.localization import Estimate, Localizer
+from gp_sensing.localization import Estimate
 from gp_sensing.localization.positioning.course import CourseFilter
 from gp_sensing.localization.positioning.gps_alignment import GpsAlignment
 from gp_sensing.localization.positioning.sources import Positioning
 from gp_sensing.mission import BaseStation, Mission
 from gp_sensing.mission.robot.channels import Channels
 from gp_sensing.mission.robot.recorded import RecordedRobot
+from gp_sensing.simulation.loop import localizer_of
 from gp_sensing.simulation.tracks import TrackLog
 
 EXACT = np.zeros((3, 3))
@@ -53,21 +54,20 @@ def _live_through(
     bag: Bag, topics: RobotTopics, robot: RecordedRobot, grid: GridMap | None, warn: Warn
 ) -> Array:
     """Feeds the robot, and returns the rows of its true track, if the bag has that."""
-    mission, name, start = robot.mission, robot.spec.name, robot.spec.start
+    mission, start = robot.mission, robot.spec.start
     course = CourseFilter(start[2], mission.drive.speed, mission.drive.lag)
     positioning = Positioning(robot.tracker, robot.add_odometry, GpsAlignment(start[2]), course)
     positioning.alone = not topics.odometry
     positioning.on_jump = lambda text: robot.tell("jump", text, "position")
-    channels, log, localizer = Channels(mission, warn), TrackLog(start, robot.tracker), None
-    if mission.positioning == "gp_localize":
-        seed = mission.seed_for(name, "localizer")
-        localizer = Localizer(start, mission.localizer, known_map=grid, seed=seed)
+    channels, log = Channels(mission, warn), TrackLog(start, robot.tracker)
+    localizer = localizer_of(robot, grid)
+    origin = mission.origin if is_fix(bag, topics.pose) else None
     for t, kind, data, topic in robot_events(bag, topics, warn):
         fix = None
         if topic == topics.truth:
             log.expect(t, data)
-        if mission.origin and is_fix(bag, topic):
-            positioning.add_fix(t, mission.origin.metres(data[:2]), EXACT[:2, :2], np.zeros(3))
+        if topic == topics.pose and origin:
+            positioning.add_fix(t, origin.metres(data[:2]), EXACT[:2, :2], np.zeros(3))
         elif topic == topics.pose:
             fix = Estimate(t, data, EXACT)
         elif localizer and kind is Kind.ODOMETRY:

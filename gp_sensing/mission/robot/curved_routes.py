@@ -59,9 +59,11 @@ class CurvedRoutes:
 
     def loops(self, curve: Curve) -> bool:
         """Whether it goes right round for a place that is as good as reached. No station is."""
+        if self._zone.stations is not None:
+            return False
         straight = float(np.linalg.norm(curve.end[:2] - curve.poses[0, :2]))
-        near, radius = self._zone.stations is None, self._turning.radius
-        return near and straight < 2 * radius and curve.length > straight + np.pi * radius
+        radius = self._turning.radius
+        return straight < 2 * radius and curve.length > straight + np.pi * radius
 
     def way_home(self, now: VehicleState, home: Array, left: float) -> Curve | None:
         """The curve that ends nearest to home within `left` metres; None if it is nearest already.

@@ -156,9 +156,7 @@ class Robot(SoloRobot):
         ground = given.zone or self.memory.zone
         self._log.note(epoch=given.epoch, zone=ground, standing_by=not zone, route=None)
         if zone:
-            self.spec = self.account.spec = self.sampler.spec = replace(self.spec, zone=zone)
-            self.goals.zone = zone
-            self.tracker.use_zone(zone)
+            self._use_zone(zone)
             self._planner = self._new_planner()
         driving = self.phase is Phase.DRIVING
         if driving and zone and zone.contains(self.goals.destination, self.margin):
@@ -166,6 +164,11 @@ class Robot(SoloRobot):
         if driving or self.phase is Phase.ASKING:
             self.goals.stand_still()
             self.phase, self._since, self._intent = Phase.STANDING_BY, self.tracker.now, None
+
+    def _use_zone(self, zone: Zone) -> None:
+        self.spec = self.account.spec = self.sampler.spec = replace(self.spec, zone=zone)
+        self.goals.zone = zone
+        self.tracker.use_zone(zone)
 
     def _plan(self, t: float) -> None:
         if self.memory.standing_by:

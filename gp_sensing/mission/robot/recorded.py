@@ -1,6 +1,5 @@
 """A robot that lives through a recording. It samples, learns and reports, but plans nothing."""
 
-from dataclasses import replace
 from typing import Any
 
 from gp_sensing.errors import InputError
@@ -21,12 +20,11 @@ class RecordedRobot(Robot):
 
     def __init__(self, mission: Mission, name: str, **options: Any) -> None:
         super().__init__(mission, name, **options)
-        zone, self.memory.paused = mission.ground_of(name), False
-        self.spec = self.account.spec = self.sampler.spec = replace(self.spec, zone=zone)
-        self.tracker.use_zone(zone)
+        self.memory.paused = False
+        self._use_zone(mission.ground_of(name))
         self.account.total, self._sampled_at = NO_BUDGET, -NO_BUDGET
         self._outside = 0  # readings that were taken outside its zone
-        if mission.drive.turn_radius:  # a boat takes its stops in passing
+        if mission.drive.turn_radius:  # a boat takes its stops in passing, a spacing apart
             self.sampler.spread_stops(2 * mission.spacing, 1)
 
     @property
