@@ -6,9 +6,7 @@ robots: 2
 budget: 300
 sensing_cost: 1
 positioning: external
-planner: informative
-fusion: pooled
-kernel: cressie_huang_3   # a kernel of space and time
+flow: auto                # or [east, north], in metres a second
 map_time: 330             # seconds after the first sample
 
 simulation:

@@ -4,12 +4,15 @@
 area: [0, 0, 48, 36]      # metres: xmin, ymin, xmax, ymax
 robots: 4                 # robot1 to robot4, each starting in the middle of an equal zone
 budget: 180               # metres a robot
-sampling: stop            # a sample at each stop; with `continuous`, also on the way
-sensing_cost: 1           # metres of budget that a stop costs
+sampling: continuous      # samples all along the way; with `stop`, only at each stop
 positioning: gp_localize  # no GPS: drifting odometry, corrected by the field itself
 planner: rc_das           # each robot plans with its own expert, a tiled GOSGP
 fusion: rbcm              # the base station's live map is a committee of those experts
 resolution: 0.5           # metres, of the output grid
+
+odometry:                 # wheels and a cheap gyroscope, which drift by up to a metre here
+  heading_std: 0.002
+  heading_bias_std: 0.001
 
 drive:
   speed: 2                # m/s

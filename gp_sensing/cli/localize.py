@@ -2,7 +2,7 @@
 
 LOG is a bag, or a table with t, odom_x, odom_y, odom_yaw, a column for each channel, and optionally
 ref_x, ref_y, ref_yaw. With no --map, a map is learned on the way. The whole path is then smoothed,
-and saved with the map on it.
+and a learned map is made on it.
 
 examples:
   gp-sensing localize tour.csv
@@ -12,7 +12,7 @@ examples:
 
 import argparse
 import time
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="search the map, though there is a reference",
     )
-    add("--method", choices=METHODS, help="with no map: graph, the paper's gosgp, or a baseline")
+    add("--method", choices=METHODS, help="with no map: gosgp, nngp, or a baseline")
     add("--no-smooth", dest="smooth", action="store_false", help="give the live estimate alone")
     add("--particles", type=int, metavar="N", help="the same as --set max_particles=N")
     keys = ", ".join(item.name for item in fields(LocalizerSettings))
@@ -91,8 +91,8 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             result = _run(live, log)
             seconds, hindsight = time.perf_counter() - began, None
-            if arguments.smooth and not known:
-                localizer, hindsight = _in_hindsight(localizer, result, log, start, warnings)
+            if arguments.smooth:
+                hindsight = smoothed(localizer, result)
             learned = localizer.learned_map()
         except KeyboardInterrupt:
             if live.rows:
@@ -115,24 +115,6 @@ def run(arguments: argparse.Namespace) -> int:
 def _run(replay: Replay, log: Log) -> Trajectory:
     with tqdm(log.events(), "Localizing", unit=" events", disable=None, leave=False) as events:
         return replay.run(events)
-
-
-def _in_hindsight(
-    live: Localizer, run: Trajectory, log: Log, start: Start, warnings: options.Warnings
-) -> tuple[Localizer, Trajectory]:
-    """The smoothed path, and the localizer that has the map along it."""
-    if (method := live.settings.method) == "graph":
-        return live, smoothed(live, run)
-    graph = Localizer(start.pose, replace(live.settings, method="graph"))
-    _run(Replay(graph, start.t), log)
-    path = smoothed(graph, run)
-    if graph.corrected or not live.corrected:
-        return graph, path
-    warnings.add(
-        f"the smoothed path is only the live one of {method}: smoothing needs a drive that "
-        "retraces some of its track, and found none"
-    )
-    return live, run
 
 
 def _warn_of_doubt(localizer: Localizer, run: Trajectory, warnings: options.Warnings) -> None:
@@ -168,7 +150,7 @@ def _settings(arguments: argparse.Namespace) -> LocalizerSettings:
         try:
             values[key] = float(text)
         except ValueError:
-            values[key] = text
+            values[key] = {"true": True, "false": False}.get(text.lower(), text)
     settings = Section({"--set": values}, ["--set"]).settings("--set", LocalizerSettings())
     if arguments.map and settings.method not in ("graph", "gosgp"):
         raise InputError(

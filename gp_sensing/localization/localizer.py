@@ -11,17 +11,14 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.geometry.poses import Estimate, between, compose, invert
-from gp_sensing.localization.filter.belief import Belief
-from gp_sensing.localization.graph.belief import GraphBelief
-from gp_sensing.localization.graph.smoother import SmoothedPath
+from gp_sensing.localization.belief import Belief, SmoothedPath
 from gp_sensing.localization.known_map.belief import KnownMapBelief
 from gp_sensing.localization.known_map.observation import KnownMap
+from gp_sensing.localization.learned.belief import LearnedBelief
 from gp_sensing.localization.positioning.odometry_history import OdometryHistory
 from gp_sensing.localization.settings import LocalizerSettings
-from gp_sensing.localization.slam.belief import SlamBelief
-from gp_sensing.localization.survey.belief import SurveyBelief
 
-BELIEFS = {"graph": GraphBelief, "nngp": SurveyBelief}  # by method; the rest are GP-Localize's
+LONGEST_PAUSE = 1.0  # seconds between steps, since a robot that stands shows its gyro's bias
 # metres; a larger jump in odometry when time restarts means that a bag has looped.
 LONGEST_STEP = 1.0
 MAX_WAITING = 10_000  # readings that are ahead of the odometry
@@ -53,7 +50,7 @@ class Localizer:
     ) -> None:
         self.settings = settings or LocalizerSettings()
         self._map = KnownMap(known_map) if known_map else None
-        self._rng = np.random.default_rng(seed)
+        self._seed = seed
         self._history = OdometryHistory()
         self._waiting: deque[tuple[float, str, dict[str, float], Array]] = deque(maxlen=MAX_WAITING)
         self._last_seen: dict[str, Array] = {}  # the odometry at each sensor's last used reading
@@ -72,11 +69,11 @@ class Localizer:
         covariance = np.zeros((3, 3)) if covariance is None else covariance
         covariance = _finite(covariance, (3, 3), "a covariance")
         self._belief: Belief
+        rng = np.random.default_rng(self._seed)  # anew, so that a resumed drive repeats itself
         if self._map:
-            self._belief = KnownMapBelief(self.settings, self._map, pose, covariance, self._rng)
+            self._belief = KnownMapBelief(self.settings, self._map, pose, covariance, rng)
         elif pose is not None:
-            kind = BELIEFS.get(self.settings.method, SlamBelief)
-            self._belief = kind(self.settings, pose, covariance, self._rng)
+            self._belief = LearnedBelief(self.settings, pose, covariance, rng)
         else:
             raise InputError("global localization needs a map")
         self._start = pose, covariance
@@ -131,7 +128,7 @@ class Localizer:
         if not self._history.add(t, pose):
             return None
         step, seconds = between(self._odometry, pose), t - self._stepped_at
-        if self._far_enough(step) or seconds >= self._belief.longest_step:
+        if self._far_enough(step) or seconds >= LONGEST_PAUSE:
             self._belief.propagate(step, seconds)
             self._odometry, self._stepped_at = pose, t
             if self._record:
@@ -168,12 +165,10 @@ class Localizer:
         return self._belief.learned_map()
 
     def smooth(self) -> SmoothedPath:
-        """The best estimate of the whole path since the start, which needs the method `graph`.
+        """The best estimate of the whole path since the start.
 
         `learned_map` is then made on that path.
         """
-        if not isinstance(self._belief, GraphBelief):
-            raise InputError("only the method graph, with no known map, can smooth a path")
         t, poses, covariances = self._belief.smooth()
         return SmoothedPath(t + self._stepped_at, poses, covariances + MIN_COVARIANCE)
 
@@ -207,12 +202,12 @@ class Localizer:
     @property
     def particles(self) -> Array:
         """The particles' poses, as (n, 3)."""
-        return self._belief.particles.poses
+        return self._belief.filter.particles.poses
 
     @property
     def effective_particles(self) -> float:
         """How many particles of equal weight the filter's particles are worth."""
-        return self._belief.particles.effective_sample_size
+        return self._belief.filter.particles.effective_sample_size
 
     def _far_enough(self, step: Array) -> bool:
         settings = self.settings

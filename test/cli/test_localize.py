@@ -30,7 +30,8 @@ def test_a_bag_is_mapped_and_another_drive_localized_in_it(tmp_path):
     log = as_table(tmp_path / "drive.csv", laps(2))
     summary = succeed("localize", log, "--map", tmp_path / "map/map.npz", out=tmp_path / "run")
     assert summary["position_error"]["mean"] < 0.1 < summary["odometry_error"]["mean"]
-    assert summary["coverage_95"] > 0.85
+    assert summary["smoothed_error"]["mean"] < summary["position_error"]["mean"]
+    assert min(summary["coverage_95"], summary["smoothed_coverage_95"]) > 0.85
     track = pd.read_csv(tmp_path / "run/trajectory.csv")
     assert list(track) == ["t", "x", "y", "yaw", "var_x", "cov_xy", "var_y", "var_yaw"]
     assert track.t.tolist() == pd.read_csv(log).t.tolist()
@@ -58,7 +59,7 @@ def test_the_filter_sees_neither_the_reference_nor_the_future(tmp_path):
     assert load_map(tmp_path / "whole/map.npz").channels == ("a", "b")
 
 
-@pytest.mark.parametrize("flags", [(), ("--method", "gosgp", "--particles", 30)])
+@pytest.mark.parametrize("flags", [(), ("--method", "nngp", "--set", "rejuvenate=false")])
 def test_the_smoothed_path_has_the_rows_of_the_live_one_and_is_better(tmp_path, flags):
     truth, out = laps(4), tmp_path / "run"
     summary = succeed("localize", log := as_table(tmp_path / "d.csv", truth), *flags, out=out)
@@ -72,12 +73,11 @@ def test_the_smoothed_path_has_the_rows_of_the_live_one_and_is_better(tmp_path, 
     assert not (out / "smoothed.csv").exists()
 
 
-def test_a_filter_s_correction_is_kept_where_the_graph_finds_no_loop(tmp_path):
+def test_a_path_that_only_crosses_itself_is_smoothed(tmp_path):
     log, out = as_table(tmp_path / "d.csv", wander(260)), tmp_path / "run"
     summary = succeed("localize", log, "--method", "nngp", "--particles", 100, out=out)
-    assert (out / "smoothed.csv").read_text() == (out / "trajectory.csv").read_text()
+    assert summary["smoothed_error"]["mean"] < summary["position_error"]["mean"]
     assert summary["smoothed_error"]["mean"] < summary["odometry_error"]["mean"]
-    assert "only the live one" in summary["warnings"][0]
 
 
 def test_an_interrupted_run_leaves_the_track_so_far(tmp_path, known, monkeypatch):

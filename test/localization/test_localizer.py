@@ -15,7 +15,7 @@ from gp_sensing.localization.positioning.odometry_history import OdometryHistory
 
 SETTINGS = LocalizerSettings(max_particles=150)
 BOTH = pytest.mark.parametrize(
-    "settings", [SETTINGS, replace(SETTINGS, method="gosgp")], ids=["graph", "gosgp"]
+    "settings", [SETTINGS, replace(SETTINGS, method="nngp")], ids=["gosgp", "nngp"]
 )
 POSES = st.tuples(*[st.floats(-3, 3)] * 3).map(np.array)
 
@@ -35,10 +35,12 @@ def test_odometry_is_interpolated_across_the_angle_seam():
 
 @pytest.mark.parametrize("steps", [2, 50])
 def test_heading_spread_does_not_depend_on_the_update_rate(steps):
-    motion = MotionModel(SETTINGS, 20_000, np.random.default_rng(0))
-    turn = sum(motion.sample(np.array([5 / steps, 0, 0]))[:, 2] for _ in range(steps))
-    expected = 5 * SETTINGS.alpha2 + (5 * SETTINGS.heading_bias_std) ** 2
-    assert turn.var() == pytest.approx(expected, rel=0.04)
+    s, poses = replace(SETTINGS, odometry_doubt=0, gyro_bias_std=0.01), np.zeros((20_000, 3))
+    motion = MotionModel(s, len(poses), np.random.default_rng(0), mapped=False)
+    for _ in range(steps):
+        poses = motion.sample(poses, np.array([5 / steps, 0, 0]), 8 / steps)
+    expected = 5 * s.alpha2 + (5 * s.heading_bias_std) ** 2 + (8 * s.gyro_bias_std) ** 2
+    assert poses[:, 2].var() == pytest.approx(expected, rel=0.04)
 
 
 def test_the_estimate_is_the_heaviest_cluster_and_not_the_middle():

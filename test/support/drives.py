@@ -1,5 +1,7 @@
 """Simulated drives through a known field."""
 
+from itertools import accumulate
+
 import numpy as np
 import pandas as pd
 
@@ -42,6 +44,12 @@ def drive(truth, seed=0, bias=0.02):
     values = field(truth[:, :2]) + 0.05 * rng.standard_normal((len(truth), 2))
     readings = [{"a": a, "b": b} for a, b in values.tolist()]
     return 1 + 0.25 * np.arange(len(truth)), np.array(odometry), readings
+
+
+def turning(truth, extra):
+    """Odometry with no error but an extra turn at each step."""
+    steps = between(truth[:-1], truth[1:]) + np.outer(extra, [0, 0, 1])
+    return np.array(list(accumulate(steps, compose, initial=np.zeros(3))))
 
 
 def follow(localizer, times, odometry, readings):

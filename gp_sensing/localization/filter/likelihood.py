@@ -1,4 +1,4 @@
-"""The likelihood of a reading."""
+"""The likelihood of a reading: Student's t, whose heavy tails limit what a wild one can do."""
 
 import numpy as np
 
@@ -7,10 +7,12 @@ from gp_sensing.arrays import Array
 DEGREES_OF_FREEDOM = 5
 
 
-def log_likelihood(error: Array, variance: Array) -> Array:
-    """Student's t log likelihood, up to a constant, summed over the last axis.
-
-    Its heavy tails keep one wild reading from deciding the weights.
-    """
+def log_density(error: Array, variance: Array) -> Array:
+    """The log density, up to a constant."""
     nu = DEGREES_OF_FREEDOM
-    return (-0.5 * np.log(variance) - (nu + 1) / 2 * np.log1p(error**2 / (nu * variance))).sum(-1)
+    return -0.5 * np.log(variance) - (nu + 1) / 2 * np.log1p(error**2 / (nu * variance))
+
+
+def outlier_weights(error: Array, variance: Array) -> Array:
+    """How much each error counts, beside one of a Gaussian."""
+    return (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + error**2 / variance)

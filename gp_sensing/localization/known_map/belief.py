@@ -7,9 +7,10 @@ from scipy.special import logsumexp
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.poses import compose
-from gp_sensing.localization.filter.belief import FilterBelief
+from gp_sensing.localization.belief import Belief
 from gp_sensing.localization.filter.particle_filter import ParticleFilter
 from gp_sensing.localization.known_map.errors import MapErrors
+from gp_sensing.localization.known_map.hindsight import LiveTrack
 from gp_sensing.localization.known_map.observation import KnownMap, MapReading
 from gp_sensing.localization.settings import LocalizerSettings
 
@@ -35,7 +36,7 @@ class MapFilter(ParticleFilter):
         pose: Array | None,
         rng: np.random.Generator,
     ) -> None:
-        super().__init__(settings, poses, pose, rng, settings.wheel_scale_std)
+        super().__init__(settings, poses, pose, rng, mapped=True)
         self.errors = MapErrors(len(poses))
 
     def resample(self, count: int) -> Array:
@@ -43,7 +44,7 @@ class MapFilter(ParticleFilter):
         return ancestors
 
 
-class KnownMapBelief(FilterBelief):
+class KnownMapBelief(Belief):
     """Monte Carlo localization in a known map. With no pose, it starts by searching the map."""
 
     corrected = True
@@ -57,7 +58,9 @@ class KnownMapBelief(FilterBelief):
         covariance: Array,
         rng: np.random.Generator,
     ) -> None:
-        self._settings, self._map, self._rng = settings, known, rng
+        super().__init__(settings, np.zeros(3) if pose is None else pose)
+        self._map, self._rng = known, rng
+        self._track = LiveTrack(self.drive)
         self._most = settings.max_particles or MAX_PARTICLES
         self._fewest = min(settings.min_particles, self._most)
         self._probes = self._anywhere(PROBES)
@@ -68,29 +71,42 @@ class KnownMapBelief(FilterBelief):
         self._unplaced = pose is None
         if pose is None:
             self.filter = self._search(self._anywhere(self._most))
+            self._note()
             return
         least = [*[MIN_START_SPREAD * min(known.lengthscale, 1)] * 2, MIN_START_TURN]
         spread = covariance + np.diag(np.square(least))
         count = min(self._most, 4 * self._fewest)
         poses = rng.multivariate_normal(pose, spread, count, check_valid="ignore")
         self.filter = MapFilter(settings, poses, pose, rng)
+        self._note()
 
     @property
     def lost(self) -> bool:  # type: ignore[override]
         doubted = self._challenger is not None and self._lead > DECISIVE_LEAD / 2
         return doubted or self.filter.particles.spread() > 2 * self._map.lengthscale
 
-    def propagate(self, step: Array, seconds: float) -> None:
-        self.filter.propagate(step)
+    def _move(self, step: Array, seconds: float) -> None:
+        super()._move(step, seconds)
         if self._challenger:
-            self._challenger.propagate(step)
+            self._challenger.propagate(step, seconds)
 
-    def observe(
+    def _observe(
         self, sensor: str, values: Mapping[str, float], offset: Array, moved: float
     ) -> None:
-        values = self._map.match(values)
-        if not values:
-            return
+        if values := self._map.match(values):
+            self.drive.add_reading(sensor, values, offset)
+            before = self.filter
+            self._weigh(sensor, values, offset, moved)
+            self._note(anew=self.filter is not before)
+
+    def _note(self, *, anew: bool = False) -> None:
+        self._track.add(self.filter.pose, self.covariance(), lost=self.lost, anew=anew)
+
+    def _smooth(self) -> tuple[Array, Array]:
+        self._note()
+        return self._track.smoothed(self._map, self.settings)
+
+    def _weigh(self, sensor: str, values: Mapping[str, float], offset: Array, moved: float) -> None:
         driven = {name: each + moved for name, each in self._driven.get(sensor, {}).items()}
         driven = dict.fromkeys(values, max(driven.values(), default=moved)) | driven
         reading = self._map.reading(values, driven)
@@ -98,7 +114,8 @@ class KnownMapBelief(FilterBelief):
         if self._unplaced:  # the first reading already says where to look
             self.filter, self._unplaced = self._search(self._likely(reading)), False
         evidence = self._update(self.filter, reading, offset)
-        self._shift_variance = self._map.shift_variance(self.filter.errors, self.particles.weights)
+        excess = self.filter.errors.excess(self.filter.particles.weights)
+        self._shift_variance = self._map.shift_variance(*excess)
         if self._challenger is None:
             share = reading.shares[: len(values)].mean()
             anywhere = share * (logsumexp(self._fit(self._probes, reading)) - np.log(PROBES))
@@ -129,9 +146,7 @@ class KnownMapBelief(FilterBelief):
         """Reweight and resample. Returns the reading's log evidence."""
         particles = chosen.particles
         points = compose(particles.poses, offset)[:, :2]
-        evidence = chosen.reweight(
-            self._map.log_likelihood(points, reading, chosen.errors), keep_lead=True
-        )
+        evidence = chosen.reweight(self._map.log_likelihood(points, reading, chosen.errors))
         if particles.thin:
             needed = particles.needed(self._map.lengthscale / 2)
             chosen.resample(int(np.clip(needed, self._fewest, self._most)))
@@ -158,4 +173,4 @@ class KnownMapBelief(FilterBelief):
 
     def _search(self, points: Array) -> MapFilter:
         poses = np.column_stack([points, self._rng.uniform(-np.pi, np.pi, len(points))])
-        return MapFilter(self._settings, poses, None, self._rng)
+        return MapFilter(self.settings, poses, None, self._rng)

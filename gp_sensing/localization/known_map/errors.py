@@ -3,7 +3,7 @@
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.localization.filter.likelihood import DEGREES_OF_FREEDOM, log_likelihood
+from gp_sensing.localization.filter.likelihood import log_density, outlier_weights
 
 # What is expected before any reading, in units of each channel's spread over the map: the sensor's
 # offset, and the error that the map does not know of. That belief is worth so many readings.
@@ -34,11 +34,10 @@ class MapErrors:
         rows, shares = self._rows_of(columns), shares.astype(np.float32)
         offset, doubt, excess = self._state[rows].swapaxes(0, 1)
         error, total = residual - offset, variance + excess + doubt
-        score = shares @ log_likelihood(error[..., None], total[..., None])
+        score = shares @ log_density(error, total)
 
         # Student's t gives a wild value little weight, here as in the likelihood.
-        squares, nu = error**2 / total, DEGREES_OF_FREEDOM
-        weight = (nu + 1) / (nu + squares)
+        squares, weight = error**2 / total, outlier_weights(error, total)
         self._counts[rows] = counts = np.minimum(self._counts[rows] + shares, MEMORY)
         known = shares[:, None] * weight * doubt
         gain = known / (known + variance + excess)
@@ -48,9 +47,9 @@ class MapErrors:
         self._state[rows] = np.stack(learned, axis=1)
         return score
 
-    def excess(self, weights: Array) -> tuple[list[int], Array]:
+    def excess(self, weights: Array) -> tuple[Array, Array]:
         """The columns of the channels heard so far, and each one's mean excess variance."""
-        return list(self._rows), self._state[:, 2] @ weights.astype(np.float32)
+        return np.array(list(self._rows)), self._state[:, 2] @ weights.astype(np.float32)
 
     def resample(self, ancestors: Array) -> None:
         self._state = self._state[..., ancestors]

@@ -84,10 +84,22 @@ class KnownMap:
         judged = self._presence is not None and not between_scans
         names = [*values, *sorted(driven.keys() - values.keys()) * judged]
         columns = np.array([self.columns[name] for name in names])
-        z = (np.array(list(values.values())) - self._centre[heard]) / self._spread[heard]
-        lasting = CORRELATED * self._lengthscales[columns]
-        shares = np.minimum(np.array([driven[name] for name in names]) / lasting, 1)
-        return MapReading(names, columns, z.clip(-1e6, 1e6).astype(np.float32), shares, judged)
+        z = self.standardised(np.array(list(values.values())), heard)
+        shares = self.shares(np.array([driven[name] for name in names]), columns)
+        return MapReading(names, columns, z.astype(np.float32), shares, judged)
+
+    def standardised(self, values: Array, columns: Array) -> Array:
+        return ((values - self._centre[columns]) / self._spread[columns]).clip(-1e6, 1e6)
+
+    def shares(self, driven: Array, columns: Array) -> Array:
+        """How much of an independent reading each is worth, so many metres after its last."""
+        return np.minimum(driven / (CORRELATED * self._lengthscales[columns]), 1)
+
+    def at(self, points: Array, columns: Array) -> Array:
+        """The standardised mean and variance, as (2, points, columns)."""
+        cells, weights = self._corners(points)
+        layers = (layer[cells[..., None], columns] for layer in (self._mean, self._variance))
+        return np.array([np.einsum("pk,pkc->pc", weights, layer, dtype=float) for layer in layers])
 
     def log_likelihood(self, points: Array, reading: MapReading, errors: MapErrors) -> Array:
         """The log likelihood of a reading at each particle's point. `errors` learns from it."""
@@ -106,12 +118,11 @@ class KnownMap:
         # Channels err together, since they share an antenna or a mount.
         return total / np.sqrt(len(z))
 
-    def shift_variance(self, errors: MapErrors, weights: Array) -> float:
-        """The variance of a shift of the map that its errors could pass for.
+    def shift_variance(self, columns: Array, excess: Array) -> float:
+        """The variance of a shift of the map that those channels' errors could pass for.
 
         Those errors are the same at each visit, so more readings do not average them out.
         """
-        columns, excess = errors.excess(weights)
         shifts = (self._usual_variance[columns] + excess) * self._lengthscales[columns] ** 2
         return float(np.sqrt(len(columns)) / np.sum(1 / shifts))
 

@@ -172,3 +172,23 @@ def test_it_learns_the_wheels_scale_and_so_drifts_less_where_readings_cease():
         localizer.add_odometry(times[-1] + 10, compose(odometry[-1], np.array([9.3, 0, 0])))
         last.append(np.hypot(*(localizer.estimate().pose - before)[:2]))
     assert last == pytest.approx([9.3, 10], abs=0.25)
+
+
+def smoothed_errors(localizer, times, truth):
+    path = localizer.smooth()
+    return errors(path.poses[np.searchsorted(path.t, times + 1e-6) - 1], truth)
+
+
+def test_in_hindsight_a_robot_that_was_searched_for_is_placed_from_its_start():
+    times, *rest = drive(truth := wander(120))
+    live = errors(follow(localizer := tracker(None), times, *rest), truth)
+    assert smoothed_errors(localizer, times, truth).max() < 0.2 < 1 < live.max()
+
+
+def test_hindsight_does_not_bend_a_path_across_a_carrying():
+    first, second = wander(60), wander(150, 3)
+    (times, odometry, readings), (later, more, others) = drive(first), drive(second)
+    follow(localizer := tracker(first[0]), times, odometry, readings)
+    follow(localizer, later + 99, compose(odometry[-1], more), others)
+    assert smoothed_errors(localizer, times, first).max() < 0.15
+    assert smoothed_errors(localizer, later + 99, second)[-80:].max() < 0.15

@@ -1,1 +1,0 @@
-"""Localization with no map, by a pose graph whose loops are closed by the GP evidence."""

@@ -1,1 +1,0 @@
-"""GP-Localize: localization in a map that each particle learns on the way."""

@@ -1,0 +1,1 @@
+"""The best estimate of whole paths, in hindsight."""

@@ -1,1 +1,0 @@
-"""Localization on a survey's routes, which cross themselves but seldom repeat a stretch."""
