@@ -1,8 +1,8 @@
 """Write a commented mission file, which `gp-sensing plan` takes as it is.
 
-OUTLINE is a GeoJSON, KML or KMZ file with a polygon, whose holes and inner polygons become no-go.
-Or it is an earlier log of the place, in any format that `map` reads. With both, the polygon gives
-the area, and the log gives the start and the speed.
+OUTLINE is a GeoJSON, KML or KMZ file, a shapefile or a GeoPackage, with a polygon. Its holes, and
+the polygons and lines inside it, become no-go. Or it is an earlier log of the place, in any format
+that `map` reads. With both, the polygon gives the area, and the log gives the start and the speed.
 
 examples:
   gp-sensing init lake.kml lake.yaml --vehicle boat
@@ -36,7 +36,8 @@ from gp_sensing.mission.config.shapes import MAX_ROBOTS
 from gp_sensing.mission.config.vehicle import AutopilotSettings
 from gp_sensing.mission.draft import Draft, Site, area_in_words, draft_mission
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior
-from gp_sensing.mission.waypoints.route import MAX_STOPS, inner_zone, margin_of, plan_route
+from gp_sensing.mission.waypoints.margins import inner_zone, margin_of
+from gp_sensing.mission.waypoints.trips import plan_route
 from gp_sensing.settings import checked_number
 
 RANGES = {"robots": (1, MAX_ROBOTS), "speed": (1e-3, 100), "budget": (1e-3, 1e9)}
@@ -84,7 +85,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.start:
         given = np.array(arguments.start)
         start = site.origin.metres(given[::-1]) if site.origin else given
-        site = replace(site, start=start, start_source="the place given by --start")
+        source = "the place given by --start"
+        site = replace(site, start=start, start_source=source, start_is_given=True)
     draft = draft_mission(
         site, autopilot.vehicle, arguments.robots, arguments.speed, arguments.budget
     )
@@ -108,9 +110,7 @@ def _site(arguments: argparse.Namespace, warn: Warn) -> tuple[Site, list[Path], 
     if arguments.start_from and not logs:
         raise InputError("--start-from needs an earlier log, after the outline or in its place")
     if arguments.pick is not None and not features:
-        raise InputError(
-            "--pick chooses among the polygons of a GeoJSON or KML file; there are none"
-        )
+        raise InputError("--pick chooses among the polygons of an outline's file; there are none")
     drawn = drawn_site(features, arguments.pick, warn, planar=planar) if features else None
     if drawn and not logs:
         return drawn, [], None
@@ -188,7 +188,7 @@ def _check_routes(mission: Mission) -> None:
         if robot.budget < (round_it := mission.area.shape.convex_hull.length):
             try:
                 prior = assumed_prior(replace(mission, start_from=()))
-                plan_route(mission, robot, prior, margin=margin, most_points=MAX_STOPS)
+                plan_route(mission, robot, prior, margin=margin)
             except InputError as error:
                 raise InputError(
                     f"{error}, in an area that is {round_it:,.0f} m round; give a smaller outline, "
@@ -199,7 +199,7 @@ def _check_routes(mission: Mission) -> None:
 def _print_summary(draft: Draft, vehicle: str, path: Path) -> None:
     origin, holes = draft.site.origin, len(draft.ground.interiors)
     place = f" around latitude {origin.lat:.5f}, longitude {origin.lon:.5f}" if origin else ""
-    no_go = f"{holes} no-go polygon{'s' * (holes > 1)}" if holes else "nothing in the way"
+    no_go = f"{holes} no-go polygon{'s' * (holes > 1)}" if holes else "no island or no-go polygon"
     print(f"Area: {area_in_words(draft.ground.area)}{place}, with {no_go}")
     print(f"Start: {draft.start_reason}")
     print(

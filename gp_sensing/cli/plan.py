@@ -7,15 +7,21 @@ and --altitude replace the keys of those names under the mission's `autopilot`.
 examples:
   gp-sensing plan config/lake.yaml --vehicle boat --out results/lake
   gp-sensing plan mission.yaml --firmware px4 --altitude 30 --lengthscale 50
+  gp-sensing plan mission.yaml --altitudes 20,40,60
+  gp-sensing plan config/lake.yaml --vehicle boat --casts 24 --bed soundings.csv --hold 120
 """
 
 import argparse
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import shapely
+
+from gp_sensing.cli import volume_plans
 from gp_sensing.cli.autopilot import add_autopilot, chosen_autopilot
 from gp_sensing.cli.options import (
     Warnings,
@@ -27,19 +33,28 @@ from gp_sensing.cli.options import (
 )
 from gp_sensing.errors import InputError
 from gp_sensing.findings.answer import noise_warnings
-from gp_sensing.geometry.outlines import corner_count
+from gp_sensing.geometry.outlines import MARGIN
 from gp_sensing.gp.prior import Prior
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.results.folder import check_folder, prepare_folder, write_settings
 from gp_sensing.io.results.mavlink_mission import Autopilot
-from gp_sensing.io.results.route_files import route_file_names, save_route, save_uncertainty
+from gp_sensing.io.results.route_files import (
+    route_file_names,
+    save_route,
+    save_uncertainty,
+    save_uploads,
+)
 from gp_sensing.mission import Mission
+from gp_sensing.mission.draft import area_in_words
 from gp_sensing.mission.expert import MIN_FITTED
+from gp_sensing.mission.stakes import sharing_the_stakes
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
 from gp_sensing.mission.waypoints.fence import MAX_CORNERS, fence_distance, geofence
 from gp_sensing.mission.waypoints.launches import CLEARING, launch_delays
 from gp_sensing.mission.waypoints.likely_budget import likely_budget, stationary_prior
-from gp_sensing.mission.waypoints.route import MARGIN, Route, margin_of, plan_route
+from gp_sensing.mission.waypoints.margins import margin_of
+from gp_sensing.mission.waypoints.trips import plan_route
+from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.report.routes import Plan, report_plan
 from gp_sensing.settings import checked_number
 
@@ -96,8 +111,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=MAX_ITEMS,
         metavar="N",
-        help=f"the mission items that it can hold (default: {MAX_ITEMS})",
+        help=f"the mission items that it can hold; a longer route is split (default: {MAX_ITEMS})",
     )
+    volume_plans.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -105,33 +121,58 @@ def run(arguments: argparse.Namespace) -> int:
         if (value := getattr(arguments, name)) is not None:
             checked_number("--" + name.replace("_", "-"), value, *limits)
     seed = {} if arguments.seed is None else {"seed": arguments.seed}
-    mission = load_mission(arguments.mission, _default_planner, **seed)
+    written: dict[str, Any] = {}
+    mission = load_mission(arguments.mission, partial(_default_planner, written), **seed)
     _check(mission)
+    volume_plans.check(arguments, mission)
+    if arguments.altitudes:
+        arguments.altitude = arguments.altitudes[0]
+    if arguments.casts:
+        mission = replace(mission, sampling="stop")
     check_folder(arguments.out)
     margin = margin_of(mission) if arguments.margin is None else arguments.margin
     autopilot, warnings = _autopilot(arguments, mission, margin), Warnings()
+    for note in mission.notes:
+        warnings.add(note)
+    if mission.flow or mission.watch:
+        warnings.add("waypoints are planned for a fixed field; `flow` and `watch` need the nodes")
+        mission = replace(mission, flow=None, watch=None)
     if autopilot.vehicle == "copter":  # the only ground that is known to be fit to land on
         mission = replace(mission, return_home=True)
 
-    prior, routes = assumed_prior(mission, arguments.lengthscale, arguments.field_std), {}
+    prior = assumed_prior(mission, arguments.lengthscale, arguments.field_std)
+    informed = len(mission.earlier) >= MIN_FITTED
+    learned = informed and not (arguments.field_std or arguments.lengthscale)
+    best_prior = stationary_prior(mission) if learned else prior
+    if informed and _shares_stakes(mission, written):
+        mission = sharing_the_stakes(mission)
     most_points = arguments.max_items - autopilot.other_items
+    # An aircraft cannot wait for the next part of its route, so each part is a flight of its own.
+    a_trip = most_points if autopilot.vehicle == "copter" else math.inf
     with progress_bar("Planning") as progress:
-        for robot in mission.robots:
-            route = plan_route(mission, robot, prior, margin=margin, most_points=most_points)
-            routes[robot.name] = route
-            progress(1 / len(mission.robots))
+        common: dict[str, Any] = {"margin": margin, "most_points": a_trip}
+        common["progress"] = lambda share: progress(share / len(mission.robots))
+        if arguments.casts:
+            routes, layers = volume_plans.casts(arguments, mission, prior, margin, warnings.add)
+        elif arguments.altitudes:
+            routes, layers = volume_plans.flights(arguments, mission, prior, **common)
+        else:
+            routes = {r.name: plan_route(mission, r, best_prior, **common) for r in mission.robots}
+            layers = None
     plan = Plan(
-        needed=_needed(mission, prior, arguments, warnings),
+        needed=_needed(mission, best_prior, margin, arguments, warnings),
         mission=mission,
         routes=routes,
         autopilot=autopilot,
+        most_points=most_points,
         margin=margin,
         prior=prior,
         lengthscale_given=arguments.lengthscale is not None,
-        expected=expected_uncertainty(mission, routes, prior),
+        expected=expected_uncertainty(mission, routes, prior, layers),
+        layers=layers,
     )
 
-    files = [file for name in routes for file in route_file_names(name, on_earth=True)]
+    files = [file for name in routes for file in route_file_names(name, len(plan.uploads(name)))]
     folder = prepare_folder(
         arguments.out, arguments.mission.stem, say, [arguments.mission], route_files=files
     )
@@ -139,10 +180,15 @@ def run(arguments: argparse.Namespace) -> int:
     if not mission.origin:
         warnings.add(NOWHERE)
     for name, route in routes.items():
+        fence = geofence(mission, route) if mission.origin else None
         save_route(folder, mission, name, route, autopilot)
-        _warn(warnings, plan, name, route)
+        if fence:
+            save_uploads(folder, mission, name, plan.uploads(name), fence, autopilot)
+        _warn(warnings, plan, name, fence)
     if mission.has_dock and mission.keeps_apart:
-        delays = launch_delays(mission, routes, autopilot.hold, autopilot.altitude)
+        delays = launch_delays(
+            mission, routes, autopilot.hold, max(arguments.altitudes or [autopilot.altitude])
+        )
         warnings.add(
             "the routes from the dock cross, and these vehicles do not give way. To keep them "
             f"{mission.separation:g} m apart at drive.speed, launch "
@@ -154,13 +200,25 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _default_planner(values: Mapping[str, Any]) -> dict[str, str]:
-    """The usual default steers by its readings, and here there are at most earlier ones."""
+def _shares_stakes(mission: Mission, written: Mapping[str, Any]) -> bool:
+    """Zones that the file gives are kept, unless it asks for `reassign`."""
+    listed = written["robots"] if isinstance(written["robots"], list) else []
+    free = mission.reassign or not ("reassign" in written or any("zone" in r for r in listed))
+    pursued = mission.objective.kind != "map" and PLANNERS[mission.planner].takes_objective
+    return free and pursued and len(mission.robots) > 1
+
+
+def _default_planner(written: dict[str, Any], values: Mapping[str, Any]) -> dict[str, str]:
+    """The usual default steers by its readings, and here there are at most earlier ones.
+
+    The file's own values are kept in `written`.
+    """
+    written.update(values)
     return {"planner": "informative" if values.get("start_from") else "lawnmower"}
 
 
 def _needed(
-    mission: Mission, prior: Prior, arguments: argparse.Namespace, warnings: Warnings
+    mission: Mission, prior: Prior, margin: float, arguments: argparse.Namespace, warnings: Warnings
 ) -> float | None:
     """The multiple of the budgets that `until` is likely to take, where that can be said."""
     informed = len(mission.earlier) >= MIN_FITTED
@@ -178,17 +236,20 @@ def _needed(
         )
         return None
     if informed and not (arguments.field_std or arguments.lengthscale):
-        prior = stationary_prior(mission)
         for text in noise_warnings(mission.until, prior.noise_std):
             warnings.add(text)
     with progress_bar("Finding the budget") as progress:
-        needed = likely_budget(mission, prior, progress)
+        needed = likely_budget(mission, prior, progress, margin)
     if needed > 1:
         warnings.add("the budget is likely to be too small for the uncertainty that `until` asks")
     return needed
 
 
 def _check(mission: Mission) -> None:
+    if PLANNERS[mission.planner].patrols:
+        raise InputError(
+            f"planner: {mission.planner} steers by its readings, so it needs the nodes"
+        )
     if mission.origin and mission.origin.lat == mission.origin.lon == 0:
         raise InputError("origin: latitude 0, longitude 0 is open sea; give the survey's own place")
     if len({robot.name.lower() for robot in mission.robots}) < len(mission.robots):
@@ -211,20 +272,27 @@ def _autopilot(arguments: argparse.Namespace, mission: Mission, margin: float) -
     )
 
 
-def _warn(warnings: Warnings, plan: Plan, name: str, route: Route) -> None:
-    mission = plan.mission
-    if route.left_out:
+def _warn(warnings: Warnings, plan: Plan, name: str, fence: shapely.Polygon | None) -> None:
+    route, count = plan.routes[name], len(plan.uploads(name))
+    if trips := len(route.breaks):
         warnings.add(
-            f"{route.left_out} stops of {name} are left out, so that its autopilot can hold the "
-            "route; raise --max-items if it holds more"
+            f"the route of {name} takes {trips + 1} trips from its start, each with a fresh "
+            "battery, since its budget or --max-items does not allow it in one"
         )
-    if not mission.origin:
+    if not fence:
         return
-    fence = geofence(mission, route)
-    if (corners := corner_count(fence)) > MAX_CORNERS:
+    if count > 1:
+        text = f"upload the route of {name} in {count} parts, {name}.plan to {name}-{count}.plan"
+        if count > trips + 1:
+            text += (
+                ". Upload each while the vehicle waits where the last one ended, or raise "
+                "--max-items if the autopilot holds more"
+            )
+        warnings.add(text)
+    if (land := (fence - plan.mission.area.shape).area) > 1e-6 * fence.area:
         warnings.add(
-            f"the geofence of {name} has {corners} corners, and autopilots may refuse over "
-            f"{MAX_CORNERS}; simplify `area` and `no_go`, or raise --margin"
+            f"autopilots hold only {MAX_CORNERS} corners of a geofence, so that of {name} takes in "
+            f"{area_in_words(land)} of land. It stops a runaway, but does not guard the shore"
         )
     room = fence_distance(fence, route)
     if room <= 0.45 * plan.margin + 0.01:

@@ -1,7 +1,10 @@
 """Outlines that a route can be planned in, from traced shores and from scattered places."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import Delaunay, QhullError
 
 from gp_sensing.arrays import Array
@@ -10,8 +13,7 @@ from gp_sensing.errors import InputError
 CELLS = 300  # along the longer side: places are thinned to one in each
 BRIDGED = 2.5  # usual gaps between lanes. A wider gap is ground that was avoided
 NEARLY_CLOSED = 0.05  # of its length: the gap between the ends of a path that was meant as a ring
-MOST_LOST = 0.1  # the share of an area that is given up for the sake of few corners
-MOST_CORNERS = 200  # whatever is lost: the time to find routes grows with their square
+MARGIN = 2.0  # metres: a turn cut short by an autopilot's usual waypoint radius stays inside
 
 
 def polygons_of(shape: shapely.Geometry) -> list[shapely.Polygon]:
@@ -64,26 +66,33 @@ def alpha_shape(points: Array) -> shapely.Geometry:
     return shapely.union_all(shapes[radii <= BRIDGED * usual])
 
 
+def usual_margin(shape: shapely.Polygon) -> float:
+    """MARGIN, or less on narrow ground.
+
+    Its width is judged by area over perimeter: a quarter of a square's side, or half a strip's
+    width.
+    """
+    return min(MARGIN, float(f"{shape.area / shape.length / 3:.1g}"))
+
+
 def without_narrows(shape: shapely.Polygon, width: float) -> shapely.Polygon:
     """The largest part whose passages are all that wide. Its corners stay sharp."""
     core = largest_piece(shape.buffer(-width / 2, join_style="mitre"))
     return largest_piece(core.buffer(0.999 * width / 2, join_style="mitre") & shape)
 
 
-def simplified_inwards(shape: shapely.Polygon, corners: int) -> shapely.Polygon:
-    """A polygon within the shape that has at most so many corners, or more if that costs too much.
+def shape_of_cells(axes: Sequence[Array], chosen: Array) -> shapely.Geometry:
+    """The ground of the `chosen` (y, x) cells of a grid with those centres, without its steps."""
+    x, y = axes
+    half, steps = (x[1] - x[0]) / 2, np.diff(np.pad(chosen, ((0, 0), (1, 1))).astype(int), axis=1)
+    sides, ends = np.append(x - half, x[-1] + half), np.append(y - half, y[-1] + half)
+    (rows, first), (_, last) = np.nonzero(steps > 0), np.nonzero(steps < 0)
+    runs = shapely.box(sides[first], ends[rows], sides[last], ends[rows + 1])
+    return shapely.make_valid(shapely.union_all(runs).simplify(1.5 * half))
 
-    The shore only ever moves into the water, so islands grow.
-    """
-    best = shapely.simplify(shape, 0)
-    for tolerance in np.sqrt(shape.area) * np.geomspace(1e-4, 0.3, 50):
-        if corner_count(best) <= corners:
-            break
-        # Within a quarter, and then three quarters, of the distance by which it is shrunk.
-        shrunk = shape.simplify(tolerance / 4).buffer(-tolerance, join_style="mitre")
-        simpler = largest_piece(largest_piece(shrunk).simplify(0.74 * tolerance))
-        if simpler.area < (1 - MOST_LOST) * shape.area and corner_count(best) <= MOST_CORNERS:
-            break
-        if simpler.is_valid and shape.covers(simpler):
-            best = simpler
-    return best
+
+def smoothed(ring: shapely.LinearRing, width: float) -> Array:
+    """Its points, each averaged with those within about `width` along it."""
+    count = max(int(3 * ring.length / width), 12)
+    points = shapely.line_interpolate_point(ring, np.arange(count) / count, normalized=True)
+    return gaussian_filter1d(shapely.get_coordinates(points), min(3, count / 12), 0, mode="wrap")

@@ -17,7 +17,7 @@ class StationZone(Zone):
         super().__init__(zone.shape)
         self.stations = stations[self.contains(stations)]
         if not len(self.stations):
-            raise InputError(f"no station lies in {self.corners.round(3).tolist()}")
+            raise InputError(f"no station lies in {self}")
 
     @property
     def centre(self) -> Array:
@@ -46,8 +46,9 @@ class RoadZone(StationZone):
     def length(self, path: Array) -> float:
         return float(self.distances(path[:-1], path[1:]).trace()) if len(path) > 1 else 0.0
 
-    def route(self, start: Array, end: Array) -> list[Array]:
-        return self.roads.route(start, end)
+    def _bends(self, A: Array, B: Array) -> list[Array]:
+        ways = (self.roads.route(a, b)[:-1] for a, b in zip(A, B, strict=True))
+        return [np.reshape(way, (-1, 2)) for way in ways]
 
     def wary_route(self, start: Array, end: Array, margin: float) -> list[Array]:
         return self.route(start, end)

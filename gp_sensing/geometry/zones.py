@@ -1,23 +1,23 @@
-"""Areas and zones: what is inside, the shortest way across, and equal shares."""
+"""Areas and zones: what is inside, and the shortest way across."""
 
 from copy import copy
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-import scipy  # which loads `optimize` only when that is used
 import shapely
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
-from shapely.geometry.polygon import orient
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import grid_points
+from gp_sensing.geometry.outlines import largest_piece
+from gp_sensing.geometry.ways import Ways
 
 MAX_KNOWN_LEGS = 10_000
+MAX_CUT_OFF = 0.02  # the share of a zone that keeping away from its edges may cut off from the rest
+COARSEST_INSET = 0.5  # metres to which the margin of a wary route is rounded up
 
 
 class Zone:
@@ -33,18 +33,24 @@ class Zone:
         self.area: float = self.shape.area
         self.bounds = np.array(self.shape.bounds)
         self.extent = float(np.max(self.bounds[2:] - self.bounds[:2]))
-        self._boundary = self.shape.boundary
         self._convex = self.shape.convex_hull.area <= self.area * (1 + 1e-9)
-        # A hair wider than the zone, so that round-off cannot put its own edge outside.
-        self._lenient = self.shape.buffer(1e-7 * self.extent, join_style="mitre")
-        shapely.prepare(self._lenient)
-        self._cores: dict[int, Zone] = {}  # shrunken zones, by inset in thousandths of the extent
+        self._ways = Ways(self.shape)
+        self._cores: dict[int, Zone] = {}  # shrunken zones, by their steps of inset
         self._legs: dict[tuple, float] = {}  # lengths by their ends; planners try many alike routes
+
+    def __str__(self) -> str:
+        few = len(self.corners) <= 8
+        return f"{self.corners.round(3).tolist() if few else self.bounds.round(1).tolist()}"
 
     @property
     def corners(self) -> Array:
         """The corners of its outline, as (n, 2)."""
         return shapely.get_coordinates(self.shape.exterior)[:-1]
+
+    @property
+    def landmarks(self) -> Array:
+        """Its corners, or on a traced shore, a few hundred of them."""
+        return (corners := self.corners)[:: len(corners) // 256 + 1]
 
     @property
     def centre(self) -> Array:
@@ -53,13 +59,14 @@ class Zone:
         return np.array([point.x, point.y])
 
     def without(self, shape: Any) -> "Zone":
-        """What is left when a Shapely shape is taken out. It must be in one piece."""
+        """What is left when a Shapely shape is taken out: one piece, less any nooks beyond."""
         if not self.shape.intersection(shape).area > 1e-9 * self.area:
             return self
         parts = [p for p in shapely.get_parts(self.shape - shape) if p.area > 1e-6 * self.area]
-        if len(parts) != 1:
-            raise InputError(f"it leaves {self.corners.round(3).tolist()} in {len(parts)} pieces")
-        return Zone(parts[0])
+        main = largest_piece(left := shapely.MultiPolygon(parts))
+        if main.area <= (1 - MAX_CUT_OFF) * left.area:
+            raise InputError(f"it leaves {self} in {len(parts)} pieces")
+        return Zone(main)
 
     def within(self, surroundings: "Zone") -> Self:
         """The same zone, for a robot that may come to it and leave it through `surroundings`."""
@@ -78,9 +85,10 @@ class Zone:
     def contains(self, points: ArrayLike, margin: float = 0.0) -> Array:
         """Whether each (..., 2) point is inside, by at least `margin`."""
         xy = np.asarray(points, dtype=float)
-        inside = shapely.intersects_xy(self._lenient, xy[..., 0], xy[..., 1])
+        inside = self._ways.contains(xy)
         if margin > 0:
-            inside = inside & (shapely.distance(self._boundary, shapely.points(xy)) >= margin)
+            away = xy - self._ways.nearest_edge(xy.reshape(-1, 2)).reshape(xy.shape)
+            inside = inside & (np.hypot(away[..., 0], away[..., 1]) >= margin)
         return inside
 
     def allows(self, stops: Array, margin: float) -> Array:
@@ -89,8 +97,7 @@ class Zone:
 
     def depth(self, points: Array) -> tuple[Array, Array]:
         """How far inside each (n, 2) point is, and the direction in which that grows."""
-        lines = shapely.shortest_line(self._boundary, shapely.points(points))
-        away = points - shapely.get_coordinates(lines)[::2]
+        away = points - self._ways.nearest_edge(points)
         depth = np.linalg.norm(away, axis=1) * np.where(self.contains(points), 1, -1)
         return depth, away / np.where(depth, depth, 1)[:, None]
 
@@ -133,7 +140,7 @@ class Zone:
 
     def distances(self, A: Array, B: Array) -> Array:
         """The lengths of the shortest routes that stay inside, from each of A to each of B."""
-        if not self.surroundings or self._all_in_sight:
+        if not self.surroundings or self.all_in_sight:
             return self._distances_inside(A, B)
         inside = self.contains(A)[:, None] & self.contains(B)
         if inside.all():
@@ -144,62 +151,73 @@ class Zone:
     def _distances_inside(self, A: Array, B: Array) -> Array:
         if self._convex:
             return cdist(A, B)
-        shortest = self._sight(A, B)
-        to_corner, last_leg = self._to_corners(A), self._sight(self._turns, B)
-        for k in range(len(self._turns)):
-            np.minimum(shortest, to_corner[:, k, None] + last_leg[k], out=shortest)
-        return shortest
+        return self._ways.distances(A, B)
 
     def way_in(self, point: Array) -> float:
         """The length of the route from a point to the nearest place at which to stop."""
         places = self.stations
         if places is None:
             line = shapely.shortest_line(self.shape, shapely.Point(point))
-            places = np.vstack([shapely.get_coordinates(line)[0], self.corners])
+            places = np.vstack([shapely.get_coordinates(line)[0], self.landmarks])
         return float(self.distances(point[None], places).min())
 
     def length(self, path: Array) -> float:
         """The length of the route through these points in order."""
         legs = np.linalg.norm(np.diff(path, axis=0), axis=1)
-        if self._all_in_sight:
+        if self.all_in_sight:
             return float(legs.sum())
         if len(known := self._legs) > MAX_KNOWN_LEGS:
             known = self._legs = {}
         keys = list(pairwise(map(tuple, path.tolist())))
         if len(new := np.flatnonzero([key not in known for key in keys])):
-            for i in new[~self.clear(path[new], path[new + 1])]:
-                legs[i] = self.distances(path[i : i + 1], path[i + 1 : i + 2])[0, 0]
+            for i, bends in zip(new, self._bends(path[new], path[new + 1]), strict=True):
+                if len(bends):
+                    way = np.vstack([path[i], bends, path[i + 1]])
+                    legs[i] = np.hypot(*np.diff(way, axis=0).T).sum()
             known.update((keys[i], legs[i]) for i in new)
         return float(np.sum([known[key] for key in keys]))
 
     def route(self, start: Array, end: Array) -> list[Array]:
         """The waypoints after `start` of the shortest route inside, `end` included."""
-        if self.surroundings and not self.contains([start, end]).all():
-            return self.surroundings.route(start, end)
-        if self._convex or self.clear(start, end):
-            return [end]
-        between, previous = self._corner_paths
-        first_leg, last_leg = self._sight(np.array([start, end]), self._turns)
-        total = first_leg[:, None] + between + last_leg
-        first, corner = np.unravel_index(total.argmin(), total.shape)
-        waypoints = [end]
-        while corner >= 0:
-            waypoints.append(self._turns[corner])
-            corner = previous[first, corner]
-        return waypoints[::-1]
+        return [*self._bends(start[None], end[None])[0], end]
+
+    def through(self, path: Array) -> tuple[Array, Array]:
+        """The route through these points with all its bends, and the rows that the points have."""
+        bends = self._bends(path[:-1], path[1:])
+        if not any(map(len, bends)):
+            return path, np.arange(len(path))
+        legs = [part for pair in zip(bends, path[1:], strict=True) for part in pair]
+        return np.vstack([path[0], *legs]), np.cumsum([0, *(len(each) + 1 for each in bends)])
+
+    def _bends(self, A: Array, B: Array) -> list[Array]:
+        """For each row of A, the corners on the way to the same row of B."""
+        found, rows = [np.empty((0, 2))] * len(A), np.arange(len(A))
+        if self.all_in_sight:
+            return found
+        parts = [(self, rows)]
+        if self.surroundings:
+            inside = self.contains(A) & self.contains(B)
+            parts = [(self, rows[inside]), (self.surroundings, rows[~inside])]
+        for zone, own in parts:
+            if len(own) and not zone._convex:
+                for row, bends in zip(own, zone._ways.bends(A[own], B[own]), strict=True):
+                    found[row] = bends
+        return found
 
     def wary_route(self, start: Array, end: Array, margin: float) -> list[Array]:
         """Like `route`, but keeping `margin` from the corners that it rounds, if there is room."""
         if self.surroundings and not self.contains([start, end]).all():
             return self.surroundings.wary_route(start, end, margin)
         route = self.route(start, end)
-        if self._convex or not (steps := int(np.ceil(margin / (1e-3 * self.extent) - 0.1))):
+        step = min(1e-3 * self.extent, COARSEST_INSET)
+        if self._convex or not (steps := int(np.ceil(margin / step - 0.1))):
             return route
         if steps not in self._cores:
-            core = self.shape.buffer(-steps * 1e-3 * self.extent, join_style="mitre")
-            whole = core.geom_type == "Polygon" and not core.is_empty
-            self._cores[steps] = Zone(core) if whole else self
+            main = largest_piece(core := self.shape.buffer(-steps * step, join_style="mitre"))
+            self._cores[steps] = Zone(main) if main.area > (1 - MAX_CUT_OFF) * core.area else self
         wide = self._cores[steps].route(start, end)
+        if not self.clear(np.array([start, *wide[:-1]]), np.array(wide)).all():
+            return route  # an end lies in a nook that the margin closes
         short, long = (self.length(np.array([start, *each])) for each in (route, wide))
         return wide if long <= short + 4 * margin * len(route) else route
 
@@ -209,50 +227,21 @@ class Zone:
         With an end outside, the line must stay in the surroundings, or else counts from the edge.
         """
         clear = self._clear_inside(A, B)
-        if self.surroundings and not self._all_in_sight:
+        if self.surroundings and not self.all_in_sight:
             inside = self.contains(A) & self.contains(B)
             if not inside.all():
                 return np.where(inside, clear, self.surroundings.clear(A, B))
         return clear
 
     @property
-    def _all_in_sight(self) -> bool:
+    def all_in_sight(self) -> bool:
+        """Whether every route is a straight line."""
         return self._convex and (self.surroundings is None or self.surroundings._convex)
 
     def _clear_inside(self, A: Array, B: Array) -> Array:
         if self._convex:
             return np.ones(np.broadcast_shapes(A.shape, B.shape)[:-1], dtype=bool)
-        ends = np.stack(np.broadcast_arrays(self._snap(A), self._snap(B)), axis=-2)
-        return shapely.covers(self._lenient, shapely.linestrings(ends))
-
-    def _snap(self, points: Array) -> Array:
-        flat = points.reshape(-1, 2).astype(float)
-        outside = ~self.contains(flat)
-        if outside.any():
-            lines = shapely.shortest_line(self.shape, shapely.points(flat[outside]))
-            flat[outside] = shapely.get_coordinates(lines)[::2]
-        return flat.reshape(points.shape)
-
-    def _sight(self, A: Array, B: Array) -> Array:
-        return np.where(self._clear_inside(A[:, None], B[None]), cdist(A, B), np.inf)
-
-    def _to_corners(self, A: Array) -> Array:
-        return (self._sight(A, self._turns)[:, :, None] + self._corner_paths[0]).min(axis=1)
-
-    @cached_property
-    def _turns(self) -> Array:
-        """The reflex corners: shortest routes bend only there."""
-        turns = []
-        shape = orient(shapely.remove_repeated_points(self.shape))  # the inside is on the left
-        for ring in shape.exterior, *shape.interiors:
-            corners = shapely.get_coordinates(ring)[:-1]
-            into, out = corners - np.roll(corners, 1, 0), np.roll(corners, -1, 0) - corners
-            turns.append(corners[into[:, 0] * out[:, 1] < into[:, 1] * out[:, 0]])
-        return np.vstack(turns)
-
-    @cached_property
-    def _corner_paths(self) -> tuple[Array, Array]:
-        return shortest_path(self._sight(self._turns, self._turns), return_predecessors=True)
+        return self._ways.clear(A, B)
 
 
 def _polygon(outline: ArrayLike) -> shapely.Polygon:
@@ -264,35 +253,3 @@ def _polygon(outline: ArrayLike) -> shapely.Polygon:
     if corners.ndim == 2 and corners.shape[1] == 2 and len(corners) >= 3:
         return shapely.Polygon(corners)
     raise InputError("expected [xmin, ymin, xmax, ymax], or three or more [x, y] corners")
-
-
-def split(area: Zone, count: int) -> list[Zone]:
-    """Connected zones of equal area, by straight cuts across the longer side."""
-    if count == 1:
-        return [area]
-    first = count // 2
-    size = area.bounds[2:] - area.bounds[:2]
-    across = 0.0 if size[0] >= size[1] else np.pi / 2
-    # A cut can leave a concave area in pieces. Then other directions are tried.
-    for angle in across + np.pi / 12 * np.array([0, 6, 12, 18, *range(24)]):
-        parts = _cut(area, angle, first / count)
-        if all(part.geom_type == "Polygon" for part in parts):
-            one, other = (Zone(part) for part in parts)
-            return split(one, first) + split(other, count - first)
-    raise InputError("no straight cut divides this area into connected zones; list the zones")
-
-
-def _cut(area: Zone, angle: float, share: float) -> tuple[Any, Any]:
-    normal = np.array([np.cos(angle), np.sin(angle)]).round(12)
-    along, reach = np.array([-normal[1], normal[0]]), 4 * area.extent
-
-    def half_plane(offset: float) -> Any:
-        point = area.corners[0] + offset * normal
-        frame = np.array([along, -along, -along - 2 * normal, along - 2 * normal])
-        return shapely.Polygon(point + reach * frame)
-
-    def excess(offset: float) -> float:
-        return area.shape.intersection(half_plane(offset)).area - share * area.area
-
-    side = half_plane(round(scipy.optimize.brentq(excess, -reach / 2, reach / 2), 9))
-    return area.shape.intersection(side), area.shape.difference(side)

@@ -51,6 +51,15 @@ class Budget:
         area, left = zone.area, max(self.left, 1e-9 * zone.extent)
         return float(area + np.sqrt(area**2 + 4 * left * area * self.sensing_cost)) / (2 * left)
 
+    def stop_gap(self, zone: Zone, closest: float = 1 / 3) -> float:
+        """The gap between stops on a lane, by which those along and between lanes are least.
+
+        It is at least `closest` spacings.
+        """
+        along = self.spacing(zone) * np.geomspace(closest, 1, 33)
+        between = zone.area / max(self.left, 1e-9) * (1 + self.sensing_cost / along)
+        return float(along[np.argmin(along**2 + between**2)])
+
     def trim(self, zone: Zone, start: Array, stops: Array) -> Array:
         """The stops that the budget reaches. The first beyond is pulled back to where it ends."""
         if not len(stops) or self.cost(zone, start, stops) <= self.left:

@@ -1,5 +1,8 @@
 """The error that a map would be left with, after samples that are only planned."""
 
+from statistics import fmean
+from typing import NamedTuple
+
 import numpy as np
 
 from gp_sensing.arrays import Array
@@ -95,3 +98,40 @@ class Additions:
         self._to_targets -= np.outer(row, self._to_targets[candidate] / std)
         self._variance = np.maximum(self._variance - row**2, 0)
         self._rows = np.vstack([self._rows, row])
+
+
+class JointValue:
+    """The mean of several channels' `RouteValue`s, with the same methods."""
+
+    def __init__(self, values: list[RouteValue]) -> None:
+        self._values = values
+
+    def left(self, samples: Array) -> float:
+        return fmean(value.left(samples) for value in self._values)
+
+    def shifted(self, metres: float) -> float:
+        return fmean(value.shifted(metres) for value in self._values)
+
+    def slope(self, samples: Array) -> tuple[float, Array]:
+        shares, slopes = zip(*(value.slope(samples) for value in self._values), strict=True)
+        return fmean(shares), np.mean(slopes, axis=0)
+
+    def losses(self, samples: Array) -> Array:
+        return np.mean([value.losses(samples) for value in self._values], axis=0)
+
+    def additions(self, samples: Array) -> "JointAdditions":
+        return JointAdditions([value.additions(samples) for value in self._values])
+
+
+class JointAdditions(NamedTuple):
+    """The mean of several channels' `Additions`."""
+
+    each: list[Additions]
+
+    @property
+    def gains(self) -> Array:
+        return np.mean([additions.gains for additions in self.each], axis=0)
+
+    def add(self, candidate: int) -> None:
+        for additions in self.each:
+            additions.add(candidate)

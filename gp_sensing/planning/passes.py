@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.objective import Objective, Until
+from gp_sensing.planning.budget import Budget
 
 SWEEP = 1 / 3  # the share of the budget that goes into a first look, before an objective is pursued
 # With `until`, the first pass is about this many lanes across the zone. Two would be one loop,
@@ -19,6 +22,16 @@ class Pass(NamedTuple):
 
     end: float  # metres of budget spent by then
     objective: Objective
+    angle: float | None = None  # of its lanes, if they must have one
+
+
+def is_seen(zone: Zone, budget: float, earlier: Array) -> bool:
+    """Whether samples at those places leave hardly any gap as wide as a sweep would."""
+    if not len(earlier):
+        return False
+    spacing = Budget(SWEEP * budget).spacing(zone)
+    gaps = KDTree(earlier).query(zone.candidates(spacing / 4))[0]
+    return bool(np.quantile(gaps, 0.95) < spacing / 2)
 
 
 def passes(
@@ -29,12 +42,28 @@ def passes(
     until: Until,
     *,
     seen: bool,
+    lap: float = np.inf,
+    seeks_flow: bool = False,
 ) -> list[Pass]:
     """The passes of one robot. `seen` says whether earlier samples already cover its zone.
 
     An objective pursued at once would miss whatever the first few samples give no hint of. With
     `until`, each pass doubles what has been spent, so that the map improves everywhere together.
+    A watch has a pass for each `lap` of that many metres. Only ground that is passed twice shows a
+    flow, so a survey in lanes that `seeks_flow` begins with two sets that cross.
     """
+    if lap < budget:
+        laps = np.linspace(0, budget, max(round(budget / lap), 1) + 1)[1:].tolist()
+        return [
+            Pass(end, Objective() if end < budget and not k else objective)
+            for k, end in enumerate(laps)
+        ]
+    if seeks_flow and not until:
+        return [
+            Pass(budget / 4, objective, 0),
+            Pass(budget / 2, objective, np.pi / 2),
+            Pass(budget, objective),
+        ]
     sweep = 0.0 if seen or objective.kind == "map" else SWEEP * budget
     ends = [sweep] if sweep else []
     if until:

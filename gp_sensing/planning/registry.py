@@ -13,6 +13,7 @@ from gp_sensing.planning.planners.greedy import DAS, Nearest, Random
 from gp_sensing.planning.planners.informative import Informative
 from gp_sensing.planning.planners.lawnmower import Lawnmower
 from gp_sensing.planning.planners.mutual_information import MutualInformation
+from gp_sensing.planning.planners.patrol import Patrol
 from gp_sensing.planning.planners.rc_das import RCDAS
 
 PLANNERS: dict[str, type[Planner]] = {
@@ -27,6 +28,7 @@ PLANNERS: dict[str, type[Planner]] = {
     "nearest": Nearest,
     "random": Random,
     "lawnmower": Lawnmower,
+    "patrol": Patrol,
 }
 
 

@@ -12,7 +12,6 @@ from pyproj import Transformer
 from shapely.geometry import mapping
 
 from gp_sensing.geometry.geodesy import Projection
-from gp_sensing.geometry.outlines import corner_count
 from gp_sensing.io import load_mission
 from gp_sensing.io.outlines.mission_text import SCHEMA_FILE
 
@@ -172,19 +171,69 @@ def test_a_copter_s_height_reaches_plan_whose_flags_replace_the_mission_s(tmp_pa
 
 
 @pytest.mark.oldest
-def test_a_traced_shore_is_simplified_inwards_and_what_cannot_be_reached_is_left_out(tmp_path):
+@pytest.mark.parametrize(("channel", "margin"), [(3, 1), (0.4, 2)])
+def test_a_traced_shore_is_kept_but_for_what_cannot_be_reached(tmp_path, channel, margin):
     turn = np.linspace(0, 2 * np.pi, 3000, endpoint=False)
     radius = 300 + 60 * np.sin(3 * turn) + 2 * np.sin(171 * turn)
     shore = shapely.Polygon(np.column_stack([radius * np.cos(turn), radius * np.sin(turn)]))
-    pool = shapely.box(340, -40, 420, 40)
-    lake = shapely.union_all([shore, shapely.box(0, -1.5, 350, 1.5), pool]) - ISLAND.buffer(9)
+    pool, way = shapely.box(340, -40, 420, 40), shapely.box(0, -channel / 2, 350, channel / 2)
+    lake = shapely.union_all([shore, way, pool]) - ISLAND.buffer(9)
     mission, area = made(tmp_path, geojson(lake), "--robots", 3, "--start=-33.9,18.4")
-    assert corner_count(area) <= 64
     assert lake.buffer(0.01).covers(area)
-    assert area.area > 0.85 * lake.area
-    assert not area.intersects(pool)
+    assert area.area > 0.995 * (lake if channel > 1 else lake - pool).area
+    assert (area.intersects(pool), mission.autopilot.margin) == (channel > 1, margin)
     assert [robot.name for robot in mission.robots] == ["rover1", "rover2", "rover3"]
     assert ours(mission, mission.robots[2].start[:2]) == pytest.approx([0, 0], abs=0.01)
+
+
+def test_a_line_in_the_area_is_an_obstacle_and_one_along_its_edge_is_not(tmp_path):
+    pier, quay = shapely.LineString([[0, 20], [150, 20]]), shapely.LineString([[0, 0], [200, 0]])
+    result = init(tmp_path, geojson(LAKE, pier, quay, names=["Lake", "Pier", "Quay"]))
+    assert "obstacles: 'Pier'\n" in result.stderr
+    succeed("plan", tmp_path / "m.yaml", out=tmp_path / "out")
+    route = HERE.metres(pd.read_csv(tmp_path / "out/rover.csv")[["lon", "lat"]].to_numpy())
+    assert shapely.LineString(route).distance(pier) > 1.99
+    assert np.any((route[:, 0] < 60) & (route[:, 1] < 20))
+
+
+def test_the_route_begins_at_a_launch_up_a_creek_and_one_on_land_is_refused(tmp_path):
+    creek = shapely.LineString([[10, 140], [10, 190], [60, 190], [60, 220]]).buffer(1.5)
+    text, launch = geojson(LAKE | creek), np.array([60.0, 215])
+    lon, lat = HERE.degrees(launch)
+    made(tmp_path, text, f"--start={lat},{lon}")
+    succeed("plan", tmp_path / "m.yaml", out=tmp_path / "out")
+    route = HERE.metres(pd.read_csv(tmp_path / "out/rover.csv")[["lon", "lat"]].to_numpy())
+    assert route[[0, -1]] == pytest.approx(np.array([launch] * 2), abs=0.1)
+    assert (LAKE | creek).buffer(-0.3).covers(shapely.LineString(route))
+    lon, lat = HERE.degrees(np.array([170.0, 110]))
+    assert_refused(init(tmp_path, text, "--force", f"--start={lat},{lon}"), "would cross land")
+
+
+@pytest.mark.parametrize("name", ["lake.shp", "lake.gpkg", "lake.zip"])
+def test_gis_files_give_their_ground_in_their_own_crs(tmp_path, name):
+    raw = pytest.importorskip("pyogrio.raw")
+    shapes = shapely.to_wkb([shapely.transform(each, utm) for each in (SHORE, ISLAND)])
+    names, path = [np.array(["Lake", "Rock"], dtype=object)], tmp_path / name.replace("zip", "shp")
+    raw.write(str(path), shapes, names, ["NAME"], geometry_type="Polygon", crs="EPSG:32734")
+    if name.endswith("zip"):
+        with zipfile.ZipFile(tmp_path / name, "w") as archive:
+            for end in "shp", "shx", "dbf", "prj":
+                archive.write(tmp_path / f"lake.{end}", f"in here/lake.{end}")
+    assert made(tmp_path, None, name=name)[1].hausdorff_distance(LAKE) < 0.01
+    raw.write(
+        str(path := tmp_path / "one.gpkg"),
+        shapes[:1],
+        [],
+        [],
+        geometry_type="Polygon",
+        crs="EPSG:32734",
+    )
+    (tmp_path / "m.yaml").write_text("{area: one.gpkg, robots: 1, budget: 900}")
+    assert load_mission(tmp_path / "m.yaml").area.area == pytest.approx(SHORE.area, rel=1e-4)
+
+
+def test_a_budget_that_is_far_too_small_is_warned_of(tmp_path):
+    assert "more --budget" in init(tmp_path, kml(polygon(shapely.box(0, 0, 9e4, 9e4)))).stderr
 
 
 def test_one_of_several_outlines_must_be_picked_and_its_name_stays_a_comment(tmp_path):
@@ -228,8 +277,9 @@ def test_a_file_is_replaced_only_when_asked_and_only_by_a_sound_one(tmp_path):
         ("a.geojson", geojson(LAKE)[:-9], "not sound GeoJSON"),
         ("a.geojson", '{"type": "Polygon", "coordinates": [[1, 2]]}', "not sound GeoJSON"),
         ("a.geojson", geojson(halves(SHORE)[0]), "no polygon or closed path"),
-        ("a.kml", kml(polygon(shapely.box(0, 0, 9e4, 9e4))), "more --budget"),
-        ("a.shp", "x", "as GeoJSON or KML"),
+        ("a.dxf", "x", "as GeoJSON or KML"),
+        ("a.shp", "x", "no shapefile"),
+        ("a.shp", b"\0\0\x27\x0a cut short", "a.shp"),
         ("gone.kml", None, "cannot read"),
         ("a.csv", "x,y,v\n" + "".join(f"{k},{2 * k},{k}\n" for k in range(40)), "along one line"),
     ],

@@ -3,6 +3,7 @@ from itertools import pairwise
 import dense
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
@@ -19,7 +20,8 @@ from gp_sensing.planning.registry import PLANNERS
 from gp_sensing.planning.uncertainty import Uncertainty
 
 BOX, PRIOR = Zone([0, 0, 30, 20]), Prior(Matern32(5), 0.1)
-ADAPTIVE = [name for name, planner in PLANNERS.items() if planner.takes_objective]
+# A patrol needs a field that changes, and has its own tests.
+ADAPTIVE = [name for name, each in PLANNERS.items() if each.takes_objective and not each.patrols]
 QUICK = {"informative": {"rounds": 0}, "bal": {"horizon": 1}}
 
 
@@ -115,6 +117,28 @@ def test_the_stakes_follow_what_halving_the_std_would_gain(gap):
 )
 def test_passes_use_the_whole_budget_and_look_around_first(budget, cost, kind, std, seen):
     made = passes(BOX, budget, cost, Objective(kind), Until(std=std), seen=seen)
-    assert made[-1] == (budget, Objective(kind))
+    assert made[-1] == (budget, Objective(kind), None)
     assert all(1.39 * a.end < b.end for a, b in pairwise(made))
     assert made[0].objective == Objective(kind if seen else "map")
+
+
+@pytest.mark.parametrize(("name", "budget"), [("informative", 60), ("rc_das", 60), ("rc_das", 300)])
+def test_a_route_for_several_channels_also_goes_where_the_second_is_unknown(name, budget):
+    X = BOX.grid(4)
+    first = ExactGP(PRIOR).condition(X, X[:, 0] / 2 - 3)  # which meets its limit in the west
+    second = ExactGP(PRIOR).condition(west := X[X[:, 0] < 18], 0 * west[:, 0])
+
+    def eastern_share(*others):
+        now = Situation(
+            X[3],
+            Budget(budget),
+            first,
+            X,
+            continuous=True,
+            objective=Objective("above", 0),
+            others=others,
+        )
+        line = shapely.LineString([X[3], *make_planner(name, BOX).plan(now)])
+        return (line & shapely.box(20, 0, 30, 20)).length / line.length
+
+    assert eastern_share(second) > eastern_share() + 0.2

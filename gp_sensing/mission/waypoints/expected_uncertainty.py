@@ -1,6 +1,6 @@
 """How uncertain the map will be after some planned routes, under an assumed prior."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +29,26 @@ class ExpectedUncertainty:
     std: Array  # (len(y), len(x)), NaN where nothing is mapped
 
 
+@dataclass(frozen=True)
+class Layers:
+    """The levels at which a volume is judged, and whether it has each at (n, 2) places."""
+
+    levels: Array
+    lengthscale: float  # along the vertical
+    filled: Callable[[Array], Array] | None = None  # as (levels, places); if so, stops are casts
+
+    @staticmethod
+    def of_altitudes(altitudes: Array, lengthscale: float | None) -> "Layers":
+        levels = np.linspace(min(altitudes), max(altitudes), 2 * len(altitudes) - 1)
+        return Layers(levels, lengthscale or 4 * float(levels[1] - levels[0]))
+
+    def under(self, places: Array) -> tuple[Array, Array]:
+        """The (m, 3) points of the volume at those places, and the row of each one's place."""
+        every = np.ones((len(self.levels), len(places)), dtype=bool)
+        level, rows = np.nonzero(self.filled(places) if self.filled else every)
+        return np.column_stack([places[rows], self.levels[level]]), rows
+
+
 def assumed_prior(
     mission: Mission, lengthscale: float | None = None, std: float | None = None
 ) -> Prior:
@@ -55,17 +75,41 @@ def field_std(prior: Prior) -> float:
     return float(prior.kernel.std)
 
 
+def sampled_places(mission: Mission, routes: Iterable[Route]) -> Array:
+    """Where the routes take samples, with the heights of those that have some."""
+    trips = [trip for route in routes for trip in route.trips()]
+    samples = [trip.places[trip.stops] for trip in trips]
+    if mission.sampling == "continuous":
+        samples += [trip.along(cell_sides(mission)[1]) for trip in trips]
+    return np.vstack(samples)
+
+
+def error_stds(
+    mission: Mission, prior: Prior, sampled: Array, cells: Array, layers: Layers | None
+) -> Array:
+    """The std of the map's error in each cell; in a volume, its RMS over the cell's column."""
+    if layers:
+        kernel = prior.kernel
+        assert isinstance(kernel, Stationary)
+        lengths = np.append(np.resize(kernel.lengthscales, 2), layers.lengthscale)
+        prior = replace(prior, kernel=kernel.replace(lengthscales=lengths))
+        X, (at, rows) = layers.under(sampled)[0] if layers.filled else sampled, layers.under(cells)
+    else:
+        X, rows = (
+            mission.area.embed(np.vstack([mission.earlier.points, sampled])),
+            np.arange(len(cells)),
+        )
+        at = mission.area.embed(cells)
+    model = (ExactGP if len(X) <= MAX_EXACT else NeighbourGP)(prior).condition(X, np.zeros(len(X)))
+    sums, counts = (np.bincount(rows, a, len(cells)) for a in (model.predict(at).variance, None))
+    return np.sqrt(sums / np.where(counts, counts, np.nan))
+
+
 def expected_uncertainty(
-    mission: Mission, routes: Mapping[str, Route], prior: Prior
+    mission: Mission, routes: Mapping[str, Route], prior: Prior, layers: Layers | None = None
 ) -> ExpectedUncertainty:
     """The uncertainty of one map made from all the routes. `prior` is from `assumed_prior`."""
-    samples = [mission.earlier.points, *(route.points[route.stops] for route in routes.values())]
-    if mission.sampling == "continuous":
-        samples += [route.along(cell_sides(mission)[1]) for route in routes.values()]
-    area = mission.area
-    X = area.embed(np.vstack(samples))
-    model = (ExactGP if len(X) <= MAX_EXACT else NeighbourGP)(prior).condition(X, np.zeros(len(X)))
-
+    area, sampled = mission.area, sampled_places(mission, routes.values())
     size = area.extent / np.clip(area.extent / mission.resolution, *CELLS_A_SIDE)
     x, y = (
         np.linspace(low, high, 2 * max(2, round((high - low) / size)) + 1)[1::2]  # cells' centres
@@ -74,5 +118,5 @@ def expected_uncertainty(
     cells = grid_points(x, y)
     mapped = area.mapped(cells, size)
     std = np.full(len(cells), np.nan)
-    std[mapped] = np.sqrt(model.predict(area.embed(cells[mapped])).variance) / field_std(prior)
+    std[mapped] = error_stds(mission, prior, sampled, cells[mapped], layers) / field_std(prior)
     return ExpectedUncertainty(x, y, std.reshape(len(y), len(x)))

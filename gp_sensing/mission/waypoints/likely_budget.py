@@ -1,9 +1,9 @@
 """The budget that a survey is likely to need, for the uncertainty that `until` asks."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
-import shapely
 
 from gp_sensing.arrays import Array
 from gp_sensing.findings.sufficiency import shortfall
@@ -15,8 +15,11 @@ from gp_sensing.mapping.preprocessing import Preprocessing
 from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.mission.expert import earlier_near
 from gp_sensing.mission.station.team_samples import TeamSamples
+from gp_sensing.mission.waypoints.margins import inner_zone
+from gp_sensing.mission.waypoints.trips import RESERVE
 from gp_sensing.planning import Budget
-from gp_sensing.planning.planners.lawnmower import Lawnmower
+from gp_sensing.planning.coverage.gaps import along
+from gp_sensing.planning.planners.lawnmower import even_lanes
 
 LEAST, MOST = 1 / 32, 8.0  # the multiples of the mission's budgets between which it searches
 HALVINGS = 6
@@ -25,7 +28,10 @@ SUPPORT = 1200  # points, at which more samples are pooled
 
 
 def likely_budget(
-    mission: Mission, prior: Prior, progress: Callable[[float], object] = lambda share: None
+    mission: Mission,
+    prior: Prior,
+    progress: Callable[[float], object] = lambda share: None,
+    margin: float = 0.0,
 ) -> float:
     """The multiple of each robot's budget with which evenly spread lanes would meet `until`.
 
@@ -33,10 +39,15 @@ def likely_budget(
     """
     if len(mission.earlier) and _shortfall(mission, prior, np.empty((0, 2))) <= 1:
         return 0.0
+    zones = [
+        r.zone if r.zone.stations is not None else inner_zone(mission, r, margin)
+        for r in mission.robots
+    ]
+    robots = [replace(robot, zone=zone) for robot, zone in zip(mission.robots, zones, strict=True)]
     low, high = LEAST, MOST * 1.2
     for _ in range(HALVINGS):
         middle = float(np.sqrt(low * high))
-        samples = np.vstack([_lanes(mission, robot, middle) for robot in mission.robots])
+        samples = np.vstack([_lanes(mission, robot, middle) for robot in robots])
         low, high = (low, middle) if _shortfall(mission, prior, samples) <= 1 else (middle, high)
         progress(1 / HALVINGS)
     return high if high <= 1.1 * MOST else np.inf
@@ -56,14 +67,13 @@ def stationary_prior(mission: Mission) -> Prior:
 def _lanes(mission: Mission, robot: RobotSpec, multiple: float) -> Array:
     start, continuous = robot.start[:2], mission.sampling == "continuous"
     home = start if mission.return_home else None
-    budget = Budget(multiple * robot.budget, mission.sensing_cost, home)
-    mower = Lawnmower(robot.zone, np.random.default_rng(0))
-    designs = mower.designs(start, budget, continuous=continuous, known=mission.earlier.points)
+    budget = Budget((1 - RESERVE) * multiple * robot.budget, mission.sensing_cost, home)
+    known = mission.earlier.points
+    designs = even_lanes(robot.zone, start, budget, continuous=continuous, known=known)
     path = np.vstack([start, *designs[:1]])
     if continuous and len(path) > 1:
-        line = shapely.linestrings(path).segmentize(budget.spacing(robot.zone) / 4)
-        path = shapely.get_coordinates(line)
-    return path[robot.zone.contains(path)]
+        path = along(robot.zone.through(path)[0], budget.spacing(robot.zone) / 4)[0]
+    return path[mission.robot(robot.name).zone.contains(path)]
 
 
 def _shortfall(mission: Mission, prior: Prior, samples: Array) -> float:

@@ -1,7 +1,7 @@
 """The interface that every planner has."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry import dubins
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.models.base import GaussianProcess
+from gp_sensing.gp.models.view import PositionView
 from gp_sensing.objective import Objective
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.drift import Drift
@@ -40,6 +41,21 @@ class Situation:
     objective: Objective = field(default_factory=Objective)
     # (m, 3): x, y and value of the neighbours' samples and of earlier ones. The model has them too.
     shared: Array = field(default_factory=lambda: np.empty((0, 3)))
+    # The models of further channels that the route is to serve, each for its whole map.
+    others: tuple[GaussianProcess, ...] = ()
+    angle: float | None = None  # radians from east, if the route is to be lanes at that angle
+    lap: float = np.inf  # in a watch, the metres of one round
+    speed: float = 1.0  # m/s
+
+    def for_others(self) -> list["Situation"]:
+        """The situation as it is for each further channel."""
+        return [replace(self, model=m, objective=Objective(), others=()) for m in self.others]
+
+    @property
+    def changing(self) -> bool:
+        """Whether the field is modelled as changing with time."""
+        model = self.model
+        return (model.model if isinstance(model, PositionView) else model).prior.kernel.timed
 
     @property
     def known(self) -> Array:
@@ -78,10 +94,16 @@ class Planner(ABC):
     options: ClassVar[dict[str, tuple[float, float]]] = {}
     # Whether its model should learn where the field is rough.
     wants_roughness: bool = False
-    # The name of another planner, while the route that it follows is that one's.
-    borrowed: str = ""
+    # Whether its route is laid once, in lanes, and then driven as it is.
+    in_lanes: bool = False
+    # Whether the route that it has now is one of lanes, even if it may yet leave them.
+    still_lanes: bool = False
+    # Says so, if the budget will not cover what the planner was told to do.
+    shortfall: str = ""
     # Whether it steers by the objective, so that a first sweep is worth making.
     takes_objective: ClassVar[bool] = True
+    # Whether it keeps a watch by itself. Other planners are started anew for each round.
+    patrols: ClassVar[bool] = False
     # Whether the robot asks the base station before it decides.
     takes_orders: ClassVar[bool] = False
 

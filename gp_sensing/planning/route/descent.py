@@ -14,6 +14,7 @@ from scipy.linalg import solveh_banded
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.route.transits import in_sight
 
 SLACK = 2e-3  # the budget that a route may leave unspent, in survey spacings
 WORTH_A_STEP = 2e-4  # the least predicted fall in the log objective for which it goes on
@@ -30,14 +31,17 @@ class RouteDescent:
     start: Array
     margin: float
     spacing: float
+    # If given, legs stay straight and off the land, and a stop slides only along its row of this,
+    # or anywhere if that is zeros.
+    rails: Array | None = None
 
     def run(
         self, objective: Objective, route: Array, steps: int, in_time: Callable[[], bool]
     ) -> Array:
         # Guesses: the objective falls by 1 over the whole budget, or as all stops move a spacing.
         price = 1 / self.budget.left
-        stiffness = 1 / (len(route) + 1) / self.spacing**2
-        route = self._restored(route, price, stiffness, 12)
+        stiffness = np.full(len(route), 1 / (len(route) + 1) / self.spacing**2)
+        route = self._restored(route, 0 * route, price, stiffness, 12)
         value, slope = objective(route)
         for _ in range(steps):
             if not in_time():
@@ -50,7 +54,7 @@ class RouteDescent:
             if -np.vdot(slope, step) < WORTH_A_STEP:
                 break
             step /= max(1, np.abs(step).max() / self.spacing)
-            trial = self._restored(route + step, price, stiffness, 4)
+            trial = self._restored(route, step, price, stiffness, 4)
             new_value, new_slope = objective(trial)
             if new_value + multiplier * max(-self._spare(trial), 0) < value:
                 route, value, slope = trial, new_value, new_slope
@@ -63,17 +67,34 @@ class RouteDescent:
         cost = self.budget.cost(self.zone, self.start, route)
         return self.budget.left - SLACK * self.spacing - cost
 
-    def _restored(self, route: Array, price: float, stiffness: float, steps: int) -> Array:
-        """The route, moved inside the zone and shortened to the budget by Newton's method."""
-        route = self._inside(route)
+    def _restored(
+        self, route: Array, step: Array, price: float, stiffness: Array, steps: int
+    ) -> Array:
+        """The route after a step, shortened to the budget by Newton's method."""
+        route = self._moved(route, step, stiffness)
         for _ in range(steps):
             if (spare := self._spare(route)) > -SLACK * self.spacing:
                 break
             pull, solve = self._model(route, price, stiffness)
             longer = solve(pull)
             step = spare / (float(np.vdot(pull, longer)) + 1e-300) * longer
-            route = self._inside(route + step / max(1, 3 * np.abs(step).max() / self.spacing))
+            step /= max(1, 3 * np.abs(step).max() / self.spacing)
+            route = self._moved(route, step, stiffness)
         return route
+
+    def _path(self, route: Array) -> Array:
+        home = self.budget.home
+        return np.vstack([self.start, route] if home is None else [self.start, route, home])
+
+    def _moved(self, route: Array, step: Array, stiffness: Array) -> Array:
+        """The route after as much of the step as the edge allows. Stops that it holds stiffen."""
+        if self.rails is None:
+            return self._inside(route + step)
+        allowed = self.zone.depth(route + step)[0] >= self.zone.depth(route)[0].clip(0, self.margin)
+        wanted = self._path(route + step * allowed[:, None])
+        moved = in_sight(self.zone, self._path(route), wanted)[1 : len(route) + 1]
+        stiffness[(moved != route + step).any(axis=1)] *= 4
+        return moved
 
     def _inside(self, route: Array) -> Array:
         for _ in range(2):  # twice, for corners
@@ -84,16 +105,13 @@ class RouteDescent:
         return route
 
     def _model(
-        self, route: Array, price: float, stiffness: float
+        self, route: Array, price: float, stiffness: Array
     ) -> tuple[Array, Callable[[Array], Array]]:
         """The gradient of the route's length, and a solver for the linear system whose matrix is
         `price` times the length's Hessian, plus `stiffness` times the identity."""
-        home, k = self.budget.home, len(route)
-        path = np.vstack([self.start, route] if home is None else [self.start, route, home])
-        ahead, behind = path[1:].copy(), path[:-1].copy()  # the nearest bend of each leg
-        for i in np.flatnonzero(~self.zone.clear(path[:-1], path[1:])):
-            bends = [path[i], *self.zone.route(path[i], path[i + 1])]
-            ahead[i], behind[i] = bends[1], bends[-2]
+        path, k = self._path(route), len(route)
+        way, rows = self.zone.through(path)
+        ahead, behind = way[rows[:-1] + 1], way[rows[1:] - 1]  # the nearest bend of each leg
         pull = np.zeros_like(path)
         for ends, bend in (slice(None, -1), ahead), (slice(1, None), behind):
             away = path[ends] - bend
@@ -104,7 +122,9 @@ class RouteDescent:
         legs = np.zeros((k + 1, 2, 2))
         sideways = np.eye(2) - unit[:, :, None] * unit[:, None]
         legs[: len(unit)] = price * sideways / np.maximum(lengths, 0.05 * self.spacing)[..., None]
-        own, between = legs[:-1] + legs[1:] + stiffness * np.eye(2), -legs[1:-1]
+        normals = np.zeros((k, 2)) if self.rails is None else self.rails @ [[0, 1], [-1, 0]]
+        held = np.eye(2) + 1e8 * normals[:, :, None] * normals[:, None]
+        own, between = legs[:-1] + legs[1:] + stiffness[:, None, None] * held, -legs[1:-1]
         bands = np.zeros((4, k, 2))  # the lower bands of the block-tridiagonal matrix
         bands[0], bands[1, :, 0] = np.einsum("kii->ki", own), own[:, 1, 0]
         bands[1, :-1, 1], bands[3, :-1, 0] = between[:, 0, 1], between[:, 1, 0]

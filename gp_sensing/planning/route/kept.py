@@ -14,7 +14,7 @@ from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.partition import farthest_point_order
 from gp_sensing.planning.budget import Budget
 from gp_sensing.planning.drift import DriftForecast
-from gp_sensing.planning.objectives import RouteValue
+from gp_sensing.planning.objectives import JointValue, RouteValue
 from gp_sensing.planning.planners.base import Situation
 from gp_sensing.planning.route.search import MAX_TURNS, RouteSearch
 from gp_sensing.planning.uncertainty import Uncertainty
@@ -23,6 +23,11 @@ TARGETS_PER_SPACING = 3.5
 MIN_TARGETS, MAX_TARGETS = 150, 900
 STATION_TARGETS = 300
 HORIZON = 20  # survey spacings that a long survey looks ahead
+
+
+def is_long(zone: Zone, budget: Budget) -> bool:
+    """Whether the survey has more detail than the search by variance can resolve."""
+    return zone.area * (TARGETS_PER_SPACING / budget.spacing(zone)) ** 2 > MAX_TARGETS
 
 
 class KeptRoute:
@@ -34,12 +39,10 @@ class KeptRoute:
     def __init__(self, zone: Zone, budget: Budget, closest: float) -> None:
         self._zone, self.spacing = zone, budget.spacing(zone)
         self.turns: Array | None = None  # None until there is a route
-        self._next = self._later = np.empty((0, 2))
-        # The gap between stops minimises the sum of the squared gaps along and between lanes.
-        left, along = max(budget.left, 1e-9), self.spacing * np.geomspace(closest, 1, 33)
-        between = zone.area / left * (1 + budget.sensing_cost / along)
-        self._stop_gap = float(along[np.argmin(along**2 + between**2)])
-        count = left / (self._stop_gap + budget.sensing_cost)
+        self._next = self._later = self._stops = np.empty((0, 2))
+        self._stop_gap = budget.stop_gap(zone, closest)
+        self.is_long = is_long(zone, budget)
+        count = budget.left / (self._stop_gap + budget.sensing_cost)
         many = count > 0.8 * MAX_TURNS or self._stop_gap < 0.34 * self.spacing
         self._many = many and zone.stations is None
         finest, coarsest = np.sqrt(zone.area / np.array([MAX_TARGETS, MIN_TARGETS]))
@@ -59,10 +62,16 @@ class KeptRoute:
         return bool(len(self._next))
 
     def divert(self, route: Array) -> None:
-        self.turns, self._next = route, route[:0]
+        self.turns, self._next, self._later = route, route[:0], route[:0]
+        self._stops = route
         if self._many and len(route) > 2:
             line = shapely.LineString(route).simplify(0.01 * self.spacing)
             self.turns = shapely.get_coordinates(line)
+
+    def commit(self) -> None:
+        """Commit to all of the route that it was last diverted to."""
+        if len(self._stops):
+            self._next, self._later, self._stops = self._stops, self._stops[:0], self._stops[:0]
 
     def go_on(self, situation: Situation) -> Array:
         """The stops that are left, while it is `committed`."""
@@ -74,7 +83,7 @@ class KeptRoute:
         stops = turns
         if search.gap and not situation.continuous:
             stops = replace(search, gap=self._stop_gap).samples(turns)
-            stops = situation.budget.trim(self._zone, situation.position, stops)
+        stops = situation.budget.trim(self._zone, situation.position, stops)
         legs = np.linalg.norm(np.diff(np.vstack([situation.position, stops]), axis=0), axis=1)
         kept = max(1, int(np.sum(legs.cumsum() <= ahead * self.spacing)))
         self._next, self._later = stops[1:kept], stops[kept:]
@@ -104,21 +113,24 @@ class KeptRoute:
         targets, candidates, interest = self._targets, self._candidates, np.ones(1)
         if situation.objective.kind != "map":
             targets, interest = self._at_stake(situation)
-            candidates = targets if zone.stations is None else candidates
+            candidates = targets if zone.stations is None and not situation.others else candidates
         uncertainty = Uncertainty(situation)
-        value = RouteValue(uncertainty, targets, 1e-5 * self.spacing, interest)
+        nudge = 1e-5 * self.spacing
+        values = [RouteValue(uncertainty, targets, nudge, interest)]
+        values += [RouteValue(Uncertainty(s), self._targets, nudge) for s in situation.for_others()]
         allowed = zone.allows(candidates, situation.margin)
         if zone.stations is not None:  # each is sampled once, unless the field changes
             visited = situation.sampled[: 0 if uncertainty.prior.kernel.timed else None]
             gaps, nearest = KDTree(candidates).query(np.vstack([situation.position, visited]))
             allowed[nearest[gaps <= 2 * situation.margin + 1e-6 * self.spacing]] = False
-        value.offer(candidates := candidates[allowed])
+        for value in values:
+            value.offer(candidates[allowed])
         return RouteSearch(
             zone=zone,
             budget=budget,
             start=situation.position,
-            value=value,
-            candidates=candidates,
+            value=JointValue(values),
+            candidates=candidates[allowed],
             margin=situation.margin,
             spacing=self.spacing,
             gap=gap,

@@ -8,7 +8,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.planning.budget import Budget
-from gp_sensing.planning.objectives import RouteValue
+from gp_sensing.planning.objectives import JointValue
 from gp_sensing.planning.route.descent import RouteDescent
 from gp_sensing.planning.route.tours import shortened
 
@@ -25,7 +25,7 @@ class RouteSearch:
     zone: Zone
     budget: Budget
     start: Array
-    value: RouteValue
+    value: JointValue
     candidates: Array
     margin: float
     spacing: float  # between stops, were they spread evenly

@@ -11,7 +11,8 @@ from gp_sensing.geometry.outlines import corner_count
 from gp_sensing.mission import parse_mission
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior, expected_uncertainty
 from gp_sensing.mission.waypoints.fence import MAX_CORNERS, geofence
-from gp_sensing.mission.waypoints.route import Route, plan_route
+from gp_sensing.mission.waypoints.route import Route
+from gp_sensing.mission.waypoints.trips import plan_route
 from gp_sensing.planning.registry import PLANNERS
 
 pytestmark = pytest.mark.oldest
@@ -29,7 +30,7 @@ PLACES = {
 QUICK = {"bal": {"horizon": 1}, "informative": {"rounds": 0}}
 
 
-def planned(values, margin=2.0, most_points=498):
+def planned(values, margin=2.0, most_points=np.inf):
     mission = parse_mission({"planner": "lawnmower"} | values)
     prior = assumed_prior(mission)
     return mission, plan_route(
@@ -37,7 +38,7 @@ def planned(values, margin=2.0, most_points=498):
     )
 
 
-@pytest.mark.parametrize("planner", PLANNERS)
+@pytest.mark.parametrize("planner", [name for name in PLANNERS if not PLANNERS[name].patrols])
 @pytest.mark.parametrize("places", PLACES)
 def test_every_planner_s_route_keeps_to_its_places_and_its_budget(planner, places):
     choice = {"name": planner, **QUICK.get(planner, {})}
@@ -73,20 +74,26 @@ def test_free_stops_are_no_closer_than_is_useful():
     assert route.distances[-1] > 0.9 * 400
 
 
-def test_a_route_with_too_many_points_loses_stops_and_keeps_its_lanes():
-    values = {"area": [0, 0, 80, 60], "robots": 1, "budget": 400, "sensing_cost": 0.05}
-    (_, full), (_, short) = planned(values), planned(values, most_points=40)
-    assert len(full.points) > 100
-    assert 30 < len(short.points) <= 40
-    assert (full.left_out, short.left_out) == (0, len(full.points) - len(short.points))
-    assert short.distances[-1] > 0.98 * full.distances[-1]
+def test_a_route_with_too_many_points_is_uploaded_in_parts_and_loses_nothing():
+    _, route = planned({"area": [0, 0, 80, 60], "robots": 1, "budget": 400, "sensing_cost": 0.05})
+    first, *later = parts = route.uploads(40)
+    assert len(route.points) > 100
+    assert all(30 < len(part.points) <= 40 for part in parts)
+    assert (
+        np.vstack([first.points, *(part.points[1:] for part in later)]).tolist()
+        == route.points.tolist()
+    )
+    assert sum(part.stops.sum() for part in parts) == route.stops.sum()
 
 
-def test_bends_in_the_road_count_as_points():
-    wavy = [[x, 3 * np.sin(x / 2)] for x in range(100)]
+def test_flights_of_few_points_go_home_by_the_road_and_keep_every_stop():
+    wavy = [[x, 3 * np.sin(x / 2)] for x in range(0, 60, 3)]
     values = {"roads": [wavy], "robots": [{"start": [0, 0]}], "budget": 150, "sensing_cost": 2}
-    _, route = planned(values, most_points=30)
-    assert 20 < len(route.points) <= 30
+    values["return_home"] = True
+    (_, whole), (_, route) = planned(values), planned(values, most_points=42)
+    assert len(route.trips()) > 1
+    assert all(len(t.points) <= 42 and t.points[-1].tolist() == [0, 0] for t in route.trips())
+    assert route.points[route.stops].tolist() == whole.points[whole.stops].tolist()
     assert shapely.LineString(wavy).buffer(1e-3).covers(shapely.LineString(route.points))
 
 

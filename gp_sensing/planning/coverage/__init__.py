@@ -1,0 +1,1 @@
+"""Covers ground with parallel lanes, as a surveyor would."""
