@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gp_sensing.errors import InputError
-from gp_sensing.gp.kernels.base import Scaled
+from gp_sensing.gp.kernels.base import Kernel, Scaled
+from gp_sensing.gp.kernels.composite import Advected, Rotated
 from gp_sensing.gp.kernels.names import BASE_KERNELS, checked_kernel
 from gp_sensing.gp.kernels.nonstationary import FORMS, Latent, Nonstationary
 from gp_sensing.gp.kernels.stationary import Matern52, Stationary
@@ -19,6 +20,13 @@ MAX_LATENT = 1000
 def describe_prior(prior: Prior) -> dict[str, Any]:
     """The prior as plain values, under the names that messages and files use."""
     kernel = prior.kernel
+    if isinstance(kernel, Advected | Rotated):
+        key = (
+            {"flow": kernel.flow.tolist()}
+            if isinstance(kernel, Advected)
+            else {"angle": kernel.angle}
+        )
+        return describe_prior(replace(prior, kernel=kernel.kernel)) | key
     base = kernel.bases[0] if isinstance(kernel, Nonstationary) else kernel
     assert isinstance(base, Scaled)
     values = {
@@ -67,11 +75,22 @@ def build_prior(values: Any, inputs: int) -> Prior:
         even = from_row(values["even"]) if values.get("even") else None
         kernel = _nonstationary(form, bases, even, values["latent"]) if form else bases[0]
         whole = _uneven(kernel, values) if "broad" in values else kernel
-        return Prior(whole, float(values["noise_std"]), float(values["mean"]))
+        return Prior(
+            _moved(whole, values, inputs), float(values["noise_std"]), float(values["mean"])
+        )
     except InputError:
         raise
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise InputError(f"the prior is malformed: {error!r:.80}") from None
+
+
+def _moved(kernel: Kernel, values: Any, inputs: int) -> Kernel:
+    """With the turn of its axes, and its flow."""
+    angle, (east, north) = float(values.get("angle", 0)), map(float, values.get("flow", (0, 0)))
+    if not np.all(np.abs([angle, east, north]) < 1e12) or ("flow" in values and inputs != 3):
+        raise InputError("the prior's flow or angle is out of range")
+    kernel = Rotated(kernel, angle) if "angle" in values else kernel
+    return Advected(kernel, (east, north)) if "flow" in values else kernel
 
 
 def _uneven(fine: Any, values: Any) -> VaryingAmplitude:

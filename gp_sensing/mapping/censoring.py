@@ -80,7 +80,7 @@ def truncated(mean: Array, covariance: Array) -> tuple[Array, Array]:
 
 
 class UnknownVariance:
-    """The variance at any points that is hidden by taking imputed samples as known.
+    """The variance at any points that is hidden by taking imputed or corrected samples as known.
 
     It is interpolated from the `variances` of the nearest samples.
     """
@@ -88,7 +88,7 @@ class UnknownVariance:
     def __init__(self, prior: Prior, X: Array, variances: Array) -> None:
         self._isotropic, self._origin = prior.kernel.isotropic, X[0]
         self._tree = KDTree(self._isotropic(X - X[0]), balanced_tree=False)
-        self._of_field = np.maximum(variances - prior.noise_std**2, 0)
+        self._of_field = np.maximum(variances, 0)
 
     def __call__(self, points: Array) -> Array:
         nearest = range(1, min(4, self._tree.n) + 1)

@@ -18,10 +18,18 @@ from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
 from gp_sensing.gp.kernels.names import is_space_time, is_stationary
 from gp_sensing.gp.linalg import sparse_rows
 from gp_sensing.gp.models.base import GaussianProcess, as_samples
+from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.parallel.workers import cluster, thread_map
-from gp_sensing.gp.prior import Prior, value_spread
+from gp_sensing.gp.prior import Prior, inflate_variances, value_spread
 from gp_sensing.mapping.methods import METHODS, Method
-from gp_sensing.mapping.model_choice import NEIGHBOURS, Screening, select_prior, shaped_prior, units
+from gp_sensing.mapping.model_choice import (
+    NEIGHBOURS,
+    PARAMETER_COST,
+    Screening,
+    select_prior,
+    shaped_prior,
+    units,
+)
 from gp_sensing.settings import checked_choice
 
 FEW_SAMPLES = 120  # up to here the exact evidence is maximised, unless the field has a shape
@@ -29,6 +37,7 @@ FEW_CHANNELS = 4  # up to here each channel gets a kernel of its own
 MANY_CHANNELS = 16  # past here, only one that a quick fit shows to differ is fitted in full
 TO_COMPARE = 1500  # conditionals by which a channel's own kernel and the shared one are compared
 HEARD_NEIGHBOURS = 16
+FAINT = 0.3  # of the noise: the std of a pattern that a few samples would not show
 T = TypeVar("T")
 
 
@@ -58,13 +67,13 @@ def fit(
     `method` and `kernel` take the same names as that command's flags. The first `spatial` inputs
     share a unit of length. By default, they are both of two inputs, and otherwise none.
     """
-    X, y = as_samples(X, y)
+    given, (X, y) = X, as_samples(X, y)
     if not len(X):
         raise InputError("fitting needs at least one sample")
     chosen = Method(checked_choice("method", method, METHODS)).settled(*X.shape)
     spatial = 2 * (X.shape[1] == 2) if spatial is None else spatial
     (prior,) = choose_priors([(X, y)], method=method, kernel=kernel, spatial=spatial)
-    return chosen.model(prior).condition(X, y)
+    return chosen.model(prior).condition(given, y)
 
 
 def choose_priors(
@@ -103,6 +112,17 @@ def choose_priors(
         return own if likelihood(own) > to_beat else shared
 
     return over_channels(one, len(channels))
+
+
+def noise_unless_shown(prior: Prior, X: Array, y: Array) -> Prior:
+    """For what covariates leave of a few samples: mostly noise, unless it shows a pattern."""
+    if len(y) > FEW_SAMPLES or not (std := float(y.std())):
+        return prior
+    as_noise = -len(y) * (np.log(2 * np.pi * std**2) + 1) / 2
+    if ExactGP(prior).condition(X, y).log_evidence > as_noise + PARAMETER_COST:
+        return prior
+    faint = prior.kernel.scaled(FAINT * std / np.sqrt(prior.kernel.diagonal(X).mean()))
+    return inflate_variances(Prior(faint, std, float(y.mean())), len(y), 2)
 
 
 def over_channels(work: Callable[[int], T], count: int) -> list[T]:

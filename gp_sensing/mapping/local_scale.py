@@ -13,8 +13,9 @@ import numpy as np
 from scipy.ndimage import convolve1d, map_coordinates
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.shore import Shore
 from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
-from gp_sensing.gp.kernels.composite import has_drift
+from gp_sensing.gp.kernels.composite import flow_of, has_drift, upstream
 from gp_sensing.gp.models.blocked import FEW_INPUTS
 from gp_sensing.gp.parallel.workers import thread_map
 from gp_sensing.gp.prior import Prior
@@ -103,13 +104,16 @@ def _shrunk(coarse_to_fine: Iterable[tuple[Array, Array]], strength: float) -> A
     return mean
 
 
-def _innovations(prior: Prior, X: Array, y: Array, count: int) -> tuple[Array, ...]:
+def _innovations(
+    prior: Prior, X: Array, y: Array, count: int, land: Shore | None
+) -> tuple[Array, ...]:
     """For each: its nearest neighbour and its own place, its square, the logarithm of its variance,
     and whether its neighbours were drawn from nearly all the samples."""
     rng = np.random.default_rng(0)
     if len(y) > MAX_SAMPLES:
         X, y = X[some := rng.choice(len(y), MAX_SAMPLES, replace=False)], y[some]
-    rows = draw_rows(prior.kernel.isotropic(X - X[0]), count, NEIGHBOURS, rng, GROWTH)
+    Z, sides = prior.kernel.isotropic(X - X[0]), land.sides(X) if land else None
+    rows = draw_rows(Z, count, NEIGHBOURS, rng, GROWTH, sides)
     innovations, densest = Innovations(prior, X, rows), np.arange(len(rows)) >= 3 * len(rows) // 4
     return X[rows[:, [0, -1]]], innovations.of(y) ** 2, np.log(innovations.variances), densest
 
@@ -121,7 +125,9 @@ class LocalScale:
     there are too few samples or too many inputs to tell.
     """
 
-    def __init__(self, parts: Sequence[tuple[Prior, Array, Array]], spatial: int) -> None:
+    def __init__(
+        self, parts: Sequence[tuple[Prior, Array, Array]], spatial: int, land: Shore | None = None
+    ) -> None:
         self._bands: list[Band] = []
         parts = [part for part in parts if len(part[2]) > NEIGHBOURS and np.ptp(part[2])]
         count = sum(len(y) for *_, y in parts)
@@ -129,10 +135,13 @@ class LocalScale:
             return
         # A drifting sensor errs anew on each pass, however calm the ground is.
         self._least = float(any(has_drift(prior.kernel) for prior, *_ in parts))
-        found = [_innovations(*part, MAX_INNOVATIONS * len(part[2]) // count) for part in parts]
+        found = [
+            _innovations(*part, MAX_INNOVATIONS * len(part[2]) // count, land) for part in parts
+        ]
         pairs, squares, levels, densest = map(np.concatenate, zip(*found, strict=True))
+        self._flow = flow_of(parts[0][0].kernel)  # roughness moves with the field
         self._unit = units(pairs[:, 1], spatial)[:2]
-        nearest, places = (pairs[..., :2] / self._unit).swapaxes(0, 1)
+        nearest, places = self._places(pairs).swapaxes(0, 1)
         gaps = np.linalg.norm(nearest - places, axis=1)
         self._tested = np.quantile(levels[densest], 0.9)
         low, high = np.sort(levels)[[MIN_IN_BAND // 2, -MIN_IN_BAND // 2]]
@@ -146,11 +155,14 @@ class LocalScale:
 
         self._bands = thread_map(band, self._levels)
 
+    def _places(self, X: Array) -> Array:
+        return (upstream(X, self._flow) if self._flow.any() else X)[..., :2] / self._unit
+
     def __call__(self, X: Array, variance: Array) -> Array:
         """The factor at each point, for the variance of a new measurement there."""
         if not self._bands:
             return np.ones(len(X))
-        places, levels, logs = X[:, :2] / self._unit, np.log(variance), np.zeros(len(X))
+        places, levels, logs = self._places(X), np.log(variance), np.zeros(len(X))
         position = np.interp(levels, self._levels, np.arange(len(self._levels)))
         for k, band in enumerate(self._bands):
             near = np.flatnonzero(np.abs(position - k) < 1)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.shore import Shore
 from gp_sensing.gp.models.base import GaussianProcess
 from gp_sensing.gp.models.blocked import FEW_INPUTS, CommitteeGP, LocalGP
 from gp_sensing.gp.models.committee import FUSION_RULES
@@ -43,7 +44,7 @@ class Method:
     def __str__(self) -> str:
         return ", ".join([self.name, *(f"{key} {getattr(self, key)}" for key in SIZES[self.name])])
 
-    def settled(self, samples: int, inputs: int) -> "Method":
+    def settled(self, samples: int, inputs: int, land: Shore | None = None) -> "Method":
         for key, least in ("support", 1), ("blocks", 1), ("order", 0):
             if (value := getattr(self, key)) is not None and key not in SIZES[self.name]:
                 raise InputError(f"--{key} does not apply to --method {self.name}")
@@ -53,7 +54,7 @@ class Method:
         planar, name = inputs <= FEW_INPUTS, self.name
         if name == "auto":
             name = "neighbours" if planar else "lma"
-            name = "exact" if samples <= (1500 if planar else 5000) else name
+            name = "exact" if samples <= (1500 if planar else 5000) and not land else name
         support = self.support or (1024 if planar else 2048)
         if name == "icf" and not self.support:
             support = min(support, MAX_FACTOR_ENTRIES // 10 // samples)
@@ -78,12 +79,13 @@ class Method:
             raise InputError(f"{chosen} needs over {MAX_FACTOR_ENTRIES:,} numbers; lower --support")
         return chosen
 
-    def model(self, prior: Prior) -> GaussianProcess:
+    def model(self, prior: Prior, land: Shore | None = None) -> GaussianProcess:
+        """Only `neighbours` can keep the field from crossing `land`."""
         support, blocks, order = self.support or 1, self.blocks or 1, self.order or 0
         rule = "bcm" if self.name == "gprf" else self.name  # Moore and Russell, section 3.2
         return {
             "exact": lambda: ExactGP(prior),
-            "neighbours": lambda: NeighbourGP(prior),
+            "neighbours": lambda: NeighbourGP(prior, shore=land),
             "fitc": lambda: FITC(prior, support=support),
             "pitc": lambda: PITC(prior, support=support, blocks=blocks),
             "pic": lambda: PIC(prior, support=support, blocks=blocks),

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.shore import Shore
 from gp_sensing.gp.fitting.optimiser import Hyperprior, Score, maximise
 from gp_sensing.gp.fitting.vecchia import (
     Conditionals,
@@ -51,6 +52,7 @@ class Candidate:
     anisotropic: bool = False
     sloped: bool = False
     value: float = -np.inf
+    shear_spread: float = 1.0  # the prior's std of any shears after the first
 
     @property
     def merit(self) -> float:
@@ -58,25 +60,25 @@ class Candidate:
         count = scales * (2 + self.layout.d - self.spatial + self.spatial * self.anisotropic)
         return self.value - PARAMETER_COST * (count + self.sloped * self.layout.d)
 
-    def penalty(self) -> Array:
-        """The precision of a Gaussian prior on theta and the trend, which ties what is fixed."""
+    def hyperprior(self) -> Hyperprior:
+        """A Gaussian prior on theta and the trend, which ties what is fixed."""
         d, n = self.layout.d, self.spatial
         spread = ANISOTROPY_SPREAD if self.anisotropic else TIED
-        part = (
-            np.diag([*[spread] * n, *[LOOSE_SPREAD] * (d - n), spread if n > 1 else TIED, 2]) ** 2
-        )
+        shears = [spread if n > 1 else TIED, *[self.shear_spread] * (len(self.layout.shears) - 1)]
+        part = np.diag([*[spread] * n, *[LOOSE_SPREAD] * (d - n), *shears, 2]) ** 2
         part[:n, :n] += LOOSE_SPREAD**2
         rest = np.diag([3, 10, *[1 if self.sloped else TIED] * d]) ** 2
-        return np.linalg.inv(block_diag(*[part] * len(self.layout.families), rest))
+        centre = np.concatenate([np.zeros(len(self.theta) - 1), [-2.3], np.zeros(d + 1)])
+        return Hyperprior(
+            centre, np.linalg.inv(block_diag(*[part] * len(self.layout.families), rest))
+        )
 
 
 def improve(start: Candidate, data: Any, steps: int = 30) -> Candidate:
     """The candidate, refitted to the `Conditionals` that `data` holds on the workers."""
-    likelihood, p, d = VecchiaLikelihood(data, start.layout), len(start.theta), start.layout.d
-    centre = np.concatenate(
-        [[*[0] * d, 0, 0] * len(start.layout.families), [-2.3], np.zeros(d + 1)]
-    )
-    stds = np.isin(np.arange(len(centre)), np.arange(d + 1, p, d + 2))
+    likelihood, p = VecchiaLikelihood(data, start.layout), len(start.theta)
+    centre = (hyperprior := start.hyperprior()).centre
+    stds = np.isin(np.arange(len(centre)), start.layout.split(np.arange(p))[:, -1])
 
     def objective(parameters: Array) -> Score:
         too_large = stds & (parameters > np.log(WALL))
@@ -86,7 +88,7 @@ def improve(start: Candidate, data: Any, steps: int = 30) -> Candidate:
     found, score = maximise(
         objective,
         np.append(start.theta, start.trend),
-        hyperprior=Hyperprior(centre, start.penalty()),
+        hyperprior=hyperprior,
         steps=steps,
         tolerance=1.0,
         least_gain=LEAST_GAIN,
@@ -95,7 +97,12 @@ def improve(start: Candidate, data: Any, steps: int = 30) -> Candidate:
 
 
 def select_prior(
-    channels: Sequence[tuple[Array, Array]], *, kernel: str = "auto", spatial: int = 0
+    channels: Sequence[tuple[Array, Array]],
+    *,
+    kernel: str = "auto",
+    spatial: int = 0,
+    shore: Shore | None = None,
+    trend: bool = True,
 ) -> Prior:
     """One prior for the (X, y) of one channel, or of many with like units and no mean.
 
@@ -106,27 +113,28 @@ def select_prior(
     low, high, d = everywhere.min(axis=0), everywhere.max(axis=0), everywhere.shape[1]
     origin, unit = everywhere.mean(axis=0), units(everywhere, spatial)
     level, spread, rng = values.mean(), values.std(), np.random.default_rng(0)
+    sides = [shore.sides(X) if shore else None for X, _ in channels]
 
     def draw(count: int, neighbours: int, metric: Array) -> Any:
         """Draw conditionals, with neighbours found on the inputs times `metric`; scatter them."""
         parts = []
-        for X, y in channels:
+        for (X, y), own in zip(channels, sides, strict=True):
             Z, share = (X - origin) / unit, count * len(y) // len(values)
-            rows, weights = draw_averaged(Z * metric, share, neighbours, rng)
+            rows, weights = draw_averaged(Z * metric, share, neighbours, rng, own)
             parts.append((Z[rows], (y[rows] - level) / spread, weights))
-        return _scattered(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        return scattered(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     more = float(np.clip(len(values), TO_CHOOSE, TO_FIT)) / TO_CHOOSE
-    finalists = _finalists(draw, kernel, d, spatial, more, sloped=len(channels) == 1)
+    finalists = _finalists(draw, kernel, d, spatial, more, sloped=trend and len(channels) == 1)
     merits = np.array([each.merit for each in finalists])
     weights = np.maximum(np.exp(merits - merits.max()) - np.exp(-WINDOW), 0)
-    weights, trend = weights / weights.sum(), None
+    weights, found = weights / weights.sum(), None
     pairs = [(w, each) for w, each in zip(weights, finalists, strict=True) if w]
     mean, *slope = spread * (weights @ [each.trend for each in finalists])
     if any(each.sloped for _, each in pairs):
-        trend = Trend(slope / unit, origin, low, high)
+        found = Trend(slope / unit, origin, low, high)
     noise = spread * np.sqrt(weights @ [np.exp(2 * each.theta[-1]) for each in finalists])
-    return Prior(_kernel(pairs, unit, spread), float(noise), float(level + mean), trend)
+    return Prior(_kernel(pairs, unit, spread), float(noise), float(level + mean), found)
 
 
 class Screening:
@@ -135,10 +143,11 @@ class Screening:
     The first `spatial` inputs share a unit. There must be more than QUICK_NEIGHBOURS samples.
     """
 
-    def __init__(self, X: Array, spatial: int) -> None:
+    def __init__(self, X: Array, spatial: int, shore: Shore | None = None) -> None:
         self._X, self._unit, d = X, units(X, spatial), X.shape[1]
         self._best = Candidate(KernelLayout((Matern32,), d), _guess(d), np.zeros(d + 1), spatial)
-        self.rows = draw_rows(X / self._unit, TO_SCREEN, QUICK_NEIGHBOURS, np.random.default_rng(0))
+        rng, sides = np.random.default_rng(0), shore.sides(X) if shore else None
+        self.rows = draw_rows(X / self._unit, TO_SCREEN, QUICK_NEIGHBOURS, rng, sides=sides)
 
     def fit(self, y: Array) -> tuple[Prior, float]:
         """The best prior for the values, and the log likelihood of those that `rows` predict."""
@@ -157,7 +166,7 @@ class Screening:
 
     def _conditionals(self, y: Array) -> Any:
         X = (self._X[self.rows] - self._X.mean(axis=0)) / self._unit
-        return _scattered(X, (y[self.rows] - y.mean()) / value_spread(y), np.ones(len(X)))
+        return scattered(X, (y[self.rows] - y.mean()) / value_spread(y), np.ones(len(X)))
 
 
 def shaped_prior(X: Array, y: Array, *, kernel: str, spatial: int) -> Prior | None:
@@ -178,7 +187,7 @@ def _guess(d: int) -> Array:
     return np.array([*[np.log(0.3 * np.sqrt(d))] * d, 0, 0, -2])
 
 
-def _scattered(X: Array, y: Array, weights: Array) -> Any:
+def scattered(X: Array, y: Array, weights: Array) -> Any:
     size = cluster().size
     return cluster().scatter(
         [Conditionals(X[k::size], y[k::size], weights[k::size]) for k in range(size)]
@@ -267,11 +276,11 @@ def _kernel(weighted: Sequence[tuple[float, Candidate]], unit: Array, spread: fl
         weights, rows = map(np.array, zip(*members, strict=True))
         part = np.average(rows, axis=0, weights=weights)
         part[-1] += np.log(weights.sum()) / 2
-        kernels.append(_component(weighted[0][1], family, part, unit, spread))
+        kernels.append(component(weighted[0][1], family, part, unit, spread))
     return Sum(*kernels) if len(kernels) > 1 else kernels[0]
 
 
-def _component(
+def component(
     chosen: Candidate, family: type[Stationary], part: Array, unit: Array, spread: float
 ) -> Kernel:
     lengthscales, std = unit * np.exp(part[: chosen.layout.d]), spread * np.exp(part[-1])

@@ -9,6 +9,7 @@ from scipy.ndimage import percentile_filter
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.shore import Sides
 from gp_sensing.mapping.frozen import frozen_runs
 
 SPIKE, DROPOUT, FROZEN = 1, 2, 3
@@ -26,8 +27,11 @@ MAX_DROPPED = 0.3  # if a greater share of the values is zero, zeros are not dro
 AT_ONCE = 100_000
 
 
-def find_outliers(X: Array, y: Array) -> Array:
-    """For each sample: 0, SPIKE, DROPOUT or FROZEN. Distances in X say which are neighbours."""
+def find_outliers(X: Array, y: Array, sides: Sides | None = None) -> Array:
+    """For each sample: 0, SPIKE, DROPOUT or FROZEN. Distances in X say which are neighbours.
+
+    With the samples' `sides`, none across land is.
+    """
     verdicts = np.zeros(len(y), dtype=np.int8)
     if len(y) < MIN_COUNT or X.shape[1] > MAX_INPUTS:
         return verdicts
@@ -44,15 +48,22 @@ def find_outliers(X: Array, y: Array) -> Array:
             break
         tree = KDTree(X[sound], balanced_tree=False)
         parts = np.array_split(suspects, len(suspects) // AT_ONCE + 1)
-        gap, spread, near, far, beyond = np.hstack(
-            [_compare(tree, y[sound], X[p], y[p]) for p in parts]
+        near = (
+            sides[p].nearest(tree, X[p], NEIGHBOURS + 1, sides[sound])
+            if sides
+            else tree.query(X[p], NEIGHBOURS + 1, workers=-1)[1]
+            for p in parts
+        )
+        values = y[sound]
+        gap, spread, close, far, beyond = np.hstack(
+            [_compare(values[rows], y[p]) for rows, p in zip(near, parts, strict=True)]
         )
         if usual is None:
             steps = np.diff(np.unique(y[sound]))  # a coarse sensor's least step is no spike
             usual = max(np.quantile(gap, 0.68), np.median(steps) if len(steps) else 0)
         odd = (gap > LOCAL * spread) & (gap > USUAL * usual)
         absurd = gap > 3 * np.ptp(np.quantile(y[sound], [0.05, 0.95]))
-        alone = np.where(absurd & (gap > 6 * LOCAL * spread), far < 4, near < 2)
+        alone = np.where(absurd & (gap > 6 * LOCAL * spread), far < 4, close < 2)
         spikes = (odd & alone) | (beyond > USUAL * usual)
         verdicts[suspects[spikes]] = SPIKE
         if not spikes.any():
@@ -98,13 +109,12 @@ def with_outliers_filled(X: Array, y: Array, verdicts: Array) -> Array:
     return values
 
 
-def _compare(tree: KDTree, values: Array, X: Array, y: Array) -> Array:
-    """Compare each sample with its neighbours, as (5, n).
+def _compare(around: Array, y: Array) -> Array:
+    """Compare each sample with the values `around` it, nearest first, as (5, n).
 
     The rows are its distance from their median; their interquartile range; how many of the nearest,
     and of all, lean its way; and how far it stands clear of the nearest.
     """
-    around = values[tree.query(X, NEIGHBOURS + 1, workers=-1)[1]]
     # The sample is among its own neighbours, though not first where several share a place.
     itself = np.argmax(around == y[:, None], axis=1)
     around = around[np.arange(NEIGHBOURS + 1) != itself[:, None]].reshape(-1, NEIGHBOURS)

@@ -1,4 +1,4 @@
-"""Prepares one channel's readings for a GP: cleaned, put where they belong, levelled and warped."""
+"""Prepares one channel's readings for a GP: cleaned, put in place, freed of drift, and warped."""
 
 from dataclasses import dataclass, field, replace
 
@@ -6,7 +6,13 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
+from gp_sensing.geometry.shore import Shore
+from gp_sensing.gp.partition import sorted_rows
 from gp_sensing.mapping.censoring import impute
+from gp_sensing.mapping.changing import shows_change
+from gp_sensing.mapping.crossings import Crossings, find_crossings
+from gp_sensing.mapping.drift import MIN_SAMPLES, DriftFinder, series_at
+from gp_sensing.mapping.land import land_for
 from gp_sensing.mapping.model_choice import QUICK_NEIGHBOURS, Screening, units
 from gp_sensing.mapping.outliers import (
     DROPOUT,
@@ -34,7 +40,9 @@ class Preprocessing:
     warp: str = "auto"
     lag: float | str | None = None  # seconds, or "auto"
     level: bool = False
-    watch: bool = True  # whether a lag or an offset that is not to be removed is still looked for
+    subtract: Array | None = None  # rows of seconds and values, such as a tide gauge's
+    drift: bool = False  # whether a drift in time is learned and removed
+    watch: bool = True  # whether faults that are not to be removed are still looked for
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,10 @@ class Preprocessed:
     counts: Array | None
     removed: SensorFaults = field(default_factory=SensorFaults)
     suspected: SensorFaults = field(default_factory=SensorFaults)
+    land: Shore | None = None  # the shore, if the field does not run on across it
+    crossings: Crossings | None = None
+    known: Array | None = None
+    doubts: Array | None = None  # the variance that the corrections leave in each value
 
     @property
     def outliers(self) -> dict[str, int]:
@@ -73,44 +85,146 @@ def where(mask: Array) -> Array | slice:
 
 def preprocess(samples: SampleSet, steps: Preprocessing) -> Preprocessed:
     preprocessed = _cleaned(samples, steps)
+    if steps.subtract is not None:
+        samples = replace(samples, y=samples.y - series_at(steps.subtract, samples.times))
+        preprocessed = _cleaned(samples, steps, preprocessed)
     corrected, removed, suspected = _corrected(samples, preprocessed, steps)
     if corrected is not samples:
-        preprocessed = _cleaned(corrected, steps)
+        preprocessed = _cleaned(corrected, steps, preprocessed)
+    land, shore = None, samples.domain.shore
+    if shore:
+        used = in_order(preprocessed.X, preprocessed.typical)
+        land = land_for(shore, preprocessed.X[used], preprocessed.typical[used], samples.spatial)
+    preprocessed = replace(preprocessed, removed=removed, suspected=suspected, land=land)
+    preprocessed = _without_drift(corrected, preprocessed, steps)
     if samples.censored is not None and samples.censored.any():
         preprocessed = _with_censored_drawn(preprocessed, samples)
-    return replace(preprocessed, removed=removed, suspected=suspected)
+    return preprocessed
 
 
-def _cleaned(samples: SampleSet, steps: Preprocessing) -> Preprocessed:
-    """Outliers are found first, since they would pass for skew. A warp may then spare some."""
+def with_change_sought(
+    samples: SampleSet, found: Preprocessed, steps: Preprocessing
+) -> Preprocessed:
+    """`found`, with a note if the field changes in a way that no fault of its sensors explains."""
+    if samples.times is None or not (steps.watch and samples.X.shape[1] == samples.spatial == 2):
+        return found
+    times, suspected = samples.times, found.suspected
+
+    rows = in_order(found.X, np.where(_measured(samples), found.z + 0 * times, np.nan))
+
+    def mended() -> tuple[Array, Array] | None:
+        lags, offsets = suspected.lags is not None, suspected.offsets is not None
+        if not (lags or offsets or suspected.drift):
+            return None
+        lag, drift = "auto" if lags else steps.lag, DriftFinder.can_seek(found.z, times)
+        mending = replace(steps, lag=lag, level=steps.level or offsets, drift=drift, watch=False)
+        try:
+            other = preprocess(samples, mending)
+        except InputError:
+            return None
+        y = other.warp.inverse(other.typical[rows])
+        kept = np.isfinite(y) & found.warp.holds(np.nan_to_num(y))
+        y = np.where(kept, y, found.warp.inverse(found.z[rows]))
+        return other.X[rows], found.warp.forward(y)
+
+    if not shows_change(np.column_stack([found.X[rows], times[rows]]), found.z[rows], mended):
+        return found
+    return replace(found, suspected=replace(suspected, changes=True))
+
+
+def in_order(X: Array, y: Array) -> Array:
+    """The rows that have a value, in an order in which shuffling a file changes nothing."""
+    rows = sorted_rows(X, y)
+    return rows[np.isfinite(y[rows])]
+
+
+def _measured(samples: SampleSet) -> Array:
+    """Whether each row is a reading: neither a limit nor a stated value."""
+    limits = False if samples.censored is None else samples.censored != 0
+    return np.isfinite(samples.y) & ~(
+        limits | np.asarray(False if samples.known is None else samples.known)
+    )
+
+
+def _without_drift(samples: SampleSet, found: Preprocessed, steps: Preprocessing) -> Preprocessed:
+    """With the drift removed, or only sought, and with the differences where tracks cross."""
+    times = np.full(len(found.z), np.nan) if samples.times is None else samples.times
+    rows = np.flatnonzero(np.isfinite(found.z + times) & _measured(samples))
+    planar = samples.X.shape[1] == samples.spatial == 2
+    if not (planar and len(rows) and DriftFinder.can_seek(samples.y[rows], times[rows])):
+        if steps.drift:
+            raise InputError(
+                "a drift is learned over two inputs, x and y, from readings that vary and were "
+                f"taken at {MIN_SAMPLES} or more different times"
+            )
+        return found
+    sources = np.zeros(len(rows), int) if samples.sources is None else samples.sources[rows]
+    given = found.X[rows], times[rows], 0 * sources if steps.drift else sources
+
+    def finder(values: Array) -> DriftFinder:
+        return DriftFinder(given[0], values[rows], *given[1:], samples.spatial, found.land)
+
+    y, removed, suspected = samples.y, found.removed, found.suspected
+    if steps.drift:
+        drift = finder(y).estimate()
+        y, removed, land = y - drift.at(times), replace(removed, drift=drift), found.land
+        found = replace(_cleaned(replace(samples, y=y), steps, found), land=land)
+        slopes = np.exp(found.warp.log_slope(np.nan_to_num(y, nan=np.nanmax(y))))
+        found = replace(found, doubts=drift.variance_at(times) * slopes**2)
+    crossings = find_crossings(given[0], y[rows], given[1], sources) if steps.watch else None
+    # A lag or an offset makes passes disagree too, and has its own warning.
+    if steps.watch and suspected.lags is None:
+        suspected = replace(suspected, drift=None if steps.drift else finder(found.z).suspect())
+    return replace(found, removed=removed, suspected=suspected, crossings=crossings)
+
+
+def _cleaned(
+    samples: SampleSet, steps: Preprocessing, before: Preprocessed | None = None
+) -> Preprocessed:
+    """Outliers are found first, since they would pass for skew. A warp may then spare some.
+
+    Dropouts and frozen readings are known by their values `before` any correction.
+    """
     there, spatial, guess = where(np.isfinite(samples.y)), samples.spatial, samples.y
     if samples.censored is not None and np.nanmin(guess) >= 0:
         guess = np.where(samples.censored < 0, guess / 2, guess)
     X, y = samples.X[there], guess[there]
     even, verdicts = (X - X[0]) / units(X, spatial), np.zeros(len(y), dtype=np.int8)
-    measured = slice(None) if samples.censored is None else samples.censored[there] == 0
+    if before:
+        verdicts = (before.verdicts * (before.verdicts > SPIKE))[there]
+    measured, shore = where(_measured(samples)[there] & (verdicts == 0)), samples.domain.shore
 
     def warp_of(verdicts: Array) -> Warp:
         sound = where(verdicts == 0)
         return choose_warp(X[sound], y[sound], spatial, steps.warp)
 
     if steps.robust:
-        verdicts[measured] = find_outliers(even[measured], y[measured])
+        sides = shore.sides(X[measured]) if shore and shore.divides else None
+        verdicts[measured] = find_outliers(even[measured], y[measured], sides)
     warp = warp_of(verdicts)
     if steps.robust and (warp != Warp() or verdicts.any()):
         hot = steps.warp != "none" and skewness(y[verdicts == 0]) > VERY_SKEWED
         logs = [warp] if warp != Warp() else log_warps(y[verdicts == 0]) if hot else []
         if logs:
-            before, z = verdicts.copy(), logs[0].forward(y[measured])
+            first, z = verdicts.copy(), logs[0].forward(y[measured])
             verdicts[measured] = spare_peaks(even[measured], z, verdicts[measured])
-            if np.any(before != verdicts):
+            if np.any(first != verdicts):
                 warp = warp_of(verdicts)
     z, typical = np.full((2, len(guess)), np.nan)
     z[there] = np.where(verdicts, np.nan, warp.forward(samples.y[there]))
     typical[there] = with_outliers_filled(even, warp.forward(y), verdicts)
     everywhere = np.zeros(len(guess), dtype=np.int8)
     everywhere[there] = verdicts
-    return Preprocessed(samples.X, z, typical, everywhere, warp, samples.censored, samples.counts)
+    return Preprocessed(
+        samples.X,
+        z,
+        typical,
+        everywhere,
+        warp,
+        samples.censored,
+        samples.counts,
+        known=samples.known,
+    )
 
 
 def _corrected(
@@ -118,7 +232,8 @@ def _corrected(
 ) -> tuple[SampleSet, SensorFaults, SensorFaults]:
     """The readings less the faults that are to be removed; those faults; and any others."""
     X, y, lag, times = samples.X, samples.y, steps.lag, samples.times
-    several = samples.sources is not None and bool(samples.sources.any())
+    stated = slice(0) if samples.known is None else samples.known
+    several = samples.sources is not None and bool(np.delete(samples.sources, stated).any())
     timed = times is not None and bool(np.isfinite(times).any())
     if lag and lag != "auto" and not timed:
         raise InputError("a lag in seconds needs the time of each sample, and none was found")
@@ -134,8 +249,7 @@ def _corrected(
     tracks = Tracks(X, times, sources)
     moving = slice(sources[np.isfinite(times)].max(initial=0) + 1)  # the sources that have tracks
     lags = np.full(sources.max() + 1, 0.0 if lag is None or isinstance(lag, str) else lag)
-    measured = 0 if samples.censored is None else samples.censored
-    sound = np.flatnonzero(np.isfinite(preprocessed.z) & (measured == 0))
+    sound = np.flatnonzero(np.isfinite(preprocessed.z) & _measured(samples))
     removed = suspected = SensorFaults(lag_unit="s" if timed else "rows")
     if (seeks_lag or seeks_level) and Passes.can_compare(X, y[sound]):
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.shore import Shore
 from gp_sensing.gp.partition import farthest_point_order
 
 PROBES = 3000  # places at which the gaps between samples are measured
@@ -20,6 +21,14 @@ class Domain:
 
     spatial: int = 2  # the number of leading inputs that share a unit of length
     inputs: Callable[[Array], Array] = np.asarray  # from coordinates to the inputs of a GP
+    shore: Shore | None = None  # in those inputs, if the field has an area
+    layered: bool = False  # whether the third input is a depth or a height
+    above_bed: Callable[[Array], Array] | None = None  # of those inputs, if the field has a bed
+
+    def contains(self, X: Array) -> Array:
+        """Whether each of those inputs is within the shore and above the bed."""
+        inside = self.shore.contains(X) if self.shore else np.ones(len(X), dtype=bool)
+        return inside & self.above_bed(X) if self.above_bed else inside
 
     def gaps(self, X: Array) -> Array:
         """The distances to the nearest of the inputs X, from some places between them."""
@@ -67,6 +76,7 @@ class SampleSet:
     times: Array | None = None  # seconds; NaN for a row that lies on no track
     sources: Array | None = None  # each row's file or robot, numbered from 0
     counts: Array | None = None  # like y: the number of samples that each value is the mean of
+    known: Array | None = None  # whether each row is a stated value, and no sensor's reading
 
     @property
     def spatial(self) -> int:
@@ -79,4 +89,5 @@ class SampleSet:
 
     def as_inputs(self) -> "SampleSet":
         """The samples, with the inputs of a GP for coordinates."""
-        return replace(self, X=self.domain.inputs(self.X), domain=Domain(self.spatial))
+        domain = replace(self.domain, inputs=np.asarray)
+        return replace(self, X=self.domain.inputs(self.X), domain=domain)

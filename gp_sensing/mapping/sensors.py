@@ -16,6 +16,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
 from gp_sensing.gp.partition import median_blocks
 from gp_sensing.gp.prior import Prior
+from gp_sensing.mapping.drift import Drift
 from gp_sensing.mapping.model_choice import QUICK_NEIGHBOURS, Screening, select_prior, units
 
 MIN_SAMPLES, MAX_SAMPLES = 40, 6000
@@ -33,16 +34,22 @@ MAX_OWN_LAGS = 8  # more sources than this share one lag
 LEAST_GAIN, PARTS, LIKELY, CLEAR = 15.0, 24, 1.5, 2.75
 # Offsets, in their own standard errors: the least that is removed at all, and that is warned of.
 SLIGHT, PLAIN = 2.0, 5.0
+REMEDIES = {
+    "flag": ("--lag auto", "--level", "--drift auto", "--subtract", "--flow auto"),
+    "key": ("`lag: auto`", "`level: true`", "`drift: auto`", "`subtract`", "`flow: auto`"),
+}
 
 
 @dataclass(frozen=True)
 class SensorFaults:
-    """The lag and the offset of each source, where any was found."""
+    """The lag and the offset of each source, and the drift of all, where any was found."""
 
     lags: Array | None = None
     lag_unit: str = "s"
     offsets: Array | None = None
     as_factor: bool = False  # whether the offsets are logarithms of factors
+    drift: Drift | None = None
+    changes: bool = False  # whether the field itself does
 
     def of(self, sources: Sequence[str], name: str) -> tuple[float, float]:
         """The lag and the offset of the source of that name."""
@@ -77,11 +84,22 @@ class SensorFaults:
         if self.offsets is not None:
             factors = {"factors": np.exp(self.offsets)}
             figures |= factors if self.as_factor else {"offsets": self.offsets}
-        return {k: dict(zip(sources, v.tolist(), strict=False)) for k, v in figures.items()}
+        each = {k: dict(zip(sources, v.tolist(), strict=False)) for k, v in figures.items()}
+        return each | ({"drift": self.drift.summary()} if self.drift else {})
 
-    def warnings(self, name: str, sources: Sequence[str], lag: str, level: str) -> list[str]:
-        """For faults that were left in. `lag` and `level` are the settings that remove them."""
-        texts = []
+    def warnings(self, name: str, sources: Sequence[str], setting: str) -> list[str]:
+        """For faults that were left in. `setting` is the form of a remedy: "flag" or "key"."""
+        texts, (lag, level, drift, subtract, timed) = [], REMEDIES[setting]
+        if self.drift:
+            texts.append(
+                f"{name} seems to drift with time, as with a tide, so the map and its intervals "
+                f"may be wrong; {drift} learns that, and {subtract} removes a gauge's record"
+            )
+        if self.changes:
+            texts.append(
+                f"{name} changes during the survey, so the map and its intervals may be wrong; "
+                f"{timed} maps it at one time"
+            )
         if self.lags is not None:
             texts.append(f"{name} seems to lag by {self.lag_text(sources)}; {lag} corrects that")
         if self.offsets is not None:

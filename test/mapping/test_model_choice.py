@@ -17,17 +17,20 @@ from gp_sensing.mapping.channels import choose_priors, detection_probability
 X = dense.sample_problem(0, 1500, side=30)[0]
 
 
-@pytest.mark.parametrize("d", [1, 2, 3, 7])
+@pytest.mark.parametrize(
+    ("d", "shears"), [*((d, ((0, 1),)) for d in (1, 2, 3, 7)), (3, ((0, 1), (0, 2), (1, 2)))]
+)
 @pytest.mark.parametrize("count", [30, 100])  # too few conditionals for compiled code, and enough
-def test_the_score_is_that_of_the_literal_conditionals(d, count):
+def test_the_score_is_that_of_the_literal_conditionals(d, shears, count):
     points, y, _ = dense.sample_problem(1, 60, d)
-    rng, form = np.random.default_rng(0), KernelLayout((Matern12, Matern52), d)
+    rng, form = np.random.default_rng(0), KernelLayout((Matern12, Matern52), d, shears)
+    p = 2 * (d + len(shears)) + 3
     rows, shares = (each[-count:] for each in draw_averaged(points, 30, 6, rng))
     data = Conditionals(points[rows], y[rows], shares * rng.uniform(0.5, 1, count))
-    theta, trend = rng.normal(0.3, 0.3, 2 * d + 5), rng.normal(0, 0.3, d + 1)
+    theta, trend = rng.normal(0.3, 0.3, p), rng.normal(0, 0.3, d + 1)
 
     def literal(parameters):
-        theta, trend, total = parameters[: 2 * d + 5], parameters[2 * d + 5 :], 0
+        theta, trend, total = parameters[:p], parameters[p:], 0
         for x, values, share in zip(*data, strict=True):
             K = np.exp(2 * theta[-1]) * np.eye(7)
             for family, part in zip(form.families, form.split(theta), strict=True):

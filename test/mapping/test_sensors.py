@@ -34,7 +34,7 @@ def test_sound_sensors_and_fixed_stations_earn_no_warning(field):
         readings.X[stations], readings.y[stations], PLANE, None, np.arange(1000) // 50 * 1.0
     )
     for each in readings, fixed:
-        assert not faults(each).warnings("v", "ab", "", "")
+        assert not faults(each).warnings("v", "ab", "flag")
 
 
 def test_on_a_skewed_field_sensors_may_differ_by_a_factor_or_by_an_offset():

@@ -13,12 +13,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.shore import Sides
 from gp_sensing.gp import solver
 from gp_sensing.gp.fitting.optimiser import Score
 from gp_sensing.gp.kernels.stationary import Stationary
+from gp_sensing.gp.linalg import sparse_rows
 from gp_sensing.gp.parallel.workers import cluster, thread_map
 from gp_sensing.gp.prior import JITTER, Prior
 
@@ -36,14 +39,22 @@ class Conditionals(NamedTuple):
 
 
 def draw_rows(
-    X: Array, count: int, neighbours: int, rng: np.random.Generator, growth: float = GROWTH
+    X: Array,
+    count: int,
+    neighbours: int,
+    rng: np.random.Generator,
+    growth: float = GROWTH,
+    sides: Sides | None = None,
 ) -> Array:
-    """The rows of about `count` conditionals. There must be more samples than `neighbours`."""
-    return _nearest(X, _levels(len(X), count, neighbours, rng, growth), neighbours)
+    """The rows of about `count` conditionals. There must be more samples than `neighbours`.
+
+    With the samples' `sides`, no neighbour is from across land.
+    """
+    return _nearest(X, _levels(len(X), count, neighbours, rng, growth), neighbours, sides)
 
 
 def draw_averaged(
-    X: Array, count: int, neighbours: int, rng: np.random.Generator
+    X: Array, count: int, neighbours: int, rng: np.random.Generator, sides: Sides | None = None
 ) -> tuple[Array, Array]:
     """As `draw_rows`, but short prefixes are drawn several times. Returns each row's weight too."""
     levels, weights = [], []
@@ -54,7 +65,7 @@ def draw_averaged(
         )
         levels += [(given, targets), *((each[: len(given)], each[len(given) :]) for each in others)]
         weights += [1 / draws] * (draws * len(targets))
-    return _nearest(X, levels, neighbours), np.array(weights)
+    return _nearest(X, levels, neighbours, sides), np.array(weights)
 
 
 def _levels(
@@ -71,13 +82,17 @@ def _levels(
     return levels
 
 
-def _nearest(X: Array, levels: list[tuple[Array, Array]], neighbours: int) -> Array:
+def _nearest(
+    X: Array, levels: list[tuple[Array, Array]], neighbours: int, sides: Sides | None
+) -> Array:
     def rows(level: tuple[Array, Array]) -> Array:
         given, targets = level
         tree = KDTree(X[given], 32, balanced_tree=False, compact_nodes=False)
-        return np.column_stack(
-            [given[tree.query(X[targets], range(1, neighbours + 1))[1]], targets]
-        )
+        if sides:
+            near = sides[targets].nearest(tree, X[targets], neighbours, sides[given])
+        else:
+            near = tree.query(X[targets], range(1, neighbours + 1))[1]
+        return np.column_stack([given[near], targets])
 
     # Few trees are not worth the threads, and large ones take turns to save memory.
     return np.vstack(list((thread_map if 5000 < len(X) < 2_000_000 else map)(rows, levels)))
@@ -99,6 +114,11 @@ class Innovations:
     def variances(self) -> Array:
         """Of each sample, given its neighbours."""
         return self._weights[:, -1] ** -2.0
+
+    @property
+    def matrix(self) -> csr_matrix:
+        """`response` as a matrix, with a column for each sample."""
+        return sparse_rows(self._weights, self.rows, len(self._X))
 
     def of(self, y: Array) -> Array:
         """The standardised errors of predicting the values y."""
@@ -122,21 +142,22 @@ class Innovations:
 class KernelLayout:
     """A sum of kernels, and the layout of its parameters theta.
 
-    Each kernel has the logarithms of d length scales, a shear of input 0 by input 1, and the
+    Each kernel has the logarithms of d length scales, the `shears` of one input by another, and the
     logarithm of its std. The logarithm of the noise's std comes last.
     """
 
     families: tuple[type[Stationary], ...]
     d: int
+    shears: solver.Shears = ((0, 1),)
 
     def split(self, theta: Array) -> Array:
-        return theta[:-1].reshape(len(self.families), self.d + 2)
+        return theta[:-1].reshape(len(self.families), -1)
 
     def matrix(self, part: Array) -> Array:
         """The matrix A for which one kernel of the sum is a function of |A (x - x')|."""
         A = np.diag(np.exp(-part[: self.d]))
-        if self.d > 1:
-            A[0, 1] = part[self.d] * A[0, 0]
+        for (of, by), shear in zip(self.shears * (self.d > 1), part[self.d :], strict=False):
+            A[of, by] = shear * A[of, of]
         return A
 
 
@@ -164,7 +185,7 @@ def _score_share(data: Conditionals, layout: KernelLayout, theta: Array, trend: 
         X, y, p = data.X[k : k + GROUP], data.y[k : k + GROUP, :, None], len(theta)
         features = np.concatenate([np.ones_like(y), X], axis=-1)
         columns = np.concatenate([y - features @ trend[:, None], features], axis=-1)
-        variances, whitened = solver.conditionals(terms, noise, X, columns)
+        variances, whitened = solver.conditionals(terms, noise, X, columns, layout.shears)
         # With the columns whitened, every derivative is a sum of their products.
         error, by_trend, log_v = np.split(whitened[:, -1], [1, -p], axis=1)
         w = data.weights[k : k + GROUP, None]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,21 +37,27 @@ class Prediction(NamedTuple):
 
 
 class GaussianProcess(ABC):
-    """A prior, and the data that it has been conditioned on so far."""
+    """A prior, and the data that it has been conditioned on so far.
+
+    If that was a table with named columns, such as a DataFrame, later tables are matched by name.
+    """
+
+    _columns: list[str] | None = None
 
     def __init__(self, prior: Prior) -> None:
         self.prior = prior
 
     def condition(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Add the values y (n,) measured at X (n, d) to those already held, and return self."""
-        X, y = as_samples(X, y)
+        self._columns = self._columns or column_names(X)
+        X, y = as_samples(self._matched(X), y)
         if len(X):
             self._condition(X, y - self.prior.mean_at(X))
         return self
 
     def predict(self, X: ArrayLike) -> Prediction:
         """The posterior at each of the points X (n, d), in bounded memory."""
-        X = as_points(X)
+        X = as_points(self._matched(X))
         mean, variance = self._predict(X)
         return Prediction(
             mean + self.prior.mean_at(X), np.maximum(variance, 0), self.prior.noise(X)
@@ -62,7 +68,7 @@ class GaussianProcess(ABC):
 
         With `noise`, it is that of new measurements there.
         """
-        X = as_points(X)
+        X = as_points(self._matched(X))
         covariance = self._covariance(X) if len(X) else np.empty((0, 0))
         return covariance + np.diag(self.prior.noise(X)) if noise else covariance
 
@@ -70,15 +76,22 @@ class GaussianProcess(ABC):
         self, X: ArrayLike, count: int = 1, seed: int | np.random.Generator | None = None
     ) -> Array:
         """Fields drawn from the posterior, at n points, as (count, n)."""
-        X = as_points(X)
+        X = as_points(self._matched(X))
         jitter = np.diag(JITTER * self.prior.kernel.diagonal(X))
         draws = Gaussian(self.covariance(X) + jitter).draw(count, np.random.default_rng(seed))
         return self.predict(X).mean + draws
 
     def log_likelihood(self, X: ArrayLike, y: ArrayLike) -> float:
         """The joint log density of new measurements. With no data yet, that is their evidence."""
-        X, y = as_samples(X, y)
+        X, y = as_samples(self._matched(X), y)
         return Gaussian(self.covariance(X, noise=True)).log_density(y - self.predict(X).mean)
+
+    def _matched(self, X: Any) -> ArrayLike:
+        if not (self._columns and (names := column_names(X))):
+            return X
+        if missing := [name for name in self._columns if name not in names]:
+            raise InputError(f"the points have no column {missing[0]!r}, as the samples had")
+        return X[self._columns]
 
     def _covariance(self, X: Array) -> Array:
         """The field's posterior covariance at the points X, of which there is at least one."""
@@ -140,6 +153,11 @@ def in_chunks(predict: Callable[[Array], tuple[Array, Array]], X: Array, width: 
     for start in range(0, len(X), step):
         result[:, start : start + step] = predict(X[start : start + step])
     return result
+
+
+def column_names(X: Any) -> list[str] | None:
+    names = list(getattr(X, "columns", ()))
+    return names if names and all(isinstance(name, str) for name in names) else None
 
 
 def as_points(X: ArrayLike) -> Array:

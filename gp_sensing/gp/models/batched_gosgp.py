@@ -22,14 +22,14 @@ GROUP = 128  # models are updated this many at a time, which keeps them in the c
 class Posteriors(NamedTuple):
     """The posterior of each model's whitened support values."""
 
-    mean: Array  # (models, m, channels)
+    mean: Array  # (models, channels, m)
     covariance: Array  # (models, m, m)
 
 
 def priors(support: SupportSet, count: int, channels: int) -> Posteriors:
     m = len(support)
     return Posteriors(
-        np.zeros((count, m, channels), DTYPE), np.tile(np.eye(m, dtype=DTYPE), (count, 1, 1))
+        np.zeros((count, channels, m), DTYPE), np.tile(np.eye(m, dtype=DTYPE), (count, 1, 1))
     )
 
 
@@ -38,37 +38,48 @@ def _project(support: SupportSet, X: Array) -> Array:
     return (K @ support.whitener).reshape(*X.shape[:-1], -1)
 
 
-def assimilate(support: SupportSet, models: Posteriors, X: Array, residuals: Array) -> None:
-    """Add a slice to each model, in place: points (models, tau, d), values (models, tau, channels).
+def assimilate(
+    support: SupportSet, models: Posteriors, X: Array, values: Array, noise: Array
+) -> None:
+    """Add a slice to each model, in place.
 
-    A NaN value counts as agreeing with the model.
+    It has points (models, tau, d), values (models, tau, channels) and the covariance of their
+    noise (models, tau, tau).
     """
     for start in range(0, len(X), GROUP):
         rows = slice(start, start + GROUP)
-        _assimilate(support, Posteriors(*(part[rows] for part in models)), X[rows], residuals[rows])
+        mean, covariance, V = models.mean[rows], models.covariance[rows], _project(support, X[rows])
+        unexplained = support.prior.kernel(X[rows], X[rows]) + noise[rows] - V @ V.swapaxes(1, 2)
+        V = V.astype(DTYPE)
+        VC = V @ covariance
+        S = unexplained + VC @ V.swapaxes(1, 2)
+        whiten = solver.whiten(S, np.broadcast_to(np.eye(S.shape[1]), S.shape)).astype(DTYPE)
+        G = whiten @ VC
+        mean += (whiten @ (values[rows] - V @ mean.swapaxes(1, 2))).swapaxes(1, 2) @ G
+        covariance -= np.ascontiguousarray(G.swapaxes(1, 2)) @ G
 
 
-def _assimilate(support: SupportSet, models: Posteriors, X: Array, residuals: Array) -> None:
-    V = _project(support, X)
-    unexplained = support.prior.noisy_covariance(X) - V @ V.swapaxes(1, 2)
-    V = V.astype(DTYPE)
-    VC = V @ models.covariance
-    S = unexplained + VC @ V.swapaxes(1, 2)
-    whiten = solver.whiten(S, np.broadcast_to(np.eye(S.shape[1]), S.shape)).astype(DTYPE)
-    G = whiten @ VC
-    gain = np.ascontiguousarray(G.swapaxes(1, 2))
-    innovation = np.nan_to_num(residuals.astype(DTYPE) - V @ models.mean)
-    models.mean[...] += gain @ (whiten @ innovation)
-    models.covariance[...] -= gain @ G
+def age(models: Posteriors, kept: Array) -> None:
+    """Let time pass, in place. Each model's field has the correlation `kept` with its old self."""
+    if kept.min() < 1:
+        kept = kept[:, None, None].astype(DTYPE)
+        models.mean[...] *= kept
+        models.covariance[...] *= kept**2
+        np.einsum("nii->ni", models.covariance)[...] += 1 - kept[:, 0] ** 2
 
 
-def predict(support: SupportSet, models: Posteriors, X: Array) -> tuple[Array, Array]:
-    """Means (n, channels) and field variances (n,), by Eq. 3.
+def predict(
+    support: SupportSet, models: Posteriors, which: Array, X: Array, channels: Array
+) -> tuple[Array, Array]:
+    """Model which[i] predicts those channels at the points X[i], by Eq. 3.
 
-    Model i predicts at point i. If there is only one model, it predicts at all the points.
+    Returns the means (n, points, channels), and by how much the covariances (n, points, points)
+    are less than the prior's.
     """
-    V = _project(support, X)
-    unexplained = support.prior.kernel.diagonal(X) - np.einsum("pm,pm->p", V, V)
-    rows = V.astype(DTYPE)[:, None]
-    uncertain = np.einsum("pm,pm->p", (rows @ models.covariance)[:, 0], rows[:, 0])
-    return (rows @ models.mean)[:, 0], np.maximum(unexplained + uncertain, 0)
+    V = _project(support, X).astype(DTYPE)
+    mean, explained = np.empty((*X.shape[:2], len(channels)), DTYPE), np.empty_like(V)
+    for start in range(0, len(X), GROUP):
+        rows = slice(start, start + GROUP)
+        mean[rows] = V[rows] @ models.mean[which[rows, None], channels].swapaxes(1, 2)
+        explained[rows] = V[rows] - V[rows] @ models.covariance[which[rows]]
+    return mean, explained @ V.swapaxes(1, 2)

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from gp_sensing.arrays import Array
+from gp_sensing.geometry.shore import Shore, Sides
 from gp_sensing.gp import solver
 from gp_sensing.gp.linalg import column_norms
 from gp_sensing.gp.models.base import BatchGP
@@ -40,18 +41,28 @@ class NeighbourLevels:
     """Samples in random order, with a k-d tree over each of several ever shorter prefixes.
 
     Z has their isotropic coordinates in that order, and `order` their rows in X and `residual`.
+    With a `shore`, no sample informs a point across land.
     """
 
     def __init__(
-        self, X: Array, residual: Array, Z: Array, sizes: Array, neighbours: int, order: Array
+        self,
+        X: Array,
+        residual: Array,
+        Z: Array,
+        sizes: Array,
+        neighbours: int,
+        order: Array,
+        shore: Shore | None = None,
     ) -> None:
         self._X, self._residual, self._Z, self._order = X, residual, Z, order
         self._sizes, self._neighbours = sizes, neighbours
         self._trees = [KDTree(Z[:size], LEAF, balanced_tree=False) for size in sizes]
+        self._shore, self._sides = shore, shore.sides(X)[order] if shore else None
 
     def predict(self, prior: Prior, X: Array, Z: Array) -> Array:
         """Means and variances at a block of points X, whose isotropic coordinates are Z."""
-        nearest = self._nearest(0, Z)[1]
+        sides = self._shore.sides(X) if self._shore else None
+        nearest = self._neighbours_of(Z, sides)
         result, waiting = np.empty((2, len(X))), [np.arange(len(X))]
         while waiting:
             rows = waiting.pop()
@@ -59,13 +70,38 @@ class NeighbourLevels:
             if len(given) > 12 * self._neighbours:
                 waiting.extend(halve(Z, rows))
                 continue
+            if (
+                sides
+                and np.ptp(pieces := sides.pieces[rows])
+                and self._parted(sides[rows], given).any()
+            ):
+                places = Z[rows, np.ptp(Z[rows], axis=0).argmax()]
+                names, first = np.unique(pieces, return_index=True)
+                half = np.isin(pieces, names[places[first].argsort()[: len(names) // 2]])
+                waiting += [rows[half], rows[~half]]
+                continue
             probes = Z[rows[:: -(-len(rows) // PROBES)]]
             farther = [self._nearest(k, probes)[1].ravel() for k in range(1, len(self._trees))]
-            samples = self._order[np.unique(np.concatenate([given, *farther]))]
-            result[:, rows] = solver.krige(
-                prior, self._X[samples], self._residual[samples], X[rows]
-            )
+            given = np.unique(np.concatenate([given, *farther]))
+            samples = self._order[given[~self._parted(sides[rows], given)] if sides else given]
+            if len(samples):
+                result[:, rows] = solver.krige(
+                    prior, self._X[samples], self._residual[samples], X[rows]
+                )
+            else:
+                result[:, rows] = np.zeros(len(rows)), prior.kernel.diagonal(X[rows])
         return result
+
+    def _neighbours_of(self, Z: Array, sides: Sides | None) -> Array:
+        if sides and self._sides:
+            return sides.nearest(self._trees[0], Z, self._neighbours, self._sides)
+        return self._nearest(0, Z)[1]
+
+    def _parted(self, sides: Sides, rows: Array) -> Array:
+        """Whether land parts each of those samples from any of the points with these `sides`."""
+        assert self._sides
+        each = Sides(np.unique(sides.pieces), sides.apart)
+        return np.asarray(each.parted(self._sides[rows]).any(axis=0))
 
     def excerpt(self, Z: Array) -> Excerpt:
         """Few samples, among which the points Z have the same neighbours on every level.
@@ -107,12 +143,12 @@ class NeighbourGP(BatchGP):
 
     They are the `neighbours` nearest to each point, and the nearest in ever sparser subsets. So a
     point in a large gap, or between tracks, still hears from all sides. Time is linear in the
-    samples and in the points.
+    samples and in the points. With a `shore`, samples across land are passed over.
     """
 
-    def __init__(self, prior: Prior, *, neighbours: int = 16) -> None:
+    def __init__(self, prior: Prior, *, neighbours: int = 16, shore: Shore | None = None) -> None:
         super().__init__(prior)
-        self.neighbours = neighbours
+        self.neighbours, self._shore = neighbours, shore
 
     def _fit(self) -> None:
         rng, sizes = np.random.default_rng(0), [len(self.X)]
@@ -128,7 +164,9 @@ class NeighbourGP(BatchGP):
             part = self._metric(self.X[order[start : start + ROWS]])
             Z[start : start + ROWS] = part + rng.uniform(-shake, shake, part.shape)
         count = min(self.neighbours, len(order))
-        self._levels = NeighbourLevels(self.X, self._residual, Z, np.array(sizes), count, order)
+        self._levels = NeighbourLevels(
+            self.X, self._residual, Z, np.array(sizes), count, order, self._shore
+        )
 
     def _posterior_covariance(self, X: Array) -> Array:
         return local_covariance(self, X)
@@ -137,13 +175,14 @@ class NeighbourGP(BatchGP):
         Z, result, levels = self._metric(X), np.empty((2, len(X))), self._levels
         predict = partial(_predict, solver.for_solving(self.prior, X.shape[1]))
         blocks, step = median_blocks(Z, BLOCK), JOBS_AT_ONCE * cluster().size
+        # An excerpt knows no shore. Blocks by a shore are too small to gain from threads, too.
+        whole, each = (True, map) if self._shore else (cluster().shares_memory, cluster().map)
         for start in range(0, len(blocks), step):
             batch = blocks[start : start + step]
             jobs = [
-                (levels if cluster().shares_memory else levels.excerpt(Z[rows]), X[rows], Z[rows])
-                for rows in batch
+                (levels if whole else levels.excerpt(Z[rows]), X[rows], Z[rows]) for rows in batch
             ]
-            for rows, values in zip(batch, cluster().map(predict, jobs), strict=True):
+            for rows, values in zip(batch, each(predict, jobs), strict=True):
                 result[:, rows] = values
         return result
 

@@ -43,9 +43,10 @@ class Pool:
 
     def coarsened(self, size: int, scales: Array | float = 1.0) -> "Pool":
         """The same samples at up to `size` points. Nearness is judged on points times `scales`."""
-        if len(self) <= size:
-            return self
-        scaled = self.points * scales
+        return self if len(self) <= size else self.merged(size, self.points * scales)
+
+    def merged(self, size: int, scaled: Array) -> "Pool":
+        """As `coarsened`, with nearness judged on other coordinates of the points."""
         nearest = KDTree(scaled[farthest_point_order(scaled, size)[0]]).query(scaled)[1]
         groups = np.unique(nearest, return_inverse=True)[1]
         counts = np.bincount(groups, self.counts)

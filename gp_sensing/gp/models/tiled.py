@@ -69,14 +69,18 @@ class TiledGOSGP(GaussianProcess):
 
     def __init__(self, prior: Prior, bounds: Array, cell: Array) -> None:
         super().__init__(prior)
-        self._bounds, self._cell, self._cells = bounds, cell, CellMeans(cell)
-        self._root = _Tile(bounds.mean(axis=0), np.ptp(bounds, axis=0).clip(min=cell[0]))
+        self._bounds, self._cell, self.faded = bounds, cell, 0  # cells that it has let go
+        self._clear()
         self._borrowed = self._cells.pool()
+        self._plain, self._lift = solver.lifted(prior, len(cell))  # the tiles' prior, and inputs
+
+    def _clear(self) -> None:
+        bounds, self._cells = self._bounds, CellMeans(self._cell)
+        self._root = _Tile(bounds.mean(axis=0), np.ptp(bounds, axis=0).clip(min=self._cell[0]))
         self._models: dict[_Tile, GOSGP | ExactGP] = {}
         self._watched: tuple[Array, Array] | None = None  # points, as given and lifted
         self._said: dict[_Tile, Array] = {}  # each tile's prediction at the watched points
         self._their_shares: list[tuple[_Tile, Array, Array]] = []
-        self._plain, self._lift = solver.lifted(prior, len(cell))  # the tiles' prior, and inputs
 
     def pool(self) -> Pool:
         """All that it holds, as the means of its cells and the rows that it has borrowed."""

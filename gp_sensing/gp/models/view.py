@@ -26,19 +26,38 @@ class MappedKernel(Kernel):
 
 
 class PositionView(GaussianProcess):
-    """Presents `model` as a GP over positions, which `inputs` turns into the model's inputs."""
+    """Presents `model` as a GP over positions, which `inputs` turns into the model's inputs.
 
-    def __init__(self, model: GaussianProcess, inputs: Inputs) -> None:
+    A `background` gives a mean and a variance at positions, which are added to the model's.
+    """
+
+    def __init__(
+        self,
+        model: GaussianProcess,
+        inputs: Inputs,
+        background: Callable[[Array], tuple[Array, Array]] | None = None,
+    ) -> None:
         prior = model.prior
         super().__init__(Prior(MappedKernel(prior.kernel, inputs), prior.noise_std, prior.mean))
         self.model, self.inputs = model, inputs
+        self._background = background or (lambda X: (np.zeros(1), np.zeros(1)))
+
+    def later(self, seconds: float) -> "PositionView":
+        """The same view, so much later. The model's last input must be time."""
+
+        def inputs(points: Array) -> Array:
+            X = self.inputs(points)
+            return np.column_stack([X[:, :-1], X[:, -1] + seconds])
+
+        return PositionView(self.model, inputs, self._background)
 
     def _condition(self, X: Array, residual: Array) -> None:
-        self.model.condition(self.inputs(X), residual + self.prior.mean)
+        self.model.condition(self.inputs(X), residual + self.prior.mean - self._background(X)[0])
 
     def _covariance(self, X: Array) -> Array:
         return self.model.covariance(self.inputs(X))
 
     def _predict(self, X: Array) -> Array:
         mean, variance, _ = self.model.predict(self.inputs(X))
-        return np.array([mean - self.prior.mean, variance])
+        shift, doubt = self._background(X)
+        return np.array([mean + shift - self.prior.mean, variance + doubt])

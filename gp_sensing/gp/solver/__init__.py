@@ -5,6 +5,7 @@ is used where Numba is installed and the work is large enough to repay loading i
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from types import ModuleType
 
@@ -12,13 +13,13 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.kernels.base import Kernel
-from gp_sensing.gp.kernels.composite import Rotated, Sum
+from gp_sensing.gp.kernels.composite import Advected, Rotated, Sum, upstream
 from gp_sensing.gp.kernels.stationary import Matern12, Matern32, Matern52
 from gp_sensing.gp.kernels.varying_amplitude import VaryingAmplitude
 from gp_sensing.gp.models.exact import ExactGP
 from gp_sensing.gp.prior import Prior
 from gp_sensing.gp.solver import reference
-from gp_sensing.gp.solver.reference import Term
+from gp_sensing.gp.solver.reference import Shears, Term
 
 MANY = 64  # systems, from which they are solved by compiled code
 MATERN = Matern12, Matern32, Matern52  # the kernels that it can evaluate
@@ -45,9 +46,11 @@ def whiten(K: Array, B: Array) -> Array:
     return whitened if np.isfinite(whitened).all() else reference.whiten(K, B)
 
 
-def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tuple[Array, Array]:
+def conditionals(
+    terms: Sequence[Term], noise: float, X: Array, B: Array, shears: Shears
+) -> tuple[Array, Array]:
     """What Vecchia's likelihood and its derivatives need: see `reference.conditionals`."""
-    return _backend(len(X), terms).conditionals(terms, noise, X, B)
+    return _backend(len(X), terms).conditionals(terms, noise, X, B, shears)
 
 
 def krige(prior: Prior, X: Array, y: Array, T: Array) -> Array:
@@ -102,6 +105,9 @@ def lifted(prior: Prior, d: int) -> tuple[Prior, Callable[[Array], Array]]:
     An amplitude that varies costs more than the rest of a kernel. So it is worked out once for
     each point, and goes along as a further input.
     """
+    if isinstance(carried := prior.kernel, Advected):
+        inner, lift = lifted(replace(prior, kernel=carried.kernel), d)
+        return inner, lambda X: lift(upstream(X, carried.flow, carried.pace))
     first, *rest = prior.kernel.kernels if isinstance(prior.kernel, Sum) else [prior.kernel]
     if isinstance(first, VaryingAmplitude) and (
         terms := _terms(Sum(first.fine.replace(std=1.0), first.broad, *rest), d)
@@ -119,6 +125,9 @@ def _terms(kernel: Kernel, d: int) -> list[Term]:
     if isinstance(kernel, Sum):
         parts = [_terms(each, d) for each in kernel.kernels]
         return [term for part in parts for term in part] if all(parts) else []
+    if isinstance(kernel, Advected):
+        carry = upstream(np.eye(d), kernel.flow, kernel.pace).T
+        return [term._replace(matrix=term.matrix @ carry) for term in _terms(kernel.kernel, d)]
     base = kernel.kernel if isinstance(kernel, Rotated) else kernel
     if not (isinstance(base, MATERN) and type(base) in MATERN):
         return []

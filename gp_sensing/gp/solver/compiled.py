@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.gp.solver.reference import Term
+from gp_sensing.gp.solver.reference import Shears, Term
 
 LANES = 64
 jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp", "nsz"})
@@ -37,10 +37,14 @@ def krige(terms: Sequence[Term], noise: float, X: Array, y: Array, T: Array) -> 
     return _krige(Z, nus, variances, float(noise), _dense(y))
 
 
-def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tuple[Array, Array]:
+def conditionals(
+    terms: Sequence[Term], noise: float, X: Array, B: Array, shears: Shears = ((0, 1),)
+) -> tuple[Array, Array]:
     columns = zip(*((f.nu, matrix, variance) for f, matrix, variance in terms), strict=True)
     nus, matrices, variances = map(np.array, columns)
-    return _conditionals(nus, matrices, variances, float(noise), _dense(X), _dense(B))
+    return _conditionals(
+        nus, matrices, variances, float(noise), _dense(X), _dense(B), np.array(shears)
+    )
 
 
 def _dense(A: Array) -> Array:
@@ -211,21 +215,23 @@ def _add_term(Z: Array, nu: float, variance: float, K: Array, parts: Array) -> N
 
 @jit
 def _add_derivatives(
-    X: Array, Z: Array, shear: float, parts: Array, u: Array, T: Array, first: int
+    X: Array, Z: Array, M: Array, shears: Array, parts: Array, u: Array, T: Array, first: int
 ) -> None:
-    """Add dK u for one kernel's length scales, shear and std, to the columns of T from `first`."""
+    """Add dK u for one kernel's length scales, shears and std, to T's columns from `first`."""
     lanes = X.shape[-1]
     d, dK = X.shape[1], np.empty(lanes)
     for i in range(len(X)):
         for j in range(i + 1):
-            for p in range(d + 2):
+            for p in range(d + len(shears) + 1):
                 if p < d:
                     for s in range(lanes):
                         dK[s] = parts[i, j, 1, s] * (Z[i, p, s] - Z[j, p, s]) ** 2
-                elif p == d:
+                elif p < d + len(shears):
+                    of, by = shears[p - d, 0], shears[p - d, 1] % d
+                    rate = -M[of, of] if d > 1 else 0.0
                     for s in range(lanes):
-                        across = X[i, 1 % d, s] - X[j, 1 % d, s]
-                        dK[s] = parts[i, j, 1, s] * (Z[i, 0, s] - Z[j, 0, s]) * shear * across
+                        across = X[i, by, s] - X[j, by, s]
+                        dK[s] = parts[i, j, 1, s] * (Z[i, of, s] - Z[j, of, s]) * rate * across
                 else:
                     for s in range(lanes):
                         dK[s] = (2 if j < i else 1) * parts[i, j, 0, s]
@@ -237,10 +243,11 @@ def _add_derivatives(
 
 @jit
 def _conditionals(
-    nus: Array, matrices: Array, variances: Array, noise: float, X: Array, B: Array
+    nus: Array, matrices: Array, variances: Array, noise: float, X: Array, B: Array, shears: Array
 ) -> tuple[Array, Array]:
     (count, n, d), terms, given = X.shape, len(nus), B.shape[2]
-    width = given + terms * (d + 2) + 1
+    each = d + len(shears) + 1
+    width = given + terms * each + 1
     left, result = np.empty(count), np.empty((count, n, width))
     points, Z = np.empty((n, d, LANES)), np.empty((terms, n, d, LANES))
     L, parts = np.empty((n, n, LANES)), np.empty((terms, n, n, 2, LANES))
@@ -268,8 +275,7 @@ def _conditionals(
                 for s in range(LANES):
                     u[j, s] -= L[i, j, s] * u[i, s]
         for t in range(terms):
-            shear = -matrices[t, 0, 0] if d > 1 else 0.0
-            _add_derivatives(points, Z[t], shear, parts[t], u, T, given + t * (d + 2))
+            _add_derivatives(points, Z[t], matrices[t], shears, parts[t], u, T, given + t * each)
         _solve(L, T)
         _store(T, first, result)
         for s in range(min(LANES, count - first)):

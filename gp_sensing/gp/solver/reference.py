@@ -10,6 +10,8 @@ from gp_sensing.gp.kernels.base import squared_distances
 from gp_sensing.gp.kernels.stationary import Stationary
 from gp_sensing.gp.linalg import cholesky, column_norms, invert_lower, solve_lower
 
+Shears = tuple[tuple[int, int], ...]  # each is of one input by another
+
 
 class Term(NamedTuple):
     """One kernel of a sum: `variance` times the family's correlation at |matrix (x - x')|."""
@@ -34,20 +36,22 @@ def krige(terms: Sequence[Term], noise: float, X: Array, y: Array, T: Array) -> 
     return np.array([whitened[:, 0] @ whitened[:, 1:], column_norms(whitened[:, 1:])])
 
 
-def conditionals(terms: Sequence[Term], noise: float, X: Array, B: Array) -> tuple[Array, Array]:
+def conditionals(
+    terms: Sequence[Term], noise: float, X: Array, B: Array, shears: Shears = ((0, 1),)
+) -> tuple[Array, Array]:
     """For each set of points in X (count, n, d), with the noisy covariance K = L L^T: the variance
     of its last point given the others, and L^-1 [B, T].
 
     T has a column dK u for each parameter of a `KernelLayout`, where u is the last row of L^-1.
     """
-    n, d = X.shape[1:]
+    (n, d), (of, by) = X.shape[1:], np.transpose(shears)
     inverse = invert_lower(cholesky(covariance(terms, X, X) + noise * np.eye(n)))
     u, columns = inverse[:, -1, :, None], [B]
     for family, matrix, variance in terms:
         r2 = squared_distances(Z := X @ matrix.T, Z)
         # Each pair (a, b) needs the product of decay * (a_i - a_j) (b_i - b_j) with u.
-        a = np.concatenate([Z, Z[..., :1]], axis=-1)
-        b = np.concatenate([Z, -matrix[0, 0] * X[..., [1 % d]] * (d > 1)], axis=-1)
+        a = np.concatenate([Z, Z[..., of]], axis=-1)
+        b = np.concatenate([Z, -matrix[of, of] * X[..., by % d] * (by < d)], axis=-1)
         products = family.decay(r2) @ np.concatenate([a * u, b * u, a * b * u, u], axis=-1)
         au, bu, abu = np.split(products[..., :-1], 3, axis=-1)
         columns.append(variance * (a * b * products[..., -1:] - a * bu - b * au + abu))

@@ -72,6 +72,14 @@ def test_pclsk_is_paciorek_s_kernel():
     assert kernel(x[None], y[None]) == pytest.approx(4 * factor * (1 + r) * np.exp(-r))
 
 
+def test_a_mixture_is_the_gated_sum_of_its_kernels():
+    kernel, X = nonstationary("mixture", "matern32", 0), dense.sample_problem(0, 6, 3, 4)[0]
+    odds = np.exp(2 * np.column_stack([np.zeros(len(X)), kernel.latent(X)]))
+    gates = odds / odds.sum(axis=1, keepdims=True)
+    parts = [np.sqrt(np.outer(g, g)) * k(X, X) for g, k in zip(gates.T, kernel.bases, strict=True)]
+    assert kernel(X, X) == pytest.approx(sum(parts))
+
+
 def test_leis_is_the_base_kernel_times_a_gaussian_of_the_latent_coordinate():
     kernel, X = nonstationary("leis", "cressie_huang_1", 0), dense.sample_problem(0, 6, 3, 4)[0]
     latent, scales = kernel.latent, kernel.bases[0].lengthscales

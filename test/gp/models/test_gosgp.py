@@ -69,12 +69,15 @@ def test_support_selection_stops_when_nothing_is_left():
 def test_batched_models_equal_separate_ones(seed, tau):
     rng = np.random.default_rng(seed)
     X, Y = rng.uniform(0, 10, (3, 4 * tau, 2)), rng.normal(size=(3, 4 * tau, 2))
-    T, support = rng.uniform(0, 10, (3, 2)), SupportSet(PRIOR, SUPPORT)
-    models = batched.priors(support, 3, 2)
+    T, support = rng.uniform(0, 10, (3, 2, 2)), SupportSet(PRIOR, SUPPORT)
+    models, noise = batched.priors(support, 3, 2), np.tile(np.eye(tau), (3, 1, 1))
     for k in range(0, 4 * tau, tau):
-        batched.assimilate(support, models, X[:, k : k + tau], Y[:, k : k + tau])
-    mean, variance = batched.predict(support, models, T)
+        batched.assimilate(
+            support, models, X[:, k : k + tau], Y[:, k : k + tau], PRIOR.noise_std**2 * noise
+        )
+    mean, explained = batched.predict(support, models, np.arange(3), T, np.arange(2))
     for p, channel in np.ndindex(3, 2):
-        single = streamed(X[p], PRIOR.mean + Y[p, :, channel], tau).predict(T[p : p + 1])
-        assert PRIOR.mean + mean[p, channel] == pytest.approx(single.mean[0], abs=1e-3)
-        assert variance[p] == pytest.approx(single.variance[0], abs=1e-4)
+        single = streamed(X[p], PRIOR.mean + Y[p, :, channel], tau).predict(T[p])
+        assert PRIOR.mean + mean[p, :, channel] == pytest.approx(single.mean, abs=1e-3)
+        variance = PRIOR.kernel.diagonal(T[p]) - explained[p].diagonal()
+        assert variance == pytest.approx(single.variance, abs=1e-4)
