@@ -15,7 +15,7 @@ import numpy as np
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.io.bags.reader import Bag, is_bag, open_bag
-from gp_sensing.io.bags.topics import Topics, choose_topics
+from gp_sensing.io.bags.topics import Topics, choose_topics, in_degrees
 from gp_sensing.io.tables.columns import is_channel, matches, read_channels, time_column
 from gp_sensing.io.tables.reader import read_table
 from gp_sensing.io.tables.rows import Warn
@@ -89,7 +89,7 @@ def open_log(
         first = None
         if chosen.reference:
             first = next(topic_events(bag, chosen.reference, Kind.REFERENCE, warn), None)
-        fixes = bool(chosen.reference) and bag.topics[chosen.reference or ""].type == messages.FIX
+        fixes = bool(chosen.reference) and in_degrees(bag, chosen.reference or "")
         yield Log(events, first, chosen, fixes)
 
 
@@ -98,6 +98,7 @@ def topic_events(bag: Bag, topic: str, kind: Kind, warn: Warn) -> Iterator[Event
     waiting: list[tuple[float, int, Any]] = []
     faults: Counter[str] = Counter()
     first, varies, latest = None, kind is not Kind.READING, -np.inf
+    fixes = kind is Kind.REFERENCE and in_degrees(bag, topic)
     for number, (recorded, raw) in enumerate(bag.raw(topic)):
         try:
             message = bag.decode(topic, raw)
@@ -105,7 +106,7 @@ def topic_events(bag: Bag, topic: str, kind: Kind, warn: Warn) -> Iterator[Event
                 data: Any = messages.read_channels(bag.topics[topic].type, message)
                 first = first or data
                 varies = varies or data != first
-            elif bag.topics[topic].type == messages.FIX:
+            elif fixes:
                 data = np.append(messages.read_fix(message), 0)
             else:
                 data = messages.read_pose(message)

@@ -9,6 +9,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.echoes import has_echo
+from gp_sensing.io.message_fields import numbers_in, place_in
 from gp_sensing.localization import Estimate
 from gp_sensing.mission.robot.budget import checked_charge
 
@@ -55,14 +56,21 @@ FIX = "sensor_msgs/msg/NavSatFix"
 
 
 def read_values(type_name: str, message: Any) -> dict[str, float]:
-    """A sensor's values by channel, with NaN for each that it has failed to measure."""
-    values = SENSOR_TYPES[type_name](message).items()
-    return {name: float(x) if abs(x) < LARGEST_READING else math.nan for name, x in values}
+    """A sensor's values by channel, with NaN for each that it has failed to measure.
+
+    Of a type that we do not know, each field of numbers is a channel.
+    """
+    read = SENSOR_TYPES.get(type_name)
+    if not (values := read(message) if read else numbers_in(message, SENSOR_TYPES)) and not read:
+        raise InputError(f"a {type_name} has no field with a number")
+    return {k: float(x) if abs(x) < LARGEST_READING else math.nan for k, x in values.items()}
 
 
 def read_channels(type_name: str, message: Any) -> dict[str, float]:
     """As `read_values`, but a failed reading raises InputError."""
     values = read_values(type_name, message)
+    if type_name not in SENSOR_TYPES:  # whose unused fields are often NaN
+        values = {name: x for name, x in values.items() if not math.isnan(x)} or values
     for name in (name for name, value in values.items() if math.isnan(value)):
         if type_name == RANGE:
             raise InputError("the range is 0, not finite, or outside the sensor's limits")
@@ -86,12 +94,14 @@ def read_battery_name(message: Any) -> str:
 
 
 def read_stamp(message: Any) -> float:
-    return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+    """0 if it has none."""
+    stamp = getattr(getattr(message, "header", None), "stamp", None)
+    return stamp.sec + 1e-9 * stamp.nanosec if stamp else 0.0
 
 
 def read_frame(message: Any) -> str:
     """The message's frame, without the leading slash that ROS 1's drivers and bags have."""
-    return message.header.frame_id.lstrip("/")
+    return getattr(getattr(message, "header", None), "frame_id", "").lstrip("/")
 
 
 def read_transform(transform: Any) -> tuple[str, str, tuple[float, ...]]:
@@ -128,10 +138,13 @@ def read_pose(message: Any) -> Array:
 
 
 def read_fix(message: Any) -> Array:
-    """The longitude and latitude of a NavSatFix."""
-    lon, lat = message.longitude, message.latitude
+    """The longitude and latitude of a NavSatFix, or of any message that has fields for them."""
+    if not (found := place_in(message)):
+        raise InputError("it has no latitude and longitude")
+    fix, lon, lat = found
     # -1 is NO_FIX. -2, UNKNOWN, is what a driver that never sets the status sends since Jazzy.
-    if message.status.status == -1 or not (abs(lat) <= 90 and abs(lon) <= 360 and (lat or lon)):
+    status = getattr(getattr(fix, "status", None), "status", 0)
+    if status == -1 or not (abs(lat) <= 90 and abs(lon) <= 360 and (lat or lon)):
         raise InputError("the receiver has no fix")
     return np.array([lon, lat])
 

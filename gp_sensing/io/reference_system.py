@@ -75,6 +75,12 @@ class ReferenceSystem:
         to_degrees = Transformer.from_crs(self.crs, "EPSG:4326", always_xy=True)
         return np.column_stack(to_degrees.transform(*points.T.tolist()))
 
+    def from_wgs84(self, lon_lat: Array) -> Array:
+        from pyproj import Transformer
+
+        from_degrees = Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
+        return np.column_stack(from_degrees.transform(*lon_lat.T.tolist()))
+
     def check(self, names: Sequence[str], xy: Array) -> None:
         """Refuse eastings and northings that cannot be in this projection."""
         stated = (METRES | {"m": 1.0}).get(unit_of(names[0]))

@@ -23,6 +23,7 @@ from gp_sensing.io.table_samples import samples_of, with_position_first
 from gp_sensing.io.tables.columns import axis_of, input_columns
 from gp_sensing.io.tables.rows import Warn
 from gp_sensing.io.tables.table import Dialect, unit_of
+from gp_sensing.io.tables.values.clock import moments
 from gp_sensing.io.tables.values.units import METRES, read_degrees
 
 MAX_CHANNELS = 2000
@@ -31,14 +32,20 @@ MAX_CHANNELS = 2000
 def read_points(
     path: Path, samples: SampleTable, time: float | None, dialect: Dialect, warn: Warn
 ) -> Array:
-    """The points to predict at, in the samples' inputs. A `time` becomes the last input."""
+    """The points to predict at, in the samples' inputs. A `time` becomes the last input.
+
+    Where the samples' clock is an input, points that state no time are at the last sample's.
+    """
     # --columns is about the samples, whose file has other columns.
     table, *others = read_tables(
         Source(path, replace(dialect, columns=()), samples.inputs, (), warn)
     )
     if others:
         raise InputError(f"{path} has several tables, but the points must be one")
-    names = samples.inputs[: -1 if time is not None else None]
+    when: Array | float | None = time
+    if samples.clocked and time is None and (when := moments(table)) is None:
+        when = samples.X[:, -1].max()
+    names = samples.inputs[: -1 if when is not None else None]
     if samples.spatial and not all(map(table.find, names[:2])):
         theirs = input_columns(table, [], projected=not samples.scale)
         in_degrees = bool(geographic_columns(theirs, "auto"))
@@ -51,15 +58,18 @@ def read_points(
         swapped = (axis_of(names[0]) or "x")[0] in ("y", "north")
         names = [*theirs[:: -1 if swapped else 1], *names[2:]]
     points = table.numbers(names)
+    if when is not None:
+        points = np.column_stack([points, np.broadcast_to(when, len(points))])
     if not len(points):
         raise InputError(f"{path} has no rows")
     if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
-        raise InputError(f"{path}, data row {bad[0] + 1}: every point needs {', '.join(names)}")
+        needed = ", ".join(names + ["a time"] * isinstance(when, np.ndarray))
+        raise InputError(f"{path}, data row {bad[0] + 1}: every point needs {needed}")
     if samples.scale:
         found = [table.find(name) or name for name in names[:2]]
         points[:, :2] = read_degrees(table, found, warn)
         points[:, :2] *= samples.scale / units_a_degree(points[:, :2], names)
-    return points if time is None else np.column_stack([points, np.full(len(points), time)])
+    return points
 
 
 def read_samples(paths: Sequence[Path], selection: Selection, warn: Warn) -> SampleTable:
@@ -110,6 +120,12 @@ def _pooled(parts: list[SampleTable]) -> SampleTable:
         Y=Y,
         censored=censored,
         times=times,
+        heights={
+            name: np.concatenate([part.heights[name] for part in parts])
+            for name in first.heights
+            if all(name in part.heights for part in parts)
+        },
+        dates=tuple(chain(*(part.dates for part in parts))),
         crs=next((part.crs for part in parts if part.crs), None),
         formats=tuple(dict.fromkeys(chain(*(part.formats for part in parts)))),
         unused=tuple(dict.fromkeys(chain(*(part.unused for part in parts)))),

@@ -23,8 +23,9 @@ from gp_sensing.io.tables.columns import (
 )
 from gp_sensing.io.tables.rows import Warn
 from gp_sensing.io.tables.table import Table, unit_of
-from gp_sensing.io.tables.values.clock import clock
+from gp_sensing.io.tables.values.clock import clock, fixed_date
 from gp_sensing.io.tables.values.units import METRES, RADIANS, converted, like_degrees, read_degrees
+from gp_sensing.io.tables.vertical_names import Vertical
 
 
 def samples_of(
@@ -103,11 +104,23 @@ def _samples(
         dated=tuple(name for name in names if table.has_dates(name)),
         censored=censored,
         times=clock(table),
+        dates=fixed_date(table),
         formats=(table.format,),
         unused=() if selection.values else tuple(numeric_columns(table, others)),
         left_out=table.left_out,
+        heights=_heights(table, selection) if selection.heights else {},
     )
     return with_position_first(samples, selection.coordinates, crs)
+
+
+def _heights(table: Table, selection: Selection) -> dict[str, Array]:
+    """The columns that are named like a depth or a height, unless they are asked for as values."""
+    found, asked = {}, matches(table.columns, selection.values)
+    for name in filter(Vertical.named, table.columns):
+        if name not in asked and table.has_numbers(name):
+            with suppress(InputError):
+                found[name] = table.unchecked_numbers(name)
+    return found
 
 
 def _stated_system(table: Table, names: list[str]) -> ReferenceSystem | None:

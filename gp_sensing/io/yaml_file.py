@@ -12,9 +12,11 @@ from gp_sensing.mission.config.mission import MISSION, SIMULATION
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 10_000_000, 32, 1_000_000
 MAY_BE_NULL = {name for name, key in (MISSION | SIMULATION).items() if key.nullable}
+# LibYAML, where PyYAML has it, is several times as fast on a traced shore's corners.
+_SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
-class _Loader(yaml.SafeLoader):
+class _Loader(_SafeLoader):
     """Reads 1e-3 as a number and 010 as ten, and refuses a key that is empty or given twice."""
 
     def construct_whole(self, node: yaml.ScalarNode) -> Any:
@@ -68,7 +70,7 @@ def _check_size(text: str) -> None:
             raise InputError(f"it has over {MAX_VALUES:,} values")
 
 
-def read_yaml(path: Path, loader: type[yaml.SafeLoader] = _Loader) -> Any:
+def read_yaml(path: Path, loader: Any = _Loader) -> Any:
     typed = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     text = typed.expandtabs(8)
     try:
@@ -77,8 +79,15 @@ def read_yaml(path: Path, loader: type[yaml.SafeLoader] = _Loader) -> Any:
             raise InputError("it is empty")
         return values
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # LibYAML's own limit, which it may meet first
+            raise InputError(f"{path}: it is nested over {MAX_DEPTH} deep") from None
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         hint = "; indent with spaces, not tabs" * bool(re.search(r"(?m)^ *\t", typed))
         raise InputError(f"{path}, line {line}: {error.problem}{hint}") from None
     except (ValueError, yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def yaml_text(values: Any) -> str:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    return yaml.dump(values, Dumper=dumper, sort_keys=False, default_flow_style=None)

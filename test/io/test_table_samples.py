@@ -40,7 +40,10 @@ def test_a_hemisphere_is_heeded_wherever_it_is_written(read, text, lon_lat):
         ("x,y,v\n70.6W,33.9S,1\n70.7W,33.8S,1", "--coordinates degrees --inputs 'x,y'"),
         (table("lon,lat,X,Y,v", lambda a, b, c, d: (a, b, c, d, 1)), "'X,Y' or --inputs 'lon,lat'"),
         ("x,y,v\n1,2,3\n2,3,4\nsecond,volts,amps\n1,2,3\n4,5,6", "line 4.*header of another"),
-        (table("x,y,a,b", lambda a, b, c, d: (a, b, c, d if d < 0.8 else "err")), "--values"),
+        (
+            table("x,y,v", lambda a, b, c, d: (a, b, d if d < 0.8 else "err")),
+            "'err' is not a number",
+        ),
     ],
     ids=range(5),
 )

@@ -1,8 +1,8 @@
 """ROS 1 and ROS 2 bags, read with `rosbags` and no ROS.
 
 A ROS 2 folder is read file by file. Its metadata only says which files belong: it can be missing,
-or disagree with them. Messages are decoded by our own copies of the standard definitions, so a type
-that we do not need cannot get in the way. A file that is cut off is read as far as it goes.
+or disagree with them. Standard messages are decoded by our own copies of their definitions, and
+others by the bag's, when they are first needed. A file that is cut off is read as far as it goes.
 """
 
 import re
@@ -68,6 +68,24 @@ def typestore(release: str = "ROS2_JAZZY") -> Any:
     return store
 
 
+def _store_of(kind: str, definition: Any) -> Any:
+    """The types of a bag's own definition of `kind`; None if that is missing or not understood."""
+    from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
+    with suppress(Exception):  # the library's parser fails in many ways
+        if definition.format.name == "IDL":
+            parts = re.split(r"(?m)^=+\nIDL: .*\n", definition.data)
+            types = {
+                k: v for part in filter(None, parts) for k, v in get_types_from_idl(part).items()
+            }
+        else:
+            types = get_types_from_msg(definition.data, kind)
+        store = get_typestore(Stores.EMPTY)
+        store.register({name: each for name, each in types.items() if name not in store.types})
+        return store if definition.data else None
+    return None
+
+
 class IndexedFile:
     """A file that was closed, and so has an index. `SalvagedFile` is its counterpart."""
 
@@ -75,6 +93,7 @@ class IndexedFile:
         self._file = file
         with _reader(file) as reader:
             self.topics = [(c.topic, c.msgtype, c.msgcount) for c in reader.connections]
+            self.definitions = {_full_name(c.msgtype): c.msgdef for c in reader.connections}
             self.span = reader.start_time, reader.end_time
 
     def messages(self, topic: str) -> Iterator[tuple[int, bytes]]:
@@ -90,6 +109,7 @@ class Bag:
     def __init__(self, path: Path, files: list[IndexedFile | SalvagedFile], *, ros1: bool) -> None:
         self.path, self._files, self._ros1 = path, files, ros1
         self.topics: dict[str, Topic] = {}
+        self._own_types: dict[str, Any] = {}
         for file in files:
             for name, kind, count in file.topics:
                 before = self.topics[name].messages if name in self.topics else 0
@@ -112,14 +132,34 @@ class Bag:
 
     def decode(self, topic: str, data: bytes) -> Any:
         kind = self.topics[topic].type
-        if self._ros1:
-            decoders = [typestore("ROS1_NOETIC").deserialize_ros1]
-        else:  # Range gained a field after Humble
-            decoders = [typestore(name).deserialize_cdr for name in ("ROS2_JAZZY", "ROS2_HUMBLE")]
-        for decoder in decoders:
+        # Range gained a field after Humble.
+        releases = ("ROS1_NOETIC",) if self._ros1 else ("ROS2_JAZZY", "ROS2_HUMBLE")
+        own = self.is_own_type(topic)
+        for store in [self._own_store(kind)] if own else map(typestore, releases):
             with suppress(Exception):  # generated code, which fails in many ways on bad bytes
-                return decoder(data, kind)
+                return (store.deserialize_ros1 if self._ros1 else store.deserialize_cdr)(data, kind)
         raise InputError(f"it is not a valid {kind}")
+
+    def is_own_type(self, topic: str) -> bool:
+        """Whether the topic's type is none of ROS's standard ones, nor ours."""
+        return (
+            self.topics[topic].type
+            not in typestore("ROS1_NOETIC" if self._ros1 else "ROS2_JAZZY").types
+        )
+
+    def first(self, topic: str) -> Any:
+        """Its first message; None if that cannot be read."""
+        with suppress(InputError):
+            return next((self.decode(topic, data) for _, data in self.raw(topic)), None)
+        return None
+
+    def _own_store(self, kind: str) -> Any:
+        if kind not in self._own_types:
+            found = (f.definitions.get(kind) for f in self._files if isinstance(f, IndexedFile))
+            self._own_types[kind] = _store_of(kind, next(filter(None, found), None))
+        if not (store := self._own_types[kind]):
+            raise InputError(f"the bag has no readable definition of {kind}")
+        return store
 
     def contents(self) -> str:
         listed = [

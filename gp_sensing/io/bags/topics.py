@@ -1,16 +1,19 @@
 """Which of a bag's topics are the odometry, the sensors and the reference."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.bags.reader import Bag
+from gp_sensing.io.message_fields import numbers_in, place_in
 from gp_sensing.io.messages import FIX, POSE_TYPES, SENSOR_TYPES
 
 ODOMETRY_TYPES = ("nav_msgs/msg/Odometry",)
 TRUTH = re.compile("truth|reference|vicon|mocap|optitrack")
 COMMANDS = re.compile("goal|initialpose")
+PLAIN = "std_msgs/msg/Float", "std_msgs/msg/Int", "std_msgs/msg/UInt"
 NONE = "none"
 
 
@@ -38,24 +41,25 @@ def choose_topics(bag: Bag, given: Topics, *, odometry: bool = True) -> Topics:
     Without `odometry`, a reference is needed instead, and odometry can serve as that.
     """
     placing = POSE_TYPES if odometry else (*POSE_TYPES, FIX)
-    for names, types in (
-        ([given.odometry], ODOMETRY_TYPES),
-        (given.sensors, tuple(SENSOR_TYPES)),
-        ([given.reference], placing),
+    for names, types, fits in (
+        ([given.odometry], ODOMETRY_TYPES, None),
+        (given.sensors, tuple(SENSOR_TYPES), _has_numbers),
+        ([given.reference], placing, None if odometry else in_degrees),
     ):
         for name in names:
-            if name not in (None, NONE, *_of_type(bag, types)):
+            other = name in bag.topics and fits and fits(bag, name or "")
+            if not other and name not in (None, NONE, *_of_type(bag, types)):
                 wanted = " or ".join(kind.rpartition("/")[2] for kind in types)
                 raise InputError(f"{bag.path} has no {wanted} on {name}. It has {bag.contents()}")
 
-    sensors = (
-        [given.sensors] if given.sensors else [(s,) for s in _of_type(bag, tuple(SENSOR_TYPES))]
-    )
+    sensors = [given.sensors] if given.sensors else [(name,) for name in sensor_topics(bag)]
     wheels = [name for name in _of_type(bag, ODOMETRY_TYPES) if name != given.reference]
     wheels = (
         [given.odometry] if given.odometry else [w for w in wheels if not TRUTH.search(w)] or wheels
     )
     poses = [name for name in _of_type(bag, placing) if not COMMANDS.search(name)]
+    if not (poses or odometry):
+        poses = [name for name in sorted(bag.topics) if in_degrees(bag, name)]
     needs = {
         "field sensor (Readings, MagneticField, Temperature or the like)": sensors,
         "Odometry" if odometry else "pose, Odometry or NavSatFix": wheels if odometry else poses,
@@ -78,6 +82,29 @@ def choose_topics(bag: Bag, given: Topics, *, odometry: bool = True) -> Topics:
         lines = "".join(f"\n  {option.flags()}" for option in options[:40])
         raise InputError(f"{bag.path} has several suitable topics. Add one of:{lines}")
     return replace(options[0], reference=None) if options[0].reference == NONE else options[0]
+
+
+def sensor_topics(bag: Bag) -> list[str]:
+    """Those of a sensor's standard types; or with none, any that has numbers and may be one."""
+    others = (
+        name
+        for name, topic in sorted(bag.topics.items())
+        if (bag.is_own_type(name) or topic.type.startswith(PLAIN)) and _has_numbers(bag, name)
+    )
+    return _of_type(bag, tuple(SENSOR_TYPES)) or list(others)
+
+
+def in_degrees(bag: Bag, name: str) -> bool:
+    """Whether the topic gives latitudes and longitudes."""
+    own = bag.is_own_type(name) and bool(place_in(bag.first(name)))
+    return own or bag.topics[name].type == FIX
+
+
+def _has_numbers(bag: Bag, name: str) -> bool:
+    placing = bag.topics[name].type in (*POSE_TYPES, FIX)
+    with suppress(InputError):
+        return not placing and bool(numbers_in(bag.first(name), SENSOR_TYPES))
+    return False
 
 
 def _of_type(bag: Bag, types: tuple[str, ...]) -> list[str]:
@@ -131,7 +158,8 @@ def robot_topics(bag: Bag, name: str, *, alone: bool, external: bool) -> RobotTo
     )
     poses = [each for each in own((*POSE_TYPES, FIX)) if each not in (*true, odometry)]
     pose = (only(poses, "sources of poses", "pose") or truth) if external else ""
-    sensors = own(tuple(SENSOR_TYPES))
+    others = [each for each in bag.topics if each.endswith(f"{name}/readings")]
+    sensors = own(tuple(SENSOR_TYPES)) or others or sensor_topics(bag) * alone
     for what, found in (
         ("field sensor", sensors),
         ("pose", pose) if external else ("odometry", odometry),

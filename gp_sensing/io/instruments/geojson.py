@@ -16,6 +16,7 @@ from gp_sensing.io.tables.columns import position_pairs
 from gp_sensing.io.tables.table import Table
 
 KIND = "GeoJSON"
+MAX_CONTAINERS, MAX_FEATURES = 8_000_000, 2_000_000
 
 
 def read_geojson(source: Source, text: str) -> Table:
@@ -26,6 +27,8 @@ def read_geojson(source: Source, text: str) -> Table:
         kinds = "Point" if any(s.geom_type.endswith("Point") for s in shapes) else "LineString"
         kept = [k for k, shape in enumerate(shapes) if shape.geom_type.endswith(kinds)]
         rows = [row for k in kept for row in _rows(features[k], shapes[k])]
+    except InputError as error:
+        raise InputError(f"{source.path}: {error}") from None
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"{source.path} is not sound GeoJSON: {error!s:.100}") from None
     if not rows:
@@ -42,8 +45,13 @@ def read_geojson(source: Source, text: str) -> Table:
 
 def features_and_crs(text: str) -> tuple[list[Any], str | None]:
     """The features, unchecked, and the reference system if one is named."""
+    if (count := text.count("[") + text.count("{")) > MAX_CONTAINERS:
+        raise InputError(f"it has {count:,} lists and objects; the limit is {MAX_CONTAINERS:,}")
     documents = list(_documents(text))
-    return [each for document in documents for each in _features(document)], _crs(documents[0])
+    features = [each for document in documents for each in _features(document)]
+    if len(features) > MAX_FEATURES:
+        raise InputError(f"it has {len(features):,} features; the limit is {MAX_FEATURES:,}")
+    return features, _crs(documents[0])
 
 
 def _documents(text: str) -> Iterator[Any]:

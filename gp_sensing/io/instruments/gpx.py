@@ -10,8 +10,10 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import TIME, Source
 from gp_sensing.io.tables.columns import default_readings
 from gp_sensing.io.tables.table import Table
+from gp_sensing.io.time_limit import time_limit
 
 KIND = "a GPX file"
+MAX_ELEMENTS = 3_000_000
 # What the receiver says of its own motion, or of how to draw a point.
 MOTION = re.compile(r"(?i)speed|course|bearing|heading|distance|accuracy|[hv]acc|proximity|colou?r")
 
@@ -20,8 +22,11 @@ def read_gpx(source: Source, text: str) -> Table:
     gpxpy = source.library("gpxpy", KIND)
     if "<!ENTITY" in text:
         raise InputError(f"{source.path} defines XML entities, which GPX has no use for")
+    if (count := text.count("<") - text.count("</")) > MAX_ELEMENTS:
+        raise InputError(f"{source.path} has {count:,} elements; the limit is {MAX_ELEMENTS:,}")
     try:  # as 1.1, for the library reads no extensions in 1.0, where some receivers put them
-        gpx = gpxpy.parse(re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1), version="1.1")
+        with time_limit(source.path, len(text)):
+            gpx = gpxpy.parse(re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1), version="1.1")
     except (gpxpy.gpx.GPXException, ValueError) as error:
         raise InputError(f"{source.path} is not sound GPX: {error!s:.200}") from None
     tracked = [_row(p) for track in gpx.tracks for s in track.segments for p in s.points]

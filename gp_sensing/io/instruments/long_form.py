@@ -44,6 +44,12 @@ def _spread(source: Source, table: Table, key: str, value: str) -> None:
     counts = (
         labels[labels != ""].value_counts().sort_index().sort_values(ascending=False, kind="stable")
     )
+    others = [
+        name
+        for name in default_readings(table)
+        if name not in (key, value) and not DETAILS.fullmatch(plain_name(name))
+    ]
+    table.readings = [value, *others]  # unless it is spread
     if len(counts) < 2:
         return
     if source.values:
@@ -63,16 +69,21 @@ def _spread(source: Source, table: Table, key: str, value: str) -> None:
             )
     if len(chosen) * len(table) > MAX_CELLS:
         raise InputError(f"--values names {len(chosen):,} channels of {source.path}; name fewer")
-    others = [n for n in default_readings(table) if not DETAILS.fullmatch(plain_name(n))]
+    if not chosen:
+        return
+    alone = not (matches(table.columns, source.values) if source.values else others)
+    table.readings = []
     numbers, signs = table.numbers([value])[:, 0], table.censored.get(value)
     for name in chosen:
         own = (labels == name).to_numpy()
         table.readings.append(column := table.add(name, np.where(own, numbers, np.nan)))
         if signs is not None:
             table.censored[column] = signs * own
-    table.readings += [name for name in others if name not in (key, value)]
-    if chosen:
-        table.format = f"a table with a channel of {value} for each {key}"
+    table.readings += others
+    table.format = f"a table with a channel of {value} for each {key}"
+    if alone:
+        unmapped = ((labels != "") & ~labels.isin(chosen)).to_numpy()
+        table.leave_out(unmapped, f"of values of {key} that are not mapped")
 
 
 def _one_place_each(table: Table, labels: pd.Series) -> bool:

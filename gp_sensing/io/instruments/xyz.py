@@ -17,7 +17,7 @@ from gp_sensing.io.tables.table import Table
 
 MARKER = r"(?:line|tie|trend|random|base|test|special)[ \t]+[a-z]?-?[\d.:]+[ \t]*"
 NO_ROW = re.compile(rf"(?im)^[ \t]*(?:/.*|{MARKER})(?:\n|\Z)")
-SIGN = re.compile(rf"(?im)\A\s*/(?![/*])|^[ \t]*{MARKER}\n[ \t]*[-+*\d]")
+SIGN = re.compile(rf"(?im)\A\s*/(?![/*])|^[ \t]*{MARKER}\n[ \t]*[-+*/\d]")
 
 
 def is_xyz(head: str) -> bool:

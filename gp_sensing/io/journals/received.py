@@ -98,12 +98,13 @@ class ReceivedJournals:
         self._journals[name].record(entry, sync=False)  # the robots hold the originals
         self._saved[name] = heard
 
-    def keep_command(self, command: str, number: int, robot: str = "") -> None:
-        """Save the last command to one robot or to the team, for any that is out of reach.
+    def keep_command(self, command: str, number: int, *names: str) -> None:
+        """Save the last command to those robots, or else to the team, for any that is out of reach.
 
         It holds even if it cannot be written, which raises InputError.
         """
-        self._commands = (self._commands if robot else {}) | {robot: (command, number)}
+        self._commands = self._commands if names else {}
+        self._commands |= dict.fromkeys(names or [""], (command, number))
         with suppress(OSError):  # which writing will report
             self._folder.mkdir(exist_ok=True)
         robots = {name: {"command": c, "id": n} for name, (c, n) in self._commands.items()}

@@ -1,9 +1,9 @@
-"""The site that a GeoJSON, KML or KMZ file outlines."""
+"""The site that a GeoJSON, KML or GIS file outlines."""
 
 import re
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +13,10 @@ from shapely.geometry import shape as from_geojson
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection, check_degrees, wrap_longitude
-from gp_sensing.geometry.outlines import enclosed_by, largest_piece, polygons_of
+from gp_sensing.geometry.outlines import enclosed_by, largest_piece, polygons_of, usual_margin
 from gp_sensing.io.coordinates import METRES_A_DEGREE
 from gp_sensing.io.instruments.geojson import features_and_crs
+from gp_sensing.io.outlines.gis import gis_layers, is_gis_file
 from gp_sensing.io.outlines.kml import kml_shapes, unpacked_kmz
 from gp_sensing.io.reference_system import ReferenceSystem
 from gp_sensing.io.tables.rows import Warn
@@ -28,36 +29,57 @@ SAME = 0.95  # a polygon that covers this share of another is that one again
 LISTED = 8
 START = re.compile(r"(?i)start|launch|home|dock|slip|ramp|take.?off|jetty")
 NO_GO = re.compile(r"(?i)no.?(go|fly)\b|keep.?out|exclu|obstacle")
-NOT_READ = {".shp", ".gpkg", ".dxf", ".gml", ".osm", ".fgb"}
+NOT_READ = {".dxf", ".gml", ".osm", ".fgb"}
+LINE_WIDTH = 0.2  # of an obstacle that is drawn as a line, in margins
+
+Named = list[tuple[str, list[shapely.Geometry]]]
 
 
 @dataclass(frozen=True)
 class Feature:
-    """One named thing of a file: the ground that it encloses, and the points that it marks."""
+    """One named thing of a file: the ground that it encloses, its points and its open lines."""
 
     name: str
     ground: shapely.Geometry
     points: Array  # (n, 2)
+    lines: shapely.Geometry = field(default_factory=shapely.MultiLineString)
 
 
 def read_features(path: Path, crs: str | None, *, planar: bool) -> list[Feature] | None:
     """In degrees on WGS 84, unless they are `planar`. None for a file that may be a log."""
+    if is_gis_file(path):
+        try:
+            layers = gis_layers(path)
+            return _outlining([f for each in layers for f in _placed(*each, crs, planar=planar)])
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     if (text := _text(path)) is None:
         return None
     try:
-        is_kml = text.lstrip().startswith("<") or path.suffix.lower() in (".kml", ".kmz")
-        named, stated = (kml_shapes(text), None) if is_kml else _geojson_shapes(text)
-        features = _enclosed(named)
-        if all(feature.ground.is_empty for feature in features):
-            if is_kml:
-                raise InputError("it has no polygon, and no path that ends where it began")
+        if text.lstrip().startswith("<") or path.suffix.lower() in (".kml", ".kmz"):
+            return _outlining(_placed(kml_shapes(text), None, crs, planar=planar))
+        named, stated = _geojson_shapes(text)
+        if all(feature.ground.is_empty for feature in _enclosed(named)):
             return None
-        places = shapely.get_coordinates([feature.ground for feature in features])
-        # Beside an outline in degrees, the user's CRS is meant for a log.
-        projected = (np.abs(places) > [360, 90]).any()
-        return features if planar else _in_degrees(features, (projected and crs) or stated)
+        return _placed(named, stated, crs, planar=planar)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _outlining(features: list[Feature]) -> list[Feature]:
+    if all(feature.ground.is_empty for feature in features):
+        raise InputError("it has no polygon, and no path that ends where it began")
+    return features
+
+
+def _placed(named: Named, stated: str | None, crs: str | None, *, planar: bool) -> list[Feature]:
+    features = _enclosed(named)
+    if planar or not features:
+        return features
+    places = shapely.get_coordinates([(feature.ground, feature.lines) for feature in features])
+    # Beside an outline in degrees, the user's CRS is meant for a log.
+    projected = (np.abs(places) > [360, 90]).any()
+    return _in_degrees(features, (projected and crs) or stated)
 
 
 def _text(path: Path) -> str | None:
@@ -79,7 +101,7 @@ def _text(path: Path) -> str | None:
     return text
 
 
-def _geojson_shapes(text: str) -> tuple[list[tuple[str, list[shapely.Geometry]]], str | None]:
+def _geojson_shapes(text: str) -> tuple[Named, str | None]:
     named = []
     try:
         features, crs = features_and_crs(text)
@@ -94,6 +116,8 @@ def _geojson_shapes(text: str) -> tuple[list[tuple[str, list[shapely.Geometry]]]
                 parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))
                 texts = (each for each in properties.values() if isinstance(each, str))
                 named.append((str(properties.get("name") or next(texts, "")), list(parts)))
+    except InputError:
+        raise
     except (
         *(AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError),
         shapely.errors.ShapelyError,
@@ -102,19 +126,21 @@ def _geojson_shapes(text: str) -> tuple[list[tuple[str, list[shapely.Geometry]]]
     return named, crs
 
 
-def _enclosed(named: list[tuple[str, list[shapely.Geometry]]]) -> list[Feature]:
+def _enclosed(named: Named) -> list[Feature]:
     """The features, with closed lines as polygons. Open lines may join into one more."""
-    features, loose = [], []
+    features, loose = [], list[shapely.LineString]()
     for name, shapes in named:
         polygons = [each for each in shapes if each.geom_type == "Polygon"]
-        for line in (each for each in shapes if each.geom_type == "LineString"):
+        first = len(loose)
+        for line in (each for each in shapes if each.geom_type == "LineString" and each.length):
             if line.is_closed and len(line.coords) > 3:
                 polygons.append(shapely.Polygon(line.coords))
             else:
                 loose.append(line)
         points = shapely.get_coordinates([each for each in shapes if each.geom_type == "Point"])
         name = " ".join("".join(c if c.isprintable() else " " for c in name).split())[:60]
-        features.append(Feature(name, shapely.MultiPolygon(polygons), points))
+        lines = shapely.MultiLineString(loose[first:])
+        features.append(Feature(name, shapely.MultiPolygon(polygons), points, lines))
     for line in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(loose))):
         if ring := enclosed_by(line):
             features.append(Feature("", shapely.MultiPolygon([ring]), np.empty((0, 2))))
@@ -140,10 +166,10 @@ def _in_degrees(features: list[Feature], crs: str | None) -> list[Feature]:
         return degrees
 
     # All at once, since each conversion takes a while to set up.
-    shapes = [(each.ground, shapely.MultiPoint(each.points)) for each in features]
+    shapes = [(each.ground, shapely.MultiPoint(each.points), each.lines) for each in features]
     return [
-        Feature(feature.name, ground, shapely.get_coordinates(points))
-        for feature, (ground, points) in zip(
+        Feature(feature.name, ground, shapely.get_coordinates(points), lines)
+        for feature, (ground, points, lines) in zip(
             features, shapely.transform(np.array(shapes, dtype=object), convert), strict=True
         )
     ]
@@ -173,7 +199,28 @@ def drawn_site(features: Sequence[Feature], pick: str | None, warn: Warn, *, pla
     if origin:
         ground = largest_piece(shapely.make_valid(shapely.transform(ground, origin.metres)))
         start = None if start is None else origin.metres(start)
+    ground = _less_the_lines(ground, features, origin, warn)
     return Site(ground, origin, start, "the point that the outline's file marks", tuple(notes))
+
+
+def _less_the_lines(
+    ground: shapely.Polygon, features: Sequence[Feature], origin: Projection | None, warn: Warn
+) -> shapely.Polygon:
+    """A line on the ground, such as a pier, is an obstacle. One along its edge is the shore."""
+    if not (drawn := [each for each in features if each.lines]):
+        return ground
+    width = LINE_WIDTH * usual_margin(ground)
+    lines = np.array([each.lines for each in drawn])
+    lines = shapely.transform(lines, origin.metres) if origin else lines
+    if not len(rows := np.flatnonzero(shapely.intersects(ground.buffer(-width), lines))):
+        return ground
+    names = ", ".join(repr(drawn[k].name or "unnamed") for k in rows[:LISTED])
+    warn(f"lines in the area are taken for obstacles: {names}" + ", ..." * (len(rows) > LISTED))
+    walls = shapely.buffer(lines[rows], width / 2, cap_style="square", join_style="mitre")
+    ground = largest_piece(left := ground - shapely.union_all(walls))
+    if ground.area < 0.999 * left.area:
+        warn(f"they cut off {1 - ground.area / left.area:.1%} of it, which is left out")
+    return ground
 
 
 def _less_the_others(

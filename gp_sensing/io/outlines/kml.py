@@ -11,7 +11,9 @@ import shapely
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.text import decode
+from gp_sensing.io.text import check_size, decode, most_unpacked
+
+MAX_ELEMENTS, MAX_DEPTH = 2_000_000, 100
 
 
 def unpacked_kmz(path: Path, most: int) -> str:
@@ -20,11 +22,10 @@ def unpacked_kmz(path: Path, most: int) -> str:
         with zipfile.ZipFile(path) as archive:
             names = [name for name in archive.namelist() if name.lower().endswith(".kml")]
             with archive.open(min(names, key=lambda name: name.count("/"))) as file:
-                data = file.read(most + 1)
+                data = file.read(min(most, most_unpacked(size := path.stat().st_size)) + 1)
     except Exception as error:  # each decompressor has errors of its own
         raise InputError(f"cannot read the KML in {path}: {error!s:.100}") from None
-    if len(data) > most:
-        raise InputError(f"{path} is too large: the limit is {most / 1e6:,.0f} MB")
+    check_size(path, size, len(data), most)
     return decode(path, data)
 
 
@@ -44,9 +45,20 @@ def _parsed(text: str) -> Element:
     """The tree, with no namespaces. Many files use a prefix that they never declare."""
     if "<!ENTITY" in text:
         raise InputError("it defines XML entities, which KML has no use for")
-    builder, parser = TreeBuilder(), expat.ParserCreate()
-    parser.StartElementHandler = lambda tag, _: builder.start(tag.rpartition(":")[2], {})
-    parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
+    if (count := text.count("<") - text.count("</")) > MAX_ELEMENTS:
+        raise InputError(f"it has {count:,} elements; the limit is {MAX_ELEMENTS:,}")
+    builder, parser, within = TreeBuilder(), expat.ParserCreate(), list[str]()
+
+    def start(tag: str, _: object) -> None:
+        if (tag := tag.rpartition(":")[2]) in ("Placemark", "Polygon") and tag in within:
+            raise InputError(f"it is not sound KML: it has a {tag} within another")
+        if len(within) == MAX_DEPTH:
+            raise InputError(f"its elements are nested deeper than the limit of {MAX_DEPTH}")
+        within.append(tag)
+        builder.start(tag, {})
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda tag: builder.end(within.pop())
     parser.CharacterDataHandler = builder.data
     try:
         parser.Parse(text.lstrip(), True)

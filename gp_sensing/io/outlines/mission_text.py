@@ -10,7 +10,6 @@ import numpy as np
 import shapely
 
 from gp_sensing.arrays import Array
-from gp_sensing.geometry.outlines import corner_count
 from gp_sensing.mission.config.vehicle import AutopilotSettings
 from gp_sensing.mission.draft import Draft, area_in_words
 
@@ -102,10 +101,7 @@ def _places(draft: Draft) -> list[str]:
         lines.append("# origin: {lat: LATITUDE, lon: LONGITUDE}")
     notes = list(site.notes)
     if (lost := 1 - ground.area / site.ground.area) > 1e-4:
-        notes.append(
-            f"The edge is moved inwards, from {corner_count(site.ground):,} corners to "
-            f"{corner_count(ground)} and past any narrows, which leaves out {lost:.1%}."
-        )
+        notes.append(f"What lies in or beyond narrows is left out, which is {lost:.1%}.")
     lines += ["", *comment(" ".join(notes)), "area:", *_ring(draft, ground.exterior, "  ")]
     if ground.interiors:
         lines += ["", _noted(f"clearance: {draft.clearance:g}", "A GUESS: kept round each no-go")]

@@ -10,15 +10,22 @@ from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
-import yaml
-
 from gp_sensing.errors import InputError
+from gp_sensing.folder_locks import hold
+from gp_sensing.io.yaml_file import yaml_text
 
 RESULT_FILES = (
+    "change.csv",
+    "change.geojson",
+    "chart.pdf",
+    "chart.png",
     "contour.geojson",
+    "contours.geojson",
+    "crossings.csv",
     "curves.csv",
     "divisions.json",
     "expected-uncertainty.csv",
+    "levels.csv",
     "map.npz",
     "mission.rviz",
     "outliers.csv",
@@ -30,6 +37,7 @@ RESULT_FILES = (
     "routes.png",
     "runs.csv",
     "samples.csv",
+    "series.nc",
     "settings.yaml",
     "summary.json",
     "survey.geojson",
@@ -40,6 +48,7 @@ RESULT_FILES = (
     "smoothed.tum",
     "reference.tum",
     "nodes.log",
+    "volume.nc",
 )
 # These are results only in a folder that has our settings.yaml.
 RESULT_FOLDERS = ("bag", "gazebo", "robots", "received")
@@ -89,7 +98,10 @@ def prepare_folder(
     check_folder(folder)
     needed = {Path(path).resolve() for path in inputs if path}
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        while not _made(folder) and not out:  # another run began in the same second
+            folder = new_folder_name(name).resolve()
+        if not begun:  # or else whoever began it holds it
+            hold(folder, say)
         ours = (folder / "settings.yaml").exists() and not keep_journals
         names = {*RESULT_FILES, *RESULT_FOLDERS * ours, *route_files, *_earlier_routes(folder)}
         earlier = [folder / file for file in sorted(names) if (folder / file).exists()]
@@ -106,6 +118,14 @@ def prepare_folder(
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     say(f"Moved earlier results to {aside}")
     return folder
+
+
+def _made(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True)
+    except FileExistsError:
+        return False
+    return True
 
 
 def _earlier_routes(folder: Path) -> list[str]:
@@ -144,5 +164,4 @@ def write_summary(folder: Path, summary: dict[str, Any]) -> None:
 
 
 def write_settings(folder: Path, settings: dict[str, Any]) -> None:
-    text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
-    write_text(folder / "settings.yaml", text)
+    write_text(folder / "settings.yaml", yaml_text(settings))

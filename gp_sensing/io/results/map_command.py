@@ -11,8 +11,8 @@ from gp_sensing.arrays import Array
 from gp_sensing.findings.answer import Answer
 from gp_sensing.geometry.grid import GridMap, Latent, grid_points
 from gp_sensing.io.results.answers import answer_arrays, save_answer
+from gp_sensing.io.results.handover import save_crossings
 from gp_sensing.io.results.map_npz import save_arrays, save_map
-from gp_sensing.io.results.rasters import save_rasters
 from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.values.times import spelled
 from gp_sensing.io.tables.writer import write_table
@@ -45,40 +45,58 @@ def as_columns(samples: SampleTable, points: Array) -> dict[str, Any]:
     return {n: spelled(columns[n]) if n in samples.dated else columns[n] for n in samples.given}
 
 
+def predictions(
+    samples: SampleTable, mapped: MapResult, chances: Array | None, listed: Array | slice
+) -> dict[str, Any]:
+    """The columns of predictions.csv, for the `listed` cells or points.
+
+    `chances` are the objective's, at all of them.
+    """
+    points, layers = _predicted(samples, mapped)
+    columns, names = as_columns(samples, points[listed]), samples.channels
+    by_kind = dict(zip(Marginals._fields, layers[..., listed], strict=True))
+    for kinds in ("mean", "std"), ("lower", "upper"):
+        columns |= {f"{n}_{kind}": by_kind[kind][k] for k, n in enumerate(names) for kind in kinds}
+    if chances is not None:
+        columns[f"{names[0]}_probability"] = chances[listed]
+    return columns
+
+
+def _predicted(samples: SampleTable, mapped: MapResult) -> tuple[Array, Array]:
+    """The points, and the results there as (kinds, channels, points)."""
+    if mapped.points is not None:
+        return mapped.points, np.stack([channel.at_points for channel in mapped.channels], axis=1)
+    points = grid_points(*mapped.axes or ())
+    points = samples.geographic.wrapped(points).round(10) if samples.geographic else points
+    return points, np.stack([channel.on_grid for channel in mapped.channels], axis=1)
+
+
 def save_map_result(
     folder: Path,
     samples: SampleTable,
     mapped: MapResult,
-    answer: Answer | None = None,
-    more: Mapping[str, Any] = {},
+    answer: Answer | None,
+    more: Mapping[str, Any],
+    columns: Mapping[str, Any],
 ) -> None:
-    """`more` are further arrays for a planar map.npz."""
-    inputs, geographic = samples.inputs, samples.geographic
-    if mapped.points is not None:
-        points, layers = mapped.points, [channel.at_points for channel in mapped.channels]
-    else:
-        points = grid_points(*mapped.axes or ())
-        points = geographic.wrapped(points).round(10) if geographic else points
-        layers = [channel.on_grid for channel in mapped.channels]
-    columns = as_columns(samples, points)
-    names, rows = [channel.name for channel in mapped.channels], np.stack(layers, axis=1)
-    by_kind = dict(zip(Marginals._fields, rows, strict=True))
-    for kinds in ("mean", "std"), ("lower", "upper"):
-        columns |= {f"{n}_{kind}": by_kind[kind][k] for k, n in enumerate(names) for kind in kinds}
-    extra = answer_arrays(answer)
-    if extra and mapped.points is None:
-        columns[f"{names[0]}_probability"] = extra["probability"].ravel()
+    """`more` are further arrays for a planar map.npz, and `columns` are the `predictions`."""
+    inputs, names, geographic = samples.inputs, samples.channels, samples.geographic
     write_table(folder / "predictions.csv", columns, rounded=set(columns).difference(inputs))
     verdicts = {channel.name: channel.samples.verdicts for channel in mapped.channels}
     values = dict(zip(names, samples.Y.T, strict=True))
     save_outliers(folder, verdicts, values, lambda rows: as_columns(samples, samples.X[rows]))
+    save_crossings(
+        folder,
+        mapped.channels[0].samples.crossings,
+        lambda X: as_columns(samples, (geographic.as_given(X) if geographic else X).round(9)),
+    )
     if grid := as_grid(mapped):
-        grid = replace(grid, units_a_degree=samples.scale, latent=grid.latent if answer else None)
-        save_map(folder / "map.npz", grid, {"inputs": inputs, **extra, **more})
-        crs = samples.crs.code if samples.crs else None
-        save_rasters(folder, grid, crs=crs, probability=extra.get("probability"))
+        extra = {"inputs": inputs, **answer_arrays(answer), **more}
+        save_map(folder / "map.npz", replace(grid, units_a_degree=samples.scale), extra)
         save_answer(folder, answer)
     else:
+        points, layers = _predicted(samples, mapped)
+        by_kind = dict(zip(Marginals._fields, layers, strict=True))
         save_arrays(folder / "map.npz", inputs=inputs, points=points, channels=names, **by_kind)
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import shapely
 from shapely.geometry.polygon import orient
 
+from gp_sensing.arrays import Array
 from gp_sensing.geometry.geodesy import Projection
 from gp_sensing.mission.waypoints.route import Route
 
@@ -48,7 +49,9 @@ class Item(NamedTuple):
     params: tuple[float, ...]  # seven; with a position, the last are latitude, longitude, altitude
 
 
-def mission_items(route: Route, origin: Projection, autopilot: Autopilot) -> list[Item]:
+def mission_items(
+    route: Route, home: Array, origin: Projection, autopilot: Autopilot
+) -> list[Item]:
     """The route as mission items, with home first. An aircraft lands at the route's end.
 
     The way home is made of waypoints, because a return to launch would cross no-go polygons.
@@ -56,11 +59,14 @@ def mission_items(route: Route, origin: Projection, autopilot: Autopilot) -> lis
     places = origin.degrees(route.points)[:, ::-1].round(DECIMALS).tolist()
     # PX4 would face north at a yaw of 0, and takes NaN for "along the track". ArduPilot ignores it.
     yaw = math.nan if autopilot.firmware == "px4" else 0
-    altitude, radius = autopilot.altitude, autopilot.acceptance_radius
+    heights = (route if route.heights is not None else route.at(autopilot.altitude)).places[:, 2]
+    radius = autopilot.acceptance_radius
     speed = GROUND_SPEED, autopilot.speed, THROTTLE_UNCHANGED, 0, 0, 0, 0
     items = [
         Item(NAV_WAYPOINT, ABOVE_HOME, (autopilot.hold * stop, radius, 0, yaw, *place, altitude))
-        for place, stop in zip(places, route.stops.tolist(), strict=True)
+        for place, stop, altitude in zip(
+            places, route.stops.tolist(), heights.tolist(), strict=True
+        )
     ]
     # ArduPilot's boats ignore a speed that comes while they hold their place, as they do at the
     # start and at a stop. So it follows a waypoint with no hold.
@@ -68,10 +74,13 @@ def mission_items(route: Route, origin: Projection, autopilot: Autopilot) -> lis
     rest = items[1:] if items[0].params[0] == 0 else items
     items = [passing, Item(DO_CHANGE_SPEED, NO_POSITION, speed), *rest]
     if autopilot.vehicle == "copter":
-        items.insert(0, Item(NAV_TAKEOFF, ABOVE_HOME, (0, 0, 0, yaw, *places[0], altitude)))
+        items.insert(
+            0, Item(NAV_TAKEOFF, ABOVE_HOME, (0, 0, 0, yaw, *places[0], float(heights[0])))
+        )
         items.append(Item(NAV_LAND, ABOVE_HOME, (0, 0, 0, yaw, *places[-1], 0)))
     # The autopilot replaces this home, whose height is not known here, with where it is armed.
-    return [Item(NAV_WAYPOINT, ABOVE_SEA_LEVEL, (0, 0, 0, 0, *places[0], 0)), *items]
+    launch = origin.degrees(home[None])[0, ::-1].round(DECIMALS).tolist()
+    return [Item(NAV_WAYPOINT, ABOVE_SEA_LEVEL, (0, 0, 0, 0, *launch, 0)), *items]
 
 
 def waypoints_text(items: list[Item]) -> str:

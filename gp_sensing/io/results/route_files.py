@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.geodesy import Projection
@@ -20,15 +21,21 @@ from gp_sensing.io.results.mavlink_mission import (
 from gp_sensing.io.tables.writer import write_table
 from gp_sensing.mission import Mission
 from gp_sensing.mission.waypoints.expected_uncertainty import ExpectedUncertainty
-from gp_sensing.mission.waypoints.fence import geofence
 from gp_sensing.mission.waypoints.route import Route
 
 GPX = "http://www.topografix.com/GPX/1/1"
 
 
-def route_file_names(robot: str, *, on_earth: bool) -> list[str]:
-    suffixes = ("plan", "waypoints", "gpx", "csv") if on_earth else ("csv",)
-    return [f"{robot}.{suffix}" for suffix in suffixes]
+def route_file_names(robot: str, uploads: int) -> list[str]:
+    """A mission with no place on Earth has no `uploads`."""
+    names = [
+        _upload_name(robot, k) + end for k in range(uploads) for end in (".plan", ".waypoints")
+    ]
+    return [*names, *[f"{robot}.gpx"] * bool(uploads), f"{robot}.csv"]
+
+
+def _upload_name(robot: str, number: int) -> str:
+    return f"{robot}-{number + 1}" if number else robot
 
 
 def save_route(
@@ -43,12 +50,31 @@ def save_route(
         "distance": route.distances.round(3),
         "spent": route.spent(mission.sensing_cost).round(3),
     }
+    if route.heights is not None:
+        columns["altitude"] = route.heights
+    if route.breaks:
+        columns["trip"] = 1 + np.searchsorted(route.breaks, columns["point"])
     write_table(folder / f"{name}.csv", columns)
     if origin:
-        items, fence = mission_items(route, origin, autopilot), geofence(mission, route)
-        write_text(folder / f"{name}.waypoints", waypoints_text(items))
-        write_text(folder / f"{name}.plan", plan_text(items, fence, origin, autopilot))
         write_text(folder / f"{name}.gpx", _gpx_text(name, route, origin))
+
+
+def save_uploads(
+    folder: Path,
+    mission: Mission,
+    name: str,
+    uploads: list[Route],
+    fence: shapely.Polygon,
+    autopilot: Autopilot,
+) -> None:
+    """The files that a ground station takes, for each part of a route."""
+    origin = mission.origin
+    assert origin
+    for k, part in enumerate(uploads):
+        items = mission_items(part, uploads[0].points[0], origin, autopilot)
+        stem = folder / _upload_name(name, k)
+        write_text(stem.with_suffix(".waypoints"), waypoints_text(items))
+        write_text(stem.with_suffix(".plan"), plan_text(items, fence, origin, autopilot))
 
 
 def save_uncertainty(folder: Path, mission: Mission, expected: ExpectedUncertainty) -> None:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,23 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.findings.answer import Answer
+from gp_sensing.findings.draws import ErrorModel
+from gp_sensing.findings.ground import Ground
+from gp_sensing.findings.handover import Handover
+from gp_sensing.findings.volume import find_volume
 from gp_sensing.geometry.grid import GridMap, grid_points
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.gp.serialisation import build_prior, describe_prior
+from gp_sensing.io.frame import Frame
 from gp_sensing.io.results.answers import answer_arrays, mission_errors, mission_ground, save_answer
 from gp_sensing.io.results.divisions import load_divisions, save_divisions
 from gp_sensing.io.results.folder import write_settings
 from gp_sensing.io.results.geojson import save_geojson
+from gp_sensing.io.results.handover import save_crossings, save_handover, unit_in
 from gp_sensing.io.results.map_command import save_outliers
 from gp_sensing.io.results.map_npz import load_map, read_arrays, save_map
-from gp_sensing.io.results.rasters import save_rasters
+from gp_sensing.io.results.netcdf import plane_axes, save_netcdf, time_axis
+from gp_sensing.io.results.rasters import grid_layers, projected_system, raster_grid, save_rasters
 from gp_sensing.io.tables.reader import read_table
 from gp_sensing.io.tables.writer import write_table
 from gp_sensing.io.text import read_text
@@ -68,15 +75,30 @@ class Survey:
         return [*self.notes, *(text for name, each in named for text in each.warnings(name))]
 
     @cached_property
+    def handover(self) -> Handover | None:
+        """The volume and the contours of its area. Roads have none."""
+        mission, grid = self.mission, self.map
+        if grid is None or mission.roads or min(grid.mean.shape[1:]) < 2:
+            return None
+        volume, unit = find_volume(self._ground, self._errors), unit_in(mission.channel_name)
+        return Handover(self._ground, mission.unit or unit, mission.contours, volume)
+
+    @cached_property
+    def _ground(self) -> Ground:
+        assert self.map
+        return mission_ground(self.mission, self.map)
+
+    @cached_property
+    def _errors(self) -> ErrorModel:
+        return mission_errors(self.mission, self.reports, (*self.treated, Treated())[0])
+
+    @cached_property
     def answer(self) -> Answer | None:
         """What the map says to the mission's `objective` and `until`, if it has either."""
         mission = self.mission
         if self.map is None or (mission.objective.kind == "map" and not mission.until):
             return None
-        errors = partial(mission_errors, mission, self.reports, (*self.treated, Treated())[0])
-        return Answer.of(
-            mission_ground(mission, self.map), mission.objective, mission.until, errors
-        )
+        return Answer.of(self._ground, mission.objective, mission.until, lambda: self._errors)
 
 
 def save_survey(folder: Path, survey: Survey) -> None:
@@ -101,8 +123,17 @@ def save_survey(folder: Path, survey: Survey) -> None:
     located = {"origin": [origin.lat, origin.lon]} if origin else {}
     extra |= answer_arrays(survey.answer)
     save_map(folder / "map.npz", grid, {"experts": json.dumps(experts), **extra, **located})
-    save_rasters(folder, grid, origin, probability=extra.get("probability"))
+    frame, name = Frame.about(origin), survey.mission.raster_crs
+    system = projected_system(name, frame, survey.mission.area.centre) if name else None
+    save_rasters(
+        folder, raster_grid(grid, frame), grid_layers(grid, extra.get("probability")), system
+    )
     save_answer(folder, survey.answer)
+    _save_series(folder, survey, frame)
+    if survey.handover:
+        save_handover(folder, survey.handover)
+    if first := next((each.estimate for each in survey.treated), None):
+        save_crossings(folder, first.samples.crossings, lambda X: {"x": X[:, 0], "y": X[:, 1]})
     samples = _by_robot(Samples.COLUMNS[:3], {report.robot: report.samples for report in reports})
     mapped = np.isfinite(grid.mean[0].ravel())
     x, y = grid_points(grid.x, grid.y)[mapped].round(9).T
@@ -131,6 +162,18 @@ def save_survey(folder: Path, survey: Survey) -> None:
     write_table(folder / "predictions.csv", predictions)
     if origin:
         save_geojson(folder / "survey.geojson", survey.mission, reports)
+
+
+def _save_series(folder: Path, survey: Survey, frame: Frame) -> None:
+    """The maps of a watch."""
+    mission, channels = survey.mission, {}
+    for name, each in zip(mission.channel_names, survey.treated, strict=False):
+        if each.series:
+            unit = (name == mission.channel_name and mission.unit) or unit_in(name)
+            channels[name], times = (each.series.layers, unit), each.series.times
+    if channels:
+        axes = time_axis(times), *plane_axes(frame, *mission.axes())
+        save_netcdf(folder / "series.nc", frame, axes, channels)
 
 
 def save_tracks(folder: Path, tracks: dict[str, Array]) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from itertools import product
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.tables.table import Table, plain_name, unit_of
+from gp_sensing.io.tables.table import GarbledError, Table, plain_name, unit_of
 
 # Each pattern is for a `plain_name`. Its groups are what stands before and after the axis.
 AXES = {
@@ -40,12 +41,15 @@ BOOKKEEPING = re.compile(
     r"(object|record|sample|point|pt|row|feature|track|station|site|device|session)?_?id"
     r"|fid|fiducial|oid|index|record|flight|line|point|time_offset|(line|record|sample|point|ping)_?(no|nr|num|number)"
     r"|(gps_)?([hvp]?dop|n?sats?|num_sats|sat+el+ites|fix|fix_(type|quality))"
+    r"|year|month|day|doy|day_of_year|julian_?day|hour|minute|second"
 )
 # What follows an axis in the name of its error, and the units that a position may have.
 ERRORS = re.compile(r"(^|_)(err|error|std|sd|sigma|var|acc|accuracy|dir|ref|hemi\w*)(_|$)")
 OTHER_UNITS = re.compile(r"[nµμum]?t|m?g|m?gauss|m?v|m?/s.*|.*/s.?|n")
 MAGNETIC_AXES = ("bx", "by", "bz")
 LOOSELY, CLOSELY = 0.7, 0.999  # how well two pairs of columns may agree
+FAR_ORIGIN = 1e5  # no robot's own frame has its origin that far away
+FEWEST_COUNTED = 20  # rows, from which a column that rises evenly is a counter or a clock
 TURNING_FREE = ("b_horizontal", "b_vertical")
 
 
@@ -110,6 +114,10 @@ def input_columns(table: Table, patterns: Sequence[str], *, projected: bool = Fa
             # Beside a latitude and a longitude, X and Y may be the axes of a sensor.
             rivals = [p for p in degrees if _agreement(table, p, first[0]) < LOOSELY]
             pairs = first + rivals if len(rivals) == len(degrees) else first
+            # An easting and a northing that are called X and Y say nothing of their projection.
+            if _is_projected(table, first[0]):
+                same = [p for p in degrees if _agreement(table, p, first[0]) > CLOSELY]
+                pairs = same[:1] or pairs
             break
     else:
         pairs = [p for p in pairs if _is_place(p[0]) or PLACES.search(plain_name(p[0]))] or pairs
@@ -128,6 +136,13 @@ def input_columns(table: Table, patterns: Sequence[str], *, projected: bool = Fa
         f"{table.path} has no x and y; name its positions with --inputs, from {have}; or name all "
         "its columns with --columns"
     )
+
+
+def _is_projected(table: Table, pair: list[str]) -> bool:
+    with suppress(InputError):
+        sizes = [np.abs(table.sample(100).unchecked_numbers(name)) for name in pair]
+        return bool(np.mean(np.maximum(*sizes) > FAR_ORIGIN) > 0.5)
+    return False
 
 
 def _agreement(table: Table, one: list[str], other: list[str]) -> float:
@@ -199,7 +214,9 @@ def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[s
     names = [name for name in table.columns if name not in exclude]
     if not patterns:
         found = [name for name in table.readings if name in names]
-        found = found or [n for n in default_readings(table) if n in names]
+        found = found or _measured(
+            table, [n for n in default_readings(table) if n in names], exclude
+        )
         found = found or numeric_columns(table, names)
         if not found:
             raise InputError(f"{table.path} has no column of readings")
@@ -216,6 +233,25 @@ def channel_columns(table: Table, patterns: Sequence[str], exclude: Collection[s
     return list(dict.fromkeys(found))
 
 
+def _measured(table: Table, names: list[str], inputs: Collection[str]) -> list[str]:
+    """Those columns, less any that only count the rows or repeat the position, if some are left."""
+    pairs = position_pairs(table.columns)
+    used = next((pair for pair in pairs if set(pair) <= set(inputs)), None)
+    again = [p for p in pairs if used and p[0] in names and _agreement(table, used, p) > CLOSELY]
+    kept = [name for name in names if not any(name in pair for pair in again)]
+    return [name for name in kept if not _counts(table, name)] or kept or names
+
+
+def _counts(table: Table, name: str) -> bool:
+    """Whether the column rises in every row, and mostly by one step, as a clock does."""
+    with suppress(InputError):
+        if len(steps := np.diff(table.sample(2000).unchecked_numbers(name))) >= FEWEST_COUNTED:
+            even = np.abs(steps - np.median(steps)) <= 0.5 * np.median(steps)
+            exact = np.unique(steps.round(6), return_counts=True)[1].max() > len(steps) / 3
+            return bool(np.all(steps > 0) and even.mean() > 0.9 and exact)
+    return False
+
+
 def _is_place(name: str) -> bool:
     """Whether the column is surely a coordinate: lat and lon are, but flux_x only might be."""
     return (axis_of(name) or "x")[0] in ("lon", "lat") or bool(
@@ -228,12 +264,20 @@ def read_channels(
 ) -> tuple[list[str], Array]:
     """The channels' names and values. Unless `keep_raw`, a magnetometer's axes are left out."""
     columns = channel_columns(table, patterns, exclude)
-    try:
-        numbers = table.numbers(columns)
-    except InputError as error:
-        hint = ". To leave that column out, name the others with --values" * (len(columns) > 1)
-        raise InputError(f"{error}{hint}") from None
-    names, values = _turning_free(columns, numbers, keep_raw=keep_raw)
+    read, garbled = {}, list[InputError]()
+    for column in columns:
+        try:
+            read[column] = table.numbers([column])
+        except InputError as error:
+            if patterns or not isinstance(error, GarbledError):
+                hint = ". To leave that column out, name the others with --values"
+                raise InputError(f"{error}{hint * (len(columns) > 1)}") from None
+            garbled.append(error)
+    if not read:
+        raise garbled[0]
+    for each in garbled:  # nobody asked for it, so the other columns are still mapped
+        table.warn(f"{each}, so that column is left out")
+    names, values = _turning_free(list(read), np.hstack([*read.values()]), keep_raw=keep_raw)
     wanted = matches(names, patterns) or names
     return wanted, values[:, [names.index(name) for name in wanted]]
 

@@ -22,6 +22,10 @@ from gp_sensing.io.tables.values import numbers, times
 MANY = 2000  # rows
 
 
+class GarbledError(InputError):
+    """A column has too many cells that are not numbers."""
+
+
 @dataclass(frozen=True)
 class Dialect:
     """The user's answers to what a file can leave in doubt. Each has a flag of the same name."""
@@ -72,7 +76,7 @@ class Table:
         warn: Warn,
     ) -> None:
         """`cells` are rows of text, or a frame whose columns are numbered from 0."""
-        self.path, self._names, self._dialect, self._warn = path, list(names), dialect, warn
+        self.path, self._names, self._dialect, self.warn = path, list(names), dialect, warn
         self._rows = rows = cells if isinstance(cells, Rows) else None
         self._frame = frame = pd.DataFrame(rows.frame if rows else cells).copy(deep=False)
         self._delimiter = rows.delimiter if rows else ""
@@ -96,7 +100,7 @@ class Table:
     def renamed(self, names: list[str]) -> "Table":
         """The same cells under other names. A column with no name is left out."""
         names = names + [""] * (len(self._names) - len(names))
-        table = Table(self.path, names, self._rows or self._frame, self._dialect, self._warn)
+        table = Table(self.path, names, self._rows or self._frame, self._dialect, self.warn)
         table._places = {name: k for name, k in table._places.items() if names[k]}
         return table
 
@@ -115,6 +119,13 @@ class Table:
         self._names.append(name)
         self._places[name] = place
         return name
+
+    def leave_out(self, rows: Array, why: str) -> None:
+        """Drop the rows of that mask, and count them under that reason."""
+        if rows.any():
+            self._frame = self._frame[~rows]
+            self.censored = {name: signs[~rows] for name, signs in self.censored.items()}
+            self.left_out[why] += int(rows.sum())
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -177,7 +188,7 @@ class Table:
 
     def numbers(self, names: Sequence[str]) -> Array:
         """The named columns as (rows, len(names)). Empty cells are NaN, and times are seconds."""
-        return self._stacked([self._numbers(name, self._warn) for name in names])
+        return self._stacked([self._numbers(name, self.warn) for name in names])
 
     def unchecked_numbers(self, name: str) -> Array:
         """One column's numbers, with no warning of the few cells that cannot be read."""
@@ -185,7 +196,7 @@ class Table:
 
     def angles(self, names: Sequence[str]) -> Array:
         """As `numbers`, for longitudes and latitudes, in which W and S are signs."""
-        return self._stacked([self._numbers(name, self._warn, angle=True) for name in names])
+        return self._stacked([self._numbers(name, self.warn, angle=True) for name in names])
 
     def _stacked(self, columns: list[Array]) -> Array:
         values = np.column_stack(columns)
@@ -220,7 +231,7 @@ class Table:
             cell, kind = text.iloc[wrong[0]], "time" if timed else "number"
             what = f"data row {wrong[0] + 1}: {cell!r:.40} is not a {kind}"
             if len(wrong) > GARBLED * len(values):
-                raise InputError(f"{where}, {what}")
+                raise GarbledError(f"{where}, {what}")
             warn(f"{where}: {len(wrong)} cells count as empty; the first is in {what}")
         # What was not detected is below the least that was.
         return np.where(undetected, np.fmin.reduce(values, initial=np.inf), values)

@@ -5,14 +5,18 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from gp_sensing.errors import InputError
-from gp_sensing.io.text import MAX_BYTES
+from gp_sensing.io.text import check_size
+from gp_sensing.io.time_limit import time_limit
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+MAX_ROWS = 1 << 20  # as in Excel
+SPARE_CELLS = 5_000_000  # beyond one for each byte; a file does not store its empty cells
 
 
 def sheet_text(path: Path, data: bytes, name: str | None) -> str:
@@ -20,12 +24,13 @@ def sheet_text(path: Path, data: bytes, name: str | None) -> str:
     import openpyxl  # slow to import
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
-            raise InputError(f"{path} is too large: the limit is {MAX_BYTES / 1e6:,.0f} MB")
-        with warnings.catch_warnings(action="ignore"):  # about styles that it does not read
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        check_size(path, len(data), size)
+        # The warnings are about styles that it does not read.
+        with warnings.catch_warnings(action="ignore"), time_limit(path, size):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             text = io.StringIO()
-            rows = _rows(_choose(path, book.worksheets, name))
+            rows = _bounded(path, _rows(_choose(path, book.worksheets, name)), size)
             csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
                 [*map(_cell, row)] for row in rows
             )
@@ -34,6 +39,17 @@ def sheet_text(path: Path, data: bytes, name: str | None) -> str:
     except Exception as error:  # from zip, from XML, or from the library
         raise InputError(f"{path} is damaged, or is not an xlsx workbook: {error}") from None
     return text.getvalue()
+
+
+def _bounded(path: Path, rows: Iterable[tuple], size: int) -> Iterator[tuple]:
+    cells = 0
+    for count, row in enumerate(rows):
+        if count >= MAX_ROWS or (cells := cells + len(row)) > size + SPARE_CELLS:
+            raise InputError(
+                f"{path} has a cell far outside its table; the limits are {MAX_ROWS:,} rows, and "
+                f"{SPARE_CELLS:,} empty cells"
+            )
+        yield row
 
 
 def _cell(value: Any) -> Any:

@@ -28,6 +28,8 @@ def write_table(path: Path, columns: Mapping[str, Any], rounded: Collection[str]
 
 
 def _format(values: Array) -> str:
+    if not len(values := values[np.isfinite(values)]):
+        return "%s"
     size, spread = np.abs(values).max(), values.std()
     return f"%.{min(17, 7 + int(np.log10(size / spread)))}g" if spread > 0 else "%s"
 

@@ -112,9 +112,7 @@ def test_a_reference_is_not_invented_across_a_gap():
 def test_rosbag2_s_own_samples_are_read_whole(name, count):
     with open_bag(data(f"bag_formats/{name}")) as bag:
         assert sum(1 for topic in bag.topics for _ in bag.raw(topic)) == count
-        with pytest.raises(
-            InputError, match=f"no field sensor .* no Odometry. It has {count} messages"
-        ):
+        with pytest.raises(InputError, match=f"no Odometry. It has {count} messages"):
             choose_topics(bag, Topics())
 
 

@@ -42,7 +42,7 @@ def read_text(source: Source, text: str) -> Table:
 
 def _read(source: Source, data: bytes, reader: str) -> Table:
     library = source.library("pymavlink.DFReader", KIND)
-    with on_disk(data) as path, parsing(source, KIND):
+    with on_disk(data) as path, parsing(source, KIND, len(data)):
         # The library's own clock fails on a log whose GPS messages have no week.
         log = type(reader, (getattr(library, reader),), {"init_clock": lambda self: None})(path)
         try:

@@ -1,6 +1,5 @@
 """What the logs of autopilots share: messages of many types, whose fields become channels."""
 
-import io
 import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,18 +14,19 @@ from gp_sensing.errors import InputError
 from gp_sensing.io.instruments.source import Source
 from gp_sensing.io.instruments.streams import joined
 from gp_sensing.io.tables.table import Table
+from gp_sensing.io.time_limit import time_limit
 
 NO_ECHO = np.inf  # stands for a reading that a rangefinder did not truly make
 
 
 @contextmanager
-def parsing(source: Source, kind: str) -> Iterator[None]:
+def parsing(source: Source, kind: str, size: int) -> Iterator[None]:
     """Turns a library's failure on a damaged log into one message, and keeps its chatter back."""
     with open(os.devnull, "w") as nowhere:
         stderr = os.dup(2)  # pymavlink's indexer is C, and writes there
         os.dup2(nowhere.fileno(), 2)
         try:
-            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            with redirect_stdout(nowhere), redirect_stderr(nowhere), time_limit(source.path, size):
                 yield
         except InputError:
             raise

@@ -28,7 +28,7 @@ LONGEST = 30 * 86_400  # seconds from the first packet; beyond them, the bytes a
 def read_tlog(source: Source, data: bytes) -> Table:
     dialect = source.library("pymavlink.dialects.v20.ardupilotmega", KIND)
     rows: dict[tuple[int, str], list[tuple[float, Any]]] = defaultdict(list)
-    with parsing(source, KIND):
+    with parsing(source, KIND, len(data)):
         for t, message in _packets(dialect, data):
             rows[message.get_srcSystem(), message.get_type()].append((t, message))
     vehicles = Counter(system for system, name in rows if name in POSITIONS)
@@ -45,15 +45,28 @@ def read_tlog(source: Source, data: bytes) -> Table:
         if name.startswith("NAMED_VALUE"):
             channels |= {f"{name}.{k}": v for k, v in frame.groupby("name")["value"]}
             continue
-        for instance, own in frame.groupby("id") if "id" in frame else [(0, frame)]:
+        for label, instance, own in _sensors(name, frame):
             numbers = own.select_dtypes("number").filter(regex="^(?!time_|id$)")
             if name in DISTANCES:
                 distances = own[DISTANCES[name]].astype(float)
                 numbers[DISTANCES[name]] = distances.where(_echoes(name, own, frames), NO_ECHO)
-            channels |= {channel(name, instance, k): v for k, v in numbers.items()}
+            channels |= {channel(label, instance, k): v for k, v in numbers.items()}
     ranges = RANGE if RANGE in channels else OTHER_RANGE
     usual = SOUNDER if "WATER_DEPTH" in frames else (ranges, *SENSORS)
     return as_table(source, KIND, _track(frames), channels, usual)
+
+
+def _sensors(name: str, frame: pd.DataFrame) -> Iterator[tuple[str, int, pd.DataFrame]]:
+    """The messages of each sensor, with its name and id.
+
+    Rangefinders may share an id. The one that points down then keeps the plain name.
+    """
+    for instance, own in frame.groupby("id") if "id" in frame else [(0, frame)]:
+        if name != "DISTANCE_SENSOR" or own.orientation.nunique() == 1:
+            yield name, instance, own
+            continue
+        for way, each in sorted(own.groupby("orientation"), key=lambda pair: pair[0] != DOWNWARD):
+            yield name if way == DOWNWARD else f"{name}_facing_{way}", instance, each
 
 
 def _echoes(name: str, own: pd.DataFrame, frames: dict[str, pd.DataFrame]) -> Any:

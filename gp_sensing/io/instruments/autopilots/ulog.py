@@ -23,7 +23,7 @@ POSITIONS = "vehicle_global_position", "vehicle_gps_position", "sensor_gps"  # t
 
 def read_ulog(source: Source, data: bytes) -> Table:
     pyulog = source.library("pyulog", KIND)
-    with parsing(source, KIND):
+    with parsing(source, KIND, len(data)):
         log = pyulog.ULog(io.BytesIO(data))
     if log.file_corruption:
         source.warn(f"{source.path} is damaged in places; the rest of it is read")

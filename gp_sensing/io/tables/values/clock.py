@@ -1,12 +1,13 @@
 """The time of each row in seconds, for work that can also do without it."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.io.tables.columns import time_columns
+from gp_sensing.io.tables.columns import time_column, time_columns
 from gp_sensing.io.tables.table import Table, plain_name, unit_of
 from gp_sensing.io.tables.values.times import DAY, past_midnight
 from gp_sensing.io.tables.values.units import SECONDS
@@ -34,6 +35,25 @@ def clock(table: Table) -> Array | None:
         if values is not None:
             return values
     return None
+
+
+def moments(table: Table) -> Array | None:
+    """As `clock`, for points that may be in any order or all at one time."""
+    if (found := clock(table)) is not None or not time_columns(table):
+        return found
+    name = time_column(table, "keep only one")
+    values = table.numbers([name])[:, 0]
+    found = None if table.has_times(name) else _in_seconds(name, values)
+    return values if found is None else found
+
+
+def fixed_date(table: Table) -> tuple[float, ...]:
+    """Seconds since 1970, if every row has one and the same date and time."""
+    for name in filter(table.has_dates, time_columns(table)[:4]):
+        with suppress(InputError):
+            if not np.ptp(values := table.sample(JUDGED_BY).unchecked_numbers(name)):
+                return (float(values[0]),)
+    return ()
 
 
 def _date_orders(table: Table, name: str) -> list[str | None]:

@@ -1,0 +1,62 @@
+"""The numbers in a ROS message of any type, whether it is rclpy's or a bag's."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+MAX_ARRAY = 64  # a longer array is an image or a scan, and not a set of channels
+NOT_READINGS = "header", "stamp", "covariance", "variance"  # the last words of such fields
+LATITUDES, LONGITUDES = ("latitude", "lat"), ("longitude", "lon", "lng")
+Readers = Mapping[str, Callable[[Any], dict[str, float]]]
+
+
+def type_of(message: Any) -> str:
+    package = type(message).__module__.partition(".")[0]
+    return getattr(message, "__msgtype__", f"{package}/msg/{type(message).__name__}")
+
+
+def _fields(message: Any) -> Iterator[tuple[str, Any]]:
+    names = []
+    if dataclasses.is_dataclass(message):
+        names = [each.name for each in dataclasses.fields(message) if each.name.islower()]
+    elif hasattr(message, "get_fields_and_field_types"):
+        names = list(message.get_fields_and_field_types())
+    return ((name, getattr(message, name)) for name in names if not name.startswith("_"))
+
+
+def numbers_in(message: Any, known: Readers) -> dict[str, float]:
+    """By the paths of their fields, such as `gas.ppm` or `data.0`.
+
+    A part whose type is `known` is read by that reader. A place on Earth is no reading.
+    """
+    found = {}
+    place = _place_fields(message) or ()
+    for name, value in _fields(message):
+        if name in place or name.rpartition("_")[2] in NOT_READINGS:
+            continue
+        if isinstance(value, int | float | np.number) and not isinstance(value, bool):
+            found[name] = float(value)
+        elif hasattr(value, "__len__") and not isinstance(value, str | bytes):
+            items = np.asarray(value if len(value) <= MAX_ARRAY else [])
+            if items.dtype.kind in "iuf":
+                found |= {f"{name}.{k}": float(x) for k, x in enumerate(items)}
+        else:
+            read = known.get(type_of(value))
+            inner = read(value) if read else numbers_in(value, known)
+            found |= {f"{name}.{key}": x for key, x in inner.items()}
+    return found
+
+
+def _place_fields(message: Any) -> tuple[str, str] | None:
+    names = [name for name, value in _fields(message) if isinstance(value, float | np.floating)]
+    lon, lat = ([name for name in names if name in kind] for kind in (LONGITUDES, LATITUDES))
+    return (lon[0], lat[0]) if lon and lat else None
+
+
+def place_in(message: Any) -> tuple[Any, float, float] | None:
+    """The first part of the message that has a longitude and a latitude, and those."""
+    if names := _place_fields(message):
+        return message, getattr(message, names[0]), getattr(message, names[1])
+    return next(filter(None, (place_in(value) for _, value in _fields(message))), None)
