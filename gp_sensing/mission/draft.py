@@ -1,6 +1,7 @@
 """A first mission for a site: ground that routes can be planned in, and guesses for the rest."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +10,12 @@ import shapely
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection
-from gp_sensing.geometry.outlines import (
-    largest_piece,
-    polygons_of,
-    simplified_inwards,
-    without_narrows,
-)
-from gp_sensing.mission.waypoints.fence import MAX_CORNERS
-from gp_sensing.mission.waypoints.route import MAX_CUT_OFF, usual_margin
+from gp_sensing.geometry.outlines import largest_piece, polygons_of, usual_margin, without_narrows
+from gp_sensing.geometry.zones import MAX_CUT_OFF
 
 LANES = 12  # across a square: three to the length scale that `plan` assumes
 CLEARANCE = 1.5  # margins: 3 m on open ground, which is about the error of a plain GPS
+ASHORE = 10  # margins from the water, within which a launch may be given
 
 
 class Usual(NamedTuple):
@@ -43,6 +39,7 @@ class Site:
     notes: tuple[str, ...] = ()
     speed: float | None = None  # of the vehicle that made the log
     driven: float | None = None
+    start_is_given: bool = False  # by the user, and not found in a file
 
 
 class Guess(NamedTuple):
@@ -88,14 +85,21 @@ def draft_mission(
     margin = usual_margin(site.ground)
     if robots > 1:  # their zones are narrower than the whole
         margin = min(margin, _rounded(np.sqrt(site.ground.area / robots) / 12, 1))
-    clearance, warnings = _rounded(CLEARANCE * margin), []
-    ground = _plannable(site.ground, margin, clearance)
-    if (lost := 1 - ground.area / site.ground.area) > 0.12:
+    (ground, margin), usual, warnings = _plannable(site.ground, margin), margin, []
+    clearance = _rounded(CLEARANCE * margin)
+    if margin < usual:
         warnings.append(
-            f"{lost:.0%} of the outline is left out: what lies beyond passages that are too "
-            "narrow, and the detail of its edge. A smaller outline would keep more"
+            f"routes keep only {margin:g} m from the edge, since {usual:g} m would close a "
+            "passage. If the vehicle needs more room, outline only the water on one side of that"
         )
-    start, start_reason = _start(site, _open(ground, clearance), margin)
+    if (lost := 1 - ground.area / site.ground.area) > 0.001:
+        warnings.append(f"{lost:.1%} of the outline is left out: it lies in or beyond narrows")
+    start, start_reason, moved = _start(site, ground, margin)
+    if moved > 4 * margin:
+        warnings.append(
+            f"the route begins {moved:,.0f} m from {site.start_source}, which is outside the area. "
+            "Launch where the route begins, since the way there may cross land"
+        )
     pace = _speed(site, vehicle, speed)
     # Getting to the lanes, from one to the next, and home.
     between = shapely.convex_hull(ground).length / 2
@@ -131,40 +135,67 @@ def _open(ground: shapely.Polygon, clearance: float) -> shapely.Geometry:
     return ground - shapely.union_all(holes) if holes else ground
 
 
-def _plannable(ground: shapely.Polygon, margin: float, clearance: float) -> shapely.Polygon:
-    """Ground with few corners, which stays in one piece when routes keep their distances."""
-    for width in 0, *(2 * margin + clearance) * np.geomspace(1, 4, 6):
-        simple = without_narrows(ground, width) if width else ground
-        if simple.is_empty:
-            break
-        simple = simplified_inwards(simple, MAX_CORNERS)
-        # A little more than is needed, since the file rounds its numbers.
-        pieces = polygons_of(_open(simple, 1.02 * clearance))
-        if len(pieces) == 1:
-            core = pieces[0].buffer(-1.02 * margin, join_style="mitre")
-            if largest_piece(core).area > (1 - MAX_CUT_OFF / 2) * core.area:
-                return simple
+def _core(ground: shapely.Polygon, margin: float) -> tuple[shapely.Polygon, float]:
+    """The largest part on which routes can keep their distances, and the share that is cut off."""
+    # A little more than is needed, since the file rounds its numbers.
+    open_ground = _open(ground, 1.02 * _rounded(CLEARANCE * margin))
+    main = largest_piece(core := open_ground.buffer(-1.02 * margin, join_style="mitre"))
+    return main, 1 - main.area / core.area if core.area else 1.0
+
+
+def _plannable(ground: shapely.Polygon, usual: float) -> tuple[shapely.Polygon, float]:
+    """The ground, and a margin with which it stays in one piece.
+
+    The margin is smaller than usual if that opens a passage. Only ground beyond a passage that
+    even a quarter of it closes is left out.
+    """
+    cut_off = {}
+    for margin in usual, usual / 2, usual / 4:
+        cut_off[margin] = _core(ground, margin)[1]
+        if cut_off[margin] < MAX_CUT_OFF / 2:
+            return ground, margin
+    margin = next(
+        m for m, lost in cut_off.items() if lost < min(cut_off.values()) + MAX_CUT_OFF / 2
+    )
+    for width in (2 + CLEARANCE) * margin * np.geomspace(1, 4, 6):
+        if (main := without_narrows(ground, width)) and _core(main, margin)[1] < MAX_CUT_OFF / 2:
+            return main, margin
     raise InputError("the outline is too narrow, or too full of holes, to drive in")
 
 
-def _start(site: Site, open_ground: shapely.Geometry, margin: float) -> tuple[Array, str]:
-    """A pose at the margin's inner edge or further in, which faces open ground."""
-    core = largest_piece(open_ground.buffer(-1.02 * margin, join_style="mitre"))
-    roomy = largest_piece(core.buffer(-margin / 2)) or core
+def _start(site: Site, ground: shapely.Polygon, margin: float) -> tuple[Array, str, float]:
+    """A pose at the launch that faces open ground, where it came from, and how far it was moved.
+
+    A launch on the very edge is moved just inside, so that the geofence holds it.
+    """
+    core, water = _core(ground, margin)[0], largest_piece(_open(ground, 1.02 * CLEARANCE * margin))
+    roomy, moved = largest_piece(core.buffer(-margin / 2)) or core, 0.0
     if site.start is None:
         corners = shapely.get_coordinates(roomy.exterior)
         place = corners[corners[:, 1].argmin()]
         reason = "A GUESS: the southern edge. Put it where you will launch"
     else:
-        line = shapely.shortest_line(roomy, shapely.Point(site.start))
-        place, reason = shapely.get_coordinates(line)[0], f"It is {site.start_source}"
-        if line.length > max(np.sqrt(core.area) / 2, 10 * margin):
-            raise InputError(f"{site.start_source} is {line.length:,.0f} m outside the area")
-        if line.length > 0.05 * margin:
-            reason += f", moved {_rounded(line.length):,g} m to keep inside the area"
-    around = largest_piece(core & shapely.Point(place).buffer(10 * margin))
-    east, north = shapely.get_coordinates(around.centroid)[0] - place
-    return np.append(place, round(np.arctan2(north, east), 2)), reason
+        launch, reason = shapely.Point(site.start), f"It is {site.start_source}"
+        if site.ground.distance(launch) < margin < ASHORE * margin < water.distance(launch):
+            raise InputError(f"{site.start_source} is behind a passage too narrow to drive through")
+        ashore = water.distance(launch)
+        if ashore > (ASHORE * margin if site.start_is_given else np.sqrt(core.area) / 2):
+            raise InputError(
+                f"{site.start_source} is {ashore:,.0f} m outside the area, so the way from there "
+                "would cross land; give a --start on the water"
+            )
+        # In an inlet that is too narrow for the margin, the start keeps less of it.
+        insets = (largest_piece(water.buffer(-margin * share)) for share in (0.5, 0.1))
+        near = (
+            s for s in chain([roomy], insets) if s and s.distance(launch) <= ashore + 3 * margin
+        )
+        line = shapely.shortest_line(next(near, water), launch)
+        place, moved = shapely.get_coordinates(line)[0], line.length
+        if moved > 0.05 * margin:
+            reason += f", moved {_rounded(moved):,g} m to keep inside the area"
+    around = polygons_of(water & shapely.Point(place).buffer(10 * margin))
+    east, north = min(around, key=shapely.Point(place).distance).centroid.coords[0] - place
+    return np.append(place, round(np.arctan2(north, east), 2)), reason, moved
 
 
 def _speed(site: Site, vehicle: str, given: float | None) -> Guess:

@@ -1,7 +1,36 @@
 """How a robot stands, in words for its operator."""
 
+from collections.abc import Mapping, Sequence
+
+from gp_sensing.mission.config.mission import Mission
+from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.robot.member import Robot
 from gp_sensing.mission.robot.state_machine import Phase
+
+
+def addressed(command: str, reports: Mapping[str, Report | None], mission: Mission) -> list[str]:
+    """The robots that a command to the team is for, given the last report of each.
+
+    `start` is for those that wait for it, and `resume` for those that have been started.
+    """
+    waiting = {
+        name
+        for name, report in reports.items()
+        if not (mission.autostart or (report and _has_begun(report)))
+    }
+    left_out = {"start": set(reports) - waiting, "resume": waiting}.get(command, set())
+    return [name for name in reports if name not in left_out]
+
+
+def answer_to(command: str, names: Sequence[str], *, everyone: bool) -> str:
+    if not names:
+        waits = "waits to be started; resume" if command == "start" else "has been started; start"
+        return f"no robot {waits} is the command for them"
+    return f"sent {command}" + f" to {', '.join(names)}" * (not everyone)
+
+
+def _has_begun(report: Report) -> bool:
+    return bool(len(report.samples)) or any(event.kind == "started" for event in report.events)
 
 
 def state_of(robot: Robot) -> str:

@@ -19,6 +19,7 @@ COLUMNS = (
 NO_SAMPLE = -1
 # A pose was reset if it leaves the odometry by this many of its stds, and by a little more.
 RESET_STDS, RESET_ANGLE = 4.0, 0.3
+ROUNDING = 1e-6  # metres by which the distances of a robot at rest may differ
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,12 @@ class Track:
         """(n, channels), with NaN for those that were not read."""
         return self.rows[:, len(COLUMNS) :]
 
-    def moved(self, places: Array, stds: Array) -> "Track":
-        """The track with other positions, given as x + iy, and their errors."""
+    def moved(self, places: Array, stds: Array, yaws: Array | None = None) -> "Track":
+        """The track with other positions, given as x + iy, their errors, and perhaps headings."""
         rows = self.rows.copy()
         rows[:, 6], rows[:, 7], rows[:, 9] = places.real, places.imag, stds
+        if yaws is not None:
+            rows[:, 8] = yaws
         return Track(rows)
 
     def rows_of(self, samples: Samples) -> tuple[Array, Array]:
@@ -129,6 +132,6 @@ class Track:
         jump, (position, yaw) = difference(self.poses[1:], reckoned), self.stds[:-1].T
         driven = np.diff(self.distance)
         reset = np.hypot(*jump[:, :2].T) > RESET_STDS * position + np.abs(driven) + 0.1
-        reset |= (np.abs(jump[:, 2]) > RESET_STDS * yaw + RESET_ANGLE) | (driven < 0)
+        reset |= (np.abs(jump[:, 2]) > RESET_STDS * yaw + RESET_ANGLE) | (driven < -ROUNDING)
         starts = [0, *(np.flatnonzero(reset) + 1).tolist()]
         return list(map(slice, starts, [*starts[1:], len(self)]))

@@ -86,10 +86,12 @@ class BaseStationNode(BaseNode):
 
     def close(self) -> None:
         self.worker.shutdown()
-        self._page.close()
         self._received.close()
-        if self._concluded != self._news:
-            self._conclude()
+        try:
+            if self._concluded != self._news:
+                self._conclude()
+        finally:
+            self._page.close(finished=not self._awaited())
 
     def health(self) -> Health:
         health, quiet = super().health(), {}

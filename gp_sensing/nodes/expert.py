@@ -27,7 +27,7 @@ from gp_sensing.nodes.node import BaseNode, latched, sensor_qos
 from gp_sensing.nodes.positioning.pose_input import PoseInput
 
 UPKEEP = 0.5  # seconds between asking again for a pose, or retrying the journal
-WARNED = "blind", "waiting", "jump", "retreating", "goal_failed", "lost"  # kinds of event
+WARNED = "blind", "waiting", "jump", "retreating", "goal_failed", "lost", "short"  # events
 
 
 class ExpertNode(BaseNode):
@@ -41,6 +41,8 @@ class ExpertNode(BaseNode):
         recorded = self.parameter(
             "recorded", False, "Whether it follows a recording, and plans nothing."
         )
+        if recorded:
+            self.follow_recording("odom", "pose", "readings", end="recording_ended")
         self._robot = robot = (RecordedRobot if recorded else Robot)(
             mission,
             name,
@@ -74,7 +76,9 @@ class ExpertNode(BaseNode):
         parts = self, robot, self._poses, self._header, self._publish_changes
         self._driver_link = DriverLink(*parts) if robot.steers else None
         self.subscribe(BatteryState, "battery_state", self._on_battery, sensor_qos())
-        self.subscribe_any(messages.SENSOR_TYPES, "readings", self._on_reading, "readings_topic")
+        self.subscribe_any(
+            messages.SENSOR_TYPES, "readings", self._on_reading, "readings_topic", others=True
+        )
         for command in COMMANDS:
             self.offer(command, partial(self._obey, command))
         self.offer("save", self._save)
@@ -129,6 +133,7 @@ class ExpertNode(BaseNode):
             "state": state_of(robot),
             "samples": len(robot.memory.samples),
             "samples not acknowledged": self._station_link.unacknowledged,
+            "spent (m)": float(robot.spent),
             "budget left (m)": float(robot.account.left),
             "goals not reached": len(robot.memory.avoided),
         }
@@ -160,7 +165,13 @@ class ExpertNode(BaseNode):
         self._robot.add_charge(messages.read_charge(message), messages.read_battery_name(message))
 
     def _on_reading(self, type_name: str, message: Any) -> None:
-        if not (read := self._channels.add(self._time, messages.read_values(type_name, message))):
+        try:
+            read = self._channels.add(self._time, messages.read_values(type_name, message))
+        except InputError as error:
+            if type_name in messages.SENSOR_TYPES:
+                raise
+            raise InputError(f"{error}. If this is no sensor, set readings_topic") from None
+        if not read:
             return
         low, high = self.mission.value_range
         if not low <= (value := read[0]) <= high:

@@ -18,6 +18,7 @@ class Input:
     setting: str  # the setting by which users name the topic
     steady: bool = True  # whether it should keep coming; AMCL's poses stop with the robot
     needed: bool = True
+    takes_others: bool = False  # than `types`
     heard_at: float | None = None
     _gap: float = 0.0  # between the last two messages
 
@@ -37,7 +38,7 @@ class Input:
 
     def why_missing(self, node: Any) -> str:
         offered = {each.topic_type for each in node.get_publishers_info_by_topic(self.topic)}
-        if offered.intersection(self.types):
+        if offered.intersection(self.types) or (offered and self.takes_others):
             return f"{self.topic} has a publisher, which sends nothing"
         fitting = [
             name

@@ -35,6 +35,7 @@ from gp_sensing.nodes.node import latched, message_class, qos_for
 KEPT = 500  # messages of each topic. Only those are decoded, and only at the end
 DEPTH = 100
 LOOK_PERIOD = 0.1  # seconds between looks for new topics
+ANNOUNCE_PERIOD = 3.0  # seconds after which Fast DDS makes up for a greeting that was missed
 LEAST_HEARD = 0.5  # of the time: a topic that is found late is still given this
 # The default QoS, with which the driver sends. The graph spells "no deadline" as an infinite one.
 COMMANDS = QoSProfile(
@@ -59,13 +60,17 @@ def listen(seconds: float, wanted: Collection[str]) -> Traffic:
     executor.add_node(node)
     try:
         began = look_at = time.monotonic()
-        end = began + seconds
+        end, latest = began + seconds, began + 2 * seconds + ANNOUNCE_PERIOD
+        known = 0
         while (now := time.monotonic()) < end:
             if now >= look_at:
                 for name in {*wanted, "/clock"} - taps.keys():
                     if publisher := _publisher(node, name):
                         taps[name] = _Tap(node, name, publisher)
-                        end = min(max(end, now + LEAST_HEARD * seconds), began + 2 * seconds)
+                # Discovery is still under way while topics turn up, or only our own is known.
+                before, known = known, len(node.get_topic_names_and_types()) + len(taps)
+                if known > before or known <= 1:
+                    end = min(max(end, now + LEAST_HEARD * seconds), latest)
                 look_at = time.monotonic() + LOOK_PERIOD
             executor.spin_once(timeout_sec=LOOK_PERIOD)
         topics = {n: _topic(node, n, taps.get(n)) for n, _ in node.get_topic_names_and_types()}
@@ -78,9 +83,10 @@ def listen(seconds: float, wanted: Collection[str]) -> Traffic:
 
 
 def _publisher(node: Any, name: str) -> Any:
-    """The first publisher of a type that a robot's nodes take."""
+    """The first publisher of a type that a robot's nodes know, or else of any, as for readings."""
     types = *messages.SENSOR_TYPES, *PLACING, BATTERY, *HEADINGS, TRANSFORMS, CLOCK, *STATE_TYPES
-    return next((p for p in node.get_publishers_info_by_topic(name) if p.topic_type in types), None)
+    publishers = node.get_publishers_info_by_topic(name)
+    return min(publishers, key=lambda each: each.topic_type not in types, default=None)
 
 
 def _our_qos(name: str, publisher: Any) -> QoSProfile:

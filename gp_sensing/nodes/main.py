@@ -7,6 +7,10 @@ import sys
 from gp_sensing.errors import InputError
 from gp_sensing.threads import importing, keep_freed_memory, use_one_blas_thread
 
+# Seconds. A planner's thread gives up Python's lock at each NumPy call, and then waits this long to
+# get it back while messages keep the node busy. The default of 5 ms makes planning far slower.
+SWITCH_INTERVAL = 0.0005
+
 
 def main(executable: str) -> int:
     # Signals only set a flag, so nodes can still publish and save as they close.
@@ -15,6 +19,7 @@ def main(executable: str) -> int:
         signal.signal(number, lambda number, frame: signals.append(number))
     use_one_blas_thread()
     keep_freed_memory()
+    sys.setswitchinterval(SWITCH_INTERVAL)
 
     import rclpy
     from rclpy.signals import SignalHandlerOptions

@@ -17,6 +17,7 @@ from std_srvs.srv import Trigger
 from gp_sensing.errors import InputError
 from gp_sensing.io import messages
 from gp_sensing.localization.positioning.clocks import StampCheck
+from gp_sensing.nodes import send_order
 from gp_sensing.nodes.diagnostics import ERROR, PERIOD, WARN, Diagnostics, Health
 from gp_sensing.nodes.inputs import Input, type_name
 from gp_sensing.nodes.parameters import ParameterNode
@@ -50,6 +51,7 @@ class BaseNode(ParameterNode):
         self.worker = ThreadPoolExecutor(1)
         self._inputs: list[Input] = []
         self._stamps: dict[str, StampCheck] = defaultdict(StampCheck)
+        self._order: send_order.SendOrder | None = None
         self._diagnostics = Diagnostics(self)
         self.every(PERIOD, self._diagnostics.tick)
 
@@ -135,6 +137,11 @@ class BaseNode(ParameterNode):
         group = ReentrantCallbackGroup() if slow else None
         return self.create_service(Trigger, service, respond, callback_group=group)
 
+    def follow_recording(self, *topics: str, end: str) -> None:
+        """Lose no message of these topics, and keep their order. Call it before subscribing."""
+        self._order = send_order.SendOrder(self, topics, end)
+        self.every(send_order.PERIOD, self._order.deliver)
+
     def subscribe(
         self,
         kind: type,
@@ -150,9 +157,7 @@ class BaseNode(ParameterNode):
         `options` are for `create_subscription`.
         """
         source = self._expect(topic, [type_name(kind)], setting)
-        self.create_subscription(
-            kind, topic, partial(self._deliver, source, callback), qos, **options
-        )
+        self._listen(kind, topic, source, callback, qos, **options)
         return source
 
     def subscribe_any(
@@ -164,22 +169,26 @@ class BaseNode(ParameterNode):
         *,
         depth: int = 5,
         raw: bool = False,
+        others: bool = False,
     ) -> Input:
-        """Subscribe once there is a publisher, with its type, and latched if it latches."""
+        """Subscribe once there is a publisher, with its type, and latched if it latches.
+
+        With `others`, it takes any type, and `types` are only the usual ones.
+        """
         source = self._expect(topic, types, setting)
+        source.takes_others = others
 
         def look() -> None:
             timer.timer_period_ns = min(round(1.1 * timer.timer_period_ns), 10**9)  # idle cheaply
             for publisher in self.get_publishers_info_by_topic(source.topic):
-                if (kind := publisher.topic_type) in types:
+                if (kind := publisher.topic_type) in types or others:
                     try:
                         found = message_class(kind)
                     except ImportError:
                         self.warn(kind, f"{source.topic} has type {kind}, which is not installed")
                         return
                     qos = qos_for(publisher, depth)
-                    deliver = partial(self._deliver, source, partial(callback, kind))
-                    self.create_subscription(found, topic, deliver, qos, raw=raw)
+                    self._listen(found, topic, source, partial(callback, kind), qos, raw=raw)
                     self.destroy_timer(timer)
                     return
 
@@ -190,6 +199,21 @@ class BaseNode(ParameterNode):
         source = Input(self.resolve_topic_name(topic), types, setting, needed=bool(setting))
         self._inputs.append(source)
         return source
+
+    def _listen(
+        self,
+        kind: type,
+        topic: str,
+        source: Input,
+        callback: Callable[[Any], None],
+        qos: Any,
+        **options: Any,
+    ) -> None:
+        deliver: Callable[..., None] = partial(self._deliver, source, callback)
+        if self._order and self._order.takes(source.topic):
+            deliver, qos = partial(self._order.hold, source.topic, deliver), send_order.LOSSLESS
+        # `source.topic` has been remapped already, and must not be remapped twice.
+        self.create_subscription(kind, topic, deliver, qos, **options)
 
     def _deliver(self, source: Input, callback: Callable[[Any], None], message: Any) -> None:
         source.heard()

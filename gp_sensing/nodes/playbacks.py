@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Empty
 
@@ -22,6 +23,7 @@ from gp_sensing.mission import Mission
 from gp_sensing.msg import FieldMap, Readings
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.node import BaseNode, latched
+from gp_sensing.nodes.send_order import LOSSLESS
 from gp_sensing.nodes.watched_track import WatchedTrack, save_watched
 
 Cue = tuple[float, Callable[[], None]]  # a time, and what to publish then
@@ -89,7 +91,7 @@ class _PlayedRobot:
         kinds = {"readings": Readings} | ({"odom": Odometry} if topics.odometry else {})
         kinds |= {"pose": NavSatFix if self._in_degrees else PoseStamped} if topics.pose else {}
         self.outputs = {
-            topic: node.create_publisher(kind, f"{name}/{topic}", QUEUE)
+            topic: node.create_publisher(kind, f"{name}/{topic}", LOSSLESS)
             for topic, kind in kinds.items()
         }
         self.ended = node.create_publisher(Empty, f"{name}/recording_ended", latched())
@@ -126,7 +128,11 @@ class TeamPlayback:
             spec.name: _PlayedRobot(node, bag, mission, spec.name, frame) for spec in mission.robots
         }
         stack.callback(save_watched, out, {name: r.track for name, r in self._robots.items()})
-        self.awaited = [each for robot in self._robots.values() for each in robot.outputs.values()]
+        self.awaited = [
+            each
+            for robot in self._robots.values()
+            for each in (*robot.outputs.values(), robot.ended)
+        ]
         self._told = self._mapped = False
         node.subscribe(FieldMap, "field_map", self._on_map, latched())
 
@@ -134,9 +140,10 @@ class TeamPlayback:
         return heapq.merge(*(robot.cues() for robot in self._robots.values()), key=lambda c: c[0])
 
     def end(self) -> bool:
-        for robot in () if self._told else self._robots.values():
-            robot.ended.publish(Empty())
-        self._told = True
+        if not self._told and all(each.wait_for_all_acked(Duration()) for each in self.awaited):
+            self._told = True
+            for robot in self._robots.values():
+                robot.ended.publish(Empty())
         return self._mapped
 
     def _on_map(self, message: FieldMap) -> None:

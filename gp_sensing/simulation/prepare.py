@@ -27,6 +27,8 @@ def prepare_simulation(
     """Check the mission, and only then make the results folder. Keywords replace its keys."""
     mission = load_mission(path, **changes, **({} if seed is None else {"seed": seed}))
     check_simulation(mission)
+    for note in mission.notes:
+        say(f"gp-sensing: warning: {note}")
     return prepare_results(mission, out, say, [path, *mission.simulated.sources])
 
 

@@ -10,7 +10,7 @@ from gp_sensing.live.page import LivePage
 from gp_sensing.live.view import Notice, RobotStatus, TeamView
 from gp_sensing.mission import BaseStation, Mission, Robot
 from gp_sensing.mission.station.team_map import TeamMap
-from gp_sensing.mission.status import hindrance, state_of
+from gp_sensing.mission.status import addressed, answer_to, hindrance, state_of
 
 PERIOD = 0.25  # seconds between views of the team
 MAP_PERIOD = 1.0  # and at least between maps
@@ -58,7 +58,7 @@ class Watcher:
     def conclude(self, survey: Survey) -> None:
         if self._last:
             self._show_team(*self._last)
-        self._page.show_map(survey.map, over=True)
+        self._page.show_map(survey.map)
 
     def _show_team(self, station: BaseStation, robots: Sequence[Robot]) -> None:
         now, statuses = time.monotonic(), {robot.spec.name: _status(robot) for robot in robots}
@@ -80,13 +80,21 @@ def _status(robot: Robot) -> RobotStatus:
     position = robot.tracker.position() if robot.tracker.ready else None
     problem = "" if robot.finished else hindrance(robot)
     notices = [Notice(problem)] if problem else []
-    return RobotStatus(state_of(robot), position, len(robot.memory.samples), None, notices)
+    return RobotStatus(
+        state_of(robot), position, len(robot.memory.samples), None, notices, robot.spent
+    )
 
 
 def _obey(robots: Sequence[Robot], command: str, name: str) -> str:
     told = [robot for robot in robots if name in ("", robot.spec.name) and not robot.finished]
     if not told:
         raise InputError(f"{name or 'every robot'} has finished, or is lost")
+    if not name:
+        meant = addressed(
+            command, {robot.spec.name: robot.report() for robot in told}, told[0].mission
+        )
+        told = [robot for robot in told if robot.spec.name in meant]
     for robot in told:
         robot.obey(command)
-    return f"sent {command}" + f" to {name}" * bool(name)
+    names = [robot.spec.name for robot in told]
+    return answer_to(command, names, everyone=not name and len(told) == len(robots))

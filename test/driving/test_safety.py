@@ -17,7 +17,9 @@ FAULTS = {"frame": {"world_frame": True}, "rudder": {"turn_gain": -1}, "jammed":
 @pytest.mark.parametrize("inertia", [0.15, 1.0])
 @pytest.mark.parametrize("x", [10, 74, 78.5])
 def test_a_vehicle_in_the_wrong_frame_is_stopped_within_2_m_of_the_area(source, inertia, x):
-    mission = field_mission(robots=[{"start": [x, 30, 2]}], drive={"speed": 1.5})
+    # It goes east whatever it is told, which is no fault if its first lane runs that way.
+    lanes = {"name": "lawnmower", "bearing": 0}
+    mission = field_mission(robots=[{"start": [x, 30, 2]}], drive={"speed": 1.5}, planner=lanes)
     voyage = Voyage(mission, Hull(x, 30, 2, inertia, world_frame=True), source).run(200)
     assert voyage.pilot.halted
     assert voyage.depth > -2

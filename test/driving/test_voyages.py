@@ -1,5 +1,7 @@
 """Surveys in one process, by hulls that are not our simulator's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hulls import Hull, Receiver, boat
@@ -8,6 +10,7 @@ from voyage import Voyage, field_mission
 from gp_sensing.driving.keepout import keepout_mask
 from gp_sensing.errors import InputError
 from gp_sensing.mission.robot.curved_routes import CurvedRoutes
+from gp_sensing.mission.robot.decisions import RobotPlanner
 from gp_sensing.mission.robot.position import VehicleState
 from gp_sensing.report.survey_scores import summarise
 from gp_sensing.simulation import simulate
@@ -70,6 +73,17 @@ def test_a_boat_that_was_turned_just_short_of_a_stop_does_not_loop_back_for_it()
     voyage.run(1)
     assert np.linalg.norm(robot.goals.destination - stop) > 8
     assert_sound(voyage.run())
+
+
+def test_a_last_lane_that_has_become_too_dear_is_driven_in_part(monkeypatch):
+    decide = RobotPlanner.decide
+
+    def before_coasting(planner, request):
+        budget = replace(request.budget, left=request.budget.left + 3)
+        return decide(planner, replace(request, budget=budget))
+
+    monkeypatch.setattr(RobotPlanner, "decide", before_coasting)
+    assert_sound(Voyage(field_mission(area=[0, 0, 30, 24], budget=60), Hull(27, 10, 2.0)).run())
 
 
 @pytest.mark.parametrize("options", [{}, {"rate": 1}, {"source": "compass"}, {"source": "poses"}])

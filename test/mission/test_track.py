@@ -61,6 +61,12 @@ def test_a_reset_of_the_odometry_or_the_pose_breaks_a_track(column):
     assert Track(rows).unbroken() == [slice(0, 20), slice(20, 50)]
 
 
+def test_rounding_in_the_distance_of_a_robot_at_rest_breaks_no_track():
+    rows = np.repeat(reckoned_track(rosette(count=50)).rows, 2, axis=0)
+    rows[1::2, 1] -= 1e-13
+    assert Track(rows).unbroken() == [slice(0, 100)]
+
+
 def test_closing_loops_moves_past_positions_towards_the_truth():
     truth, runs = rosette(), []
     for track in (reckoned_track(truth, seed) for seed in range(4)):

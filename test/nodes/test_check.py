@@ -15,7 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from ros import Rig
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState, MagneticField, NavSatFix, Temperature
-from std_msgs.msg import Float64
+from std_msgs.msg import Float64, String
 from std_srvs.srv import Empty
 
 from gp_sensing.nodes import convert
@@ -139,7 +139,7 @@ def test_each_fault_is_found_in_its_own_robot_with_what_to_change(system):
 
     faults = {
         "renamed": ({"readings": None, "heat": heat()}, "Add readings_topic:=/renamed/heat"),
-        "untyped": ({"readings": lambda t: Float64()}, "has type std_msgs/msg/Float64, and not"),
+        "untyped": ({"readings": lambda t: String()}, "String has no field with a number"),
         "silent": ({"readings": None}, "has a publisher, which sent nothing in 2 s"),
         "broken": ({"readings": heat(np.nan)}, "every message on /broken/readings would be drop"),
         "two": ({"readings": field}, 'write `channel: "b_horizontal"` or `channel: "b_vertical"`'),

@@ -1,10 +1,11 @@
 import signal
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped, Twist
-from gp_sensing.msg import ExpertReport, FieldMap
+from geometry_msgs.msg import PoseStamped, Twist, Vector3
+from gp_sensing.msg import ExpertReport, FieldMap, RobotReport
 from helpers import ROOT, mission_file
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, ListParameters
@@ -15,6 +16,7 @@ from gp_sensing.geometry.grid import GridMap
 from gp_sensing.io import load_map, load_mission
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.links.expert_reports import report_message
+from gp_sensing.nodes.links.team_messages import BULLETINS_TOPIC
 from gp_sensing.nodes.node import latched
 from gp_sensing.simulation import simulate
 
@@ -50,6 +52,23 @@ def test_a_node_says_what_it_waits_for(rig):
     rig.start("driver", use_sim_time=True)
     rig.until(lambda: "waiting for" in rig.log)
     assert "/odom, /pose, /clock" in rig.log
+
+
+def test_an_expert_takes_a_field_of_any_type_of_message(rig, tmp_path):
+    mission = mission_file(tmp_path, robots=1, channel="linear.y", sampling="continuous")
+    rig.start("expert", "robot1", {"pose": "odom"}, mission=str(mission), out=str(tmp_path))
+    wheels, readings = (
+        rig.publisher(Odometry, "robot1/odom"),
+        rig.publisher(Twist, "robot1/readings"),
+    )
+    reports, clock = rig.listen(RobotReport, BULLETINS_TOPIC, latched()), count(1, 0.1)
+
+    def feed():
+        wheels.publish(convert.odometry_message(next(clock), "map", np.array([12.0, 6, 0])))
+        readings.publish(Twist(linear=Vector3(x=1.0, y=7.5)))
+
+    rig.until(lambda: any(report.samples for report in reports), feed)
+    assert {value for report in reports for value in report.samples[3::5]} == {7.5}
 
 
 def test_the_driver_stops_the_robot_when_blind_and_when_it_is_ended(rig):

@@ -1,4 +1,6 @@
 import json
+import signal
+import time
 
 import numpy as np
 import pandas as pd
@@ -60,12 +62,16 @@ def test_a_team_s_bag_gives_its_map_again_through_the_nodes(rig, tmp_path):
     before = succeed("simulate", path, "--no-ros", out=tmp_path / "first")
     bag = tmp_path / "first/bag"
     mission, out = prepare_team_replay(bag, path, tmp_path / "again", print)
-    *_, player = start(rig, recorded_team_processes(mission, out, bag, 3))
+    expert, *_, player = start(rig, recorded_team_processes(mission, out, bag, 3))
+    rig.until(lambda: "[robot1.expert]: its recording began" in rig.log)
+    expert.send_signal(signal.SIGSTOP)  # as on a busy computer
+    time.sleep(3)
+    expert.send_signal(signal.SIGCONT)
     assert player.wait(120) == 0, rig.log
     assert gp_sensing_here("report", out).returncode == 0
     after = json.loads((out / "summary.json").read_text())
-    assert map_difference(tmp_path / "first", out) < 0.05 * before["field_std"]
-    assert after["samples"] == pytest.approx(before["samples"], rel=0.05)
+    assert map_difference(tmp_path / "first", out) < 0.001 * before["field_std"]
+    assert after["samples"] == before["samples"]
     for name, robot in after["robots"].items():
         assert robot["true_spent"] == pytest.approx(before["robots"][name]["true_spent"], rel=0.03)
 

@@ -13,12 +13,17 @@ L = [[0, 0], [24, 0], [24, 6], [10, 6], [10, 14], [0, 14]]
 DRIFTING = {"positioning": "gp_localize", "localizer": {"max_particles": 30}}
 
 
+def mission_with(planner, **changes):
+    watch = {"watch": 25} if PLANNERS[planner].patrols else {}  # a round is half of the budget
+    return small_mission(planner=planner, **watch | changes)
+
+
 @pytest.mark.parametrize("planner", PLANNERS)
 @pytest.mark.parametrize(
     "changes", [{}, {"area": L, "return_home": True}, DRIFTING | {"sampling": "continuous"}]
 )
 def test_no_robot_overspends_or_samples_outside_its_zone(planner, changes):
-    survey = simulate(small_mission(planner=planner, **changes))
+    survey = simulate(mission_with(planner, **changes))
     summary = summarise(survey, None)
     assert summary["unfinished"] == []
     for spec in survey.mission.robots:
@@ -80,7 +85,7 @@ def test_a_table_that_misses_the_area_is_refused(tmp_path):
 
 @pytest.mark.parametrize("planner", PLANNERS)
 def test_a_budget_too_small_to_move_gives_the_one_sample(planner):
-    survey = simulate(small_mission(planner=planner, budget=0.2, sensing_cost=0))
+    survey = simulate(mission_with(planner, budget=0.2, sensing_cost=0))
     assert [len(report.samples) for report in survey.reports] == [1, 1]
 
 

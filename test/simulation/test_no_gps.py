@@ -33,7 +33,7 @@ def test_a_survey_on_wheel_odometry_finds_its_samples_and_spends_its_budget():
     assert summary["sample_position_error"]["mean"] < 0.4 * summary["sample_odometry_error"]["mean"]
     assert len(summary["uncorrected"]) < 2
     assert all(robot["spent"] > 0.9 * 220 for robot in summary["robots"].values())
-    assert summary["coverage_95"] > 0.8
+    assert summary["coverage_95"] > 0.85
 
 
 def test_a_robot_that_never_returns_is_said_to_be_no_better_than_odometry():

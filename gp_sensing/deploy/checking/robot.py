@@ -33,10 +33,9 @@ def check_robot(robot: Inspection) -> None:
 
 def _check_readings(robot: Inspection) -> Topic | None:
     mission, types = robot.mission, list(messages.SENSOR_TYPES)
-    if not (topic := robot.heard("readings", types)):
-        why, given = robot.why_unheard("readings", types), robot.topic("readings")
-        if given.publishers and not given.offers(types):
-            why += ". A plugin can add a type of your own (docs/extending.md)"
+    own = [each.type for each in robot.topic("readings").publishers]  # any type will do
+    if not (topic := robot.heard("readings", types + own)):
+        why = robot.why_unheard("readings", types + own)
         robot.stop(why, *robot.alternatives("readings", types))
         return None
     if not (readings := robot.read(topic, partial(messages.read_channels, topic.type))):

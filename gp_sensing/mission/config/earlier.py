@@ -38,6 +38,15 @@ def near_area(area: Zone, points: Array) -> Array:
     return shapely.intersects_xy(area.shape.buffer(BORDER * area.extent), *points.T)
 
 
+def is_inline(given: Any) -> bool:
+    """Whether `start_from` holds samples, as `earlier_settings` writes them, and names no file."""
+
+    def has_rows(each: Any) -> bool:
+        return isinstance(each, list) or (isinstance(each, str) and each.count(";") >= LISTED)
+
+    return isinstance(given, dict) and all(map(has_rows, given.values()))
+
+
 def parse_earlier(top: Section, channels: Sequence[str], area: Zone) -> EarlierSamples:
     """`start_from` maps each channel to rows of x, y, value and count. `load_mission` reads them
     from the results or the logs that a mission file names."""

@@ -11,8 +11,9 @@ import shapely
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.roads import Roads
+from gp_sensing.geometry.shares import split
 from gp_sensing.geometry.stations import RoadZone, StationZone
-from gp_sensing.geometry.zones import Zone, split
+from gp_sensing.geometry.zones import Zone
 from gp_sensing.mission.config.mission import ROBOT, RobotSpec
 from gp_sensing.mission.config.section import REQUIRED, Section
 from gp_sensing.mission.config.shapes import MAX_ROBOTS, MAX_STATIONS, ROBOT_COUNT

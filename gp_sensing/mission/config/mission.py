@@ -18,9 +18,12 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection
 from gp_sensing.geometry.roads import Roads
+from gp_sensing.geometry.shore import Shore
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.gp.kernels.names import is_space_time
-from gp_sensing.localization.settings import LocalizerSettings
+from gp_sensing.gp.kernels.names import is_space_time, is_stationary
+from gp_sensing.localization.settings import STATED_ODOMETRY, LocalizerSettings
+from gp_sensing.mapping.background import Covariate
+from gp_sensing.mapping.flow import Flow
 from gp_sensing.mapping.warps import WARPS
 from gp_sensing.mission.config.earlier import CHECKSUMS, MAX_ROWS, earlier_settings
 from gp_sensing.mission.config.kinds import (
@@ -50,13 +53,16 @@ from gp_sensing.mission.config.shapes import (
     READING,
     RESULT_COLUMNS,
     ROBOT_COUNT,
+    ROUND,
     SHARE,
+    STAY_WHERE,
     SURVEY,
     TEXT,
     Kernel,
     Planner,
     field_names,
 )
+from gp_sensing.mission.config.side_data import GRID_KEYS, CovariateGrid
 from gp_sensing.mission.config.vehicle import AutopilotSettings, DriveSettings, OdometryNoise
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.objective import Objective, Until
@@ -207,13 +213,16 @@ class Mission:
     ).field()
     channel: str = Text("Which of the sensor's channels to map, if it has several.", "").field()
     channels: tuple[str, ...] = Shaped(
-        "Several channels to map and to localize by. Routes are planned for the first.",
+        "Several channels to map and to localize by.",
         shapes=(
             list_of(TEXT | {"not": {"enum": ["", *RESULT_COLUMNS]}}, 1, MAX_CHANNELS)
             | {"uniqueItems": True},
         ),
         nullable=True,
     ).field(())
+    plan_for: str = Choice(
+        "Whether routes serve the first channel, or all of them.", "first", options=("first", "all")
+    ).field()
     value_range: tuple[float, float] = Shaped(
         "[least, greatest] that the sensor can truly read. Other readings are dropped.",
         shapes=(list_of(READING.form(), 2, 2),),
@@ -226,6 +235,42 @@ class Mission:
         shapes=({"enum": ["auto"]}, LAG.form()),
     ).field(None)
     level: bool = Flag("Whether to remove the offsets between the robots' sensors.", False).field()
+    drift: str | None = Choice(
+        "auto learns a drift in time, such as a tide, and removes it.", options=("auto",)
+    ).field(None)
+    subtract: Array | None = Shaped(
+        "A series to subtract, as from a tide gauge: a table, or [[seconds, value], ...].",
+        shapes=(TEXT, list_of(list_of(READING.form(), 2, 2), 2)),
+    ).field(None)
+    edge: float | None = Number(
+        "The field's value at the area's edge, such as 0 for depth.",
+        low=READING.low,
+        high=READING.high,
+    ).field(None)
+    covariate: tuple[CovariateGrid, ...] = Shaped(
+        "GeoTIFF files, or logs of a cheap sensor, that may resemble the field.",
+        shapes=(TEXT, list_of({"anyOf": [TEXT, {"type": "object", "required": list(GRID_KEYS)}]})),
+    ).field(())
+    # A field that changes
+    flow: Flow | None = Shaped(
+        "[east, north]: the m/s at which wind or a current carries the field; or auto.",
+        shapes=({"enum": ["auto"]}, PAIR),
+    ).field(None)
+    watch: float | None = Shaped(
+        "Keeps the field known all the while: true, or the seconds of one round of the zones.",
+        shapes=({"type": "boolean"}, ROUND.form()),
+    ).field(None)
+    steady: bool = Flag(
+        "Whether the field is taken to be fixed, even if the samples show that it changes.", False
+    ).field(False)
+    # What is handed over
+    contours: float | None = Number(
+        "The step between contours. With it, the results have contours and a chart.",
+        low=1e-30,
+        high=1e30,
+    ).field(None)
+    unit: str | None = Text("The first channel's unit, where its name does not say.").field(None)
+    raster_crs: str | None = Text("The projection of the rasters: EPSG:N, or utm.").field(None)
     # What is to be found
     objective: Objective = Shaped(
         "What to find: the whole map, the peak, or {above: X} or {below: X}.",
@@ -252,7 +297,7 @@ class Mission:
         low=1e-9,
     ).field()
     map_time: float | None = Number(
-        "With a space-time kernel, the seconds after the first sample that the map is for.",
+        "For a field that changes, the seconds after the first sample that the map is for.",
         nullable=True,
     ).field(None)
     # Where the robots are
@@ -266,13 +311,13 @@ class Mission:
         OdometryNoise(), "How fast the robots' odometry drifts."
     ).field()
     localizer: LocalizerSettings = Group.of(
-        LocalizerSettings(gyro_bias_std=0, turn_scale_std=0),
+        STATED_ODOMETRY,
         "The settings of gp_localize.",
-        ["method", "stride", "alpha1", "alpha2", "alpha3", "heading_bias_std"],
+        ["stride", "alpha1", "alpha2", "alpha3", "heading_bias_std"],
     ).field()
     # Methods
     planner: str = Planner(
-        "What chooses the route: a name, or {name: NAME, OPTION: X}.",
+        "What chooses the route: a name, or {name: NAME, OPTION: X}. A watch has patrol.",
         "rc_das",
         options=PLANNERS,
     ).field()
@@ -294,8 +339,8 @@ class Mission:
         "Whether robots hear of their neighbours' samples and routes; they usually do."
     ).field(False)
     reassign: bool = Flag(
-        "Whether the others take over the ground of a robot that is lost.", False
-    ).field()
+        "Whether the ground is divided anew when a robot is lost, or for an objective."
+    ).field(False)
     reassign_after: float = Number(
         "Seconds for which a robot may be silent or idle first.", low=5
     ).field(20.0)
@@ -316,6 +361,7 @@ class Mission:
         "The world of `simulate` and `compare`.", keys=SIMULATION, nullable=True
     ).field()
     planner_options: dict[str, Any] = field(default_factory=dict)  # given under `planner`
+    notes: tuple[str, ...] = ()  # what its user should know of how the file was read
 
     @cached_property
     def has_dock(self) -> bool:
@@ -364,6 +410,14 @@ class Mission:
         return self.start_from[0] if self.start_from else PooledSamples()
 
     @property
+    def covariates(self) -> list[Covariate]:
+        return [Covariate(grid.name, grid.at) for grid in self.covariate]
+
+    @cached_property
+    def shore(self) -> Shore | None:
+        return None if self.roads else Shore(self.area.shape)
+
+    @property
     def options_of_planner(self) -> dict[str, Any]:
         """`planner_options`, with the paper's alpha if RC-DAS is to be as published."""
         published = self.as_published and self.planner == "rc_das"
@@ -376,8 +430,13 @@ class Mission:
 
     @property
     def channel_names(self) -> tuple[str, ...]:
-        """The names of all mapped quantities. Routes are planned for the first."""
+        """The names of all mapped quantities. The objective is about the first."""
         return self.channels or (self.channel_name,)
+
+    @property
+    def further_planned(self) -> range:
+        """The numbers of the channels besides the first that routes serve."""
+        return range(1, len(self.channels) if self.plan_for == "all" else 0)
 
     @property
     def keeps_track(self) -> bool:
@@ -397,13 +456,26 @@ class Mission:
     @property
     def timed(self) -> bool:
         """Whether the field is modelled as changing, so that time is an input of the GPs."""
-        return is_space_time(self.kernel)
+        return bool(self.flow) or is_space_time(self.kernel)
+
+    @property
+    def may_notice_change(self) -> bool:
+        """Whether time becomes an input once the samples show a change.
+
+        Errors of position look like change, and an earlier survey has no place in time.
+        """
+        fixed = self.steady or self.drift or self.moves_samples or self.start_from or self.roads
+        return is_stationary(self.kernel) and not (fixed or self.timed or self.literal_committee)
+
+    def lap(self, robot: RobotSpec) -> float:
+        """The metres in which that robot is to cover its zone once."""
+        return min(robot.budget, self.watch * self.drive.speed) if self.watch else robot.budget
 
     @cached_property
     def spacing(self) -> float:
-        """The typical distance between stops, were each budget spread evenly."""
+        """The typical distance between stops, were each `lap` spread evenly."""
         each = [
-            Budget(robot.budget, self.sensing_cost).spacing(robot.zone) for robot in self.robots
+            Budget(self.lap(robot), self.sensing_cost).spacing(robot.zone) for robot in self.robots
         ]
         return float(np.median(each))
 
@@ -420,7 +492,7 @@ class Mission:
         what += [(np.round(each, 5) + 0.0).tolist() for each in places if each is not None]
         what += self.channels[1:]
         what += [round(float(rows.counts.sum())) for rows in self.start_from]
-        what += ["reassign"] * self.reassign
+        what += ["reassign"] * self.reassign + ["flow"] * bool(self.flow)
         if not self.name:
             what += [[robot.budget, (robot.start.round(2) + 0.0).tolist()] for robot in self.robots]
             what += [self.seed, self.planner, self.fusion, self.sampling, self.sensing_cost]
@@ -447,7 +519,7 @@ class Mission:
         """The size of a survey of the zone, along each GP input."""
         extent = np.full(self.dimensions, np.sqrt(zone.area))
         if self.timed:
-            extent[-1] = max(robot.budget for robot in self.robots) / self.drive.speed
+            extent[-1] = max(map(self.lap, self.robots)) / self.drive.speed
         return extent
 
     @property
@@ -484,12 +556,17 @@ class Mission:
         return {name: value for name, value in values.items() if _is_stated(MISSION[name], value)}
 
 
-# Two keys only say how the others are to be read, so a `Mission` does not keep them.
+# Three keys only say how the others are to be read, so a `Mission` does not keep them.
 MISSION: dict[str, Key] = keys_of(Mission) | {
     "coordinates": Choice(
         "Whether places are x and y in metres, or degrees in that order.",
         "metres",
         options=("metres", "lat_lon", "lon_lat"),
+    ),
+    "stay_where": Group(
+        "Keeps robots where `start_from` shows the field to be safely beyond a limit.",
+        keys=STAY_WHERE,
+        nullable=True,
     ),
     "budget": Number("Metres that each robot may spend on driving and stops.", low=1e-6),
 }
@@ -508,7 +585,7 @@ def _plain(value: Any) -> Any:
             return _plain(value.lines)
         case Projection():
             return {"lat": value.lat, "lon": value.lon}
-        case Objective():
+        case Objective() | CovariateGrid():
             return value.settings()
         case np.ndarray():
             return value.tolist()

@@ -12,8 +12,8 @@ import numpy as np
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import MAX_CELLS
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.gp.kernels.names import is_space_time
-from gp_sensing.localization.settings import LocalizerSettings
+from gp_sensing.localization.settings import STATED_ODOMETRY, LocalizerSettings
+from gp_sensing.mission.config.changing import parse_changing
 from gp_sensing.mission.config.earlier import parse_earlier
 from gp_sensing.mission.config.geography import in_metres
 from gp_sensing.mission.config.kinds import keys_of
@@ -36,6 +36,7 @@ from gp_sensing.mission.config.shapes import (
     RESULT_COLUMNS,
     planner_keys,
 )
+from gp_sensing.mission.config.side_data import parse_covariates, parse_series
 from gp_sensing.mission.config.teamwork import parse_failures, with_teamwork
 from gp_sensing.mission.config.vehicle import DriveSettings, OdometryNoise
 from gp_sensing.planning.planners import cas as centralized
@@ -44,14 +45,13 @@ from gp_sensing.planning.route.drivable import EDGE_GAP
 from gp_sensing.planning.route.turning import TurningRouter
 from gp_sensing.settings import checked_number
 
-# nngp has no use for these, so a mission that sets one and names no method gets gosgp.
-GOSGP_KEYS = "kernel", "lengthscale", "noise_std", "support_spacing", "tau"
-
 
 def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     """Relative paths start from `folder`. A mistake raises InputError, naming the key."""
     values, origin = in_metres(values)
     top = Section(values, MISSION)
+    if "stay_where" in top:
+        raise top.error("stay_where", "it is applied only to a mission file, by `load_mission`")
     plugins = _plugins(top, Path(folder))
     layout = Layout.parse(top)
     area = layout.open_part(layout.outline, 0)
@@ -65,14 +65,19 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
     robots = parse_robots(top, layout, clearance)
     _check_room_to_turn(drive, layout, robots)
     planner, planner_options = _planner(top, area, len(robots))
-    kernel = top.read("kernel")
-    if "map_time" in top and not is_space_time(kernel):
-        raise top.error("map_time", "it needs a space-time kernel, such as `kernel: separable`")
+    changing = parse_changing(top, robots, drive.speed, on_roads=bool(layout.roads))
     channels, objective = _channels(top), parse_objective(top)
     channel = channels[0] if channels else top.read("channel")
-    if "start_from" in top and is_space_time(kernel):
-        raise top.error("start_from", "it is for a field that does not change; see `kernel`")
     published = top.read("as_published")
+    for key in (
+        key for key in ("edge", "covariate", "contours", "drift", "subtract") if key in top
+    ):
+        if layout.roads and key != "subtract":
+            raise top.error(key, "it is for an area, and not for roads")
+        if published and top.read("fusion") != "pooled" and key != "contours":
+            raise top.error(key, "the paper's committee has no such thing; drop `as_published`")
+    if "raster_crs" in top and not origin:
+        raise top.error("raster_crs", "it needs a mission that is placed on Earth; see `origin`")
     found = {
         "name": _name(top),
         "plugins": plugins,
@@ -88,6 +93,8 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         "share": top.read("share", top.read("fusion") == "pooled" or not published),
         "resolution": _resolution(top, area),
         "lag": _lag(top),
+        "subtract": parse_series(top),
+        "covariate": parse_covariates(top),
         "value_range": _value_range(top),
         "objective": objective,
         "until": parse_until(top, objective),
@@ -101,7 +108,7 @@ def parse_mission(values: Any, folder: Path | str = ".") -> Mission:
         if "simulation" in top
         else None,
     }
-    return with_teamwork(top, Mission(**top.read_rest(found, keys_of(Mission))))
+    return with_teamwork(top, Mission(**top.read_rest(found | changing, keys_of(Mission))))
 
 
 def relative_path(folder: Path, text: str) -> str:
@@ -181,9 +188,11 @@ def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]
         section = Section(given, planner_keys(name), "planner")
         options = {key: section.read(key) for key in PLANNERS[name].options if key in section}
     else:
-        name = top.read("planner")
+        name = top.read("planner", "patrol" if top.get("watch", False) else "rc_das")
     with top.blaming("planner"):
         planner = make_planner(name, area, **options)
+    if planner.patrols and not top.get("watch", False):
+        raise top.error("planner", f"{name} keeps watch; add `watch: true`")
     if planner.takes_orders and robots > centralized.MAX_ROBOTS:
         raise top.error("planner", f"{name} is for up to {centralized.MAX_ROBOTS} robots")
     return name, options
@@ -192,21 +201,15 @@ def _planner(top: Section, area: Zone, robots: int) -> tuple[str, dict[str, Any]
 def _localizer(
     top: Section, odometry: OdometryNoise, robots: Sequence[RobotSpec]
 ) -> LocalizerSettings:
-    usual = LocalizerSettings(
-        # A survey's lanes meet only at crossings, where a particle filter beats the graph.
-        method="gosgp" if top.read("as_published") else "nngp",
+    usual = replace(
+        STATED_ODOMETRY,
         stride=usual_stride(robots),
-        gyro_bias_std=0.0,
-        turn_scale_std=0.0,
         alpha1=0.01 * odometry.heading_std**2,
         alpha2=odometry.heading_std**2,
         alpha3=odometry.translation_std**2,
         heading_bias_std=odometry.heading_bias_std,
     )
-    given = top.settings("localizer", usual)
-    if any(getattr(given, key) != getattr(usual, key) for key in GOSGP_KEYS):
-        return top.settings("localizer", replace(usual, method="gosgp"))
-    return given
+    return top.settings("localizer", usual)
 
 
 def _velocity(section: Section, key: str) -> tuple[float, ...]:

@@ -27,6 +27,7 @@ RESULT_COLUMNS = "robot", "t", "x", "y", "lat", "lon"
 READING = Number("", low=-1e30, high=1e30)
 SHARE = Number("", high=1)
 LAG = Number("", low=-3600, high=3600)
+ROUND = Number("", low=1, high=1e9)
 ROBOT_COUNT = Number("", low=1, high=MAX_ROBOTS, whole=True)
 TEXT = Text("").form()
 PAIR = list_of(COORDINATE.form(), 2, 2)
@@ -73,4 +74,11 @@ ORIGIN: dict[str, Key] = {
 LIMITS: dict[str, Key] = {
     side: Number(f"Find where the field is {side} this.", low=READING.low, high=READING.high)
     for side in ("above", "below")
+}
+STAY_WHERE: dict[str, Key] = {
+    **{
+        side: Number(f"Stay where it is safely {side} this.", low=READING.low, high=READING.high)
+        for side in LIMITS
+    },
+    "channel": Text("The channel that is meant. By default the first."),
 }

@@ -14,12 +14,17 @@ from gp_sensing.mission.config.layout import Layout
 from gp_sensing.mission.config.mission import Mission, RobotSpec
 from gp_sensing.mission.config.section import Section
 from gp_sensing.mission.config.shapes import SHARE
+from gp_sensing.planning.budget import Budget
+from gp_sensing.planning.passes import SWEEP
+from gp_sensing.planning.registry import PLANNERS
+from gp_sensing.planning.route.kept import is_long
 from gp_sensing.planning.route.turning import TurningRouter
 from gp_sensing.settings import checked_number
 
 # A robot is given up after this share of the time that its budget lasts, within these seconds.
 ABSENT_SHARE, ABSENT_LIMITS = 0.05, (20.0, 300.0)
 SEPARATION_TIME = 2.0  # seconds of driving that robots keep apart, in zones that have the room
+IN_ONE_PIECE = 0.9  # the share of a zone's drivable part that must be connected
 
 
 def with_teamwork(top: Section, mission: Mission) -> Mission:
@@ -30,12 +35,13 @@ def with_teamwork(top: Section, mission: Mission) -> Mission:
     room = 0.2 * np.sqrt(min(robot.zone.area for robot in robots))
     apart = max(min(SEPARATION_TIME * drive.speed, room), drive.turn_radius)
     separation = top.read("separation", float(f"{apart:.2g}"))
-    reassign = top.read("reassign")
+    reassign = top.read("reassign", _shares_stakes(top, mission))
     if reassign and not top.read("share", True):
         raise top.error("share", "`reassign` needs it: a robot must know what its new ground lacks")
     mission = replace(
         mission,
         share=mission.share or reassign,
+        reassign=reassign,
         reassign_after=top.read("reassign_after", after),
         separation=checked_number("separation", separation, 0, mission.area.extent),
     )
@@ -50,6 +56,21 @@ def with_teamwork(top: Section, mission: Mission) -> Mission:
             _check_reach(mission, robot)
             _check_heading(mission, robot, f"robots[{k}].start")
     return mission
+
+
+def _shares_stakes(top: Section, mission: Mission) -> bool:
+    """Whether a team's first zones are only for its sweep: in a long survey for an objective,
+    unless the file gives the zones."""
+    robots, listed = mission.robots, top.get("robots")
+    given = isinstance(listed, list) and any("zone" in each for each in listed)
+    pursued = mission.objective.kind != "map" and PLANNERS[mission.planner].takes_objective
+    long = all(
+        is_long(r.zone, Budget((1 - SWEEP) * r.budget, mission.sensing_cost)) for r in robots
+    )
+    free = mission.share and not (
+        given or mission.moves_samples or mission.area.stations is not None
+    )
+    return len(robots) > 1 and pursued and long and free
 
 
 def parse_failures(simulation: Section) -> dict[str, float]:
@@ -117,6 +138,20 @@ def given_zone(mission: Mission, shape: shapely.Polygon) -> Zone:
         raise InputError("the zone has no room to turn round")
     zone = _layout(mission).with_stations_and_roads(zone)
     return zone if mission.roads else zone.within(around)
+
+
+def is_usable(mission: Mission, shape: shapely.Polygon) -> bool:
+    """Whether a robot could work that ground as its zone."""
+    drive = mission.drive
+    try:
+        zone = given_zone(mission, shape)
+    except InputError:
+        return False
+    if zone.stations is not None and not drive.turning:
+        return True
+    core = shape.buffer(-2 * (drive.turning.clearance if drive.turning else drive.goal_tolerance))
+    areas = shapely.area(shapely.get_parts(core))
+    return bool(areas.max(initial=0) > IN_ONE_PIECE * areas.sum())
 
 
 def write_zone(zone: Zone) -> str:

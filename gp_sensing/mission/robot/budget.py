@@ -88,10 +88,16 @@ class BudgetAccount:
         self.total, self.distance, self.stops = spec.budget, 0.0, 0
         self.last_step = 0.0  # metres between the last two poses; it may go as far before the next
         self.by_fixes = False  # whether distance is counted from noisy fixes, for want of odometry
+        self._by_fixes_for = 0.0  # the metres that were counted so
         self.battery = Battery(mission.battery_reserve)
         self.reserve = mission.reserve(spec.budget)
         # When the way home was last found: the zone, the position, the distance driven, its length.
         self._looked: tuple[RobotSpec, Array, float, float] | None = None
+
+    def add_step(self, driven: float) -> None:
+        """Count the metres between the last two poses."""
+        self.distance, self.last_step = self.distance + driven, driven
+        self._by_fixes_for += driven * self.by_fixes
 
     @property
     def spent(self) -> float:
@@ -101,7 +107,9 @@ class BudgetAccount:
     def unspent(self) -> float:
         """Metres of budget left, ignoring the battery, whose reserve the way home may use."""
         unseen = UNSEEN_ON_CURVES if self._mission.drive.turn_radius else UNSEEN_WITH_CORNERS
-        return self.total * (1 - self.by_fixes * unseen) - self.spent
+        return (
+            self.total - self.spent - unseen * (self.total if self.by_fixes else self._by_fixes_for)
+        )
 
     @property
     def left(self) -> float:
@@ -126,6 +134,14 @@ class BudgetAccount:
     def affords_leg(self, position: Array, stop: Array, margin: float) -> bool:
         budget = self.budget(0.75, margin)
         return budget.cost(self.spec.zone, position, stop[None]) <= budget.left
+
+    def part_of_leg(self, position: Array, stop: Array, margin: float) -> Array:
+        """A stop on the way to one that is no longer affordable, or none if that is hardly a leg.
+
+        The vehicle may have coasted while its planner worked, and the last leg may be a whole lane.
+        """
+        stops = self.budget(1, margin).trim(self.spec.zone, position, stop[None])
+        return stops[np.hypot(*(stops - position).T) > self._mission.spacing / 2]
 
     def must_turn_back(self, position: Array, margin: float) -> bool:
         """Whether the budget only just covers the way home or, if there is no home, is used up."""

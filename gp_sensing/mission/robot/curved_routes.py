@@ -8,7 +8,7 @@ from gp_sensing.arrays import Array
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.mission.robot.position import VehicleState
 from gp_sensing.planning import Budget, Zone
-from gp_sensing.planning.planners.lawnmower import Lawnmower
+from gp_sensing.planning.planners.lawnmower import even_lanes
 from gp_sensing.planning.route.drivable import STEP
 from gp_sensing.planning.route.turning import Turning, TurningRouter
 
@@ -30,10 +30,10 @@ class CurvedRoutes:
 
     def straight_budget(self, now: VehicleState, budget: Budget) -> Budget:
         if self._overhead is None:  # with no route yet, estimate it on a lawnmower route
-            self._overhead, lawnmower = 1.0, Lawnmower(self._zone, np.random.default_rng(0))
+            self._overhead = 1.0
             for _ in range(2):
                 share = self.straight_budget(now, budget)
-                for stops in lawnmower.designs(now.pose[:2], share, continuous=True)[:1]:
+                for stops in even_lanes(self._zone, now.pose[:2], share, continuous=True)[:1]:
                     self._learn_overhead(now, stops)
         turn_for_home = 0 if budget.home is None else np.pi / 2 * self._turning.radius
         return replace(budget, left=(budget.left - turn_for_home) / self._overhead)

@@ -10,6 +10,8 @@ from scipy.spatial.distance import cdist
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.curves import Curve
+from gp_sensing.gp.kernels.composite import flow_of
+from gp_sensing.gp.models.base import GaussianProcess
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.placement import Placement
@@ -19,10 +21,10 @@ from gp_sensing.mission.robot.knowledge import Knowledge
 from gp_sensing.mission.robot.position import VehicleState
 from gp_sensing.mission.samples import Samples
 from gp_sensing.mission.track import Track
-from gp_sensing.objective import Objective
+from gp_sensing.objective import Objective, Until
 from gp_sensing.planning import Budget, Planner, Situation, Zone, make_planner
 from gp_sensing.planning.drift import Drift
-from gp_sensing.planning.passes import SWEEP, Pass, passes
+from gp_sensing.planning.passes import Pass, is_seen, passes
 
 AVOIDED = 0.3  # the radius avoided around a failed goal, as a share of the survey's spacing
 BLOCKED = np.pi / 4  # radians to either side of a failed goal's bearing that count as blocked
@@ -46,6 +48,12 @@ class PlanRequest:
     @property
     def position(self) -> Array:
         return self.vehicle.pose[:2]
+
+    def on_reaching(self, stop: Array, left: float) -> "PlanRequest":
+        """The request that is to be expected there, with so many metres left."""
+        east, north = stop - self.position
+        vehicle = replace(self.vehicle, pose=np.append(stop, np.arctan2(north, east)))
+        return replace(self, vehicle=vehicle, budget=replace(self.budget, left=left))
 
 
 @dataclass(frozen=True)
@@ -74,17 +82,33 @@ class RobotPlanner:
         turning = mission.drive.turning
         self.curves = CurvedRoutes(zone, turning, mission.spacing) if turning else None
         self._knowledge = Knowledge(mission, zone, roughness=self.planner.wants_roughness)
+        whole = replace(mission, objective=Objective(), until=Until())
+        self._others = {
+            k: Knowledge(whole, zone, roughness=True, channel=k) for k in mission.further_planned
+        }
         # The way to the zone and back belongs to no pass.
         way_there = zone.shape.distance(shapely.Point(spec.start[:2]))
         inside = max(spec.budget - way_there * (1 + mission.return_home), 1e-9)
-        self._seen = self._knowledge.covers_zone(Budget(SWEEP * inside).spacing(zone))
+        self._seen = is_seen(zone, inside, self._knowledge.earlier.points)
         objective = mission.objective if self.planner.takes_objective else Objective()
+        # Lanes across a flow bunch up or spread out, for one who drifts with it.
+        self._along_flow = bool(mission.flow) and not (mission.watch or mission.as_published)
+        self._along_flow &= mission.sampling == "continuous" and objective.kind == "map"
         found = passes(
-            zone, inside, mission.sensing_cost, objective, mission.until, seen=self._seen
+            zone,
+            inside,
+            mission.sensing_cost,
+            objective,
+            mission.until,
+            seen=self._seen,
+            lap=mission.lap(spec) if mission.watch else np.inf,
+            seeks_flow=self._along_flow and mission.flow == "auto" and self.planner.takes_objective,
         )
+        found = [Pass(inside, objective)] if self.planner.patrols else found
         self._passes = [each._replace(end=each.end + way_there) for each in found]
         self._busy = Lock()  # for an executor with several threads
         self._pass = -1  # until the first request says how much has been spent
+        self._prepared: Planner | None = None  # for the next pass, with its route
 
     def _new_planner(self) -> Planner:
         mission = self._mission
@@ -93,7 +117,7 @@ class RobotPlanner:
 
     @property
     def prior(self) -> Prior:
-        return self._knowledge.learner.prior
+        return self._knowledge.reported_prior
 
     @property
     def has_learned(self) -> bool:
@@ -102,7 +126,9 @@ class RobotPlanner:
     @property
     def route_by(self) -> str:
         """The name of the planner whose route it follows."""
-        return self.planner.borrowed or self._mission.planner
+        mission = self._mission
+        even = self.planner.still_lanes and mission.objective.kind == "map"
+        return "lawnmower" if even else mission.planner
 
     def learn(self, t: float, samples: Samples, track: Track, briefing: Briefing | None) -> None:
         """Give the expert the new samples, between decisions."""
@@ -113,7 +139,7 @@ class RobotPlanner:
         """Take up these stops again. With None, plan anew around the samples that there are."""
         with self._busy:
             if route is None:
-                self.planner = self._new_planner()
+                self.planner, self._prepared = self._new_planner(), None
             else:
                 self.planner.divert(route)
 
@@ -122,8 +148,31 @@ class RobotPlanner:
             samples, track = self._placed(request.samples, request.track)
             return self._decide(replace(request, track=track, samples=samples))
 
+    @property
+    def can_plan_ahead(self) -> bool:
+        """Whether another pass follows its lanes. Other routes change with each reading."""
+        later = self._pass + 1 < len(self._passes) and not self._mission.moves_samples
+        return self.planner.in_lanes and later and not self._prepared
+
+    def plan_ahead(self, request: PlanRequest) -> None:
+        """Plan the next pass, for the request that the robot expects to make when this one ends."""
+        with self._busy:
+            if not self.can_plan_ahead:  # as when the robot has been given other ground
+                return
+            self._knowledge.update(request.t, request.samples, request.briefing, refine=True)
+            spent, budget = self._total - request.budget.left, request.budget
+            if self.curves:
+                budget = self.curves.straight_budget(request.vehicle, budget)
+            part, planner = self._passes[self._pass + 1], self._new_planner()
+            if share := self._share(part, budget, spent):
+                request = replace(
+                    request, budget=share, margin=0 if self.curves else request.margin
+                )
+                planner.divert(planner.plan(self._situation(request, part, planner)))
+                self._prepared = planner
+
     def _decide(self, request: PlanRequest) -> Decision:
-        refine = not self.planner.committed or bool(self._mission.until)
+        refine = not (self.planner.committed or self.planner.in_lanes) or bool(self._mission.until)
         if refine or not self._mission.moves_samples:
             self._knowledge.update(request.t, request.samples, request.briefing, refine=refine)
         # Calm ground says nothing of the ground that has not been seen at all.
@@ -183,31 +232,44 @@ class RobotPlanner:
                 self.planner.resume(Budget(length, budget.sensing_cost))
                 self.planner.divert(self._resumed)
         for part in self._passes[self._pass : -1]:
-            left = budget.left * (part.end - spent) / max(self._total - spent, 1e-9)
-            share = Budget(left, budget.sensing_cost)
-            way_home = budget.way_home(self._zone, self._zone.corners).max()
-            if 0 < share.left < budget.left - way_home:
+            if share := self._share(part, budget, spent):
                 stops = self._plan(replace(request, budget=share), part)
                 if len(stops):
                     return stops
-            self._pass, self.planner = self._pass + 1, self._new_planner()
+            self._pass += 1
+            self.planner, self._prepared = self._prepared or self._new_planner(), None
         return self._plan(request, self._passes[-1])
 
-    def _plan(self, request: PlanRequest, part: Pass) -> Array:
+    def _share(self, part: Pass, budget: Budget, spent: float) -> Budget | None:
+        """What that pass may spend of the budget; None if that leaves no room for it."""
+        if part is self._passes[-1]:
+            return budget
+        left = budget.left * (part.end - spent) / max(self._total - spent, 1e-9)
+        way_home = budget.way_home(self._zone, self._zone.landmarks).max()
+        return Budget(left, budget.sensing_cost) if 0 < left < budget.left - way_home else None
+
+    def _situation(self, request: PlanRequest, part: Pass, planner: Planner) -> Situation:
         mission, briefing, shared = self._mission, request.briefing, self._knowledge.shared
         sweeping = part.objective != self._passes[-1].objective
         spacing = Budget(part.end, mission.sensing_cost).spacing(self._zone)
         intended = briefing.intended if briefing else request.avoided[:0]
         # Whoever meant to stop in this zone has since lost it.
-        intended = intended[~self._zone.contains(intended)]
-        situation = Situation(
+        intended, samples = intended[~self._zone.contains(intended)], request.samples
+        if mission.watch or self._along_flow:  # each pass covers the ground anew
+            began = max((each.end for each in self._passes if each.end < part.end), default=0)
+            samples = samples[np.searchsorted(samples.spent_at, began) :]
+            samples, shared = samples if len(samples) else request.samples[-1:], shared[:0]
+        angle, (east, north) = part.angle, flow_of(self.prior.kernel)
+        if self._along_flow and angle is None:
+            angle = float(np.arctan2(north, east) % np.pi)
+        return Situation(
             request.position,
             request.budget,
             self._knowledge.gaps_only(spacing) if sweeping else self._knowledge.model,
-            request.samples.points,
+            samples.points,
             request.margin,
             continuous=mission.sampling == "continuous",
-            values=request.samples.values,
+            values=samples.values,
             # Failed goals, like neighbours' intended stops, are not worth going to.
             intended=np.vstack([request.avoided, intended]),
             order=request.order,
@@ -216,8 +278,24 @@ class RobotPlanner:
             drift=self._drift(request.track),
             objective=part.objective,
             shared=np.column_stack([shared.points, shared.values]),
+            angle=angle,
+            lap=mission.lap(mission.robot(self._name)),
+            speed=mission.drive.speed,
+            others=() if sweeping or planner.committed else self._other_models(request),
         )
-        stops = self.planner.plan(situation)
+
+    def _other_models(self, request: PlanRequest) -> tuple[GaussianProcess, ...]:
+        """The experts of the further channels, brought up to date."""
+        for k, knowledge in self._others.items():
+            samples = np.array(request.samples)
+            samples[:, 3] = request.track.channel(request.samples, k)
+            knowledge.update(
+                request.t, Samples(samples[np.isfinite(samples[:, 3])]), None, refine=True
+            )
+        return tuple(each.model for each in self._others.values() if each.learner.has_fitted)
+
+    def _plan(self, request: PlanRequest, part: Pass) -> Array:
+        stops = self.planner.plan(self._situation(request, part, self.planner))
         hopeful = ~self._likely_unreachable(stops, request)
         if not len(stops) or hopeful[0]:
             return stops

@@ -1,7 +1,5 @@
 """The goal that a robot has now, and how its goals have gone."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from gp_sensing.arrays import Array
@@ -71,9 +69,9 @@ class Goals:
         """
         position, zone = self._tracker.pose(t)[:2], self.zone
         legs = [way or zone.wary_route(position, stops[0], self._tracker.margin)]
-        legs += [zone.route(a, b) for a, b in pairwise(stops[:ROUNDED])]
+        legs.append([*zone.through(stops[:ROUNDED])[0][1:]])
         leg = Leg(self._drive, t, position, legs[0], near_enough=NAV2_TOLERANCE)
-        self._take(leg, np.vstack([position, *legs, stops[ROUNDED:]]))
+        self._take(leg, np.vstack([position, *legs[0], *legs[1], stops[ROUNDED:]]))
 
     def steer_along(self, t: float, curve: Curve, later_stops: Array) -> None:
         tracker = self._tracker

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from gp_sensing.findings.sufficiency import may_hold_peak, shortfall
 from gp_sensing.geometry.zones import Zone
@@ -28,6 +27,8 @@ from gp_sensing.mission.expert import (
     seen_at,
 )
 from gp_sensing.mission.feed import Feed
+from gp_sensing.mission.guided import guided
+from gp_sensing.mission.noticing import Noticing
 from gp_sensing.mission.protocol import Briefing
 from gp_sensing.mission.samples import PooledSamples, Samples
 
@@ -45,15 +46,22 @@ RECHECK_GROWTH = 1.05
 class Knowledge:
     """Keeps the robot's expert up to date, and says whether the survey is good enough."""
 
-    def __init__(self, mission: Mission, zone: Zone, *, roughness: bool) -> None:
+    def __init__(self, mission: Mission, zone: Zone, *, roughness: bool, channel: int = 0) -> None:
         self._mission, self._zone = mission, zone
         roughness = roughness or bool(mission.until) or mission.objective.kind != "map"
         self.learner = PriorLearner(mission, zone, roughness=roughness and not mission.as_published)
-        self.earlier = earlier_near(mission, zone, None)
+        self.earlier = earlier_near(mission, zone, None, channel)
         self.shared = self.earlier  # with the neighbours' samples, once it has been told of them
         self._t, self._optimism, self._recheck_at = 0.0, 1.0, 0.0
         self._adopted = self.learner.prior
+        self._guided: GaussianProcess | None = None
+        self._noticing = Noticing(mission)
+        self._reported = self.learner  # whose prior has the inputs that the team expects
         self._start(self._adopted)
+
+    @property
+    def reported_prior(self) -> Prior:
+        return self._reported.prior
 
     def _start(self, prior: Prior) -> None:
         self._expert, self._feed = new_expert(self._mission, self._zone, prior), Feed(self._mission)
@@ -62,13 +70,20 @@ class Knowledge:
     @property
     def model(self) -> GaussianProcess:
         """The expert, as a model of positions at the time of the last update."""
-        return seen_at(self._mission, self._expert, self._t)
+        mission, expert = self._mission, self._expert
+        if mission.covariate and not self._guided:
+            self._guided = guided(mission, self._zone, expert.pool(), self._t)
+        return self._guided or seen_at(mission, expert, self._t)
 
     def update(
         self, t: float, samples: Samples, briefing: Briefing | None, *, refine: bool = False
     ) -> None:
         """Take in the new samples. `refine` is for when a plan is about to rest on the prior."""
+        if refine and (changing := self._noticing.changed([samples])):
+            self._mission, self.learner = changing, PriorLearner(changing, self._zone)
+            self._start(self.learner.prior)
         mission, learner, self._t = self._mission, self.learner, t
+        self._guided = None
         if not self._feed.continues(samples):  # they have been moved
             self._start(self._expert.prior)
         new = as_pool(mission, samples[self._feed.take(samples)])
@@ -76,8 +91,8 @@ class Knowledge:
         if briefing:
             self.shared = PooledSamples.joined([self.earlier, briefing.neighbours])
             self._expert.borrow(as_pool(mission, briefing.neighbours))
-        if learner.is_due(len(self._expert)):
-            learner.fit(self._expert.pool())
+        if learner.is_due(len(self._expert) + self._expert.faded):
+            learner.fit(self._expert.pool(), self._expert.faded)
         elif refine:
             learner.refine(self._expert.pool())
         if learner.prior is not self._adopted:
@@ -118,13 +133,6 @@ class Knowledge:
         model.add(Pool(pool.points, np.zeros(len(pool)), np.ones(len(pool))))
         return seen_at(mission, model, self._t)
 
-    def covers_zone(self, spacing: float) -> bool:
-        """Whether earlier samples leave hardly any gap of `spacing` metres."""
-        if not len(self.earlier):
-            return False
-        gaps = KDTree(self.earlier.points).query(self._zone.candidates(spacing / 4))[0]
-        return bool(np.quantile(gaps, 0.95) < spacing / 2)
-
     def good_enough(self, samples: Samples) -> bool:
         """Whether the whole area is known as well as `until` asks, or its own zone is.
 
@@ -140,7 +148,9 @@ class Knowledge:
         pool, warp = self._expert.pool(), "auto" if mission.warp == "log" else mission.warp
         domain = Domain(mission.dimensions - mission.timed)
         table = SampleSet(pool.points, pool.means[:, None], domain, counts=pool.counts[:, None])
-        estimator = Estimator(kernel=mission.kernel, steps=Preprocessing(warp=warp, watch=False))
+        estimator = Estimator(
+            kernel=mission.kernel, steps=Preprocessing(warp=warp, watch=False), flow=mission.flow
+        )
         (channel,), careful = estimator.fit(table, [mission.channel_name]), 0.0
         for weight, prior in channel.priors:
             model = channel.method.model(prior).condition(pool.points, channel.samples.z)

@@ -26,7 +26,7 @@ class Learning:
         self._mission, self._log, self._run, memory = mission, log, run, log.memory
         self.state = memory.state(mission)
         self.prior = build_prior(memory.prior, mission.dimensions) if memory.prior else first
-        self._running: Future | None = None
+        self._running: list[Future] = []
         self._learned = len(memory.samples)
 
     def job(self, planner: RobotPlanner, t: float, briefing: Briefing | None) -> Callable[[], None]:
@@ -36,13 +36,18 @@ class Learning:
 
     def keep_up(self, planner: RobotPlanner, t: float, briefing: Briefing | None) -> None:
         """Start that job if it is due. Samples that move wait for a decision."""
-        if self._running and self._running.done():
-            self._running = self._running.result()
+        while self._running and self._running[0].done():
+            self._running.pop(0).result()  # which raises what went wrong in it
             self.note(planner)
         count = len(self._log.memory.samples)
         due = count >= self._learned + LEARN_EVERY and not self._mission.moves_samples
         if due and not self._running:
-            self._running, self._learned = self._run(self.job(planner, t, briefing)), count
+            self._learned = count
+            self.start(self.job(planner, t, briefing))
+
+    def start(self, job: Callable[[], None]) -> None:
+        """Run a job while the robot drives on."""
+        self._running.append(self._run(job))
 
     def note(self, planner: RobotPlanner, route_by: str = "") -> None:
         """Take up what the expert has learned, and the name of a planner whose route is driven."""

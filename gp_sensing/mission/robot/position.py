@@ -90,7 +90,8 @@ class ZonePoseTracker(PoseTracker):
         if not mission.moves_samples:
             return safe
         if not mission.no_go:
-            safe = min(safe, max(FREE_BORDER * mission.spacing, safe / MARGIN_SIGMAS))
+            sigmas = 1 if mission.planner == "informative" else 2  # which plans to drift little
+            safe = min(safe, max(FREE_BORDER * mission.spacing, safe * sigmas / MARGIN_SIGMAS))
         return min(safe, self._widest_margin)
 
     @cached_property

@@ -36,6 +36,7 @@ MAX_IDLE_PLANS = 1000  # plans in a row that cost nothing, after which it is goi
 POSE_PATIENCE = 60.0  # seconds to wait for a pose that is certain enough to plan with
 ORDER_PATIENCE = 30.0  # seconds to wait for the base station's order
 SENSOR_PATIENCE = 10.0  # seconds to wait at a stop, for a sensor that has failed
+PLANNING_TIME = 15.0  # seconds before the end of a pass, at which the next is planned
 STUCK = (
     "it gets nowhere. Is it blocked, or are its motors off? If it cannot turn on the spot, set the "
     "mission's drive.turn_radius"
@@ -123,6 +124,7 @@ class SoloRobot:
         self._briefing: Briefing | None = None
         self._intent: Intent | None = None
         self._since = 0.0  # the time at which a wait began
+        self._may_plan_ahead = False  # whether this leg ends a pass, and the next is unplanned
 
     @property
     def finished(self) -> bool:
@@ -161,8 +163,7 @@ class SoloRobot:
             if self.tracker.ready and not self.memory.paused:
                 self._begin(t)
         elif not self.finished:
-            self.account.distance += driven
-            self.account.last_step = driven
+            self.account.add_step(driven)
             self._log.note_driving()
             if not self.memory.paused:
                 self._step(t)
@@ -421,7 +422,11 @@ class SoloRobot:
 
     def _decide(self, t: float, order: Array | None) -> None:
         self.sampler.flush()
-        request = PlanRequest(
+        request = self._request(t, order)
+        self._start_job(t, lambda: self._planner.decide(request), self._carry_out)
+
+    def _request(self, t: float, order: Array | None = None) -> PlanRequest:
+        return PlanRequest(
             t=t,
             vehicle=self.tracker.vehicle_state(t),
             budget=self.account.budget(1, self.margin),
@@ -433,7 +438,6 @@ class SoloRobot:
             briefing=self._briefing,
             order=order,
         )
-        self._start_job(t, lambda: self._planner.decide(request), self._carry_out)
 
     def _start_job(self, t: float, job: Callable[[], Any], then: Callable[..., None]) -> None:
         """`then` gets the time and the job's result, once that is ready."""
@@ -455,7 +459,9 @@ class SoloRobot:
         if stop is None:
             return self._run_out_of_stops(t, decision.why)
         if not (curve or self.account.affords_leg(position, stop, self.margin)):
-            return self._end_survey(t)
+            if not len(stops := self.account.part_of_leg(position, stop, self.margin)):
+                return self._end_survey(t)
+            stop = stops[0]
         self._learning.note(self._planner, self._planner.route_by)
         left = self.account.left_after(position, stop, self.margin)
         self._intent = Intent(stop, left, margin, stops[:MAX_INTENDED])
@@ -463,6 +469,10 @@ class SoloRobot:
             self._log.note(route=stops.tolist())
         self._log.sequence += 1
         self.phase = Phase.DRIVING
+        if shortfall := self._planner.planner.shortfall:
+            self.tell("short", shortfall, "budget")
+            self._planner.planner.shortfall = ""
+        self._may_plan_ahead = len(stops) == 1 and self._planner.can_plan_ahead
         if not curve:
             return self._drive(t, stop, *stops[1:])
         self.sampler.spread_stops(curve.length, decision.passes)
@@ -475,6 +485,7 @@ class SoloRobot:
         missed = len(self.memory.avoided) + self.faults.unmeasured
         circle = 2 * np.pi * (turning.radius if (turning := mission.drive.turning) else 0)
         useful = 2 * (mission.spacing + mission.sensing_cost) + circle  # metres
+        useful = max(useful, 0.01 * self.spec.budget)  # corners are cut, so a little is left over
         if why == "until":
             self._end_survey(t, why)
         elif self._is_off_the_map() and self.account.left >= useful:
@@ -534,6 +545,8 @@ class SoloRobot:
             return self._finish(t, halt=True)
         if not returning and account.must_turn_back(self.tracker.position(), self.margin):
             return self._end_survey(t)  # a detour or a correction has made this leg dearer
+        if self._may_plan_ahead and not returning:
+            self._plan_ahead(t)
         match goals.follow(t, 2 * self.sampler.slack):
             case Progress.STRAYED if not goals.unheard:
                 self._drive(t, goals.destination)
@@ -547,6 +560,14 @@ class SoloRobot:
                 self.phase, self._since, goals.failures = Phase.SENSING, t, 0
                 self.faults.note_headway()
         return None
+
+    def _plan_ahead(self, t: float) -> None:
+        """Plan the next pass shortly before this one ends, when nearly all of it has been read."""
+        position, stop = self.tracker.position(), self.goals.destination
+        if np.linalg.norm(stop - position) < PLANNING_TIME * self.mission.drive.speed:
+            self._may_plan_ahead, left = False, self.account.left_after(position, stop, self.margin)
+            request = self._request(t).on_reaching(stop, left)
+            self._learning.start(partial(self._planner.plan_ahead, request))
 
     def _give_up_goal(self, t: float) -> None:
         goals = self.goals

@@ -1,8 +1,10 @@
-"""Who has which ground. The base station divides it anew when a robot drops out or comes back."""
+"""Who has which ground. The base station divides it anew when a robot drops out or comes back,
+and for an objective, when the first sweep has shown which ground matters.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,19 @@ import shapely
 from scipy.spatial import KDTree
 
 from gp_sensing.arrays import Array
-from gp_sensing.errors import InputError
 from gp_sensing.geometry.division import Claim, Work, divide
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.mission.config.mission import Mission
-from gp_sensing.mission.config.teamwork import given_zone, open_area, write_zone
+from gp_sensing.mission.config.teamwork import given_zone, is_usable, open_area, write_zone
+from gp_sensing.mission.expert import MIN_FITTED
 from gp_sensing.mission.protocol import Assignment, Duty, Report, Standing
+from gp_sensing.mission.samples import PooledSamples
+from gp_sensing.mission.stakes import work_at_stake, work_places
+from gp_sensing.planning.passes import SWEEP, is_seen
+from gp_sensing.planning.registry import PLANNERS
 
 LONGEST_GAP = 0.2  # of `reassign_after`: the most that one silence of the whole team counts for
-PLACES_A_ROBOT = 500  # at which the work that is left is judged
 LEAST_NEED = 0.05  # of ground that has just been sampled, beside ground that is blank
-IN_ONE_PIECE = 0.9  # the share of a zone's drivable part that must be connected
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Division:
 
 
 class Assigner:
-    """Keeps the divisions of the ground, and makes a new one when the absent robots change.
+    """Keeps the divisions of the ground, and makes a new one when that is due.
 
     Absence is timed by a clock that runs only while some robot is heard to work. So nobody loses
     ground while the whole team waits, or while the station's own radio is down.
@@ -62,6 +66,7 @@ class Assigner:
             n: -np.inf if n in self.latest.absent else 0.0 for n in self._first.zones
         }
         self._foreign = 0  # the highest epoch of an assignment that robots have, and we do not
+        self._by_stakes = False  # whether it has divided the ground by what is at stake
 
     @property
     def latest(self) -> Division:
@@ -92,22 +97,45 @@ class Assigner:
         done |= {r.robot for r in reports if r.finished} - standings.keys() - latest.absent
         since = self._clock - self._mission.reassign_after
         absent = frozenset(n for n, then in self._worked_at.items() if then < since) - done
-        if absent == latest.absent and not self._foreign:
-            return
         present = [name for name in self._worked_at if name not in absent | done]
+        swept = self._by_stakes or self._has_swept(reports, present)
+        if absent == latest.absent and not self._foreign and swept == self._by_stakes:
+            return
         if not present or not all(n in standings and len(standings[n].way) for n in present):
             return  # each of those will soon be heard, or be absent
-        sampled = np.vstack([self._mission.earlier.points, *map(_sampled, reports)])
-        zones = self._divide({name: standings[name] for name in present}, done, sampled)
+        rows = PooledSamples.joined([self._mission.earlier, *map(_rows, reports)])
+        work = work_at_stake(self._mission, rows) if swept else self._work(rows.points)
+        zones = self._divide({name: standings[name] for name in present}, done, work)
+        self._by_stakes = swept
         epoch, self._foreign = max(latest.epoch, self._foreign) + 1, 0
         self.divisions += (Division(epoch, zones, absent, sum(len(r.samples) for r in reports)),)
         self._record(self.divisions)
+
+    def _has_swept(self, reports: Sequence[Report], present: list[str]) -> bool:
+        """Whether the team pursues an objective, and knows enough of the ground to share it so."""
+        mission = self._mission
+        if mission.objective.kind == "map" or not PLANNERS[mission.planner].takes_objective:
+            return False
+        if (
+            len(present) < 2
+            or len(mission.earlier) + sum(len(r.samples) for r in reports) < MIN_FITTED
+        ):
+            return False
+        spent = {report.robot: report.spent for report in reports}
+        due = SWEEP * (not self._seen)
+        return all(spent.get(name, 0) >= due * mission.robot(name).budget for name in present)
+
+    @cached_property
+    def _seen(self) -> bool:
+        """Whether an earlier survey has made the sweep needless."""
+        mission = self._mission
+        return all(is_seen(r.zone, r.budget, mission.earlier.points) for r in mission.robots)
 
     def _of(self, name: str) -> Assignment:
         return self.latest.assignments.get(name, Assignment(self.latest.epoch, ""))
 
     def _divide(
-        self, standings: Mapping[str, Standing], done: set[str], sampled: Array
+        self, standings: Mapping[str, Standing], done: set[str], work: Work
     ) -> dict[str, Zone]:
         mission, claims = self._mission, {}
         stop = mission.spacing + mission.sensing_cost  # what one more sample costs
@@ -122,10 +150,9 @@ class Assigner:
         ground = self._ground - shapely.union_all(
             [shapely.Polygon(), *(z.shape for z in kept.values())]
         )
-        work = self._work(sampled)
 
         def zones_for(claims: Mapping[str, Claim]) -> dict[str, Zone]:
-            parts = divide(ground, work, claims, self._usable) if claims else {}
+            parts = divide(ground, work, claims, partial(is_usable, mission)) if claims else {}
             return {name: given_zone(mission, parts[name]) for name in claims if name in parts}
 
         # The first division shows what each robot would spend on the way there and back.
@@ -145,25 +172,12 @@ class Assigner:
 
     def _work(self, sampled: Array) -> Work:
         """Ground needs surveying in full where no sample is within the survey's spacing."""
-        mission, area = self._mission, self._mission.area
-        places = area.candidates(np.sqrt(area.area / (PLACES_A_ROBOT * len(mission.robots))))
+        mission, places = self._mission, work_places(self._mission)
         gaps = KDTree(sampled).query(places)[0] if len(sampled) else np.full(len(places), np.inf)
         return Work(places, np.clip((gaps / mission.spacing) ** 2, LEAST_NEED, 1))
 
-    def _usable(self, shape: shapely.Polygon) -> bool:
-        drive = self._mission.drive
-        try:
-            zone = given_zone(self._mission, shape)
-        except InputError:
-            return False
-        if zone.stations is not None and not drive.turning:
-            return True
-        core = shape.buffer(
-            -2 * (drive.turning.clearance if drive.turning else drive.goal_tolerance)
-        )
-        areas = shapely.area(shapely.get_parts(core))
-        return bool(areas.max(initial=0) > IN_ONE_PIECE * areas.sum())
 
-
-def _sampled(report: Report) -> Array:
-    return np.vstack([report.points, report.unsent.points])
+def _rows(report: Report) -> PooledSamples:
+    samples = report.samples
+    own = PooledSamples(np.column_stack([samples[:, :4], samples.counts]))
+    return PooledSamples.joined([own, report.unsent])

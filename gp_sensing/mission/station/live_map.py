@@ -25,6 +25,7 @@ from gp_sensing.mapping.warps import Warp
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import REFIT_GROWTH, PriorLearner, as_pool, input_cell, new_expert
 from gp_sensing.mission.feed import Feed
+from gp_sensing.mission.noticing import Noticing
 from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.mission.station.team_samples import EARLIER, TeamSamples, map_time
@@ -60,7 +61,8 @@ class LiveMap:
 
     def __init__(self, mission: Mission, points: Array, channel: int = 0) -> None:
         self._mission, self._points, self._channel = mission, points, channel
-        self._treats = _treats(mission)
+        self._treats, self._noticing = _treats(mission), Noticing(mission)
+        self._takes_priors = not (channel or self._treats)  # robots model the first one, as read
         self.warp, self.removed, self.sources = Warp(), SensorFaults(), list[str]()
         self._members: list[Member] = []
         self._feeds: dict[str, Feed] = {}
@@ -75,7 +77,10 @@ class LiveMap:
 
     def predict(self, reports: Sequence[Report]) -> Prediction | None:
         """In the unit of `warp`; None until there is a sample."""
-        mission, tables = self._mission, {report.robot: self._table(report) for report in reports}
+        tables = {report.robot: self._table(report) for report in reports}
+        if changing := self._noticing.changed([*tables.values()]):
+            self._mission, self._members, self._takes_priors = changing, [], False
+        mission = self._mission
         held = all(
             feed.continues(tables.get(name, np.empty((0, 4)))) for name, feed in self._feeds.items()
         )
@@ -142,7 +147,7 @@ class LiveMap:
             if literal:
                 weights = 1.0 * ((past < BORROWED) | (len(zones) <= SMALL_TEAM))
             learner, cells = (
-                PriorLearner(mission, zone) if literal else shared,
+                PriorLearner(mission, zone) if literal or mission.watch else shared,
                 weights.nonzero()[0],
             )
             expert = new_expert(mission, zone, learner.prior)
@@ -188,7 +193,8 @@ class LiveMap:
     def _add(self, new: dict[str, PooledSamples]) -> None:
         mission, every = self._mission, PooledSamples.joined(new.values())
         pool = as_pool(mission, every)
-        self._team.add(pool.points, pool.means, pool.counts)
+        if not (mission.watch and len(self._team)):  # a watch needs only to know that there are any
+            self._team.add(pool.points, pool.means, pool.counts)
         for member in self._members:
             own = new.get(member.name, every[:0])
             if len(rows := own if mission.literal_committee else self._near(member, every)):
@@ -211,15 +217,16 @@ class LiveMap:
     def _prior(self, member: Member, report: Report | None) -> Prior:
         """Its robot's, if that is sound; or else one that the base station learns."""
         learner, literal = member.learner, self._mission.literal_committee
-        if report and len(member.expert) and not (self._channel or self._treats):
+        if report and len(member.expert) and self._takes_priors:
             offered = report.prior if literal else report.state.prior
             if offered and (
                 offered is member.expert.prior or is_sound(offered, member.expert.pool())
             ):
                 return offered
-        held = member.expert if literal or not member.name else self._team
-        if learner.is_due(len(held)):
-            learner.fit(held.pool())
+        own = literal or not member.name or bool(self._mission.watch)  # the team's never fade
+        held, faded = (member.expert, member.expert.faded) if own else (self._team, 0)
+        if learner.is_due(len(held) + faded):
+            learner.fit(held.pool(), faded)
         return learner.prior
 
     def _vote(self, member: Member, X: Array) -> Vote:

@@ -9,7 +9,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap, Latent, grid_points
-from gp_sensing.mapping.estimator import Channel, Estimator
+from gp_sensing.mapping.estimator import Channel, Estimator, Prepared
 from gp_sensing.mapping.preprocessing import Preprocessing
 from gp_sensing.mapping.sensors import SensorFaults
 from gp_sensing.mapping.warps import Warp
@@ -18,7 +18,14 @@ from gp_sensing.mission.placement import Placement
 from gp_sensing.mission.protocol import Report
 from gp_sensing.mission.station.live_map import LiveMap
 from gp_sensing.mission.station.position_error import widened
-from gp_sensing.mission.station.team_samples import TeamSamples, coordinates, map_time
+from gp_sensing.mission.station.team_samples import TeamSamples, coordinates, map_time, series_times
+
+
+class Series(NamedTuple):
+    """Maps at several times."""
+
+    times: Array
+    layers: Array  # (the rows of `Marginals`, times, the cells of the grid)
 
 
 @dataclass(frozen=True)
@@ -31,11 +38,13 @@ class Treated:
     robots: Sequence[str] = ()  # the sources of samples, by which lags and offsets are listed
     estimate: Channel | None = None  # None in a map that the committee made
     refusal: str = ""  # why the mission's settings could not be applied
+    noticed: bool = False  # whether it was found to change, though the mission does not say so
+    series: Series | None = None  # of a watch
 
     def warnings(self, name: str) -> list[str]:
-        suspected = self.estimate.samples.suspected if self.estimate else SensorFaults()
-        texts = suspected.warnings(name, self.robots, "`lag: auto`", "`level: true`")
-        texts += self.estimate.samples.frozen_warnings(name) if self.estimate else []
+        texts = self.estimate.warnings(self.robots, "key") if self.estimate else []
+        if self.noticed and self.estimate and self.estimate.dynamics:
+            texts.append(self.estimate.dynamics.notice(name, "`steady: true`"))
         return texts + [f"{name} is mapped as it was read: {self.refusal}"] * bool(self.refusal)
 
 
@@ -76,7 +85,10 @@ class TeamMap:
             grid = widened(grid, mission.resolution, [report.track for report in reports])
         field_std = np.sqrt(np.maximum(grid.std[0] ** 2 - noise[0], 0))
         grid = replace(grid, latent=Latent(grid.mean[0], field_std, astuple(treated[0].warp)))
-        unwarped = [c.warp.marginals(grid.mean[k], grid.std[k] ** 2) for k, c in enumerate(treated)]
+        unwarped = [
+            (c.estimate or c.warp).marginals(grid.mean[k], grid.std[k] ** 2)
+            for k, c in enumerate(treated)
+        ]
         mean, std, lower, upper = np.stack(unwarped, axis=1)
         return Fused(reports, replace(grid, mean=mean, std=std, lower=lower, upper=upper), treated)
 
@@ -88,8 +100,7 @@ class TeamMap:
         team = TeamSamples.of(mission, reports)
         if not len(read := np.flatnonzero(np.isfinite(team.table.y).any(axis=0))):
             return [Treated()]
-        places = coordinates(mission, self._points, map_time(mission, reports))
-        found = dict(zip(read.tolist(), self._estimated(team, read, places), strict=True))
+        found = dict(zip(read.tolist(), self._estimated(team, read, reports), strict=True))
         return [found.get(k, Treated()) for k in range(len(mission.channel_names))]
 
     def _committees(self) -> list[LiveMap]:
@@ -97,22 +108,60 @@ class TeamMap:
             LiveMap(self._mission, self._points, k) for k in range(len(self._mission.channel_names))
         ]
 
-    def _estimated(self, team: TeamSamples, read: Array, places: Array) -> list[Treated]:
+    def _estimated(
+        self, team: TeamSamples, read: Array, reports: Sequence[Report]
+    ) -> list[Treated]:
         mission, refusal = self._mission, ""
-        estimator = Estimator(kernel=mission.kernel, steps=team.steps(mission, unasked=True))
-        given = team.table.channel(read), [mission.channel_names[k] for k in read], None, places
+        steps, edge = team.steps(mission, unasked=True), mission.edge
+        if read[0]:  # these two are for the first channel
+            steps, edge = replace(steps, subtract=None), None
+        estimator = Estimator(
+            kernel=mission.kernel,
+            steps=steps,
+            edge=edge,
+            covariates=mission.covariates,
+            flow=mission.flow,
+            steady=mission.steady,
+        )
+        names, times = [mission.channel_names[k] for k in read], series_times(mission, reports)
+
+        def mapped(estimator: Estimator) -> list[Channel]:
+            own, table = mission, team.table.channel(read)
+            prepared = estimator.prepare(table, names)
+            done: Prepared = prepared
+            if mission.may_notice_change and (still := estimator.still_ones(prepared)):
+                own, estimator = replace(mission, flow="auto"), replace(estimator, flow="auto")
+                table, done = TeamSamples.of(own, reports).table.channel(read), still
+            places = [coordinates(own, self._points, t) for t in (map_time(own, reports), *times)]
+            return estimator.map(table, names, None, np.vstack(places), done=done).channels
+
         try:
-            channels = estimator.map(*given).channels
+            channels = mapped(estimator)
         except InputError as error:  # a survey's map is never lost for a setting
             if len(read) > 1:
-                return [self._estimated(team, k, places)[0] for k in read[:, None]]
+                return [self._estimated(team, k, reports)[0] for k in read[:, None]]
             plain = Preprocessing(robust=estimator.steps.robust, warp="none")
-            channels = replace(estimator, steps=plain).map(*given).channels
+            channels = mapped(replace(estimator, steps=plain))
             refusal = str(error).removeprefix(f"{channels[0].name}: ")
         return [
-            Treated(c.latent, c.samples.warp, c.samples.removed, team.sources, c, refusal)
+            Treated(
+                np.asarray(c.latent)[:, : len(self._points)],
+                c.samples.warp,
+                c.samples.removed,
+                team.sources,
+                c,
+                refusal,
+                noticed=bool(c.dynamics) and not mission.timed,
+                series=self._series(c, times) if len(times) else None,
+            )
             for c in channels
         ]
+
+    def _series(self, channel: Channel, times: Array) -> Series:
+        said = channel.at_points.reshape(len(channel.at_points), len(times) + 1, -1)[:, 1:]
+        layers = np.full((*said.shape[:2], len(self._inside)), np.nan, np.float32)
+        layers[..., self._inside] = said
+        return Series(times, layers)
 
     def _placed(self, reports: Sequence[Report], *, together: bool) -> list[Report]:
         """A summary that stands for samples still to come is kept, though it cannot be moved."""

@@ -1,7 +1,7 @@
 """The robots' reports and an earlier survey, as the samples that the estimator takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,7 +56,12 @@ class TeamSamples:
         warp = mission.warp if unasked or mission.warp == "log" else "none"
         lag = mission.lag if np.isfinite(np.asarray(self.table.times)).any() else None
         robust = unasked and not mission.keep_outliers
-        return Preprocessing(robust=robust, warp=warp, lag=lag, level=mission.level, watch=unasked)
+        steps = Preprocessing(robust=robust, warp=warp, lag=lag, level=mission.level, watch=unasked)
+        return (
+            replace(steps, subtract=mission.subtract, drift=bool(mission.drift))
+            if unasked
+            else steps
+        )
 
 
 def coordinates(mission: Mission, points: Array, t: Array | float) -> Array:
@@ -65,7 +70,11 @@ def coordinates(mission: Mission, points: Array, t: Array | float) -> Array:
 
 
 def domain_of(mission: Mission) -> Domain:
-    return Domain(mission.dimensions - mission.timed, lambda X: mission.inputs(X[:, :2], X[:, -1]))
+    return Domain(
+        mission.dimensions - mission.timed,
+        lambda X: mission.inputs(X[:, :2], X[:, -1]),
+        mission.shore,
+    )
 
 
 def map_time(mission: Mission, reports: Sequence[Report]) -> float:
@@ -75,3 +84,11 @@ def map_time(mission: Mission, reports: Sequence[Report]) -> float:
     ):
         return 0.0
     return float(times.max() if mission.map_time is None else times.min() + mission.map_time)
+
+
+def series_times(mission: Mission, reports: Sequence[Report]) -> Array:
+    """The times of a watch's maps: the last sample's, and each round before it that has samples."""
+    times = np.concatenate([[], *(report.samples.t for report in reports)])
+    if not (mission.watch and len(times)):
+        return np.empty(0)
+    return times.max() - mission.watch * np.unique((times.max() - times) // mission.watch)[::-1]

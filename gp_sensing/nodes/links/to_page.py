@@ -79,9 +79,10 @@ class PageLink:
         if self._page:
             self._page.show_map(grid, over=over)
 
-    def close(self) -> None:
+    def close(self, *, finished: bool) -> None:
         if self._page:
             self._tick()
+            self._page.end(stopped=not finished)
             self._page.close()
 
     def _tick(self) -> None:
@@ -144,6 +145,7 @@ def _robot_status(
         int(samples or 0),
         battery,
         sorted(notices, key=lambda notice: not notice.grave),
+        _number(values, "spent (m)") or 0.0,
     )
 
 

@@ -13,6 +13,7 @@ from gp_sensing.io.journals.received import ReceivedJournals
 from gp_sensing.live.view import QUIET
 from gp_sensing.mission import BaseStation
 from gp_sensing.mission.protocol import COMMANDS, Bulletin, Report
+from gp_sensing.mission.status import addressed, answer_to
 from gp_sensing.msg import Briefing, ExpertReport, Guidance, RobotReport, Standing, TrackRows
 from gp_sensing.nodes import convert
 from gp_sensing.nodes.links import team_messages
@@ -80,9 +81,12 @@ class RobotLinks:
 
     def tell(self, command: str, robot: str = "") -> str:
         """Command one robot, or all. One out of reach gets its last command when it is back."""
-        names = [robot] if robot else list(self._briefings)
+        reports = dict.fromkeys(self._briefings) | {r.robot: r for r in self._station.reports}
+        names = [robot] if robot else addressed(command, reports, self._station.mission)
+        everyone = not robot and len(names) == len(reports)
         try:
-            self._received.keep_command(command, time.time_ns(), robot)
+            if names:
+                self._received.keep_command(command, time.time_ns(), *[] if everyone else names)
         except InputError as error:
             self._node.complain("journal", str(error))
         for name in names:
@@ -95,7 +99,7 @@ class RobotLinks:
             and not self._station.has_all_of(name)
             and (silence > QUIET or not self._briefings[name].get_subscription_count())
         ]
-        sent = f"sent {command}" + f" to {robot}" * bool(robot)
+        sent = answer_to(command, names, everyone=everyone)
         return sent + f"; out of reach for now: {', '.join(away)}" * bool(away)
 
     def _on_bulletin(self, message: RobotReport) -> None:

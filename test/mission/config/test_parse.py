@@ -79,9 +79,9 @@ def test_quoted_numbers_are_numbers():
 
 @pytest.mark.parametrize(
     ("given", "method"),
-    [({}, "nngp"), ({"lengthscale": 2}, "gosgp"), ({"tau": 5, "method": "pitc"}, "pitc")],
+    [({}, "gosgp"), ({"noise_std": 2}, "gosgp"), ({"tau": 5, "method": "pitc"}, "pitc")],
 )
-def test_the_localizer_is_one_that_uses_the_settings_given(given, method):
+def test_no_setting_but_the_method_changes_the_localizer(given, method):
     assert small_mission(localizer=given).localizer.method == method
 
 

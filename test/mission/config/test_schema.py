@@ -50,7 +50,11 @@ def test_every_field_of_a_mission_is_a_key_with_a_description():
     def names(kind):
         return {item.name for item in fields(kind)}
 
-    assert set(MISSION) == names(Mission) - {"planner_options"} | {"budget", "coordinates"}
+    assert set(MISSION) == names(Mission) - {"planner_options", "notes"} | {
+        "budget",
+        "coordinates",
+        "stay_where",
+    }
     assert (set(ROBOT), set(SIMULATION)) == (names(RobotSpec), names(SimulationSpec))
     assert names(Dialect) < set(SURVEY_KEYS)
     assert all(len(key.description) > 10 for _, key in every_key())
@@ -94,7 +98,13 @@ def test_schema_and_parser_agree_at_the_ends_of_every_range_and_on_every_choice(
         good, bad = [], [[[["what"]]]]
         if isinstance(key, Number):
             good = [key.low, key.high]
-            bad += [key.low - 1, 2 * key.high + 1, True, "far", *[key.low + 0.5] * key.whole]
+            bad += [
+                key.low - 1 - abs(key.low),
+                2 * key.high + 1,
+                True,
+                "far",
+                *[key.low + 0.5] * key.whole,
+            ]
         elif isinstance(key, Choice):
             # The installed schema has no plugins' choices, which other tests may have loaded.
             good = [each for each in key.options if f'"{each}"' in SCHEMA_FILE.read_text()]
@@ -113,6 +123,9 @@ def test_schema_and_parser_agree_at_the_ends_of_every_range_and_on_every_choice(
     assert refused_in_context == {
         *("resolution", "separation", "drive.turn_radius", "drive.goal_tolerance"),  # too large
         *("until.misplaced_area", "until.peak_radius"),  # for the objective
+        "planner",  # a patrol with no watch
+        *("drift", "steady"),  # with a space-time kernel
+        *("stay_where.above", "stay_where.below"),  # which `load_mission` applies
     }
 
 

@@ -34,7 +34,7 @@ def test_one_obstacle_does_not_end_the_survey(planner):
     robot = Robot(small_mission(planner=planner, **changes), "robot1")
     Drive(robot, blocked=lambda position: np.linalg.norm(position - [12, 6]) < 3.5).run()
     assert len(robot.memory.avoided)
-    assert robot.spent > 40
+    assert robot.spent > 45
 
 
 def test_a_stop_whose_readings_are_out_of_range_is_passed_over():

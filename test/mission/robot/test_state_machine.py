@@ -34,7 +34,7 @@ def test_a_detour_counts_and_the_robot_is_stopped_within_its_budget():
 def test_a_robot_turns_for_home_while_it_can_still_get_there():
     robot = started(return_home=True)
     circle(robot, lambda: np.array_equal(robot.goal[:2], robot.spec.start[:2]))
-    assert 40 < robot.spent < 45
+    assert 41 < robot.spent < 45  # home is up to 2 m off, and a reserve is kept for drift
 
 
 def test_a_goal_that_was_not_followed_is_sent_again():

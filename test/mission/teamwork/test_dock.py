@@ -13,7 +13,8 @@ from gp_sensing.mission.robot.traffic import departure_delay, precedence
 from gp_sensing.mission.waypoints.expected_uncertainty import assumed_prior
 from gp_sensing.mission.waypoints.fence import fence_distance, geofence
 from gp_sensing.mission.waypoints.launches import launch_delays
-from gp_sensing.mission.waypoints.route import Route, plan_route
+from gp_sensing.mission.waypoints.route import Route
+from gp_sensing.mission.waypoints.trips import plan_route
 from gp_sensing.report.metrics import least_separation
 from gp_sensing.simulation import simulate
 

@@ -16,7 +16,7 @@ def test_faults_lose_no_sample_exceed_no_budget_and_leave_no_ground_shared():
     assert not sum((each.faults for each in outcomes), Counter())
     events = sum((each.events for each in outcomes), Counter())
     assert len(events) == 12
-    assert min(events.values()) >= 15
+    assert min(events.values()) >= 20
 
 
 class Deaf(Robot):

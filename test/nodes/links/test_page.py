@@ -3,7 +3,7 @@
 import json
 import socket
 
-from browser import ADDRESS
+from browser import ADDRESS, follow_the_link, running
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from helpers import mission_file
 from ros import Health
@@ -34,11 +34,12 @@ def test_an_operator_follows_a_mission_and_commands_its_robots(rig, tab, tmp_pat
     tab.page.goto(address)
     for card in ONE, TWO:
         tab.shows(card, "waiting to start")
-    tab.press("Start all")
-    tab.shows("#answer", "Refused: commands need the token")
-    assert not (tmp_path / "out/received/command.json").exists()
+    tab.press("Enter the token")
     tab.page.get_by_label("Token").fill(token)
     tab.press("Keep")
+    tab.press("Resume all")
+    tab.shows("#answer", "No robot has been started")
+    assert not (tmp_path / "out/received/command.json").exists()
     tab.press("Start all")
     tab.until("plot.data?.[0].type === 'heatmap'")
     for group in "Zones", "Tracks", "Planned routes", "Robots":
@@ -47,6 +48,8 @@ def test_an_operator_follows_a_mission_and_commands_its_robots(rig, tab, tmp_pat
     tab.press("Pause", ONE)
     tab.shows(f"{ONE} .state", "paused")
     rig.until(lambda: states()[0] == "paused" and states()[1] == "driving")
+    tab.press("Start all")
+    tab.shows("#answer", "No robot waits to be started")
     moving = tab.page.inner_text(f"{TWO} .budget")
     tab.until(f"document.querySelector('{TWO} .budget').textContent !== {json.dumps(moving)}")
 
@@ -85,3 +88,13 @@ def test_an_operator_follows_a_mission_and_commands_its_robots(rig, tab, tmp_pat
         tab.page.get_by_text("Open the report").click()
     report.value.wait_for_selector("body[data-drawn]")
     assert "A team of 2 robots" in report.value.inner_text("#summary")
+
+
+def test_a_simulation_over_ros_hands_its_scored_report_to_the_page(tab, tmp_path):
+    mission = mission_file(tmp_path, robots=1, budget=15, autostart=False)
+    with running(mission) as (run, address, token):
+        tab.page.goto(f"{address}#token={token}")
+        tab.press("Start", ONE)
+        assert run.wait(120) == 0
+    tab.shows(f"{ONE} .state", "finished")
+    assert "against the simulated field" in follow_the_link(tab)

@@ -1,6 +1,7 @@
 """A boat in a current of 0.2 m/s meets faults that pass, over DDS and with the default planner."""
 
 import math
+import re
 
 import numpy as np
 from helpers import gp_sensing
@@ -42,8 +43,10 @@ def test_nan_a_frozen_sensor_a_gps_jump_a_clock_step_and_two_batteries(rig, tmp_
     assert (told(trip, "position"), told(trip, "clock")) == (["jump"], ["jump"])
     assert not len(memory.avoided)
     report = report_of(trip, tmp_path)
-    for words in "gives no value", "is frozen at", "jumped by 30 m", "stepped by +3600 s":
+    for words in "gives no value", "is frozen at", "stepped by +3600 s":
         assert words in report
+    # A jump is measured between two fixes, and each has 0.3 m of noise.
+    assert abs(int(re.search(r"jumped by (\d+) m", report)[1]) - 30) <= 2
     assert "since its budget is spent" in report
 
 

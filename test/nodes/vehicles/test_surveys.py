@@ -169,7 +169,7 @@ def test_a_vehicle_that_is_stuck_on_the_way_says_so_and_goes_on_when_it_is_free(
     ("topics", "node", "words"),
     [
         ({"pose_topic": ""}, "expert", "set pose_topic (of a fitting type: /gps/fix"),
-        ({"readings_topic": "/odom"}, "expert", "/odom has type nav_msgs/msg/Odometry"),
+        ({"readings_topic": "/odom"}, "expert", "If this is no sensor, set readings_topic"),
         ({"cmd_vel_topic": ""}, "driver", "nobody takes /robot1/cmd_vel; set cmd_vel_topic"),
         ({"pose_topic": "/odom"}, "driver", "set frame:=odom"),
         ({"driver": False}, "expert", "nobody takes /robot1/goal_pose; set vehicle:=nav2"),
