@@ -35,6 +35,8 @@ MOVED_MODULES = {
     "io.recording": "io.bags.writer",
     "io.survey": "io.results.survey",
     "localization.geodesy": "geometry.geodesy",
+    "localization.graph": "",
+    "localization.graph.smoother": "localization.belief",
     "localization.poses": "geometry.poses",
     "mission.base_station": "mission.station.base_station",
     "mission.memory": "mission.robot.memory",

@@ -32,7 +32,7 @@ OLDEST = (
 # The modules with the longest tests, the longest first.
 SLOWEST = (
     "test_surveys test_no_gps test_schedules test_passing_faults links/test_team test_route "
-    "test_changing test_localize test_faults test_smoother test_simulate test_turning test_replay "
+    "test_changing test_localize test_faults test_drives test_simulate test_turning test_replay "
     "test_treatment test_compare"
 )
 

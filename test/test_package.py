@@ -15,7 +15,7 @@ from gp_sensing.version import VERSION
 
 # A package may import from itself and from the layers before its own.
 LAYERS = [
-    {"arrays", "errors", "msg", "released", "settings", "threads", "version"},
+    {"arrays", "errors", "folder_locks", "msg", "released", "settings", "threads", "version"},
     {"geometry", "objective"},
     {"gp"},
     {"localization", "mapping", "planning"},
@@ -24,7 +24,7 @@ LAYERS = [
     {"driving"},
     {"io"},
     {"report"},
-    {"live"},
+    {"live", "logs"},
     {"simulation"},
     {"deploy"},
     {"nodes"},
@@ -96,10 +96,16 @@ def test_the_manual_s_example_of_a_model_runs():
     assert names["fields"].std(axis=0) ** 2 == pytest.approx(names["covariance"].diagonal(), 0.5)
 
 
+def test_the_manual_s_example_of_mapping_a_data_frame_runs(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert examples("docs/handover.md")["depths"].iloc[0, 0] == pytest.approx(7.1, abs=0.3)
+
+
 def test_no_page_has_python_that_no_test_runs():
     pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
     with_code = {page.name for page in pages if "```python" in page.read_text()}
-    assert with_code == {"README.md", "models.md", "extending.md"}  # the last, in test_plugins.py
+    # The last is run in test_plugins.py.
+    assert with_code == {"README.md", "handover.md", "models.md", "extending.md"}
 
 
 def test_every_planner_and_its_options_are_documented():

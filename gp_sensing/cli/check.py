@@ -32,7 +32,7 @@ from gp_sensing.io.mission_file import known_map, load_mission
 from gp_sensing.io.results.folder import check_folder, prepare_folder
 from gp_sensing.mission import Mission
 from gp_sensing.mission.draft import area_in_words
-from gp_sensing.mission.waypoints.route import inner_zone, margin_of
+from gp_sensing.mission.waypoints.margins import inner_zone, margin_of
 from gp_sensing.report.drawing import save_picture
 from gp_sensing.report.page import Headlines, Page, write_page
 from gp_sensing.report.scenes.zones import zones_scene
@@ -78,6 +78,8 @@ def run(arguments: argparse.Namespace) -> int:
     warnings, headlines = options.Warnings(), _headlines(mission)
     for label, value in headlines:
         print(f"{label}: {value}", flush=True)
+    for note in mission.notes:
+        warnings.add(note)
     _check_file(mission, warnings)
 
     traffic, unheard = _listen(arguments, wirings)

@@ -22,6 +22,7 @@ from gp_sensing.io.journals.received import fuse_journals
 from gp_sensing.io.mission_file import load_mission
 from gp_sensing.io.results.folder import check_folder, prepare_folder
 from gp_sensing.io.results.survey import save_survey
+from gp_sensing.io.side_data import read_series
 from gp_sensing.mission.config.shapes import FUSIONS
 from gp_sensing.simulation.team_replay import replay_team
 
@@ -36,6 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--map-time", type=float, metavar="T", help="seconds after the first sample")
     add("--keep-outliers", action="store_true", default=None, help="take every reading as it is")
     options.add_treatment(parser, source="robot")
+    options.add_steady(parser)
+    options.add_edge(parser)
+    options.add_handover(parser, contours=True)
     options.add_out(parser)
 
 
@@ -46,7 +50,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _fuse(arguments: argparse.Namespace) -> int:
     check_folder(arguments.out)
     keys = "fusion", "resolution", "map_time", "warp", "lag", "level", "keep_outliers"
-    changes = {key: getattr(arguments, key) for key in keys}
+    further = "drift", "steady", "edge", "contours", "unit", "raster_crs"
+    changes = {key: getattr(arguments, key) for key in (*keys, *further)}
+    if arguments.subtract:
+        changes["subtract"] = read_series(arguments.subtract, None, options.Warnings().add).tolist()
     given, paths = {k: v for k, v in changes.items() if v is not None}, arguments.journals
     if arguments.mission:
         if len(paths) > 1:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from gp_sensing.errors import InputError
+from gp_sensing.folder_locks import releasing_folders
 from gp_sensing.threads import importing, keep_freed_memory, use_one_blas_thread
 from gp_sensing.version import VERSION
 
@@ -22,6 +23,7 @@ COMMANDS = {
     "plan": "write each robot's route as waypoints, for an autopilot with no ROS",
     "fuse": "fuse the journals that robots have saved, with no radio",
     "map": "map samples from tables or bags",
+    "change": "compare two surveys: what has changed, and the volume gained and lost",
     "localize": "localize a recorded drive, with or without a map",
     "refine": "correct samples' noisy positions from their readings",
     "info": "say what a bag holds",
@@ -48,7 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with importing() if own_process else nullcontext():
             parser = _parser(argv[0] if argv else "")
         arguments = parser.parse_args(argv)
-        return arguments.run(arguments)
+        with releasing_folders():
+            return arguments.run(arguments)
     except InputError as error:
         print(f"gp-sensing: error: {error}", file=sys.stderr)
         return 2

@@ -136,7 +136,7 @@ def dialect(arguments: argparse.Namespace) -> Dialect:
     return Dialect(**{item.name: getattr(arguments, item.name) for item in fields(Dialect)})
 
 
-def add_treatment(parser: argparse.ArgumentParser, *, source: str) -> None:
+def add_treatment(parser: argparse.ArgumentParser, *, source: str | None) -> None:
     def lag(text: str) -> float | str:
         with suppress(ValueError):
             if text == "auto" or math.isfinite(float(text)):
@@ -146,12 +146,37 @@ def add_treatment(parser: argparse.ArgumentParser, *, source: str) -> None:
     add = parser.add_argument
     add("--warp", choices=WARPS, help="model the values' logarithms; default: if they are skewed")
     add("--lag", type=lag, metavar="auto|SECONDS", help="by which readings trail their positions")
-    add(
-        "--level",
-        action="store_true",
-        default=None,
-        help=f"remove the offsets between sensors, taking each {source} as one",
-    )
+    if source:
+        about = f"remove the offsets between sensors, taking each {source} as one"
+        add("--level", action="store_true", default=None, help=about)
+    add("--drift", choices=["auto"], help="learn a drift in time, such as a tide, and remove it")
+    add("--subtract", type=Path, metavar="TABLE", help="a time and a value, as from a tide gauge")
+
+
+def add_steady(parser: argparse.ArgumentParser) -> None:
+    about = "take the field to be fixed, even if the samples show that it changes"
+    parser.add_argument("--steady", action="store_true", default=None, help=about)
+
+
+def add_area(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    about = "the ground to map, in any file that `init` takes; may be repeated, as for islands"
+    add("--area", action="append", type=Path, metavar="OUTLINE", help=about)
+    add("--pick", metavar="NAME", help="of several outlines, by name or number")
+    add_edge(parser)
+
+
+def add_edge(parser: argparse.ArgumentParser) -> None:
+    about = "the field's value at the area's edge, such as 0 for depth"
+    parser.add_argument("--edge", type=float, metavar="VALUE", help=about)
+
+
+def add_handover(parser: argparse.ArgumentParser, *, contours: bool) -> None:
+    add = parser.add_argument
+    if contours:
+        add("--contours", type=float, metavar="STEP", help="write contours this far apart")
+    add("--unit", help="of the values, where their heading does not say")
+    add("--raster-crs", metavar="EPSG:N|utm", help="write rasters in this projection")
 
 
 def add_sensor_offset(parser: argparse.ArgumentParser) -> None:

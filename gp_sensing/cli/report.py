@@ -7,10 +7,13 @@ example:
 """
 
 import argparse
+import re
 from pathlib import Path
 
 from gp_sensing.cli.options import print_headlines
+from gp_sensing.errors import InputError
 from gp_sensing.io.results.survey import Survey, load_survey
+from gp_sensing.io.text import read_text
 from gp_sensing.report.survey import report_survey
 from gp_sensing.simulation.fields import true_fields
 
@@ -25,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    settings = arguments.folder / "settings.yaml"
+    if settings.exists() and not re.search("(?m)^robots:", read_text(settings)):
+        raise InputError(
+            f"{arguments.folder} is not the results of a mission. Any other command writes its "
+            "report.html itself, so open that, or run the command again"
+        )
     write_and_print(arguments.folder, load_survey(arguments.folder), arguments.simulated)
     return 0
 

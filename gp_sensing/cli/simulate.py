@@ -10,6 +10,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -65,7 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if load_mission(arguments.mission, start_from=None).record:  # before results are moved
+    # This is checked before earlier results are moved.
+    if load_mission(arguments.mission, start_from=None, stay_where=None).record:
         require_rosbags()
     if not arguments.no_ros:
         supervisor.executable_folder()
@@ -86,18 +88,28 @@ def run(arguments: argparse.Namespace) -> int:
     signals: list[int] = []
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda number, frame: signals.append(number))
-    with _progress_bar(mission) as progress:
-        survey = None
-        if arguments.no_ros:
-            survey = _run_here(mission, folder, progress, signals, live)
-        else:
-            _run_over_ros(mission, folder, progress, signals, live, token)
-    if signals:
-        say("Interrupted before the robots had finished.")
-    if (folder / "map.npz").exists():
-        write_and_print(folder, survey or load_survey(folder))
-    elif not signals:
-        raise InputError("no robot took a sample, so there is no map")
+    survey = port = None
+    page = LivePage(mission, live, folder) if live and arguments.no_ros else None
+    try:
+        with _progress_bar(mission) as progress:
+            if live and page:
+                _announce(live, page.port, page.token)
+            if arguments.no_ros:
+                survey = _run_here(mission, folder, progress, signals, page)
+            else:
+                port = _run_over_ros(mission, folder, progress, signals, live, token)
+        if signals:
+            say("Interrupted before the robots had finished.")
+        if (folder / "map.npz").exists():
+            write_and_print(folder, survey or load_survey(folder))
+        elif not signals:
+            raise InputError("no robot took a sample, so there is no map")
+        if live and port:  # the base station has gone, so its page is ours to hand the report to
+            page = LivePage(mission, replace(live, port=port), folder)
+    finally:
+        if page:
+            page.end(stopped=bool(signals))
+            page.close(awaited=bool(port))
     return 128 + signals[0] if signals else 0
 
 
@@ -122,19 +134,18 @@ def _announce(live: Listening, port: int, token: str) -> None:
 
 
 def _run_here(
-    mission: Mission, folder: Path, progress: Progress, signals: list[int], live: Listening | None
+    mission: Mission, folder: Path, progress: Progress, signals: list[int], page: LivePage | None
 ) -> Survey:
+    stop = partial(bool, signals)
+    watcher = Watcher(mission, page, stop) if page else None
+
     def warn(text: str) -> None:
         say(text)
         if watcher:
             watcher.warn(text)
 
     with ExitStack() as stack:
-        stop, watcher, bag = partial(bool, signals), None, None
-        if live:
-            page = stack.enter_context(closing(LivePage(mission, live, folder)))
-            watcher = Watcher(mission, page, stop)
-            _announce(live, page.port, page.token)
+        bag = None
         if mission.record:
             bag = stack.enter_context(closing(BagWriter(unused_name(folder / "bag"))))
         survey = simulate(mission, progress=progress, stop=stop, bag=bag, warn=warn, watch=watcher)
@@ -151,15 +162,21 @@ def _run_over_ros(
     signals: list[int],
     live: Listening | None,
     token: str,
-) -> None:
+) -> int | None:
+    """Returns the port that the live page had."""
     from gp_sensing.nodes.monitor import listening
 
     processes, log_path = team_processes(mission, folder, live), folder / "nodes.log"
+    ports: list[int] = []
+
+    def announce(port: int) -> None:
+        ports.append(port)
+        _announce(live or Listening(), port, token)
+
     with supervisor.own_domain() as domain, log_path.open("ab") as log:
         tqdm.write(f"Starting {len(processes)} ROS processes in ROS_DOMAIN_ID={domain}")
         environment = {"ROS_DOMAIN_ID": str(domain), TOKEN_VARIABLE: token}
         launch = partial(supervisor.start, environment=environment, log=log)
-        announce = partial(_announce, live or Listening(), token=token)
         tell = partial(tqdm.write, file=sys.stderr)
         team, ended = supervisor.Team(launch, tell), None
         try:
@@ -178,3 +195,4 @@ def _run_over_ros(
     ):
         name = "base_station" if ended is processes[-1] and not simulator.returncode else ended.name
         raise InputError(f"{name} ended unexpectedly; see {log_path}. Results so far are beside it")
+    return ports[-1] if ports else None

@@ -98,15 +98,15 @@ def _nearest_earlier(Z: Array, rows: Array) -> Array:
     return np.argpartition(distances, count, axis=1)[:, :count]
 
 
-def chosen_cells(importance: Array) -> tuple[Array, Array]:
-    """Up to MAX_CELLS indices, taken in proportion to importance, and the chance that each had."""
+def chosen_cells(importance: Array, most: int = MAX_CELLS) -> tuple[Array, Array]:
+    """Up to `most` indices, taken in proportion to importance, and the chance that each had."""
     cells = np.flatnonzero(importance > 0)
-    if len(cells) <= MAX_CELLS:
+    if len(cells) <= most:
         return cells, np.ones(len(cells))
     # The most important are all taken, and the rest share the places that are left.
     ranked = np.sort(importance[cells])[::-1]
-    factors = (MAX_CELLS - np.arange(MAX_CELLS)) / ranked[::-1].cumsum()[::-1][:MAX_CELLS]
-    factor = factors[np.argmax(factors * ranked[:MAX_CELLS] <= 1)]
+    factors = (most - np.arange(most)) / ranked[::-1].cumsum()[::-1][:most]
+    factor = factors[np.argmax(factors * ranked[:most] <= 1)]
     chances = np.minimum(factor * importance[cells], 1)
     taken = np.diff(np.floor(np.append(0, chances.cumsum()) + 0.5)) > 0  # evenly along the rows
     return cells[taken], chances[taken]

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import shapely
 from scipy.special import ndtri
 
 from gp_sensing.arrays import Array
 from gp_sensing.findings.belief import latent_of, margin, passing_probability
 from gp_sensing.findings.draws import ErrorModel, chosen_cells, with_model_error
-from gp_sensing.findings.ground import Ground
+from gp_sensing.findings.ground import Ground, filled
 from gp_sensing.objective import Objective
 
 DRAWS = 1000
@@ -49,25 +48,6 @@ def find_excursion(ground: Ground, objective: Objective, errors: ErrorModel) -> 
 
 def contour(ground: Ground, objective: Objective, probability: float) -> Any:
     """The ground that is at least so likely to pass the limit, as a Shapely MultiPolygon."""
-    from contourpy import contour_generator  # Matplotlib's own
-
     latent = latent_of(ground.grid)
     # Between cells this is nearly linear, as the probability is not.
-    height = margin(latent, objective) - ndtri(probability) * latent.std
-    height = height.ravel()[ground.nearest_mapped]
-    if height.min() > 0:
-        shape = ground.outline
-    else:
-        lines = contour_generator(*ground.padded_axes, height, fill_type="OuterOffset")
-        rings = (
-            np.split(xy, ends[1:-1]) for xy, ends in zip(*lines.filled(0, np.inf), strict=True)
-        )
-        parts = shapely.make_valid([shapely.Polygon(outer, holes) for outer, *holes in rings])
-        shape = shapely.union_all([part for each in parts for part in polygons(each).geoms])
-    return polygons(shape & ground.outline)
-
-
-def polygons(shape: Any) -> Any:
-    """The parts of a shape that have an area."""
-    parts = shapely.get_parts(shapely.get_parts(shape))
-    return shapely.MultiPolygon([part for part in parts if part.area > 0])
+    return filled(ground, margin(latent, objective) - ndtri(probability) * latent.std)

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import binary_dilation, distance_transform_edt
 
 from gp_sensing.arrays import Array
 from gp_sensing.findings.belief import cell_area, cell_size
 from gp_sensing.geometry.geodesy import Projection
 from gp_sensing.geometry.grid import GridMap, grid_points
+from gp_sensing.mapping.samples import FAR
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,15 @@ class Ground:
         """
         size, (x, y) = cell_size(self.grid), self.padded_axes
         centres = grid_points(x, y)
-        edge = self.outline.boundary.buffer(float(np.hypot(*size)))
-        shapely.prepare([edge, self.outline])
+        shapely.prepare(self.outline)
         shares = shapely.intersects_xy(self.outline, *centres.T).astype(float)
-        cut = shapely.intersects_xy(edge, *centres.T)
-        boxes = shapely.box(*(centres[cut] - size / 2).T, *(centres[cut] + size / 2).T)
-        shares[cut] = shapely.area(shapely.intersection(boxes, self.outline)) / size.prod()
+        edge = shapely.get_coordinates(self.outline.boundary.segmentize(size.min() / 2))
+        cut = binary_dilation(_occupied(x, y, size, edge), np.ones((3, 3)))
+        for row in np.flatnonzero(cut.any(axis=1)):  # a strip has few of a long shore's corners
+            cells = row * len(x) + np.flatnonzero(cut[row])
+            boxes = shapely.box(*(centres[cells] - size / 2).T, *(centres[cells] + size / 2).T)
+            strip = self.outline & shapely.box(*shapely.total_bounds(boxes))
+            shares[cells] = shapely.area(shapely.intersection(boxes, polygons(strip))) / size.prod()
         shape = self.grid.mean.shape[1:]
         shares = np.bincount(self.nearest_mapped.ravel(), shares, np.prod(shape)).reshape(shape)
         return shares * self._whole_cells()[:, None]
@@ -60,6 +64,10 @@ class Ground:
         blank = np.pad(np.isnan(self.grid.mean[0]), 1, constant_values=True)
         rows, columns = distance_transform_edt(blank, return_distances=False, return_indices=True)
         return (rows - 1) * len(self.grid.x) + columns - 1
+
+    def padded(self, layer: Array) -> Array:
+        """A (y, x) layer on the padded axes, where each blank cell has the nearest value."""
+        return layer.ravel()[self.nearest_mapped]
 
     def metres(self, points: Array) -> Array:
         """Places on the grid, in a plane where distances are metres."""
@@ -84,6 +92,58 @@ class Ground:
         return np.abs(
             [earth.polygon_area_perimeter(x, y.clip(-90, 90))[0] for x, y in cells.swapaxes(1, 2)]
         )
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    """For a log with no area: the convex hull of its samples, less what is far from them all."""
+
+    outline: Any
+    near: Array  # (y, x): whether each cell is near a sample, within the hull or not
+    left_out: float  # the share of the hull
+
+    def summary(self) -> dict[str, Any]:
+        return {"far_from_samples": self.left_out}
+
+
+def surveyed(grid: GridMap, places: Array) -> Surveyed:
+    size, cells = cell_size(grid), grid_points(grid.x, grid.y)
+    hull = shapely.LineString(np.vstack([places[0], places])).convex_hull
+    if hull.area < size.max() * hull.length:  # the samples are on one line
+        hull = hull.buffer(size.max() / 2)
+    shapely.prepare(hull)
+    gaps = distance_transform_edt(~_occupied(grid.x, grid.y, size, places))  # in cells
+    within = gaps.ravel()[shapely.intersects_xy(hull, *cells.T)]
+    reach = FAR * max(np.quantile(np.append(within, 0), 0.25), 0.5)
+    near = filled(Ground(grid, hull), reach - gaps) if np.any(within > reach) else hull
+    return Surveyed(near, gaps <= reach, max(1 - near.area / hull.area, 0.0))
+
+
+def _occupied(x: Array, y: Array, size: Array, places: Array) -> Array:
+    """Whether each cell of a grid holds one of the places, as (y, x)."""
+    cells = np.round((places - [x[0], y[0]]) / size).clip(0, [len(x) - 1, len(y) - 1]).astype(int)
+    occupied = np.zeros((len(y), len(x)), dtype=bool)
+    occupied[cells[:, 1], cells[:, 0]] = True
+    return occupied
+
+
+def filled(ground: Ground, height: Array) -> Any:
+    """The ground on which a (y, x) layer is above 0, as a Shapely MultiPolygon."""
+    from contourpy import contour_generator  # Matplotlib's own
+
+    if (height := ground.padded(height)).min() > 0:
+        return polygons(ground.outline)
+    lines = contour_generator(*ground.padded_axes, height, fill_type="OuterOffset")
+    rings = (np.split(xy, ends[1:-1]) for xy, ends in zip(*lines.filled(0, np.inf), strict=True))
+    parts = shapely.make_valid([shapely.Polygon(outer, holes) for outer, *holes in rings])
+    shape = shapely.union_all([part for each in parts for part in polygons(each).geoms])
+    return polygons(shape & ground.outline)
+
+
+def polygons(shape: Any) -> Any:
+    """The parts of a shape that have an area."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return shapely.MultiPolygon([part for part in parts if part.area > 0])
 
 
 def mapped_cells(grid: GridMap) -> Any:

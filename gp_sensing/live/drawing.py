@@ -60,20 +60,27 @@ class TeamMarks:
             return
         samples = heard.report.points
         key = len(samples), heard.origin
-        track = mark("Tracks", key, lambda: self._way(self._thinned(samples, MAX_SAMPLES)))
+        track = mark("Tracks", key, lambda: self._track(samples))
         x, y = here.round(3).tolist()
-        yield track | {"x": [*track["x"], x], "y": [*track["y"], y]}
+        # It takes no samples on its way home, which may go round a no-go polygon.
+        xs, ys = self._way(np.vstack([samples[-1:], here]))[1:].round(3).T.tolist()
+        yield track | {"x": [*track["x"], *xs], "y": [*track["y"], *ys]}
         yield mark("Samples", key, lambda: self._thinned(samples, MAX_DOTS), style="dot", size=5)
         yield from map(pack_mark, blind_marks(heard.report))
         if zone and heard.intent and len(stops := heard.intent.stops):
             route = mark(
                 "Planned routes", stops.tobytes(), lambda: self._way(stops), style="dashed"
             )
-            yield route | {"x": [x, *route["x"]], "y": [y, *route["y"]]}
+            xs, ys = self._way(np.vstack([here, stops[:1]]))[:-1].round(3).T.tolist()
+            yield route | {"x": [*xs, *route["x"]], "y": [*ys, *route["y"]]}
         yield mark("Robots", (x, y), lambda: here[None], style="robot", size=15)
 
     def _thinned(self, points: Array, most: int) -> Array:
         return points[spread_rows(len(points), max(most // self._count, 2))]
 
+    def _track(self, samples: Array) -> Array:
+        drawn = self._thinned(samples, MAX_SAMPLES)
+        return self._way(drawn) if self._stops else drawn
+
     def _way(self, points: Array) -> Array:
-        return likely_way(self._area, points)[0] if self._stops else points
+        return likely_way(self._area, points)[0]

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -15,7 +15,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.live.address import Listening, chosen_token
 from gp_sensing.live.drawing import TeamMarks, live_layers
-from gp_sensing.live.server import HTML, JSON, PATIENCE, Server
+from gp_sensing.live.server import HTML, JSON, Server
 from gp_sensing.live.view import TeamView
 from gp_sensing.mission import Mission
 from gp_sensing.mission.protocol import COMMANDS
@@ -26,7 +26,9 @@ from gp_sensing.report.scenes.places import mission_scene, start_marks
 from gp_sensing.settings import checked_choice
 
 WATCHED = 20.0  # seconds after a browser's last request, for which somebody counts as watching
-FAREWELL = 4.0  # seconds that a browser has to learn of the end, and to fetch the last map
+# Seconds at the end: without a request, after which every browser is taken to have all that it
+# wants; and the most for which they are awaited.
+SATISFIED, FAREWELL = 2.0, 15.0
 
 
 class LivePage:
@@ -39,20 +41,22 @@ class LivePage:
     def __init__(self, mission: Mission, listening: Listening, folder: Path) -> None:
         self._mission, self._report = mission, folder / "report.html"
         self._run = secrets.token_hex(8)  # a browser that meets another one starts afresh
-        self._view, self._over = TeamView((), ()), False
+        self._view, self._over, self._stopped = TeamView((), ()), False, False
         self._map: tuple[int, GridMap | None] = 0, None
         self._shown_at = self._mapped_at = time.monotonic()
-        self._asked_at, self._told_over, self._seen_out = -WATCHED, False, threading.Event()
-        self._commands: SimpleQueue[tuple[str, str, Future]] = SimpleQueue()
+        self._asked_at = -WATCHED  # by any browser
+        self._wanted_at = -WATCHED  # by one that lacks something
+        self._commands: SimpleQueue[tuple[str, str, float, Future]] = SimpleQueue()
         self._marks, self._drawing = TeamMarks(mission), threading.Lock()
         self._drawn: dict[str, tuple[Any, bytes]] = {}
         self._scene = mission_scene(mission, "")
         self._scene.add(*start_marks(mission))
-        pages = {
+        pages: dict[str, tuple[str, Callable[[], bytes]]] = {
             "/": (HTML, lambda: self._page),
-            "/state": (JSON, self._state),
-            "/map": (JSON, self._layers),
-            "/report": (HTML, self._read_report),
+            "/state": (JSON, partial(self._wanted, self._state)),
+            "/ended": (JSON, self._state),  # for a browser that has all that was offered
+            "/map": (JSON, partial(self._wanted, self._layers)),
+            "/report": (HTML, partial(self._wanted, self._read_report)),
         }
         self._server = Server(listening, chosen_token(), pages, self._queue_command)
         self.port, self.token = self._server.port, self._server.token
@@ -69,28 +73,48 @@ class LivePage:
         self._map, self._over = (self._map[0] + 1, grid), over
         self._mapped_at = time.monotonic()
 
+    def end(self, *, stopped: bool) -> None:
+        """Say that nothing more will happen. It was `stopped` if the robots had not finished."""
+        self._over, self._stopped = True, stopped
+
     def take_commands(self, obey: Callable[[str, str], str]) -> None:
         """`obey` gets each command, and a robot's name or none, and returns the answer."""
         while not self._commands.empty():
-            command, robot, answer = self._commands.get()
+            command, robot, deadline, answer = self._commands.get()
             if answer.set_running_or_notify_cancel():
                 try:
+                    if time.monotonic() > deadline:
+                        raise InputError(f"{command} was held up for too long, and was not sent")
                     answer.set_result(obey(command, robot))
                 except InputError as error:
                     answer.set_exception(error)
 
-    def close(self) -> None:
-        if self._over and self.watched:
-            self._seen_out.wait(FAREWELL)
+    def close(self, *, awaited: bool = False) -> None:
+        """After the end, browsers first get the last map and the report, which they keep.
+
+        `awaited` says that some may be there, although none has asked yet.
+        """
+        began = time.monotonic()
+        while self._over and (awaited or self.watched) and time.monotonic() < began + FAREWELL:
+            quiet = time.monotonic() - max(began, self._wanted_at)
+            if quiet > SATISFIED and not self._server.open_requests:
+                break
+            time.sleep(0.05)
         self._server.close()
 
-    def _queue_command(self, command: str, robot: str) -> str:
+    def _wanted(self, page: Callable[[], bytes]) -> bytes:
+        self._wanted_at = time.monotonic()
+        return page()
+
+    def _queue_command(self, command: str, robot: str, deadline: float) -> str:
         checked_choice("command", command, COMMANDS)
         if robot:
             self._mission.robot(robot)
-        self._commands.put((command, robot, answer := Future[str]()))
+        if self._over:
+            raise InputError("the survey is over")
+        self._commands.put((command, robot, deadline, answer := Future[str]()))
         try:
-            return answer.result(PATIENCE)
+            return answer.result(max(deadline - time.monotonic(), 0))
         except TimeoutError:  # it must not take effect later, when nobody expects it
             if answer.cancel():
                 raise InputError(f"the base station is too busy; {command} was not sent") from None
@@ -115,7 +139,6 @@ class LivePage:
     def _state(self) -> bytes:
         self._asked_at = now = time.monotonic()
         over, view, (version, grid) = self._over, self._view, self._map
-        self._told_over = over
 
         def team() -> dict[str, Any]:
             robots, notices = [r.describe() for r in view.robots], view.notices
@@ -129,18 +152,16 @@ class LivePage:
             "map": grid and f"{self._run}-{version}",
             "map_age": grid and round(now - self._mapped_at, 1),
             "over": over,
+            "stopped": self._stopped,
             "report": over and self._report.exists(),
+            "clock": now,
         }
         return b'%s,"team":%s}' % (_encoded(about)[:-1], self._once("team", view, team))
 
     def _layers(self) -> bytes:
-        over, grid = self._told_over, self._map[1]
-        if grid is None:
+        if (grid := self._map[1]) is None:
             raise InputError("there is no map yet")
-        layers = self._once("map", grid, lambda: live_layers(self._mission, grid))
-        if over:
-            self._seen_out.set()
-        return layers
+        return self._once("map", grid, lambda: live_layers(self._mission, grid))
 
     def _read_report(self) -> bytes:
         try:

@@ -5,6 +5,7 @@ import json
 import socketserver
 import sys
 import threading
+import time
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -29,7 +30,8 @@ JSON, HTML = "application/json", "text/html; charset=utf-8"
 class Server(socketserver.ThreadingTCPServer):
     """Serves `pages`, each a path with its media type and a function that gives its bytes.
 
-    `obey` takes a command and a robot's name. It returns an answer, or raises InputError.
+    `obey` takes a command, a robot's name, and the `time.monotonic` after which the command is
+    stale. It returns an answer, or raises InputError.
     """
 
     allow_reuse_address = daemon_threads = True
@@ -40,7 +42,7 @@ class Server(socketserver.ThreadingTCPServer):
         listening: Listening,
         token: str,
         pages: Mapping[str, tuple[str, Callable[[], bytes]]],
-        obey: Callable[[str, str], str],
+        obey: Callable[[str, str, float], str],
     ) -> None:
         self.host, self.token, self.pages, self.obey = listening.host, token, pages, obey
         listening.check()
@@ -53,6 +55,7 @@ class Server(socketserver.ThreadingTCPServer):
             except OSError as error:
                 if not port:
                     raise InputError(f"cannot listen on {self.host!r:.80}: {error}") from None
+        self.open_requests: set[Any] = set()
         self.port: int = self.server_address[1]
         threading.Thread(target=self.serve_forever, args=[0.2], daemon=True).start()
 
@@ -65,8 +68,10 @@ class Server(socketserver.ThreadingTCPServer):
 
     def process_request_thread(self, request: Any, client_address: Any) -> None:
         try:
+            self.open_requests.add(request)
             super().process_request_thread(request, client_address)
         finally:
+            self.open_requests.discard(request)
             self._slots.release()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
@@ -100,15 +105,27 @@ class _Handler(BaseHTTPRequestHandler):
         if not hmac.compare_digest(given.encode(), f"Bearer {self.server.token}".encode()):
             text = "commands need the token that was printed at start-up"
             return self._say(HTTPStatus.UNAUTHORIZED, text)
+        if self.path == "/token":
+            return self._say(HTTPStatus.OK, "that is the token")
         if self.path != "/command":
             return self._say(HTTPStatus.NOT_FOUND, "commands go to /command")
         try:
-            return self._say(HTTPStatus.OK, self.server.obey(*_read_command(body)))
+            return self._say(
+                HTTPStatus.OK, self.server.obey(*_read_command(body), self._deadline())
+            )
         except InputError as error:
             return self._say(HTTPStatus.BAD_REQUEST, str(error))
 
     def log_message(self, format: str, *args: Any) -> None:  # noqa: A002
         """Requests come twice a second, and are not worth a line each."""
+
+    def _deadline(self) -> float:
+        """The page states it by our clock, so that a command that was held up on its way lapses."""
+        latest = time.monotonic() + PATIENCE
+        try:
+            return min(latest, float(self.headers.get("X-Deadline", latest)))
+        except ValueError:
+            raise InputError("X-Deadline must be a number") from None
 
     def _to_own_name(self) -> bool:
         if not (own := is_own_name(self.headers.get("Host", ""), self.server.host)):

@@ -42,6 +42,7 @@ class RobotStatus:
     samples: int = 0  # that it had taken by then
     battery: float | None = None
     notices: Sequence[Notice] = ()
+    spent: float = 0.0  # metres. On its way home it takes no samples, and so sends no reports
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class RobotView:
             "name": self.spec.name,
             "state": self.state,
             "samples": len(report.samples) if report else 0,
-            "spent": round(report.spent, 1) if report else 0,
+            "spent": round(max(report.spent, self.status.spent), 1) if report else 0,
             "budget": self.spec.budget,
             "battery": self.status.battery,
             "link_age": round(self.silence, 1) if report else None,

@@ -28,6 +28,12 @@ def answer_lines(summary: dict[str, Any], *, length: str = "m") -> Headlines:
         label = f"Area with {about['channel']} {about['kind']} {about['limit']:g}"
         lines.append((label, f"{area} of {whole} {length}² (95% interval: {low} to {high})"))
         lines.append(("Likely on the wrong side of the contour", f"{misplaced} {length}²"))
+    elif "volume" in about:
+        volume, low, high, whole = map(
+            figure_of, [about["volume"], *about["volume_interval"], about["whole_volume"]]
+        )
+        label = f"Volume with {about['channel']} {about['kind']} {about['limit']:g}"
+        lines.append((label, f"{volume} of {whole} m³ (95% interval: {low} to {high})"))
     elif about:
         place, (low, high) = _place(about), about["value_interval"]
         radius = f"{figure_of(about['radius_95'])} {length}"
@@ -48,14 +54,15 @@ def answer_lines(summary: dict[str, Any], *, length: str = "m") -> Headlines:
 def answer_sentences(summary: dict[str, Any], *, length: str = "m") -> list[str]:
     if not (about := summary.get("objective")):
         return []
-    if about.get("area_interval") == [0, 0]:
+    size, unit = ("volume", "m³") if "volume" in about else ("area", f"{length}²")
+    if about.get(f"{size}_interval") == [0, 0]:
         return [f"Almost surely, {about['channel']} is nowhere {about['kind']} {about['limit']:g}."]
-    if "area" in about:
-        area, low, high = (figure_of(each, 3) for each in (about["area"], *about["area_interval"]))
+    if size in about:
+        found, low, high = (figure_of(x, 3) for x in (about[size], *about[f"{size}_interval"]))
         return [
-            f"The area where {about['channel']} is {about['kind']} {about['limit']:g} is about "
-            f"{area} {length}², or {about['area'] / about['whole_area']:.0%} of the whole. It is "
-            f"between {low} and {high} {length}², 19 times in 20."
+            f"The {size} where {about['channel']} is {about['kind']} {about['limit']:g} is about "
+            f"{found} {unit}, or {about[size] / about[f'whole_{size}']:.0%} of the whole. It is "
+            f"between {low} and {high} {unit}, 19 times in 20."
         ]
     return [
         f"The peak of {about['channel']} is about {about['value']:.6g}, at {_place(about)}. The "

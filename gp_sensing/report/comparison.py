@@ -22,6 +22,20 @@ SCORES = {
     "rmse": "RMSE",
     "live_rmse": "Live map's",
 }
+MEANINGS = {
+    "Runs": "The seeds that finished. Each figure is a mean over the seeds, and +- is its spread.",
+    "Misplaced area (m²)": "The area that the final map has on the wrong side of the limit.",
+    "Distance from the peak (m)": "From the final map's peak to the true one.",
+    "RMSE": "The final map's root mean square error against the simulated field: the mean over the "
+    "seeds, +- their standard deviation.",
+    "Over the best": "The column before it, divided by the best case's. 1 is the best.",
+    "Live map's": "The RMSE of the last live map, which the fusion rule makes.",
+    "Exact GP's": "The RMSE of one exact GP on the same samples.",
+    "In 95%": "The share of the true field within the final map's 95% intervals.",
+    "Samples": "The samples of the whole team.",
+    "Spent (m)": "The budget that a robot spent, on average.",
+    "CPU (s)": "The processor time that one run took.",
+}
 
 
 def report_comparison(
@@ -58,6 +72,7 @@ def report_comparison(
         figures=_charts(runs, curves, cases, score),
         headlines=[("Runs", str(len(runs))), ("Least error", best)],
         table=table.to_dict("records"),
+        legend=[(name, text) for name, text in MEANINGS.items() if name in table],
         settings=settings,
     )
     write_page(folder, page)

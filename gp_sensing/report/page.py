@@ -4,17 +4,24 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import yaml
+from typing import Any, NamedTuple
 
 from gp_sensing.io.results.folder import write_text
+from gp_sensing.io.yaml_file import yaml_text
 from gp_sensing.report.drawing import Figure, Scene
 from gp_sensing.report.drawing.packing import pack_figure
 from gp_sensing.report.drawing.pictures import picture
 from gp_sensing.report.drawing.scripts import WEB, plotly_script, render
 
 Headlines = list[tuple[str, str]]
+
+
+class Listing(NamedTuple):
+    """A table with a heading of its own. The keys of its rows head the columns."""
+
+    title: str
+    caption: str
+    rows: Sequence[dict[str, Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +31,14 @@ class Page:
     title: str
     found: Sequence[str]  # plain sentences
     trust: Sequence[str] = ()  # and some on how far to trust those
+    overview: Sequence[dict[str, Any]] = ()  # a small table, in place of many like sentences
     warnings: Sequence[str] = ()
     figures: Sequence[Figure]
     headlines: Headlines
     table: Sequence[dict[str, Any]] = ()  # the keys of its rows are the headings
-    story: Sequence[dict[str, Any]] = ()  # a second table, of what happened to the robots
+    legend: Headlines | tuple[()] = ()  # what the table's headings mean
+    listings: Sequence[Listing] = ()
+    story: Sequence[dict[str, Any]] = ()  # a table of what happened to the robots
     settings: dict[str, Any]
 
 
@@ -38,7 +48,7 @@ def write_page(folder: Path, page: Page) -> None:
         | ({"drawing": pack_figure(each)} if plotly_script() else _still(each))
         for each in page.figures
     ]
-    settings = yaml.safe_dump(page.settings, sort_keys=False, default_flow_style=None)
+    settings = yaml_text(page.settings)
     values = vars(page) | {"figures": figures, "settings": settings}
     write_text(folder / "report.html", render(WEB / "report.html", **values))
 

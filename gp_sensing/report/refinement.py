@@ -12,7 +12,7 @@ from gp_sensing.io.samples import SampleTable
 from gp_sensing.report.drawing import Dots, Plane, Scene
 from gp_sensing.report.metrics import rms
 from gp_sensing.report.page import Headlines, Page, write_page
-from gp_sensing.report.scenes.inputs import in_plane, places_of, plane_of
+from gp_sensing.report.scenes.inputs import in_plane, plane_of
 from gp_sensing.report.wording import counted
 
 SAMPLES_DRAWN = 30_000
@@ -48,7 +48,7 @@ def report_refinement(
     scene = Scene("The samples", "Right positions make the colours smooth.", plane)
     for name, X in ("Refined", after[rows]), ("As measured", before[rows]):
         X = np.column_stack([geographic.as_given(X) if geographic else X, values[rows, 0]])
-        scene.layers.append(Dots(name, channel, places_of(samples, X), values[rows, 0]))
+        scene.layers.append(Dots(name, channel, samples.places(X), values[rows, 0]))
     unit = "m" if geographic else "of their own units"
     page = Page(
         title="Refinement report",

@@ -15,13 +15,13 @@ from gp_sensing.io.results.mavlink_mission import Autopilot
 from gp_sensing.io.results.route_files import route_file_names
 from gp_sensing.mission import Mission
 from gp_sensing.mission.expert import MIN_FITTED
-from gp_sensing.mission.waypoints.expected_uncertainty import ExpectedUncertainty, field_std
+from gp_sensing.mission.waypoints.expected_uncertainty import ExpectedUncertainty, Layers, field_std
 from gp_sensing.mission.waypoints.likely_budget import MOST
 from gp_sensing.mission.waypoints.route import Route
 from gp_sensing.report.drawing import Mark, Palette, Raster, Scene, colour_of, joined, save_picture
 from gp_sensing.report.page import Headlines, Page, write_page
 from gp_sensing.report.scenes.places import mission_scene, start_marks, zone_marks
-from gp_sensing.report.wording import counted
+from gp_sensing.report.wording import counted, listed
 
 CAPTION = (
     "Stars are the starts, dots are stops, and arrows show the direction of travel. The "
@@ -37,11 +37,17 @@ class Plan:
     mission: Mission
     routes: Mapping[str, Route]
     autopilot: Autopilot
+    most_points: int  # that the autopilot holds
     margin: float
     prior: Prior
     lengthscale_given: bool
     expected: ExpectedUncertainty
     needed: float | None = None  # the multiple of the budgets that `until` is likely to take
+    layers: Layers | None = None  # if it is for a volume
+
+    def uploads(self, name: str) -> list[Route]:
+        """The parts of that robot's route, as its autopilot takes them."""
+        return self.routes[name].uploads(self.most_points) if self.mission.origin else []
 
 
 def report_plan(folder: Path, plan: Plan, warnings: list[str]) -> Headlines:
@@ -85,11 +91,22 @@ def _summarise(plan: Plan) -> dict[str, Any]:
             ),
             "points": len(route.points),
             "stops": int(route.stops.sum()),
-            "files": route_file_names(name, on_earth=bool(mission.origin)),
+            "files": route_file_names(name, len(plan.uploads(name))),
         }
+        | ({"trips": [_trip(mission, trip) for trip in route.trips()]} if route.breaks else {})
         for name, route in plan.routes.items()
     }
     more: dict[str, Any] = {} if plan.needed is None else {"until": _until(mission, plan.needed)}
+    if layers := plan.layers:
+        heights = (route.heights for route in plan.routes.values() if route.heights is not None)
+        more["volume"] = (
+            {"casts": sum(robot["stops"] for robot in robots.values())}
+            if layers.filled
+            else {
+                "altitudes": np.unique(np.concatenate([*heights])).tolist(),
+                "vertical_lengthscale": layers.lengthscale,
+            }
+        )
     if len(mission.earlier):
         count = round(float(mission.earlier.counts.sum()))
         more["earlier"] = {"samples": count, "fitted": len(mission.earlier) >= MIN_FITTED}
@@ -110,6 +127,10 @@ def _summarise(plan: Plan) -> dict[str, Any]:
         "relative_std": {"rms": float(np.sqrt(np.mean(std**2))), "max": float(std.max())},
         "robots": robots,
     } | more
+
+
+def _trip(mission: Mission, trip: Route) -> dict[str, float]:
+    return {"spent": float(trip.spent(mission.sensing_cost)[-1]), "points": len(trip.points)}
 
 
 def _until(mission: Mission, needed: float) -> dict[str, Any]:
@@ -136,18 +157,23 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
     height = (
         f"{autopilot['altitude']:g} m above home" if autopilot["altitude"] else "on the surface"
     )
+    volume, routes = summary.get("volume", {}), f"{summary['planner']} planner"
+    routes += f", {summary['sampling']} sampling"
+    if "altitudes" in volume:
+        height = f"{listed([f'{z:g}' for z in volume['altitudes']], 20)} m above home"
+    elif volume:
+        routes = f"{counted(volume['casts'], 'cast')}, one at each stop"
     hold = f"{autopilot['hold']} s at each stop" if autopilot["hold"] else "no waiting at stops"
     ending = "back at the start" if summary["return_home"] else "at the last stop"
+    scale = volume.get("vertical_lengthscale")
+    vertical = f"; vertically, the length scale is {scale:g} m" if scale else ""
     source = "a guess; --lengthscale replaces it"
     if assumed["lengthscale_given"]:
         source = "as given"
     elif summary.get("earlier", {}).get("fitted"):
         source = f"fitted to {summary['earlier']['samples']:,} earlier samples"
     return [
-        (
-            "Routes",
-            f"{summary['planner']} planner, {summary['sampling']} sampling, ending {ending}",
-        ),
+        ("Routes", f"{routes}, ending {ending}"),
         (
             "Vehicle",
             f"{autopilot['firmware']} {autopilot['vehicle']}, {height}, "
@@ -157,7 +183,7 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
             "Assumed",
             f"a steady {assumed['kernel']} field with a length scale of "
             f"{assumed['lengthscale']:.3g} m ({source}), and noise of "
-            f"{assumed['relative_noise_std']:.0%} of its standard deviation",
+            f"{assumed['relative_noise_std']:.0%} of its standard deviation" + vertical,
         ),
         (
             "Expected RMSE",
@@ -171,9 +197,18 @@ def _headlines(summary: dict[str, Any]) -> Headlines:
 def _robot_line(robot: dict[str, Any]) -> str:
     return (
         f"{robot['distance']:.0f} m and {robot['stops']} stops in "
-        f"{robot['duration'] / 60:.1f} min, for {robot['spent']:.0f} of {robot['budget']:g} m of "
-        f"budget: {', '.join(robot['files'])}"
+        f"{robot['duration'] / 60:.1f} min, for {robot['spent']:.0f} of {_budget(robot)} m of "
+        f"budget: {_files(robot)}"
     )
+
+
+def _budget(robot: dict[str, Any]) -> str:
+    return (f"{len(robot['trips'])} x " if "trips" in robot else "") + f"{robot['budget']:g}"
+
+
+def _files(robot: dict[str, Any]) -> str:
+    files = robot["files"]
+    return ", ".join(files if len(files) <= 6 else [*files[:2], "...", *files[-4:]])
 
 
 def _robot_row(name: str, robot: dict[str, Any]) -> dict[str, Any]:
@@ -183,9 +218,9 @@ def _robot_row(name: str, robot: dict[str, Any]) -> dict[str, Any]:
         "Stops": robot["stops"],
         "Length (m)": f"{robot['distance']:.1f}",
         "Spent (m)": f"{robot['spent']:.1f}",
-        "Budget (m)": f"{robot['budget']:g}",
+        "Budget (m)": _budget(robot),
         "Least time (min)": f"{robot['duration'] / 60:.1f}",
-        "Files": ", ".join(robot["files"]),
+        "Files": _files(robot),
     }
 
 
@@ -198,12 +233,13 @@ def _scene(plan: Plan) -> Scene:
     for k, robot in enumerate(mission.robots):
         if route := plan.routes.get(robot.name):
             points, colour = route.points, colour_of(k)
+            dot = 5 if len(points) < 100 else 2
             seconds = route.distances / plan.autopilot.speed
             seconds = seconds + plan.autopilot.hold * route.stops.cumsum()
             scene.add(
                 Mark("Routes", points, "line", colour, 1.5, robot.name, seconds, leads=True),
                 Mark("Arrows", _arrows(route, mission.area.extent / 70), "line", colour),
-                Mark("Stops", points[route.stops], "dot", colour, 5, robot.name),
+                Mark("Stops", points[route.stops], "dot", colour, dot, robot.name),
             )
     scene.add(*start_marks(mission))
     return scene

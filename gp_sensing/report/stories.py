@@ -17,6 +17,7 @@ FAULTS = {
     "waiting": "had to wait",
     "safety_stop": "was stopped for safety",
     "jump": "met a jump",
+    "short": "had too little budget",
 }
 
 

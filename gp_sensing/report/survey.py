@@ -8,7 +8,10 @@ import numpy as np
 
 from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.results.survey import Survey
+from gp_sensing.mission.samples import Samples
 from gp_sensing.report.answers import answer_lines, answer_sentences
+from gp_sensing.report.chart import save_chart
+from gp_sensing.report.handover import chart_notes, listings, volume_lines
 from gp_sensing.report.mapping import check_lines, held_out_sentences, treatment_lines
 from gp_sensing.report.page import Headlines, Page, write_page
 from gp_sensing.report.scenes.survey import survey_figures
@@ -32,6 +35,15 @@ def report_survey(
     for name, each in zip(survey.mission.channel_names, survey.treated, strict=False):
         headlines += treatment_lines(name, each.warp, each.removed, each.robots)
         headlines += check_lines(name, summary["treatment"][name])
+    handover, first = survey.handover, next((each.estimate for each in survey.treated), None)
+    if handover and (survey.mission.contours or survey.mission.edge is not None):
+        headlines += volume_lines(summary)
+        notes = chart_notes(summary, summary["treatment"][handover.channel], handover.unit)
+        samples = Samples.joined([report.samples for report in survey.reports])
+        title = ": ".join(filter(None, [handover.channel, survey.mission.name]))
+        save_chart(folder, handover, title, samples.points, samples.t, notes)
+    else:
+        handover = None  # for most fields, a volume is of no interest
     page = Page(
         title=": ".join(filter(None, ["Survey report", survey.mission.name])),
         found=answer_sentences(summary) + _found(survey, summary),
@@ -40,6 +52,7 @@ def report_survey(
         figures=survey_figures(survey, [truth, *others] if truth else []),
         headlines=headlines,
         table=[_robot_row(name, robot) for name, robot in summary["robots"].items()],
+        listings=listings(handover, first),
         story=story_rows(survey),
         settings=survey.mission.settings(),
     )

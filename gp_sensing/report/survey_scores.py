@@ -57,7 +57,8 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
         "robots": {report.robot: _robot(survey, report) for report in survey.reports},
     }
     treated = dict(zip(mission.channel_names, survey.treated, strict=False))
-    summary["treatment"] = {name: _treatment(each) for name, each in treated.items()}
+    offered = [each.name for each in mission.covariate]
+    summary["treatment"] = {name: _treatment(each, offered) for name, each in treated.items()}
     if mission.sampling == "continuous":
         summary["averaged_over"] = averaging_length(mission)
     if len(mission.earlier):
@@ -77,6 +78,9 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
         summary |= {"least_separation": apart} if np.isfinite(apart) else {}
     if survey.tracks and mission.simulation and mission.simulation.failures:
         summary["lost"] = [n for n in summary["unfinished"] if n in mission.simulation.failures]
+    if handover := survey.handover:
+        summary |= handover.summary()
+        summary["warnings"] += handover.warnings()
     if answer := survey.answer:
         summary |= answer.summary()
         summary["warnings"] += answer.warnings()
@@ -87,8 +91,8 @@ def summarise(survey: Survey, truth: Truth | None, others: Sequence[Truth] = ())
         summary["farthest_from_a_sample"] = _farthest_from_a_sample(survey, grid)
     if mission.origin:
         summary["origin"] = {"lat": mission.origin.lat, "lon": mission.origin.lon}
-    if grid and mission.timed:
-        summary["map_time"] = map_time(mission, survey.reports)
+    if grid and (mission.timed or any(each.noticed for each in survey.treated)):
+        summary["map_time"] = map_time(replace(mission, flow="auto"), survey.reports)
     if truth and grid:
         scores = {
             grid.channels[k]: _channel_scores(survey, k, field)
@@ -136,9 +140,9 @@ def methods(survey: Survey) -> dict[str, str]:
     }
 
 
-def _treatment(channel: Treated) -> dict[str, Any]:
+def _treatment(channel: Treated, covariates: Sequence[str]) -> dict[str, Any]:
     if channel.estimate:
-        return channel_summary(channel.estimate, channel.robots)
+        return channel_summary(channel.estimate, channel.robots, covariates)
     return {"warp": channel.warp.describe(), **channel.removed.summary(channel.robots)}
 
 
@@ -213,17 +217,24 @@ def position_errors(track: Array) -> tuple[Array, Array]:
 def maps_so_far(
     survey: Survey, points: Array, counts: Iterable[Sequence[int]]
 ) -> Iterator[Marginals]:
-    """The first channel's live map at the points, as the robots' samples grow to those counts."""
+    """The first channel's live map at the points, as the robots' samples grow to those counts.
+
+    Each is for the time of its last sample.
+    """
     mission, reports = survey.mission, survey.reports
-    if mission.timed:  # each is then a map for the final one's time
-        first = min(report.samples.t.min(initial=np.inf) for report in reports)
-        mission = replace(mission, map_time=map_time(mission, reports) - first)
-    live = LiveMap(mission, points)
+    live = LiveMap(replace(mission, map_time=None), points)
     for sizes in counts:
         then = zip(reports, sizes, strict=True)
         fused = live.predict([replace(r, samples=r.samples[:n], summary=None) for r, n in then])
         mean, std = (fused.mean, fused.std) if fused else np.full((2, len(points)), np.nan)
         yield live.warp.marginals(mean, std**2)
+
+
+def true_so_far(survey: Survey, truth: Truth, points: Array, sizes: Sequence[int]) -> Array:
+    """The true field at the time of the last of so many samples of each robot."""
+    then = [replace(r, samples=r.samples[:n]) for r, n in zip(survey.reports, sizes, strict=True)]
+    mission = replace(survey.mission, map_time=None)
+    return true_values(replace(survey, mission=mission, reports=then), truth, points)
 
 
 def learning_curve(survey: Survey, truth: Truth, count: int) -> Array:
@@ -234,7 +245,9 @@ def learning_curve(survey: Survey, truth: Truth, count: int) -> Array:
     points = np.random.default_rng(0).permutation(points)[:3000]
     first = min(r.samples.spent_at.min(initial=np.inf) for r in reports)
     budgets = np.linspace(first, max(r.spent for r in reports), count)
-    counts = ([np.sum(r.samples.spent_at <= spent) for r in reports] for spent in budgets)
-    values = true_values(survey, truth, points)
-    errors = [rms(fused.mean - values) for fused in maps_so_far(survey, points, counts)]
+    counts = [[np.sum(r.samples.spent_at <= spent) for r in reports] for spent in budgets]
+    errors = [
+        rms(fused.mean - true_so_far(survey, truth, points, sizes))
+        for sizes, fused in zip(counts, maps_so_far(survey, points, counts), strict=True)
+    ]
     return np.column_stack([budgets, errors])

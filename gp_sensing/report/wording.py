@@ -14,6 +14,12 @@ def figure_of(value: float, digits: int = 4) -> str:
     return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
 
 
+def chance_of(probability: float) -> str:
+    if 1e-4 <= probability <= 1 - 1e-4:
+        return f"{probability:.4f}"
+    return "< 0.0001" if probability < 0.5 else "> 0.9999"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -12,7 +12,7 @@ import pytest
 from helpers import assert_refused, gp_sensing_here, mission_file, small_mission
 
 from gp_sensing.errors import InputError
-from gp_sensing.live import page as live_page
+from gp_sensing.live import server
 from gp_sensing.live.address import Listening, announcement, is_own_name
 from gp_sensing.live.page import LivePage
 
@@ -87,7 +87,7 @@ def test_only_this_machine_s_names_can_read_the_page(page):
 
 
 def test_a_command_that_the_mission_is_too_busy_for_never_takes_effect_later(page, monkeypatch):
-    monkeypatch.setattr(live_page, "PATIENCE", 0.05)
+    monkeypatch.setattr(server, "PATIENCE", 0.05)
     status, text = ask(page, "/command", PAUSE, Authorization=f"Bearer {page.token}")
     assert (status, "was not sent" in text) == (400, True)
     page.take_commands(lambda *told: pytest.fail("it was obeyed"))
@@ -98,11 +98,18 @@ def test_browsers_that_hang_or_vanish_hold_up_nobody(page, capfd):
         for request in [b"", b"GET / HT", b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n"] * 3:
             link = stack.enter_context(socket.create_connection(("127.0.0.1", page.port)))
             link.sendall(request)
-        page.show_map(None, over=True)
-        assert json.loads(ask(page, "/state")[1])["over"]
+        assert not json.loads(ask(page, "/state")[1])["over"]
         assert command(page)[0] == 200
     assert ask(page, "/report")[0] == ask(page, "/../settings.yaml")[0] == 404
     assert capfd.readouterr().err == ""
+
+
+def test_a_command_that_arrives_after_its_deadline_moves_no_robot(page):
+    now = json.loads(ask(page, "/state")[1])["clock"]
+    status, said, obeyed = command(page, **{"X-Deadline": str(now)})
+    assert (status, obeyed) == (400, [])
+    assert "not sent" in said
+    assert command(page, **{"X-Deadline": str(now + 60)})[2] == [("pause", "robot1")]
 
 
 def test_a_port_that_is_taken_gives_way_to_another(page, tmp_path):

@@ -65,3 +65,8 @@ def test_a_track_between_samples_goes_round_a_headland():
 def test_a_range_has_the_digits_that_tell_its_ends_apart():
     assert range_of(np.array([1013.21, 1013.27])) == "from 1013.21 to 1013.27"
     assert range_of(np.array([-0.123456, 4321.9, np.nan])) == "from -0.123 to 4,322"
+
+
+def test_chances_too_small_for_a_float_s_full_precision_are_packed_as_0():
+    values = np.r_[np.arange(9000) * 3.5e-323, 1]
+    assert unpacked(packing.pack_values(values)) == pytest.approx(values, abs=1e-9)

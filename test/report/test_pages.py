@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from browser import TABLET, Tab
-from helpers import ONE_KERNEL, mission_file, succeed
+from browser import LAPTOP, TABLET, Tab
+from helpers import ONE_KERNEL, assert_refused, gp_sensing_here, mission_file, succeed
 from pyproj import Geod
 
 from gp_sensing.report import page
@@ -33,7 +33,7 @@ def test_a_map_s_report_gives_the_saved_values_under_the_pointer_and_keeps_text_
     out, summary = lake
     said, grid = tab.open_report(out), pd.read_csv(out / "predictions.csv")
     assert f"depth is above 2.5 is about {summary['objective']['area']:,.0f} m²" in said
-    assert f"hold {summary['channels']['depth']['held_out']['coverage_95']:.0%}" in said
+    assert f"\t{summary['channels']['depth']['held_out']['coverage_95']:.0%}" in said
     assert MARKUP in said
     cell = grid.iloc[grid.depth_probability.sub(0.5).abs().idxmin()]
     read = tab.values_at(cell.lon / 1e7, cell.lat / 1e7)
@@ -78,6 +78,49 @@ def test_on_a_tablet_the_map_is_to_scale_and_a_pinch_zooms_it(chromium, lake):
     tab.page.wait_for_timeout(500)
     assert metres_a_pixel() == pytest.approx(before / 2, rel=0.02)
     tab.close()
+
+
+@pytest.mark.parametrize("size", [LAPTOP, TABLET])
+def test_the_values_are_in_sight_and_the_wheel_scrolls(chromium, lake, size):
+    (tab := Tab(chromium, viewport=size)).open_report(lake[0])
+    assert tab.page.locator("#summary td:first-child").all_text_contents() == ["depth", MARKUP]
+    box, before = tab.page.locator(".map-plot").bounding_box(), tab.get("plot.layout.xaxis.range")
+    tab.page.mouse.move(box["x"] + box["width"] * 0.3, min(box["y"] + 200, size["height"] - 5))
+    tab.shows(".readout", "Chance above 2.5: < 0.0001")
+    line = tab.page.locator(".readout").bounding_box()
+    assert line["y"] + line["height"] <= size["height"]
+    assert tab.page.eval_on_selector(".readout", "(it) => it.scrollHeight <= it.clientHeight")
+    tab.page.mouse.wheel(0, 100)
+    tab.until("scrollY > 0")
+    assert tab.get("plot.layout.xaxis.range") == before
+    tab.page.keyboard.down("Control")
+    tab.page.mouse.wheel(0, -100)
+    tab.until(f"plot.layout.xaxis.range[1] < {before[1]}")
+    tab.close()
+
+
+def test_the_points_of_at_have_their_values_and_chances_listed(tab, lake, tmp_path):
+    (at := tmp_path / "at.csv").write_text("lat,lon\n60.0009,10.0013\n60.0001,10.0001\n")
+    flags = "--values", "depth", "--above", 2.5, "--at", at, *ONE_KERNEL
+    succeed("map", lake[0].parent / "log.csv", *flags, out=(out := tmp_path / "out"))
+    table = pd.read_csv(out / "predictions.csv")
+    assert table.depth_probability.round().tolist() == [1, 0]
+    tab.open_report(out)
+    cells = tab.page.locator(".listing tr").nth(2).locator("td").all_text_contents()
+    assert (float(cells[2]), cells[-1]) == (pytest.approx(table.depth_mean[1], 1e-4), "< 0.0001")
+    assert_refused(gp_sensing_here("report", out), "not the results of a mission")
+
+
+def test_a_mission_s_report_says_whose_each_track_is_and_where_one_was_lost(tab, tmp_path):
+    simulation = {"field": "smooth", "failures": {"robot2": 0.4}}
+    mission = mission_file(tmp_path, budget=25, simulation=simulation)
+    succeed("simulate", mission, "--no-ros", out=tmp_path / "out")
+    tab.open_report(tmp_path / "out")
+    assert tab.page.locator(".key span").all_text_contents() == ["robot1", "robot2"]
+    (note,) = tab.get("plot.layout.annotations")
+    end = pd.read_csv(tmp_path / "out/tracks.csv").query("robot == 'robot2'").iloc[-1]
+    assert note["text"] == "robot2 was lost"
+    assert (note["x"], note["y"]) == pytest.approx((end.true_x, end.true_y), abs=0.01)
 
 
 def test_zooming_into_a_large_map_shows_every_cell(tab, tmp_path):
@@ -133,6 +176,8 @@ def test_a_comparison_says_how_clear_its_winner_is(tab, tmp_path):
     rmse = pd.read_csv(tmp_path / "out/runs.csv").pivot(index="seed", columns="planner").rmse
     said = tab.open_report(tmp_path / "out")
     assert f"that of {best['planner']}" in said
+    explained = tab.page.locator("#legend dt").all_text_contents()
+    assert {*explained} == {*tab.page.locator("th").all_text_contents()[2:]}
     assert f"on {(rmse.idxmin(axis=1) == best['planner']).sum()} of 2 seeds" in said
     assert (
         tab.page.locator(".chart .legendtext").all_text_contents()[0] == f"{best['planner']} + rbcm"

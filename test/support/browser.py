@@ -2,9 +2,11 @@
 
 import re
 import shutil
+import subprocess
 from contextlib import contextmanager
 
 import pytest
+from helpers import COMMAND
 
 LAPTOP, TABLET = {"width": 1366, "height": 768}, {"width": 768, "height": 1024}
 ADDRESS = re.compile(r"Live page: (http://\S+/)#token=(\S+)")
@@ -74,7 +76,39 @@ class Tab:
         self.page.mouse.move(*self.page.evaluate(ON_SCREEN, [float(x), float(y)]))
         self.shows(".readout", last)
         said = self.page.locator(".readout span").all_text_contents()
-        return {name: float(value) for name, value in (s.strip().rsplit(": ", 1) for s in said)}
+        return {
+            name: float(value.lstrip("<> "))
+            for name, value in (s.strip().rsplit(": ", 1) for s in said)
+        }
 
     def fits(self):
         return self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+@contextmanager
+def running(mission, *flags):
+    """`simulate` with a live page: its process, the address and the token."""
+    command = [
+        *COMMAND,
+        "simulate",
+        mission,
+        "--live",
+        "0",
+        "--out",
+        mission.parent / "out",
+        *flags,
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run:
+        try:
+            yield run, *next(filter(None, map(ADDRESS.match, run.stdout))).groups()
+        finally:
+            run.kill()
+
+
+def follow_the_link(tab):
+    """Once the command has ended, and its server with it."""
+    tab.shows("#link", "has closed")
+    with tab.page.expect_popup() as report:
+        tab.page.get_by_text("Open the report").click()
+    report.value.wait_for_selector("body[data-drawn]")
+    return report.value.inner_text("#summary")

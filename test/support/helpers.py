@@ -33,6 +33,15 @@ SMALL = {
 }
 
 
+def assert_laid_out_as(fixture, data):
+    """The xarray Dataset has all that a NetCDF file of an earlier release had."""
+    import xarray
+
+    with xarray.open_dataset(FIXTURES / fixture, decode_times=False) as old:
+        assert data.format_version == old.format_version
+        assert all(data[name].dims == old[name].dims for name in old.variables)
+
+
 def small_mission(**changes):
     return parse_mission(SMALL | changes)
 

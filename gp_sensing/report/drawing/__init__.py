@@ -9,6 +9,7 @@ from gp_sensing.report.drawing.figures import (
     Plane,
     Raster,
     Scene,
+    Section,
     colour_of,
     joined,
 )
@@ -23,6 +24,7 @@ __all__ = [
     "Plane",
     "Raster",
     "Scene",
+    "Section",
     "colour_of",
     "joined",
     "save_picture",

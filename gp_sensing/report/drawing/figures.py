@@ -107,6 +107,17 @@ class Plane:
     kinds: tuple[str, str] = ("number", "number")  # or "longitude", or "date" in seconds since 1970
 
 
+@dataclass(frozen=True)
+class Section:
+    """Values over three dimensions, which the reader cuts along a line on the map."""
+
+    layers: list[Raster]  # each with `values` of the shape (levels, y, x)
+    levels: Array
+    label: str
+    down: bool  # whether the levels grow downwards
+    line: Array  # (2, 2): the ends of the line that is shown first
+
+
 @dataclass
 class Scene:
     """A map. One layer is shown at a time, under the marks."""
@@ -116,6 +127,7 @@ class Scene:
     plane: Plane = field(default_factory=Plane)
     layers: list[Raster | Dots] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
+    section: Section | None = None
 
     def add(self, *marks: Mark) -> None:
         self.marks += [mark for mark in marks if len(mark.points)]

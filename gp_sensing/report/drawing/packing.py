@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 
 from gp_sensing.arrays import Array
-from gp_sensing.report.drawing.figures import Chart, Dots, Figure, Mark, Plane, Raster, Scene
+from gp_sensing.report.drawing.figures import (
+    Chart,
+    Dots,
+    Figure,
+    Mark,
+    Plane,
+    Raster,
+    Scene,
+    Section,
+)
 
 Json = dict[str, Any]
 MISSING = 2**16 - 1  # the code of NaN
@@ -27,6 +36,7 @@ def pack_values(values: Array) -> Json:
     are quantiles, which keep the digits of a plume's faint background beside its peak.
     """
     flat = np.ravel(values).astype(float)
+    flat[np.abs(flat) < 1e-280] = 0  # between such knots, the codes' slope would overflow
     known = np.isfinite(flat)
     knots, codes = np.zeros(1), np.full(len(flat), MISSING, np.uint16)
     if len(given := flat[known]):
@@ -66,7 +76,13 @@ def pack_scene(scene: Scene) -> Json:
         "layers": pack_layers(scene.layers),
         "marks": [pack_mark(m, MAX_OUTLINE if _is_outline(m) else MAX_POINTS) for m in scene.marks],
         "duration": float(max(times, default=0)),
+        "section": scene.section and _section(scene.section),
     }
+
+
+def _section(section: Section) -> Json:
+    about = {"levels": section.levels.tolist(), "label": section.label, "down": section.down}
+    return about | {"line": section.line.tolist(), "layers": [_layer(x, 1) for x in section.layers]}
 
 
 def pack_layers(layers: list[Raster | Dots]) -> list[Json]:
@@ -123,7 +139,7 @@ def _layer(layer: Raster | Dots, stride: int) -> Json:
         fading = replace(layer, values=(32 * layer.fading).round() / 32, fading=None)
         about["fading"] = _grid(_widened(within(fading, MAX_FADING)))
     about["frames"] = [{"time": float(t)} | _grid(frame) for t, frame in layer.frames]
-    return about | _grid(coarsened(layer, stride))
+    return about | _grid(coarsened(layer, stride) if stride > 1 else layer)
 
 
 def _widened(raster: Raster) -> Raster:

@@ -43,7 +43,7 @@ def picture(*figures: Figure, dpi: int = 100) -> bytes:
     return data.getvalue()
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Users' text, kept from being read as TeX."""
     return text.replace("$", r"\$")
 
@@ -55,8 +55,8 @@ def _draw_scene(axes: Any, scene: Scene, layer: Raster | Dots | None) -> None:
     marks = [mark for mark in scene.marks if not mark.hidden and mark.channel in channels]
     named = {mark.label: _draw_mark(axes, mark) for mark in marks}
     _add_legend(axes, {} if layer else named)
-    (x, y), title = map(_plain, scene.plane.labels), layer.name if layer else scene.title
-    axes.set(title=_plain(title), xlabel=x, ylabel=y, aspect=scene.plane.aspect or "auto")
+    (x, y), title = map(plain, scene.plane.labels), layer.name if layer else scene.title
+    axes.set(title=plain(title), xlabel=x, ylabel=y, aspect=scene.plane.aspect or "auto")
     (left, bottom), (right, top) = scene.bounds + np.outer([-0.03, 0.03], np.ptp(scene.bounds, 0))
     axes.set(xlim=(left, right), ylim=(bottom, top))
     axes.ticklabel_format(useOffset=False, style="plain")
@@ -76,7 +76,7 @@ def _draw_layer(axes: Any, layer: Raster | Dots) -> None:
         drawn = axes.imshow(layer.values, alpha=alpha, **style)
     else:
         drawn = axes.scatter(*layer.points.T, 9, layer.values, linewidths=0, **style)
-    axes.figure.colorbar(drawn, ax=axes, shrink=0.85, label=_plain(layer.channel))
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.85, label=plain(layer.channel))
 
 
 def _draw_mark(axes: Any, mark: Mark) -> Any:
@@ -95,20 +95,20 @@ def _draw_mark(axes: Any, mark: Mark) -> Any:
 
 def _draw_chart(axes: Any, chart: Chart) -> None:
     named = {mark.group: _draw_mark(axes, mark) for mark in chart.marks}
-    x, y = map(_plain, chart.labels)
+    x, y = map(plain, chart.labels)
     x_scale, y_scale = ("log" if log else "linear" for log in chart.log)
-    axes.set(title=_plain(chart.title), xlabel=x, ylabel=y, xscale=x_scale, yscale=y_scale)
+    axes.set(title=plain(chart.title), xlabel=x, ylabel=y, xscale=x_scale, yscale=y_scale)
     axes.grid(alpha=0.3)
     if chart.from_zero:
         axes.set_ylim(bottom=0)
     if chart.rows:
-        axes.set_yticks(range(len(chart.rows)), list(map(_plain, chart.rows)))
+        axes.set_yticks(range(len(chart.rows)), list(map(plain, chart.rows)))
         axes.invert_yaxis()
     else:
         _add_legend(axes, named)
 
 
 def _add_legend(axes: Any, named: dict[str, Any]) -> None:
-    named = {_plain(name): drawn for name, drawn in named.items() if name}
+    named = {plain(name): drawn for name, drawn in named.items() if name}
     if 0 < len(named) <= MAX_NAMED:
         axes.legend(named.values(), named, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from gp_sensing.arrays import Array
 from gp_sensing.findings.answer import Answer
 from gp_sensing.findings.belief import cell_size
 from gp_sensing.findings.excursion import contour
+from gp_sensing.findings.handover import Handover
 from gp_sensing.findings.peak import Peak
 from gp_sensing.geometry.grid import GridMap
 from gp_sensing.mapping.warps import Warp
@@ -78,6 +80,13 @@ def add_answer(scene: Scene, answer: Answer, truth: Array | None = None) -> None
             lines = contour_generator(ground.grid.x, ground.grid.y, truth).lines(objective.limit)
             marks.append(Mark("True contour", joined(lines), "line", "#000000", 1, hidden=True))  # type: ignore[arg-type]
     scene.add(*(replace(mark, channel=answer.channel) for mark in marks))
+
+
+def contour_mark(handover: Handover) -> Mark:
+    lines = shapely.get_parts(list(handover.contours.values()))
+    lines = shapely.simplify(lines, cell_size(handover.ground.grid).min() / 5)
+    points = joined(map(shapely.get_coordinates, lines))
+    return Mark(f"Contours every {handover.step:g}", points, size=0.7, channel=handover.channel)
 
 
 def _circle(answer: Answer, peak: Peak) -> Array:

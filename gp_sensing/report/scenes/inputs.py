@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from gp_sensing.arrays import Array
 from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.table import unit_of
 from gp_sensing.io.tables.values.times import spelled
@@ -39,11 +38,6 @@ def plane_of(samples: SampleTable) -> Plane:
     if metres := (METRES | {"m": 1.0}).get(unit_of(x)):
         return Plane((x, y), 1, metres)
     return Plane((f"{x} (taken as m)", f"{y} (taken as m)"))
-
-
-def places_of(samples: SampleTable, X: Array) -> Array:
-    """The first two inputs, with longitudes that run on across the date line."""
-    return (samples.geographic.unwrapped(X) if samples.geographic else X)[:, :2]
 
 
 def in_plane(samples: SampleTable, scene: Scene) -> Scene:

@@ -7,6 +7,9 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.findings.answer import Answer
+from gp_sensing.findings.ground import Surveyed
+from gp_sensing.findings.ground import surveyed as surveyed_by
+from gp_sensing.findings.handover import Handover
 from gp_sensing.geometry.grid import Z_95, GridMap, grid_points
 from gp_sensing.gp.kernels.nonstationary import Nonstationary
 from gp_sensing.gp.prior import value_spread
@@ -14,8 +17,9 @@ from gp_sensing.io.results.map_command import as_grid
 from gp_sensing.io.samples import SampleTable
 from gp_sensing.mapping.estimator import Channel, MapResult
 from gp_sensing.report.drawing import Dots, Mark, Raster, Scene
-from gp_sensing.report.scenes.fields import FOUND, add_answer, map_layers, palette_for
-from gp_sensing.report.scenes.inputs import in_plane, input_value, places_of, plane_of
+from gp_sensing.report.scenes.fields import FOUND, add_answer, contour_mark, map_layers, palette_for
+from gp_sensing.report.scenes.inputs import in_plane, input_value, plane_of
+from gp_sensing.report.scenes.places import outline
 
 MAX_DOTS = 90_000  # the samples that are drawn, of all channels together
 MAX_CHANNELS = 100  # in the scene
@@ -23,12 +27,32 @@ MAX_SLICES = 9  # of a map over three inputs
 CLEAR = 0.3  # the colours span the mean wherever it has faded less than this
 
 
-def log_scene(samples: SampleTable, mapped: MapResult, answer: Answer | None) -> Scene:
+def is_profile(samples: SampleTable, mapped: MapResult) -> bool:
+    """Whether the map is over one input, or over one at a given time."""
+    return len(samples.inputs) == 1 or [len(axis) for axis in (mapped.axes or ())[1:]] == [1]
+
+
+def log_scenes(
+    samples: SampleTable,
+    mapped: MapResult,
+    answer: Answer | None,
+    handover: Handover | None,
+    surveyed: Surveyed | None,
+) -> list[Scene]:
+    """The map; or nothing for a profile, which has a chart."""
+    if is_profile(samples, mapped):
+        return []
     counts, scene = np.isfinite(samples.Y).sum(axis=0), Scene("The map", "", plane_of(samples))
     order = np.argsort(-counts, kind="stable")[:MAX_CHANNELS].tolist()
     order = [0, *(k for k in order if k)] if answer else order
+    near = None
+    if surveyed and handover:  # further channels may have been read elsewhere
+        whole = np.isfinite(samples.Y[:, 0]).all()
+        near = (
+            surveyed if whole else surveyed_by(handover.ground.grid, samples.places(samples.X))
+        ).near
     for k in order:
-        _add_channel(scene, samples, mapped, k, MAX_DOTS // max(len(order), 3))
+        _add_channel(scene, samples, mapped, k, MAX_DOTS // max(len(order), 3), near)
     scene.layers = [
         replace(each, minor=True) if isinstance(each, Raster) and n > 1 else each
         for n, each in enumerate(scene.layers)
@@ -45,14 +69,19 @@ def log_scene(samples: SampleTable, mapped: MapResult, answer: Answer | None) ->
             isinstance(kernel, Nonstationary) for kernel in kernels
         ),
         "Crosses are the points of --at.": mapped.points is not None,
-        "Only the convex hull of the samples counts for the answer.": bool(answer),
+        "Ground that is far from any sample is blank.": near is not None and not near.all(),
+        "Only the convex hull of the samples counts for the answer.": bool(answer and surveyed),
     }
     scene.caption = " ".join(text for text, holds in sentences.items() if holds)
     if mapped.points is not None:
-        scene.add(Mark("Points of --at", places_of(samples, mapped.points), "cross", FOUND, 8))
+        scene.add(Mark("Points of --at", samples.places(mapped.points), "cross", FOUND, 8))
+    if handover and not surveyed:
+        scene.add(Mark("Area", outline(handover.ground.outline), size=1))
+    if handover and handover.asked_step:
+        scene.add(contour_mark(handover))
     if answer:
         add_answer(scene, answer)
-    return in_plane(samples, scene)
+    return [in_plane(samples, scene)]
 
 
 def _drawn(chosen: Array, most: int) -> Array:
@@ -69,8 +98,9 @@ def _slices(
         return
     x, y, *third = mapped.axes
     layers, levels = channel.on_grid.reshape(4, -1, len(y), len(x)), third[0] if third else [0]
-    count = min(len(levels), MAX_SLICES)
-    chosen = (2 * np.arange(count) + 1) * len(levels) // (2 * count)
+    filled = np.flatnonzero(np.isfinite(layers[0]).any(axis=(1, 2)))
+    count = min(len(filled), MAX_SLICES)
+    chosen = filled[(2 * np.arange(count) + 1) * len(filled) // (2 * count)]
     for j in chosen:
         name, near, (mean, std, lower, upper) = channel.name, rows, layers[:, j : j + 1]
         if len(levels) > 1:
@@ -80,28 +110,35 @@ def _slices(
         yield GridMap(x, y, (name,), mean, std, lower=lower, upper=upper), near
 
 
-def _add_channel(scene: Scene, samples: SampleTable, mapped: MapResult, k: int, most: int) -> None:
+def _add_channel(
+    scene: Scene, samples: SampleTable, mapped: MapResult, k: int, most: int, shown: Array | None
+) -> None:
     channel = mapped.channels[k]
     rows = _drawn(np.isfinite(samples.Y[:, k]) & (channel.samples.verdicts == 0), most)
     slices, values = list(_slices(samples, mapped, channel, rows)), samples.Y[rows, k]
+    if shown is not None:
+        slices = [(_blanked(grid, shown), near) for grid, near in slices]
     fadings = [_fading(grid, channel, values) for grid, _ in slices]
     clear = (grid.mean[0][each < CLEAR] for (grid, _), each in zip(slices, fadings, strict=True))
     palette = palette_for(channel.samples.warp, np.concatenate([values, *clear]))
 
     def dots(name: str, rows: Array) -> Dots:
-        return Dots(
-            "Samples", name, places_of(samples, samples.X[rows]), samples.Y[rows, k], palette
-        )
+        return Dots("Samples", name, samples.places(samples.X[rows]), samples.Y[rows, k], palette)
 
     for (grid, near), fading in zip(slices, fadings, strict=True):
         mean, *others = map_layers(grid, 0, channel.samples.warp, palette)
         scene.layers += [replace(mean, fading=fading), *others, dots(mean.channel, near)]
     if len(slices) != 1:
         scene.layers.append(dots(channel.name, rows))
-    odd = places_of(samples, samples.X[_drawn(channel.samples.verdicts > 0, most // 10)])
+    odd = samples.places(samples.X[_drawn(channel.samples.verdicts > 0, most // 10)])
     scene.add(Mark("Outliers", odd, "x", FOUND, 6, hidden=True, channel=channel.name))
     if isinstance(channel.prior.kernel, Nonstationary):
         _add_latent_field(scene, samples, mapped, channel, rows)
+
+
+def _blanked(grid: GridMap, shown: Array) -> GridMap:
+    mean, std, lower, upper = np.where(shown, [grid.mean, grid.std, *grid.interval], np.nan)
+    return replace(grid, mean=mean, std=std, lower=lower, upper=upper)
 
 
 def _fading(grid: GridMap, channel: Channel, values: Array) -> Array:
@@ -129,7 +166,7 @@ def _add_latent_field(
             scene.layers.append(Raster(title, name, x, y, values.reshape(len(y), len(x))))
     else:
         for title, values in latent_layers(samples, kernel, X).items():
-            scene.layers.append(Dots(title, name, places_of(samples, X), values))
+            scene.layers.append(Dots(title, name, samples.places(X), values))
     knots = kernel.latent.points
-    knots = places_of(samples, samples.geographic.as_given(knots) if samples.geographic else knots)
+    knots = samples.places(samples.geographic.as_given(knots) if samples.geographic else knots)
     scene.add(Mark("Latent locations", knots, "cross", FOUND, 7, hidden=True, channel=name))

@@ -8,15 +8,10 @@ from gp_sensing.mapping.estimator import Channel, MapResult
 from gp_sensing.report.drawing import Chart, Mark, joined
 from gp_sensing.report.scenes.fields import FOUND, palette_for
 from gp_sensing.report.scenes.inputs import input_label
-from gp_sensing.report.scenes.log import latent_layers
+from gp_sensing.report.scenes.log import is_profile, latent_layers
 
 BLUE = "#1971c2"
 MAX_HELD_OUT = 1000  # dots; each costs the browser a tenth of a millisecond
-
-
-def is_profile(samples: SampleTable, mapped: MapResult) -> bool:
-    """Whether the map is over one input, or over one at a given time."""
-    return len(samples.inputs) == 1 or [len(axis) for axis in (mapped.axes or ())[1:]] == [1]
 
 
 def channel_charts(samples: SampleTable, mapped: MapResult, k: int) -> list[Chart]:

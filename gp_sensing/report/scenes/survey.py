@@ -21,7 +21,7 @@ from gp_sensing.report.scenes.places import (
     zone_marks,
 )
 from gp_sensing.report.scenes.replay import ReplayClock, growing_map
-from gp_sensing.report.survey_scores import Truth, position_errors, true_values
+from gp_sensing.report.survey_scores import Truth, position_errors, true_so_far, true_values
 
 MAX_POINTS = 60_000  # of the team's tracks, and as many of its samples
 
@@ -106,6 +106,10 @@ def _robot_marks(survey: Survey, report: Report, clock: ReplayClock) -> list[Mar
         driven = mark("Tracks", stops, stamps)
     samples = replace(mark("Samples", stops, stamps), style="dot", size=6, hidden=len(stops) > 150)
     marks = [replace(driven, leads=True), samples]
+    if not report.finished and len(driven.points):
+        lost = any(event.kind == "lost" for event in report.events[-2:])
+        end = replace(driven, points=driven.points[-1:], times=np.asarray(driven.times)[-1:])
+        marks += [replace(end, group="Lost", style="x", size=16, label=f"{name} was lost")] * lost
     if mission.moves_samples and len(track):
         tracks = {"Odometry alone": track.reckoned}
         tracks |= {} if true is None else {"Corrected tracks": track.poses}
@@ -119,10 +123,13 @@ def _learning_chart(
     survey: Survey, truth: Truth, clock: ReplayClock, frames: list[tuple[float, Raster, Raster]]
 ) -> Chart:
     coarse, rows = frames[0][1], []
-    true = _on_grid(survey, truth, coarse.x, coarse.y, coarse.values)
+    points = grid_points(coarse.x, coarse.y)[mapped := np.isfinite(coarse.values).ravel()]
     for t, mean, _ in frames:
-        spent = [r.samples.spent_at[clock(r.samples.t) <= t].max(initial=0) for r in survey.reports]
-        rows.append([np.mean(spent), rms((mean.values - true)[np.isfinite(true)])])
+        spent = [r.samples.spent_at[clock(r.samples.t) <= t] for r in survey.reports]
+        errors = mean.values.ravel()[mapped] - true_so_far(
+            survey, truth, points, [*map(len, spent)]
+        )
+        rows.append([np.mean([each.max(initial=0) for each in spent]), rms(errors)])
     labels = "budget spent a robot (m)", f"RMSE of {survey.mission.channel_name}"
     caption = "The error of the live map from the samples so far, under the experts' final priors."
     return Chart(

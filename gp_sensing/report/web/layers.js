@@ -38,6 +38,12 @@ function spellPacked(value, { knots }) {
   return spell(decade ? decade * Math.round(value / decade) : value, knots.at(-1) - knots[0]);
 }
 
+/** No model is good for a chance of 7e-37. */
+function spellValue(value, layer, packed = layer.values) {
+  if (layer.palette !== "chance") return spellPacked(value, packed);
+  return value < 1e-4 ? "< 0.0001" : value > 0.9999 ? "> 0.9999" : String(Number(value.toFixed(4)));
+}
+
 /** From a value to its place on the colour bar, and back. */
 function spacingOf({ spacing, limits: [low, high] }) {
   if (spacing === "log") return [(v) => Math.log10(Math.max(v, low)), (z) => 10 ** z];
@@ -94,7 +100,7 @@ async function dotsTrace(layer, ranges) {
   const size = Math.min(Math.max(350 / Math.sqrt(rows.length), 5), 11);
   return {
     type: "scatter", mode: "markers", showlegend: false, hoverinfo: "text",
-    x: rows.map((i) => x[i]), y: rows.map((i) => y[i]), text: rows.map((i) => spellPacked(values[i], layer.values)),
+    x: rows.map((i) => x[i]), y: rows.map((i) => y[i]), text: rows.map((i) => spellValue(values[i], layer)),
     marker: { ...colours, cmin, cmax, size, showscale: true, color: rows.map((i) => forward(values[i])) },
   };
 }

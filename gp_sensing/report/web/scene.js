@@ -48,7 +48,7 @@ class SceneView {
     this.shown = new Map(); // whether each group of marks is
     this.time = Infinity; // of the replay
     this.view = null; // the centre, and the units a pixel; null to fit the whole scene
-    this.pointer = null; // where it is over the map, in pixels
+    this.pointer = null; // its last event over the map
     this.choices = element("span", { className: "layers" });
     this.switches = element("div", { className: "bar groups" });
     this.plot = element("div", { className: "map-plot" });
@@ -60,8 +60,9 @@ class SceneView {
       element("button", { title: "Show all", ariaLabel: "Show all", onclick: () => this.look(null) }, "⌂"));
     const frame = element("div", { className: "frame" }, this.plot, this.scale);
     place.classList.add("scene");
-    place.append(element("div", { className: "bar" }, this.choices, zoom), frame, this.readout, ...(scene.duration ? [this.replayBar()] : []), this.switches);
+    place.append(element("div", { className: "bar" }, this.choices, zoom), this.readout, frame, ...(scene.duration ? [this.replayBar()] : []), this.switches, this.key());
     this.followPointers();
+    if (scene.section) new SectionView(place, this);
     new ResizeObserver(() => this.size && String(this.size) !== String(this.measure()) && this.draw()).observe(this.plot);
   }
 
@@ -112,6 +113,7 @@ class SceneView {
     if (first) this.followPlotly();
     this.drawScale(ranges[0]);
     this.read();
+    await this.drawn?.();
   }
 
   /** As narrow as the colour bar's numbers allow. Those of the y axis stand on end. */
@@ -135,7 +137,7 @@ class SceneView {
   }
 
   names(marks) {
-    const robots = marks.filter((mark) => mark.style === "robot" && mark.label && mark.x[0] !== null);
+    const robots = marks.filter((mark) => (mark.style === "robot" || mark.group === "Lost") && mark.x.length && mark.label && mark.x[0] !== null);
     return robots.length > MAX_NAMED ? [] : robots.map(({ x: [x], y: [y], label }) => (
       { x, y, text: plain(label), showarrow: false, yshift: 19, bgcolor: "rgba(255,255,255,0.8)", borderpad: 0 }));
   }
@@ -159,6 +161,13 @@ class SceneView {
       const style = colours.size === 1 ? `accent-color: ${[...colours][0]}` : "";
       return element("label", {}, element("input", { type: "checkbox", checked: this.shown.get(group), onchange, style }), group);
     }));
+  }
+
+  /** Which colour is which robot's, for a team whose tracks are replayed. */
+  key() {
+    const tracks = this.scene.marks.filter((mark) => mark.leads && mark.label);
+    return element("div", { className: "bar key", hidden: tracks.length < 2 }, ...tracks.map(({ label, colour }) => (
+      element("span", { style: `border-color: ${colour}` }, label))));
   }
 
   replayBar() {
@@ -226,14 +235,22 @@ class SceneView {
     });
   }
 
+  /** The place on the map of a pointer's event; null if it is beside the map. */
+  placeOf({ clientX, clientY }) {
+    const { left, top } = this.plot.getBoundingClientRect(), [width, height] = this.size;
+    const shares = [(clientX - left - this.margin.l) / width, 1 - (clientY - top - this.margin.t) / height];
+    return shares.every((share) => share >= 0 && share <= 1) ? this.ranges().map(([from, to], k) => from + shares[k] * (to - from)) : null;
+  }
+
   followPointers() {
-    const point = ({ clientX, clientY }) => {
-      const { left, top } = this.plot.getBoundingClientRect();
-      this.pointer = [clientX - left - this.margin.l, clientY - top - this.margin.t];
+    const point = (event) => {
+      this.pointer = event;
       if (this.size) this.read();
     };
     this.plot.addEventListener("pointermove", point);
     this.plot.addEventListener("pointerdown", point);
+    // A plain wheel scrolls the page. A touchpad's pinch comes as a wheel with Ctrl.
+    this.plot.addEventListener("wheel", (event) => event.ctrlKey || event.metaKey || event.stopPropagation(), true);
     // Plotly has no pinch for plain axes, so it is kept from seeing a second finger.
     const apart = ({ touches: [a, b] }) => Math.hypot(a.clientX - b.clientX, a.clientY - b.clientY);
     let before = 0;
@@ -273,20 +290,18 @@ class SceneView {
   /** Says what is under the pointer, or else at the middle of the view. */
   async read() {
     const grids = this.layers.filter((each) => each.counts && (this.time === Infinity || each.frames.length));
-    const [across, down] = this.pointer ?? [-1, -1], [width, height] = this.size, { plane } = this.scene;
-    const inside = across >= 0 && across <= width && down >= 0 && down <= height;
-    const ranges = this.ranges(), shares = inside ? [across / width, 1 - down / height] : [0.5, 0.5];
-    const place = ranges.map(([from, to], k) => from + shares[k] * (to - from));
+    const inside = this.pointer && this.placeOf(this.pointer), { plane } = this.scene, ranges = this.ranges();
+    const place = inside || this.present().centre;
     const said = plane.labels.map((label, k) => [label, this.spellPlace(k, place[k], ranges[k][1] - ranges[k][0])]);
     if (plane.lattice) said.splice(plane.kinds[0] === "longitude" ? 0 : 2, 2, ...this.onEarth(place));
     for (const layer of inside ? grids : []) {
       const grid = gridAt(layer, this.time), value = valueAt(grid, place);
       const name = layer.stride > 1 ? `${layer.name} (on a coarser grid)` : layer.name;
       if (value === undefined) return unpack(grid.values).then(() => this.read());
-      if (!Number.isNaN(value)) said.push([name, spellPacked(value, grid.values)]);
+      if (!Number.isNaN(value)) said.push([name, spellValue(value, layer, grid.values)]);
     }
     const parts = said.map(([name, value]) => element("span", {}, `${name}: `, element("strong", {}, value), " "));
-    const hint = grids.length ? ["Point at the map to read its values."] : [];
+    const hint = grids.length ? ["Point at the map to read its values. Ctrl and the wheel zoom it."] : [];
     const final = this.time < Infinity && this.layer && !this.layer.frames?.length ? ["This layer has no replay: it is the final one."] : [];
     this.readout.replaceChildren(...(inside ? parts : [element("span", {}, "At the centre,"), ...parts, ...hint]), ...final);
   }
