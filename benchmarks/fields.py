@@ -18,7 +18,7 @@ from gp_sensing.simulation.fields import BUILT_IN
 AREA = [0, 0, 120, 90]
 
 
-def all_fields(folder: Path) -> dict[str, str]:
+def all_fields(folder: Path, area: list[int] = AREA) -> dict[str, str]:
     """Those built in; and real surveys, stretched over the area and saved in `folder`."""
     fields = {name: name for name in BUILT_IN}
     if (data := data_folder()) is None:
@@ -32,7 +32,7 @@ def all_fields(folder: Path) -> dict[str, str]:
     }
     for name, table in tables.items():
         rows = table.to_numpy(dtype=float, copy=True)
-        rows[:, :2] = (rows[:, :2] - rows[:, :2].min(0)) / np.ptp(rows[:, :2], axis=0) * AREA[2:]
+        rows[:, :2] = (rows[:, :2] - rows[:, :2].min(0)) / np.ptp(rows[:, :2], axis=0) * area[2:]
         np.savetxt(folder / f"{name}.csv", rows, delimiter=",", header="x,y,value", comments="")
     return fields | {name: str(folder / f"{name}.csv") for name in tables}
 

@@ -124,9 +124,10 @@ def main() -> None:
     parser.add_argument("--fields", nargs="+", default=["jacksboro", "topobathy"])
     print_table(
         [
-            *("Field", "Robots", "Samples", "RMSE", "Over `map`'s", "Coverage", "Live over final"),
-            *("`map`'s printed over true", "With spikes over without", "Maps apart (stds)"),
-            *("With spikes", "CPU (s)", "Over `map`'s"),
+            *("Field", "Robots", "Samples", "RMSE", "RMSE / `map`'s", "Coverage"),
+            *("Live RMSE / final", "Printed RMSE / true", "RMSE with 2% spikes / without"),
+            *("Mission, `fuse` and `map` differ by (stds)", "With spikes"),
+            *("CPU (s)", "CPU / `map`'s"),
         ],
         in_parallel(run, product(parser.parse_args().fields, (1, 4))),
     )

@@ -75,16 +75,16 @@ def columns(results: pd.DataFrame, cases: list[str]) -> dict[str, dict[str, pd.S
     tables = {
         "whole": lambda: {
             "Baseline's RMSE": mean.loc["baseline", "rmse"],
-            "`informative`, `pooled`: RMSE over it": ratio("whole", "rmse"),
+            "`informative`, `pooled`: RMSE / baseline's": ratio("whole", "rmse"),
             "Coverage": mean.loc["whole", "coverage"],
         },
         "defaults": lambda: {
-            "Defaults: RMSE over the baseline's": ratio("defaults", "rmse"),
+            "Our RMSE / baseline's": ratio("defaults", "rmse"),
             "Coverage": mean.loc["defaults", "coverage"],
-            "Step at borders, ours / baseline's": pair(mean, "defaults", "step"),
+            "Step: ours / baseline's": pair(mean, "defaults", "step"),
         },
         "lost": lambda: {
-            "One lost: RMSE over the whole team's": ratio("lost", "rmse", "defaults"),
+            "One lost: RMSE / whole team's": ratio("lost", "rmse", "defaults"),
             "None lost, on as little budget": ratio("as poor", "rmse", "defaults"),
         },
         "peak": lambda: {
@@ -93,7 +93,7 @@ def columns(results: pd.DataFrame, cases: list[str]) -> dict[str, dict[str, pd.S
             "Short of the peak (stds)": pair(mean, "peak", "short"),
         },
     } | {
-        case: lambda case=case: {f"Misplaced area over the baseline's, {case}": ratio(case, case)}
+        case: lambda case=case: {f"Misplaced area / baseline's, {case}": ratio(case, case)}
         for case in PERCENTILES
     }
     return {case: tables[case]() for case in cases}

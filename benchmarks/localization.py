@@ -20,12 +20,13 @@ from gp_sensing.localization import Localizer, LocalizerSettings
 from gp_sensing.localization.settings import METHODS
 from gp_sensing.report.localization import summarise
 from gp_sensing.report.metrics import distances
-from gp_sensing.simulation.replay import replay
+from gp_sensing.simulation.replay import replay, smoothed
 
 WIFI = {"a2": "a1", "a3": "a1", "b2": "b1", "c2": "c1"}  # each drive's map
 TOURS = "tour1", "tour2", "tour3"
 RUN_2 = 286  # a tour's first rows are run 2, which is one pass that never crosses itself
 EQUAL = 60  # particles for every method, where they are compared: the exact GP has no room for many
+PAPER = {"rejuvenate": False, "check_odometry": False}  # so that only the maps are compared
 ODOMETRY = ["odom_x", "odom_y", "odom_yaw"]
 
 
@@ -42,15 +43,19 @@ def run(
         with open_log(path, [], Topics(), print) as log:
             start, settings = (
                 log.first_reference.data,
-                LocalizerSettings(method=method, max_particles=particles),
+                LocalizerSettings(
+                    method=method, max_particles=particles, **({} if known else PAPER)
+                ),
             )
             grid = known and load_map(known)
             localizer = Localizer(None if search else start, settings, known_map=grid, seed=seed)
             began = time.process_time()
             result = replay(localizer, log.events())
-    summary = summarise(result, time.process_time() - began)
+    summary = summarise(result, time.process_time() - began, smoothed(localizer, result))
     return {
         "error": summary["position_error"]["mean"],
+        "smoothed": summary["smoothed_error"]["mean"],
+        "smoothed coverage": summary["smoothed_coverage_95"],
         "odometry": summary["odometry_error"]["mean"],
         "coverage": summary["coverage_95"],
         "speed": summary["real_time_factor"],
@@ -73,11 +78,22 @@ def table(title: str, jobs: dict[str, list[tuple]]) -> None:
                 runs.error.max(),
                 odometry,
                 error / odometry,
+                runs.smoothed.mean() / odometry,
                 runs.coverage.mean(),
+                runs["smoothed coverage"].mean(),
                 *costs,
             ]
         )
-    headings = ["Mean error (m)", "Worst run", "Odometry", "Ratio", "Coverage", "ms a step"]
+    headings = [
+        "Mean error (m)",
+        "Worst run",
+        "Odometry",
+        "Ratio",
+        "Smoothed",
+        "Coverage, live",
+        "Smoothed",
+        "ms a step",
+    ]
     print_table([title, *headings, "x real time"], rows)
 
 
@@ -147,7 +163,7 @@ def other_passes(data: Path, folder: Path, seeds: range) -> None:
 def baselines(drives: dict[str, pd.DataFrame], seeds: range) -> None:
     jobs = {
         m: [(drives[t], s, None, m, False, EQUAL) for t, s in zip(TOURS, seeds, strict=False)]
-        for m in METHODS[1:]
+        for m in METHODS[:-1]
     }
     table(f"With {EQUAL} particles", jobs)
 

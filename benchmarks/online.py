@@ -3,6 +3,7 @@
 import copy
 import pickle
 import time
+import timeit
 import tracemalloc
 
 from common import print_table
@@ -12,21 +13,13 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.grid import grid_points
-from gp_sensing.geometry.poses import compose
 from gp_sensing.gp import GOSGP, Matern32, Prior, select_support
+from gp_sensing.gp.models import batched_gosgp as batched
 from gp_sensing.gp.models.support import SupportSet
-from gp_sensing.localization import LocalizerSettings
-from gp_sensing.localization.filter.likelihood import log_likelihood
-from gp_sensing.localization.filter.motion import MotionModel
-from gp_sensing.localization.filter.particles import Particles
-from gp_sensing.localization.slam.particle_maps import Slice
-from gp_sensing.localization.slam.tiles import TiledMaps, Tiling
 
-PARTICLES, TAU, STEPS = 400, 10, 200
+PARTICLES, TAU, SLICES = 400, 10, 20
 PRIOR = Prior(Matern32(1.5), 0.1)
 SUPPORT = select_support(PRIOR.kernel, grid_points(*[np.linspace(-3, 3, 25)] * 2), 40)
-STEP = np.array([0.1, 0, 0.05])  # round a circle of 2 m
-START = np.array([0.0, -2, 0])
 
 
 def field(points: Array) -> Array:
@@ -66,77 +59,32 @@ def constant_cost() -> None:
     print_table(["GOSGP", "Step 1,000", "Step 100,000", "Ratio"], table)
 
 
-class Batched:
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.motion = MotionModel(LocalizerSettings(), PARTICLES, rng)
-        self.maps = TiledMaps(Tiling(SupportSet(PRIOR, SUPPORT), 1e3, 0), PARTICLES)
-
-    def step(self, poses: Array, value: float) -> tuple[Array, Array]:
-        poses = compose(poses, self.motion.sample(STEP))
-        mean, variance = self.maps.predict(poses[:, :2])
-        return poses, log_likelihood(value - mean, variance[:, None] + PRIOR.noise_std**2)
-
-    def learn(self, paths: Array, values: Array) -> None:
-        self.maps.add(Slice(paths, values[:, None]))
-
-    def resample(self, ancestors: Array) -> None:
-        self.motion.resample(ancestors)
-        self.maps.resample(ancestors)
-
-
-class Loop:
-    """The same work, with a motion model and a GOSGP object for each particle."""
-
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.motions = [MotionModel(LocalizerSettings(), 1, rng) for _ in range(PARTICLES)]
-        self.maps = [GOSGP(PRIOR, SUPPORT, tau=TAU) for _ in range(PARTICLES)]
-
-    def step(self, poses: Array, value: float) -> tuple[Array, Array]:
-        moved, scores = np.empty_like(poses), np.empty(PARTICLES)
-        for k, (motion, model) in enumerate(zip(self.motions, self.maps, strict=True)):
-            moved[k] = compose(poses[k], motion.sample(STEP)[0])
-            mean, variance, noise = model.predict(moved[k : k + 1, :2])
-            scores[k] = log_likelihood(value - mean, variance + noise)
-        return moved, scores
-
-    def learn(self, paths: Array, values: Array) -> None:
-        for model, path in zip(self.maps, paths, strict=True):
-            model.condition(path, values)
-
-    def resample(self, ancestors: Array) -> None:
-        self.motions = [copy.copy(self.motions[k]) for k in ancestors]
-        self.maps = [copy.copy(self.maps[k]) for k in ancestors]
-
-
-def run_filter(kind: type[Batched | Loop]) -> tuple[float, Array]:
-    """Seconds a step, and the last estimate."""
-    rng, truth = np.random.default_rng(0), START
-    form, cloud = kind(rng), Particles(np.tile(START, (PARTICLES, 1)))
-    paths, values, began = np.empty((PARTICLES, TAU, 2)), np.empty(TAU), time.perf_counter()
-    for step in range(STEPS):
-        truth, k = compose(truth, STEP), step % TAU
-        values[k] = field(truth[:2])
-        cloud.poses, scores = form.step(cloud.poses, values[k])
-        cloud.reweight(0.05 * scores)
-        paths[:, k] = cloud.poses[:, :2]
-        if k == TAU - 1:
-            form.learn(paths.copy(), values.copy())
-        if cloud.thin:
-            ancestors = cloud.draw_ancestors(PARTICLES, rng)
-            cloud, paths = Particles(cloud.poses[ancestors]), paths[ancestors]
-            form.resample(ancestors)
-    return (time.perf_counter() - began) / STEPS, cloud.heaviest_cluster_mean()
-
-
 def batching() -> None:
-    runs = [(run_filter(Batched), run_filter(Loop)) for _ in range(3)]
-    (fast, ours), (slow, theirs) = (
-        min(kind, key=lambda run: run[0]) for kind in zip(*runs, strict=True)
+    """Each particle learns a slice and predicts a point: all at once, and with a GOSGP each."""
+    X = np.random.default_rng(0).uniform(-3, 3, (SLICES, PARTICLES, TAU, 2))
+    support, noise = SupportSet(PRIOR, SUPPORT), PRIOR.noise_std**2 * np.eye(TAU)
+
+    def together() -> Array:
+        models, everyone = batched.priors(support, PARTICLES, 1), np.arange(PARTICLES)
+        for points in X:
+            noises = np.broadcast_to(noise, (PARTICLES, TAU, TAU))
+            batched.assimilate(support, models, points, field(points)[..., None], noises)
+            mean = batched.predict(support, models, everyone, -points[:, :1], np.arange(1))[0]
+        return mean.ravel()
+
+    def separately() -> Array:
+        models = [GOSGP(PRIOR, SUPPORT, tau=TAU) for _ in range(PARTICLES)]
+        for points in X:
+            pairs = zip(models, points, strict=True)
+            mean = [m.condition(own, field(own)).predict(-own[:1]).mean for m, own in pairs]
+        return np.ravel(mean)
+
+    differ = float(np.abs(together() - separately()).max())
+    fast, slow = (
+        min(timeit.repeat(f, number=1, repeat=3)) / SLICES for f in (together, separately)
     )
-    headings = ["Batched (ms a step)", "Loop (ms a step)", "Speed-up", "Estimates differ by (m)"]
-    print_table(
-        headings, [[1e3 * fast, 1e3 * slow, slow / fast, float(np.hypot(*(ours - theirs)[:2]))]]
-    )
+    headings = ["Batched (ms a slice)", "Loop (ms a slice)", "Speed-up", "Predictions differ by"]
+    print_table(headings, [[1e3 * fast, 1e3 * slow, slow / fast, differ]])
 
 
 if __name__ == "__main__":

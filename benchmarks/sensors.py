@@ -142,7 +142,7 @@ def faulty(name: str, lags: list[float], offset: float, seed: int) -> list[float
     errors = (
         rmse(c.at_points[0], case) / rmse(sound.at_points[0], case) for c in (left, corrected)
     )
-    warned = (bool(c.suspected.warnings("", "ab"[: len(lags)], "", "")) for c in (left, sound))
+    warned = (bool(c.suspected.warnings("", "ab"[: len(lags)], "flag")) for c in (left, sound))
     return [*errors, *warned]
 
 

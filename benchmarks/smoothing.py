@@ -1,15 +1,17 @@
 """The localizer with no map, live and smoothed, with default settings.
 
-    python benchmarks/smoothing.py [recordings] [others] [speed] [length]
+    python benchmarks/smoothing.py [recordings] [others] [length]
 
-`recordings` are those that it was designed on. `others` test whether it does harm.
+`others` test whether it does harm.
 """
 
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 from common import data_folder, in_parallel, print_table
 
@@ -18,11 +20,10 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import map_coordinates
 
-from gp_sensing.geometry.poses import between
+from gp_sensing.geometry.poses import between, compose
 from gp_sensing.io.bags.topics import Topics
 from gp_sensing.io.drive_log import open_log
 from gp_sensing.localization import Localizer, LocalizerSettings
-from gp_sensing.localization.graph.drift import integrate
 from gp_sensing.report.localization import summarise
 from gp_sensing.simulation.fields import BUILT_IN
 from gp_sensing.simulation.replay import replay, smoothed
@@ -30,14 +31,17 @@ from gp_sensing.simulation.replay import replay, smoothed
 ODOMETRY, REFERENCE = (["odom_x", "odom_y", "odom_yaw"], ["ref_x", "ref_y", "ref_yaw"])
 # Noise in metres and radians a root metre, and the std of a steady turn in radians a metre.
 WHEELS = {"fine": (0.002, 0.0005, 1e-4), "fair": (0.02, 0.01, 0.004), "poor": (0.04, 0.04, 0.02)}
+# The recordings on which the design was chosen.
+DESIGN = "square", "mall", "plaza2", "ship2", "mall_walk1", "woods", "tour1", "a2", "b2", "c1"
+SEEDS = range(100, 105)
 
 
-def run(drive: pd.DataFrame, method: str = "graph", smooth: bool = True) -> dict[str, float]:
+def run(drive: pd.DataFrame, seed: int = 0, smooth: bool = True, **given: Any) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         drive.to_csv(path := Path(folder, "drive.csv"), index=False)
         with open_log(path, [], Topics(), print) as log:
-            events = list(log.events())
-            localizer = Localizer(log.first_reference.data, LocalizerSettings(method=method))
+            events, settings = list(log.events()), LocalizerSettings(**drive.attrs, **given)
+            localizer = Localizer(log.first_reference.data, settings, seed=seed)
     began = time.process_time()
     live = replay(localizer, events)
     driven = time.process_time()
@@ -56,8 +60,10 @@ def run(drive: pd.DataFrame, method: str = "graph", smooth: bool = True) -> dict
 
 
 def recordings(data: Path) -> dict[str, pd.DataFrame]:
-    patterns = "loops/*.csv", "magnetic/tour*.csv", "wifi/*.csv"
-    return {path.stem: pd.read_csv(path) for each in patterns for path in sorted(data.glob(each))}
+    patterns = "loops/*.csv", "passes/*[12].csv", "passes/w*.csv", "magnetic/tour*", "wifi/*.csv"
+    found = {path.stem: pd.read_csv(path) for each in patterns for path in sorted(data.glob(each))}
+    found["woods"].attrs["sensor_x"] = 0.219
+    return found
 
 
 def with_odometry(drive: pd.DataFrame, wheels: str, seed: int) -> pd.DataFrame:
@@ -67,7 +73,8 @@ def with_odometry(drive: pd.DataFrame, wheels: str, seed: int) -> pd.DataFrame:
     lengths = np.hypot(*steps[:, :2].T)
     steps += rng.normal(0, [slip, slip, noise], steps.shape) * np.sqrt(lengths)[:, None]
     steps[:, 2] += rng.normal(0, bias) * lengths
-    return drive.assign(**dict(zip(ODOMETRY, integrate(np.zeros(3), steps).T, strict=True)))
+    poses = np.array(list(accumulate(steps, compose, initial=np.zeros(3))))
+    return drive.assign(**dict(zip(ODOMETRY, poses.T, strict=True)))
 
 
 def along(points: np.ndarray, speed: float, **channels: np.ndarray) -> pd.DataFrame:
@@ -113,12 +120,14 @@ def others(data: Path) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def circuits(laps: int) -> pd.DataFrame:
-    """Loops of 3 m radius that creep along a strip, on two channels with a length scale of 1 m."""
+    """Loops of 3 m radius that creep along a strip, on 17 channels with a length scale of 1 m."""
     rng, angle = np.random.default_rng(0), np.arange(0, 2 * np.pi * laps, 0.04)
     points = np.column_stack([3 * np.cos(angle) + 0.15 * angle, 3 * np.sin(angle)])
-    waves = np.cos(points @ rng.normal(size=(2, 2, 200)) + rng.uniform(0, 7, (2, 1, 200)))
-    a, b = waves.sum(axis=-1) / 10 + rng.normal(0, 0.05, (2, len(angle)))
-    return with_odometry(along(points, 0.5, a=a, b=b), "fair", 0)
+    waves = np.cos(points @ rng.normal(size=(17, 2, 200)) + rng.uniform(0, 7, (17, 1, 200)))
+    values = waves.sum(axis=-1) / 10 + rng.normal(0, 0.05, (17, len(angle)))
+    return with_odometry(
+        along(points, 0.5, **{f"v{k}": v for k, v in enumerate(values)}), "fair", 0
+    )
 
 
 def main(data: Path, parts: list[str]) -> None:
@@ -126,9 +135,15 @@ def main(data: Path, parts: list[str]) -> None:
     headings = ["Odometry (m)", "Live", "Smoothed", "Coverage, live", "Smoothed"]
     drives = recordings(data)
     if "recordings" in parts:
-        runs = pd.DataFrame(in_parallel(run, [(drive,) for drive in drives.values()]), list(drives))
-        runs["share"] = runs.smoothing / runs.duration
-        print_table(["", *headings, "Time to smooth"], runs[[*scores, "share"]].itertuples())
+        keys = [(name in DESIGN, name, seed) for name in drives for seed in SEEDS]
+        jobs = [(drives[name], seed) for _, name, seed in keys]
+        runs = pd.DataFrame(in_parallel(run, jobs), pd.MultiIndex.from_tuples(keys))
+        for half, title in (True, "Design half"), (False, "Other half"):
+            rows = [
+                [name, *own[scores].mean(), own.live.max(), own.smoothed.max(), own.ms.mean()]
+                for name, own in runs.loc[half].groupby(level=0, sort=False)
+            ]
+            print_table([title, *headings, "Worst live", "Smoothed", "ms a step"], rows)
     if "others" in parts:
         cases = [(name, w, drive) for name, drive in others(data) for w in WHEELS]
         jobs = [(with_odometry(drive, w, seed),) for seed, (_, w, drive) in enumerate(cases)]
@@ -140,27 +155,11 @@ def main(data: Path, parts: list[str]) -> None:
             for key, own in runs.groupby(level=[0, 1], sort=False)
         ]
         print_table(["", "Wheels", *headings, "Worst live", "Smoothed"], rows)
-    if "speed" in parts:
-        names = "square", "plaza2", "tour1", "a1", "b1"
-        jobs = [(drives[name], method, False) for name in names for method in ("graph", "gosgp")]
-        runs = in_parallel(run, jobs)
-        rows = [
-            [
-                name,
-                ours["ms"],
-                theirs["ms"],
-                ours["ms"] / theirs["ms"],
-                ours["live"],
-                theirs["live"],
-            ]
-            for name, ours, theirs in zip(names, runs[::2], runs[1::2], strict=True)
-        ]
-        print_table(["", "ms a step", "gosgp", "Ratio", "Live error", "gosgp"], rows)
     if "length" in parts:
-        runs = in_parallel(run, [(circuits(laps),) for laps in (5, 50)])
+        runs = in_parallel(run, [(circuits(laps),) for laps in (3, 32)])
         rows = [[each[key] for key in ("duration", "ms", "smoothing", *scores)] for each in runs]
         print_table(["Seconds driven", "ms a step", "Seconds to smooth", *headings], rows)
 
 
 if __name__ == "__main__" and (folder := data_folder()):
-    main(folder, sys.argv[1:] or ["recordings", "others", "speed", "length"])
+    main(folder, sys.argv[1:] or ["recordings", "others", "length"])
