@@ -36,6 +36,7 @@ from gp_sensing.settings import checked_number
 Flow = tuple[float, float] | str  # east and north, or "auto"
 SHEARS = (0, 1), (0, 2), (1, 2)
 ROUNDS, SETTLED = 6, 0.3  # of finding neighbours anew, until no parameter moves by more than that
+PRECISE = 0.02  # the last fit's tolerance: the lifetime gains little, but sets the flow's error
 FASTEST, FOREVER = 1e9, 1e20
 LASTING = 3.0  # the time scale from which a search starts, in the samples' duration
 GUESSES, REACH = 3, 0.12  # flows to start from; and the length scales within which samples agree
@@ -154,7 +155,12 @@ class FlowFit:
             best = self._settled(max(self._settled(best, 2), *starts, key=self._merit), ROUNDS)
         data = self._conditionals(best)
         tried = (replace(best, layout=replace(best.layout, families=(f,))) for f in self._families)
-        return max((improve(each, data) for each in tried), key=lambda each: each.value)
+        best = max((improve(each, data) for each in tried), key=lambda each: each.value)
+        if not self._learns:
+            return best
+        # With the wrong smoothness, the search stalls at a slower flow and a shorter lifetime.
+        further = self._lasting(best, -best.theta[4:-2])
+        return self._settled(max(best, further, key=self._merit), ROUNDS, PRECISE)
 
     @property
     def prior(self) -> Prior:
@@ -175,14 +181,14 @@ class FlowFit:
             np.append(best.theta, best.trend)
         )
         inverse = np.linalg.inv(score.information + best.hyperprior().precision)[3:6, 3:6]
-        grain, _, north = best.theta[3:6]
-        slopes = np.array([[north, -1, grain], [0, 0, -1]]) * self._unit[0] / self._unit[2]
+        shear, _, north = best.theta[3:6]
+        slopes = np.array([[north, -1, shear], [0, 0, -1]]) * self._unit[0] / self._unit[2]
         return slopes @ inverse @ slopes.T
 
     def _prior(self, best: Candidate) -> Prior:
-        spread, (grain, east, north) = self._spread, np.append(best.theta[3:-2], [0, 0])[:3]
+        spread, (shear, east, north) = self._spread, np.append(best.theta[3:-2], [0, 0])[:3]
         flow = (
-            self._given + np.array([grain * north - east, -north]) * self._unit[0] / self._unit[2]
+            self._given + np.array([shear * north - east, -north]) * self._unit[0] / self._unit[2]
         )
         kernel = component(best, best.layout.families[0], best.theta[:-1], self._unit, spread)
         noise, mean = spread * np.exp(best.theta[-1]), self._level + spread * best.trend[0]
@@ -206,9 +212,9 @@ class FlowFit:
         costs = np.log(sums * variances) + (freedom + 1) * np.log1p(squares[:, -1] / sums)
         return float(-costs.sum() / 2 + of.hyperprior()(np.append(of.theta, of.trend)).value)
 
-    def _settled(self, best: Candidate, rounds: int) -> Candidate:
+    def _settled(self, best: Candidate, rounds: int, tolerance: float = 1.0) -> Candidate:
         for _ in range(rounds):
-            before, best = best.theta, improve(best, self._conditionals(best))
+            before, best = best.theta, improve(best, self._conditionals(best), tolerance=tolerance)
             if np.abs(best.theta - before).max() < SETTLED:
                 break
         return best

@@ -74,8 +74,9 @@ class Candidate:
         )
 
 
-def improve(start: Candidate, data: Any, steps: int = 30) -> Candidate:
-    """The candidate, refitted to the `Conditionals` that `data` holds on the workers."""
+def improve(start: Candidate, data: Any, steps: int = 30, tolerance: float = 1.0) -> Candidate:
+    """The candidate, refitted to the `Conditionals` that `data` holds on the workers, until a step
+    promises to gain less log likelihood than `tolerance`."""
     likelihood, p = VecchiaLikelihood(data, start.layout), len(start.theta)
     centre = (hyperprior := start.hyperprior()).centre
     stds = np.isin(np.arange(len(centre)), start.layout.split(np.arange(p))[:, -1])
@@ -90,8 +91,8 @@ def improve(start: Candidate, data: Any, steps: int = 30) -> Candidate:
         np.append(start.theta, start.trend),
         hyperprior=hyperprior,
         steps=steps,
-        tolerance=1.0,
-        least_gain=LEAST_GAIN,
+        tolerance=tolerance,
+        least_gain=LEAST_GAIN * tolerance,
     )
     return replace(start, theta=found[:p], trend=found[p:], value=score.value)
 

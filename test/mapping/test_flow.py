@@ -68,6 +68,13 @@ def test_a_flow_is_learned_within_its_stated_error(field):
     assert min(np.hypot(*(guess - FLOW)) for guess in likeliest_flows(track, y, 2, 3)) < 0.02
 
 
+def test_the_flow_of_a_rough_field_does_not_hang_on_ties_between_neighbours():
+    _, y = drifting("jacksboro", FLOW, track := grid_track())
+    nudges = np.random.default_rng(0).normal(0, 1e-10, (8, *track.shape))
+    flows = [flow_of(FlowFit(track + nudge, y, "auto").prior.kernel) for nudge in nudges]
+    assert np.ptp(flows, axis=0).max() < 0.001
+
+
 @pytest.mark.parametrize("field", ["plumes", "topobathy"])
 def test_a_field_that_moves_is_told_from_one_that_does_not(field):
     track = grid_track()
