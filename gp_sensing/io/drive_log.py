@@ -104,6 +104,8 @@ def topic_events(bag: Bag, topic: str, kind: Kind, warn: Warn) -> Iterator[Event
             message = bag.decode(topic, raw)
             if kind is Kind.READING:
                 data: Any = messages.read_channels(bag.topics[topic].type, message)
+                if not first and (text := messages.left_out(bag.topics[topic].type, message)):
+                    warn(f"{topic}: {text}")
                 first = first or data
                 varies = varies or data != first
             elif fixes:

@@ -26,27 +26,43 @@ def _fields(message: Any) -> Iterator[tuple[str, Any]]:
     return ((name, getattr(message, name)) for name in names if not name.startswith("_"))
 
 
-def numbers_in(message: Any, known: Readers) -> dict[str, float]:
-    """By the paths of their fields, such as `gas.ppm` or `data.0`.
+def _leaves(message: Any, known: Readers) -> Iterator[tuple[str, Any]]:
+    """Each number and each array that may be a reading, with the path of its field.
 
     A part whose type is `known` is read by that reader. A place on Earth is no reading.
     """
-    found = {}
     place = _place_fields(message) or ()
     for name, value in _fields(message):
         if name in place or name.rpartition("_")[2] in NOT_READINGS:
             continue
-        if isinstance(value, int | float | np.number) and not isinstance(value, bool):
-            found[name] = float(value)
-        elif hasattr(value, "__len__") and not isinstance(value, str | bytes):
-            items = np.asarray(value if len(value) <= MAX_ARRAY else [])
-            if items.dtype.kind in "iuf":
-                found |= {f"{name}.{k}": float(x) for k, x in enumerate(items)}
+        if isinstance(value, bool | str | bytes):
+            continue
+        if _is_number(value) or (hasattr(value, "__len__") and any(map(_is_number, value[:1]))):
+            yield name, value
         else:
             read = known.get(type_of(value))
-            inner = read(value) if read else numbers_in(value, known)
-            found |= {f"{name}.{key}": x for key, x in inner.items()}
+            inner = read(value).items() if read else _leaves(value, known)
+            yield from ((f"{name}.{key}", each) for key, each in inner)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
+
+
+def numbers_in(message: Any, known: Readers) -> dict[str, float]:
+    """By the paths of their fields, such as `gas.ppm` or `data.0`; but for `long_arrays`."""
+    found = {}
+    for path, value in _leaves(message, known):
+        if _is_number(value):
+            found[path] = float(value)
+        elif len(value) <= MAX_ARRAY:
+            found |= {f"{path}.{k}": float(x) for k, x in enumerate(value)}
     return found
+
+
+def long_arrays(message: Any, known: Readers) -> list[str]:
+    """The paths of the arrays that are too long to be sets of channels."""
+    return [path for path, value in _leaves(message, known) if np.size(value) > MAX_ARRAY]
 
 
 def _place_fields(message: Any) -> tuple[str, str] | None:

@@ -9,7 +9,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.io.echoes import has_echo
-from gp_sensing.io.message_fields import numbers_in, place_in
+from gp_sensing.io.message_fields import MAX_ARRAY, long_arrays, numbers_in, place_in
 from gp_sensing.localization import Estimate
 from gp_sensing.mission.robot.budget import checked_charge
 
@@ -62,8 +62,15 @@ def read_values(type_name: str, message: Any) -> dict[str, float]:
     """
     read = SENSOR_TYPES.get(type_name)
     if not (values := read(message) if read else numbers_in(message, SENSOR_TYPES)) and not read:
-        raise InputError(f"a {type_name} has no field with a number")
+        why = left_out(type_name, message)
+        raise InputError(why or f"a {type_name} has no field with a number")
     return {k: float(x) if abs(x) < LARGEST_READING else math.nan for k, x in values.items()}
+
+
+def left_out(type_name: str, message: Any) -> str:
+    """Says which of the message's numbers `read_values` leaves out; empty if there are none."""
+    paths = [] if type_name in SENSOR_TYPES else long_arrays(message, SENSOR_TYPES)
+    return f"arrays of over {MAX_ARRAY} numbers are left out: {', '.join(paths)}" * bool(paths)
 
 
 def read_channels(type_name: str, message: Any) -> dict[str, float]:

@@ -76,9 +76,7 @@ class ExpertNode(BaseNode):
         parts = self, robot, self._poses, self._header, self._publish_changes
         self._driver_link = DriverLink(*parts) if robot.steers else None
         self.subscribe(BatteryState, "battery_state", self._on_battery, sensor_qos())
-        self.subscribe_any(
-            messages.SENSOR_TYPES, "readings", self._on_reading, "readings_topic", others=True
-        )
+        self.subscribe_readings("readings", self._on_reading, "readings_topic")
         for command in COMMANDS:
             self.offer(command, partial(self._obey, command))
         self.offer("save", self._save)

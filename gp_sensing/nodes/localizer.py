@@ -71,9 +71,7 @@ class LocalizerNode(BaseNode):
         self.subscribe(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 10)
         for topic in self.parameter("sensor_topics", ["readings"], "Topics of field readings."):
             take, setting = partial(self._on_reading, topic), "readings_topic or sensor_topics"
-            self.subscribe_any(
-                messages.SENSOR_TYPES, topic, take, setting, depth=QUEUE, others=True
-            )
+            self.subscribe_readings(topic, take, setting, QUEUE)
         self.create_service(Empty, "request_nomotion_update", self._on_nomotion_update)
         self.create_service(Empty, "reinitialize_global_localization", self._on_search)
         self.offer("save_map", lambda: str(self._save()))

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import count
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -194,6 +195,20 @@ class BaseNode(ParameterNode):
 
         timer = self.every(0.05, look)
         return source
+
+    def subscribe_readings(
+        self, topic: str, callback: Callable[[str, Any], None], setting: str, depth: int = 5
+    ) -> None:
+        """Subscribe to a sensor of any type, and say what its first message has that is unread."""
+        seen = count()
+
+        def take(kind: str, message: Any) -> None:
+            if not next(seen) and (text := messages.left_out(kind, message)):
+                self.warn(f"{source.topic} arrays", f"on {source.topic}, {text}")
+            callback(kind, message)
+
+        types = messages.SENSOR_TYPES
+        source = self.subscribe_any(types, topic, take, setting, depth=depth, others=True)
 
     def _expect(self, topic: str, types: Collection[str], setting: str) -> Input:
         source = Input(self.resolve_topic_name(topic), types, setting, needed=bool(setting))

@@ -73,14 +73,18 @@ def test_a_ros_2_bag_s_own_type_is_read_from_its_definition(tmp_path, storage):
     rosbag2, typesys = (pytest.importorskip(f"rosbags.{name}") for name in ("rosbag2", "typesys"))
     store, kind = typesys.get_typestore(typesys.Stores.ROS2_JAZZY), "sonde/msg/Sample"
     fields = "uint8 OK=1\nfloat64 lat\nfloat64 lon\nfloat32 oxygen\nfloat32[2] probes\nstring note"
+    fields += "\nuint16[] spectrum"
     store.register(typesys.get_types_from_msg(fields, kind))
     plugin = rosbag2.StoragePlugin[storage]
     with rosbag2.Writer(tmp_path / "bag", version=9, storage_plugin=plugin) as writer:
         link = writer.add_connection("/sonde", kind, typestore=store)
         for k in range(10):
-            message = store.types[kind](47 + k / 1e5, 8.0, k, np.array([1, np.nan], "f4"), "")
+            probes, spectrum = np.array([1, np.nan], "f4"), np.arange(65, dtype="u2")
+            message = store.types[kind](47 + k / 1e5, 8.0, k, probes, "", spectrum)
             writer.write(link, (k + 1) * 10**9, store.serialize_cdr(message, kind))
     for topics in Topics(), Topics(None, ("/sonde",), "/sonde"):
-        samples = read_samples([tmp_path / "bag"], Selection(topics=topics), print)
+        said = []
+        samples = read_samples([tmp_path / "bag"], Selection(topics=topics), said.append)
+        assert "/sonde: arrays of over 64 numbers are left out: spectrum" in said
         assert samples.channels == ["oxygen", "probes.0"]
         assert samples.X[:, 1] == pytest.approx(47 + samples.Y[:, 0] / 1e5, abs=1e-8)

@@ -9,7 +9,8 @@ from gp_sensing.msg import ExpertReport, FieldMap, RobotReport
 from helpers import ROOT, mission_file
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, ListParameters
-from ros import odometry
+from ros import Health, odometry
+from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
 
 from gp_sensing.geometry.grid import GridMap
@@ -69,6 +70,18 @@ def test_an_expert_takes_a_field_of_any_type_of_message(rig, tmp_path):
 
     rig.until(lambda: any(report.samples for report in reports), feed)
     assert {value for report in reports for value in report.samples[3::5]} == {7.5}
+
+
+def test_an_expert_says_that_a_long_array_is_left_out(rig, tmp_path):
+    mission = mission_file(tmp_path, robots=1, channel="range_max")
+    rig.start("expert", "robot1", mission=str(mission), out=str(tmp_path))
+    readings, health = rig.publisher(LaserScan, "robot1/readings"), Health(rig)
+    words = "on /robot1/readings, arrays of over 64 numbers are left out: ranges"
+    rig.until(lambda: health("robot1/expert"))
+    rig.until(
+        lambda: words in rig.log and health.says("robot1/expert", words),
+        lambda: readings.publish(LaserScan(ranges=[1.0] * 65)),
+    )
 
 
 def test_the_driver_stops_the_robot_when_blind_and_when_it_is_ended(rig):
