@@ -42,6 +42,7 @@ def passes(
     until: Until,
     *,
     seen: bool,
+    patrols: bool = False,
     lap: float = np.inf,
     seeks_flow: bool = False,
 ) -> list[Pass]:
@@ -49,9 +50,12 @@ def passes(
 
     An objective pursued at once would miss whatever the first few samples give no hint of. With
     `until`, each pass doubles what has been spent, so that the map improves everywhere together.
-    A watch has a pass for each `lap` of that many metres. Only ground that is passed twice shows a
-    flow, so a survey in lanes that `seeks_flow` begins with two sets that cross.
+    A watch has a pass for each `lap` of that many metres, unless its planner `patrols`, and so
+    returns by itself. Only ground that is passed twice shows a flow, so a survey in lanes that
+    `seeks_flow` begins with two sets that cross.
     """
+    if patrols:
+        return [Pass(budget, objective)]
     if lap < budget:
         laps = np.linspace(0, budget, max(round(budget / lap), 1) + 1)[1:].tolist()
         return [

@@ -50,6 +50,18 @@ def test_a_boat_rounds_a_headland_and_comes_home(planner):
     assert np.hypot(voyage.hull.x - 10, voyage.hull.y - 10) < 6
 
 
+@pytest.mark.parametrize("seconds", [75, 125, 180, 230, 290])
+def test_a_boat_that_has_strayed_still_ends_its_lane_facing_the_next(seconds):
+    voyage = Voyage(field_mission(drive={"turn_radius": 4}), boat(10, 10)).run(0.1)
+    while voyage.t < seconds or voyage.robot.goals.curve.length < 30:
+        voyage._tick()
+    planned = voyage.robot.goal
+    voyage.robot.obey("pause")
+    voyage.robot.obey("resume")  # which plans a new curve to the same place
+    assert voyage.robot.goal is not planned
+    assert np.cos(voyage.robot.goal[2] - planned[2]) > 0.5
+
+
 def test_a_boat_that_has_drifted_while_paused_finds_a_new_way():
     voyage = Voyage(field_mission(**POND), boat(10, 10)).run(20)
     voyage.robot.obey("pause")

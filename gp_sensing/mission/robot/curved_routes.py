@@ -57,6 +57,11 @@ class CurvedRoutes:
         """A curve that ends as near to `place` as leaves room to turn; None if there is none."""
         return self._router.leg(now.pose, now.speed, place[None], now.margin, closely=closely)
 
+    def way_back_to(self, now: VehicleState, place: Array, later: Array) -> Curve | None:
+        """As `way_to`, for a vehicle that has strayed. It arrives ready for the `later` stops."""
+        ahead = self._router.turning_points(place, later, self._spacing) if len(later) else []
+        return self._router.leg(now.pose, now.speed, np.vstack([place, later[ahead]]), now.margin)
+
     def loops(self, curve: Curve) -> bool:
         """Whether it goes right round for a place that is as good as reached. No station is."""
         if self._zone.stations is not None:

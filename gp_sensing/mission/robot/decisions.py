@@ -101,10 +101,10 @@ class RobotPlanner:
             objective,
             mission.until,
             seen=self._seen,
+            patrols=self.planner.patrols,
             lap=mission.lap(spec) if mission.watch else np.inf,
             seeks_flow=self._along_flow and mission.flow == "auto" and self.planner.takes_objective,
         )
-        found = [Pass(inside, objective)] if self.planner.patrols else found
         self._passes = [each._replace(end=each.end + way_there) for each in found]
         self._busy = Lock()  # for an executor with several threads
         self._pass = -1  # until the first request says how much has been spent

@@ -517,9 +517,10 @@ class SoloRobot:
         """Drive to the first stop. A vehicle with a turning radius first has a curve planned."""
         if curves := self._planner.curves:
             now = self.tracker.vehicle_state(t)
-            job = partial(curves.way_to, now, stops[0])
             if self.phase is Phase.RETURNING:
                 job = partial(curves.way_home, now, stops[0], self.account.left_for_home)
+            else:
+                job = partial(curves.way_back_to, now, stops[0], self._later_stops)
             self._start_job(t, job, partial(self._take_curve, self.phase))
         else:
             self.goals.head_for(t, np.array(stops))
@@ -536,7 +537,13 @@ class SoloRobot:
         elif phase is Phase.DRIVING and (curves := self._planner.curves) and curves.loops(curve):
             self._skip_stop(t, None)
         else:
-            self.goals.steer_along(t, curve, self.route[:0])
+            later = self._later_stops if phase is Phase.DRIVING else self.route[:0]
+            self.goals.steer_along(t, curve, later)
+
+    @property
+    def _later_stops(self) -> Array:
+        """Those that it intends after the present leg."""
+        return self.route[:0] if self.memory.route is None else self.memory.route[1:]
 
     def _follow(self, t: float) -> None:
         goals, account, returning = self.goals, self.account, self.phase is Phase.RETURNING

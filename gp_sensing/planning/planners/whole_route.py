@@ -47,9 +47,10 @@ class WholeRoutePlanner(Planner):
         assert kept
         if self.zone.stations is None and self._keeps_to_lanes(situation, kept):
             self.in_lanes = True
-            if kept.turns is None:
-                kept.divert(self._lanes(situation))
             kept.commit()
+            if kept.turns is None or kept.overruns(situation):
+                kept.divert(self._lanes(situation))
+                kept.commit()
         if kept.committed or self.in_lanes:
             return kept.go_on(situation)
         deadline, held = time.monotonic() + self.time_limit, None

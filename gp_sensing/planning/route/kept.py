@@ -22,6 +22,7 @@ from gp_sensing.planning.uncertainty import Uncertainty
 TARGETS_PER_SPACING = 3.5
 MIN_TARGETS, MAX_TARGETS = 150, 900
 STATION_TARGETS = 300
+OVERRUN = 0.1  # the share of the budget left by which a route may be too long, and only be cut
 HORIZON = 20  # survey spacings that a long survey looks ahead
 
 
@@ -72,6 +73,12 @@ class KeptRoute:
         """Commit to all of the route that it was last diverted to."""
         if len(self._stops):
             self._next, self._later, self._stops = self._stops, self._stops[:0], self._stops[:0]
+
+    def overruns(self, situation: Situation) -> bool:
+        """Whether the route is so much longer than the budget that cutting it would leave a gap."""
+        budget = situation.budget
+        excess = budget.cost(self._zone, situation.position, self._next) - budget.left
+        return excess > max(2 * self.spacing, OVERRUN * budget.left)
 
     def go_on(self, situation: Situation) -> Array:
         """The stops that are left, while it is `committed`."""

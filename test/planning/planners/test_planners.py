@@ -109,3 +109,21 @@ def test_the_lawnmower_covers_a_lake_whose_island_cuts_most_lanes():
     )
     assert budget.cost(ring, start, stops) <= 800
     assert KDTree(stops).query(ring.grid(2))[0].max() < 20
+
+
+@pytest.mark.parametrize("name", ["rc_das", "informative"])
+def test_lanes_are_spread_anew_when_much_of_the_budget_is_lost(name):
+    zone, model = Zone([0, 0, 100, 80]), ExactGP(PRIOR)
+    planner = make_planner(name, zone)
+    first = planner.plan(Situation(START, Budget(1000), model, START[None], continuous=True))
+    driven = shapely.LineString([START, first[0]])
+    known = shapely.get_coordinates(driven.segmentize(1))
+    budget = Budget(0.6 * (1000 - driven.length))
+    rest = planner.plan(Situation(first[0], budget, model, known, continuous=True))
+
+    def widest_gap(stops):
+        route = shapely.LineString([START, first[0], *stops])
+        return route.distance(shapely.points(zone.grid(2))).max()
+
+    assert budget.cost(zone, first[0], rest) <= budget.left
+    assert widest_gap(rest) < 0.5 * widest_gap(budget.trim(zone, first[0], first[1:]))
