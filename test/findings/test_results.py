@@ -83,14 +83,17 @@ def test_a_log_s_peak_is_placed_on_earth(log, tmp_path):
     assert found["value"] == pytest.approx(10, abs=0.2)
 
 
-def test_a_hull_that_is_much_wider_than_the_track_is_warned_of(tmp_path):
-    lanes = grid_points(np.arange(0, 41, 2.0), np.arange(0, 41, 2.0))
-    x, y = lanes[(lanes < 7).any(axis=1)].T
+# With arms 17 m wide, no ground is over three lanes from a sample, so under 1% is left out.
+@pytest.mark.parametrize(("gap", "width", "warned"), [(2, 7, True), (4, 17, False)])
+def test_a_hull_that_is_much_wider_than_the_track_is_warned_of(tmp_path, gap, width, warned):
+    lanes = grid_points(np.arange(0, 41, 2.0), np.arange(0, 41.0, gap))
+    x, y = lanes[(lanes < width).any(axis=1)].T
     pd.DataFrame({"x": x, "y": y, "v": np.sin(x / 9)}).to_csv(
         path := tmp_path / "l.csv", index=False
     )
     summary = succeed("map", path, *ONE_KERNEL, "--above", 0, "--resolution", 1, out=tmp_path / "o")
-    assert any("far from any" in text for text in summary["warnings"])
+    assert any("far from any" in text for text in summary["warnings"]) == warned
+    assert summary["far_from_samples"] > 0
 
 
 @pytest.mark.parametrize(

@@ -106,10 +106,10 @@ def test_a_reading_that_is_ahead_of_the_odometry_waits_for_it(settings):
 
 @BOTH
 def test_when_time_restarts_so_does_the_filter(settings):
-    truth = laps(0.5)
+    truth = laps(1)
     log, localizer = drive(truth), Localizer(truth[0], settings)
     follow(localizer, *log)
-    assert errors(follow(localizer, *log), truth)[3:].max() < 0.8
+    assert errors(follow(localizer, *log), truth)[3:].max() < 0.6
 
 
 def test_non_finite_odometry_is_refused():

@@ -37,7 +37,7 @@ def test_a_long_dropout_is_found(fill, digits):
     assert np.array_equal(find_outliers(X, y) == DROPOUT, y == fill)
 
 
-@settings(max_examples=4)
+@settings(max_examples=10)
 @given(seed=st.integers(0, 999))
 @pytest.mark.parametrize("feature", ["plume", "edge", "dry", "counts", "bay"])
 @pytest.mark.parametrize("track", [False, True])

@@ -67,10 +67,10 @@ def test_a_gauge_that_starts_at_zero_is_no_flat_battery():
 
 @pytest.mark.parametrize("attended", [True, False])
 def test_a_robot_that_stays_stuck_waits_for_its_operator_if_it_has_one(attended):
-    robot, stuck = Robot(small_mission(return_home=True, drive={"goal_timeout": 8}), "robot1"), []
+    robot, stuck = Robot(small_mission(return_home=True), "robot1"), []
     drive, robot.attended = Drive(robot, blocked=lambda position: bool(stuck)).run(50), attended
     stuck.append(True)
-    drive.run(5000)
+    drive.run(10_000)
     assert (robot.memory.paused, robot.finished) == (attended, not attended)
     if attended:
         stuck.clear()

@@ -24,7 +24,7 @@ def fused(field, delay=0.0, offset=0.0, quick=False, **keys):
     """The survey of two robots that mow half each, and its error."""
     robots = [{"zone": zone} for zone in ZONES]
     mission = small_mission(area=[0, 0, 100, 100], robots=robots, budget=800, resolution=4, **keys)
-    station, t, rng = BaseStation(mission), np.linspace(0, 500, 400), np.random.default_rng(0)
+    station, t, rng = BaseStation(mission), np.linspace(0, 500, 250), np.random.default_rng(0)
     for k, robot in enumerate(mission.robots):
         X, read = (sensors.lanes(8, s / 500) * [1, 0.5] + [0, 50 * k] for s in (t, t - delay))
         y = field(read) * (1 + rng.normal(0, 0.004, len(t))) + k * offset

@@ -24,6 +24,7 @@ ROADS = [[[0, 0], [60, 0], [60, 30], [0, 30], [0, 0]], [[20, 0], [25, 12], [20, 
 BAY = {"area": OUTLINE, "no_go": [ISLAND], "robots": [{"start": [4, 4]}], "budget": 220}
 PLACES = {
     "open": BAY,
+    # None lies on the shore, where a route that visits it could not keep its distance.
     "stations": BAY | {"stations": grid_points(*[np.r_[1:60:9.0]] * 2).tolist()},
     "roads": {"roads": ROADS, "robots": [{"start": [0, 0]}], "budget": 150},
 }
