@@ -29,7 +29,7 @@ from gp_sensing.simulation.fields import BUILT_IN
 from gp_sensing.simulation.replay import replay, smoothed
 
 ODOMETRY, REFERENCE = (["odom_x", "odom_y", "odom_yaw"], ["ref_x", "ref_y", "ref_yaw"])
-# Noise in metres and radians a root metre, and the std of a steady turn in radians a metre.
+# Noise in metres and radians a root metre, and the std of the heading bias in radians a metre.
 WHEELS = {"fine": (0.002, 0.0005, 1e-4), "fair": (0.02, 0.01, 0.004), "poor": (0.04, 0.04, 0.02)}
 # The recordings on which the design was chosen.
 DESIGN = "square", "mall", "plaza2", "ship2", "mall_walk1", "woods", "tour1", "a2", "b2", "c1"

@@ -48,7 +48,7 @@ MOVED_MODULES = {
     "planning.planner": "planning.planners.base",
     "planning.zones": "geometry.zones",
     # These two are packages now, and look such names up through `lookup`.
-    "mission.config": "mission.config.mission mission.config.vehicle",
+    "mission.config": "mission.config.mission mission.config.keys mission.config.vehicle",
     "mission.robot": "mission.robot.state_machine mission.robot.member",
 }
 

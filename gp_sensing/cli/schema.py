@@ -9,8 +9,8 @@ import json
 
 from gp_sensing.cli import options
 from gp_sensing.io.earlier import source
+from gp_sensing.mission.config.keys import MISSION
 from gp_sensing.mission.config.kinds import Group, Schema
-from gp_sensing.mission.config.mission import MISSION
 from gp_sensing.mission.config.shapes import EARLIER_SURVEY
 
 # The keys whose choices a plugin may add to, and all that is then known of their values.

@@ -8,7 +8,7 @@ import yaml
 
 from gp_sensing.errors import InputError
 from gp_sensing.io.text import read_text
-from gp_sensing.mission.config.mission import MISSION, SIMULATION
+from gp_sensing.mission.config.keys import MISSION, SIMULATION
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 10_000_000, 32, 1_000_000
 MAY_BE_NULL = {name for name, key in (MISSION | SIMULATION).items() if key.nullable}

@@ -9,7 +9,7 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.geometry.zones import Zone
 from gp_sensing.mission import BaseStation
-from gp_sensing.mission.config.mission import RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
 from gp_sensing.mission.protocol import Bulletin
 
 QUIET = 5.0  # seconds, after which a robot's silence is worth a warning

@@ -99,8 +99,8 @@ def gyro_bias(poses: Array, seconds: Array, std: float) -> tuple[float, float]:
     return -gain * float(np.median(rates)), std * float(np.sqrt(1 - gain))
 
 
-def swung(covariance: Array, start: Array, poses: Array) -> Array:
-    """The covariance of poses (..., 3) that comes from the start's. Its heading swings them all."""
+def propagated(covariance: Array, start: Array, poses: Array) -> Array:
+    """The covariance of poses (..., 3) that comes from the start's position and heading."""
     jacobian = np.tile(np.eye(3), (*poses.shape[:-1], 1, 1))
     jacobian[..., 0, 2], jacobian[..., 1, 2] = start[1] - poses[..., 1], poses[..., 0] - start[0]
     return jacobian @ covariance @ jacobian.swapaxes(-1, -2)
@@ -109,7 +109,7 @@ def swung(covariance: Array, start: Array, poses: Array) -> Array:
 def unseen(settings: LocalizerSettings, start: Array, poses: Array) -> Array:
     """The covariance that no learned map can show: a turn and a stretch about the start."""
     away = difference(poses, start) * [1, 1, 0] * settings.wheel_scale_std
-    turned = swung(np.diag([0, 0, settings.crab_std**2]), start, poses)
+    turned = propagated(np.diag([0, 0, settings.crab_std**2]), start, poses)
     return turned + away[..., None] * away[..., None, :]
 
 

@@ -29,7 +29,8 @@ from gp_sensing.mapping.model_choice import (
 )
 from gp_sensing.mapping.roughness import with_uneven_prior
 from gp_sensing.mapping.samples import PLANE
-from gp_sensing.mapping.sensors import CLEAR, FOLDS, LEAST_GAIN, MAX_SAMPLES, MIN_SAMPLES, STRETCHES
+from gp_sensing.mapping.sensors import CLEAR, FOLDS, LEAST_GAIN, MAX_SAMPLES, STRETCHES
+from gp_sensing.mapping.tracks import MIN_SAMPLES
 
 Samples = tuple[Array, Array]  # inputs and values
 TO_COMPARE, PARTS = 2000, 16  # conditionals, and the parts of the survey that they are judged in

@@ -23,7 +23,9 @@ from gp_sensing.mapping.outliers import (
     with_outliers_filled,
 )
 from gp_sensing.mapping.samples import SampleSet
-from gp_sensing.mapping.sensors import Passes, SensorFaults, Tracks
+from gp_sensing.mapping.sensor_faults import SensorFaults
+from gp_sensing.mapping.sensors import Passes
+from gp_sensing.mapping.tracks import Tracks
 from gp_sensing.mapping.warps import Warp, choose_warp, log_warps, skewness
 
 # Hot spots leave a field more skewed than this, even when their peaks are taken for spikes.

@@ -4,7 +4,6 @@ A source is one file or one robot. A reading that lags by T seconds belongs wher
 seconds earlier. Lags and offsets are those that make the samples likeliest.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,149 +15,23 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.fitting.vecchia import Innovations, draw_rows
 from gp_sensing.gp.partition import median_blocks
 from gp_sensing.gp.prior import Prior
-from gp_sensing.mapping.drift import Drift
 from gp_sensing.mapping.model_choice import QUICK_NEIGHBOURS, Screening, select_prior, units
+from gp_sensing.mapping.tracks import MIN_SAMPLES, Tracks
 
-MIN_SAMPLES, MAX_SAMPLES = 40, 6000
+MAX_SAMPLES = 6000  # of the subset on which passes are compared
 TO_COMPARE = 1200  # samples that judge a lag, each predicted without its own stretch of track
 STRETCHES, FOLDS = 24, 4
 TO_POLISH = 3000  # conditionals by which it is then made precise
 BORDER_NEIGHBOURS = 30  # enough to reach from a dense track across to another source's
 DENSITIES = 4000, 1000, 250  # its neighbours come from subsets of these sizes
 MAX_INPUTS = 3
-LONGEST_SHIFT = 0.12  # the longest lag that is tried moves the samples by this share of the survey
-TRIED = np.array([-1, -0.4, -0.15, -0.05, 0, 0.05, 0.15, 0.3, 0.6, 1])  # shares of that lag
+TRIED = np.array([-1, -0.4, -0.15, -0.05, 0, 0.05, 0.15, 0.3, 0.6, 1])  # shares of the longest lag
 MAX_OWN_LAGS = 8  # more sources than this share one lag
 # A lag must gain this much log likelihood, and all over the survey: over PARTS parts of it, the
 # mean gain must be several times its standard error. That is less if the user asked for a lag.
 LEAST_GAIN, PARTS, LIKELY, CLEAR = 15.0, 24, 1.5, 2.75
 # Offsets, in their own standard errors: the least that is removed at all, and that is warned of.
 SLIGHT, PLAIN = 2.0, 5.0
-REMEDIES = {
-    "flag": ("--lag auto", "--level", "--drift auto", "--subtract", "--flow auto"),
-    "key": ("`lag: auto`", "`level: true`", "`drift: auto`", "`subtract`", "`flow: auto`"),
-}
-
-
-@dataclass(frozen=True)
-class SensorFaults:
-    """The lag and the offset of each source, and the drift of all, where any was found."""
-
-    lags: Array | None = None
-    lag_unit: str = "s"
-    offsets: Array | None = None
-    as_factor: bool = False  # whether the offsets are logarithms of factors
-    drift: Drift | None = None
-    changes: bool = False  # whether the field itself does
-
-    def of(self, sources: Sequence[str], name: str) -> tuple[float, float]:
-        """The lag and the offset of the source of that name."""
-        lags, offsets = (() if each is None else each for each in (self.lags, self.offsets))
-        lag, offset = (
-            dict(zip(sources, each, strict=False)).get(name, 0.0) for each in (lags, offsets)
-        )
-        return lag, offset
-
-    def lag_text(self, sources: Sequence[str]) -> str:
-        assert self.lags is not None
-        if not np.ptp(self.lags):
-            return f"{self.lags[0]:.3g} {self.lag_unit}"
-        pairs = zip(self.lags, sources, strict=False)
-        return ", ".join(f"{lag:.2f} {self.lag_unit} in {name}" for lag, name in pairs)
-
-    def offset_text(self, sources: Sequence[str]) -> str:
-        assert self.offsets is not None
-        parts = (
-            f"{name} reads {np.exp(offset):.3g} times as much"
-            if self.as_factor
-            else f"{name} reads {abs(offset):.3g} too {'high' if offset > 0 else 'low'}"
-            for offset, name in zip(self.offsets, sources, strict=False)
-            if offset
-        )
-        return ", ".join(parts) or "none"
-
-    def summary(self, sources: Sequence[str]) -> dict[str, Any]:
-        figures = {}
-        if self.lags is not None:
-            figures["lag_seconds" if self.lag_unit == "s" else "lag_rows"] = self.lags
-        if self.offsets is not None:
-            factors = {"factors": np.exp(self.offsets)}
-            figures |= factors if self.as_factor else {"offsets": self.offsets}
-        each = {k: dict(zip(sources, v.tolist(), strict=False)) for k, v in figures.items()}
-        return each | ({"drift": self.drift.summary()} if self.drift else {})
-
-    def warnings(self, name: str, sources: Sequence[str], setting: str) -> list[str]:
-        """For faults that were left in. `setting` is the form of a remedy: "flag" or "key"."""
-        texts, (lag, level, drift, subtract, timed) = [], REMEDIES[setting]
-        if self.drift:
-            texts.append(
-                f"{name} seems to drift with time, as with a tide, so the map and its intervals "
-                f"may be wrong; {drift} learns that, and {subtract} removes a gauge's record"
-            )
-        if self.changes:
-            texts.append(
-                f"{name} changes during the survey, so the map and its intervals may be wrong; "
-                f"{timed} maps it at one time"
-            )
-        if self.lags is not None:
-            texts.append(f"{name} seems to lag by {self.lag_text(sources)}; {lag} corrects that")
-        if self.offsets is not None:
-            texts.append(f"in {name}, {self.offset_text(sources)}; {level} corrects that")
-        return texts
-
-
-class Tracks:
-    """Where each source was at any time. `sources` numbers them from 0."""
-
-    def __init__(self, X: Array, times: Array, sources: Array) -> None:
-        self._X, self._sources, self._times = X, sources, np.full(len(X), np.nan)
-        self._tracks = []
-        for source in range(sources.max() + 1):
-            rows = np.flatnonzero((sources == source) & np.isfinite(times))
-            rows = rows[np.argsort(times[rows], kind="stable")]
-            self._times[rows] = _spread(times[rows])
-            self._tracks.append((self._times[rows], np.ascontiguousarray(X[rows].T)))
-
-    def ranks(self, rows: Array) -> Array:
-        """Each row's place among the rows, when they are in order of source and then of time."""
-        return np.argsort(np.lexsort((self._times[rows], self._sources[rows])))
-
-    def longest_lag(self, unit: Array) -> float:
-        """The longest lag worth trying; 0 if the rows are not tracks, as from fixed stations."""
-        extent, lags = np.ptp(self._X / unit, axis=0).max(), []
-        for times, X in self._tracks:
-            if len(times) < MIN_SAMPLES or times[0] == times[-1]:
-                continue
-            for rows in 2 ** np.arange(int(np.log2(len(times)))):
-                some = np.arange(0, len(times) - rows, len(times) // 2000 + 1)
-                moved = np.median(np.linalg.norm((X[:, some + rows] - X[:, some]).T / unit, axis=1))
-                if moved > LONGEST_SHIFT * extent / 4:
-                    took = np.median(times[some + rows] - times[some])
-                    if rows > 1 or moved < LONGEST_SHIFT * extent:
-                        lags.append(took * LONGEST_SHIFT * extent / moved)
-                    break
-        return float(np.median(lags)) if lags else 0.0
-
-    def earlier(self, lags: Array, rows: Array, *, clamp: bool = False) -> Array:
-        """Where the rows' readings belong. Beyond a track's ends that is NaN, or else the end."""
-        X, beyond = self._X[rows], None if clamp else np.nan
-        for source, (times, track) in enumerate(self._tracks):
-            if lags[source] and len(times):
-                own = np.flatnonzero(
-                    (self._sources[rows] == source) & (self._times[rows] > -np.inf)
-                )
-                then = self._times[rows[own]] - lags[source]
-                X[own] = np.column_stack([np.interp(then, times, x, beyond, beyond) for x in track])
-        return X
-
-
-def _spread(times: Array) -> Array:
-    """Sorted times, with the rows that share the tick of a coarse clock spread evenly over it."""
-    ticks, first, counts = np.unique(times, return_index=True, return_counts=True)
-    if len(ticks) in (1, len(times)):
-        return times
-    place = (np.arange(len(times)) - np.repeat(first, counts)) / np.repeat(counts, counts)
-    return times + place * np.diff(ticks).min()
 
 
 @dataclass(frozen=True)
@@ -220,7 +93,8 @@ class Passes:
                     break
                 self._improve(group, longest)
             before = max(before, self._log_densities(lags), key=np.sum)  # by the new kernel too
-            # Halfway too, where what is gained varies less from place to place.
+            # A real lag also gains at half its size, and more evenly over the survey, so that
+            # counts as evidence too.
             if not any(
                 self._gained(at, before, errors) for at in (self.lags, (self.lags + lags) / 2)
             ):
@@ -346,7 +220,7 @@ class Passes:
             self._prior = screening.fit(self._levelled_values())[0]
 
     def _choose_kernel(self) -> None:
-        """Replace the quick fit. That comes last, or a lag would be explained as a grain."""
+        """Replace the quick fit. That comes last, or a lag would be explained as anisotropy."""
         if not self._chosen:
             samples = self._placed(self.lags), self._levelled_values()
             self._prior, self._chosen = select_prior([samples], spatial=self._spatial), True

@@ -11,7 +11,7 @@ from gp_sensing.io.results.folder import write_summary
 from gp_sensing.io.samples import SampleTable
 from gp_sensing.io.tables.values.times import spelled
 from gp_sensing.mapping.estimator import Channel, MapResult
-from gp_sensing.mapping.sensors import SensorFaults
+from gp_sensing.mapping.sensor_faults import SensorFaults
 from gp_sensing.mapping.warps import Warp
 from gp_sensing.report.answers import answer_lines, answer_sentences
 from gp_sensing.report.drawing import Scene

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from gp_sensing.deploy.vehicles import STATE, vehicle_setup
 from gp_sensing.errors import InputError
 from gp_sensing.mission import Mission
-from gp_sensing.mission.config.mission import RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
 from gp_sensing.settings import checked_choice
 
 TOPICS = "readings", "odom", "pose", "heading", "battery_state", "goal_pose", "cmd_vel", "tf"

@@ -27,7 +27,7 @@ from gp_sensing.localization.learned.review import (
     blend,
     earned,
 )
-from gp_sensing.localization.odometry import swung, unseen
+from gp_sensing.localization.odometry import propagated, unseen
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.smoother.smoother import KNOT
 
@@ -111,7 +111,8 @@ class LearnedBelief(Belief):
 
     def _from_start(self, poses: Array) -> Array:
         start = self.drive.poses[0]
-        return swung(self._start_covariance, start, poses) + unseen(self.settings, start, poses)
+        given = propagated(self._start_covariance, start, poses)
+        return given + unseen(self.settings, start, poses)
 
     def _observe(
         self, sensor: str, values: Mapping[str, float], offset: Array, moved: float

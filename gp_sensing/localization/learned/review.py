@@ -11,7 +11,7 @@ from gp_sensing.geometry.poses import difference, wrap
 from gp_sensing.localization.drive import Drive, Path, as_places
 from gp_sensing.localization.learned.fields import fit_fields
 from gp_sensing.localization.learned.revisits import Revisits
-from gp_sensing.localization.odometry import Levels, swung
+from gp_sensing.localization.odometry import Levels, propagated
 from gp_sensing.localization.settings import LocalizerSettings
 from gp_sensing.localization.smoother.paths import Leg
 from gp_sensing.localization.smoother.smoother import STEPS, Smoother
@@ -79,7 +79,7 @@ class Review:
         rows, places, _ = self.paths[0]
         nearest = np.abs(places[rows <= self.last_tie] - complex(*pose[:2])).argmin()
         place = np.array([places[nearest].real, places[nearest].imag])
-        return swung(self._covariances[0][nearest], place, pose)
+        return propagated(self._covariances[0][nearest], place, pose)
 
     def poses(self, number: int) -> tuple[Array, Array]:
         """That drive's pose at each row, and its covariance but for what is `unseen`."""

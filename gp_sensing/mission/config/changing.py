@@ -7,7 +7,7 @@ import numpy as np
 
 from gp_sensing.gp.kernels.names import is_space_time
 from gp_sensing.mapping.flow import Flow, checked_flow
-from gp_sensing.mission.config.mission import RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
 from gp_sensing.mission.config.section import Section
 from gp_sensing.mission.config.shapes import ROUND
 

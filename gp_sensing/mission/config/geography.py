@@ -10,7 +10,7 @@ from shapely.geometry import shape
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.geodesy import Projection, wrap_longitude
-from gp_sensing.mission.config.mission import MISSION
+from gp_sensing.mission.config.keys import MISSION
 from gp_sensing.mission.config.section import Section
 from gp_sensing.mission.config.shapes import ORIGIN
 

@@ -14,7 +14,7 @@ from gp_sensing.geometry.roads import Roads
 from gp_sensing.geometry.shares import split
 from gp_sensing.geometry.stations import RoadZone, StationZone
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.mission.config.mission import ROBOT, RobotSpec
+from gp_sensing.mission.config.keys import ROBOT, RobotSpec
 from gp_sensing.mission.config.section import REQUIRED, Section
 from gp_sensing.mission.config.shapes import MAX_ROBOTS, MAX_STATIONS, ROBOT_COUNT
 

@@ -16,16 +16,10 @@ from gp_sensing.localization.settings import STATED_ODOMETRY, LocalizerSettings
 from gp_sensing.mission.config.changing import parse_changing
 from gp_sensing.mission.config.earlier import parse_earlier
 from gp_sensing.mission.config.geography import in_metres
+from gp_sensing.mission.config.keys import MISSION, SIMULATION, RobotSpec, SimulationSpec
 from gp_sensing.mission.config.kinds import keys_of
 from gp_sensing.mission.config.layout import Layout, parse_robots
-from gp_sensing.mission.config.mission import (
-    MISSION,
-    SIMULATION,
-    Mission,
-    RobotSpec,
-    SimulationSpec,
-    usual_stride,
-)
+from gp_sensing.mission.config.mission import Mission, usual_stride
 from gp_sensing.mission.config.plugins import load_plugin
 from gp_sensing.mission.config.question import parse_objective, parse_until
 from gp_sensing.mission.config.section import Section

@@ -10,8 +10,9 @@ import shapely
 from gp_sensing.errors import InputError
 from gp_sensing.geometry import dubins
 from gp_sensing.geometry.zones import Zone
+from gp_sensing.mission.config.keys import RobotSpec
 from gp_sensing.mission.config.layout import Layout
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.config.section import Section
 from gp_sensing.mission.config.shapes import SHARE
 from gp_sensing.planning.budget import Budget

@@ -8,7 +8,8 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.planning import Budget
 
 CHARGE_STEP = 0.01  # the resolution of the charge: gauges often count in whole percent

@@ -8,7 +8,8 @@ import numpy as np
 
 from gp_sensing.arrays import Array
 from gp_sensing.gp.serialisation import build_prior
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.events import Event, merged, read_events
 from gp_sensing.mission.expert import plain_prior
 from gp_sensing.mission.protocol import ExpertState, Report

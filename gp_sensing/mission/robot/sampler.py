@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_sensing.geometry.poses import compose
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.robot.budget import BudgetAccount
 from gp_sensing.mission.robot.logbook import Logbook
 from gp_sensing.mission.robot.memory import Entry

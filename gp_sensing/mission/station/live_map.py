@@ -20,7 +20,7 @@ from gp_sensing.gp.models.pooled import CellMeans
 from gp_sensing.gp.models.tiled import TiledGOSGP, smoothstep
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mapping.preprocessing import preprocess
-from gp_sensing.mapping.sensors import SensorFaults
+from gp_sensing.mapping.sensor_faults import SensorFaults
 from gp_sensing.mapping.warps import Warp
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import REFIT_GROWTH, PriorLearner, as_pool, input_cell, new_expert

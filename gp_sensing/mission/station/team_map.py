@@ -11,7 +11,7 @@ from gp_sensing.errors import InputError
 from gp_sensing.geometry.grid import GridMap, Latent, grid_points
 from gp_sensing.mapping.estimator import Channel, Estimator, Prepared
 from gp_sensing.mapping.preprocessing import Preprocessing
-from gp_sensing.mapping.sensors import SensorFaults
+from gp_sensing.mapping.sensor_faults import SensorFaults
 from gp_sensing.mapping.warps import Warp
 from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.placement import Placement

@@ -8,7 +8,8 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.prior import Prior
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.samples import PooledSamples
 from gp_sensing.mission.waypoints.expected_uncertainty import Layers, error_stds, sampled_places
 from gp_sensing.mission.waypoints.route import Route

@@ -9,7 +9,8 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.curves import Curve
 from gp_sensing.geometry.zones import Zone
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.waypoints.margins import way_within
 from gp_sensing.mission.waypoints.route import Route
 from gp_sensing.planning.route.turning import LOOKAHEAD, Turning, TurningRouter

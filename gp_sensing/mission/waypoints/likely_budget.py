@@ -12,7 +12,8 @@ from gp_sensing.gp.models.view import PositionView
 from gp_sensing.gp.prior import Prior
 from gp_sensing.mapping.estimator import Estimator
 from gp_sensing.mapping.preprocessing import Preprocessing
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import earlier_near
 from gp_sensing.mission.station.team_samples import TeamSamples
 from gp_sensing.mission.waypoints.margins import inner_zone

@@ -7,7 +7,8 @@ from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.geometry.outlines import MARGIN, usual_margin
 from gp_sensing.geometry.zones import MAX_CUT_OFF, Zone
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.planning.route.transits import eased
 
 

@@ -15,7 +15,8 @@ from gp_sensing.arrays import Array
 from gp_sensing.gp.models.pooled import Pool
 from gp_sensing.gp.models.tiled import TiledGOSGP
 from gp_sensing.gp.prior import Prior
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.expert import (
     MIN_FITTED,
     as_pool,

@@ -9,7 +9,8 @@ import numpy as np
 from gp_sensing.arrays import Array
 from gp_sensing.errors import InputError
 from gp_sensing.gp.prior import Prior
-from gp_sensing.mission.config.mission import Mission, RobotSpec
+from gp_sensing.mission.config.keys import RobotSpec
+from gp_sensing.mission.config.mission import Mission
 from gp_sensing.mission.waypoints.legs import CurvedWays, straight_route
 from gp_sensing.mission.waypoints.margins import inner_zone
 from gp_sensing.mission.waypoints.route import Route

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from gp_sensing.errors import InputError
 from gp_sensing.io import load_mission
 from gp_sensing.mission import parse_mission
-from gp_sensing.mission.config.mission import MISSION
+from gp_sensing.mission.config.keys import MISSION
 
 KEYS = sorted(MISSION)
 LEFT, RIGHT = [0, 0, 12, 12], [12, 0, 24, 12]

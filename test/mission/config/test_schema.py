@@ -13,8 +13,8 @@ from gp_sensing.io.earlier.source import KEYS as SURVEY_KEYS
 from gp_sensing.io.outlines.mission_text import SCHEMA_FILE
 from gp_sensing.io.tables.table import Dialect
 from gp_sensing.mission import Mission, parse_mission
+from gp_sensing.mission.config.keys import MISSION, ROBOT, SIMULATION, RobotSpec, SimulationSpec
 from gp_sensing.mission.config.kinds import Choice, Flag, Group, Number
-from gp_sensing.mission.config.mission import MISSION, ROBOT, SIMULATION, RobotSpec, SimulationSpec
 
 SCHEMA = json.loads(SCHEMA_FILE.read_text())
 VALIDATOR = Draft7Validator(SCHEMA)
@@ -43,7 +43,7 @@ def test_the_installed_schema_is_the_one_that_the_command_prints():
     Draft7Validator.check_schema(SCHEMA)
     # In a process of its own, where no other test's plugins are registered.
     printed = gp_sensing("schema").stdout
-    assert printed == SCHEMA_FILE.read_text(), "mission/config/mission.py says how to renew it"
+    assert printed == SCHEMA_FILE.read_text(), "mission/config/keys.py says how to renew it"
 
 
 def test_every_field_of_a_mission_is_a_key_with_a_description():
