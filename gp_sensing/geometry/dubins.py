@@ -86,3 +86,10 @@ def trace(starts: Array, words: Array, pieces: Array, radius: float, count: int)
     for turn, length in zip(WORDS[words].T, pieces.T, strict=True):
         poses.append(advanced(poses[-1][:, -1:], length[:, None] * shares, turn[:, None] / radius))
     return np.concatenate(poses, axis=1)
+
+
+def tangent_corners(poses: Array) -> Array:
+    """For traced (n, k, 3) poses, where the tangents at each two in a row meet: (n, k - 1, 2)."""
+    steps = np.diff(poses, axis=1)
+    reach = np.hypot(steps[..., 0], steps[..., 1]) / 2 / np.cos(steps[..., 2] / 2)
+    return advanced(poses[:, :-1], reach, 0)[..., :2]

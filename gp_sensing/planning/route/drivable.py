@@ -159,7 +159,11 @@ class DrivableRegion:
             x, y, _ = dubins.trace(*tried, 2).T
             rows = rows[shapely.intersects_xy(region, x, y).all(axis=0)]
             tried = starts[rows], words[rows], pieces[rows, words[rows]], self.radius
-            lines = shapely.linestrings(dubins.trace(*tried, CHECKED_POSES)[..., :2])
-            rows = rows[shapely.covers(region, lines)]
+            # An arc lies between its chords and its tangents. By chords alone, a long arc would
+            # pass where a short one does not, and so a needless loop would be chosen.
+            poses = dubins.trace(*tried, CHECKED_POSES)
+            clear = shapely.covers(region, shapely.linestrings(poses[..., :2]))
+            tangents = shapely.linestrings(dubins.tangent_corners(poses[clear]))
+            rows = rows[clear][shapely.covers(region, tangents)]
             chosen[rows] = words[rows]
         return chosen

@@ -122,3 +122,10 @@ def test_a_robot_that_is_unsure_of_its_place_rounds_a_corner_wide():
     for margin in 0, 1:
         way = shapely.LineString([ends[0], *zone.wary_route(*ends, margin)])
         assert way.distance(zone.shape.boundary) == pytest.approx(margin, abs=0.3)
+
+
+def test_a_vehicle_that_heads_too_near_the_edge_turns_away_and_makes_no_loop():
+    router = TurningRouter(Zone([0, 0, 80, 60]), Turning(5.76, 1.4, 1.6))
+    stops = np.array([[60, 6.0], [60, 54], [73, 54]])
+    for y in np.arange(6, 7.2, 0.04):  # so that its hardest turn grazes the clearance
+        assert router.leg(np.array([46.7, y, -1.2]), 1, stops, 0).length < 30
