@@ -187,7 +187,7 @@ class RobotPlanner:
         now, budget = request.vehicle, request.budget
         # Stops may lie anywhere in the zone, since the curve passes them as near as is safe.
         stops = self._stops(request, curves.straight_budget(now, budget), 0)
-        if not len(stops) and budget.left > 2 * self._mission.spacing:
+        if not len(stops) and budget.left > self._mission.spacing:
             stops = self._nearest_reachable_stop(request)  # turns took less than feared
         curve, count = curves.next_leg(now, stops, budget) if len(stops) else (None, 0)
         if curve is None:
