@@ -77,3 +77,13 @@ def tab(chromium):
     tab = Tab(chromium)
     yield tab
     tab.close()
+
+
+@pytest.fixture(params=["laptop", "tablet"])
+def each_screen(request, chromium):
+    from browser import TABLET, Tab
+
+    options = {"viewport": TABLET, "has_touch": True} if request.param == "tablet" else {}
+    tab = Tab(chromium, **options)
+    yield tab
+    tab.close()

@@ -42,8 +42,8 @@ def test_a_tablet_starts_and_follows_a_mission_and_is_handed_the_report(chromium
     tab.close()
 
 
-def test_a_page_with_no_token_a_frozen_base_station_and_ctrl_c(tab, tmp_path):
-    simulation = {"field": "smooth", "real_time_factor": 2}
+def test_a_page_with_no_token_a_frozen_base_station_and_ctrl_c(each_screen, tmp_path):
+    tab, simulation = each_screen, {"field": "smooth", "real_time_factor": 2}
     mission = mission_file(tmp_path, budget=500, simulation=simulation)
     with running(mission, "--no-ros") as (run, address, token):
         tab.page.goto(address)

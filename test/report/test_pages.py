@@ -68,6 +68,7 @@ def test_on_a_tablet_the_map_is_to_scale_and_a_pinch_zooms_it(chromium, lake):
     by_the_bar = float(bar.inner_text().removesuffix(" m")) / bar.bounding_box()["width"]
     assert before == pytest.approx([by_the_bar] * 2, rel=0.01)
     assert tab.fits()
+    tab.shows(".readout", "Pinch to zoom")
     box, touch = (
         tab.page.locator(".map-plot").bounding_box(),
         tab.page.context.new_cdp_session(tab.page),
@@ -99,7 +100,8 @@ def test_the_values_are_in_sight_and_the_wheel_scrolls(chromium, lake, size):
     tab.close()
 
 
-def test_the_points_of_at_have_their_values_and_chances_listed(tab, lake, tmp_path):
+def test_the_points_of_at_have_their_values_and_chances_listed(each_screen, lake, tmp_path):
+    tab = each_screen
     (at := tmp_path / "at.csv").write_text("lat,lon\n60.0009,10.0013\n60.0001,10.0001\n")
     flags = "--values", "depth", "--above", 2.5, "--at", at, *ONE_KERNEL
     succeed("map", lake[0].parent / "log.csv", *flags, out=(out := tmp_path / "out"))
@@ -111,8 +113,8 @@ def test_the_points_of_at_have_their_values_and_chances_listed(tab, lake, tmp_pa
     assert_refused(gp_sensing_here("report", out), "not the results of a mission")
 
 
-def test_a_mission_s_report_says_whose_each_track_is_and_where_one_was_lost(tab, tmp_path):
-    simulation = {"field": "smooth", "failures": {"robot2": 0.4}}
+def test_a_mission_s_report_says_whose_each_track_is_and_where_one_was_lost(each_screen, tmp_path):
+    tab, simulation = each_screen, {"field": "smooth", "failures": {"robot2": 0.4}}
     mission = mission_file(tmp_path, budget=25, simulation=simulation)
     succeed("simulate", mission, "--no-ros", out=tmp_path / "out")
     tab.open_report(tmp_path / "out")

@@ -301,7 +301,9 @@ class SceneView {
       if (!Number.isNaN(value)) said.push([name, spellValue(value, layer, grid.values)]);
     }
     const parts = said.map(([name, value]) => element("span", {}, `${name}: `, element("strong", {}, value), " "));
-    const hint = grids.length ? ["Point at the map to read its values. Ctrl and the wheel zoom it."] : [];
+    const how = matchMedia("(pointer: coarse)").matches ? "Tap the map to read its values. Pinch to zoom it."
+      : "Point at the map to read its values. Ctrl and the wheel zoom it.";
+    const hint = grids.length ? [how] : [];
     const final = this.time < Infinity && this.layer && !this.layer.frames?.length ? ["This layer has no replay: it is the final one."] : [];
     this.readout.replaceChildren(...(inside ? parts : [element("span", {}, "At the centre,"), ...parts, ...hint]), ...final);
   }
