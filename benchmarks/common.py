@@ -43,8 +43,8 @@ def in_parallel(function: Callable[..., Any], jobs: Iterable[tuple]) -> list[Any
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """As Markdown."""
+    """As Markdown. A figure that does not apply is NaN, and is left blank."""
     for row in chain([headings, ["---"] * len(headings)], rows):
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
-        print(f"| {' | '.join(cells)} |", flush=True)
+        print(f"| {' | '.join('' if cell == 'nan' else cell for cell in cells)} |", flush=True)
     print()
